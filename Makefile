@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PEER := $(VENV)-peer
+BUILD_INPUTS := pyproject.toml setup.py $(shell find seisgrid -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
+
+.PHONY: demo test lint benchmark peer clean
+
+demo: $(VENV)/.installed  ## Sweep the reference grid on synthetic Model 1.
+	rm -rf runs/demo
+	$(BIN)/seisgrid run jobs/anisotropy-model1.toml --out runs/demo
+
+test: $(VENV)/.test-tools
+	$(BIN)/pytest -n auto --maxprocesses 4 $(PYTEST_ARGS)
+
+lint: $(VENV)/.lint-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.test-tools peer  ## Needs gfortran and LAPACK, for the peer.
+	$(BIN)/python -m benchmarks.speed $(PEER)/bin/python
+
+peer: $(PEER)/.installed
+
+clean:
+	rm -rf $(VENV) $(PEER) build runs/demo seisgrid.egg-info
+	find seisgrid -name '*.so' -delete
+
+$(VENV)/.installed: $(BUILD_INPUTS)
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.%-tools: $(VENV)/.installed
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@
+
+# Telewavesim builds only with NumPy's old distutils, and so only on Python 3.11.
+$(PEER)/.installed:
+	$(PYTHON) -m venv $(PEER)
+	$(PEER)/bin/pip install --quiet 'numpy<1.24' 'setuptools<60' wheel obspy==1.4.1
+	$(PEER)/bin/pip install --quiet --no-build-isolation --no-deps telewavesim==0.2.1
+	touch $@
