@@ -1,0 +1,1 @@
+"""The job kind `anisotropy`: layered anisotropy from receiver functions and SKS waves."""

@@ -1,0 +1,156 @@
+"""The grid of models, and how its models are numbered.
+
+A *structure* fixes every value but the azimuths; a *cell* fixes the azimuths of the anisotropic
+layers. Model number = structure × cells + cell, each counted in C order from the top layer down.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
+from seisgrid.arrays import Floats
+
+MATERIAL_PARAMETERS = ("vp", "vs", "density", "anisotropy")
+STRUCTURE_PARAMETERS = (*MATERIAL_PARAMETERS, "thickness")
+UNITS = {
+    "vp": "km/s",
+    "vs": "km/s",
+    "density": "g/cm3",
+    "anisotropy": "1",
+    "thickness": "km",
+    "azimuth": "degree",
+}
+
+
+@dataclass(frozen=True)
+class LayerGrid:
+    """The values that one layer takes, each ascending. Its *variants* are all but the azimuth."""
+
+    vp: Floats
+    vs: Floats
+    density: Floats
+    anisotropy: Floats
+    thickness: Floats
+    azimuth: Floats
+    p_ratio: float = 1.5
+    eta: float = 1.03
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(getattr(self, name)) for name in STRUCTURE_PARAMETERS)
+
+    @property
+    def variants(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_anisotropic(self) -> bool:
+        return bool(self.anisotropy.any())
+
+    def layer(self, variant: int, azimuth: float = 0.0) -> Layer:
+        places = zip(STRUCTURE_PARAMETERS, np.unravel_index(variant, self.shape), strict=True)
+        values = {name: float(getattr(self, name)[place]) for name, place in places}
+        return Layer(**values, azimuth=azimuth, p_ratio=self.p_ratio, eta=self.eta)
+
+    def materials(self) -> Iterator[Layer]:
+        """One layer for each material, in the order of the variants."""
+        return (self.layer(variant) for variant in range(0, self.variants, len(self.thickness)))
+
+    def corners(self) -> Iterator[Layer]:
+        """The layers with each value at one end of its range."""
+        for places in itertools.product(*({0, size - 1} for size in self.shape)):
+            yield self.layer(int(np.ravel_multi_index(places, self.shape)))
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One dimension of the misfit arrays. `layer` counts from 0; names count from 1, as job files do."""
+
+    layer: int
+    parameter: str
+    values: Floats
+
+    @property
+    def name(self) -> str:
+        return f"layer{self.layer + 1}_{self.parameter}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    layers: tuple[LayerGrid, ...]
+    half_space: HalfSpace
+
+    @property
+    def anisotropic(self) -> tuple[int, ...]:
+        """Positions of the layers that can be anisotropic."""
+        return tuple(place for place, layer in enumerate(self.layers) if layer.is_anisotropic)
+
+    @property
+    def structure_shape(self) -> tuple[int, ...]:
+        return tuple(layer.variants for layer in self.layers)
+
+    @property
+    def cell_shape(self) -> tuple[int, ...]:
+        return tuple(len(self.layers[place].azimuth) for place in self.anisotropic)
+
+    @property
+    def structures(self) -> int:
+        return math.prod(self.structure_shape)
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.cell_shape)
+
+    @property
+    def models(self) -> int:
+        return self.structures * self.cells
+
+    @property
+    def azimuth_axes(self) -> tuple[Axis, ...]:
+        return tuple(Axis(place, "azimuth", self.layers[place].azimuth) for place in self.anisotropic)
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """The swept structure values, then every azimuth: the model number is the C order of these."""
+        swept = [
+            Axis(place, name, getattr(layer, name))
+            for place, layer in enumerate(self.layers)
+            for name in STRUCTURE_PARAMETERS
+            if len(getattr(layer, name)) > 1
+        ]
+        return (*swept, *self.azimuth_axes)
+
+    @property
+    def free_axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for axis in self.axes if len(axis.values) > 1)
+
+    def model(self, number: int) -> Model:
+        structure, cell = divmod(int(number), self.cells)
+        places = zip(self.azimuth_axes, np.unravel_index(cell, self.cell_shape), strict=True)
+        azimuths = {axis.layer: float(axis.values[place]) for axis, place in places}
+        variants = np.unravel_index(structure, self.structure_shape)
+        layers = (
+            layer.layer(int(variants[place]), azimuths.get(place, 0.0)) for place, layer in enumerate(self.layers)
+        )
+        return Model(tuple(layers), self.half_space)
+
+    def middle_model(self) -> Model:
+        """The isotropic model with every value in the middle of its range."""
+        middles = (np.ravel_multi_index([n // 2 for n in layer.shape], layer.shape) for layer in self.layers)
+        layers = (
+            replace(layer.layer(int(middle)), anisotropy=0.0)
+            for layer, middle in zip(self.layers, middles, strict=True)
+        )
+        return Model(tuple(layers), self.half_space)
+
+
+def with_values(model: Model, axes: Sequence[Axis], values: Floats) -> Model:
+    """The model with each axis set to a value, on the grid or off it."""
+    layers = list(model.layers)
+    for axis, value in zip(axes, values, strict=True):
+        layers[axis.layer] = replace(layers[axis.layer], **{axis.parameter: float(value)})
+    return Model(tuple(layers), model.half_space)

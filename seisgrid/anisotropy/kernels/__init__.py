@@ -1,0 +1,1 @@
+"""The fast path: plans made on the head node, and the compiled kernels that run them."""

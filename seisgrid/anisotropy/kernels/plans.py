@@ -1,0 +1,193 @@
+"""Folds the observations into the linear operators that the kernels apply.
+
+All that needs LAPACK happens here, once, so that every worker computes the same bits. After this
+step the cost of a model no longer depends on the number of events.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.kernels.sampling import (
+    Sampling,
+    even_angles,
+    periodic_weights,
+    plan_sampling,
+    rotation_angles,
+)
+from seisgrid.anisotropy.medium import Layer, system_matrices
+from seisgrid.anisotropy.misfit import RfData, SksData
+from seisgrid.anisotropy.response import WAVE_COLUMN, Wave, isotropic_waves
+from seisgrid.arrays import Complexes, Floats
+
+# The widest vector of any build; frequency counts and ranks are multiples of it.
+LANES = 8
+
+# A horizontal mirror keeps the first three entries of the state and negates the other three.
+_EVEN, _ODD = [0, 1, 5], [3, 4, 2]
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The layers' waves at one slowness, and the frequencies (Hz) and damping (1/s) to use them at.
+
+    `modes` has, for each layer, (material, angle, 21): a 3×3 modal basis, its inverse, and the three
+    vertical slownesses. `half_space_rows` (2, 6) pick out the two rising waves that are not incident.
+    """
+
+    modes: tuple[Floats, ...]
+    thicknesses: tuple[Floats, ...]
+    half_space_rows: Complexes
+    first_frequency: float
+    frequency_step: float
+    frequency_count: int
+    damping: float
+
+
+@dataclass(frozen=True)
+class TraceOperator:
+    """From a damped spectrum to the receiver function in the window, in an orthonormal `basis`."""
+
+    frequency_step: float
+    damping: float
+    from_spectrum: Floats
+    basis: Floats
+
+
+@dataclass(frozen=True)
+class RfPlan:
+    """C_RF² = |azimuth_filter · spectra · to_traces − observed|² + unexplained."""
+
+    sampling: Sampling
+    tables: Tables
+    to_traces: Floats
+    azimuth_filter: Floats
+    observed: Floats
+    unexplained: float
+
+
+@dataclass(frozen=True)
+class SksPlan:
+    """C_SKS² = isotropic_square + to_pivots · event_weights · (|H_T|²/N, Re and Im H_R H_T*/N)."""
+
+    sampling: Sampling
+    tables: tuple[Tables, ...]
+    event_weights: Floats
+    to_pivots: Floats
+    isotropic_square: float
+
+
+Plan = RfPlan | SksPlan
+
+
+def trace_operator(data: RfData, refinement: int) -> TraceOperator:
+    """Fits the operator so that it turns the spectrum of any spike after P into the windowed pulse.
+
+    A fitted operator needs about half the frequencies of an inverse Fourier transform, because it
+    need not reproduce anything outside the window. Each `refinement` widens the band and the period.
+    """
+    highest = data.highest_frequency * min(1.0, 0.72 + 0.06 * refinement)
+    count = _whole_vectors(highest * data.reach * (1.0 + 0.35 * refinement))
+    step = highest / count
+    damping = (9 + 0.5 * refinement) * step
+
+    stride = max(1, int(0.2 / (data.highest_frequency * data.delta)))
+    spikes = np.arange(0, round(3 / (step * data.delta)), stride)
+    delays = spikes * data.delta
+    lags = np.round(data.times / data.delta).astype(int) - spikes[:, None] + len(data.pulse) // 2
+    pulses = np.pad(data.pulse, 1)[np.clip(lags + 1, 0, len(data.pulse) + 1)]
+    spectra = np.exp(-np.outer(delays, damping + 2j * np.pi * step * (np.arange(count) + 0.5)))
+    # Reverberations die away, so the fit may care less for late spikes.
+    importance = 1 / (1 + (delays[:, None] / data.reach) ** 2)
+    design = np.hstack([spectra.real, spectra.imag]) * importance
+    operator = np.linalg.lstsq(design, pulses * importance, rcond=1e-5)[0]
+
+    _, strengths, basis = np.linalg.svd(design @ operator, full_matrices=False)
+    rank = _whole_vectors(np.sum(strengths > strengths[0] * 0.02 / 3**refinement))
+    basis = np.pad(basis[:rank], ((0, max(0, rank - len(basis))), (0, 0))).T
+    return TraceOperator(step, damping, operator @ basis, basis)
+
+
+def plan_rf(grid: Grid, data: RfData, rotations: int, operator: TraceOperator) -> RfPlan:
+    sampling = plan_sampling(grid, rotations)
+    step, count = operator.frequency_step, len(operator.from_spectrum) // 2
+    tables = _tables(grid, sampling, "P", data.slowness, (step / 2, step, count), operator.damping)
+    angles = grid.azimuth_axes[sampling.pivot].values[:, None] - data.back_azimuths
+    at_events = periodic_weights(rotation_angles(rotations), angles)
+    observed = data.residual(None).swapaxes(0, 1)
+    projected = observed @ operator.basis
+    return RfPlan(
+        sampling=sampling,
+        tables=tables,
+        to_traces=operator.from_spectrum / np.sqrt(observed.size),
+        azimuth_filter=data.whitening @ data.azimuth_filter @ at_events,
+        observed=projected,
+        unexplained=float(np.sum((observed - projected @ operator.basis.T) ** 2)),
+    )
+
+
+def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> SksPlan:
+    sampling = plan_sampling(grid, rotations)
+    slownesses, slowness_weights = _slowness_nodes(data.slownesses, slowness_count)
+    count = _whole_vectors(len(data.frequencies))
+    band = (float(data.frequencies[0]), float(data.frequencies[1] - data.frequencies[0]), count)
+    tables = tuple(_tables(grid, sampling, "SV", slowness, band, 0.0) for slowness in slownesses)
+
+    # C_SKS² is a trigonometric polynomial in the pivot's azimuth, which rotations + 1 turns fix exactly.
+    turns = pivots = grid.azimuth_axes[sampling.pivot].values
+    to_pivots = np.eye(len(pivots))
+    if len(pivots) > rotations + 1:
+        turns = even_angles(rotations + 1)
+        to_pivots = periodic_weights(turns, pivots)
+
+    cross = data.transverse * data.radial.conj()
+    factors = np.stack([abs(data.radial) ** 2 - abs(data.transverse) ** 2, -2 * cross.real, 2 * cross.imag], 1)
+    factors = np.pad(factors, ((0, 0), (0, 0), (0, count - len(data.frequencies)))) / len(cross)
+    at_events = periodic_weights(rotation_angles(rotations), turns[:, None] - data.back_azimuths)
+    return SksPlan(
+        sampling=sampling,
+        tables=tables,
+        event_weights=np.einsum("ter,es,ekf->trksf", at_events, slowness_weights, factors, optimize=True),
+        to_pivots=to_pivots,
+        isotropic_square=float(np.sum(abs(data.residual(None)) ** 2)),
+    )
+
+
+def _slowness_nodes(slownesses: Floats, count: int) -> tuple[Floats, Floats]:
+    """Up to `count` slownesses, and each event's weights on them: exact, or Chebyshev interpolation."""
+    distinct, inverse = np.unique(slownesses.round(7), return_inverse=True)
+    if len(distinct) <= count:
+        return distinct, np.eye(len(distinct))[inverse]
+    # The response is even in slowness but for a sign that cancels, so it is smoothest in its square.
+    low, high = distinct[0] ** 2, distinct[-1] ** 2
+    nodes = np.polynomial.chebyshev.chebpts1(count)
+    at_nodes = np.polynomial.chebyshev.chebvander(nodes, count - 1)
+    at_events = np.polynomial.chebyshev.chebvander(2 * (slownesses**2 - low) / (high - low) - 1, count - 1)
+    return np.sqrt(low + (nodes + 1) / 2 * (high - low)), at_events @ np.linalg.inv(at_nodes)
+
+
+def _tables(
+    grid: Grid, sampling: Sampling, wave: Wave, slowness: float, band: tuple[float, float, int], damping: float
+) -> Tables:
+    modes = tuple(
+        np.stack([_modes(material, slowness, angles) for material in layer.materials()])
+        for layer, angles in zip(grid.layers, sampling.angles, strict=True)
+    )
+    amplitudes = np.linalg.inv(isotropic_waves(grid.half_space, np.array([slowness]))[1][0])
+    rows = np.delete(amplitudes[:3], WAVE_COLUMN[wave], axis=0)
+    rows = np.hstack([rows[:, _EVEN], 1j * rows[:, _ODD]])
+    return Tables(modes, tuple(layer.thickness for layer in grid.layers), rows, *band, damping)
+
+
+def _modes(material: Layer, slowness: float, angles: Floats) -> Floats:
+    """Solves for the squared vertical slownesses as a symmetric problem, safe where two S waves coincide."""
+    system = system_matrices(material, np.full(len(angles), slowness), angles)
+    factor = np.linalg.cholesky(system[:, _EVEN][:, :, _ODD])
+    squares, vectors = np.linalg.eigh(factor.mT @ system[:, _ODD][:, :, _EVEN] @ factor)
+    basis = factor @ vectors
+    return np.hstack([basis.reshape(-1, 9), np.linalg.inv(basis).reshape(-1, 9), np.sqrt(squares)])
+
+
+def _whole_vectors(count: float) -> int:
+    return int(-(-count // LANES)) * LANES

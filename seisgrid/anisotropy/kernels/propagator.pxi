@@ -1,0 +1,203 @@
+# Surface motion of one structure at every angle sample, vectorised over frequency.
+#
+# A state is (u_x, u_y, σ_zz | σ_xz, σ_yz, u_z) with the second half divided by i. In a layer's modal
+# basis the halves pair up, and crossing the layer turns each pair by the angle ω q h.
+
+from libc.math cimport cos, exp, sin
+
+cdef struct cvec:
+    vec re
+    vec im
+
+cdef enum:
+    # Bytes of half-space products that one propagator keeps between structures.
+    LOWER_CACHE_BYTES = 24_000_000
+
+
+cdef inline cvec times(cvec a, cvec b) noexcept nogil:
+    return cvec(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re)
+
+
+cdef inline cvec plus_product(cvec total, cvec a, cvec b) noexcept nogil:
+    return cvec(total.re + a.re * b.re - a.im * b.im, total.im + a.re * b.im + a.im * b.re)
+
+
+cdef inline cvec minus_product(cvec total, cvec a, cvec b) noexcept nogil:
+    return cvec(total.re - a.re * b.re + a.im * b.im, total.im - a.re * b.im - a.im * b.re)
+
+
+cdef inline cvec scaled(cvec a, float factor) noexcept nogil:
+    return cvec(a.re * splat(factor), a.im * splat(factor))
+
+
+cdef inline cvec mixed(const float* weights, index stride, const cvec* three) noexcept nogil:
+    cdef vec a = splat(weights[0]), b = splat(weights[stride]), c = splat(weights[2 * stride])
+    return cvec(a * three[0].re + b * three[1].re + c * three[2].re,
+                a * three[0].im + b * three[1].im + c * three[2].im)
+
+
+cdef void cross_layer(const float* modes, const cvec* turns, bint downwards, cvec* state) noexcept nogil:
+    """Multiplies a column by the layer's propagator (downwards), or a row by it from the right.
+
+    `modes` is a 3×3 basis X, its inverse, and three vertical slownesses; `turns` are their cos and sin.
+    """
+    cdef const float* basis = modes
+    cdef const float* inverse = modes + 9
+    cdef cvec even[3]
+    cdef cvec odd[3]
+    cdef cvec first, second
+    # The transposed propagator is the propagator with its halves swapped.
+    cdef cvec* opening = state if downwards else state + 3
+    cdef cvec* closing = state + 3 if downwards else state
+    cdef float vertical
+    cdef int k
+    for k in range(3):
+        first = mixed(inverse + 3 * k, 1, opening)
+        second = mixed(basis + k, 3, closing)
+        vertical = modes[18 + k]
+        even[k] = plus_product(times(turns[2 * k], first), scaled(turns[2 * k + 1], 1 / vertical), second)
+        odd[k] = minus_product(times(turns[2 * k], second), scaled(turns[2 * k + 1], vertical), first)
+    for k in range(3):
+        opening[k] = mixed(basis + 3 * k, 1, even)
+        closing[k] = mixed(inverse + k, 3, odd)
+
+
+cdef inline void surface_motion(const cvec* rows, const cvec* columns, cvec* motion) noexcept nogil:
+    """(u_x, u_y, u_z / i) up to a factor: the mixture of three columns to which both rows are blind."""
+    cdef cvec first[3]
+    cdef cvec second[3]
+    cdef int j, k
+    for j in range(3):
+        first[j] = times(rows[0], columns[6 * j])
+        second[j] = times(rows[6], columns[6 * j])
+    for k in range(1, 6):
+        for j in range(3):
+            first[j] = plus_product(first[j], rows[k], columns[6 * j + k])
+            second[j] = plus_product(second[j], rows[6 + k], columns[6 * j + k])
+    motion[0] = minus_product(times(first[1], second[2]), first[2], second[1])
+    motion[1] = minus_product(times(first[2], second[0]), first[0], second[2])
+    motion[2] = minus_product(times(first[0], second[1]), first[1], second[0])
+
+
+cdef class Propagator:
+    """Tables for one wave type and slowness, split above the deepest anisotropic layer.
+
+    `upper` holds three columns carried down from the surface for each path through the upper layers'
+    angles. `lower` holds two rows carried up from the half-space for each angle of the split layer.
+    """
+
+    cdef index layers, split, vectors, paths, lower_angles, lower_variants, cache_slots, upper_variant
+    cdef double first_omega, omega_step, damping
+    cdef float[:, ::1] modes
+    cdef double[:, ::1] verticals
+    cdef double[::1] thicknesses
+    cdef index[::1] mode_start, thickness_start, angle_counts, variant_counts, cached
+    cdef index[:, ::1] path_angles
+    cdef float[:, :, ::1] half_space_rows
+    cdef float[::1] upper_memory, lower_memory, turn_memory
+    cdef cvec* upper
+    cdef cvec* lower
+
+    def __init__(self, tables, sampling):
+        modes = np.concatenate([layer.reshape(-1, 21) for layer in tables.modes])
+        self.modes = modes.astype(np.float32)
+        self.verticals = np.ascontiguousarray(modes[:, 18:])
+        self.thicknesses = np.concatenate(tables.thicknesses)
+        self.mode_start = np.cumsum([0] + [layer[..., 0].size for layer in tables.modes], dtype=np.intp)
+        self.thickness_start = np.cumsum([0] + [len(each) for each in tables.thicknesses], dtype=np.intp)
+        self.angle_counts = np.array([layer.shape[1] for layer in tables.modes], np.intp)
+        variants = np.array([len(layer) for layer in tables.modes]) * np.diff(self.thickness_start)
+        self.variant_counts = variants.astype(np.intp)
+        self.path_angles = np.ascontiguousarray(sampling.path_angles, np.intp)
+        rows = tables.half_space_rows
+        self.half_space_rows = np.ascontiguousarray(np.stack([rows.real, rows.imag], -1), np.float32)
+        self.first_omega = 2 * np.pi * tables.first_frequency
+        self.omega_step = 2 * np.pi * tables.frequency_step
+        self.damping = tables.damping
+        self.vectors = tables.frequency_count // LANES
+        self.layers, self.split, self.paths = len(tables.modes), sampling.split, len(sampling.path_angles)
+        self.lower_angles = self.angle_counts[self.split]
+        self.lower_variants = np.prod(variants[self.split:])
+
+        cdef index floats = self.vectors * 2 * LANES
+        cdef index lower_floats = self.lower_angles * 12 * floats
+        self.cache_slots = max(1, min(self.lower_variants, LOWER_CACHE_BYTES // (4 * lower_floats)))
+        self.cached = np.full(self.cache_slots, -1, np.intp)
+        self.upper_variant = -1
+        self.upper_memory = aligned_zeros(self.paths * 18 * floats)
+        self.lower_memory = aligned_zeros(self.cache_slots * lower_floats)
+        self.turn_memory = aligned_zeros(max(self.angle_counts) * 6 * floats)
+        self.upper = <cvec*> &self.upper_memory[0]
+
+    cdef void select(self, index structure) noexcept nogil:
+        """Points `upper` and `lower` at this structure's tables, building those that are not at hand."""
+        cdef index upper_variant = structure // self.lower_variants
+        cdef index lower_variant = structure % self.lower_variants
+        cdef index slot = lower_variant % self.cache_slots
+        if upper_variant != self.upper_variant:
+            self.build_upper(structure)
+            self.upper_variant = upper_variant
+        self.lower = <cvec*> &self.lower_memory[0] + slot * self.lower_angles * self.vectors * 12
+        if self.cached[slot] != lower_variant:
+            self.build_lower(structure)
+            self.cached[slot] = lower_variant
+
+    cdef index tabulate_turns(self, index structure, index layer) noexcept nogil:
+        """Fills `turn_memory` with cos and sin of ω q h. Returns the layer's first row in `modes`."""
+        cdef index below, angle, mode, step, variant = structure
+        for below in range(layer + 1, self.layers):
+            variant //= self.variant_counts[below]
+        variant %= self.variant_counts[layer]
+        cdef index choices = self.thickness_start[layer + 1] - self.thickness_start[layer]
+        cdef double thickness = self.thicknesses[self.thickness_start[layer] + variant % choices]
+        cdef index first_row = self.mode_start[layer] + variant // choices * self.angle_counts[layer]
+        cdef double delay, longest, growth, decay, cosh, sinh, c, s, step_c, step_s
+        cdef float* out
+        for angle in range(self.angle_counts[layer]):
+            for mode in range(3):
+                delay = thickness * self.verticals[first_row + angle, mode]
+                # Dividing all modes by the growth of the slowest keeps deep stacks within float32.
+                longest = thickness * self.verticals[first_row + angle, 2]
+                growth, decay = exp(self.damping * (delay - longest)), exp(-self.damping * (delay + longest))
+                cosh, sinh = (growth + decay) / 2, (growth - decay) / 2
+                c, s = cos(self.first_omega * delay), sin(self.first_omega * delay)
+                step_c, step_s = cos(self.omega_step * delay), sin(self.omega_step * delay)
+                for step in range(self.vectors * LANES):
+                    out = &self.turn_memory[((angle * self.vectors + step // LANES) * 3 + mode) * 4 * LANES]
+                    out += step % LANES
+                    out[0], out[LANES] = c * cosh, s * sinh
+                    out[2 * LANES], out[3 * LANES] = s * cosh, -c * sinh
+                    c, s = c * step_c - s * step_s, s * step_c + c * step_s
+        return first_row
+
+    cdef void build_upper(self, index structure) noexcept nogil:
+        cdef const cvec* turns = <cvec*> &self.turn_memory[0]
+        cdef index layer, path, v, j, angle, first_row
+        for v in range(self.paths * self.vectors):
+            for j in range(18):
+                # Unit u_x, u_y and u_z: entries 0, 1 and 5 of the three columns.
+                self.upper[18 * v + j] = cvec(splat(j == 0 or j == 7 or j == 17), splat(0))
+        for layer in range(self.split):
+            first_row = self.tabulate_turns(structure, layer)
+            for path in range(self.paths):
+                angle = self.path_angles[path, layer]
+                for v in range(self.vectors):
+                    for j in range(3):
+                        cross_layer(&self.modes[first_row + angle, 0], turns + (angle * self.vectors + v) * 6,
+                                    True, self.upper + (path * self.vectors + v) * 18 + 6 * j)
+
+    cdef void build_lower(self, index structure) noexcept nogil:
+        cdef const cvec* turns = <cvec*> &self.turn_memory[0]
+        cdef index layer, entry, v, j, angle, first_row
+        for v in range(self.lower_angles * self.vectors):
+            for j in range(12):
+                self.lower[12 * v + j] = cvec(splat(self.half_space_rows[j // 6, j % 6, 0]),
+                                              splat(self.half_space_rows[j // 6, j % 6, 1]))
+        for layer in range(self.layers - 1, self.split - 1, -1):
+            first_row = self.tabulate_turns(structure, layer)
+            for entry in range(self.lower_angles):
+                angle = entry if layer == self.split else 0
+                for v in range(self.vectors):
+                    for j in range(2):
+                        cross_layer(&self.modes[first_row + angle, 0], turns + (angle * self.vectors + v) * 6,
+                                    False, self.lower + (entry * self.vectors + v) * 12 + 6 * j)

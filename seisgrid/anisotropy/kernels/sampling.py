@@ -1,0 +1,111 @@
+"""The few angles at which responses are computed, and the weights that take them to every azimuth.
+
+A response is a smooth function of the layers' axis angles, with a period of 180° in each. One
+anisotropic layer is the *pivot*. A sample is a *rotation* (the pivot's azimuth less the back
+azimuth) together with a *node* (every other layer's offset from the pivot). Rotations are evenly
+spaced. Offsets are too, unless the grid has so few that they can be taken as they are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Index tables for the kernels.
+
+    `angles` lists, for each layer, the distinct axis angles in degrees. Layer `split` is the deepest
+    anisotropic one: `split_angles` (rotation, its offset) and `path_angles` (rotation and upper
+    offsets, upper layer) point into `angles`. `weights` has one array (pivot azimuth, azimuth, node)
+    for each offset axis. If fewer rotations are computed than used, the rest are mirror images, and
+    `mirror` gives the node with all offsets negated.
+    """
+
+    rotations: int
+    computed_rotations: int
+    pivot: int
+    split: int
+    angles: tuple[Floats, ...]
+    path_angles: Integers
+    split_angles: Integers
+    weights: tuple[Floats, ...]
+    mirror: Integers
+
+
+def even_angles(count: int, shift: float = 0.0) -> Floats:
+    return (np.arange(count) + shift) * 180 / count
+
+
+def rotation_angles(count: int) -> Floats:
+    # Half a step off zero, every rotation has a mirror image other than itself.
+    return even_angles(count, 0.5)
+
+
+def periodic_weights(nodes: Floats, angles: Floats) -> Floats:
+    """Weights (..., node) of trigonometric interpolation from evenly spaced `nodes` to `angles`."""
+    orders = np.arange(len(nodes) // 2 + 1)
+    multiplicity = np.where((orders == 0) | (2 * orders == len(nodes)), 1, 2)
+    at_angles = np.exp(2j * np.radians(angles)[..., None] * orders) * multiplicity
+    return (at_angles @ np.exp(-2j * np.outer(orders, np.radians(nodes)))).real / len(nodes)
+
+
+def pivot_of(grid: Grid) -> int:
+    """The pivot's place among the anisotropic layers. Few azimuths there leave few distinct offsets."""
+    return int(np.argmin(grid.cell_shape))
+
+
+def plan_sampling(grid: Grid, rotations: int) -> Sampling:
+    """`rotations` is even, and is also the number of nodes on each interpolated offset axis."""
+    pivot, split = pivot_of(grid), grid.anisotropic[-1]
+    pivot_azimuths = grid.azimuth_axes[pivot].values
+    offsets = [np.zeros(1)] * len(grid.layers)
+    weights = []
+    for place, axis in enumerate(grid.azimuth_axes):
+        if place != pivot:
+            offsets[axis.layer], axis_weights = _offset_axis(axis.values - pivot_azimuths[:, None], rotations)
+            weights.append(axis_weights)
+
+    shape = [len(each) for each in offsets]
+    mirror = np.arange(np.prod(shape)).reshape(shape)
+    symmetric = all(np.array_equal(np.sort(_wrapped(-each)), _wrapped(each)) for each in offsets)
+    if symmetric:
+        mirror = mirror[np.ix_(*(np.searchsorted(_wrapped(each), _wrapped(-each)) for each in offsets))]
+    computed = rotation_angles(rotations)[: rotations // 2 if symmetric else rotations]
+
+    angles, places = [], []
+    for layer, layer_offsets in zip(grid.layers, offsets, strict=True):
+        wanted = _wrapped(computed[:, None] + layer_offsets) * layer.is_anisotropic
+        distinct, inverse = np.unique(wanted, return_inverse=True)
+        angles.append(distinct)
+        places.append(inverse.reshape(wanted.shape))
+    rotation, *upper_nodes = np.indices([len(computed), *shape[:split]]).reshape(split + 1, -1)
+    path_angles = np.zeros((len(rotation), split), int)
+    for layer_place, nodes in enumerate(upper_nodes):
+        path_angles[:, layer_place] = places[layer_place][rotation, nodes]
+
+    return Sampling(
+        rotations=rotations,
+        computed_rotations=len(computed),
+        pivot=pivot,
+        split=split,
+        angles=tuple(angles),
+        path_angles=path_angles,
+        split_angles=places[split],
+        weights=tuple(weights) or (np.ones((len(pivot_azimuths), 1, 1)),),
+        mirror=mirror.ravel(),
+    )
+
+
+def _offset_axis(offsets: Floats, count: int) -> tuple[Floats, Floats]:
+    distinct, inverse = np.unique(_wrapped(offsets), return_inverse=True)
+    if len(distinct) <= count:
+        return distinct, np.eye(len(distinct))[inverse.reshape(offsets.shape)]
+    return even_angles(count), periodic_weights(even_angles(count), offsets)
+
+
+def _wrapped(angles: Floats) -> Floats:
+    return np.round(angles % 180, 6) % 180

@@ -1,0 +1,96 @@
+"""Chooses the cheapest plan whose measured error is small enough for this grid and these data."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from seisgrid.anisotropy.frozen import Scale
+from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Grid
+from seisgrid.anisotropy.kernels.plans import Plan, plan_rf, plan_sks, trace_operator
+from seisgrid.anisotropy.kernels.sweeper import Sweeper
+from seisgrid.anisotropy.misfit import Data, RfData, misfit
+from seisgrid.arrays import Floats
+
+# The promise is 0.2% of the median misfit. Each of a plan's two settings gets a third of it.
+PROMISED_ERROR = 2e-3
+_STEP_TOLERANCE = PROMISED_ERROR / 3
+
+_ROTATIONS = (8, 10, 12, 14, 16, 20, 24, 30, 36, 48, 64, 90)
+_RF_REFINEMENTS = (0, 1, 2, 3, 4, 6, 8, 12)
+_SKS_SLOWNESSES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 24)
+_RANDOM_PROBES = 10
+_REFERENCE_CHECKS = 4
+_PILOT_MODELS = 200_000
+_PILOT_STRUCTURES = 200
+LEVEL_COUNT = 256
+
+
+def tune(grid: Grid, data: Data) -> tuple[Plan, Scale]:
+    """Raises each setting until the next value no longer changes the misfits of some probe structures."""
+    probe_grid = _ends_and_middles(grid)
+    generator = np.random.default_rng(0)
+    drawn = generator.integers(probe_grid.structures, size=_RANDOM_PROBES)
+    probes = sorted({0, probe_grid.structures - 1, *drawn.tolist()})
+    planner = _planner(data)
+    details = _RF_REFINEMENTS if isinstance(data, RfData) else _SKS_SLOWNESSES
+
+    @cache
+    def probe_misfits(rotations: int, detail: int) -> Floats:
+        sweeper = Sweeper(probe_grid, planner(probe_grid, rotations, detail))
+        return np.concatenate([sweeper.misfits(range(probe, probe + 1)) for probe in probes])
+
+    median = float(np.median(probe_misfits(_ROTATIONS[0], details[0])))
+    tolerance = _STEP_TOLERANCE * median
+    detail, detail_error = _settled(details, lambda each: probe_misfits(_ROTATIONS[0], each), tolerance)
+    rotations, angle_error = _settled(_ROTATIONS, lambda each: probe_misfits(each, detail), tolerance)
+
+    # Settling shows that a plan has converged; the reference shows that it has on the right values.
+    fast = probe_misfits(rotations, detail)
+    cells = generator.integers(grid.cells, size=_REFERENCE_CHECKS)
+    errors = [
+        abs(fast[-place, cell] - misfit(data, probe_grid.model(probes[-place] * grid.cells + cell)))
+        for place, cell in zip(np.arange(len(cells)) % len(probes) + 1, cells, strict=True)
+    ]
+    plan = planner(grid, rotations, detail)
+    return plan, _scale(grid, plan, float(max(detail_error + angle_error, *errors)))
+
+
+def _scale(grid: Grid, plan: Plan, error: float) -> Scale:
+    """Samples the grid for its median, and for levels that span the best fifth of its models."""
+    count = min(max(_PILOT_MODELS // grid.cells, 2), _PILOT_STRUCTURES, grid.structures)
+    sweeper = Sweeper(grid, plan)
+    drawn = np.sort(np.random.default_rng(0).choice(grid.structures, count, replace=False)).tolist()
+    pilot = np.concatenate([sweeper.misfits(range(structure, structure + 1)) for structure in drawn])
+    least, fifth, median = np.quantile(pilot, [0, 0.2, 0.5]).tolist()
+    levels = np.linspace(max(0.0, 2 * least - fifth), fifth + error, LEVEL_COUNT + 1)[1:]
+    return Scale(error, median, levels.astype(np.float32))
+
+
+def _planner(data: Data) -> Callable[[Grid, int, int], Plan]:
+    if isinstance(data, RfData):
+        operator = cache(lambda refinement: trace_operator(data, refinement))
+        return lambda grid, rotations, refinement: plan_rf(grid, data, rotations, operator(refinement))
+    return lambda grid, rotations, slownesses: plan_sks(grid, data, rotations, slownesses)
+
+
+def _settled(values: tuple[int, ...], misfits: Callable[[int], Floats], tolerance: float) -> tuple[int, float]:
+    """The first value that agrees with the next two, or else the best, with its disagreement."""
+    changes = {}
+    for place, value in enumerate(values[:-2]):
+        finer = values[place + 1 : place + 3]
+        changes[value] = max(float(np.max(abs(misfits(value) - misfits(each)))) for each in finer)
+        if changes[value] <= tolerance:
+            break
+    return min(changes.items(), key=lambda item: item[1])
+
+
+def _ends_and_middles(grid: Grid) -> Grid:
+    layers = []
+    for layer in grid.layers:
+        ranges = {name: getattr(layer, name) for name in STRUCTURE_PARAMETERS}
+        kept: dict[str, Any] = {name: np.unique(values[[0, len(values) // 2, -1]]) for name, values in ranges.items()}
+        layers.append(replace(layer, **kept))
+    return Grid(tuple(layers), grid.half_space)
