@@ -1,0 +1,222 @@
+"""The keys of an `anisotropy` job file, and their checks."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from seisgrid.anisotropy.grid import Grid, LayerGrid
+from seisgrid.anisotropy.medium import HalfSpace, Layer, is_stable, velocity_range
+from seisgrid.formats.settings import ONE_OR_MANY, Interval, Numbers, Section, Swept, Texts
+
+MOST_LAYERS = 100
+MOST_AZIMUTHS = 720
+MOST_CELLS = 20_000_000
+MOST_MATERIALS = 20_000
+MOST_VARIANTS = 1_000_000
+MOST_MODELS = 10**13
+# No teleseismic wave is slower along the surface than this, in s/km, so all waves travel in all layers.
+LARGEST_SLOWNESS = 0.085
+
+_LIMITS = {"vp": (0.1, 11.5, "km/s"), "vs": (0.03, 7.0, "km/s"), "density": (0.5, 7.0, "g/cm³")}
+_LIMITS["thickness"] = (0.0, 1000.0, "km")
+
+
+def _check_medium(values: dict[str, tuple[float, ...]]) -> None:
+    for name, (low, high, units) in _LIMITS.items():
+        for value in values.get(name, ()):
+            if not low <= value <= high:
+                raise ValueError(f"{name} = {value:g} is impossible: it must be {low:g} to {high:g}, in {units}")
+    vp, vs = min(values["vp"]), max(values["vs"])
+    if 3 * vp**2 <= 4 * vs**2:
+        raise ValueError(f"vp = {vp:g} with vs = {vs:g} is an impossible medium: vp must exceed 1.155 vs")
+
+
+class LayerSection(Section):
+    thickness: Swept
+    vp: Swept
+    vs: Swept
+    density: Swept
+    anisotropy: Swept = (0.0,)
+    azimuth: Swept | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_medium({name: getattr(self, name) for name in _LIMITS})
+        for value in (self.anisotropy[0], self.anisotropy[-1]):
+            if not 0 <= value <= 0.4:
+                raise ValueError(f"anisotropy = {value:g} is impossible: give a fraction from 0 to 0.4 (4% is 0.04)")
+        if any(self.anisotropy) and self.azimuth is None:
+            raise ValueError("an anisotropic layer needs an `azimuth` for its fast axis")
+        if len(self.azimuth or ()) > 1 and not any(self.anisotropy):
+            raise ValueError("`azimuth` is swept, but the layer is isotropic. Give its `anisotropy`")
+        if len(self.azimuth or ()) > MOST_AZIMUTHS + 1:
+            raise ValueError(f"over {MOST_AZIMUTHS} azimuths are too large a grid. Take a longer step")
+        return self
+
+
+class HalfSpaceSection(Section):
+    vp: float
+    vs: float
+    density: float
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_medium({name: (value,) for name, value in self})
+        return self
+
+
+class MediumSection(Section):
+    p_ratio: float = Field(1.5, ge=0, le=5)
+    eta: float = Field(1.03, gt=0, le=2)
+
+
+class RecordsSection(Section):
+    waveforms: Texts
+    stations: Texts | None = None
+    events: Texts | None = None
+    station: str | None = None
+    channels: str = "*"
+
+
+class SyntheticSection(Section):
+    layer: list[LayerSection] = Field(min_length=1, max_length=MOST_LAYERS)
+    half_space: HalfSpaceSection | None = None
+    p_back_azimuths: Swept = tuple(float(angle) for angle in range(0, 360, 20))
+    p_distances: Numbers = (65.0,)
+    sks_back_azimuths: Swept = (15.0, 70.0, 130.0)
+    sks_distances: Numbers = (105.0,)
+    noise: float = Field(0.0, ge=0)
+    seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for place, layer in enumerate(self.layer, 1):
+            if swept := [name for name, values in layer if len(values or ()) > 1]:
+                raise ValueError(f"layer[{place}].{swept[0]} must be one number: records come from one model")
+        for name, (low, high) in (("p_distances", (28, 100)), ("sks_distances", (85, 140))):
+            if not all(low <= distance <= high for distance in getattr(self, name)):
+                raise ValueError(f"{name} must lie between {low}° and {high}°")
+        return self
+
+
+class RfSection(Section):
+    gauss: float = Field(1.0, ge=0.2, le=10)
+    window: Interval = (0.0, 20.0)
+    distance: Interval = (28.0, 100.0)
+    slowness: float | None = Field(None, ge=0.03, le=LARGEST_SLOWNESS)
+    water_level: float = Field(0.01, gt=0, lt=1)
+    min_snr: float = Field(1.5, ge=0)
+
+    @field_validator("window")
+    @classmethod
+    def _check_window(cls, window: tuple[float, float]) -> tuple[float, float]:
+        if window[0] < -10 or window[1] > 100 or window[1] - max(window[0], 0) < 2:
+            raise ValueError("must lie between −10 and 100 s, and hold at least 2 s after P")
+        return window
+
+
+class SksSection(Section):
+    band: Interval = (0.02, 0.15)
+    window: Interval = (-10.0, 30.0)
+    phases: Annotated[tuple[Literal["SKS", "SKKS"], ...], ONE_OR_MANY] = ("SKS", "SKKS")
+    distance: Interval = (85.0, 170.0)
+    min_snr: float = Field(2.0, ge=0)
+
+    @field_validator("band")
+    @classmethod
+    def _check_band(cls, band: tuple[float, float]) -> tuple[float, float]:
+        if band[0] < 0.002 or not 0.03 <= band[1] <= 2:
+            raise ValueError("is in Hz: it must start above 0.002, and end between 0.03 and 2")
+        return band
+
+    @field_validator("window")
+    @classmethod
+    def _check_window(cls, window: tuple[float, float]) -> tuple[float, float]:
+        if not (-150 <= window[0] <= 5 <= window[1] <= 200) or window[1] - window[0] < 10:
+            raise ValueError("must hold the phase, last at least 10 s, and lie between −150 and 200 s")
+        return window
+
+
+class AnalysisSection(Section):
+    """Settings that need no new sweep."""
+
+    confidence: float = Field(0.95, ge=0.5, le=0.9999)
+    rf_level: float | None = Field(None, gt=0)
+    sks_level: float | None = Field(None, gt=0)
+    rf_weight: float | None = Field(None, ge=0)
+    sks_weight: float | None = Field(None, ge=0)
+
+
+class Job(Section):
+    kind: Literal["anisotropy"]
+    records: RecordsSection | None = None
+    synthetic: SyntheticSection | None = None
+    rf: RfSection | None = None
+    sks: SksSection | None = None
+    layer: list[LayerSection] = Field(min_length=1, max_length=MOST_LAYERS)
+    half_space: HalfSpaceSection
+    medium: MediumSection = Field(default_factory=lambda: MediumSection.model_validate({}))
+    analysis: AnalysisSection = Field(default_factory=lambda: AnalysisSection.model_validate({}))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rf is None and self.sks is None:
+            raise ValueError("there is nothing to invert. Add an [rf] table, an [sks] table or both")
+        if (self.records is None) == (self.synthetic is None):
+            raise ValueError("give either a [records] table or a [synthetic] table, and not both")
+        _check_size(self.grid())
+        _check_stability(self.grid(), "layer")
+        if self.synthetic:
+            _check_stability(self.synthetic_grid(self.synthetic), "synthetic.layer")
+        return self
+
+    def grid(self) -> Grid:
+        return _grid(self.layer, self.half_space, self.medium)
+
+    def synthetic_grid(self, synthetic: SyntheticSection) -> Grid:
+        """The grid whose one model makes the synthetic records."""
+        return _grid(synthetic.layer, synthetic.half_space or self.half_space, self.medium)
+
+
+def _grid(sections: list[LayerSection], half_space: HalfSpaceSection, medium: MediumSection) -> Grid:
+    layers = []
+    for section in sections:
+        values = {name: np.array(given or (0.0,)) for name, given in section}
+        # An axis has no sense, so 0° and 180° are one model.
+        _, first_of_each = np.unique(values["azimuth"].round(6) % 180, return_index=True)
+        values["azimuth"] = values["azimuth"][np.sort(first_of_each)]
+        layers.append(LayerGrid(**values, p_ratio=medium.p_ratio, eta=medium.eta))
+    return Grid(tuple(layers), HalfSpace(half_space.vp, half_space.vs, half_space.density))
+
+
+def _check_size(grid: Grid) -> None:
+    if not grid.anisotropic:
+        raise ValueError("no [[layer]] is anisotropic. Give one an `anisotropy` and an `azimuth`")
+    sizes = [(grid.models, MOST_MODELS, "models"), (grid.cells, MOST_CELLS, "combinations of azimuths")]
+    for place, layer in enumerate(grid.layers, 1):
+        materials = layer.variants // len(layer.thickness)
+        sizes.append((materials, MOST_MATERIALS, f"combinations of vp, vs, density and anisotropy in layer[{place}]"))
+        sizes.append((layer.variants, MOST_VARIANTS, f"variants of layer[{place}]"))
+    for size, limit, what in sizes:
+        if size > limit:
+            raise ValueError(
+                f"the grid is too large for any disk or memory: it has {size:,} {what}, and the limit is "
+                f"{limit:,}. Take longer steps, or fix some values"
+            )
+
+
+def _check_stability(grid: Grid, key: str) -> None:
+    for place, layer_grid in enumerate(grid.layers, 1):
+        for layer in layer_grid.corners():
+            if fault := _instability(layer):
+                values = f"vp = {layer.vp:g}, vs = {layer.vs:g} and anisotropy = {layer.anisotropy:g}"
+                raise ValueError(f"{key}[{place}]: {values} make an impossible medium: {fault}")
+
+
+def _instability(layer: Layer) -> str | None:
+    if not is_stable(layer):
+        return "its elastic tensor is not positive definite. Lower the anisotropy or vs"
+    if velocity_range(layer.vp, layer.p_ratio * layer.anisotropy)[1] * LARGEST_SLOWNESS >= 1:
+        return "teleseismic P cannot travel in it. Lower the anisotropy or vp"
+    return None

@@ -1,0 +1,84 @@
+"""Makes receiver functions from different sources and distances alike in all but their back azimuth.
+
+Isotropic layering gives a signal twenty times that of anisotropy. Whatever makes it differ from one
+event to the next would leak through the azimuthal filter.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, interpolate
+
+from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.response import plane_wave_response
+from seisgrid.arrays import Floats
+
+_TRUST_SECONDS = 6.0
+
+
+@dataclass(frozen=True)
+class Section:
+    """`traces` (events, R and T, `lags`) and `pulses` (events, `lags`), with lag zero in the middle."""
+
+    lags: Floats
+    traces: Floats
+    pulses: Floats
+    slownesses: Floats
+
+
+def at_one_slowness(section: Section, background: Model, reference: float) -> Floats:
+    """The traces with the mean pulse, as if all had the `reference` slowness (s/km)."""
+    # To first order every converted wave grows in proportion to the slowness.
+    gains = (reference / section.slownesses)[:, None, None]
+    traces = _moved_out(section, _with_mean_pulse(section.traces * gains, section.pulses), background, reference)
+    if np.ptp(section.slownesses) > 1e-5:
+        expected = _moved_out(section, _isotropic_radials(section, background) * gains, background, reference)
+        traces[:, 0] -= _confirmed_part(section.lags, expected[:, 0], traces[:, 0])
+    return traces
+
+
+def _with_mean_pulse(traces: Floats, pulses: Floats) -> Floats:
+    """Fills each event's spectral holes from the stack."""
+    spectra = fft.rfft(traces)
+    shapes = fft.rfft(fft.ifftshift(pulses, axes=-1)).real[:, None]
+    mean_shape = shapes.mean(axis=0)
+    stack = spectra.mean(axis=0) * mean_shape / (mean_shape**2 + (1e-3 * mean_shape.max()) ** 2)
+    return fft.irfft(spectra + (mean_shape - shapes) * stack, traces.shape[-1])
+
+
+def _moved_out(section: Section, traces: Floats, model: Model, reference: float) -> Floats:
+    """Stretches each event's time so that Ps conversions arrive as at the reference slowness."""
+    thicknesses = np.array([*(layer.thickness for layer in model.layers), 5000.0])
+    vp = np.array([*(layer.vp for layer in model.layers), model.half_space.vp])
+    vs = np.array([*(layer.vs for layer in model.layers), model.half_space.vs])
+
+    def delays(p: float) -> Floats:
+        return np.append(0, np.cumsum(thicknesses * (np.sqrt(vs**-2 - p**2) - np.sqrt(vp**-2 - p**2))))
+
+    lags, moved = section.lags, []
+    for event, slowness in zip(traces, section.slownesses, strict=True):
+        sources = np.where(lags > 0, np.interp(lags, delays(reference), delays(slowness)), lags)
+        moved.append(interpolate.CubicSpline(lags, event, axis=1)(np.minimum(sources, lags[-1])))
+    return np.array(moved)
+
+
+def _isotropic_radials(section: Section, model: Model) -> Floats:
+    pulse = fft.rfft(section.pulses.mean(axis=0))
+    band = abs(pulse) > 1e-4 * abs(pulse).max()
+    frequencies = fft.rfftfreq(len(section.lags), section.lags[1] - section.lags[0])
+    radial, _, vertical = plane_wave_response(model, "P", section.slownesses, 0, frequencies[band])
+    spectra = np.zeros((len(radial), 1, len(pulse)), complex)
+    spectra[:, 0, band] = radial / vertical * pulse[band]
+    return fft.irfft(spectra, len(section.lags))
+
+
+def _confirmed_part(lags: Floats, expected: Floats, observed: Floats) -> Floats:
+    """The differences between events that the job's layers predict, as far as the data bear them out.
+
+    No Ps moveout aligns the crust's multiples. The prediction is scaled, a few seconds at a time, by
+    a fitted factor from 0 to 1, so that a wrong crust adds nothing.
+    """
+    expected, observed = expected - expected.mean(axis=0), observed - observed.mean(axis=0)
+    window = np.hanning(int(_TRUST_SECONDS / (lags[1] - lags[0])) | 1)
+    shared, own = (np.convolve(np.sum(expected * each, axis=0), window, "same") for each in (observed, expected))
+    return expected * np.clip(shared / (own + 1e-30), 0, 1)

@@ -1,0 +1,39 @@
+"""Checks and filters that the P and the SKS records share."""
+
+from functools import cache
+
+import numpy as np
+from scipy import signal
+
+from seisgrid.arrays import Floats
+from seisgrid.formats.components import Cut
+from seisgrid.formats.recordings import Recording, UnusableRecord
+
+# A noise-free record would otherwise have an infinite ratio.
+_LARGEST_RATIO = 1e4
+
+
+def check_distance(recording: Recording, limits: tuple[float, float]) -> None:
+    if not limits[0] <= recording.distance <= limits[1]:
+        raise UnusableRecord(f"its distance of {recording.distance:.1f}° is outside {limits[0]:g}–{limits[1]:g}°")
+
+
+def band_passed(cut: Cut, band: tuple[float, float]) -> Cut:
+    """A Butterworth filter with two corners, run both ways so that it shifts nothing."""
+    sections = _butterworth(band, round(1 / (cut.times[1] - cut.times[0]), 6))
+    padding = min(len(cut.times) - 1, int(1 / (band[0] * (cut.times[1] - cut.times[0]))))
+    return Cut(cut.times, signal.sosfiltfilt(sections, cut.traces, padtype="even", padlen=padding))
+
+
+def checked_snr(arrival: Floats, noise: Floats, least: float) -> float:
+    """The ratio of RMS amplitudes, which must be at least `least`."""
+    strength, background = np.sqrt(np.mean(arrival**2)), np.sqrt(np.mean(noise**2))
+    ratio = float(strength / max(background, strength / _LARGEST_RATIO)) if strength else 0.0
+    if ratio < least or not strength:
+        raise UnusableRecord(f"its signal-to-noise ratio of {np.floor(ratio * 10) / 10:.1f} is below {least:g}")
+    return ratio
+
+
+@cache
+def _butterworth(band: tuple[float, float], rate: float) -> Floats:
+    return signal.butter(2, band, "bandpass", fs=rate, output="sos")

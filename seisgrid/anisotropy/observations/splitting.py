@@ -1,0 +1,111 @@
+"""SKS and SKKS windows, and their spectra for C_SKS."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from seisgrid.anisotropy.job import SksSection
+from seisgrid.anisotropy.misfit import SksData
+from seisgrid.anisotropy.observations.arrivals import Arrival, first_arrival
+from seisgrid.anisotropy.observations.quality import band_passed, check_distance, checked_snr
+from seisgrid.arrays import Floats
+from seisgrid.formats.components import CutRequest, cut_components
+from seisgrid.formats.recordings import Recording, UnusableRecord
+
+# These leave the source with their own polarisation, so their T motion would pass for splitting.
+_MANTLE_S = ("S", "Sdiff", "ScS")
+_CLEARANCE_SECONDS = 3.0
+_SHORTEST_SECONDS_AFTER_ONSET = 15.0
+_TAPERED_SHARE = 0.2
+_NOISE_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class SplitWindow:
+    """Band-passed, tapered R and T from the window's start; `end` is in seconds after the phase.
+
+    `back_azimuth` is in degrees and `slowness` in s/km. `snr` is NaN if no noise was recorded.
+    """
+
+    back_azimuth: float
+    slowness: float
+    snr: float
+    end: float
+    traces: Floats
+
+
+def sampling_interval(settings: SksSection) -> float:
+    return 0.25 / np.ceil(settings.band[1] / 0.4)
+
+
+def split_window(recording: Recording, phase: str, settings: SksSection) -> SplitWindow:
+    check_distance(recording, settings.distance)
+    arrival = first_arrival((phase,), recording.distance, recording.depth)
+    if arrival is None:
+        raise UnusableRecord(f"no {phase} arrives at {recording.distance:.1f}°")
+    start, end = settings.window[0], _end_before_mantle_s(recording, arrival, settings)
+    sks = first_arrival(("SKS",), recording.distance, recording.depth) or arrival
+    lead = arrival.time - sks.time
+    if phase == "SKKS" and "SKS" in settings.phases and 0 < lead < settings.window[1] - start:
+        raise UnusableRecord(f"it comes {lead:.0f} s after SKS, so their windows would overlap")
+
+    # Noise is measured before SKS for both phases, as the time just before SKKS holds SKS.
+    quiet = min(start, -10) - lead
+    margin = 1 / settings.band[0]
+    wanted = (quiet - _NOISE_SECONDS - margin, end + margin)
+    request = CutRequest(arrival.time, wanted, (start, end), sampling_interval(settings), 1.25 * settings.band[1])
+    cut = band_passed(cut_components(recording, request), settings.band)
+    # Both horizontals count: choosing events by R alone would favour those that seem unsplit.
+    pulse = _strongest_part(cut.between(max(start, -10), min(end, 30))[1:], request.delta)
+    noise = cut.between(quiet - _NOISE_SECONDS, quiet)[1:]
+    snr = checked_snr(pulse, noise, settings.min_snr) if noise.shape[1] * request.delta >= 10 else float("nan")
+
+    traces = cut.between(start, end)[1:]
+    traces = traces * signal.windows.tukey(traces.shape[1], _TAPERED_SHARE)
+    return SplitWindow(recording.back_azimuth, arrival.slowness, snr, end, traces)
+
+
+def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time: float) -> SksData:
+    """Keeps frequencies up to twice the band's end, where the filter passes 0.3% of the energy or less.
+
+    `two_way_time` is the longest that S takes, in seconds, down through the layers and back.
+    """
+    delta = sampling_interval(settings)
+    # Spectra sampled more coarsely would wrap the model's mantle multiples around into the window.
+    period = max(settings.window[1], two_way_time) - settings.window[0] + 20
+    frequencies = np.arange(1, max(4, int(2 * settings.band[1] * period)) + 1) / period
+    spectra = []
+    for window in windows:
+        times = settings.window[0] + np.arange(window.traces.shape[1]) * delta
+        spectrum = window.traces @ np.exp(-2j * np.pi * np.outer(times, frequencies))
+        spectra.append(spectrum / np.linalg.norm(spectrum))
+    radial, transverse = np.swapaxes(spectra, 0, 1)
+    return SksData(
+        frequencies=frequencies,
+        radial=radial,
+        transverse=transverse,
+        back_azimuths=np.array([window.back_azimuth for window in windows]),
+        slownesses=np.array([window.slowness for window in windows]),
+        durations=np.array([window.end - settings.window[0] for window in windows]) * (1 - _TAPERED_SHARE / 2),
+        window=np.array(settings.window),
+    )
+
+
+def _end_before_mantle_s(recording: Recording, arrival: Arrival, settings: SksSection) -> float:
+    intruder = first_arrival(_MANTLE_S, recording.distance, recording.depth)
+    end = settings.window[1]
+    if intruder is None:
+        return end
+    lag = intruder.time - arrival.time
+    if lag - _CLEARANCE_SECONDS < min(end, _SHORTEST_SECONDS_AFTER_ONSET):
+        raise UnusableRecord(f"S arrives inside its window, {abs(lag):.0f} s {'after' if lag > 0 else 'before'} it")
+    return min(end, lag - _CLEARANCE_SECONDS)
+
+
+def _strongest_part(traces: Floats, delta: float) -> Floats:
+    """The 15 s with the most energy: the predicted time may be several seconds off."""
+    count = min(traces.shape[1], int(15 / delta))
+    first = int(np.argmax(np.convolve(np.sum(traces**2, axis=0), np.ones(count), "valid")))
+    return traces[:, first : first + count]

@@ -1,0 +1,92 @@
+"""One station's observations: every event is used, or set aside with its reason."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.job import Job, RfSection, SksSection
+from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.misfit import RfData, SksData
+from seisgrid.anisotropy.observations.deconvolution import receiver_function
+from seisgrid.anisotropy.observations.harmonics import filter_by_azimuth, outliers
+from seisgrid.anisotropy.observations.splitting import sks_data, split_window
+from seisgrid.anisotropy.observed import EventUse, Observations, RfDiagnostics
+from seisgrid.errors import InputError
+from seisgrid.formats.recordings import Recording, StationRecords, UnusableRecord
+
+
+def observe(records: StationRecords, job: Job, grid: Grid) -> Observations:
+    uses = [EventUse(each.name, "", False, each.reason) for each in records.set_aside]
+    rf = diagnostics = sks = None
+    if job.rf:
+        rf, diagnostics = _receiver_functions(records.recordings, job.rf, grid.middle_model(), uses)
+    if job.sks:
+        sks = _split_waves(records.recordings, job.sks, grid, uses)
+    return Observations(records.code, records.latitude, records.longitude, tuple(uses), rf, diagnostics, sks)
+
+
+def _receiver_functions(
+    recordings: Sequence[Recording], settings: RfSection, background: Model, uses: list[EventUse]
+) -> tuple[RfData, RfDiagnostics]:
+    functions, rows = [], []
+    for recording in recordings:
+        try:
+            functions.append(receiver_function(recording, settings))
+        except UnusableRecord as reason:
+            uses.append(_set_aside(recording, "P", str(reason)))
+        else:
+            rows.append(len(uses))
+            uses.append(_used(recording, "P", functions[-1].snr))
+    unlike = outliers(functions, settings) if functions else {}
+    for place, why in unlike.items():
+        uses[rows[place]] = replace(uses[rows[place]], used=False, note=why)
+    functions = [function for place, function in enumerate(functions) if place not in unlike]
+    if not functions:
+        raise InputError(f"rf: no event gives a receiver function.{_commonest_reasons(uses, 'P')}")
+    try:
+        return filter_by_azimuth(functions, settings, background)
+    except InputError as error:
+        raise InputError(f"rf: {error}.{_commonest_reasons(uses, 'P')}") from None
+
+
+def _split_waves(recordings: Sequence[Recording], settings: SksSection, grid: Grid, uses: list[EventUse]) -> SksData:
+    """Each event gives one window, that of its clearer phase. The weaker lies in the other's coda."""
+    windows = []
+    for recording in recordings:
+        found = {}
+        for phase in dict.fromkeys(settings.phases):
+            try:
+                found[phase] = split_window(recording, phase, settings)
+            except UnusableRecord as reason:
+                uses.append(_set_aside(recording, phase, str(reason)))
+        if not found:
+            continue
+        clearest = max(found, key=lambda phase: found[phase].snr)
+        window = found.pop(clearest)
+        shortened = [f"its window ends at {window.end:.0f} s, before S"] * (window.end < settings.window[1])
+        uses.append(_used(recording, clearest, window.snr, *shortened))
+        uses.extend(_set_aside(recording, phase, f"{clearest} of the same event is clearer") for phase in found)
+        windows.append(window)
+    if not windows:
+        raise InputError(f"sks: no event gives a usable window.{_commonest_reasons(uses, settings.phases[0])}")
+    return sks_data(windows, settings, sum(2 * layer.thickness[-1] / layer.vs[0] for layer in grid.layers))
+
+
+def _used(recording: Recording, phase: str, snr: float, *remarks: str) -> EventUse:
+    note = "; ".join((*recording.remarks, *remarks))
+    return EventUse(recording.event, phase, True, note, recording.back_azimuth, recording.distance, snr)
+
+
+def _set_aside(recording: Recording, phase: str, reason: str) -> EventUse:
+    return EventUse(recording.event, phase, False, reason, recording.back_azimuth, recording.distance)
+
+
+def _commonest_reasons(uses: Sequence[EventUse], phase: str) -> str:
+    """Reasons that differ only in their numbers count as one."""
+    refused = [use for use in uses if not use.used and use.phase in (phase, "")]
+    kinds = {re.sub(r"-?[\d.]+", "", use.note): use for use in reversed(refused)}
+    counts = Counter(re.sub(r"-?[\d.]+", "", use.note) for use in refused)
+    listed = [f"{count} like {kinds[kind].event} ({kinds[kind].note})" for kind, count in counts.most_common(3)]
+    return f" Set aside: {'; '.join(listed)}." if listed else ""

@@ -1,0 +1,69 @@
+"""What preparation leaves of one station's records. The merge reads it without loading ObsPy."""
+
+from dataclasses import dataclass
+from math import nan
+
+from seisgrid.anisotropy.misfit import Data, RfData, SksData
+from seisgrid.arrays import Floats
+
+TYPE_NAMES = {"rf": "receiver functions", "sks": "SKS waves"}
+TYPE_PHASES = {"rf": ("P",), "sks": ("SKS", "SKKS")}
+
+
+@dataclass(frozen=True)
+class EventUse:
+    """The fate of one phase of one event, or of a whole event or file if `phase` is empty.
+
+    `note` is the reason if it was set aside, and any remark otherwise. Angles are in degrees.
+    """
+
+    event: str
+    phase: str
+    used: bool
+    note: str
+    back_azimuth: float = nan
+    distance: float = nan
+    snr: float = nan
+
+
+@dataclass(frozen=True)
+class RfDiagnostics:
+    """What the report shows of the receiver functions, beyond the misfit's data.
+
+    `traces` (events, R and T, `times`) are as deconvolved, before any correction. `coefficients`
+    (R and T, 5, window) belong to 1, cos φ, sin φ, cos 2φ and sin 2φ. `noise_gain` is 1 for even
+    coverage. `correlation` is that of R's second harmonic with the one that T predicts for horizontal
+    axes. `sensor_turn` is how many degrees clockwise of its stated azimuth direct P finds the sensor,
+    with its standard error.
+    """
+
+    times: Floats
+    traces: Floats
+    slownesses: Floats
+    coefficients: Floats
+    noise_gain: float
+    correlation: float
+    sensor_turn: float
+    sensor_turn_error: float
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The used entries of `uses` come in the order of the events in `rf`, then of the windows in `sks`."""
+
+    station: str
+    latitude: float | None
+    longitude: float | None
+    uses: tuple[EventUse, ...]
+    rf: RfData | None
+    rf_diagnostics: RfDiagnostics | None
+    sks: SksData | None
+
+    @property
+    def data(self) -> dict[str, Data]:
+        """The data of each type that the job inverts."""
+        both: dict[str, Data | None] = {"rf": self.rf, "sks": self.sks}
+        return {name: data for name, data in both.items() if data is not None}
+
+    def used(self, data_type: str) -> list[EventUse]:
+        return [use for use in self.uses if use.used and use.phase in TYPE_PHASES[data_type]]

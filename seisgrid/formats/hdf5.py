@@ -1,0 +1,99 @@
+"""Frozen dataclasses in HDF5 groups, and labelled arrays that xarray opens."""
+
+import dataclasses
+import math
+import types
+import typing
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+Stored = TypeVar("Stored")
+_field_types = cache(typing.get_type_hints)
+
+
+def freeze(group: h5py.Group, name: str, value: Any) -> None:
+    """Stores dataclasses, tuples and dicts as groups, arrays as datasets, the rest as attributes."""
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    elif isinstance(value, tuple):
+        value = {str(place): item for place, item in enumerate(value)}
+    if isinstance(value, dict):
+        child = group.create_group(name, track_order=True)
+        for key, item in value.items():
+            freeze(child, key, item)
+    elif isinstance(value, np.ndarray):
+        group[name] = value
+    elif value is not None:
+        group.attrs[name] = _storable(value) if isinstance(value, str) else value
+
+
+def thaw(group: h5py.Group, name: str, kind: type[Stored]) -> Stored:
+    """Reads what `freeze` stored. Fields that an older file lacks take their defaults."""
+    return _thaw(group, name, kind)
+
+
+def _thaw(group: h5py.Group, name: str, kind: Any) -> Any:
+    if name in group.attrs:
+        value = group.attrs[name]
+        return value.item() if isinstance(value, np.generic) else value
+    item = group.get(name)
+    if item is None or isinstance(item, h5py.Dataset):
+        return None if item is None else item[()]
+    if typing.get_origin(kind) in (types.UnionType, typing.Union):
+        kind = typing.get_args(kind)[0]
+    if typing.get_origin(kind) is tuple:
+        count = len(item) + len(item.attrs)
+        return tuple(_thaw(item, str(place), typing.get_args(kind)[0]) for place in range(count))
+    if typing.get_origin(kind) is dict:
+        return {key: _thaw(item, key, typing.get_args(kind)[1]) for key in (*item, *item.attrs)}
+    values = {field: _thaw(item, field, hint) for field, hint in _field_types(kind).items()}
+    optional = {field.name for field in dataclasses.fields(kind) if field.default is not dataclasses.MISSING}
+    return kind(**{key: value for key, value in values.items() if value is not None or key not in optional})
+
+
+def write_axis(group: h5py.Group, name: str, values: ArrayLike, units: str = "") -> None:
+    write_array(group, name, values, (), units)
+    group[name].make_scale(name)
+
+
+def write_array(
+    group: h5py.Group, name: str, values: ArrayLike, axes: Sequence[str], units: str = "", meaning: str = ""
+) -> None:
+    array = np.asarray(values)
+    if array.dtype.kind == "U":
+        array = np.array([_storable(each) for each in array.tolist()], h5py.string_dtype())
+    label(group.create_dataset(name, data=array), axes, units, meaning)
+
+
+def label(dataset: h5py.Dataset, axes: Sequence[str], units: str = "", meaning: str = "") -> None:
+    """Attaches axes, by their names in the dataset's group, as dimension scales."""
+    for place, axis in enumerate(axes):
+        dataset.dims[place].attach_scale(dataset.parent[axis])
+    for key, text in (("units", units), ("long_name", meaning)):
+        if text:
+            dataset.attrs[key] = text
+
+
+def boxes(shape: Sequence[int], start: int, stop: int) -> Iterator[tuple[tuple[int | slice, ...], int]]:
+    """Covers the C-order positions `start` to `stop` with rectangular selections, each with its size."""
+    if not shape:
+        yield (), 1
+    while shape and start < stop:
+        place = [int(each) for each in np.unravel_index(start, shape)]
+        for axis in range(len(shape)):
+            stride = math.prod(shape[axis + 1 :])
+            if start % stride == 0 and stride <= stop - start:
+                count = min((stop - start) // stride, shape[axis] - place[axis])
+                yield (*place[:axis], slice(place[axis], place[axis] + count)), count * stride
+                start += count * stride
+                break
+
+
+def _storable(text: str) -> str:
+    # HDF5 strings hold neither NUL nor the surrogates that stand for undecodable bytes in file names.
+    return text.replace("\0", " ").encode("utf-8", "replace").decode()

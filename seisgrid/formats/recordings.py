@@ -1,0 +1,67 @@
+"""One event at one station, as raw traces with all that is known of their geometry."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from seisgrid.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of one channel with no gap.
+
+    `channel` is LOCATION.CODE, `start` is in seconds after the origin, `delta` in seconds. `azimuth`
+    is in degrees clockwise from north and `dip` in degrees down from the horizontal (−90 is up), or
+    None if unknown. `gain` is counts per unit of ground motion, or None if unknown.
+    """
+
+    channel: str
+    start: float
+    delta: float
+    samples: Floats
+    azimuth: float | None
+    dip: float | None
+    gain: float | None = None
+
+    @property
+    def end(self) -> float:
+        return self.start + (len(self.samples) - 1) * self.delta
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`distance` and `back_azimuth` are in degrees, `depth` in km.
+
+    `read(start, end)` gives at least the segments that reach into those seconds after the origin.
+    `remarks` tell of anything that had to be assumed.
+    """
+
+    event: str
+    distance: float
+    back_azimuth: float
+    depth: float
+    read: Callable[[float, float], Sequence[Segment]]
+    remarks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """A file or an event that gives no recording, and why."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class StationRecords:
+    """`code` is NETWORK.STATION. The coordinates, in degrees, are None if no file gives them."""
+
+    code: str
+    latitude: float | None
+    longitude: float | None
+    recordings: tuple[Recording, ...]
+    set_aside: tuple[SetAside, ...] = ()
+
+
+class UnusableRecord(Exception):
+    """A record cannot serve its purpose. The message is the reason that the report gives."""

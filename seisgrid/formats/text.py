@@ -1,0 +1,51 @@
+"""Reads text files in the encodings that editors and spreadsheets save them in."""
+
+import codecs
+import re
+from pathlib import Path
+
+from seisgrid.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: Path, largest_bytes: int) -> str:
+    """The file's text, with every line ending as a newline."""
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(largest_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(raw) > largest_bytes:
+        raise InputError(f"{path}: is larger than the limit of {largest_bytes // 2**20} MB. Is it the right file?")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file, or its encoding is damaged. Save it as UTF-8 text.")
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    start = raw[:400]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[0::2])):
+        if high_bytes.count(0) > len(start) / 4:
+            return encoding
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Cyrillic words are whole runs of high bytes; Western accents stand among ASCII letters.
+        in_runs = sum(map(len, re.findall(rb"[\xc0-\xff]{2,}", raw)))
+        among_ascii = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", raw))
+        return "cp1251" if in_runs > 2 * among_ascii else "cp1252"
+    return "utf-8"
