@@ -1,0 +1,1 @@
+"""Blocks, run folders, workers and sites. Nothing here knows any seismology."""

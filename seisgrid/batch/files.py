@@ -1,0 +1,62 @@
+"""Files that are whole or absent, and locks that end with their process."""
+
+import errno
+import fcntl
+import os
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+UNFINISHED_SUFFIX = ".unfinished"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a temporary name, and moves that file to `path` if the body succeeds."""
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}{UNFINISHED_SUFFIX}")
+    try:
+        yield temporary
+        temporary.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, os.strerror(error.errno or errno.EIO), str(path)) from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: bytes | memoryview | str, executable: bool = False) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.encode(errors="surrogateescape") if isinstance(content, str) else content)
+        if executable:
+            temporary.chmod(temporary.stat().st_mode | 0o111)
+
+
+def remove_unfinished(folder: Path) -> None:
+    """Clears what killed writers left. Call it only when none can be at work in the folder."""
+    for path in folder.glob(f".*{UNFINISHED_SUFFIX}"):
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(path: Path, on_wait: Callable[[], None] | None = None) -> Iterator[None]:
+    with path.open("a") as stream:
+        try:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if on_wait:
+                on_wait()
+            fcntl.flock(stream, fcntl.LOCK_EX)
+        except OSError as error:
+            # Some cluster filesystems are mounted without locks. Working unguarded beats not working.
+            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                raise
+        yield
+
+
+def is_locked(path: Path) -> bool:
+    try:
+        with path.open() as stream:
+            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False

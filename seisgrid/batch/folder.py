@@ -1,0 +1,159 @@
+"""The run folder, which is a run's only state."""
+
+import json
+import logging
+import os
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from seisgrid.batch.files import locked, write_atomically
+from seisgrid.batch.sealed import BrokenSeal, read_label, read_verified
+from seisgrid.errors import InputError, RunError
+from seisgrid.version import FORMAT_VERSION, VERSION
+
+MANIFEST_NAME = "run.json"
+# It appears before any other file, so it marks a folder as ours even if the split was killed.
+SPLIT_LOCK_NAME = ".split.lock"
+
+log = logging.getLogger("seisgrid")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """run.json. `fingerprint` identifies the job, and `input_checksum` the frozen input that blocks name."""
+
+    kind: str
+    fingerprint: str
+    input_checksum: str
+    units: int
+    units_per_block: int
+    items: int
+    item_name: str
+    cpu_seconds: float
+    disk_bytes: int
+    site: dict[str, Any]
+    format_version: int = FORMAT_VERSION
+    seisgrid_version: str = VERSION
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.units // self.units_per_block)
+
+    def units_of(self, block: int) -> range:
+        return range(block * self.units_per_block, min((block + 1) * self.units_per_block, self.units))
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, path: Path) -> "RunFolder":
+        file = path / MANIFEST_NAME
+        try:
+            fields = json.loads(file.read_bytes())
+            if fields["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{file}: has format {fields['format_version']}, from seisgrid {fields['seisgrid_version']}. "
+                    f"This is seisgrid {VERSION}, which reads formats up to {FORMAT_VERSION}. Upgrade it."
+                )
+            return cls(path, Manifest(**fields))
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(f"{path}: is not a run folder. Make one with `seisgrid split` or `run`.") from None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{file}: is damaged, or not seisgrid's. Run the job into a new folder.") from None
+
+    def save(self) -> None:
+        write_atomically(self.path / MANIFEST_NAME, json.dumps(asdict(self.manifest), indent=2) + "\n")
+
+    @property
+    def job_file(self) -> Path:
+        return self.path / "job.toml"
+
+    @property
+    def input_file(self) -> Path:
+        return self.path / "input.h5"
+
+    @property
+    def summary_file(self) -> Path:
+        return self.path / "summary.json"
+
+    @property
+    def results_file(self) -> Path:
+        return self.path / "results.h5"
+
+    @property
+    def report_file(self) -> Path:
+        return self.path / "report.html"
+
+    @property
+    def blocks_folder(self) -> Path:
+        return self.path / "blocks"
+
+    def block_file(self, block: int) -> Path:
+        return self.blocks_folder / f"{block:06d}.h5"
+
+    def error_log(self, block: int) -> Path:
+        return self.path / "logs" / f"{block:06d}.err"
+
+    def lock(self, activity: str) -> AbstractContextManager[None]:
+        """One process at a time may `split`, `submit` or `merge`; the others wait."""
+        return locked(
+            self.path / f".{activity}.lock",
+            lambda: log.info("Waiting for another seisgrid that is working in %s", self.path),
+        )
+
+    def read_input(self) -> bytes:
+        try:
+            label, content = read_verified(self.input_file)
+            if label["checksum"] != self.manifest.input_checksum:
+                raise BrokenSeal("belongs to another run")
+        except BrokenSeal as fault:
+            raise RunError(f"{self.input_file} {fault}. `seisgrid run` with the job file makes it anew.") from None
+        return content
+
+    def block_label(self, block: int) -> dict[str, Any]:
+        """What a block's seal must say."""
+        units = self.manifest.units_of(block)
+        return {"input": self.manifest.input_checksum, "block": block, "units": [units.start, units.stop]}
+
+    def read_block(self, block: int) -> bytes:
+        """The block's content. Raises `BrokenSeal` unless it is whole and belongs here."""
+        label, content = read_verified(self.block_file(block))
+        self._check_belongs(block, label)
+        return content
+
+    def is_good(self, block: int) -> bool:
+        try:
+            self.read_block(block)
+        except BrokenSeal:
+            return False
+        return True
+
+    def finished_blocks(self) -> dict[int, dict[str, Any]]:
+        """Labels of the blocks that look finished. It reads no further than the labels, and so is quick."""
+        finished = {}
+        for entry in os.scandir(self.blocks_folder) if self.blocks_folder.is_dir() else ():
+            stem = entry.name.removesuffix(".h5")
+            if stem.isdecimal() and int(stem) < self.manifest.blocks:
+                try:
+                    label = read_label(entry.path)
+                    self._check_belongs(int(stem), label)
+                except BrokenSeal:
+                    continue
+                finished[int(stem)] = label
+        return finished
+
+    def unfinished_blocks(self) -> list[int]:
+        """The blocks that are absent, damaged or foreign, after checking every byte."""
+        present = self.finished_blocks()
+        return [block for block in range(self.manifest.blocks) if block not in present or not self.is_good(block)]
+
+    def _check_belongs(self, block: int, label: dict[str, Any]) -> None:
+        if label.get("input") != self.manifest.input_checksum:
+            raise BrokenSeal("belongs to another job")
+        if any(label.get(key) != value for key, value in self.block_label(block).items()):
+            raise BrokenSeal("holds another block")

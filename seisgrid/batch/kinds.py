@@ -1,0 +1,101 @@
+"""What a job kind must provide, and the register of kinds.
+
+A kind is a package with two modules. `kind` runs on the head node and satisfies `JobKind`. `compute`
+runs on workers, imports as little as it can, and has `open_computer(frozen) -> Computer`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+from seisgrid.errors import InputError
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    import h5py
+
+    from seisgrid.formats.settings import Document
+    from seisgrid.report.page import Page
+
+_PACKAGES = {
+    "anisotropy": "seisgrid.anisotropy",
+}
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What decides a job's blocks: its `settings` as JSON data, and the content of its `files`."""
+
+    settings: Any
+    files: Mapping[str, list[Path]]
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The size of a prepared job. A *unit* is the least that can be computed apart; a block is a run of them.
+
+    Users count in *items*, named in the plural by `item_name`. A block file takes about `bytes_per_block`
+    plus `bytes_per_unit` for each unit, and the results take `result_bytes`.
+    """
+
+    units: int
+    items: int
+    item_name: str
+    bytes_per_unit: float
+    bytes_per_block: float
+    result_bytes: float
+    most_units_per_block: int
+
+
+@dataclass(frozen=True)
+class Block:
+    units: range
+    content: h5py.Group
+
+
+@dataclass(frozen=True)
+class Merged:
+    """`summary` becomes summary.json. `pages` are by their paths in the run folder, as are `tables` of text."""
+
+    summary: dict[str, Any]
+    pages: Iterator[tuple[str, Page]]
+    tables: Mapping[str, str]
+
+
+# Writes the results of a run of units into a block file. It is a pure function of the frozen input.
+Computer = Callable[[range, "h5py.Group"], None]
+
+
+class JobKind(Protocol):
+    def identify(self, document: Document) -> Identity:
+        """Checks the job file, and finds its input files."""
+
+    def prepare(self, document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
+        """Stores all that blocks and the merge need in `frozen`."""
+
+    def merge(self, document: Document, frozen: h5py.Group, blocks: Iterator[Block], results: h5py.Group) -> Merged:
+        """Takes the blocks in order, each once. In a partial merge some are absent."""
+
+    def headline(self, summary: dict[str, Any]) -> list[str]:
+        """The answer in a few lines for the terminal."""
+
+
+def check_kind_name(name: object, place: str) -> str:
+    if not isinstance(name, str) or name not in _PACKAGES:
+        from seisgrid.formats.settings import nearest_hint
+
+        problem = "is missing" if name is None else f"{name!r} is not a job kind"
+        raise InputError(f"{place}: {problem}. {nearest_hint(str(name or ''), _PACKAGES)}")
+    return name
+
+
+def load_kind(name: str) -> JobKind:
+    return cast(JobKind, import_module(f"{_PACKAGES[check_kind_name(name, 'kind')]}.kind"))
+
+
+def open_computer(name: str, frozen: h5py.Group) -> Computer:
+    return import_module(f"{_PACKAGES[check_kind_name(name, 'kind')]}.compute").open_computer(frozen)
