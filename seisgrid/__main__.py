@@ -1,0 +1,3 @@
+from seisgrid.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""From a grid of misfits to an answer."""

@@ -1,0 +1,80 @@
+"""The azimuth-distribution functions q: how many models with given azimuths fit down to a level."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.arrays import Floats, Integers
+
+# The default level shows at least and at most these shares of the azimuth plane.
+_LEAST_SHARE = 0.015
+_MOST_SHARE = 0.15
+# Minima closer than this many degrees in every azimuth belong to one basin.
+_SEPARATE_DEGREES = 20.0
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """`maps` has q for each view (see `views`), and `peaks` the azimuths of each map's highest point."""
+
+    level: float
+    maps: dict[tuple[int, ...], Integers]
+    peaks: dict[tuple[int, ...], tuple[float, ...]]
+
+
+def views(grid: Grid) -> list[tuple[int, ...]]:
+    """The azimuth axes that each map shows: every pair of swept azimuths, or else the only one."""
+    swept = [place for place, count in enumerate(grid.cell_shape) if count > 1] or [0]
+    return list(itertools.combinations(swept, min(2, len(swept))))
+
+
+def is_periodic(azimuths: Floats) -> bool:
+    """Whether the azimuths go all the way round, with no wider gap at the seam than elsewhere."""
+    return len(azimuths) > 2 and azimuths[0] + 180 - azimuths[-1] <= np.diff(azimuths).max() + 1e-6
+
+
+def axial_difference(one: Floats | float, other: Floats | float) -> Floats:
+    """The angle between axes, from 0° to 90°."""
+    return abs((np.subtract(one, other) + 90) % 180 - 90)
+
+
+def default_level(grid: Grid, cell_minima: Floats, region_level: float) -> float:
+    """The level just short of a second, separate minimum, guarded so that the picture is useful.
+
+    The picture always covers the confidence region and a few cells, unless that would fill the plane.
+    """
+    minima = cell_minima.reshape(grid.cell_shape)
+    ranked = np.sort(cell_minima)
+    dimensions = max(1, sum(count > 1 for count in grid.cell_shape))
+    least, most = (
+        float(ranked[min(int(len(ranked) * share ** (dimensions / 2)), len(ranked) - 1)])
+        for share in (_LEAST_SHARE, _MOST_SHARE)
+    )
+    nearby, far = minima, np.zeros(minima.shape, bool)
+    best = np.unravel_index(np.argmin(minima), minima.shape)
+    for place, axis in enumerate(grid.azimuth_axes):
+        mode: Literal["wrap", "clip"] = "wrap" if is_periodic(axis.values) else "clip"
+        steps = np.arange(len(axis.values))
+        nearby = np.minimum.reduce([nearby.take(steps + shift, place, mode=mode) for shift in (-1, 0, 1)])
+        apart = axial_difference(axis.values, axis.values[best[place]]) >= _SEPARATE_DEGREES
+        far |= np.expand_dims(apart, [other for other in range(minima.ndim) if other != place])
+    second = np.nextafter(np.min(minima[far & (minima == nearby)], initial=np.inf), -np.inf)
+    return float(min(max(second, least, region_level), most))
+
+
+def project(grid: Grid, cells: Floats, view: tuple[int, ...], reduction: np.ufunc) -> Floats:
+    others = tuple(place for place in range(len(grid.cell_shape)) if place not in view)
+    return reduction.reduce(cells.reshape(grid.cell_shape), axis=others)
+
+
+def distribution(grid: Grid, level: float, maps: dict[tuple[int, ...], Integers], minima: Floats) -> Distribution:
+    """Of equally high points, the peak is the one that holds the best model."""
+    peaks = {}
+    for view, counts in maps.items():
+        highest = np.where(counts == counts.max(), project(grid, minima, view, np.minimum), np.inf)
+        place = np.unravel_index(np.argmin(highest), counts.shape)
+        peaks[view] = tuple(float(grid.azimuth_axes[axis].values[at]) for axis, at in zip(view, place, strict=True))
+    return Distribution(level, maps, peaks)

@@ -1,0 +1,39 @@
+"""Confidence regions by an F-test, with degrees of freedom from the residual's bandwidth."""
+
+import numpy as np
+from scipy.special import fdtri
+
+from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.misfit import Data, RfData
+from seisgrid.arrays import Floats
+
+
+def degrees_of_freedom(data: Data, model: Model | None) -> float:
+    """How many independent numbers the model's residual holds.
+
+    Samples of a band-limited trace are not independent, but its spectral values are, with two
+    degrees each. A sum of such terms with unequal variances acts as one χ² whose degrees follow from
+    the first two moments (Satterthwaite's rule).
+    """
+    residual = data.residual(model)
+    if isinstance(data, RfData):
+        # A taper keeps the window's edges from spreading energy, which would pass for bandwidth.
+        taper = np.sqrt(np.hanning(residual.shape[-1] + 2)[1:-1]) ** 0.5
+        return _matched_degrees(abs(np.fft.rfft(residual * taper)) ** 2, 1.0)
+    step = data.frequencies[1] - data.frequencies[0]
+    return _matched_degrees(abs(residual) ** 2, float(np.mean(data.durations) * step))
+
+
+def confidence_ratio(degrees: float, parameters: int, confidence: float) -> float:
+    """The region's largest misfit over the least: √(1 + k/(ν − k) F(k, ν − k))."""
+    parameters = max(parameters, 1)
+    spare = max(degrees - parameters, 1.0)
+    return float(np.sqrt(1 + parameters / spare * fdtri(parameters, spare, confidence)))
+
+
+def _matched_degrees(energies: Floats, independent_share: float) -> float:
+    if not energies.any():
+        return 2.0 * energies.size * independent_share
+    scaled = energies / energies.max()
+    # An exponential variable's mean square is twice its squared mean.
+    return float(max(2 * (2 * scaled.sum() ** 2 / np.sum(scaled**2) - 1) * independent_share, 2.0))

@@ -1,0 +1,93 @@
+"""All that the analysis needs of a set of models, in a form that adds up exactly in any order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.kernels._support import pareto_front
+from seisgrid.arrays import Floats, Integers
+
+LEADERS = 32
+
+
+@dataclass(frozen=True)
+class Models:
+    """Model numbers, and each model's misfit of each data type."""
+
+    numbers: Integers
+    misfits: dict[str, Floats]
+
+    def take(self, places: Integers) -> "Models":
+        return Models(self.numbers[places], {name: values[places] for name, values in self.misfits.items()})
+
+    def __add__(self, other: "Models") -> "Models":
+        """Both sets, by model number, so that ties fall alike however the grid was split."""
+        misfits = {name: np.concatenate([values, other.misfits[name]]) for name, values in self.misfits.items()}
+        numbers = np.concatenate([self.numbers, other.numbers])
+        return Models(numbers, misfits).take(np.argsort(numbers))
+
+
+@dataclass(frozen=True)
+class Minima:
+    """One misfit's least value in each azimuth cell and for each layer's variants, and its best models."""
+
+    cells: Floats
+    variants: tuple[Floats, ...]
+    leaders: Models
+
+
+@dataclass(frozen=True)
+class Digest:
+    """`front` is the Pareto front by rising C_RF, if there are two data types."""
+
+    minima: dict[str, Minima]
+    front: Models | None
+
+    def __add__(self, other: "Digest") -> "Digest":
+        minima = {}
+        for name, mine in self.minima.items():
+            theirs = other.minima[name]
+            rivals = mine.leaders + theirs.leaders
+            minima[name] = Minima(
+                np.minimum(mine.cells, theirs.cells),
+                tuple(map(np.minimum, mine.variants, theirs.variants)),
+                rivals.take(np.argsort(rivals.misfits[name], kind="stable")[:LEADERS]),
+            )
+        if self.front is None or other.front is None:
+            return Digest(minima, None)
+        both = self.front + other.front
+        return Digest(minima, both.take(pareto_front(both.misfits["rf"], both.misfits["sks"])))
+
+
+def digest_of(grid: Grid, structures: range, misfits: Mapping[str, Floats]) -> Digest:
+    """`misfits` has one (structures, cells) array for each data type."""
+
+    def models(places: Integers) -> Models:
+        values = {name: each.ravel()[places] for name, each in misfits.items()}
+        return Models(places + structures.start * grid.cells, values)
+
+    variants = np.unravel_index(np.arange(structures.start, structures.stop), grid.structure_shape)
+    minima = {}
+    for name, values in misfits.items():
+        by_cell, by_structure = values.min(axis=0), values.min(axis=1)
+        if not np.isfinite(by_cell).all():
+            raise FloatingPointError(f"C_{name.upper()} is not finite in {structures} of the grid's structures")
+        by_variant = tuple(np.full(count, np.inf, np.float32) for count in grid.structure_shape)
+        for least, places in zip(by_variant, variants, strict=True):
+            np.minimum.at(least, places, by_structure)
+        minima[name] = Minima(by_cell, by_variant, models(_leaders(values, by_cell, by_structure)))
+    if len(misfits) == 1:
+        return Digest(minima, None)
+    return Digest(minima, models(pareto_front(misfits["rf"].ravel(), misfits["sks"].ravel())))
+
+
+def _leaders(values: Floats, by_cell: Floats, by_structure: Floats) -> Integers:
+    # The minima are models too, so their LEADERS-th smallest bounds the search.
+    bounds = [np.partition(each, LEADERS - 1)[LEADERS - 1] for each in (by_cell, by_structure) if len(each) >= LEADERS]
+    bound = min(bounds, default=np.inf)
+    rows = np.flatnonzero(by_structure <= bound)
+    row, cell = np.nonzero(values[rows] <= bound)
+    places = rows[row] * values.shape[1] + cell
+    return places[np.argsort(values.ravel()[places], kind="stable")[:LEADERS]]

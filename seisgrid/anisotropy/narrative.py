@@ -1,0 +1,121 @@
+"""The verdict and its cautions, in plain words."""
+
+from typing import Any
+
+import numpy as np
+
+from seisgrid.anisotropy.analysis.distribution import is_periodic
+from seisgrid.anisotropy.kernels.tuning import PROMISED_ERROR
+from seisgrid.anisotropy.merging import Inversion
+from seisgrid.anisotropy.observed import TYPE_NAMES
+
+_POOR_NOISE_GAIN = 3.0
+_POOR_CORRELATION = 0.3
+_LARGE_TURN_DEGREES = 10.0
+_FIT_NAMES = {"rf": "RF", "sks": "SKS", "joint": "Joint"}
+
+
+def verdict_sentences(inversion: Inversion) -> list[str]:
+    """The first sentence is the headline."""
+    answer, share = inversion.answer, f"{100 * inversion.settings.confidence:g}%"
+    unresolved = [name for name, each in answer.types.items() if not each.is_resolved]
+    if answer.verdict == "consistent":
+        sentences = [
+            "The receiver functions and the SKS waves agree.",
+            f"One layered model lies within the {share} confidence regions of both, so the joint model can be trusted "
+            "as far as its ranges say.",
+        ]
+        if answer.joint and any(answer.joint.misfits[name] > each.region_level for name, each in answer.types.items()):
+            sentences.append("That model is not the joint optimum itself; a finer grid may bring the two together.")
+        return sentences
+    if answer.verdict == "inconsistent":
+        return [
+            "The receiver functions and the SKS waves disagree.",
+            f"No model lies within the {share} confidence regions of both, so the joint model is not to be trusted, "
+            "however well it seems to fit.",
+            "The usual causes are anisotropy below the model, dipping interfaces, and too few SKS azimuths.",
+        ]
+    reasons = [_unresolved_sentence(inversion, name) for name in unresolved]
+    if answer.verdict == "undetermined":
+        usable = [f"Rely on the {TYPE_NAMES[name]} alone." for name in answer.types if name not in unresolved]
+        return ["These data cannot tell whether the receiver functions and the SKS waves agree.", *reasons, *usable]
+    only = TYPE_NAMES[next(iter(answer.types))]
+    alone = "With one data type there is no test of agreement."
+    if unresolved:
+        return [f"The {only} show no anisotropy.", *reasons, "The best model below means nothing.", alone]
+    return [f"The {only} show anisotropy.", f"An isotropic model lies outside their {share} confidence region.", alone]
+
+
+def _unresolved_sentence(inversion: Inversion, name: str) -> str:
+    if name == "sks":
+        return (
+            "The SKS waves are null or noisy: no model of the grid fits them significantly better than an "
+            "isotropic one. Waves that arrive along a fast or a slow axis do not split either."
+        )
+    assert inversion.observations.rf_diagnostics
+    return (
+        "The azimuthal part of the receiver functions cannot be told from noise: no model of the grid fits it "
+        "significantly better than an isotropic one, and its R–T correlation is "
+        f"{inversion.observations.rf_diagnostics.correlation:.2f}, where horizontal axes give nearly 1."
+    )
+
+
+def cautions(inversion: Inversion) -> list[str]:
+    found = [*_rf_cautions(inversion), *_edge_cautions(inversion)]
+    sks = inversion.observations.sks
+    if sks and len(inversion.sweep.grid.anisotropic) > 1 and len(np.unique(sks.back_azimuths % 90 // 15)) < 3:
+        found.append("The SKS waves come from under three directions, modulo 90°: too few to separate layers well.")
+    for name, scale in inversion.sweep.scales.items():
+        if scale.error > PROMISED_ERROR * scale.median:
+            found.append(
+                f"The fast C_{name.upper()} is only within {scale.error / scale.median:.1%} of its median here, as "
+                "this medium rings or turns very sharply. The best models are still checked in full precision."
+            )
+    return found
+
+
+def _rf_cautions(inversion: Inversion) -> list[str]:
+    checks, found = inversion.observations.rf_diagnostics, []
+    if checks is None:
+        return []
+    if checks.noise_gain > _POOR_NOISE_GAIN:
+        found.append(
+            f"Back-azimuth coverage is poor: the filter passes {checks.noise_gain:.0f} times the noise that it would "
+            "with even coverage."
+        )
+    if checks.correlation < _POOR_CORRELATION and inversion.answer.types["rf"].is_resolved:
+        found.append(
+            f"The second harmonics of R and T correlate by only {checks.correlation:.2f}, where horizontal axes give "
+            "nearly 1. Much of their signal is noise or lateral structure."
+        )
+    if abs(checks.sensor_turn) > max(_LARGE_TURN_DEGREES, 3 * checks.sensor_turn_error):
+        found.append(
+            f"Direct P finds the sensor turned {checks.sensor_turn:.0f}° ± {checks.sensor_turn_error:.0f}° clockwise "
+            "from its stated azimuth. Check its orientation: an error there spoils both data types."
+        )
+    return found
+
+
+def _edge_cautions(inversion: Inversion) -> list[str]:
+    if not all(each.is_resolved for each in inversion.answer.types.values()):
+        return []
+    model, edges = inversion.answer.preferred.model, []
+    for axis in inversion.sweep.grid.free_axes:
+        value = getattr(model.layers[axis.layer], axis.parameter)
+        has_ends = len(axis.values) > 2 and not (axis.parameter == "azimuth" and is_periodic(axis.values))
+        at_floor = value == 0 and axis.parameter != "azimuth"
+        if has_ends and value in (axis.values[0], axis.values[-1]) and not at_floor:
+            edges.append(f"{axis.parameter} = {value:g} in layer {axis.layer + 1}")
+    return [f"The best model lies on the edge of the grid ({'; '.join(edges)}). Try a wider range."] if edges else []
+
+
+def station_headline(summary: dict[str, Any]) -> list[str]:
+    lines = [f"Verdict: {summary['verdict'] or 'none'}. {summary['explanation']}"]
+    for name, title in _FIT_NAMES.items():
+        if fit := summary["best"].get(name):
+            layers = (
+                f"{layer['azimuth']:g}°, {layer['anisotropy']:g}, {layer['thickness']:g} km ({layer['delay']:.2f} s)"
+                for layer in fit["layers"]
+            )
+            lines.append(f"  {title + ':':<7}{' over '.join(layers)}")
+    return lines + [f"Warning: {warning}" for warning in summary["warnings"]]

@@ -1,0 +1,49 @@
+"""One station's report page."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from seisgrid.anisotropy.figures.azimuths import azimuth_map, coverage
+from seisgrid.anisotropy.figures.tradeoff import pareto_figure
+from seisgrid.anisotropy.figures.waveforms import rf_fit, rf_sections, sks_fit
+from seisgrid.anisotropy.merging import Inversion
+from seisgrid.anisotropy.narrative import verdict_sentences
+from seisgrid.anisotropy.observed import TYPE_NAMES, EventUse
+from seisgrid.anisotropy.summary import listed_fits
+from seisgrid.report.page import Page
+
+_LISTED_MODELS = 8
+
+
+def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
+    observations = inversion.observations
+    drawings: dict[str, Callable[[Inversion], Figure]] = {"azimuth-map": azimuth_map, "coverage": coverage}
+    if observations.rf:
+        drawings |= {"rf-fit": rf_fit, "rf-sections": rf_sections}
+    if observations.sks:
+        drawings["sks-fit"] = sks_fit
+    if inversion.digest.front:
+        drawings["pareto"] = pareto_figure
+
+    by_event: dict[str, list[EventUse]] = defaultdict(list)
+    for use in observations.uses:
+        by_event[use.event].append(use)
+    context = {
+        "summary": summary,
+        "sentences": verdict_sentences(inversion),
+        "type_names": TYPE_NAMES,
+        "leaders": {
+            name: listed_fits(
+                inversion.sweep.grid, minima.leaders.take(np.arange(len(minima.leaders.numbers))[:_LISTED_MODELS])
+            )
+            for name, minima in inversion.digest.minima.items()
+        },
+        "used": {event: uses for event, uses in by_event.items() if any(use.used for use in uses)},
+        "set_aside": {event: uses for event, uses in by_event.items() if not any(use.used for use in uses)},
+    }
+    return Page("anisotropy.html.j2", context, {stem: partial(draw, inversion) for stem, draw in drawings.items()})

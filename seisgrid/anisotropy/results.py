@@ -1,0 +1,83 @@
+"""Writes one station's answer into results.h5, beside the misfits."""
+
+from collections.abc import Sequence
+
+import h5py
+import numpy as np
+
+from seisgrid.anisotropy.digest import Models
+from seisgrid.anisotropy.grid import UNITS, Grid
+from seisgrid.anisotropy.merging import Inversion
+from seisgrid.anisotropy.misfit import RfData, SksData
+from seisgrid.anisotropy.observed import EventUse, RfDiagnostics
+from seisgrid.formats.hdf5 import write_array, write_axis
+
+
+def write_results(inversion: Inversion, results: h5py.Group) -> None:
+    grid, observations = inversion.sweep.grid, inversion.observations
+    azimuth_names = [axis.name for axis in grid.azimuth_axes]
+    results.attrs["verdict"] = inversion.answer.verdict or ""
+    for name, found in inversion.distributions.items():
+        minima = inversion.digest.minima[name]
+        meaning = f"least C_{name.upper()} with these azimuths"
+        write_array(results, f"min_{name}", minima.cells.reshape(grid.cell_shape), azimuth_names, "1", meaning)
+        for view, counts in found.maps.items():
+            layers = "".join(f"_{grid.anisotropic[place] + 1}" for place in view) if len(found.maps) > 1 else ""
+            meaning = f"models with these azimuths and C_{name.upper()} up to the level"
+            write_array(results, f"q_{name}{layers}", counts, [azimuth_names[place] for place in view], "1", meaning)
+            results[f"q_{name}{layers}"].attrs["level"] = found.level
+        _write_models(results.create_group(f"best_{name}"), grid, minima.leaders)
+    if inversion.digest.front:
+        _write_models(results.create_group("pareto"), grid, inversion.digest.front)
+    _write_events(results.create_group("events"), observations.uses)
+    if observations.rf and observations.rf_diagnostics:
+        group = results.create_group("rf")
+        _write_rf(group, observations.rf, observations.rf_diagnostics, observations.used("rf"))
+        synthetic = observations.rf.synthetic(inversion.answer.types["rf"].best.model)
+        write_array(group, "synthetic", synthetic, ("component", "harmonic", "time"), "1", "of the best RF model")
+    if observations.sks:
+        _write_sks(results.create_group("sks"), observations.sks, observations.used("sks"))
+
+
+def _write_models(group: h5py.Group, grid: Grid, models: Models) -> None:
+    write_axis(group, "model", models.numbers)
+    for name, values in models.misfits.items():
+        write_array(group, f"c_{name}", values, ("model",), "1")
+    places = np.unravel_index(models.numbers, [len(axis.values) for axis in grid.axes])
+    for axis, place in zip(grid.axes, places, strict=True):
+        write_array(group, axis.name, axis.values[place], ("model",), UNITS[axis.parameter])
+
+
+def _write_events(group: h5py.Group, uses: Sequence[EventUse]) -> None:
+    write_axis(group, "row", np.arange(len(uses)))
+    write_array(group, "used", np.array([use.used for use in uses], np.int8), ("row",))
+    columns = {"event": "", "phase": "", "note": "", "back_azimuth": "degree", "distance": "degree", "snr": "1"}
+    for name, units in columns.items():
+        write_array(group, name, [getattr(use, name) for use in uses], ("row",), units)
+
+
+def _write_rays(group: h5py.Group, uses: Sequence[EventUse], slownesses: np.ndarray) -> None:
+    write_axis(group, "record", np.arange(len(uses)))
+    write_axis(group, "component", ["R", "T"])
+    write_array(group, "event", [use.event for use in uses], ("record",))
+    write_array(group, "phase", [use.phase for use in uses], ("record",))
+    write_array(group, "back_azimuth", [use.back_azimuth for use in uses], ("record",), "degree")
+    write_array(group, "slowness", slownesses, ("record",), "s/km")
+
+
+def _write_rf(group: h5py.Group, data: RfData, diagnostics: RfDiagnostics, uses: Sequence[EventUse]) -> None:
+    _write_rays(group, uses, diagnostics.slownesses)
+    group.attrs["reference_slowness"] = data.slowness
+    write_axis(group, "lag", diagnostics.times, "s")
+    write_axis(group, "time", data.times, "s")
+    write_axis(group, "harmonic", ["cos 2phi", "sin 2phi"])
+    write_array(group, "receiver_function", diagnostics.traces, ("record", "component", "lag"), "1", "before moveout")
+    write_array(group, "observed", data.harmonics, ("component", "harmonic", "time"), "1", "after the filter")
+
+
+def _write_sks(group: h5py.Group, data: SksData, uses: Sequence[EventUse]) -> None:
+    _write_rays(group, uses, data.slownesses)
+    write_axis(group, "frequency", data.frequencies, "Hz")
+    spectra = np.stack([data.radial, data.transverse], axis=1)
+    for name, part in (("real", spectra.real), ("imag", spectra.imag)):
+        write_array(group, f"spectrum_{name}", part, ("record", "component", "frequency"), "1")

@@ -1,0 +1,75 @@
+"""One station's summary.json."""
+
+from typing import Any
+
+from seisgrid.anisotropy.analysis.answer import Fit, TypeAnswer
+from seisgrid.anisotropy.digest import Models
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.merging import Inversion
+from seisgrid.anisotropy.narrative import cautions, verdict_sentences
+
+
+def station_summary(inversion: Inversion) -> dict[str, Any]:
+    grid, observations, answer = inversion.sweep.grid, inversion.observations, inversion.answer
+    best = {name: each.best for name, each in answer.types.items()} | {"joint": answer.joint, "ideal": answer.ideal}
+    used = {use.event for use in observations.uses if use.used}
+    summary = {
+        "station": observations.station,
+        "models": grid.models,
+        "events": {name: len({use.event for use in observations.used(name)}) for name in ("rf", "sks")},
+        "verdict": answer.verdict,
+        "explanation": " ".join(verdict_sentences(inversion)),
+        "warnings": cautions(inversion),
+        "best": {name: fit_summary(grid, fit) for name, fit in best.items() if fit},
+        "in_both_regions": answer.in_both and fit_summary(grid, answer.in_both),
+        "weights": answer.weights,
+        "confidence": inversion.settings.confidence,
+        "regions": {name: _region_summary(inversion, name, each) for name, each in answer.types.items()},
+        "set_aside": [
+            {"event": use.event, "phase": use.phase or None, "reason": use.note}
+            for use in observations.uses
+            if not use.used and use.event not in used
+        ],
+    }
+    if found := observations.rf_diagnostics:
+        summary["rf_checks"] = {
+            "correlation": found.correlation,
+            "noise_gain": found.noise_gain,
+            "sensor_turn": found.sensor_turn,
+        }
+    return summary
+
+
+def fit_summary(grid: Grid, fit: Fit) -> dict[str, Any]:
+    """`layers` are the anisotropic ones; `isotropic_layers` the others that have a swept value."""
+    layers, isotropic = [], []
+    for place, (layer_grid, layer) in enumerate(zip(grid.layers, fit.model.layers, strict=True)):
+        medium = {"thickness": layer.thickness, "vp": layer.vp, "vs": layer.vs, "density": layer.density}
+        if layer_grid.is_anisotropic:
+            axis = {"azimuth": layer.azimuth, "anisotropy": layer.anisotropy, "delay": round(layer.delay, 3)}
+            layers.append({"layer": place + 1, **axis, **medium})
+        elif layer_grid.variants > 1:
+            isotropic.append({"layer": place + 1, **medium})
+    misfits = {f"c_{name}": fit.misfits.get(name) for name in ("rf", "sks")}
+    return {**misfits, "layers": layers, "isotropic_layers": isotropic}
+
+
+def listed_fits(grid: Grid, models: Models) -> list[dict[str, Any]]:
+    return [
+        fit_summary(grid, Fit(grid.model(number), {name: float(each[row]) for name, each in models.misfits.items()}))
+        for row, number in enumerate(models.numbers)
+    ]
+
+
+def _region_summary(inversion: Inversion, name: str, found: TypeAnswer) -> dict[str, Any]:
+    scale = inversion.sweep.scales[name]
+    return {
+        "resolved": found.is_resolved,
+        "level": found.region_level,
+        "isotropic_misfit": found.isotropic,
+        "degrees_of_freedom": found.degrees,
+        "ranges": [{"layer": place + 1, **ranges} for place, ranges in found.ranges.items()],
+        "q_level": inversion.distributions[name].level,
+        "kernel_error": scale.error,
+        "median_misfit": scale.median,
+    }

@@ -1,0 +1,53 @@
+"""The commands, as functions. Bad input raises `InputError`, and a run that cannot finish `RunError`."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from seisgrid.batch import lifecycle
+from seisgrid.batch.folder import RunFolder
+from seisgrid.batch.kinds import check_kind_name
+from seisgrid.batch.merger import merge_run
+from seisgrid.batch.splitter import split_job
+from seisgrid.errors import InputError
+from seisgrid.shipped import shipped_folder
+
+PathLike = str | os.PathLike[str]
+
+
+def init(kind: str, folder: PathLike = ".") -> Path:
+    """Writes a commented `job.toml` that runs as it is, and returns its path."""
+    check_kind_name(kind, "KIND")
+    target = Path(folder, "job.toml")
+    if target.exists():
+        raise InputError(f"{target}: exists already. Name another folder.")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(shipped_folder("jobs") / f"{kind}.toml", target)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written: {error.strerror}.") from None
+    return target
+
+
+def run(
+    job: PathLike,
+    out: PathLike,
+    *,
+    site: PathLike | None = None,
+    workers: int | None = None,
+    block_size: int | None = None,
+) -> dict[str, Any]:
+    """Runs a job to its report in the folder `out`, or resumes it there. Returns `summary.json`."""
+    folder = split_job(Path(job), Path(out), site, workers, block_size)
+    return lifecycle.finish(folder, workers)
+
+
+def split(job: PathLike, out: PathLike, *, site: PathLike | None = None, block_size: int | None = None) -> int:
+    """Prepares a job and divides it into blocks in the folder `out`. Returns the number of blocks."""
+    return split_job(Path(job), Path(out), site, None, block_size).manifest.blocks
+
+
+def merge(run_folder: PathLike, *, partial: bool = False) -> dict[str, Any]:
+    """Merges a run's blocks into its results and report. Returns `summary.json`."""
+    return merge_run(RunFolder.open(Path(run_folder)), partial)

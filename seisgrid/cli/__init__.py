@@ -1,0 +1,19 @@
+"""The `seisgrid` command: it parses, calls the library and prints."""
+
+import os
+import sys
+
+from seisgrid.errors import InputError, SeisgridError
+
+
+def main() -> None:
+    # The head node's matrices are tiny; BLAS threads only cost start-up time and other users' cores.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    from seisgrid.cli.commands import app
+
+    try:
+        app(prog_name="seisgrid")
+    except (SeisgridError, OSError) as error:
+        print(f"seisgrid: error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
