@@ -1,0 +1,110 @@
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from seisgrid.anisotropy.frozen import Sweep
+from seisgrid.anisotropy.kernels._support import pareto_front
+from seisgrid.anisotropy.kernels.sweeper import Sweeper, kernel_build
+from seisgrid.anisotropy.misfit import misfit
+from seisgrid.anisotropy.observed import Observations
+from seisgrid.formats.hdf5 import thaw
+from tests.support.jobs import ALL_AZIMUTHS, CRUST, REFERENCE_GRID, job, mantle, prepare
+
+EVERY_15 = {"from": 0, "to": 165, "step": 15}
+UNEVEN = {
+    "p_back_azimuths": [3, 20, 31, 44, 48, 95, 170, 236, 241, 260, 333],
+    "p_distances": [35, 50, 65, 80, 90],
+    "sks_back_azimuths": [10, 33, 71, 100, 145, 222, 290, 341],
+    "sks_distances": [92, 97, 103, 108, 114, 120, 126, 133],
+}
+SEDIMENT = {"thickness": 1.5, "vp": 3.0, "vs": 1.4, "density": 2.2}
+JOBS = {
+    "reference grid": job(grid=REFERENCE_GRID),
+    "uneven coverage and mixed distances": job(grid=REFERENCE_GRID, synthetic={**UNEVEN, "noise": 0.005}),
+    "strong and broad-band": job(
+        grid=[CRUST, *[mantle([10, 120], [0.01, 0.12], ALL_AZIMUTHS)] * 2],
+        rf={"gauss": 2.5, "window": [-2, 25]},
+        sks={"band": [0.03, 0.3]},
+    ),
+    "one layer, at the surface": job(grid=[mantle([20, 300], [0, 0.04], ALL_AZIMUTHS)]),
+    "three layers under a swept crust": job(
+        grid=[{**CRUST, "thickness": [30, 45], "vs": [3.5, 3.8]}, *[mantle([30, 90], 0.05, EVERY_15)] * 3]
+    ),
+    "a fixed axis, odd azimuths and isotropic gaps": job(
+        grid=[
+            {**CRUST, "anisotropy": 0.03, "azimuth": [-20, 3, 47, 111.5]},
+            mantle([10, 30]),
+            mantle([40, 80], 0.04, 63),
+            mantle(70, [0.02, 0.06], {"from": 20, "to": 140, "step": 4}),
+            mantle([20, 50]),
+        ]
+    ),
+    "sediment and a deep stack": job(
+        grid=[SEDIMENT, CRUST, mantle([100, 350], 0.03, EVERY_15), mantle([50, 300], 0.02, EVERY_15)]
+    ),
+}
+
+
+def frozen_job(table):
+    frozen, _ = prepare(table)
+    return thaw(frozen, "sweep", Sweep), thaw(frozen, "observations", Observations)
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_both_builds_match_the_reference_on_random_models_and_corners(name, monkeypatch):
+    sweep, observations = frozen_job(JOBS[name])
+    grid, generator = sweep.grid, np.random.default_rng(5)
+    shape = [len(axis.values) for axis in grid.axes]
+    corners = np.ravel_multi_index([generator.choice([0, size - 1], 14) for size in shape], shape)
+    numbers = [0, grid.models - 1, *corners.tolist(), *generator.integers(grid.models, size=20).tolist()]
+    for data_type, plan in sweep.plans.items():
+        reference = np.array([misfit(observations.data[data_type], grid.model(number)) for number in numbers])
+        for build in ("fastest", "portable"):
+            monkeypatch.setenv("SEISGRID_KERNEL", build)
+            sweeper = Sweeper(grid, plan)
+            places = (divmod(number, grid.cells) for number in numbers)
+            fast = [sweeper.misfits(range(structure, structure + 1))[0, cell] for structure, cell in places]
+            assert abs(fast - reference).max() < 0.002 * np.median(reference[-20:]), (data_type, build)
+    assert kernel_build() == "portable"
+
+
+def test_a_structure_gives_the_same_bits_whatever_came_before():
+    sweep, _ = frozen_job(job())
+    for plan in sweep.plans.values():
+        whole, sweeper = Sweeper(sweep.grid, plan).misfits(range(81)), Sweeper(sweep.grid, plan)
+        for structure in np.random.default_rng(0).permutation(81).tolist():
+            assert np.array_equal(sweeper.misfits(range(structure, structure + 1))[0], whole[structure])
+        with pytest.raises(ValueError, match="81 structures"):
+            sweeper.misfits(range(80, 82))
+
+
+def test_other_threads_run_while_a_kernel_does():
+    sweep, _ = frozen_job(job(grid=REFERENCE_GRID, sks=None))
+    kernel, out = Sweeper(sweep.grid, sweep.rf)._kernel, np.full((4900, 1296), np.nan, np.float32)
+    thread, interval, seen_halfway = (
+        threading.Thread(target=kernel.sweep, args=(0, out)),
+        sys.getswitchinterval(),
+        False,
+    )
+    # With this interval the interpreter never takes the GIL from a thread; it must be given up.
+    sys.setswitchinterval(1000)
+    try:
+        thread.start()
+        while thread.is_alive():
+            seen_halfway |= bool(np.isfinite(out[0, 0]) and np.isnan(out[-1, -1]))
+            time.sleep(0.001)
+    finally:
+        sys.setswitchinterval(interval)
+    assert seen_halfway
+
+
+@given(st.lists(st.tuples(st.integers(0, 12), st.integers(0, 12)), max_size=60))
+def test_the_pareto_front_is_what_nothing_beats(points):
+    unbeaten = {p for p in points if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in points)}
+    first, second = np.array(points, np.float32).reshape(-1, 2).T.copy()
+    assert pareto_front(first, second).tolist() == [points.index(point) for point in sorted(unbeaten)]

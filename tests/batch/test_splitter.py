@@ -1,0 +1,63 @@
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import seisgrid
+from seisgrid.batch.folder import Manifest
+from seisgrid.batch.kinds import Workload
+from seisgrid.batch.splitter import units_per_block
+from tests.support.jobs import job, write
+from tests.support.records import events_and_streams, write_sac
+from tests.support.runs import snapshot
+
+
+@given(st.integers(1, 5000), st.floats(1e-6, 10), st.floats(0.01, 1000), st.integers(1, 64), st.integers(1, 3000))
+def test_every_unit_is_in_exactly_one_block(units, unit_seconds, block_seconds, least_blocks, most):
+    size = units_per_block(Workload(units, units, "models", 1, 1, 1, most), unit_seconds, block_seconds, least_blocks)
+    manifest = Manifest("kind", "", "", units, size, units, "models", 0, 0, {})
+    assert [unit for block in range(manifest.blocks) for unit in manifest.units_of(block)] == list(range(units))
+    assert size <= most
+    assert (size - 1) * unit_seconds <= block_seconds * 1.001
+
+
+def test_another_job_never_overwrites_a_run(run_copy):
+    before = snapshot(run_copy)
+    with pytest.raises(seisgrid.InputError, match="holds a different job"):
+        seisgrid.run(write(run_copy.parent / "other.toml", job(rf={"gauss": 2})), run_copy)
+    assert snapshot(run_copy) == before
+
+
+def test_a_job_is_known_by_its_records_and_not_by_where_they_lie(tmp_path):
+    write_sac(tmp_path / "here", events_and_streams(p_back_azimuths=0))
+    write(tmp_path / "here" / "job.toml", job(records={"waveforms": "*.sac"}, rf=None))
+    blocks = seisgrid.split(tmp_path / "here" / "job.toml", tmp_path / "run")
+    moved = (tmp_path / "here").rename(tmp_path / "there")
+    assert seisgrid.split(moved / "job.toml", tmp_path / "run") == blocks
+    next(moved.glob("*.sac")).unlink()
+    with pytest.raises(seisgrid.InputError, match="holds a different job"):
+        seisgrid.split(moved / "job.toml", tmp_path / "run")
+
+
+@pytest.mark.parametrize(("out", "words"), [(".", "holds other files"), ("job.toml", "is a file")])
+def test_the_users_own_files_are_left_alone(tmp_path, out, words):
+    path = write(tmp_path / "job.toml", job())
+    with pytest.raises(seisgrid.InputError, match=words):
+        seisgrid.run(path, tmp_path / out)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_job_too_large_for_the_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=2_000_000))
+    with pytest.raises(seisgrid.InputError, match=r"too large for the disk: 104,976 models need .* 2 MB free"):
+        seisgrid.run(write(tmp_path / "job.toml", job()), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_newer_format_is_refused_by_name(run_copy):
+    manifest = run_copy / "run.json"
+    manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 99, "novelty": 1'))
+    with pytest.raises(seisgrid.InputError, match="has format 99"):
+        seisgrid.merge(run_copy)

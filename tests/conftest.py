@@ -1,0 +1,47 @@
+import os
+
+# Before NumPy loads: tests run side by side, and their matrices are small.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.support.jobs import command, job, write
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(os.environ.get("SEISGRID_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+    if not folder.is_dir():
+        pytest.skip(f"the reference data are not in {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def finished_run(tmp_path_factory):
+    """A run of nine blocks by the real command, with its job file beside it. Do not change it."""
+    folder = tmp_path_factory.mktemp("finished")
+    done = command("run", write(folder / "job.toml", job()), "--out", folder / "run", "--block-size", 9 * 1296)
+    assert done.returncode == 0, done.stderr
+    return folder / "run"
+
+
+@pytest.fixture
+def run_copy(finished_run, tmp_path):
+    """A copy of `finished_run` and its job file, to damage at will."""
+    shutil.copytree(finished_run.parent, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "run"

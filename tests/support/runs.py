@@ -1,0 +1,39 @@
+"""Looking at run folders."""
+
+import json
+
+import h5py
+import numpy as np
+
+
+def snapshot(folder):
+    """Each file's identity, which changes whenever the file is written anew."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): (path.stat().st_ino, path.stat().st_mtime_ns) for path in files}
+
+
+def recomputed(folder, before):
+    """The numbers of the blocks that have been written since the snapshot of the blocks folder."""
+    return sorted(int(name[:6]) for name, now in snapshot(folder / "blocks").items() if before.get(name) != now)
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def assert_same_result(one, other):
+    """The summaries are equal, and every array is equal bit for bit."""
+    assert summary_of(one) == summary_of(other)
+    with h5py.File(one / "results.h5") as first, h5py.File(other / "results.h5") as second:
+        names = []
+        first.visit(names.append)
+        arrays = [name for name in names if isinstance(first[name], h5py.Dataset)]
+        assert arrays
+        for name in arrays:
+            np.testing.assert_array_equal(first[name][()], second[name][()], name)
+
+
+def flip_a_byte(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)

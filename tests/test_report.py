@@ -1,0 +1,50 @@
+import pytest
+import xarray
+
+import seisgrid
+from tests.support.browser import view
+from tests.support.jobs import ALL_AZIMUTHS, CRUST, job, mantle, toml
+from tests.support.records import events_and_streams, write_sac
+
+FIGURES = {"azimuth-map", "pareto", "rf-fit", "sks-fit", "rf-sections", "coverage"}
+
+
+@pytest.mark.parametrize("width", [1100, 380])
+def test_the_page_opens_with_the_verdict_and_needs_no_other_file(finished_run, tmp_path, width):
+    alone = tmp_path / "report.html"
+    alone.write_bytes((finished_run / "report.html").read_bytes())
+    page = view(alone, tmp_path, width)
+    assert page["text"].split()[:9] == ["CONSISTENT", *"The receiver functions and the SKS waves agree.".split()]  # noqa: SIM905
+    assert set(page["images"]) == FIGURES
+    assert min(page["images"].values()) >= 700
+    assert set(page["sources"]) == {"data:"}
+    assert page["headings"][-2:] == ["Best models", "Events set aside"]
+    assert not page["overflows"]
+
+
+def test_figures_are_saved_for_papers(finished_run):
+    saved = {path.name for path in (finished_run / "figures").iterdir()}
+    assert saved == {f"{stem}.{form}" for stem in FIGURES for form in ("pdf", "png")}
+
+
+def test_users_text_stays_text(tmp_path):
+    records = write_sac(tmp_path, events_and_streams(station="<u>$\\x$", p_back_azimuths=0))
+    (tmp_path / "<marquee>{{7*7}}.sac").write_text("not a seismogram")
+    table = job(grid=[CRUST, mantle([60, 120], 0.04, ALL_AZIMUTHS)], records=records, rf=None)
+    (tmp_path / "job.toml").write_text("# </pre><script>alert(1)</script>\n" + toml(table))
+    seisgrid.run(tmp_path / "job.toml", tmp_path / "run")
+    page = view(tmp_path / "run" / "report.html", tmp_path)
+    assert not {"u", "marquee", "script"} & set(page["tags"])
+    assert "XX.<u>$\\x$" in page["text"]
+    assert "<marquee>{{7*7}}.sac" in page["text"]
+
+
+def test_xarray_opens_the_results_by_named_axes(finished_run):
+    with xarray.open_datatree(finished_run / "results.h5", engine="h5netcdf") as results:
+        best = results.c_rf.isel(results.c_rf.argmin(...))
+        assert (float(best.layer2_azimuth), float(best.layer3_thickness)) == (30, 100)
+        assert results.layer2_thickness.units == "km"
+        assert results.q_sks.dims == ("layer2_azimuth", "layer3_azimuth")
+        assert results["rf"].observed.sel(component="T").shape == (2, 201)
+        assert (results.attrs["format_version"], results.attrs["seisgrid_version"]) == (1, seisgrid.__version__)
+        assert results.attrs["job"] == (finished_run.parent / "job.toml").read_text()
