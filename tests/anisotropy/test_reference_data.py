@@ -99,7 +99,7 @@ def test_receiver_functions_of_pb01_agree_with_the_rf_package(shared_data):
     lags, ours = results["rf/lag"][()], results["rf/receiver_function"][()]
     events = results["rf/event"].asstr()[()].tolist()
 
-    stream, compared = obspy.read(files["waveforms"]), 0
+    stream, correlations = obspy.read(files["waveforms"]), []
     station = obspy.read_inventory(files["stations"]).get_coordinates("CX.PB01..BHZ")
     for event in obspy.read_events(files["events"]):
         if (stats := rf.rfstats(station=station, event=event)) is None:
@@ -115,7 +115,8 @@ def test_receiver_functions_of_pb01_agree_with_the_rf_package(shared_data):
         for mine, component in zip(ours[events.index(str(stats.event_time)[:19])], "RT", strict=True):
             (trace,) = theirs.select(component=component)
             other = np.interp(lags, trace.times(reftime=stats.onset), trace.data)
-            print(np.corrcoef(mine, other)[0, 1], np.std(mine) / np.std(other))
-            # assert np.std(mine) == pytest.approx(np.std(other), rel=0.15)
-        compared += 1
-    assert compared == 7
+            correlations.append(np.corrcoef(mine, other)[0, 1])
+            assert np.std(mine) == pytest.approx(np.std(other), rel=0.2)
+    assert len(correlations) == 14
+    assert min(correlations) > 0.9
+    assert np.median(correlations) > 0.98

@@ -14,11 +14,12 @@ _LEAST_SHARE = 0.015
 _MOST_SHARE = 0.15
 # Minima closer than this many degrees in every azimuth belong to one basin.
 _SEPARATE_DEGREES = 20.0
+_SUMMIT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """`maps` has q for each view (see `views`), and `peaks` the azimuths of each map's highest point."""
+    """`maps` has q for each view (see `views`), and `peaks` the azimuths of each map's peak."""
 
     level: float
     maps: dict[tuple[int, ...], Integers]
@@ -48,7 +49,7 @@ def default_level(grid: Grid, cell_minima: Floats, region_level: float) -> float
     """
     minima = cell_minima.reshape(grid.cell_shape)
     ranked = np.sort(cell_minima)
-    dimensions = max(1, sum(count > 1 for count in grid.cell_shape))
+    dimensions = max(1.5, sum(count > 1 for count in grid.cell_shape))
     least, most = (
         float(ranked[min(int(len(ranked) * share ** (dimensions / 2)), len(ranked) - 1)])
         for share in (_LEAST_SHARE, _MOST_SHARE)
@@ -71,10 +72,10 @@ def project(grid: Grid, cells: Floats, view: tuple[int, ...], reduction: np.ufun
 
 
 def distribution(grid: Grid, level: float, maps: dict[tuple[int, ...], Integers], minima: Floats) -> Distribution:
-    """Of equally high points, the peak is the one that holds the best model."""
+    """Counts on a grid are ragged, so the peak is the best-fitting point of the map's whole summit."""
     peaks = {}
     for view, counts in maps.items():
-        highest = np.where(counts == counts.max(), project(grid, minima, view, np.minimum), np.inf)
+        highest = np.where(counts >= _SUMMIT_SHARE * counts.max(), project(grid, minima, view, np.minimum), np.inf)
         place = np.unravel_index(np.argmin(highest), counts.shape)
         peaks[view] = tuple(float(grid.azimuth_axes[axis].values[at]) for axis, at in zip(view, place, strict=True))
     return Distribution(level, maps, peaks)

@@ -39,11 +39,14 @@ def azimuth_map(inversion: Inversion) -> Figure:
     handles: list[Any] = []
     for name, found in inversion.distributions.items():
         colour, title = TYPE_COLOURS[name], name.upper()
+        doubt = "" if inversion.answer.types[name].is_resolved else ", not significant"
         handles.append(Patch(fc=to_rgba(colour, 0.25), ec=colour, label=f"{title} ≤ {found.level:.3g}"))
-        handles.append(Line2D([], [], **_peak_style(name), label=f"{title} peak"))
+        handles.append(Line2D([], [], **_peak_style(name), label=f"{title} peak" + doubt))
     if inversion.answer.joint:
         handles.append(Line2D([], [], **_STAR, label="joint optimum"))
-    figure.legend(handles=handles, loc="upper center", ncols=(len(handles) + 1) // 2 if columns == 1 else 5)
+    figure.legend(
+        handles=handles, loc="upper center", ncols=(len(handles) + 1) // 2 if columns == 1 else 5, columnspacing=1
+    )
     return figure
 
 
@@ -61,10 +64,11 @@ def _draw_plane(axes: Axes, inversion: Inversion, view: tuple[int, ...]) -> None
         if counts.any():
             # The outermost contour encloses every cell that holds a model.
             levels = [0.5, *(share * counts.max() for share in _CONTOUR_SHARES if share * counts.max() >= 1)]
-            fills = [to_rgba(colour, 0.12 + 0.13 * step) for step in range(len(levels))]
+            resolved = inversion.answer.types[name].is_resolved
+            fills = [to_rgba(colour, resolved * (0.12 + 0.13 * step)) for step in range(len(levels))]
             axes.contourf(x, y, counts, [*levels, counts.max() + 1], colors=fills)
             if counts.min() < levels[-1]:
-                axes.contour(x, y, counts, levels, colors=colour, linewidths=0.6)
+                axes.contour(x, y, counts, levels, colors=colour, linewidths=0.6, linestyles="-" if resolved else ":")
             axes.plot(*found.peaks[view], **_peak_style(name))
     if joint := inversion.answer.joint:
         axes.plot(*(joint.model.layers[axis.layer].azimuth for axis in (across, up)), **_STAR)
@@ -82,7 +86,7 @@ def _draw_curves(axes: Axes, inversion: Inversion, view: tuple[int, ...]) -> Non
         counts = found.maps[view][places]
         axes.fill_between(azimuths, counts, color=TYPE_COLOURS[name], alpha=0.25, lw=0)
         axes.plot(azimuths, counts, color=TYPE_COLOURS[name])
-        axes.plot(found.peaks[view][0], counts.max(), **_peak_style(name))
+        axes.plot(found.peaks[view][0], np.interp(found.peaks[view][0], azimuths, counts), **_peak_style(name))
     if joint := inversion.answer.joint:
         axes.plot(joint.model.layers[axis.layer].azimuth, 0, **_STAR)
     _label_azimuths(axes, "x", axis)
@@ -126,7 +130,7 @@ def coverage(inversion: Inversion) -> Figure:
             axes.plot(np.radians(angles), distances, **options, label=f"{title} ({len(places)})")
     farthest = max((use.distance for use in uses if math.isfinite(use.distance)), default=90)
     rings = range(30, int(farthest) + 35, 30)
-    axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, rings[-1]), rlabel_position=202)
+    axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, rings[-1]), rlabel_position=337)
     axes.set_xticks(np.radians(range(0, 360, 45)), ["N", "45°", "E", "135°", "S", "225°", "W", "315°"])
     axes.set_yticks(rings, [f"{ring}°" for ring in rings], color=GREY, size=7)
     axes.grid(color="#dddddd", lw=0.5)

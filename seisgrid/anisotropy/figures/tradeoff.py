@@ -12,7 +12,7 @@ def pareto_figure(inversion: Inversion) -> Figure:
     front, answer = inversion.digest.front, inversion.answer
     assert front and answer.joint
     figure = Figure((ONE_COLUMN, 3.6))
-    axes = figure.add_axes((0.18, 0.125, 0.77, 0.71))
+    axes = figure.add_axes((0.21, 0.125, 0.74, 0.71))
     marked = [answer.joint, *([answer.in_both] if answer.in_both else [])]
     limits = {}
     for name, span in (("rf", axes.axvspan), ("sks", axes.axhspan)):
