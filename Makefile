@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PEER := $(VENV)-peer
 BUILD_INPUTS := pyproject.toml setup.py $(shell find seisgrid -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: demo test lint benchmark peer clean
+.PHONY: demo test test-pool lint benchmark peer clean
 
 demo: $(VENV)/.installed  ## Sweep the reference grid on synthetic Model 1.
 	rm -rf runs/demo
@@ -12,6 +12,9 @@ demo: $(VENV)/.installed  ## Sweep the reference grid on synthetic Model 1.
 
 test: $(VENV)/.test-tools
 	$(BIN)/pytest -n auto --maxprocesses 4 $(PYTEST_ARGS)
+
+test-pool:  ## Start a real HTCondor pool, and run the tests that need one.
+	tools/with-pool -m pytest -n 3 tests/pool $(PYTEST_ARGS)
 
 lint: $(VENV)/.lint-tools
 	$(BIN)/ruff check .

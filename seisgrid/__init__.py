@@ -13,9 +13,21 @@ from seisgrid.errors import InputError, RunError, SeisgridError
 from seisgrid.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from seisgrid.api import init, merge, run, split
+    from seisgrid.api import cancel, init, merge, run, split, status, submit
 
-__all__ = ["InputError", "RunError", "SeisgridError", "__version__", "init", "merge", "run", "split"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "SeisgridError",
+    "__version__",
+    "cancel",
+    "init",
+    "merge",
+    "run",
+    "split",
+    "status",
+    "submit",
+]
 
 
 def __getattr__(name: str) -> Any:

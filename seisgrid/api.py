@@ -8,8 +8,7 @@ from typing import Any
 from seisgrid.batch import lifecycle
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import check_kind_name
-from seisgrid.batch.merger import merge_run
-from seisgrid.batch.splitter import split_job
+from seisgrid.batch.status import Monitor
 from seisgrid.errors import InputError
 from seisgrid.shipped import shipped_folder
 
@@ -39,15 +38,29 @@ def run(
     block_size: int | None = None,
 ) -> dict[str, Any]:
     """Runs a job to its report in the folder `out`, or resumes it there. Returns `summary.json`."""
-    folder = split_job(Path(job), Path(out), site, workers, block_size)
-    return lifecycle.finish(folder, workers)
+    return lifecycle.finish(lifecycle.split(Path(job), Path(out), site, workers, block_size))
 
 
 def split(job: PathLike, out: PathLike, *, site: PathLike | None = None, block_size: int | None = None) -> int:
     """Prepares a job and divides it into blocks in the folder `out`. Returns the number of blocks."""
-    return split_job(Path(job), Path(out), site, None, block_size).manifest.blocks
+    return lifecycle.split(Path(job), Path(out), site, None, block_size).manifest.blocks
 
 
 def merge(run_folder: PathLike, *, partial: bool = False) -> dict[str, Any]:
     """Merges a run's blocks into its results and report. Returns `summary.json`."""
-    return merge_run(RunFolder.open(Path(run_folder)), partial)
+    return lifecycle.merge(RunFolder.open(Path(run_folder)), partial)
+
+
+def submit(run_folder: PathLike) -> None:
+    """Starts a split run's unfinished blocks, unless it has jobs already. On `local` it waits for them."""
+    lifecycle.start(RunFolder.open(Path(run_folder)))
+
+
+def status(run_folder: PathLike) -> dict[str, Any]:
+    """Where a run stands: what `seisgrid status --json` prints."""
+    return Monitor(RunFolder.open(Path(run_folder))).status().as_json()
+
+
+def cancel(run_folder: PathLike) -> None:
+    """Ends a run's jobs. Its finished blocks stay."""
+    lifecycle.cancel(RunFolder.open(Path(run_folder)))

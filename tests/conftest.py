@@ -45,3 +45,14 @@ def run_copy(finished_run, tmp_path):
     """A copy of `finished_run` and its job file, to damage at will."""
     shutil.copytree(finished_run.parent, tmp_path, dirs_exist_ok=True)
     return tmp_path / "run"
+
+
+@pytest.fixture
+def on_site(run_copy):
+    """Gives the arguments that put `run_copy` on a site with these settings."""
+
+    def arguments(**settings):
+        site = write(run_copy.parent / "site.toml", settings)
+        return run_copy.parent / "job.toml", "--out", run_copy, "--site", site
+
+    return arguments

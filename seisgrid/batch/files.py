@@ -38,7 +38,8 @@ def remove_unfinished(folder: Path) -> None:
 
 
 @contextmanager
-def locked(path: Path, on_wait: Callable[[], None] | None = None) -> Iterator[None]:
+def locked(path: Path, on_wait: Callable[[], None] | None = None) -> Iterator[int]:
+    """Yields the lock's file descriptor. A child that inherits it holds the lock too."""
     with path.open("a") as stream:
         try:
             fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -50,7 +51,7 @@ def locked(path: Path, on_wait: Callable[[], None] | None = None) -> Iterator[No
             # Some cluster filesystems are mounted without locks. Working unguarded beats not working.
             if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
                 raise
-        yield
+        yield stream.fileno()
 
 
 def is_locked(path: Path) -> bool:

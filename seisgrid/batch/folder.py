@@ -1,8 +1,10 @@
 """The run folder, which is a run's only state."""
 
+import hashlib
 import json
 import logging
 import os
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -18,6 +20,16 @@ MANIFEST_NAME = "run.json"
 SPLIT_LOCK_NAME = ".split.lock"
 
 log = logging.getLogger("seisgrid")
+
+
+def tail(path: Path, lines: int = 8) -> str:
+    """The end of a log, or nothing if there is none."""
+    try:
+        with path.open("rb") as stream:
+            stream.seek(max(0, stream.seek(0, os.SEEK_END) - 300 * lines))
+            return "\n".join(stream.read().decode(errors="replace").strip().splitlines()[-lines:])
+    except OSError:
+        return ""
 
 
 @dataclass(frozen=True)
@@ -90,6 +102,10 @@ class RunFolder:
         return self.path / "report.html"
 
     @property
+    def cancel_marker(self) -> Path:
+        return self.path / "cancelled"
+
+    @property
     def blocks_folder(self) -> Path:
         return self.path / "blocks"
 
@@ -99,12 +115,29 @@ class RunFolder:
     def error_log(self, block: int) -> Path:
         return self.path / "logs" / f"{block:06d}.err"
 
-    def lock(self, activity: str) -> AbstractContextManager[None]:
-        """One process at a time may `split`, `submit` or `merge`; the others wait."""
+    def lock(self, activity: str) -> AbstractContextManager[int]:
+        """One process at a time may `split`, `submit`, `poll` or `merge`; the others wait."""
         return locked(
-            self.path / f".{activity}.lock",
+            self.lock_file(activity),
             lambda: log.info("Waiting for another seisgrid that is working in %s", self.path),
         )
+
+    def lock_file(self, activity: str) -> Path:
+        return self.path / f".{activity}.lock"
+
+    def make_work_folders(self) -> None:
+        for folder in (self.blocks_folder, self.error_log(0).parent):
+            folder.mkdir(exist_ok=True)
+
+    def summary(self) -> dict[str, Any] | None:
+        """summary.json, if the whole run has been merged for the job file as it now stands."""
+        try:
+            summary = json.loads(self.summary_file.read_bytes())
+            current = summary["job_sha256"] == hashlib.sha256(self.job_file.read_bytes()).hexdigest()
+        except (FileNotFoundError, ValueError, KeyError):
+            return None
+        whole = not summary["partial"] and self.results_file.exists() and self.report_file.exists()
+        return dict(summary) if current and whole else None
 
     def read_input(self) -> bytes:
         try:
@@ -133,14 +166,17 @@ class RunFolder:
             return False
         return True
 
-    def finished_blocks(self) -> dict[int, dict[str, Any]]:
-        """Labels of the blocks that look finished. It reads no further than the labels, and so is quick."""
+    def finished_blocks(self, known: Mapping[int, dict[str, Any]] | None = None) -> dict[int, dict[str, Any]]:
+        """Labels of the blocks that look finished. It reads no further than the labels, and so is quick.
+
+        Blocks in `known`, an earlier answer, are not read again.
+        """
         finished = {}
         for entry in os.scandir(self.blocks_folder) if self.blocks_folder.is_dir() else ():
             stem = entry.name.removesuffix(".h5")
             if stem.isdecimal() and int(stem) < self.manifest.blocks:
                 try:
-                    label = read_label(entry.path)
+                    label = known[int(stem)] if known and int(stem) in known else read_label(entry.path)
                     self._check_belongs(int(stem), label)
                 except BrokenSeal:
                     continue

@@ -1,21 +1,163 @@
-"""Takes a split run to its report."""
+"""A run's steps: split, submit, wait, merge and cancel. Any of them can be killed and run again."""
 
-from collections.abc import Callable
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from seisgrid.batch.folder import RunFolder
+from seisgrid.batch.files import write_atomically
+from seisgrid.batch.folder import MANIFEST_NAME, RunFolder, log
 from seisgrid.batch.merger import merge_run
-from seisgrid.batch.sites.config import Site
-from seisgrid.batch.sites.local import compute_blocks
+from seisgrid.batch.sites.bundle import build_bundle
+from seisgrid.batch.sites.config import LocalSite, Site, load_site, stored_site, with_workers
+from seisgrid.batch.sites.registry import scheduler_of
+from seisgrid.batch.sites.rendering import BUNDLE_NAME
+from seisgrid.batch.splitter import split_job
+from seisgrid.batch.status import Monitor, Status
+from seisgrid.errors import InputError, RunError
+from seisgrid.version import VERSION
+
+Watcher = Callable[[Status], None]
+
+_LONGEST_PAUSE = 10.0
+# How often a waiting command asks the scheduler whether the logs still tell the truth.
+_CONFIRM_SECONDS = 120.0
 
 
-def finish(folder: RunFolder, workers: int | None, on_progress: Callable[[int], None] | None = None) -> dict[str, Any]:
-    site = Site.model_validate(folder.manifest.site)
+def split(
+    job: Path, out: Path, site_name: str | os.PathLike[str] | None, workers: int | None, block_size: int | None
+) -> RunFolder:
+    """Makes the run folder and renders the site's files. A folder that exists moves to the site that is named."""
+    for option, value in (("--workers", workers), ("--block-size", block_size)):
+        if value is not None and value < 1:
+            raise InputError(f"{option}: must be at least 1, not {value}.")
+    keeps_site = site_name is None and (out / MANIFEST_NAME).exists()
+    site = stored_site(RunFolder.open(out).manifest.site) if keeps_site else load_site(site_name or "local")
+    site = with_workers(site, workers)
+    folder = split_job(job, out, site, block_size)
+    if isinstance(site, LocalSite) and folder.manifest.site == _fields(site):
+        return folder
     with folder.lock("submit"):
+        folder = RunFolder.open(out)
+        if scheduler_of(folder).is_active():
+            if folder.manifest.site["scheduler"] != site.scheduler:
+                raise InputError(f"{out}: still has jobs on its site. `seisgrid cancel` it before choosing another.")
+            return folder
+        folder = replace(folder, manifest=replace(folder.manifest, site=_fields(site)))
+        if not isinstance(site, LocalSite):
+            _render(folder, sorted(set(range(folder.manifest.blocks)) - set(folder.finished_blocks())))
+        folder.save()
+    return folder
+
+
+def _submit(monitor: Monitor, watcher: Watcher | None = None) -> Sequence[int] | None:
+    """Starts the unfinished blocks and returns their numbers, or None if the run has jobs already."""
+    folder, scheduler = monitor.folder, monitor.scheduler
+    with folder.lock("submit") as lock:
+        if scheduler.is_active():
+            return None
+        folder.cancel_marker.unlink(missing_ok=True)
         blocks = folder.unfinished_blocks()
-        done = folder.manifest.blocks - len(blocks)
-        for _ in compute_blocks(folder, blocks, site.worker_count(workers), site.retries):
-            done += 1
-            if on_progress:
-                on_progress(done)
-    return merge_run(folder)
+        if blocks:
+            folder.read_input()
+            # A damaged file with a sound label would count as done.
+            for block in set(blocks) & set(folder.finished_blocks()):
+                folder.block_file(block).unlink()
+            _render(folder, blocks)
+            scheduler.submit(blocks, lock, lambda: watcher(monitor.status()) if watcher else None)
+        return blocks
+
+
+def start(folder: RunFolder, watcher: Watcher | None = None) -> Sequence[int] | None:
+    """Returns the blocks it has submitted, or None if the run has jobs already, or none once it is merged."""
+    if folder.manifest.site["scheduler"] != "local" and (blocks := _submit(Monitor(folder))) != []:
+        return blocks
+    finish(folder, watcher)
+    return []
+
+
+def watch(monitor: Monitor, watcher: Watcher | None = None) -> Status:
+    """Follows the run until nothing is at work on it."""
+    started = confirmed = time.monotonic()
+    while True:
+        status = monitor.status()
+        if watcher:
+            watcher(status)
+        if not status.is_active:
+            return status
+        if monitor.scheduler.unattended and time.monotonic() - confirmed > _CONFIRM_SECONDS:
+            confirmed = time.monotonic()
+            if _has_vanished(monitor):
+                return replace(status, state="waiting")
+        time.sleep(min(0.25 + (time.monotonic() - started) / 100, _LONGEST_PAUSE))
+
+
+def finish(folder: RunFolder, watcher: Watcher | None = None) -> dict[str, Any]:
+    """Submits until every block is done, and merges unless the scheduler has."""
+    monitor, retries = Monitor(folder), stored_site(folder.manifest.site).retries
+    failures, idle_rounds, done = Counter[int](), 0, -1
+    while (blocks := _submit(monitor, watcher)) != []:
+        status = watch(monitor, watcher) if folder.manifest.site["scheduler"] != "local" else monitor.status()
+        if status.state == "cancelled":
+            raise RunError(f"{folder.path}: the run was cancelled. Run it again to resume.")
+        failed = [problem.block for problem in status.problems if blocks is None or problem.block in blocks]
+        failures.update(failed)
+        idle_rounds, done = (idle_rounds + 1 if status.blocks["done"] <= done else 0), status.blocks["done"]
+        exhausted = failed and (monitor.scheduler.unattended or max(failures.values()) > retries)
+        if exhausted or idle_rounds > retries:
+            raise RunError(_failure(folder, status))
+        if blocks is None:
+            # The log may end a moment before the job leaves the queue.
+            time.sleep(1)
+    if watcher:
+        watcher(monitor.status())
+    return folder.summary() or merge_run(folder)
+
+
+def merge(folder: RunFolder, partial: bool) -> dict[str, Any]:
+    scheduler_of(folder).collect()
+    return merge_run(folder, partial)
+
+
+def cancel(folder: RunFolder) -> None:
+    """Ends the run's jobs. Finished blocks stay, so it can be resumed."""
+    folder.cancel_marker.touch()
+    with folder.lock("submit"):
+        # A submit that was under way has removed the marker.
+        folder.cancel_marker.touch()
+        scheduler_of(folder).cancel()
+
+
+def _fields(site: Site) -> dict[str, Any]:
+    return site.model_dump(mode="json", exclude_none=True)
+
+
+def _render(folder: RunFolder, blocks: Sequence[int]) -> None:
+    folder.make_work_folders()
+    for name, text in scheduler_of(folder).render(blocks).items():
+        (folder.path / name).parent.mkdir(exist_ok=True)
+        write_atomically(folder.path / name, text, executable=name.endswith(".sh"))
+    if folder.manifest.site.get("code") == "bundle":
+        stamp, origin = folder.path / ".bundle.stamp", f"{VERSION} {Path(__file__).resolve()}"
+        if not (folder.path / BUNDLE_NAME).exists() or not stamp.exists() or stamp.read_text() != origin:
+            build_bundle(folder.path / BUNDLE_NAME)
+            write_atomically(stamp, origin)
+
+
+def _has_vanished(monitor: Monitor) -> bool:
+    try:
+        return not monitor.scheduler.is_active()
+    except RunError as error:
+        log.info("The scheduler does not answer; still waiting. %s", error)
+        return False
+
+
+def _failure(folder: RunFolder, status: Status) -> str:
+    if not status.problems:
+        return f"{folder.path}: its jobs keep ending with blocks undone. {status.error}".strip()
+    first, others = status.problems[0], len(status.problems) - 1
+    more = f"\n{others} more failed; `seisgrid status` lists them." if others else ""
+    return f"{folder.path}: block {first.block} failed: {first.reason}.\n{first.stderr}".strip() + more

@@ -1,5 +1,6 @@
 """From block files to results.h5, the report and summary.json."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -24,6 +25,7 @@ def merge_run(folder: RunFolder, partial: bool = False) -> dict[str, Any]:
         wanted = _blocks_to_merge(folder, partial)
         items = round(sum(len(manifest.units_of(block)) for block in wanted) * manifest.items / manifest.units)
         document = Document.read(folder.job_file)
+        job_checksum = hashlib.sha256(folder.job_file.read_bytes()).hexdigest()
         stamp = {
             "kind": manifest.kind,
             "format_version": FORMAT_VERSION,
@@ -44,7 +46,7 @@ def merge_run(folder: RunFolder, partial: bool = False) -> dict[str, Any]:
                 write_atomically(folder.path / path, content)
         for name, text in merged.tables.items():
             write_atomically(folder.path / name, text)
-        summary = {**stamp, **({"merged": so_far} if so_far else {}), **merged.summary}
+        summary = {**stamp, **({"merged": so_far} if so_far else {}), **merged.summary, "job_sha256": job_checksum}
         text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
         write_atomically(folder.summary_file, text + "\n")
         return json.loads(text)

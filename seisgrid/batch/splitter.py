@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import os
 import shutil
 import time
 from dataclasses import replace
@@ -13,7 +12,8 @@ from seisgrid.batch.files import locked, write_atomically
 from seisgrid.batch.folder import MANIFEST_NAME, SPLIT_LOCK_NAME, Manifest, RunFolder, log
 from seisgrid.batch.kinds import Computer, Identity, Workload, check_kind_name, load_kind, open_computer
 from seisgrid.batch.sealed import build_image, open_image, seal
-from seisgrid.batch.sites.config import Site, load_site
+from seisgrid.batch.sites.config import Site
+from seisgrid.batch.sites.registry import scheduler_of
 from seisgrid.errors import InputError, RunError
 from seisgrid.formats.quantities import bytes_text
 from seisgrid.formats.settings import Document
@@ -25,22 +25,18 @@ _PROBE_SECONDS = 0.02
 _SHORTEST_BLOCK_SECONDS = 0.05
 
 
-def split_job(
-    job: Path, out: Path, site_name: str | os.PathLike[str] | None, workers: int | None, block_size: int | None
-) -> RunFolder:
+def split_job(job: Path, out: Path, site: Site, block_size: int | None) -> RunFolder:
     """Makes the run folder, or returns the one that already holds this job. Bad input leaves nothing."""
-    for option, value in (("--workers", workers), ("--block-size", block_size)):
-        if value is not None and value < 1:
-            raise InputError(f"{option}: must be at least 1, not {value}.")
     document = Document.read(job)
     kind = check_kind_name(document.table.get("kind"), f"{job}: kind")
     identity = load_kind(kind).identify(document)
-    site = load_site(site_name or "local")
     fingerprint = _fingerprint(identity)
 
     if not _holds_run(out):
-        manifest, frozen = _prepare(document, identity, fingerprint, site, workers, block_size)
+        manifest, frozen = _prepare(document, identity, fingerprint, site, block_size)
         _check_disk(document, manifest, out)
+        # Rendering once, for nothing, finds a site's faults while there is no folder to leave behind.
+        scheduler_of(RunFolder(out, manifest)).render(range(min(manifest.blocks, 2)))
         _make_folder(out)
         with locked(out / SPLIT_LOCK_NAME):
             if not _holds_run(out):
@@ -74,7 +70,7 @@ def units_per_block(workload: Workload, unit_seconds: float, block_seconds: floa
 
 
 def _prepare(
-    document: Document, identity: Identity, fingerprint: str, site: Site, workers: int | None, block_size: int | None
+    document: Document, identity: Identity, fingerprint: str, site: Site, block_size: int | None
 ) -> tuple[Manifest, memoryview]:
     kind = document.table["kind"]
     image, workload = build_image(lambda frozen: load_kind(kind).prepare(document, identity, frozen))
@@ -84,7 +80,7 @@ def _prepare(
     if block_size:
         size = min(_units_in(block_size, workload), workload.most_units_per_block)
     else:
-        size = units_per_block(workload, unit_seconds, site.block_seconds, site.least_blocks(workers))
+        size = units_per_block(workload, unit_seconds, site.block_seconds, site.least_blocks())
     blocks = math.ceil(workload.units / size)
     disk = workload.units * workload.bytes_per_unit + blocks * workload.bytes_per_block + workload.result_bytes
     manifest = Manifest(
@@ -129,7 +125,7 @@ def _with_sound_input(folder: RunFolder, document: Document, identity: Identity,
         folder.read_input()
     except RunError:
         log.info("%s is damaged, and is prepared again", folder.input_file)
-        manifest, frozen = _prepare(document, identity, folder.manifest.fingerprint, site, None, None)
+        manifest, frozen = _prepare(document, identity, folder.manifest.fingerprint, site, None)
         write_atomically(folder.input_file, frozen)
         folder = replace(folder, manifest=replace(folder.manifest, input_checksum=manifest.input_checksum))
         folder.save()

@@ -1,10 +1,12 @@
 """The commands. Each imports the library when called, so that `--help` answers at once."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from seisgrid.cli.pool import pool
 from seisgrid.version import VERSION
 
 app = typer.Typer(
@@ -14,6 +16,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+app.add_typer(pool, name="pool")
 
 Job = Annotated[Path, typer.Argument(metavar="JOB", help="The job file.")]
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="The run folder.")]
@@ -36,9 +40,9 @@ def _show_version(asked: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    from seisgrid.cli.display import show_library_notes
-
-    show_library_notes()
+    notes = logging.getLogger("seisgrid")
+    notes.addHandler(logging.StreamHandler())
+    notes.setLevel(logging.INFO)
 
 
 @app.command()
@@ -56,23 +60,67 @@ def init(
 def run(job: Job, out: Out, site: Site = None, workers: Workers = None, block_size: BlockSize = None) -> None:
     """Prepare, compute, merge and report. Run it again to resume."""
     from seisgrid.batch import lifecycle
-    from seisgrid.batch.splitter import split_job
     from seisgrid.cli import display
 
-    folder = split_job(job, out, site, workers, block_size)
+    folder = lifecycle.split(job, out, site, workers, block_size)
     display.show_size(folder)
-    with display.progress_bar(folder) as on_progress:
-        summary = lifecycle.finish(folder, workers, on_progress)
+    with display.progress() as watcher:
+        summary = lifecycle.finish(folder, watcher)
     display.show_answer(folder, summary)
 
 
 @app.command()
-def split(job: Job, out: Out, site: Site = None, block_size: BlockSize = None) -> None:
-    """Prepare a job and divide it into blocks, without computing them."""
-    from seisgrid.batch.splitter import split_job
+def split(job: Job, out: Out, site: Site = None, workers: Workers = None, block_size: BlockSize = None) -> None:
+    """Prepare a job, divide it into blocks and render the site's files."""
+    from seisgrid.batch import lifecycle
     from seisgrid.cli import display
 
-    display.show_size(split_job(job, out, site, None, block_size))
+    display.show_size(lifecycle.split(job, out, site, workers, block_size))
+
+
+@app.command()
+def submit(run: Run) -> None:
+    """Start the unfinished blocks. On the site local, wait for them."""
+    from seisgrid.batch import lifecycle
+    from seisgrid.batch.folder import RunFolder
+    from seisgrid.cli import display
+
+    folder = RunFolder.open(run)
+    with display.progress() as watcher:
+        blocks = lifecycle.start(folder, watcher)
+    display.show_submitted(folder, blocks)
+
+
+@app.command()
+def status(
+    run: Run,
+    watch: Annotated[bool, typer.Option("--watch", help="Follow the run until nothing is at work on it.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON; with --watch, one line a change.")] = False,
+) -> None:
+    """Show blocks by state, the speed, the ETA, and what went wrong."""
+    from seisgrid.batch import lifecycle
+    from seisgrid.batch.folder import RunFolder
+    from seisgrid.batch.status import Monitor
+    from seisgrid.cli import display
+
+    monitor = Monitor(RunFolder.open(run))
+    if not watch:
+        display.show_status(monitor.folder, monitor.status(), as_json)
+    elif as_json:
+        lifecycle.watch(monitor, display.json_lines())
+    else:
+        with display.progress() as watcher:
+            last = lifecycle.watch(monitor, watcher)
+        display.show_status(monitor.folder, last, as_json)
+
+
+@app.command()
+def cancel(run: Run) -> None:
+    """End the run's jobs. Finished blocks stay."""
+    from seisgrid import api
+
+    api.cancel(run)
+    print(f"{run} has no jobs now. Its finished blocks are kept; `seisgrid submit` resumes it.")
 
 
 @app.command()
@@ -81,9 +129,9 @@ def merge(
     partial: Annotated[bool, typer.Option("--partial", help="Show the answer so far, marked as partial.")] = False,
 ) -> None:
     """Merge the blocks into the results and the report."""
+    from seisgrid.batch import lifecycle
     from seisgrid.batch.folder import RunFolder
-    from seisgrid.batch.merger import merge_run
     from seisgrid.cli import display
 
     folder = RunFolder.open(run)
-    display.show_answer(folder, merge_run(folder, partial))
+    display.show_answer(folder, lifecycle.merge(folder, partial))

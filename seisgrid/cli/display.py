@@ -1,22 +1,32 @@
 """What the commands print. Answers go to standard output; progress and notes to standard error."""
 
-import logging
+import json
+import re
+import shlex
 import sys
-from collections.abc import Callable, Iterator
+import textwrap
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TextColumn
 
-from seisgrid.batch.folder import RunFolder, log
+from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import load_kind
+from seisgrid.batch.lifecycle import Watcher
+from seisgrid.batch.status import BLOCK_STATES, Problem, Status
 from seisgrid.formats.quantities import bytes_text, counted, duration_text
 
-
-def show_library_notes() -> None:
-    log.addHandler(logging.StreamHandler(sys.stderr))
-    log.setLevel(logging.INFO)
+_LOG_LINE_SECONDS = 30.0
+_NEXT_STEPS = {
+    "waiting": "Nothing is at work on it. Start it with: seisgrid submit {run}",
+    "cancelled": "Resume it with: seisgrid submit {run}",
+    "failed": "Once the cause is mended, resume it with: seisgrid submit {run}",
+    "computed": "Every block is done. Finish it with: seisgrid merge {run}",
+    "done": "Report: {report}",
+}
 
 
 def show_size(folder: RunFolder) -> None:
@@ -29,15 +39,92 @@ def show_size(folder: RunFolder) -> None:
 
 
 @contextmanager
-def progress_bar(folder: RunFolder) -> Iterator[Callable[[int], None]]:
-    columns = ("Blocks", BarColumn(), MofNCompleteColumn(), "ETA", TimeRemainingColumn())
-    with Progress(*columns, console=Console(stderr=True)) as bar:
-        task = bar.add_task("", total=folder.manifest.blocks)
-        yield lambda done: bar.update(task, completed=done)
+def progress() -> Iterator[Watcher]:
+    """A bar on a terminal, and a line now and then in a log. Each new cause of a hold or a failure is told at once."""
+    console, told, printed = Console(stderr=True, markup=False, highlight=False), set(), -_LOG_LINE_SECONDS
+    bar = Progress(BarColumn(24), TextColumn("{task.description}", markup=False), console=console, auto_refresh=False)
+    task = bar.add_task("")
+
+    def watcher(status: Status) -> None:
+        nonlocal printed
+        for problem in status.problems:
+            cause = re.sub(r"\d+", "", problem.state + problem.reason)
+            if status.is_active and cause not in told:
+                told.add(cause)
+                console.print(_problem_text(problem), soft_wrap=True)
+        if console.is_terminal:
+            bar.start()
+            bar.update(task, completed=status.blocks["done"], total=status.blocks["total"])
+            bar.update(task, description=_progress_text(status), refresh=True)
+        elif status.is_active and time.monotonic() - printed > _LOG_LINE_SECONDS:
+            printed = time.monotonic()
+            print(_progress_text(status), file=sys.stderr, flush=True)
+
+    try:
+        yield watcher
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def json_lines() -> Watcher:
+    last: object = None
+
+    def watcher(status: Status) -> None:
+        nonlocal last
+        if last != (last := (status.state, status.blocks)):
+            print(json.dumps(status.as_json()), flush=True)
+
+    return watcher
+
+
+def show_status(folder: RunFolder, status: Status, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(status.as_json(), indent=2))
+        return
+    print(f"{folder.path}: {status.state}, on {status.scheduler}")
+    print("Blocks:", ", ".join(f"{status.blocks[state]:,} {state}" for state in BLOCK_STATES if status.blocks[state]))
+    print(f"{status.items_done:,} of {status.items:,} {status.item_name}: {_progress_text(status)}")
+    for text in (*map(_problem_text, status.problems), _printable(status.error)):
+        if text:
+            print(text)
+    if step := _NEXT_STEPS.get(status.state):
+        print(step.format(run=shlex.quote(str(folder.path)), report=folder.report_file))
+
+
+def show_submitted(folder: RunFolder, blocks: Sequence[int] | None) -> None:
+    follow = f"Follow it with: seisgrid status --watch {shlex.quote(str(folder.path))}"
+    if blocks is None:
+        print(f"{folder.path} has jobs already, so nothing was submitted. {follow}")
+    elif blocks:
+        print(f"Submitted {counted(len(blocks), 'block')}. {follow}")
+    elif summary := folder.summary():
+        show_answer(folder, summary)
 
 
 def show_answer(folder: RunFolder, summary: dict[str, Any]) -> None:
     if summary["partial"]:
         print(f"PARTIAL: only {summary['merged']} are merged, so this answer may change.")
-    print(*load_kind(summary["kind"]).headline(summary), sep="\n")
+    print(_printable("\n".join(load_kind(summary["kind"]).headline(summary))))
     print(f"Report: {folder.report_file}")
+
+
+def _progress_text(status: Status) -> str:
+    parts = [f"{status.blocks['done']:,}/{status.blocks['total']:,} blocks"]
+    if status.items_per_second:
+        parts.append(f"{float(f'{status.items_per_second:.3g}'):,.10g} {status.item_name}/s")
+    if status.is_active:
+        parts.append("merging" if status.state == "merging" else f"{status.slots} running")
+        parts.append("ETA not yet known" if status.eta_seconds is None else f"ETA {duration_text(status.eta_seconds)}")
+    return ", ".join(parts)
+
+
+def _problem_text(problem: Problem) -> str:
+    return _printable(
+        f"Block {problem.block} {problem.state}: {problem.reason}\n{textwrap.indent(problem.stderr, '    ')}"
+    )
+
+
+def _printable(text: str) -> str:
+    """Logs and users' files must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text).rstrip()

@@ -1,3 +1,6 @@
+import os
+import resource
+import signal
 import subprocess
 import sys
 
@@ -6,8 +9,17 @@ import numpy as np
 import pytest
 
 import seisgrid
-from tests.support.jobs import job, write
-from tests.support.runs import assert_same_result, flip_a_byte, recomputed, snapshot, summary_of
+from tests.support.jobs import command, job, write
+from tests.support.runs import (
+    assert_same_result,
+    children,
+    flip_a_byte,
+    recomputed,
+    snapshot,
+    start,
+    summary_of,
+    wait_for,
+)
 
 
 @pytest.mark.parametrize(("block_size", "workers"), [(1, 3), (10**9, 1)])
@@ -59,6 +71,50 @@ def test_a_new_level_needs_no_new_sweep(run_copy):
     seisgrid.run(write(run_copy.parent / "job.toml", job(analysis={"rf_level": 0.003})), run_copy)
     assert summary_of(run_copy)["regions"]["rf"]["q_level"] == 0.003
     assert recomputed(run_copy, before) == []
+
+
+def test_a_failing_block_ends_the_run_with_its_error_and_is_shown_by_status(run_copy):
+    (run_copy / "blocks" / "000002.h5").unlink()
+    (run_copy / "summary.json").unlink()
+    line = ("run", run_copy.parent / "job.toml", "--out", run_copy)
+    full = command(*line, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
+    assert (full.returncode, "block 2 failed 3 times" in full.stderr, "Traceback" in full.stderr) == (1, True, False)
+    status = seisgrid.status(run_copy)
+    assert (status["state"], status["blocks"]["failed"], status["blocks"]["done"]) == ("failed", 1, 8)
+    assert "File too large" in status["problems"][0]["stderr"]
+    assert command(*line).returncode == 0
+    assert seisgrid.status(run_copy)["state"] == "done"
+
+
+def test_a_full_disk_at_the_merge_keeps_the_earlier_results(run_copy, finished_run):
+    full = command("merge", run_copy, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000)))
+    assert (full.returncode, full.stderr.count("\n"), "results.h5" in full.stderr) == (1, 1, True)
+    assert_same_result(run_copy, finished_run)
+    assert not list(run_copy.glob(".*.unfinished"))
+
+
+@pytest.mark.parametrize("victim", ["worker", "command", "cancel"])
+def test_a_run_survives_what_ends_it(finished_run, tmp_path, victim):
+    run = tmp_path / "run"
+    line = ("run", finished_run.parent / "job.toml", "--out", run, "--block-size", 1, "--workers", 1)
+    process = start(*line)
+    wait_for(lambda: any((run / "blocks").glob("*.h5")))
+    (worker,) = children(process.pid)
+    os.kill(worker, signal.SIGSTOP)
+    before = {name: mark for name, mark in snapshot(run / "blocks").items() if name.endswith(".h5")}
+    assert seisgrid.status(run)["state"] == "running"
+    if victim == "worker":
+        os.kill(worker, signal.SIGKILL)
+    elif victim == "command":
+        process.kill()
+        os.kill(worker, signal.SIGCONT)
+    else:
+        seisgrid.cancel(run)
+        assert seisgrid.status(run)["state"] == "cancelled"
+    assert process.wait(100) == {"worker": 0, "command": -9, "cancel": 1}[victim]
+    assert victim == "worker" or command(*line).returncode == 0
+    assert before.items() <= snapshot(run / "blocks").items()
+    assert_same_result(run, finished_run)
 
 
 def test_a_worker_loads_nothing_of_the_head_node(run_copy):

@@ -1,6 +1,10 @@
 """Looking at run folders."""
 
 import json
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -14,7 +18,8 @@ def snapshot(folder):
 
 def recomputed(folder, before):
     """The numbers of the blocks that have been written since the snapshot of the blocks folder."""
-    return sorted(int(name[:6]) for name, now in snapshot(folder / "blocks").items() if before.get(name) != now)
+    blocks = {name: now for name, now in snapshot(folder / "blocks").items() if name.endswith(".h5")}
+    return sorted(int(name[:6]) for name, now in blocks.items() if before.get(name) != now)
 
 
 def summary_of(folder):
@@ -31,6 +36,36 @@ def assert_same_result(one, other):
         assert arrays
         for name in arrays:
             np.testing.assert_array_equal(first[name][()], second[name][()], name)
+
+
+def start(*arguments, **options):
+    line = [sys.executable, "-m", "seisgrid", *map(str, arguments)]
+    return subprocess.Popen(line, stdout=subprocess.DEVNULL, **options)
+
+
+def children(pid):
+    def parent(stat):
+        try:
+            return int(stat.read_text().rpartition(")")[2].split()[1])
+        except OSError:
+            return None
+
+    return [int(stat.parent.name) for stat in Path("/proc").glob("[0-9]*/stat") if parent(stat) == pid]
+
+
+def wait_for(condition, seconds=150, pause=0.002):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(pause)
+    return found
+
+
+def without_blocks(run, blocks):
+    """Makes a finished run one that lacks these blocks. Returns the snapshot of the rest."""
+    for name in ("summary.json", "results.h5", "report.html", *(f"blocks/{block:06d}.h5" for block in blocks)):
+        (run / name).unlink()
+    return snapshot(run / "blocks")
 
 
 def flip_a_byte(path):

@@ -1,28 +1,165 @@
-"""Site files."""
+"""Site files: where blocks run, and what they ask for there."""
 
+import difflib
 import os
+import re
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from seisgrid.errors import InputError
-from seisgrid.formats.settings import Document, Section, nearest_hint
+from seisgrid.formats.settings import LARGEST_FILE_BYTES, Document, Section, nearest_hint
+from seisgrid.formats.text import read_text
 from seisgrid.shipped import shipped_folder
 
+_RESOURCE_COMMANDS = ("request_cpus", "request_memory", "request_disk", "request_gpus", "requirements")
 
-class Site(Section):
+
+def _one_line(text: str) -> str:
+    if re.search(r"[\x00-\x08\x0a-\x1f\x7f]", text):
+        raise ValueError(f"{text!r} holds a line break or a control character. Write it on one line")
+    if text.rstrip().endswith("\\"):
+        raise ValueError(f"{text!r} ends in a backslash, which would swallow the next line. Remove it")
+    return text
+
+
+def _word(text: str) -> str:
+    if not re.fullmatch(r"[\w.:/@+=%~?-]+", text) or text.startswith("-"):
+        raise ValueError(f"{text!r} must be one word, with no spaces, quotes, commas or dollar signs")
+    return text
+
+
+def _expression(text: str) -> str:
+    from seisgrid.batch.sites.bindings import is_expression
+
+    if not is_expression(text):
+        raise ValueError(f"{text!r} is not a ClassAd expression. Check its quotes and brackets")
+    return text
+
+
+Line = Annotated[str, AfterValidator(_one_line)]
+Word = Annotated[str, AfterValidator(_word)]
+Expression = Annotated[Line, AfterValidator(_expression)]
+
+
+class _AnySite(Section):
+    retries: int = Field(2, ge=0, le=100)
+    block_seconds: float = Field(600.0, gt=0)
+
+
+class LocalSite(_AnySite):
     scheduler: Literal["local"]
     workers: int | None = Field(None, ge=1)
     block_seconds: float = Field(5.0, gt=0)
-    retries: int = Field(2, ge=0, le=100)
 
-    def worker_count(self, asked: int | None) -> int:
+    def worker_count(self) -> int:
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return asked or self.workers or usable or 1
+        return self.workers or usable or 1
 
-    def least_blocks(self, workers: int | None) -> int:
-        return 8 * self.worker_count(workers)
+    def least_blocks(self) -> int:
+        return 8 * self.worker_count()
+
+
+class RemoteSite(_AnySite):
+    """`templates` is a folder in the site file, and the texts of its templates once that is read."""
+
+    code: Literal["shared", "container", "bundle"] = "shared"
+    python: Line | None = None
+    container_image: Line | None = None
+    setup: list[str] = Field(default_factory=list)
+    environment: dict[str, str] = Field(default_factory=dict)
+    requirements: Expression | None = None
+    rank: Expression | None = None
+    min_blocks: int = Field(1, ge=1)
+    templates: Line | dict[str, str] | None = None
+
+    @field_validator("environment")
+    @classmethod
+    def _check_names(cls, environment: dict[str, str]) -> dict[str, str]:
+        for name, value in environment.items():
+            if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) or "\0" in value:
+                raise ValueError(f"{name!r} cannot be an environment variable")
+        return environment
+
+    @model_validator(mode="after")
+    def _check_container(self) -> Self:
+        if self.code == "container" and not self.container_image:
+            raise ValueError('code = "container" needs a `container_image` that holds seisgrid')
+        return self
+
+    def least_blocks(self) -> int:
+        return self.min_blocks
+
+
+class HtcondorSite(RemoteSite):
+    scheduler: Literal["htcondor"]
+    personal_pool: bool = False
+    transfer_files: bool = True
+    memory_mb: int = Field(1024, ge=1)
+    max_memory_mb: int = Field(16384, ge=1)
+    disk_mb: int = Field(1024, ge=1)
+    accounting_group: Word | None = None
+    grid_resource: Line | None = None
+    max_jobs: int | None = Field(None, ge=1)
+    max_idle: int = Field(500, ge=1)
+    jobs_per_submission: int = Field(20_000, ge=1)
+    release_seconds: int = Field(5, ge=0)
+    extra: list[Line] = Field(default_factory=list)
+
+    @field_validator("extra")
+    @classmethod
+    def _check_commands(cls, lines: list[str]) -> list[str]:
+        for line in lines:
+            if not (found := re.match(r"\s*(\+?[\w.]+)\s*=", line)) or found[1].lower() == "queue":
+                raise ValueError(f"{line!r} is not a submit line of the form name = value")
+            # HTCondor takes a misspelt request for a resource that no machine has, and the job waits for ever.
+            near = difflib.get_close_matches(found[1].lower(), _RESOURCE_COMMANDS, n=1, cutoff=0.88)
+            if near and found[1].lower() not in _RESOURCE_COMMANDS:
+                raise ValueError(f"{found[1]!r} is not a submit command. Did you mean {near[0]!r}?")
+        return lines
+
+    @model_validator(mode="after")
+    def _check_transfer(self) -> Self:
+        if not self.transfer_files and (self.code != "shared" or self.container_image or self.grid_resource):
+            raise ValueError("a bundle, a container and a grid resource each need transfer_files = true")
+        return self
+
+
+class GridSite(RemoteSite):
+    scheduler: Literal["glite", "dirac"]
+    code: Literal["shared", "container", "bundle"] = "bundle"
+    virtual_organisation: Word | None = None
+    endpoint: Word | None = None
+    delegation: Word | None = None
+    parametric: bool = True
+    jobs_per_submission: int = Field(500, ge=1)
+    max_jobs: int | None = Field(None, ge=1)
+    poll_seconds: float = Field(60.0, gt=0)
+    extra: list[Line] = Field(default_factory=list)
+
+    @field_validator("extra")
+    @classmethod
+    def _check_attributes(cls, lines: list[str]) -> list[str]:
+        for line in lines:
+            if not (found := re.fullmatch(r"\s*\w+\s*=(.*?);?\s*", line)):
+                raise ValueError(f"{line!r} is not a JDL attribute of the form Name = value")
+            _expression(found[1])
+        return [line.strip().removesuffix(";") for line in lines]
+
+    @model_validator(mode="after")
+    def _check_organisation(self) -> Self:
+        if self.scheduler == "glite" and not self.virtual_organisation:
+            raise ValueError("gLite needs a `virtual_organisation`")
+        if self.scheduler == "dirac" and (self.requirements or self.rank or self.endpoint or self.delegation):
+            raise ValueError(
+                "DIRAC takes no requirements, rank, endpoint or delegation. Put `Site` or `Tags` in `extra`"
+            )
+        return self
+
+
+Site = LocalSite | HtcondorSite | GridSite
+_MODELS: dict[str, type[Site]] = {"local": LocalSite, "htcondor": HtcondorSite, "glite": GridSite, "dirac": GridSite}
 
 
 def load_site(name: str | os.PathLike[str]) -> Site:
@@ -30,7 +167,35 @@ def load_site(name: str | os.PathLike[str]) -> Site:
     shipped = {path.stem: path for path in sorted(shipped_folder("site-configs").glob("*.toml"))}
     path = shipped.get(str(name), Path(name))
     if not path.is_file():
-        raise InputError(
-            f"--site: {str(name)!r} is neither a shipped site nor a file. {nearest_hint(str(name), shipped)}"
-        )
-    return Document.read(path).checked(Site)
+        hint = nearest_hint(str(name), shipped)
+        raise InputError(f"--site: {str(name)!r} is neither a shipped site nor a file. {hint}")
+    document = Document.read(path)
+    scheduler = str(document.table.get("scheduler", ""))
+    if scheduler not in _MODELS:
+        raise document.error("scheduler", f"{scheduler!r} is not a scheduler. {nearest_hint(scheduler, _MODELS)}")
+    site = document.checked(_MODELS[scheduler])
+    if isinstance(site, RemoteSite) and isinstance(site.templates, str):
+        return site.model_copy(update={"templates": _read_overrides(document, site.templates)})
+    return site
+
+
+def stored_site(fields: dict[str, Any]) -> Site:
+    """The site that a run folder holds."""
+    return _MODELS[fields["scheduler"]].model_validate(fields)
+
+
+def with_workers(site: Site, workers: int | None) -> Site:
+    """`--workers` is the number of blocks at work at once, on any site."""
+    key = "workers" if isinstance(site, LocalSite) else "max_jobs"
+    return site if workers is None else site.model_copy(update={key: workers})
+
+
+def _read_overrides(document: Document, folder: str) -> dict[str, str]:
+    known = [path.name for path in (shipped_folder("templates") / "sites").iterdir()]
+    paths = [path for path in document.files("templates", folder) if path.suffix == ".j2"]
+    if not paths:
+        raise document.error("templates", f"{folder!r} holds no .j2 file. {nearest_hint('', sorted(known))}")
+    for path in paths:
+        if path.name not in known:
+            raise document.error("templates", f"{path.name!r} replaces no template. {nearest_hint(path.name, known)}")
+    return {path.name: read_text(path, LARGEST_FILE_BYTES) for path in paths}

@@ -4,24 +4,30 @@ The workers are the same program that cluster jobs run, fed block numbers throug
 `multiprocessing`, that needs no guard in the user's script, and the workers end when the pipe does.
 """
 
+import json
 import os
 import selectors
 import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import astuple
 from pathlib import Path
 
-from seisgrid.batch.files import remove_unfinished
+from seisgrid.batch.files import is_locked, remove_unfinished, write_atomically
 from seisgrid.batch.folder import RunFolder
+from seisgrid.batch.sites.config import LocalSite
+from seisgrid.batch.sites.scheduler import BlockJob, Queue
 from seisgrid.batch.worker import DONE
 from seisgrid.errors import RunError
 
 # As HTCondor does for a job of one CPU.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_PUBLISH_SECONDS = 0.25
 
 
 class _WorkerProcess:
@@ -64,41 +70,84 @@ class _WorkerProcess:
         return words + (f"The worker was ended by signal {-code} ({signal.strsignal(-code)}).\n" if code < 0 else "")
 
 
-def compute_blocks(folder: RunFolder, blocks: Sequence[int], workers: int, retries: int) -> Iterator[int]:
-    """Yields each block as it is finished. A block that fails more than `retries` times ends the run."""
-    remove_unfinished(folder.blocks_folder)
-    waiting, failures = deque(blocks), Counter[int]()
-    with selectors.DefaultSelector() as selector:
-        try:
-            while waiting or selector.get_map():
-                while waiting and len(selector.get_map()) < workers:
-                    worker = _WorkerProcess(folder)
-                    selector.register(worker.replies, selectors.EVENT_READ, worker)
-                    worker.start(waiting.popleft())
-                for key, _ in selector.select():
-                    worker, block = key.data, key.data.block
-                    succeeded = worker.succeeded()
-                    if succeeded and waiting:
-                        worker.start(waiting.popleft())
-                    else:
+class LocalScheduler:
+    """Its `submit` returns when the blocks are done. Other terminals see its jobs in a small file."""
+
+    unattended = False
+
+    def __init__(self, folder: RunFolder, site: LocalSite) -> None:
+        self._folder, self._site = folder, site
+        self._jobs_file = folder.path / "local.json"
+        self._jobs: dict[int, BlockJob] = {}
+        self._published = 0.0
+
+    def render(self, blocks: Sequence[int]) -> dict[str, str]:
+        return {}
+
+    def is_active(self) -> bool:
+        """Whoever holds the submit lock is the only one who could be computing."""
+        return False
+
+    def submit(self, blocks: Sequence[int], lock: int, on_change: Callable[[], None]) -> None:
+        """It stops at a block that fails more than `retries` times."""
+        remove_unfinished(self._folder.blocks_folder)
+        waiting, failures = deque(blocks), Counter[int]()
+        self._jobs = {}
+        with selectors.DefaultSelector() as selector:
+            try:
+                while (waiting or selector.get_map()) and not self._folder.cancel_marker.exists():
+                    while waiting and len(selector.get_map()) < self._site.worker_count():
+                        worker = _WorkerProcess(self._folder)
+                        selector.register(worker.replies, selectors.EVENT_READ, worker)
+                        self._start(worker, waiting.popleft())
+                    if time.monotonic() - self._published > _PUBLISH_SECONDS:
+                        self._publish()
+                        on_change()
+                    for key, _ in selector.select(_PUBLISH_SECONDS):
+                        worker, block = key.data, key.data.block
+                        del self._jobs[block]
+                        succeeded = worker.succeeded()
+                        if succeeded and waiting:
+                            self._start(worker, waiting.popleft())
+                            continue
                         selector.unregister(worker.replies)
                         last_words = worker.end(0 if succeeded else 5)
-                    if succeeded:
-                        yield block
-                        continue
-                    failures[block] += 1
-                    _keep_log(folder, block, last_words)
-                    if failures[block] > retries:
-                        ending = "\n".join(last_words.strip().splitlines()[-8:])
-                        raise RunError(f"{folder.path}: block {block} failed {failures[block]} times:\n{ending}")
-                    waiting.appendleft(block)
-        finally:
-            for key in list(selector.get_map().values()):
-                key.data.end()
+                        if not succeeded:
+                            failures[block] += 1
+                            self._note_failure(block, failures[block], last_words)
+                            waiting.appendleft(block)
+            finally:
+                for key in list(selector.get_map().values()):
+                    key.data.end()
+                self._publish()
 
+    def poll(self) -> Queue:
+        try:
+            jobs = {int(block): BlockJob(*job) for block, job in json.loads(self._jobs_file.read_text()).items()}
+        except (FileNotFoundError, ValueError):
+            jobs = {}
+        return Queue(is_locked(self._folder.lock_file("submit")), jobs)
 
-def _keep_log(folder: RunFolder, block: int, text: str) -> None:
-    # The failure may well be a full disk.
-    with suppress(OSError):
-        folder.error_log(block).parent.mkdir(exist_ok=True)
-        folder.error_log(block).write_text(text)
+    def collect(self) -> None:
+        """The workers write into the run folder."""
+
+    def cancel(self) -> None:
+        """`submit` has seen the cancel marker, or its lock would not have been free."""
+
+    def _start(self, worker: _WorkerProcess, block: int) -> None:
+        worker.start(block)
+        self._jobs[block] = BlockJob("running", time.time())
+
+    def _note_failure(self, block: int, count: int, last_words: str) -> None:
+        # The failure may well be a full disk.
+        with suppress(OSError):
+            self._folder.error_log(block).write_text(last_words)
+        if count > self._site.retries:
+            self._jobs[block] = BlockJob("failed", time.time(), f"it failed {count} times", exhausted=True)
+            ending = "\n".join(last_words.strip().splitlines()[-8:])
+            raise RunError(f"{self._folder.path}: block {block} failed {count} times:\n{ending}")
+
+    def _publish(self) -> None:
+        self._published = time.monotonic()
+        with suppress(OSError):
+            write_atomically(self._jobs_file, json.dumps({block: astuple(job) for block, job in self._jobs.items()}))

@@ -1,0 +1,44 @@
+"""HTCondor's Python bindings, which only read here.
+
+They may be newer than the pool and then fail to authenticate, so every change to a queue goes
+through the site's own `condor_*` commands.
+"""
+
+import os
+import warnings
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+from seisgrid.errors import InputError
+
+
+@cache
+def binding(name: str) -> ModuleType:
+    """`htcondor2` or `classad2`, loaded without any pool's configuration."""
+    configured = os.environ.get("CONDOR_CONFIG")
+    os.environ["CONDOR_CONFIG"] = "ONLY_ENV"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return import_module(name)
+    except ImportError:
+        raise InputError("HTCondor sites need the Python package `htcondor`, which exists for Linux only.") from None
+    finally:
+        del os.environ["CONDOR_CONFIG"]
+        if configured is not None:
+            os.environ["CONDOR_CONFIG"] = configured
+
+
+def is_expression(text: str) -> bool:
+    """Whether the text is one ClassAd expression. Without the bindings it is taken on trust."""
+    try:
+        classad = binding("classad2")
+    except InputError:
+        return True
+    try:
+        # Alone it may not close a bracket that it did not open; in brackets it may not end in a comment.
+        classad.ExprTree(text), classad.ExprTree(f"({text})")
+    except classad.ClassAdException:
+        return False
+    return True

@@ -1,0 +1,62 @@
+"""Renders submit, JDL and shell files. Every value passes through the quoting filter of its language."""
+
+import os
+import platform
+import shlex
+import sys
+import sysconfig
+
+import jinja2
+from jinja2.sandbox import SandboxedEnvironment
+
+from seisgrid.batch.folder import Manifest
+from seisgrid.batch.sites.config import RemoteSite
+from seisgrid.errors import InputError
+from seisgrid.shipped import shipped_folder
+from seisgrid.version import VERSION
+
+BUNDLE_NAME = "bundle.tar.gz"
+_INHERITED = ("HOME", "PATH", "PYTHONPATH", "PYTHONUSERBASE", "LD_LIBRARY_PATH", "MPLCONFIGDIR")
+
+
+def submit_text(text: str) -> str:
+    """For a submit file, where `$(x)` would otherwise vanish."""
+    return text.replace("$", "$(DOLLAR)")
+
+
+def classad_string(text: str) -> str:
+    """A string literal for a ClassAd or a JDL file."""
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
+
+
+class Renderer:
+    def __init__(self, site: RemoteSite, manifest: Manifest) -> None:
+        overrides = site.templates if isinstance(site.templates, dict) else {}
+        shipped = jinja2.FileSystemLoader(shipped_folder("templates") / "sites")
+        # An override can extend "shipped/NAME".
+        loaders = [jinja2.DictLoader(overrides), shipped, jinja2.PrefixLoader({"shipped": shipped})]
+        self._environment = SandboxedEnvironment(
+            loader=jinja2.ChoiceLoader(loaders),
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            keep_trailing_newline=True,
+            auto_reload=False,
+        )
+        self._environment.filters.update(shell=shlex.quote, submit=submit_text, classad=classad_string)
+        head = {
+            "python": sys.executable,
+            "python_version": "{}.{}".format(*sys.version_info),
+            "abi": sysconfig.get_config_var("EXT_SUFFIX"),
+            "machine": platform.machine(),
+            "version": VERSION,
+            "environment": {name: os.environ[name] for name in _INHERITED if name in os.environ},
+        }
+        self._environment.globals.update(site=site, run=manifest, head=head, bundle=BUNDLE_NAME)
+
+    def __call__(self, name: str, **context: object) -> str:
+        try:
+            return self._environment.get_template(f"{name}.j2").render(context)
+        except jinja2.TemplateError as error:
+            line = f", line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else ""
+            raise InputError(f"The site's template {name}.j2{line}: {error}.") from None

@@ -1,0 +1,207 @@
+"""On a real pool: `make test-pool` starts one and runs these."""
+
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import seisgrid
+from seisgrid.batch.sites.bindings import binding
+from tests.support.jobs import command, job, write
+from tests.support.runs import (
+    assert_same_result,
+    flip_a_byte,
+    recomputed,
+    snapshot,
+    start,
+    wait_for,
+    without_blocks,
+)
+
+QUICK = {"scheduler": "htcondor", "release_seconds": 0, "memory_mb": 200, "disk_mb": 200}
+
+
+def condor(*line, **options):
+    return subprocess.run(list(map(str, line)), check=True, capture_output=True, text=True, **options).stdout
+
+
+def job_of(run, block, state):
+    """The block's job, once it is in that state: 2 is running, 5 is held."""
+    mine = f'SeisgridBlock == "{block:06d}" && JobStatus == {state} && Iwd == "{run}/htcondor/.."'
+    return wait_for(lambda: condor("condor_q", "-constraint", mine, "-af:j", "Iwd").split()[:1], pause=0.3)[0]
+
+
+def events(run, name, log="events.log"):
+    everything = binding("htcondor2").JobEventLog(str(run / "htcondor" / log)).events(0)
+    return [event for event in everything if event.type.name == name]
+
+
+def once(tmp_path, block, action):
+    """A set-up line that acts in the first job of one block."""
+    return f'if [ "$block" = {block:06d} ] && mkdir {shlex.quote(str(tmp_path / f"seen-{block}"))} 2>/dev/null; then {action}; fi'
+
+
+def gate(tmp_path):
+    """A set-up line that keeps jobs running until the file `open` exists."""
+    return f"until [ -e {shlex.quote(str(tmp_path / 'open'))} ]; do sleep 0.2; done"
+
+
+def settled(run):
+    return wait_for(lambda: (s := seisgrid.status(run))["state"] not in ("running", "merging") and s, pause=0.5)
+
+
+def test_model_1_is_the_same_bit_for_bit_on_local_on_the_pool_and_from_a_bundle(shared_data, tmp_path):
+    bare = tmp_path / "bare"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", bare], check=True)
+    for module in ("seisgrid", "numpy", "h5py"):
+        assert subprocess.run([bare / "bin/python", "-Pc", f"import {module}"], capture_output=True).returncode
+    bundle = write(tmp_path / "bundle.toml", {**QUICK, "code": "bundle", "python": bare / "bin/python"})
+    for name, site in (("local", "local"), ("pool", "htcondor"), ("bundle", bundle)):
+        done = command("run", shared_data / "model1" / "job.toml", "--out", tmp_path / name, "--site", site)
+        assert done.returncode == 0, done.stderr
+    for name in ("pool", "bundle"):
+        assert events(tmp_path / name, "JOB_TERMINATED")
+        assert_same_result(tmp_path / name, tmp_path / "local")
+
+
+def test_the_dag_submitted_by_hand_mends_bad_blocks_and_merges_alone(run_copy, finished_run, tmp_path):
+    without_blocks(run_copy, [0])
+    assert command("split", run_copy.parent / "job.toml", "--out", run_copy, "--site", "pool").returncode == 0
+    other = tmp_path / "other"
+    seisgrid.run(write(tmp_path / "other.toml", job(sks=None)), other, block_size=9 * 1296)
+    shutil.copy(other / "blocks" / "000003.h5", run_copy / "blocks")
+    flip_a_byte(run_copy / "blocks" / "000005.h5")
+    os.truncate(run_copy / "blocks" / "000007.h5", 30_000)
+    moved = run_copy.rename(tmp_path / "it's a $run; moved")
+    before = snapshot(moved / "blocks")
+    condor("condor_submit_dag", "run.dag", cwd=moved / "htcondor")
+    assert settled(moved)["state"] == "done"
+    assert recomputed(moved, before) == [0, 3, 5, 7]
+    assert_same_result(moved, finished_run)
+
+
+@pytest.mark.parametrize("transfer_files", [True, False])
+def test_a_killed_worker_a_full_disk_and_a_damaged_output(run_copy, finished_run, on_site, tmp_path, transfer_files):
+    before = without_blocks(run_copy, [1, 2, 3, 4])
+    faults = [
+        once(tmp_path, 1, "kill -9 $$"),
+        once(tmp_path, 2, "ulimit -f 20"),
+        once(tmp_path, 3, "trap 'printf X | dd of=blocks/000003.h5 bs=1 seek=9000 conv=notrunc' EXIT"),
+    ]
+    done = command("run", *on_site(**QUICK, transfer_files=transfer_files, setup=faults))
+    assert done.returncode == 0, done.stderr
+    assert recomputed(run_copy, before) == [1, 2, 3, 4]
+    assert (len(events(run_copy, "SUBMIT")), len(events(run_copy, "EXECUTE"))) == (5, 7)
+    assert_same_result(run_copy, finished_run)
+
+
+@pytest.mark.parametrize("fault", ["evicted", "held", "removed", "DAGMan removed"])
+def test_what_the_pool_does_to_a_job(run_copy, finished_run, on_site, tmp_path, fault):
+    before = without_blocks(run_copy, [2, 6])
+    process = start("run", *on_site(**QUICK, setup=[once(tmp_path, 6, gate(tmp_path))]))
+    victim = job_of(run_copy, 6, 2)
+    wait_for(lambda: (tmp_path / "seen-6").exists() and seisgrid.status(run_copy)["blocks"]["done"] == 8, pause=0.3)
+    before |= snapshot(run_copy / "blocks")
+    if fault == "held":
+        condor("condor_hold", victim)
+        (problem,) = wait_for(lambda: seisgrid.status(run_copy)["problems"], pause=0.3)
+        assert (problem["block"], problem["state"], "condor_hold" in problem["reason"]) == (6, "held", True)
+        condor("condor_release", victim)
+    elif fault == "DAGMan removed":
+        condor("condor_rm", condor("condor_q", victim, "-af", "DAGManJobId").strip())
+    else:
+        condor("condor_vacate_job" if fault == "evicted" else "condor_rm", victim)
+    assert process.wait(200) == 0
+    assert recomputed(run_copy, before) == [6]
+    assert_same_result(run_copy, finished_run)
+
+
+def test_a_hold_for_memory_is_released_with_more(run_copy, finished_run, on_site, tmp_path):
+    without_blocks(run_copy, [4])
+    policy = ["periodic_hold = JobStatus == 2 && RequestMemory < 300", 'periodic_hold_reason = "Over its memory limit"']
+    done = command("run", *on_site(**QUICK, extra=policy, setup=[once(tmp_path, 4, "sleep 100")]))
+    assert done.returncode == 0, done.stderr
+    assert [event["HoldReason"] for event in events(run_copy, "JOB_HELD")] == ["Over its memory limit"]
+    assert events(run_copy, "JOB_TERMINATED")[0]["RequestMemory"] == 400
+    assert_same_result(run_copy, finished_run)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"setup": ['echo "no luck today" >&2; exit 7']}, "exit code 7.\nno luck today"),
+        ({"extra": ["transfer_output_files = absent"], "retries": 0}, "held too often"),
+        ({"python": "/usr/bin/python3", "retries": 0}, "cannot load seisgrid's worker: No module named"),
+    ],
+    ids=["exit code", "holds", "no installation"],
+)
+def test_a_block_that_always_fails_ends_the_run(run_copy, on_site, settings, words):
+    without_blocks(run_copy, [5])
+    done = command("run", *on_site(**QUICK | settings))
+    assert done.returncode == 1
+    assert "block 5 failed" in done.stderr
+    assert words in done.stderr
+    assert not (run_copy / "summary.json").exists()
+    shown = command("status", run_copy).stdout
+    assert "1 failed" in shown
+    assert words.split("\n")[-1] in shown
+
+
+def test_many_commands_on_one_folder_submit_once_and_cancel_stops_them(run_copy, finished_run, on_site, tmp_path):
+    before = without_blocks(run_copy, [1, 8])
+    arguments = on_site(**QUICK, setup=[gate(tmp_path)], max_jobs=1)
+    assert command("split", *arguments).returncode == 0
+    submits = [start("submit", run_copy) for _ in range(3)]
+    waiter = start("run", *arguments)
+    assert [process.wait(100) for process in submits] == [0] * 3
+    job_of(run_copy, 1, 2)
+    assert len(condor("condor_q", "-constraint", f'Iwd == "{run_copy}/htcondor"', "-af", "ClusterId").split()) == 1
+
+    # Another terminal, which knows nothing of the pool.
+    elsewhere = {"PATH": "/usr/bin:/bin", "HOME": str(tmp_path)}
+    status = json.loads(command("status", run_copy, "--json", env=elsewhere).stdout)
+    assert [status["blocks"][state] for state in ("done", "running", "queued")] == [7, 1, 1]
+    assert status["eta_seconds"] > 0
+    assert command("merge", "--partial", run_copy).stdout.startswith("PARTIAL")
+    assert command("cancel", run_copy, env=elsewhere).returncode == 0
+    assert waiter.wait(100) == 1
+    assert seisgrid.status(run_copy)["state"] == "cancelled"
+
+    (tmp_path / "open").touch()
+    assert "Submitted 2 blocks" in command("submit", run_copy).stdout
+    assert json.loads(command("status", run_copy, "--watch", "--json").stdout.splitlines()[-1])["state"] == "done"
+    assert events(run_copy, "CLUSTER_SUBMIT"), "max_jobs makes the scheduler materialize jobs late"
+    assert recomputed(run_copy, before) == [1, 8]
+    assert_same_result(run_copy, finished_run)
+
+
+def test_the_submitting_process_killed_at_every_step(finished_run, tmp_path):
+    run, site = tmp_path / "run", write(tmp_path / "site.toml", {**QUICK, "jobs_per_submission": 2})
+    line = ("run", finished_run.parent / "job.toml", "--out", run, "--site", site, "--block-size", 27 * 1296)
+    steps = (".split.lock", "input.h5", "run.json", "htcondor/run.dag", "htcondor/pool.json")
+    for step in (*steps, "htcondor/run.dag.condor.sub", "blocks/000000.h5"):
+        process = start(*line)
+        wait_for((run / step).exists, pause=0.0005)
+        process.kill()
+        process.wait()
+    done = command(*line)
+    assert done.returncode == 0, done.stderr
+    assert len(events(run, "SUBMIT", "run.dag.dagman.log")) == 1
+    assert len(events(run, "EXECUTE")) == 3
+    assert_same_result(run, finished_run)
+
+
+def test_site_values_reach_the_job_as_text(run_copy, on_site, tmp_path):
+    without_blocks(run_copy, [0])
+    text = "a \"b\" 'c' $(x) `d`\n$HOME \\"
+    python = tmp_path / "py thon's $(x)"
+    python.write_text(f'#!/bin/sh\nprintf %s "$NOTE" >{tmp_path}/note\nexec {sys.executable} "$@"\n')
+    python.chmod(0o755)
+    settings = {"environment": {"NOTE": text}, "python": python, "requirements": 'size("$(x) y") == 6', "max_jobs": 1}
+    done = command("run", *on_site(**QUICK, **settings, accounting_group="group_geo.seis"))
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "note").read_text() == text
