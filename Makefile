@@ -10,7 +10,7 @@ demo: $(VENV)/.installed  ## Sweep the reference grid on synthetic Model 1.
 	rm -rf runs/demo
 	$(BIN)/seisgrid run jobs/anisotropy-model1.toml --out runs/demo
 
-test: $(VENV)/.test-tools
+test: $(VENV)/.test-tools $(VENV)/.seispy
 	$(BIN)/pytest -n auto --maxprocesses 4 $(PYTEST_ARGS)
 
 test-pool:  ## Start a real HTCondor pool, and run the tests that need one.
@@ -38,6 +38,11 @@ $(VENV)/.installed: $(BUILD_INPUTS)
 $(VENV)/.%-tools: $(VENV)/.installed
 	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@
+
+# The tests make receiver functions with seispy. Its own requirements would bring in all of Qt.
+$(VENV)/.seispy: $(VENV)/.test-tools
+	$(BIN)/pip install --quiet --no-deps python-seispy==1.3.11
 	touch $@
 
 # Telewavesim builds only with NumPy's old distutils, and so only on Python 3.11.

@@ -1,11 +1,20 @@
-"""The worker's side of the kind: a block is a run of structures."""
+"""The worker's side of the kind: a block is a run of structures, which may cross from one sweep into the next."""
+
+import operator
+from collections.abc import Iterator
+from functools import lru_cache, reduce
 
 import h5py
 import numpy as np
 
-from seisgrid.anisotropy.digest import Digest, digest_of
-from seisgrid.anisotropy.frozen import Sweep
+from seisgrid.anisotropy.bootstrap import replicate_data
+from seisgrid.anisotropy.digest import Digest, Models, digest_of, front_of
+from seisgrid.anisotropy.frozen import Layout, Piece, Sweep
+from seisgrid.anisotropy.histograms import Histogram
+from seisgrid.anisotropy.kernels.plans import replanned
 from seisgrid.anisotropy.kernels.sweeper import Sweeper
+from seisgrid.anisotropy.observed import Observations
+from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
 
@@ -14,22 +23,55 @@ _CHUNK_MODELS = 1_000_000
 
 
 def open_computer(frozen: h5py.Group) -> Computer:
-    sweep = thaw(frozen, "sweep", Sweep)
-    grid = sweep.grid
-    sweepers = {name: Sweeper(grid, plan) for name, plan in sweep.plans.items()}
+    return _Computer(frozen)
 
-    def compute(structures: range, block: h5py.Group) -> None:
-        shape = (len(structures), grid.cells)
-        stored = {name: block.create_dataset(f"c_{name}", shape, np.float32) for name in sweepers}
-        digest: Digest | None = None
-        step = max(1, _CHUNK_MODELS // grid.cells)
-        for first in range(0, len(structures), step):
-            chunk = structures[first : first + step]
-            misfits = {name: sweeper.misfits(chunk) for name, sweeper in sweepers.items()}
-            for name, values in misfits.items():
-                stored[name][first : first + step] = values
-            part = digest_of(grid, chunk, misfits)
-            digest = part if digest is None else digest + part
-        freeze(block, "digest", digest)
 
-    return compute
+class _Computer:
+    def __init__(self, frozen: h5py.Group) -> None:
+        self._layout = thaw(frozen, "layout", Layout)
+        self._sweep = lru_cache(1)(lambda station: thaw(frozen["sweeps"], str(station), Sweep))
+        self._observations = lru_cache(1)(lambda station: thaw(frozen["observations"], str(station), Observations))
+        self._sweepers = lru_cache(1)(self._make_sweepers)
+
+    def __call__(self, units: range, block: h5py.Group) -> None:
+        for piece in self._layout.pieces(units):
+            if piece.sweep_pass == 0:
+                self._sweep_data(piece, block.create_group(piece.name))
+            else:
+                grid = self._sweep(piece.station).grid
+                fronts = (front_of(grid, chunk, misfits) for chunk, misfits in self._chunks(piece))
+                freeze(block, piece.name, reduce(Models.joint_front, fronts))
+
+    def _make_sweepers(self, station: int, sweep_pass: int) -> dict[str, Sweeper]:
+        sweep = self._sweep(station)
+        plans = sweep.plans
+        if sweep_pass:
+            data = replicate_data(self._observations(station), sweep.draws, sweep_pass - 1)
+            plans = {name: replanned(sweep.grid, plan, data[name]) for name, plan in plans.items()}
+        return {name: Sweeper(sweep.grid, plan) for name, plan in plans.items()}
+
+    def _chunks(self, piece: Piece) -> Iterator[tuple[range, dict[str, Floats]]]:
+        sweepers = self._sweepers(piece.station, piece.sweep_pass)
+        for chunk in self._sweep(piece.station).grid.chunks(piece.structures, _CHUNK_MODELS):
+            yield chunk, {name: sweeper.misfits(chunk) for name, sweeper in sweepers.items()}
+
+    def _sweep_data(self, piece: Piece, group: h5py.Group) -> None:
+        sweep = self._sweep(piece.station)
+        grid, first = sweep.grid, piece.structures.start
+        histograms = {name: Histogram(grid, scale.levels) for name, scale in sweep.scales.items() if sweep.reduced}
+        for name in sweep.scales.keys() - histograms.keys():
+            group.create_dataset(f"c_{name}", (len(piece.structures), grid.cells), np.float32)
+
+        def digests() -> Iterator[Digest]:
+            for chunk, misfits in self._chunks(piece):
+                for name, values in misfits.items():
+                    if sweep.reduced:
+                        histograms[name].add(values)
+                    else:
+                        group[f"c_{name}"][chunk.start - first : chunk.stop - first] = values
+                yield digest_of(grid, chunk, misfits)
+
+        freeze(group, "digest", reduce(operator.add, digests()))
+        for name, histogram in histograms.items():
+            counts = histogram.counts.astype(np.min_scalar_type(histogram.counts.max()))
+            group.create_dataset(f"counts_{name}", data=counts, compression="gzip", compression_opts=1)

@@ -28,6 +28,10 @@ class Models:
         numbers = np.concatenate([self.numbers, other.numbers])
         return Models(numbers, misfits).take(np.argsort(numbers))
 
+    def joint_front(self, other: "Models") -> "Models":
+        both = self + other
+        return both.take(_front_places(both.misfits))
+
 
 @dataclass(frozen=True)
 class Minima:
@@ -40,10 +44,18 @@ class Minima:
 
 @dataclass(frozen=True)
 class Digest:
-    """`front` is the Pareto front by rising C_RF, if there are two data types."""
+    """`fronts[n − 1]` is the Pareto front, by rising C_RF, of the models with at most n fast axes.
+
+    With one data type a front is just the best model.
+    """
 
     minima: dict[str, Minima]
-    front: Models | None
+    fronts: tuple[Models, ...]
+
+    @property
+    def front(self) -> Models | None:
+        """The Pareto front of all models, if there are two data types."""
+        return self.fronts[-1] if len(self.minima) == 2 else None
 
     def __add__(self, other: "Digest") -> "Digest":
         minima = {}
@@ -55,18 +67,11 @@ class Digest:
                 tuple(map(np.minimum, mine.variants, theirs.variants)),
                 rivals.take(np.argsort(rivals.misfits[name], kind="stable")[:LEADERS]),
             )
-        if self.front is None or other.front is None:
-            return Digest(minima, None)
-        both = self.front + other.front
-        return Digest(minima, both.take(pareto_front(both.misfits["rf"], both.misfits["sks"])))
+        return Digest(minima, tuple(map(Models.joint_front, self.fronts, other.fronts)))
 
 
 def digest_of(grid: Grid, structures: range, misfits: Mapping[str, Floats]) -> Digest:
     """`misfits` has one (structures, cells) array for each data type."""
-
-    def models(places: Integers) -> Models:
-        values = {name: each.ravel()[places] for name, each in misfits.items()}
-        return Models(places + structures.start * grid.cells, values)
 
     variants = np.unravel_index(np.arange(structures.start, structures.stop), grid.structure_shape)
     minima = {}
@@ -77,10 +82,32 @@ def digest_of(grid: Grid, structures: range, misfits: Mapping[str, Floats]) -> D
         by_variant = tuple(np.full(count, np.inf, np.float32) for count in grid.structure_shape)
         for least, places in zip(by_variant, variants, strict=True):
             np.minimum.at(least, places, by_structure)
-        minima[name] = Minima(by_cell, by_variant, models(_leaders(values, by_cell, by_structure)))
-    if len(misfits) == 1:
-        return Digest(minima, None)
-    return Digest(minima, models(pareto_front(misfits["rf"].ravel(), misfits["sks"].ravel())))
+        minima[name] = Minima(
+            by_cell, by_variant, _models(grid, structures, misfits, _leaders(values, by_cell, by_structure))
+        )
+    simpler = (np.flatnonzero(grid.axis_counts <= count) for count in range(1, len(grid.anisotropic)))
+    return Digest(minima, tuple(front_of(grid, structures, misfits, cells) for cells in (*simpler, None)))
+
+
+def front_of(grid: Grid, structures: range, misfits: Mapping[str, Floats], cells: Integers | None = None) -> Models:
+    """The Pareto front of the models in these cells, or in all."""
+    if cells is None:
+        return _models(grid, structures, misfits, _front_places(misfits))
+    row, column = np.divmod(
+        _front_places({name: each.take(cells, axis=1) for name, each in misfits.items()}), max(len(cells), 1)
+    )
+    return _models(grid, structures, misfits, row * grid.cells + cells[column])
+
+
+def _front_places(misfits: Mapping[str, Floats]) -> Integers:
+    names = sorted(misfits)
+    return pareto_front(misfits[names[0]].ravel(), misfits[names[-1]].ravel())
+
+
+def _models(grid: Grid, structures: range, misfits: Mapping[str, Floats], places: Integers) -> Models:
+    return Models(
+        places + structures.start * grid.cells, {name: each.ravel()[places] for name, each in misfits.items()}
+    )
 
 
 def _leaders(values: Floats, by_cell: Floats, by_structure: Floats) -> Integers:

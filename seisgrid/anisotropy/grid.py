@@ -8,11 +8,12 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
-from seisgrid.arrays import Floats
+from seisgrid.arrays import Floats, Integers
 
 MATERIAL_PARAMETERS = ("vp", "vs", "density", "anisotropy")
 STRUCTURE_PARAMETERS = (*MATERIAL_PARAMETERS, "thickness")
@@ -127,6 +128,18 @@ class Grid:
     @property
     def free_axes(self) -> tuple[Axis, ...]:
         return tuple(axis for axis in self.axes if len(axis.values) > 1)
+
+    def chunks(self, structures: range, models: int) -> Iterator[range]:
+        """The structures in runs of about that many models."""
+        step = max(1, models // self.cells)
+        return (structures[first : first + step] for first in range(0, len(structures), step))
+
+    @cached_property
+    def axis_counts(self) -> Integers:
+        """How many fast axes each cell has, where neighbouring layers that share one count once."""
+        azimuths = np.meshgrid(*(axis.values.round(6) % 180 for axis in self.azimuth_axes), indexing="ij", sparse=True)
+        changes = [upper != lower for upper, lower in itertools.pairwise(azimuths)]
+        return sum(changes, np.ones(self.cell_shape, np.int8)).ravel()
 
     def model(self, number: int) -> Model:
         structure, cell = divmod(int(number), self.cells)

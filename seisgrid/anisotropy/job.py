@@ -1,5 +1,6 @@
 """The keys of an `anisotropy` job file, and their checks."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -101,6 +102,9 @@ class SyntheticSection(Section):
 
 
 class RfSection(Section):
+    files: Texts | None = None
+    convention: Literal["rf", "seispy", "ears", "table"] | None = None
+    amplitude: Literal["peak", "area"] | None = None
     gauss: float = Field(1.0, ge=0.2, le=10)
     window: Interval = (0.0, 20.0)
     distance: Interval = (28.0, 100.0)
@@ -115,8 +119,20 @@ class RfSection(Section):
             raise ValueError("must lie between −10 and 100 s, and hold at least 2 s after P")
         return window
 
+    @model_validator(mode="after")
+    def _check_files(self) -> Self:
+        if (self.files is None) != (self.convention is None):
+            raise ValueError(
+                "ready-made receiver functions need both `files` and their maker's `convention`: rf, seispy, ears or "
+                "table. The makers' headers conflict, so it cannot be guessed"
+            )
+        if self.amplitude and self.convention != "table":
+            raise ValueError('`amplitude` belongs to convention = "table"; the other makers\' scales are known')
+        return self
+
 
 class SksSection(Section):
+    azimuth_filter: bool = False
     band: Interval = (0.02, 0.15)
     window: Interval = (-10.0, 30.0)
     phases: Annotated[tuple[Literal["SKS", "SKKS"], ...], ONE_OR_MANY] = ("SKS", "SKKS")
@@ -147,24 +163,57 @@ class AnalysisSection(Section):
     rf_weight: float | None = Field(None, ge=0)
     sks_weight: float | None = Field(None, ge=0)
 
+    def weights(self, least: Mapping[str, float]) -> dict[str, float]:
+        """Of the joint misfit. By default each is one over the type's least misfit."""
+        asked = {"rf": self.rf_weight, "sks": self.sks_weight}
+        return {name: 1 / least[name] if weight is None else weight for name, weight in asked.items()}
+
+
+class CrustSection(Section):
+    thickness: Swept | None = None
+    vp: Swept | None = None
+    vs: Swept | None = None
+    density: Swept | None = None
+
+
+class StationsSection(Section):
+    codes: Texts = ("*",)
+    crusts: Texts | None = None
+    crust: dict[str, CrustSection] = Field(default_factory=dict)
+
+
+class BootstrapSection(Section):
+    replicates: int = Field(200, ge=10, le=10_000)
+    seed: int = Field(0, ge=0)
+
+
+class StorageSection(Section):
+    max_models: float = Field(1e8, ge=0)
+
 
 class Job(Section):
     kind: Literal["anisotropy"]
     records: RecordsSection | None = None
     synthetic: SyntheticSection | None = None
+    stations: StationsSection | None = None
+    bootstrap: BootstrapSection | None = None
+    storage: StorageSection = StorageSection.model_construct()
     rf: RfSection | None = None
     sks: SksSection | None = None
     layer: list[LayerSection] = Field(min_length=1, max_length=MOST_LAYERS)
     half_space: HalfSpaceSection
-    medium: MediumSection = Field(default_factory=lambda: MediumSection.model_validate({}))
-    analysis: AnalysisSection = Field(default_factory=lambda: AnalysisSection.model_validate({}))
+    medium: MediumSection = MediumSection.model_construct()
+    analysis: AnalysisSection = AnalysisSection.model_construct()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.rf is None and self.sks is None:
             raise ValueError("there is nothing to invert. Add an [rf] table, an [sks] table or both")
-        if (self.records is None) == (self.synthetic is None):
-            raise ValueError("give either a [records] table or a [synthetic] table, and not both")
+        ready_made = self.rf is not None and self.rf.files is not None
+        if self.synthetic and (self.records or self.stations or ready_made):
+            raise ValueError("[synthetic] makes all the records. Remove it, or else [records], [stations] and rf.files")
+        if not (self.records or self.synthetic) and (self.sks or not ready_made):
+            raise ValueError("there are no records. Add a [records] table or a [synthetic] table")
         _check_size(self.grid())
         _check_stability(self.grid(), "layer")
         if self.synthetic:

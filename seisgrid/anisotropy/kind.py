@@ -1,77 +1,70 @@
 """The head node's side of the kind: see `seisgrid.batch.kinds.JobKind`."""
 
+import itertools
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 import h5py
 
-from seisgrid.anisotropy.frozen import Sweep
+from seisgrid.anisotropy.frozen import Layout, Sweep
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.kernels.plans import RfPlan, SksPlan
-from seisgrid.anisotropy.kernels.tuning import tune
-from seisgrid.anisotropy.observed import Observations
-from seisgrid.batch.kinds import Block, Identity, Merged, Workload
-from seisgrid.errors import InputError
-from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.anisotropy.observed import Failure, Observations
+from seisgrid.batch.kinds import Block, Identity, Outputs, Workload
+from seisgrid.errors import RunError
+from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.settings import Document
+from seisgrid.formats.tables import read_table
 
-_FILE_KEYS = ("waveforms", "stations", "events")
-# A block is built in memory.
-_MOST_MODELS_PER_BLOCK = 16_000_000
+_FILE_KEYS = {"records": {"waveforms", "stations", "events"}, "rf": {"files"}, "stations": {"crusts"}}
 
 
 def identify(document: Document) -> Identity:
     job = document.checked(Job)
-    patterns = {f"records.{key}": getattr(job.records, key, None) for key in _FILE_KEYS}
-    files = {place: document.files(place, pattern) for place, pattern in patterns.items() if pattern}
-    # Defaults stay out, so that a key added in a later version changes no job's identity.
-    left_out: dict[str, Any] = {"analysis": True, "records": set(_FILE_KEYS)}
-    return Identity(job.model_dump(mode="json", exclude=left_out, exclude_defaults=True), files)
+    patterns = {
+        f"{table}.{key}": getattr(getattr(job, table), key, None) for table, keys in _FILE_KEYS.items() for key in keys
+    }
+    files = {place: document.files(place, pattern) for place, pattern in sorted(patterns.items()) if pattern}
+    if job.rf and job.rf.convention == "table":
+        rows = (row for path in files["rf.files"] for row in read_table(path, {"file": ("path", "filename")}, ["file"]))
+        files["listed"] = [row.table.path.parent / row.text("file").replace("\\", "/") for row in rows]
+    return Identity.of(job, files, {"analysis": True, **_FILE_KEYS})
 
 
 def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
     # ObsPy takes a second to load, and no other step needs it.
-    from seisgrid.anisotropy.observations.sources import load_records
-    from seisgrid.anisotropy.observations.station import observe
+    from seisgrid.anisotropy.preparation import freeze_job
 
-    job = document.checked(Job)
-    grid = job.grid()
-    records = load_records(document, job, dict(identity.files))
-    try:
-        observations = observe(records, job, grid)
-    except InputError as error:
-        raise document.error("", str(error)) from None
-    tuned = {name: tune(grid, data) for name, data in observations.data.items()}
-    plans = {name: plan for name, (plan, _) in tuned.items()}
-    scales = {name: scale for name, (_, scale) in tuned.items()}
-    freeze(frozen, "sweep", Sweep(grid, cast(RfPlan, plans.get("rf")), cast(SksPlan, plans.get("sks")), scales))
-    freeze(frozen, "observations", observations)
-    structure_bytes = 4 * len(plans) * grid.cells
-    return Workload(
-        units=grid.structures,
-        items=grid.models,
-        item_name="models",
-        bytes_per_unit=structure_bytes,
-        bytes_per_block=structure_bytes + 40_000,
-        result_bytes=structure_bytes * grid.structures + 3_000_000,
-        most_units_per_block=max(1, _MOST_MODELS_PER_BLOCK // grid.cells),
-    )
+    return freeze_job(document, identity.files, frozen)
 
 
-def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], results: h5py.Group) -> Merged:
+def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
     from seisgrid.anisotropy.merging import merge_station
     from seisgrid.anisotropy.page import station_page
     from seisgrid.anisotropy.results import write_results
     from seisgrid.anisotropy.summary import station_summary
+    from seisgrid.anisotropy.survey import Survey
 
-    sweep, observations = thaw(frozen, "sweep", Sweep), thaw(frozen, "observations", Observations)
-    inversion = merge_station(sweep, observations, document.checked(Job).analysis, blocks, results)
-    write_results(inversion, results)
-    summary = station_summary(inversion)
-    return Merged(summary, iter([("report.html", station_page(inversion, summary))]), {})
+    job, layout = document.checked(Job), thaw(frozen, "layout", Layout)
+    survey = Survey(thaw(frozen, "failures", tuple[Failure, ...]), outputs) if job.stations else None
+    pieces = ((piece, block.content) for block in blocks for piece in layout.pieces(block.units))
+    summary = None
+    for station, own_pieces in itertools.groupby(pieces, lambda pair: pair[0].station):
+        observations = thaw(frozen["observations"], str(station), Observations)
+        folder = survey.folder_for(observations.station) if survey else ""
+        results = outputs.results.require_group(folder or "/")
+        sweep = thaw(frozen["sweeps"], str(station), Sweep)
+        if inversion := merge_station(sweep, observations, job.analysis, own_pieces, results):
+            write_results(inversion, results)
+            summary = station_summary(inversion)
+            outputs.add_page(f"{folder}report.html", station_page(inversion, summary))
+            if survey:
+                survey.add(folder, summary)
+    if summary is None:
+        raise RunError("Only blocks of the bootstrap have finished so far, so there is no answer to show yet.")
+    return survey.finish() if survey else summary
 
 
 def headline(summary: dict[str, Any]) -> list[str]:
-    from seisgrid.anisotropy.narrative import station_headline
+    from seisgrid.anisotropy.narrative import station_headline, survey_headline
 
-    return station_headline(summary)
+    return survey_headline(summary) if "stations" in summary else station_headline(summary)

@@ -1,5 +1,6 @@
-"""Gathers one station's blocks, in a stream, and derives its answer."""
+"""Gathers one station's pieces of blocks, in a stream, and derives its answer."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -7,17 +8,17 @@ import h5py
 import numpy as np
 
 from seisgrid.anisotropy.analysis.answer import Answer, find_answer
-from seisgrid.anisotropy.analysis.distribution import Distribution, default_level, distribution, project, views
-from seisgrid.anisotropy.digest import Digest
-from seisgrid.anisotropy.frozen import Sweep
-from seisgrid.anisotropy.grid import UNITS, Grid
+from seisgrid.anisotropy.analysis.diagnosis import Diagnosis, diagnose
+from seisgrid.anisotropy.analysis.distribution import Distribution, default_level, distribution
+from seisgrid.anisotropy.analysis.layer_count import LayerCount, count_layers
+from seisgrid.anisotropy.analysis.uncertainty import Uncertainty, assess
+from seisgrid.anisotropy.digest import Digest, Models
+from seisgrid.anisotropy.frozen import Piece, Sweep
+from seisgrid.anisotropy.grid import UNITS
 from seisgrid.anisotropy.job import AnalysisSection
-from seisgrid.anisotropy.observed import TYPE_NAMES, Observations
-from seisgrid.arrays import Integers
-from seisgrid.batch.kinds import Block
-from seisgrid.formats.hdf5 import boxes, label, thaw, write_axis
-
-_CHUNK_MODELS = 4_000_000
+from seisgrid.anisotropy.observed import Observations
+from seisgrid.anisotropy.stores import FullStore, ReducedStore
+from seisgrid.formats.hdf5 import thaw, write_axis
 
 
 @dataclass(frozen=True)
@@ -30,64 +31,60 @@ class Inversion:
     digest: Digest
     answer: Answer
     distributions: dict[str, Distribution]
+    layer_count: LayerCount
+    uncertainty: Uncertainty | None
+    diagnosis: Diagnosis | None
 
 
 def merge_station(
-    sweep: Sweep, observations: Observations, settings: AnalysisSection, blocks: Iterable[Block], results: h5py.Group
-) -> Inversion:
-    """Copies the misfits into `results`, where models of absent blocks are NaN."""
+    sweep: Sweep,
+    observations: Observations,
+    settings: AnalysisSection,
+    pieces: Iterable[tuple[Piece, h5py.Group]],
+    results: h5py.Group,
+) -> Inversion | None:
+    """Writes the misfits into `results` as they come. It is None if a partial merge has none of the data's own."""
     grid = sweep.grid
-    shape = [len(axis.values) for axis in grid.axes]
     for axis in grid.axes:
         write_axis(results, axis.name, axis.values, UNITS[axis.parameter])
-    for name in sweep.plans:
-        # With the default fill time, HDF5 would write the whole array twice.
-        dataset = results.create_dataset(f"c_{name}", shape, np.float32, fill_time="never")
-        label(dataset, [axis.name for axis in grid.axes], "1", f"misfit to the {TYPE_NAMES[name]}")
-
-    digest, reached = None, 0
-    for block in blocks:
-        part = thaw(block.content, "digest", Digest)
-        digest = part if digest is None else digest + part
-        for name in sweep.plans:
-            _blank(results[f"c_{name}"], grid, range(reached, block.units.start))
-            _store(results[f"c_{name}"], block.units.start * grid.cells, block.content[f"c_{name}"][()].ravel())
-        reached = block.units.stop
-    assert digest is not None, "a merge has at least one block"
-    for name in sweep.plans:
-        _blank(results[f"c_{name}"], grid, range(reached, grid.structures))
+    store = ReducedStore if sweep.reduced else FullStore
+    stores = {name: store(grid, name, scale.levels, results) for name, scale in sweep.scales.items()}
+    digest, swept = None, Counter[int]()
+    fronts: dict[int, Models] = {}
+    for piece, block in pieces:
+        if piece.sweep_pass == 0:
+            part = thaw(block[piece.name], "digest", Digest)
+            digest = part if digest is None else digest + part
+            for each in stores.values():
+                each.add(piece.structures, block[piece.name])
+        else:
+            replicate, front = piece.sweep_pass - 1, thaw(block, piece.name, Models)
+            fronts[replicate] = fronts[replicate].joint_front(front) if replicate in fronts else front
+            swept[replicate] += len(piece.structures)
+    for each in stores.values():
+        each.finish()
+    if digest is None:
+        return None
 
     answer = find_answer(sweep, observations.data, digest, settings)
     distributions = {}
     for name, minima in digest.minima.items():
-        level = getattr(settings, f"{name}_level") or default_level(grid, minima.cells, answer.types[name].region_level)
-        counts = _count(results[f"c_{name}"], grid, level)
-        maps = {view: project(grid, counts, view, np.add) for view in views(grid)}
-        distributions[name] = distribution(grid, level, maps, minima.cells)
-    return Inversion(sweep, observations, settings, digest, answer, distributions)
-
-
-def _store(dataset: h5py.Dataset, start: int, values: np.ndarray) -> None:
-    taken = 0
-    for selection, size in boxes(dataset.shape, start, start + len(values)):
-        dataset[selection] = values[taken : taken + size].reshape(-1, *dataset.shape[len(selection) :])
-        taken += size
-
-
-def _chunks(grid: Grid, structures: range) -> Iterable[range]:
-    step = max(1, _CHUNK_MODELS // grid.cells)
-    return (structures[first : first + step] for first in range(0, len(structures), step))
-
-
-def _blank(dataset: h5py.Dataset, grid: Grid, structures: range) -> None:
-    for chunk in _chunks(grid, structures):
-        _store(dataset, chunk.start * grid.cells, np.full(len(chunk) * grid.cells, np.nan, np.float32))
-
-
-def _count(dataset: h5py.Dataset, grid: Grid, level: float) -> Integers:
-    """The number of models in each cell whose misfit is at most `level`."""
-    counts = np.zeros(grid.cells, np.int64)
-    for chunk in _chunks(grid, range(grid.structures)):
-        for selection, _ in boxes(dataset.shape, chunk.start * grid.cells, chunk.stop * grid.cells):
-            counts += np.bincount(np.flatnonzero(dataset[selection] <= level) % grid.cells, minlength=grid.cells)
-    return counts
+        asked, levels = getattr(settings, f"{name}_level"), sweep.scales[name].levels
+        level = asked or default_level(grid, minima.cells, answer.types[name].region_level)
+        # A default level lies on the histograms' ladder in a full sweep too, so both kinds draw the same map.
+        if sweep.reduced or (not asked and levels[0] <= level <= levels[-1]):
+            lowest, highest = np.searchsorted(levels, minima.cells.min()), np.searchsorted(levels, level, "right") - 1
+            level = float(levels[min(max(lowest, highest), len(levels) - 1)])
+        distributions[name] = distribution(grid, level, stores[name].maps(level), minima.cells)
+    fronts = {replicate: front for replicate, front in fronts.items() if swept[replicate] == grid.structures}
+    return Inversion(
+        sweep,
+        observations,
+        settings,
+        digest,
+        answer,
+        distributions,
+        count_layers(sweep, observations.data, digest, answer, settings.confidence),
+        assess(sweep, observations, answer, fronts, settings) if fronts else None,
+        diagnose(observations) if answer.verdict == "inconsistent" else None,
+    )

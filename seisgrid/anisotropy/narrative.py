@@ -8,10 +8,12 @@ from seisgrid.anisotropy.analysis.distribution import is_periodic
 from seisgrid.anisotropy.kernels.tuning import PROMISED_ERROR
 from seisgrid.anisotropy.merging import Inversion
 from seisgrid.anisotropy.observed import TYPE_NAMES
+from seisgrid.formats.quantities import counted
 
 _POOR_NOISE_GAIN = 3.0
 _POOR_CORRELATION = 0.3
 _LARGE_TURN_DEGREES = 10.0
+_FEW_TO_DRAW_FROM = 8
 _FIT_NAMES = {"rf": "RF", "sks": "SKS", "joint": "Joint"}
 
 
@@ -65,7 +67,16 @@ def cautions(inversion: Inversion) -> list[str]:
     sks = inversion.observations.sks
     if sks and len(inversion.sweep.grid.anisotropic) > 1 and len(np.unique(sks.back_azimuths % 90 // 15)) < 3:
         found.append("The SKS waves come from under three directions, modulo 90°: too few to separate layers well.")
+    if inversion.uncertainty and sks and len(sks.back_azimuths) < _FEW_TO_DRAW_FROM:
+        found.append(
+            f"A bootstrap over only {counted(len(sks.back_azimuths), 'SKS event')} understates their uncertainty."
+        )
     for name, scale in inversion.sweep.scales.items():
+        asked = getattr(inversion.settings, f"{name}_level")
+        if inversion.sweep.reduced and asked and asked > scale.levels[-1]:
+            found.append(
+                f"{name}_level is above the highest that this sweep has counted, so {scale.levels[-1]:.4g} is shown."
+            )
         if scale.error > PROMISED_ERROR * scale.median:
             found.append(
                 f"The fast C_{name.upper()} is only within {scale.error / scale.median:.1%} of its median here, as "
@@ -87,6 +98,11 @@ def _rf_cautions(inversion: Inversion) -> list[str]:
         found.append(
             f"The second harmonics of R and T correlate by only {checks.correlation:.2f}, where horizontal axes give "
             "nearly 1. Much of their signal is noise or lateral structure."
+        )
+    if not 1 / 3 < checks.direct_p < 2.2:
+        found.append(
+            f"Direct P on R is {checks.direct_p:.2g} times what the top layer predicts. Check the receiver functions' "
+            "scale, the channels' gains and polarities, and whether sediment is missing from the layers."
         )
     if abs(checks.sensor_turn) > max(_LARGE_TURN_DEGREES, 3 * checks.sensor_turn_error):
         found.append(
@@ -118,4 +134,20 @@ def station_headline(summary: dict[str, Any]) -> list[str]:
                 for layer in fit["layers"]
             )
             lines.append(f"  {title + ':':<7}{' over '.join(layers)}")
+    lines.append(f"  Layers needed: {summary['layers_needed']} of {summary['layer_test'][-1]['layers']}")
+    if (bootstrap := summary.get("bootstrap")) is not None:
+        ranges = bootstrap["ranges"].get("joint") or next(iter(bootstrap["ranges"].values()))
+        arcs = " over ".join("{:g}–{:g}°".format(*layer["azimuth"]) for layer in ranges)
+        holds = f"; the verdict holds in {bootstrap['verdict_holds']:.0%}" if summary["verdict"] else ""
+        lines.append(f"  Bootstrap of {bootstrap['replicates']}: {arcs}{holds}")
     return lines + [f"Warning: {warning}" for warning in summary["warnings"]]
+
+
+def survey_headline(summary: dict[str, Any]) -> list[str]:
+    lines = []
+    for code, station in summary["stations"].items():
+        axes = " over ".join(f"{layer['azimuth']:g}° ({layer['delay']:.2f} s)" for layer in station["layers"])
+        lines.append(
+            f"{code}: {station['verdict'] or 'one data type'}, {axes if station['resolved'] else 'not resolved'}"
+        )
+    return lines + [f"{code}: failed. {reason}" for code, reason in summary["failed"].items()]

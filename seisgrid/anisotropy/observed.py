@@ -27,10 +27,23 @@ class EventUse:
 
 
 @dataclass(frozen=True)
+class Failure:
+    """In a job of many stations: a station that cannot be inverted, or a file that belongs to none."""
+
+    name: str
+    reason: str
+    is_station: bool = False
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+@dataclass(frozen=True)
 class RfDiagnostics:
     """What the report shows of the receiver functions, beyond the misfit's data.
 
-    `traces` (events, R and T, `times`) are as deconvolved, before any correction. `coefficients`
+    `traces` (events, R and T, `times`) are as deconvolved, before any correction; `corrected`
+    are what the filter took, in the window. `direct_p` is its size on R over what the top layer predicts.
+    `first_harmonic_noise` is the amplitude that the events' scatter alone would give. `coefficients`
     (R and T, 5, window) belong to 1, cos φ, sin φ, cos 2φ and sin 2φ. `noise_gain` is 1 for even
     coverage. `correlation` is that of R's second harmonic with the one that T predicts for horizontal
     axes. `sensor_turn` is how many degrees clockwise of its stated azimuth direct P finds the sensor,
@@ -40,7 +53,10 @@ class RfDiagnostics:
     times: Floats
     traces: Floats
     slownesses: Floats
+    corrected: Floats
     coefficients: Floats
+    first_harmonic_noise: Floats
+    direct_p: float
     noise_gain: float
     correlation: float
     sensor_turn: float

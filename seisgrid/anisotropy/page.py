@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seisgrid.anisotropy.figures.azimuths import azimuth_map, coverage
+from seisgrid.anisotropy.figures.doubts import bootstrap_figure, diagnosis_figure
 from seisgrid.anisotropy.figures.tradeoff import pareto_figure
 from seisgrid.anisotropy.figures.waveforms import rf_fit, rf_sections, sks_fit
 from seisgrid.anisotropy.merging import Inversion
@@ -29,6 +30,10 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
         drawings["sks-fit"] = sks_fit
     if inversion.digest.front:
         drawings["pareto"] = pareto_figure
+    if inversion.uncertainty:
+        drawings["bootstrap"] = bootstrap_figure
+    if inversion.diagnosis:
+        drawings["diagnosis"] = diagnosis_figure
 
     by_event: dict[str, list[EventUse]] = defaultdict(list)
     for use in observations.uses:

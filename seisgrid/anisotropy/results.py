@@ -1,15 +1,17 @@
 """Writes one station's answer into results.h5, beside the misfits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import h5py
 import numpy as np
 
 from seisgrid.anisotropy.digest import Models
 from seisgrid.anisotropy.grid import UNITS, Grid
+from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.merging import Inversion
 from seisgrid.anisotropy.misfit import RfData, SksData
 from seisgrid.anisotropy.observed import EventUse, RfDiagnostics
+from seisgrid.anisotropy.stores import view_suffix
 from seisgrid.formats.hdf5 import write_array, write_axis
 
 
@@ -22,13 +24,15 @@ def write_results(inversion: Inversion, results: h5py.Group) -> None:
         meaning = f"least C_{name.upper()} with these azimuths"
         write_array(results, f"min_{name}", minima.cells.reshape(grid.cell_shape), azimuth_names, "1", meaning)
         for view, counts in found.maps.items():
-            layers = "".join(f"_{grid.anisotropic[place] + 1}" for place in view) if len(found.maps) > 1 else ""
+            layers = view_suffix(grid, view)
             meaning = f"models with these azimuths and C_{name.upper()} up to the level"
             write_array(results, f"q_{name}{layers}", counts, [azimuth_names[place] for place in view], "1", meaning)
             results[f"q_{name}{layers}"].attrs["level"] = found.level
         _write_models(results.create_group(f"best_{name}"), grid, minima.leaders)
     if inversion.digest.front:
         _write_models(results.create_group("pareto"), grid, inversion.digest.front)
+    if inversion.uncertainty:
+        _write_replicates(results.create_group("bootstrap"), grid, inversion.uncertainty.models)
     _write_events(results.create_group("events"), observations.uses)
     if observations.rf and observations.rf_diagnostics:
         group = results.create_group("rf")
@@ -46,6 +50,14 @@ def _write_models(group: h5py.Group, grid: Grid, models: Models) -> None:
     places = np.unravel_index(models.numbers, [len(axis.values) for axis in grid.axes])
     for axis, place in zip(grid.axes, places, strict=True):
         write_array(group, axis.name, axis.values[place], ("model",), UNITS[axis.parameter])
+
+
+def _write_replicates(group: h5py.Group, grid: Grid, models: Mapping[str, Sequence[Model]]) -> None:
+    write_axis(group, "optimum", list(models))
+    write_axis(group, "replicate", np.arange(len(next(iter(models.values())))))
+    for axis in grid.axes:
+        values = [[getattr(model.layers[axis.layer], axis.parameter) for model in each] for each in models.values()]
+        write_array(group, axis.name, values, ("optimum", "replicate"), UNITS[axis.parameter])
 
 
 def _write_events(group: h5py.Group, uses: Sequence[EventUse]) -> None:

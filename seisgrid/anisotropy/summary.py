@@ -3,6 +3,7 @@
 from typing import Any
 
 from seisgrid.anisotropy.analysis.answer import Fit, TypeAnswer
+from seisgrid.anisotropy.analysis.ranges import Ranges
 from seisgrid.anisotropy.digest import Models
 from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.merging import Inversion
@@ -15,7 +16,10 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
     used = {use.event for use in observations.uses if use.used}
     summary = {
         "station": observations.station,
+        "latitude": observations.latitude,
+        "longitude": observations.longitude,
         "models": grid.models,
+        "storage": "reduced" if inversion.sweep.reduced else "full",
         "events": {name: len({use.event for use in observations.used(name)}) for name in ("rf", "sks")},
         "verdict": answer.verdict,
         "explanation": " ".join(verdict_sentences(inversion)),
@@ -25,6 +29,16 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
         "weights": answer.weights,
         "confidence": inversion.settings.confidence,
         "regions": {name: _region_summary(inversion, name, each) for name, each in answer.types.items()},
+        "layers_needed": inversion.layer_count.needed,
+        "layer_test": [
+            {
+                "layers": each.layers,
+                "p_value": each.p_value,
+                **{f"c_{name}": each.misfits.get(name) for name in ("rf", "sks")},
+                "azimuths": [each.fit.model.layers[place].azimuth for place in grid.anisotropic] if each.fit else [],
+            }
+            for each in inversion.layer_count.candidates
+        ],
         "set_aside": [
             {"event": use.event, "phase": use.phase or None, "reason": use.note}
             for use in observations.uses
@@ -36,6 +50,19 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
             "correlation": found.correlation,
             "noise_gain": found.noise_gain,
             "sensor_turn": found.sensor_turn,
+        }
+    if uncertainty := inversion.uncertainty:
+        summary["bootstrap"] = {
+            "replicates": uncertainty.replicates,
+            "verdict_holds": uncertainty.verdicts.get(answer.verdict, 0.0) if answer.verdict else None,
+            "verdicts": uncertainty.verdicts,
+            "ranges": {name: _listed(ranges) for name, ranges in uncertainty.ranges.items()},
+        }
+    if diagnosis := inversion.diagnosis:
+        summary["diagnosis"] = {
+            "first_harmonic_share": diagnosis.first_share,
+            "suggests_dip": diagnosis.suggests_dip,
+            "sks_gaps": diagnosis.sks_gaps,
         }
     return summary
 
@@ -61,6 +88,10 @@ def listed_fits(grid: Grid, models: Models) -> list[dict[str, Any]]:
     ]
 
 
+def _listed(ranges: Ranges) -> list[dict[str, Any]]:
+    return [{"layer": place + 1, **each} for place, each in ranges.items()]
+
+
 def _region_summary(inversion: Inversion, name: str, found: TypeAnswer) -> dict[str, Any]:
     scale = inversion.sweep.scales[name]
     return {
@@ -68,8 +99,9 @@ def _region_summary(inversion: Inversion, name: str, found: TypeAnswer) -> dict[
         "level": found.region_level,
         "isotropic_misfit": found.isotropic,
         "degrees_of_freedom": found.degrees,
-        "ranges": [{"layer": place + 1, **ranges} for place, ranges in found.ranges.items()],
+        "ranges": _listed(found.ranges),
         "q_level": inversion.distributions[name].level,
+        "q_resolution": float(scale.levels[1] - scale.levels[0]) if inversion.sweep.reduced else 0.0,
         "kernel_error": scale.error,
         "median_misfit": scale.median,
     }

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import secrets
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,6 +36,23 @@ def remove_unfinished(folder: Path) -> None:
     """Clears what killed writers left. Call it only when none can be at work in the folder."""
     for path in folder.glob(f".*{UNFINISHED_SUFFIX}"):
         path.unlink(missing_ok=True)
+
+
+@contextmanager
+def staging(folder: Path) -> Iterator[Path]:
+    """Yields an empty folder, whose files move into `folder` if the body succeeds. One caller at a time."""
+    stage = folder / ".staging"
+    shutil.rmtree(stage, ignore_errors=True)
+    try:
+        stage.mkdir()
+        yield stage
+        for file in sorted(filter(Path.is_file, stage.rglob("*"))):
+            (folder / file.relative_to(stage)).parent.mkdir(parents=True, exist_ok=True)
+            file.replace(folder / file.relative_to(stage))
+    except OSError as error:
+        raise OSError(error.errno, os.strerror(error.errno or errno.EIO), error.filename or str(folder)) from error
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     import h5py
 
-    from seisgrid.formats.settings import Document
+    from seisgrid.formats.settings import Document, Section
     from seisgrid.report.page import Page
 
 _PACKAGES = {
@@ -32,6 +32,12 @@ class Identity:
 
     settings: Any
     files: Mapping[str, list[Path]]
+
+    @classmethod
+    def of(cls, job: Section, files: Mapping[str, list[Path]], left_out: dict[str, Any]) -> Identity:
+        """`left_out` are the keys that name files or need no new blocks, as Pydantic's `exclude` takes them."""
+        # Defaults stay out too, so that a key added in a later version changes no job's identity.
+        return cls(job.model_dump(mode="json", exclude=left_out, exclude_defaults=True), files)
 
 
 @dataclass(frozen=True)
@@ -57,13 +63,15 @@ class Block:
     content: h5py.Group
 
 
-@dataclass(frozen=True)
-class Merged:
-    """`summary` becomes summary.json. `pages` are by their paths in the run folder, as are `tables` of text."""
+class Outputs(Protocol):
+    """Where a merge puts what it makes. Names are paths in the run folder."""
 
-    summary: dict[str, Any]
-    pages: Iterator[tuple[str, Page]]
-    tables: Mapping[str, str]
+    @property
+    def results(self) -> h5py.Group: ...
+
+    def add_page(self, name: str, page: Page) -> None: ...
+
+    def add_file(self, name: str, text: str) -> None: ...
 
 
 # Writes the results of a run of units into a block file. It is a pure function of the frozen input.
@@ -77,8 +85,10 @@ class JobKind(Protocol):
     def prepare(self, document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
         """Stores all that blocks and the merge need in `frozen`."""
 
-    def merge(self, document: Document, frozen: h5py.Group, blocks: Iterator[Block], results: h5py.Group) -> Merged:
-        """Takes the blocks in order, each once. In a partial merge some are absent."""
+    def merge(
+        self, document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs
+    ) -> dict[str, Any]:
+        """Takes the blocks in order, each once, and returns summary.json. In a partial merge some are absent."""
 
     def headline(self, summary: dict[str, Any]) -> list[str]:
         """The answer in a few lines for the terminal."""

@@ -101,7 +101,7 @@ def finish(folder: RunFolder, watcher: Watcher | None = None) -> dict[str, Any]:
     failures, idle_rounds, done = Counter[int](), 0, -1
     while (blocks := _submit(monitor, watcher)) != []:
         status = watch(monitor, watcher) if folder.manifest.site["scheduler"] != "local" else monitor.status()
-        if status.state == "cancelled":
+        if folder.cancel_marker.exists():
             raise RunError(f"{folder.path}: the run was cancelled. Run it again to resume.")
         failed = [problem.block for problem in status.problems if blocks is None or problem.block in blocks]
         failures.update(failed)

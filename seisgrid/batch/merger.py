@@ -3,24 +3,44 @@
 import hashlib
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
 from typing import Any
 
 import h5py
 
-from seisgrid.batch.files import remove_unfinished, replacing, write_atomically
+from seisgrid.batch.files import staging, write_atomically
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import Block, load_kind
 from seisgrid.batch.sealed import BrokenSeal, open_image
 from seisgrid.errors import RunError
 from seisgrid.formats.settings import Document
-from seisgrid.report.page import render_page
+from seisgrid.report.page import Page, render_page
 from seisgrid.version import FORMAT_VERSION, VERSION
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    results: h5py.Group
+    _folder: Path
+    _job_text: str
+    _so_far: str | None
+
+    def add_page(self, name: str, page: Page) -> None:
+        for path, content in render_page(page, name, self._job_text, self._so_far):
+            self._write(path, content)
+
+    def add_file(self, name: str, text: str) -> None:
+        self._write(PurePath(name), text.encode(errors="replace"))
+
+    def _write(self, path: PurePath, content: bytes) -> None:
+        (self._folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (self._folder / path).write_bytes(content)
 
 
 def merge_run(folder: RunFolder, partial: bool = False) -> dict[str, Any]:
     """Every block must be good, unless `partial`. summary.json is written last, and marks the run as merged."""
     with folder.lock("merge"):
-        remove_unfinished(folder.path)
         manifest = folder.manifest
         wanted = _blocks_to_merge(folder, partial)
         items = round(sum(len(manifest.units_of(block)) for block in wanted) * manifest.items / manifest.units)
@@ -32,21 +52,19 @@ def merge_run(folder: RunFolder, partial: bool = False) -> dict[str, Any]:
             "seisgrid_version": VERSION,
             "partial": len(wanted) < manifest.blocks,
         }
-        with open_image(folder.read_input()) as frozen, replacing(folder.results_file) as temporary:
-            # Through a Python file, a full disk is an ordinary OSError and leaves the HDF5 library sound.
-            with temporary.open("w+b") as stream, h5py.File(stream, "w", track_order=True) as results:
-                results.attrs.update({**stamp, "partial": int(len(wanted) < manifest.blocks), "job": document.text})
-                merged = load_kind(manifest.kind).merge(document, frozen, _read(folder, wanted), results)
-            folder.summary_file.unlink(missing_ok=True)
-
         so_far = f"{items:,} of {manifest.items:,} {manifest.item_name}" if stamp["partial"] else None
-        for name, page in merged.pages:
-            for path, content in render_page(page, name, document.text, so_far):
-                (folder.path / path).parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(folder.path / path, content)
-        for name, text in merged.tables.items():
-            write_atomically(folder.path / name, text)
-        summary = {**stamp, **({"merged": so_far} if so_far else {}), **merged.summary, "job_sha256": job_checksum}
+        # All is made aside and moved in at the end, so a merge that fails leaves the earlier one whole.
+        with open_image(folder.read_input()) as frozen, staging(folder.path) as stage:
+            # Through a Python file, a full disk is an ordinary OSError and leaves the HDF5 library sound.
+            with (
+                (stage / folder.results_file.name).open("w+b") as stream,
+                h5py.File(stream, "w", track_order=True) as results,
+            ):
+                results.attrs.update({**stamp, "partial": int(so_far is not None), "job": document.text})
+                outputs = _Outputs(results, stage, document.text, so_far)
+                merged = load_kind(manifest.kind).merge(document, frozen, _read(folder, wanted), outputs)
+            folder.summary_file.unlink(missing_ok=True)
+        summary = {**stamp, **({"merged": so_far} if so_far else {}), **merged, "job_sha256": job_checksum}
         text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
         write_atomically(folder.summary_file, text + "\n")
         return json.loads(text)

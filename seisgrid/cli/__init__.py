@@ -1,5 +1,6 @@
 """The `seisgrid` command: it parses, calls the library and prints."""
 
+import gc
 import os
 import sys
 
@@ -10,6 +11,8 @@ def main() -> None:
     # The head node's matrices are tiny; BLAS threads only cost start-up time and other users' cores.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Loading the libraries makes a million objects that never die; sweeping them that often is a waste.
+    gc.set_threshold(100_000)
     from seisgrid.cli.commands import app
 
     try:
@@ -17,3 +20,5 @@ def main() -> None:
     except (SeisgridError, OSError) as error:
         print(f"seisgrid: error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from obspy.signal.rotate import rotate2zne, rotate_ne_rt
-from scipy import fft, signal
+from scipy import signal
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.recordings import Recording, Segment, UnusableRecord
+from seisgrid.formats.resampling import resampled
 
 _EDGE_SECONDS = 2.0
 _FLAT_SECONDS = 2.0
@@ -75,7 +76,11 @@ def _cut_instrument(channels: dict[str, list[Segment]], back_azimuth: float, req
     for segment in segments:
         _check_samples(segment, request)
     times = np.arange(np.ceil(start / request.delta), np.floor(end / request.delta) + 1) * request.delta
-    traces = [_resampled(each, times) / (each.gain if calibrated and each.gain else 1.0) for each in segments]
+    traces = [
+        resampled(signal.detrend(each.samples), each.start, each.delta, times, _EDGE_SECONDS)
+        / (each.gain if calibrated and each.gain else 1.0)
+        for each in segments
+    ]
     _check_alive(segments, traces, times)
 
     arguments = [
@@ -147,19 +152,6 @@ def _check_alive(segments: Sequence[Segment], traces: Sequence[Floats], times: F
         responds = len(before) < 2 or np.std(after) > 2 * np.std(before)
         if np.std(trace) < 0.01 * strongest and not responds:
             raise UnusableRecord(f"{_name(segment)} is dead")
-
-
-def _resampled(segment: Segment, times: Floats) -> Floats:
-    """Band-limited interpolation: it keeps a channel's own start to a fraction of a sample."""
-    delta, count = times[1] - times[0], fft.next_fast_len(len(times) + 64, real=True)
-    edge = 2 * _EDGE_SECONDS / (segment.end - segment.start)
-    samples = signal.detrend(segment.samples) * signal.windows.tukey(len(segment.samples), edge)
-    frequencies = fft.rfftfreq(count, delta)
-    spectrum = signal.zoom_fft(samples, frequencies[-1], len(frequencies), fs=1 / segment.delta, endpoint=True)
-    nyquist = 0.5 / max(delta, segment.delta)
-    anti_alias = np.sin(np.pi / 2 * np.clip((1 - frequencies / nyquist) / 0.2, 0, 1)) ** 2
-    shift = np.exp(2j * np.pi * frequencies * (times[0] - segment.start))
-    return fft.irfft(spectrum * anti_alias * shift, count)[: len(times)] * segment.delta / delta
 
 
 def _name(segment: Segment) -> str:

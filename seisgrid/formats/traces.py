@@ -1,12 +1,14 @@
 """An index of waveform files: what each trace is and when, without holding its samples."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import obspy
+from obspy.io.sac import SACTrace
 
 from seisgrid.formats.metadata import read_with_obspy
 from seisgrid.formats.recordings import SetAside
@@ -42,7 +44,7 @@ def index_traces(paths: Sequence[Path]) -> tuple[list[TraceEntry], list[SetAside
     entries, unreadable = [], []
     for path in paths:
         try:
-            stream = read_with_obspy(obspy.read, path, headonly=True)
+            stream = read_stream(path, "SAC" if _is_sac(path) else None, headonly=True)
         except Exception as error:  # Each of ObsPy's formats fails in its own way.
             cause = "its format is unknown" if isinstance(error, TypeError) else " ".join(str(error).split())
             unreadable.append(SetAside(path.name, f"not readable as a waveform: {cause[:160]}"))
@@ -50,8 +52,29 @@ def index_traces(paths: Sequence[Path]) -> tuple[list[TraceEntry], list[SetAside
         for trace in stream:
             stats = trace.stats
             span = (stats.starttime.timestamp, stats.endtime.timestamp)
-            entries.append(TraceEntry(path, stats._format, *trace_codes(trace), *span, dict(stats.get("sac", {}))))
+            entries.append(
+                TraceEntry(path, stats.get("_format", "SAC"), *trace_codes(trace), *span, dict(stats.get("sac", {})))
+            )
     return entries, unreadable
+
+
+def read_stream(path: Path, form: str | None, **options: Any) -> obspy.Stream:
+    """SAC is read directly: there is a file a trace, and `obspy.read` spends longer on its plug-ins than on it."""
+    if form == "SAC" and _is_sac(path):
+        with warnings.catch_warnings(action="ignore"):
+            return obspy.Stream([SACTrace.read(str(path), checksize=True, **options).to_obspy_trace()])
+    return read_with_obspy(obspy.read, path, format=form, **options)
+
+
+def _is_sac(path: Path) -> bool:
+    """Binary SAC has its header version, 6, at byte 304, and 632 bytes before its samples."""
+    with path.open("rb") as stream:
+        header = stream.read(632)
+    for order in ("little", "big"):
+        version, count = (int.from_bytes(header[place : place + 4], order) for place in (304, 316))
+        if version == 6 and 632 + 4 * count == path.stat().st_size:
+            return True
+    return False
 
 
 def trace_codes(trace: obspy.Trace) -> tuple[str, str]:

@@ -9,9 +9,9 @@ import obspy
 from obspy.geodetics import locations2degrees
 from pyproj import Geod
 
-from seisgrid.formats.metadata import Event, Sensor, read_with_obspy, time_label
+from seisgrid.formats.metadata import Event, Sensor, time_label
 from seisgrid.formats.recordings import Recording, Segment, SetAside, StationRecords, UnusableRecord
-from seisgrid.formats.traces import TraceEntry, depth_in_km, trace_codes
+from seisgrid.formats.traces import TraceEntry, depth_in_km, read_stream, trace_codes
 
 # Seconds after the origin in which a trace may hold the event's body waves.
 _EVENT_SPAN = 2400
@@ -131,7 +131,7 @@ def _read_segments(
     segments = []
     for (path, form), members in files.items():
         try:
-            stream = read_with_obspy(obspy.read, path, format=form, **(span if form == "MSEED" else {}))
+            stream = read_stream(path, form, **(span if form == "MSEED" else {}))
         except Exception as error:  # The headers were readable, so the samples are damaged.
             raise UnusableRecord(f"{path.name} is damaged: {' '.join(str(error).split())[:160]}") from None
         wanted = {(entry.station, entry.channel): entry for entry in members}

@@ -52,7 +52,7 @@ JOBS = {
 
 def frozen_job(table):
     frozen, _ = prepare(table)
-    return thaw(frozen, "sweep", Sweep), thaw(frozen, "observations", Observations)
+    return thaw(frozen["sweeps"], "0", Sweep), thaw(frozen["observations"], "0", Observations)
 
 
 @pytest.mark.parametrize("name", JOBS)

@@ -88,9 +88,9 @@ def test_a_failing_block_ends_the_run_with_its_error_and_is_shown_by_status(run_
 
 def test_a_full_disk_at_the_merge_keeps_the_earlier_results(run_copy, finished_run):
     full = command("merge", run_copy, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000)))
-    assert (full.returncode, full.stderr.count("\n"), "results.h5" in full.stderr) == (1, 1, True)
+    assert (full.returncode, full.stderr.count("\n"), "File too large" in full.stderr) == (1, 1, True)
     assert_same_result(run_copy, finished_run)
-    assert not list(run_copy.glob(".*.unfinished"))
+    assert not list(run_copy.glob(".staging"))
 
 
 @pytest.mark.parametrize("victim", ["worker", "command", "cancel"])

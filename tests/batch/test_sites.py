@@ -45,7 +45,11 @@ def test_every_shipped_site_renders_files_that_parse(run_copy, name, monkeypatch
 @given(awkward)
 def test_quoting_keeps_text(text):
     assert binding("classad2").ExprTree(classad_string(text + "\n")).eval() == text + "\n"
-    assert binding("htcondor2").Submit(f"key = <{submit_text(text)}>").expand("key") == f"<{text}>"
+    if "$$" in text:
+        with pytest.raises(seisgrid.InputError, match="no way to quote"):
+            submit_text(text)
+    else:
+        assert binding("htcondor2").Submit(f"key = <{submit_text(text)}>").expand("key") == f"<{text}>"
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@
 import json
 import subprocess
 import sys
-from dataclasses import asdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 
@@ -35,10 +35,6 @@ REFERENCE_GRID = [CRUST, REFERENCE_LAYER, REFERENCE_LAYER]
 
 def model_of(layers):
     return Model(tuple(Layer(**layer) for layer in layers), HalfSpace(**HALF_SPACE))
-
-
-def layers_of(model):
-    return [asdict(layer) for layer in model.layers]
 
 
 def job(truth=MODEL_1, grid=SMALL_GRID, synthetic=None, **tables):
@@ -87,13 +83,17 @@ def prepare(source):
     return frozen, kind.prepare(document, kind.identify(document), frozen)
 
 
-def solve(source, results=None):
+def solve(source, results=None, files=None):
     """The summary of a job, in one block in this process, with no report drawn."""
     document, (frozen, workload), block = document_of(source), prepare(source), memory_file()
     open_computer(document.table["kind"], frozen)(range(workload.units), block)
-    blocks = iter([Block(range(workload.units), block)])
     results = memory_file() if results is None else results
-    return load_kind(document.table["kind"]).merge(document, frozen, blocks, results).summary
+    outputs = SimpleNamespace(
+        results=results, add_page=lambda *_: None, add_file=(files if files is not None else {}).__setitem__
+    )
+    return load_kind(document.table["kind"]).merge(
+        document, frozen, iter([Block(range(workload.units), block)]), outputs
+    )
 
 
 def command(*arguments, **options):

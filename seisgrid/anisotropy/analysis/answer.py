@@ -95,8 +95,7 @@ def find_answer(sweep: Sweep, data: Mapping[str, Data], digest: Digest, settings
         return Answer(types)
 
     least = {name: max(each.best.misfits[name], sweep.scales[name].error, 1e-12) for name, each in types.items()}
-    asked = {"rf": settings.rf_weight, "sks": settings.sks_weight}
-    weights = {name: 1 / least[name] if weight is None else weight for name, weight in asked.items()}
+    weights = settings.weights(least)
     joint = referee.least(front, weights)
     excess = [front.misfits[name] / least[name] - 1 for name in types]
     ideal = referee.fit(front.numbers[np.argmin(np.hypot(*excess))])

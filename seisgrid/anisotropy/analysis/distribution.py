@@ -1,6 +1,5 @@
 """The azimuth-distribution functions q: how many models with given azimuths fit down to a level."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,17 +18,11 @@ _SUMMIT_SHARE = 0.5
 
 @dataclass(frozen=True)
 class Distribution:
-    """`maps` has q for each view (see `views`), and `peaks` the azimuths of each map's peak."""
+    """`maps` has q for each view (see `histograms.views`), and `peaks` the azimuths of each map's peak."""
 
     level: float
     maps: dict[tuple[int, ...], Integers]
     peaks: dict[tuple[int, ...], tuple[float, ...]]
-
-
-def views(grid: Grid) -> list[tuple[int, ...]]:
-    """The azimuth axes that each map shows: every pair of swept azimuths, or else the only one."""
-    swept = [place for place, count in enumerate(grid.cell_shape) if count > 1] or [0]
-    return list(itertools.combinations(swept, min(2, len(swept))))
 
 
 def is_periodic(azimuths: Floats) -> bool:

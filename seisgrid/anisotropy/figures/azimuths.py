@@ -11,9 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from seisgrid.anisotropy.analysis.distribution import is_periodic, views
+from seisgrid.anisotropy.analysis.distribution import is_periodic
 from seisgrid.anisotropy.figures import TYPE_COLOURS, TYPE_MARKERS
 from seisgrid.anisotropy.grid import Axis
+from seisgrid.anisotropy.histograms import views
 from seisgrid.anisotropy.merging import Inversion
 from seisgrid.arrays import Floats, Integers
 from seisgrid.report.style import GREEN, GREY, INK, ONE_COLUMN, TWO_COLUMNS, YELLOW
@@ -126,6 +127,8 @@ def coverage(inversion: Inversion) -> Figure:
         places = {use.event: (use.back_azimuth, use.distance) for use in members if math.isfinite(use.back_azimuth)}
         if places:
             angles, distances = np.array(list(places.values())).T
+            # A ready-made receiver function may not state its distance.
+            distances = np.nan_to_num(distances, nan=60)
             options: dict[str, Any] = {"ms": 4.5, "ls": "", **style}
             axes.plot(np.radians(angles), distances, **options, label=f"{title} ({len(places)})")
     farthest = max((use.distance for use in uses if math.isfinite(use.distance)), default=90)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memmove
 
 cdef extern from *:
@@ -62,3 +62,28 @@ def pareto_front(const float[::1] first, const float[::1] second):
             front[low] = point
             size += 1 - (end - low)
     return positions[:size].copy()
+
+
+def count_by_level(const float[:, ::1] misfits, const float[::1] levels, const int32_t[:, ::1] points,
+                   int64_t[:, ::1] counts):
+    """For each model, adds one to counts[point, k] at each of its cell's points, k being the first level it is within.
+
+    The levels rise nearly evenly. Models above the last are not counted.
+    """
+    cdef Py_ssize_t structure, cell, view, k, last = levels.shape[0] - 1
+    if points.shape[0] != misfits.shape[1] or counts.shape[1] != levels.shape[0] or np.max(points) >= counts.shape[0]:
+        raise ValueError("the misfits, levels, points and counts do not belong together")
+    cdef float value, top = levels[last], first = levels[0]
+    cdef double per_step = last / (<double> top - first) if top > first else 0
+    with nogil:
+        for structure in range(misfits.shape[0]):
+            for cell in range(misfits.shape[1]):
+                value = misfits[structure, cell]
+                if value <= top:
+                    k = 0 if value <= first else min(<Py_ssize_t> ((value - first) * per_step) + 1, last)
+                    while value > levels[k]:
+                        k += 1
+                    while k and value <= levels[k - 1]:
+                        k -= 1
+                    for view in range(points.shape[1]):
+                        counts[points[cell, view], k] += 1

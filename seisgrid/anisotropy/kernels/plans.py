@@ -1,7 +1,8 @@
 """Folds the observations into the linear operators that the kernels apply.
 
-All that needs LAPACK happens here, once, so that every worker computes the same bits. After this
-step the cost of a model no longer depends on the number of events.
+All that needs LAPACK happens here, once, so that every worker computes the same bits.
+Only a bootstrap's replicates, too many to store, are planned on the workers.
+After this step the cost of a model no longer depends on the number of events.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from seisgrid.anisotropy.kernels.sampling import (
     rotation_angles,
 )
 from seisgrid.anisotropy.medium import Layer, system_matrices
-from seisgrid.anisotropy.misfit import RfData, SksData
+from seisgrid.anisotropy.misfit import Data, RfData, SksData
 from seisgrid.anisotropy.response import WAVE_COLUMN, Wave, isotropic_waves
 from seisgrid.arrays import Complexes, Floats
 
@@ -61,6 +62,7 @@ class RfPlan:
 
     sampling: Sampling
     tables: Tables
+    operator: TraceOperator
     to_traces: Floats
     azimuth_filter: Floats
     observed: Floats
@@ -120,6 +122,7 @@ def plan_rf(grid: Grid, data: RfData, rotations: int, operator: TraceOperator) -
     return RfPlan(
         sampling=sampling,
         tables=tables,
+        operator=operator,
         to_traces=operator.from_spectrum / np.sqrt(observed.size),
         azimuth_filter=data.whitening @ data.azimuth_filter @ at_events,
         observed=projected,
@@ -152,6 +155,15 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
         to_pivots=to_pivots,
         isotropic_square=float(np.sum(abs(data.residual(None)) ** 2)),
     )
+
+
+def replanned(grid: Grid, plan: Plan, data: Data) -> Plan:
+    """A plan as fine as this one, for other events of the same station."""
+    if isinstance(data, SksData):
+        assert isinstance(plan, SksPlan)
+        return plan_sks(grid, data, plan.sampling.rotations, len(plan.tables))
+    assert isinstance(plan, RfPlan)
+    return plan_rf(grid, data, plan.sampling.rotations, plan.operator)
 
 
 def _slowness_nodes(slownesses: Floats, count: int) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from seisgrid.anisotropy.frozen import Scale
 from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Grid
+from seisgrid.anisotropy.histograms import level_count
 from seisgrid.anisotropy.kernels.plans import Plan, plan_rf, plan_sks, trace_operator
 from seisgrid.anisotropy.kernels.sweeper import Sweeper
 from seisgrid.anisotropy.misfit import Data, RfData, misfit
@@ -25,7 +26,6 @@ _RANDOM_PROBES = 10
 _REFERENCE_CHECKS = 4
 _PILOT_MODELS = 200_000
 _PILOT_STRUCTURES = 200
-LEVEL_COUNT = 256
 
 
 def tune(grid: Grid, data: Data) -> tuple[Plan, Scale]:
@@ -65,7 +65,7 @@ def _scale(grid: Grid, plan: Plan, error: float) -> Scale:
     drawn = np.sort(np.random.default_rng(0).choice(grid.structures, count, replace=False)).tolist()
     pilot = np.concatenate([sweeper.misfits(range(structure, structure + 1)) for structure in drawn])
     least, fifth, median = np.quantile(pilot, [0, 0.2, 0.5]).tolist()
-    levels = np.linspace(max(0.0, 2 * least - fifth), fifth + error, LEVEL_COUNT + 1)[1:]
+    levels = np.linspace(max(0.0, 2 * least - fifth), fifth + error, level_count(grid) + 1)[1:]
     return Scale(error, median, levels.astype(np.float32))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
+from seisgrid.anisotropy.azimuth_filters import harmonic_design, harmonic_filter, whitening
 from seisgrid.anisotropy.job import RfSection
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.misfit import RfData
@@ -12,13 +13,8 @@ from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction, gau
 from seisgrid.anisotropy.observations.moveout import Section, at_one_slowness
 from seisgrid.anisotropy.observed import RfDiagnostics
 from seisgrid.arrays import Floats
-from seisgrid.errors import InputError
 
-# How many times more noise than with even coverage the filter may pass.
-_LARGEST_NOISE_GAIN = 30.0
 _PULSE_HALF_WIDTH = 10.0
-# A smaller spread of slownesses, in s/km, moves the crust's multiples by less than 0.05 s.
-_SLOWNESS_SPREAD = 0.001
 
 
 def outliers(functions: Sequence[ReceiverFunction], settings: RfSection) -> dict[int, str]:
@@ -46,8 +42,6 @@ def filter_by_azimuth(
     slownesses = np.array([each.slowness for each in functions])
     reference = settings.slowness or float(np.median(slownesses))
     fit = harmonic_filter(back_azimuths, slownesses)
-    covariance = fit[3:] @ fit[3:].T * len(functions) / 2
-    variances, directions = np.linalg.eigh(covariance)
 
     lags = lag_times(settings)
     raw = np.array([each.traces for each in functions])
@@ -62,7 +56,7 @@ def filter_by_azimuth(
         harmonics=coefficients[:, 3:],
         back_azimuths=back_azimuths,
         azimuth_filter=fit[3:],
-        whitening=directions / np.sqrt(variances) @ directions.T,
+        whitening=whitening(fit[3:]),
         slowness=reference,
         pulse=pulse * signal.windows.tukey(len(pulse), 0.6),
         highest_frequency=gaussian_cutoff(settings.gauss, 5e-5) + 0.02,
@@ -71,38 +65,24 @@ def filter_by_azimuth(
     direct = corrected[:, :, len(lags) // 2]
     radial, transverse = fit[0] @ direct
     transverse_error = np.std(direct[:, 1], ddof=1) * np.linalg.norm(fit[0])
+    scatter = np.sum(
+        (corrected[..., in_window].swapaxes(0, 1) - harmonic_design(back_azimuths, (1, 2)) @ coefficients) ** 2,
+        axis=(0, 1),
+    )
     diagnostics = RfDiagnostics(
         times=lags[shown],
         traces=raw[..., shown],
         slownesses=slownesses,
+        corrected=corrected[..., in_window],
         coefficients=coefficients,
-        noise_gain=float(np.sqrt(variances[-1])),
+        first_harmonic_noise=np.sqrt(scatter / max(len(functions) - 5, 1)) * np.linalg.norm(fit[1:3]),
+        direct_p=float(radial / np.tan(2 * np.arcsin(background.layers[0].vs * reference))),
+        noise_gain=float(np.linalg.norm(fit[3:], 2) * np.sqrt(len(functions) / 2)),
         correlation=second_harmonic_correlation(data.harmonics),
         sensor_turn=float(np.degrees(np.arctan2(-transverse, radial))),
         sensor_turn_error=float(np.degrees(np.arctan2(transverse_error, abs(radial)))),
     )
     return data, diagnostics
-
-
-def harmonic_filter(back_azimuths: Floats, slownesses: Floats) -> Floats:
-    """Least-squares weights (5, events) for the coefficients of 1, cos φ, sin φ, cos 2φ and sin 2φ.
-
-    Where distances differ, the fit also takes up a trend with slowness, if the coverage can afford
-    it. That keeps out what the moveout correction leaves of the crust's multiples.
-    """
-    angles = np.radians(back_azimuths)
-    design = np.column_stack([np.ones_like(angles), *(f(n * angles) for n in (1, 2) for f in (np.cos, np.sin))])
-    gain = _noise_gain(design)
-    if gain > _LARGEST_NOISE_GAIN:
-        raise InputError(_coverage_message(back_azimuths))
-    if np.std(slownesses) > _SLOWNESS_SPREAD:
-        trend = (slownesses - np.median(slownesses)) / np.std(slownesses)
-        for power in (1, 2):
-            wider = np.column_stack([design, trend**power])
-            if len(wider) < wider.shape[1] + 2 or _noise_gain(wider) > min(_LARGEST_NOISE_GAIN, 3 * gain):
-                break
-            design = wider
-    return np.linalg.pinv(design)[:5]
 
 
 def second_harmonic_correlation(harmonics: Floats) -> float:
@@ -111,20 +91,3 @@ def second_harmonic_correlation(harmonics: Floats) -> float:
     predicted = np.array([-sine, cosine])
     scale = np.linalg.norm(radial) * np.linalg.norm(predicted)
     return float(np.sum(radial * predicted) / scale) if scale else 0.0
-
-
-def _noise_gain(design: Floats) -> float:
-    if np.linalg.matrix_rank(design, tol=1e-6) < design.shape[1]:
-        return float("inf")
-    return float(np.linalg.norm(np.linalg.pinv(design)[3:5], 2) * np.sqrt(len(design) / 2))
-
-
-def _coverage_message(back_azimuths: Floats) -> str:
-    ordered = np.sort(back_azimuths % 360)
-    span = 360 - np.max(np.diff(ordered, append=ordered[0] + 360))
-    sectors = len(np.unique(ordered // 10))
-    return (
-        f"too little back-azimuth coverage for the azimuthal filter: the {len(ordered)} usable receiver "
-        f"functions span {span:.0f}° and fill {sectors} of 36 sectors of 10°. The filter needs at least five "
-        "well-separated directions. Add events from other directions, or remove [rf] and invert SKS alone"
-    )

@@ -40,9 +40,9 @@ def at_one_slowness(section: Section, background: Model, reference: float) -> Fl
 def _with_mean_pulse(traces: Floats, pulses: Floats) -> Floats:
     """Fills each event's spectral holes from the stack."""
     spectra = fft.rfft(traces)
-    shapes = fft.rfft(fft.ifftshift(pulses, axes=-1)).real[:, None]
+    shapes = fft.rfft(fft.ifftshift(pulses, axes=-1))[:, None]
     mean_shape = shapes.mean(axis=0)
-    stack = spectra.mean(axis=0) * mean_shape / (mean_shape**2 + (1e-3 * mean_shape.max()) ** 2)
+    stack = spectra.mean(axis=0) * mean_shape.conj() / (abs(mean_shape) ** 2 + (1e-3 * abs(mean_shape).max()) ** 2)
     return fft.irfft(spectra + (mean_shape - shapes) * stack, traces.shape[-1])
 
 

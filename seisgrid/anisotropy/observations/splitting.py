@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
+from seisgrid.anisotropy.azimuth_filters import without_first_harmonic
 from seisgrid.anisotropy.job import SksSection
 from seisgrid.anisotropy.misfit import SksData
 from seisgrid.anisotropy.observations.arrivals import Arrival, first_arrival
@@ -82,13 +83,19 @@ def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time:
         spectrum = window.traces @ np.exp(-2j * np.pi * np.outer(times, frequencies))
         spectra.append(spectrum / np.linalg.norm(spectrum))
     radial, transverse = np.swapaxes(spectra, 0, 1)
+    back_azimuths = np.array([window.back_azimuth for window in windows])
+    durations = np.array([window.end - settings.window[0] for window in windows]) * (1 - _TAPERED_SHARE / 2)
+    if settings.azimuth_filter:
+        transverse = without_first_harmonic(radial, transverse, back_azimuths)
+        # The filter has used up two events' worth of degrees of freedom.
+        durations *= 1 - 2 / len(windows)
     return SksData(
         frequencies=frequencies,
         radial=radial,
         transverse=transverse,
-        back_azimuths=np.array([window.back_azimuth for window in windows]),
+        back_azimuths=back_azimuths,
         slownesses=np.array([window.slowness for window in windows]),
-        durations=np.array([window.end - settings.window[0] for window in windows]) * (1 - _TAPERED_SHARE / 2),
+        durations=durations,
         window=np.array(settings.window),
     )
 

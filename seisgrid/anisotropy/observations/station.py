@@ -2,43 +2,59 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from math import nan
 
 from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.job import Job, RfSection, SksSection
-from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.misfit import RfData, SksData
-from seisgrid.anisotropy.observations.deconvolution import receiver_function
+from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction, receiver_function
 from seisgrid.anisotropy.observations.harmonics import filter_by_azimuth, outliers
+from seisgrid.anisotropy.observations.ready_made import adopt, by_event
+from seisgrid.anisotropy.observations.sources import StationInput
 from seisgrid.anisotropy.observations.splitting import sks_data, split_window
 from seisgrid.anisotropy.observed import EventUse, Observations, RfDiagnostics
 from seisgrid.errors import InputError
-from seisgrid.formats.recordings import Recording, StationRecords, UnusableRecord
+from seisgrid.formats.recordings import Recording, SetAside, UnusableRecord
 
 
-def observe(records: StationRecords, job: Job, grid: Grid) -> Observations:
-    uses = [EventUse(each.name, "", False, each.reason) for each in records.set_aside]
+def observe(station: StationInput, strays: Sequence[SetAside], job: Job, grid: Grid) -> Observations:
+    records = station.records
+    uses = [EventUse(each.name, "", False, each.reason) for each in (*strays, *records.set_aside)]
     rf = diagnostics = sks = None
     if job.rf:
-        rf, diagnostics = _receiver_functions(records.recordings, job.rf, grid.middle_model(), uses)
+        rf, diagnostics = _receiver_functions(station, job.rf, grid, uses)
     if job.sks:
         sks = _split_waves(records.recordings, job.sks, grid, uses)
     return Observations(records.code, records.latitude, records.longitude, tuple(uses), rf, diagnostics, sks)
 
 
+def _candidates(
+    station: StationInput, settings: RfSection
+) -> Iterator[tuple[EventUse, Callable[[], ReceiverFunction]]]:
+    if settings.files:
+        for event, traces in by_event(station.ready_made).items():
+            use = EventUse(event, "P", True, "", traces[0].back_azimuth, float(traces[0].distance or nan))
+            yield use, partial(adopt, traces, settings)
+    else:
+        for recording in station.records.recordings:
+            yield _use_of(recording, "P"), partial(receiver_function, recording, settings)
+
+
 def _receiver_functions(
-    recordings: Sequence[Recording], settings: RfSection, background: Model, uses: list[EventUse]
+    station: StationInput, settings: RfSection, grid: Grid, uses: list[EventUse]
 ) -> tuple[RfData, RfDiagnostics]:
     functions, rows = [], []
-    for recording in recordings:
+    for use, make in _candidates(station, settings):
         try:
-            functions.append(receiver_function(recording, settings))
+            functions.append(make())
         except UnusableRecord as reason:
-            uses.append(_set_aside(recording, "P", str(reason)))
+            uses.append(replace(use, used=False, note=str(reason)))
         else:
             rows.append(len(uses))
-            uses.append(_used(recording, "P", functions[-1].snr))
+            uses.append(replace(use, snr=functions[-1].snr))
     unlike = outliers(functions, settings) if functions else {}
     for place, why in unlike.items():
         uses[rows[place]] = replace(uses[rows[place]], used=False, note=why)
@@ -46,7 +62,7 @@ def _receiver_functions(
     if not functions:
         raise InputError(f"rf: no event gives a receiver function.{_commonest_reasons(uses, 'P')}")
     try:
-        return filter_by_azimuth(functions, settings, background)
+        return filter_by_azimuth(functions, settings, grid.middle_model())
     except InputError as error:
         raise InputError(f"rf: {error}.{_commonest_reasons(uses, 'P')}") from None
 
@@ -60,27 +76,24 @@ def _split_waves(recordings: Sequence[Recording], settings: SksSection, grid: Gr
             try:
                 found[phase] = split_window(recording, phase, settings)
             except UnusableRecord as reason:
-                uses.append(_set_aside(recording, phase, str(reason)))
+                uses.append(replace(_use_of(recording, phase), used=False, note=str(reason)))
         if not found:
             continue
         clearest = max(found, key=lambda phase: found[phase].snr)
         window = found.pop(clearest)
         shortened = [f"its window ends at {window.end:.0f} s, before S"] * (window.end < settings.window[1])
-        uses.append(_used(recording, clearest, window.snr, *shortened))
-        uses.extend(_set_aside(recording, phase, f"{clearest} of the same event is clearer") for phase in found)
+        uses.append(replace(_use_of(recording, clearest, *shortened), snr=window.snr))
+        for phase in found:
+            uses.append(replace(_use_of(recording, phase), used=False, note=f"{clearest} of the same event is clearer"))
         windows.append(window)
     if not windows:
         raise InputError(f"sks: no event gives a usable window.{_commonest_reasons(uses, settings.phases[0])}")
     return sks_data(windows, settings, sum(2 * layer.thickness[-1] / layer.vs[0] for layer in grid.layers))
 
 
-def _used(recording: Recording, phase: str, snr: float, *remarks: str) -> EventUse:
+def _use_of(recording: Recording, phase: str, *remarks: str) -> EventUse:
     note = "; ".join((*recording.remarks, *remarks))
-    return EventUse(recording.event, phase, True, note, recording.back_azimuth, recording.distance, snr)
-
-
-def _set_aside(recording: Recording, phase: str, reason: str) -> EventUse:
-    return EventUse(recording.event, phase, False, reason, recording.back_azimuth, recording.distance)
+    return EventUse(recording.event, phase, True, note, recording.back_azimuth, recording.distance)
 
 
 def _commonest_reasons(uses: Sequence[EventUse], phase: str) -> str:

@@ -21,6 +21,8 @@ _INHERITED = ("HOME", "PATH", "PYTHONPATH", "PYTHONUSERBASE", "LD_LIBRARY_PATH",
 
 def submit_text(text: str) -> str:
     """For a submit file, where `$(x)` would otherwise vanish."""
+    if "$$" in text:
+        raise InputError(f"The site's value {text!r} holds $$, which a submit file has no way to quote. Avoid it.")
     return text.replace("$", "$(DOLLAR)")
 
 

@@ -1,0 +1,65 @@
+"""How many layers with different fast axes the data need: a likelihood-ratio test of nested parts of the grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtrc
+
+from seisgrid.anisotropy.analysis.answer import Answer, Fit
+from seisgrid.anisotropy.digest import Digest
+from seisgrid.anisotropy.frozen import Sweep
+from seisgrid.anisotropy.misfit import Data, misfit
+from seisgrid.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The best model with at most this many fast axes, and the chance that noise alone explains its worse fit."""
+
+    layers: int
+    misfits: dict[str, float]
+    p_value: float
+    fit: Fit | None
+
+
+@dataclass(frozen=True)
+class LayerCount:
+    needed: int
+    candidates: tuple[Candidate, ...]
+
+
+def count_layers(
+    sweep: Sweep, data: Mapping[str, Data], digest: Digest, answer: Answer, confidence: float
+) -> LayerCount:
+    """Neighbouring layers that share an azimuth count as one. Each simpler model is tested against the whole grid.
+
+    With an unknown noise level for each data type, twice the log-likelihood ratio is Σ ν ln(C²/C²_full).
+    It is judged as F, with as many degrees as the merged layers have swept values; that errs towards
+    fewer layers, since a merged layer in fact loses its azimuth alone.
+    """
+    grid, types = sweep.grid, answer.types
+    swept = [sum(axis.layer == place for axis in grid.free_axes) for place in grid.anisotropic]
+    spare = {name: max(each.degrees - len(grid.free_axes) / len(types), 1.0) for name, each in types.items()}
+    floors = {name: max(scale.error, 1e-12) for name, scale in sweep.scales.items()}
+
+    def deviance(misfits: Mapping[str, Any]) -> Floats:
+        return np.sum([2 * spare[name] * np.log(np.maximum(misfits[name], floors[name])) for name in types], axis=0)
+
+    best: dict[int, Fit | None] = {0: None}
+    for layers, front in enumerate(digest.fronts, 1):
+        if len(front.numbers):
+            model = grid.model(front.numbers[np.argmin(deviance(front.misfits))])
+            best[layers] = Fit(model, {name: misfit(data[name], model) for name in types})
+    misfits = {
+        layers: fit.misfits if fit else {name: types[name].isotropic for name in types} for layers, fit in best.items()
+    }
+    candidates = []
+    for layers, fit in best.items():
+        lost = max(1, sum(sorted(swept, reverse=True)[: len(swept) - layers]))
+        total = sum(spare.values())
+        excess = max(float(deviance(misfits[layers]) - deviance(misfits[len(swept)])), 0.0)
+        p_value = float(fdtrc(lost, total, np.expm1(min(excess / total, 100)) * total / lost))
+        candidates.append(Candidate(layers, misfits[layers], p_value, fit))
+    return LayerCount(next(each.layers for each in candidates if each.p_value > 1 - confidence), tuple(candidates))

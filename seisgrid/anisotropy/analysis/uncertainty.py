@@ -1,0 +1,87 @@
+"""What the bootstrap's replicates say: ranges of the best model, and how often the verdict holds."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisgrid.anisotropy.analysis.answer import Answer
+from seisgrid.anisotropy.analysis.ranges import Ranges
+from seisgrid.anisotropy.bootstrap import replicate_data
+from seisgrid.anisotropy.digest import Models
+from seisgrid.anisotropy.frozen import Sweep
+from seisgrid.anisotropy.job import AnalysisSection
+from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.misfit import Data, misfit
+from seisgrid.anisotropy.observed import Observations
+from seisgrid.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """`models` are the replicates' best, and `ranges` their spread, for `rf`, `sks` and `joint`."""
+
+    models: dict[str, list[Model]]
+    ranges: dict[str, Ranges]
+    verdicts: dict[str, float]
+
+    @property
+    def replicates(self) -> int:
+        return len(next(iter(self.models.values())))
+
+
+def assess(
+    sweep: Sweep, observations: Observations, answer: Answer, fronts: Mapping[int, Models], settings: AnalysisSection
+) -> Uncertainty:
+    """`fronts` has each finished replicate's Pareto front, which holds all its optima."""
+    centres = {name: each.best for name, each in answer.types.items()} | (
+        {"joint": answer.joint} if answer.joint else {}
+    )
+    models: dict[str, list[Model]] = {name: [] for name in centres}
+    verdicts = Counter[str]()
+    for replicate, front in sorted(fronts.items()):
+        scores = dict(front.misfits)
+        if answer.joint:
+            least = {name: max(float(each.min()), sweep.scales[name].error, 1e-12) for name, each in scores.items()}
+            scores["joint"] = np.sum([weight * scores[name] for name, weight in settings.weights(least).items()], 0)
+            verdicts[_verdict(answer, front, least, replicate_data(observations, sweep.draws, replicate))] += 1
+        for name, values in scores.items():
+            models[name].append(sweep.grid.model(front.numbers[np.argmin(values)]))
+    ranges = {name: _ranges(sweep, centres[name].model, each, settings.confidence) for name, each in models.items()}
+    return Uncertainty(models, ranges, {name: count / len(fronts) for name, count in verdicts.most_common()})
+
+
+def _verdict(answer: Answer, front: Models, least: Mapping[str, float], data: Mapping[str, Data]) -> str:
+    """Each region keeps its width relative to the least misfit, as the degrees of freedom are the data's own."""
+    widths = {name: each.region_level / max(each.best.misfits[name], 1e-12) for name, each in answer.types.items()}
+    levels = {name: least[name] * width for name, width in widths.items()}
+    if any(misfit(data[name], None) <= level for name, level in levels.items()):
+        return "undetermined"
+    on_grid = np.all([front.misfits[name] <= level for name, level in levels.items()], axis=0).any()
+    witness = answer.in_both
+    agrees = on_grid or (witness and all(misfit(data[name], witness.model) <= levels[name] for name in levels))
+    return "consistent" if agrees else "inconsistent"
+
+
+def _ranges(sweep: Sweep, centre: Model, models: list[Model], confidence: float) -> Ranges:
+    ranges: Ranges = {}
+    for axis in sweep.grid.azimuth_axes:
+        layers = [model.layers[axis.layer] for model in models]
+        middle = centre.layers[axis.layer].azimuth
+        low, high = _central((np.array([layer.azimuth for layer in layers]) - middle + 90) % 180 - 90, confidence)
+        # A node stands for the azimuths up to half a step from it.
+        margin = float(np.median(np.diff(axis.values))) / 2 if len(axis.values) > 1 else 0.0
+        low, high = min(low, 0) - margin, max(high, 0) + margin
+        arc = (0.0, 180.0) if high - low >= 180 else ((middle + low) % 180, (middle + high) % 180)
+        others = ("anisotropy", "thickness", "delay")
+        spreads = {name: _central(np.round([getattr(each, name) for each in layers], 4), confidence) for name in others}
+        ranges[axis.layer] = {"azimuth": arc, **spreads}
+    return ranges
+
+
+def _central(values: Floats, confidence: float) -> tuple[float, float]:
+    tail = (1 - confidence) / 2
+    return float(np.quantile(values, tail, method="inverted_cdf")), float(
+        np.quantile(values, 1 - tail, method="inverted_cdf")
+    )

@@ -1,0 +1,74 @@
+"""Replicates of a station's data, with its events drawn anew. Each is swept as the data themselves are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisgrid.anisotropy.azimuth_filters import harmonic_filter, whitening
+from seisgrid.anisotropy.misfit import Data, RfData, SksData
+from seisgrid.anisotropy.observed import Observations
+from seisgrid.arrays import Integers
+from seisgrid.errors import InputError
+
+_TRIES_PER_REPLICATE = 200
+
+
+@dataclass(frozen=True)
+class Draws:
+    """For each data type, the events (replicates, events) that each replicate holds."""
+
+    events: dict[str, Integers]
+
+    @property
+    def count(self) -> int:
+        return max(map(len, self.events.values()), default=0)
+
+
+def draw_events(observations: Observations, replicates: int, seed: int) -> Draws:
+    """Draws with replacement, and again wherever the azimuthal filter would refuse the coverage."""
+    generator, events = np.random.default_rng(seed), {}
+    if observations.rf:
+        kept, count = [], len(observations.rf.back_azimuths)
+        for _ in range(replicates * _TRIES_PER_REPLICATE):
+            drawn = generator.integers(count, size=count)
+            try:
+                _resampled_rf(observations, drawn)
+            except InputError:
+                continue
+            kept.append(drawn)
+            if len(kept) == replicates:
+                break
+        else:
+            raise InputError(f"bootstrap: {count} receiver functions are too few to draw from. Remove [bootstrap]")
+        events["rf"] = np.array(kept)
+    if observations.sks:
+        count = len(observations.sks.back_azimuths)
+        events["sks"] = generator.integers(count, size=(replicates, count))
+    return Draws(events)
+
+
+def replicate_data(observations: Observations, draws: Draws, replicate: int) -> dict[str, Data]:
+    resample: dict[str, Callable[[Observations, Integers], Data]] = {"rf": _resampled_rf, "sks": _resampled_sks}
+    return {name: resample[name](observations, events[replicate]) for name, events in draws.events.items()}
+
+
+def _resampled_rf(observations: Observations, events: Integers) -> RfData:
+    data, diagnostics = observations.rf, observations.rf_diagnostics
+    assert data and diagnostics
+    fit = harmonic_filter(data.back_azimuths[events], diagnostics.slownesses[events])[3:]
+    harmonics = np.einsum("he,ect->cht", fit, diagnostics.corrected[events])
+    return replace(
+        data,
+        harmonics=harmonics,
+        back_azimuths=data.back_azimuths[events],
+        azimuth_filter=fit,
+        whitening=whitening(fit),
+    )
+
+
+def _resampled_sks(observations: Observations, events: Integers) -> SksData:
+    data = observations.sks
+    assert data
+    by_event = ("radial", "transverse", "back_azimuths", "slownesses", "durations")
+    return replace(data, **{name: getattr(data, name)[events] for name in by_event})

@@ -1,0 +1,61 @@
+"""How sure the answer is, and where to look if the data disagree."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
+
+from seisgrid.anisotropy.figures import TYPE_COLOURS
+from seisgrid.anisotropy.merging import Inversion
+from seisgrid.report.style import GREEN, GREY, INK, ONE_COLUMN, TWO_COLUMNS, VERMILION
+
+
+def bootstrap_figure(inversion: Inversion) -> Figure:
+    uncertainty, axes_shown = inversion.uncertainty, inversion.sweep.grid.azimuth_axes
+    assert uncertainty
+    figure = Figure((ONE_COLUMN if len(axes_shown) == 1 else TWO_COLUMNS, 2.4), layout="constrained")
+    panels = figure.subplots(1, len(axes_shown), sharey=True, squeeze=False)[0]
+    for axes, axis in zip(panels, axes_shown, strict=True):
+        step = float(np.median(np.diff(axis.values))) if len(axis.values) > 1 else 5.0
+        edges = np.append(axis.values - step / 2, axis.values[-1] + step / 2)
+        for name, models in uncertainty.models.items():
+            counts = np.histogram([model.layers[axis.layer].azimuth for model in models], edges)[0]
+            colour, title = TYPE_COLOURS.get(name, GREEN), "joint" if name == "joint" else name.upper()
+            axes.stairs(
+                100 * counts / len(models),
+                edges,
+                color=colour,
+                fill=name == "joint",
+                alpha=0.5 if name == "joint" else 1,
+                label=title,
+            )
+        axes.set(xlim=edges[[0, -1]], xlabel=f"Fast axis of layer {axis.layer + 1} (°)")
+        if np.ptp(edges) > 90:
+            axes.xaxis.set_major_locator(MultipleLocator(30))
+    panels[0].set_ylabel("Replicates (%)")
+    panels[-1].legend()
+    return figure
+
+
+def diagnosis_figure(inversion: Inversion) -> Figure:
+    diagnosis, rf, sks = inversion.diagnosis, inversion.observations.rf, inversion.observations.sks
+    assert diagnosis and rf and sks
+    figure = Figure((TWO_COLUMNS, 2.7))
+    axes = figure.add_axes((0.09, 0.16, 0.53, 0.71))
+    axes.fill_between(rf.times, diagnosis.first_from_noise, color=GREY, alpha=0.35, lw=0, label="first, from noise")
+    axes.plot(rf.times, diagnosis.first, color=INK, label="first (dip)")
+    axes.plot(rf.times, diagnosis.second, color=TYPE_COLOURS["rf"], label="second (horizontal axes)")
+    axes.set(xlim=rf.times[[0, -1]], ylim=(0, None), xlabel="Time after P (s)", ylabel="Amplitude of the harmonic")
+    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=3, columnspacing=1)
+
+    rose = figure.add_axes((0.68, 0.1, 0.29, 0.71), polar=True)
+    for start, end in diagnosis.sks_gaps:
+        width = (end - start) % 180 or 180
+        rose.bar(np.radians([start + 3, start + 183]), 1, np.radians(width - 6), align="edge", color=GREY, alpha=0.35)
+    rose.vlines(np.radians(sks.back_azimuths), 0, 1, color=VERMILION, lw=1.2)
+    rose.vlines(np.radians(sks.back_azimuths + 180), 0, 1, color=VERMILION, lw=1.2, linestyles=":")
+    rose.set(theta_zero_location="N", theta_direction=-1, ylim=(0, 1), yticks=[], title="SKS directions, and gaps")
+    rose.set_xticks(np.radians(range(0, 360, 90)), list("NESW"))
+    rose.tick_params(pad=-2)
+    rose.grid(False)
+    return figure

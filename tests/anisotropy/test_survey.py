@@ -1,0 +1,65 @@
+"""Many stations in one job."""
+
+import csv
+
+import pytest
+import xarray
+
+import seisgrid
+from tests.support.browser import view
+from tests.support.jobs import CRUST, MODEL_1, MODEL_2, job, mantle, parameters, solve, write
+from tests.support.records import events_and_streams, write_sac
+
+THIN = [{**CRUST, "thickness": 28, "vs": 3.5}, mantle(40, 0.05, 150), mantle(120, 0.02, 45)]
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    """Four stations astride the date line; the last has events from one side only."""
+    folder = tmp_path_factory.mktemp("network")
+    for code, truth, place, options in (
+        ("NA", MODEL_1, (-17.0, 179.0), {}),
+        ("007", THIN, (-18.0, -179.5), {}),
+        ("=1+1", MODEL_2, (-16.0, 178.0), {}),
+        ("BAD", MODEL_1, (-18.5, 178.2), {"p_back_azimuths": [10, 20, 30]}),
+    ):
+        records = write_sac(folder, events_and_streams(truth, station=code, place=place, **options))
+    return records
+
+
+def test_each_station_gets_its_answer_and_a_bad_one_stops_nothing(network, tmp_path):
+    (tmp_path / "crusts.csv").write_text("Station;Moho (km)\n007;28,0\nNA;40\nOTHER;50\n")
+    stations = {"crusts": "crusts.csv", "crust": {"XX.007": {"vs": [3.4, 3.5]}}}
+    run = tmp_path / "run"
+    summary = seisgrid.run(
+        write(tmp_path / "job.toml", job(records=network, stations=stations)), run, block_size=50 * 1296
+    )
+    assert parameters(summary["stations"]["XX.007"]["best"]["joint"]) == [(150, 0.05, 40), (45, 0.02, 120)]
+    alone = solve(job(records={**network, "station": "NA"}))
+    assert summary["stations"]["XX.NA"]["best"] == alone["best"]
+
+    with (run / "stations.csv").open() as stream:
+        rows = {row["station"]: row for row in csv.DictReader(stream)}
+    verdicts = {"XX.007": "consistent", "XX.=1+1": "inconsistent", "XX.BAD": "failed", "XX.NA": "consistent"}
+    assert {code: row["verdict"] for code, row in rows.items()} == verdicts
+    assert (rows["XX.NA"]["layer3_azimuth"], "coverage" in rows["XX.BAD"]["note"]) == ("100", True)
+    assert all((run / station["report"]).exists() for station in summary["stations"].values())
+    assert set(view(run / "report.html", tmp_path)["images"]) == {"station-map"}
+    with xarray.open_datatree(run / "results.h5", engine="h5netcdf") as results:
+        assert results["stations/XX.007"].c_rf.sizes["layer1_vs"] == 2
+
+
+@pytest.mark.parametrize(
+    ("stations", "words"),
+    [
+        (None, "several stations"),
+        ({"codes": ["BAD"]}, "no station can be inverted. XX.BAD: rf: too little"),
+        ({"codes": ["NA", "ZZ*"]}, "no file holds 'ZZ*'"),
+        ({"crust": {"N": {"thickness": 30}}}, "no station is 'N'"),
+        ({"crust": {"NA": {"vs": 6.3}}}, "crust of XX.NA: layer[1]: vp = 6.4 with vs = 6.3 is an impossible"),
+    ],
+)
+def test_mistakes_are_named(network, stations, words):
+    with pytest.raises(seisgrid.InputError) as caught:
+        solve(job(records=network, stations=stations))
+    assert words in str(caught.value)
