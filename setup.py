@@ -9,16 +9,16 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_py import build_py
 
-KERNELS = Path("seisgrid/anisotropy/kernels")
 SHIPPED_FOLDERS = ("jobs", "templates", "site-configs")
 
 
-def kernel(name: str, *flags: str) -> Extension:
+def kernel(kind: str, name: str, *flags: str) -> Extension:
+    folder = Path("seisgrid", kind, "kernels")
     return Extension(
-        ".".join((*KERNELS.parts, name)),
-        [str(KERNELS / f"{name}.pyx")],
-        include_dirs=[str(KERNELS)],
-        depends=[str(KERNELS / "simd.h")],
+        ".".join((*folder.parts, name)),
+        [str(folder / f"{name}.pyx")],
+        include_dirs=[str(folder)],
+        depends=[str(header) for header in folder.glob("*.h")],
         extra_compile_args=["-O3", "-g0", "-fno-math-errno", *flags],
     )
 
@@ -33,10 +33,15 @@ class BuildWithShippedFolders(build_py):
                 shutil.copytree(folder, target)
 
 
-extensions = [kernel("_portable"), kernel("_support")]
+extensions = [
+    kernel("anisotropy", "_portable"),
+    kernel("anisotropy", "_support"),
+    kernel("location", "_rays"),
+    kernel("network", "_placement"),
+]
 # AVX2 is a second build of the same source, chosen at run time: workers differ from the head node.
 if platform.machine().lower() in ("x86_64", "amd64") and "universal" not in sysconfig.get_platform():
-    extensions.append(kernel("_avx2", "-mavx2", "-mfma"))
+    extensions.append(kernel("anisotropy", "_avx2", "-mavx2", "-mfma"))
 
 setup(
     cmdclass={"build_py": BuildWithShippedFolders},

@@ -16,14 +16,17 @@ PathLike = str | os.PathLike[str]
 
 
 def init(kind: str, folder: PathLike = ".") -> Path:
-    """Writes a commented `job.toml` that runs as it is, and returns its path."""
+    """Writes a commented `job.toml` that runs as it is, with any files that it names, and returns its path."""
     check_kind_name(kind, "KIND")
-    target = Path(folder, "job.toml")
-    if target.exists():
-        raise InputError(f"{target}: exists already. Name another folder.")
+    target, examples = Path(folder, "job.toml"), shipped_folder("jobs") / kind
+    for path in (target, *([Path(folder, kind)] if examples.is_dir() else [])):
+        if path.exists():
+            raise InputError(f"{path}: exists already. Name another folder.")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(shipped_folder("jobs") / f"{kind}.toml", target)
+        if examples.is_dir():
+            shutil.copytree(examples, Path(folder, kind), copy_function=shutil.copyfile)
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror}.") from None
     return target

@@ -15,19 +15,17 @@ from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.settings import Document
 from seisgrid.formats.tables import read_table
 
-_FILE_KEYS = {"records": {"waveforms", "stations", "events"}, "rf": {"files"}, "stations": {"crusts"}}
+_FILE_KEYS = ("records.waveforms", "records.stations", "records.events", "rf.files", "stations.crusts")
 
 
 def identify(document: Document) -> Identity:
     job = document.checked(Job)
-    patterns = {
-        f"{table}.{key}": getattr(getattr(job, table), key, None) for table, keys in _FILE_KEYS.items() for key in keys
-    }
-    files = {place: document.files(place, pattern) for place, pattern in sorted(patterns.items()) if pattern}
+    identity = Identity.of(document, job, _FILE_KEYS, ignored=["analysis"])
     if job.rf and job.rf.convention == "table":
-        rows = (row for path in files["rf.files"] for row in read_table(path, {"file": ("path", "filename")}, ["file"]))
-        files["listed"] = [row.table.path.parent / row.text("file").replace("\\", "/") for row in rows]
-    return Identity.of(job, files, {"analysis": True, **_FILE_KEYS})
+        tables = (read_table(path, {"file": ("path", "filename")}, ["file"]) for path in identity.files["rf.files"])
+        listed = [table.path.parent / row.text("file").replace("\\", "/") for table in tables for row in table]
+        return Identity(identity.settings, {**identity.files, "listed": listed})
+    return identity
 
 
 def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:

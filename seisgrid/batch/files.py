@@ -2,12 +2,14 @@
 
 import errno
 import fcntl
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 UNFINISHED_SUFFIX = ".unfinished"
 
@@ -53,6 +55,36 @@ def staging(folder: Path) -> Iterator[Path]:
         raise OSError(error.errno, os.strerror(error.errno or errno.EIO), error.filename or str(folder)) from error
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+
+
+class PatientFile(io.FileIO):
+    """A file for the HDF5 library, which can crash after a failed write. The failure is raised on leaving."""
+
+    _failure: OSError | None = None
+
+    def write(self, content: Any, /) -> int:
+        rest = memoryview(content).cast("B")
+        with self._keeping_failure():
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        return memoryview(content).nbytes
+
+    def truncate(self, size: int | None = None, /) -> int:
+        with self._keeping_failure():
+            super().truncate(size)
+        return size or 0
+
+    def __exit__(self, *exception: Any) -> None:
+        super().__exit__(*exception)
+        if self._failure:
+            raise self._failure
+
+    @contextmanager
+    def _keeping_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = self._failure or error
 
 
 @contextmanager

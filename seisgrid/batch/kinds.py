@@ -6,8 +6,9 @@ runs on workers, imports as little as it can, and has `open_computer(frozen) -> 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 _PACKAGES = {
     "anisotropy": "seisgrid.anisotropy",
+    "locate": "seisgrid.location",
+    "network": "seisgrid.network",
 }
 
 
@@ -34,10 +37,18 @@ class Identity:
     files: Mapping[str, list[Path]]
 
     @classmethod
-    def of(cls, job: Section, files: Mapping[str, list[Path]], left_out: dict[str, Any]) -> Identity:
-        """`left_out` are the keys that name files or need no new blocks, as Pydantic's `exclude` takes them."""
-        # Defaults stay out too, so that a key added in a later version changes no job's identity.
-        return cls(job.model_dump(mode="json", exclude=left_out, exclude_defaults=True), files)
+    def of(cls, document: Document, job: Section, file_keys: Sequence[str], ignored: Sequence[str] = ()) -> Identity:
+        """`file_keys` are the dotted keys that may name files; `ignored` are tables that need no new blocks."""
+        # Defaults stay out, so that a key added in a later version changes no job's identity.
+        settings, files = job.model_dump(mode="json", exclude=set(ignored), exclude_defaults=True), {}
+        for key in file_keys:
+            *tables, name = key.split(".")
+            table = reduce(lambda outer, inner: outer.get(inner, {}), tables, settings)
+            if isinstance(table.get(name), str):
+                files[key] = [document.file(key, table.pop(name))]
+            elif isinstance(table.get(name), list):
+                files[key] = document.files(key, table.pop(name))
+        return cls(settings, files)
 
 
 @dataclass(frozen=True)

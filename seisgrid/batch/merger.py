@@ -9,7 +9,7 @@ from typing import Any
 
 import h5py
 
-from seisgrid.batch.files import staging, write_atomically
+from seisgrid.batch.files import PatientFile, staging, write_atomically
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import Block, load_kind
 from seisgrid.batch.sealed import BrokenSeal, open_image
@@ -55,9 +55,8 @@ def merge_run(folder: RunFolder, partial: bool = False) -> dict[str, Any]:
         so_far = f"{items:,} of {manifest.items:,} {manifest.item_name}" if stamp["partial"] else None
         # All is made aside and moved in at the end, so a merge that fails leaves the earlier one whole.
         with open_image(folder.read_input()) as frozen, staging(folder.path) as stage:
-            # Through a Python file, a full disk is an ordinary OSError and leaves the HDF5 library sound.
             with (
-                (stage / folder.results_file.name).open("w+b") as stream,
+                PatientFile(stage / folder.results_file.name, "w+") as stream,
                 h5py.File(stream, "w", track_order=True) as results,
             ):
                 results.attrs.update({**stamp, "partial": int(so_far is not None), "job": document.text})

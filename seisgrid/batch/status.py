@@ -14,8 +14,10 @@ from seisgrid.batch.sites.scheduler import Queue
 RunState = Literal["waiting", "running", "merging", "computed", "done", "failed", "cancelled"]
 BLOCK_STATES = ("done", "running", "queued", "held", "failed", "waiting")
 
-# A merge draws the report, and copies the blocks at about this many bytes a second.
+# A merge draws the report, and copies the blocks at about this many bytes a second. A DAG first checks
+# the blocks, and takes a few seconds to notice each step's end.
 _REPORT_SECONDS = 3.0
+_HANDOVER_SECONDS = 5.0
 _MERGE_BYTES_PER_SECOND = 4e8
 
 
@@ -86,6 +88,7 @@ class Monitor:
         finishes = [Finish(label["finished"], label["seconds"]) for label in self._labels.values()]
         pace = measure_pace(finishes, len(running_for), waiting > 0 or not queue.active)
         merge_seconds = _REPORT_SECONDS + manifest.disk_bytes / _MERGE_BYTES_PER_SECOND
+        merge_seconds += _HANDOVER_SECONDS * self.scheduler.unattended
         eta = {"done": 0.0, "merging": merge_seconds}.get(state)
         if state == "running" and pace and (running_for or counts["queued"]):
             eta = pace.seconds_left(waiting, running_for) + merge_seconds

@@ -54,12 +54,20 @@ def read_with_obspy(reader: Callable[..., Any], path: Path, **options: Any) -> A
         return reader(glob.escape(str(path.absolute())), **options)
 
 
+def read_catalogue(path: Path) -> obspy.Catalog:
+    return _read(obspy.read_events, path, "an event catalogue, such as QuakeML")
+
+
+def read_inventory(path: Path) -> obspy.Inventory:
+    return _read(obspy.read_inventory, path, "a station inventory, such as StationXML")
+
+
 def read_events(paths: Sequence[Path]) -> tuple[list[Event], list[SetAside]]:
     """The events by time, each once, and those that have no usable origin."""
     events: dict[int, Event] = {}
     set_aside = []
     for path in paths:
-        for event in _read(obspy.read_events, path, "an event catalogue, such as QuakeML"):
+        for event in read_catalogue(path):
             origin = event.preferred_origin() or next(iter(event.origins), None)
             if origin is None or any(each is None for each in (origin.time, origin.latitude, origin.longitude)):
                 set_aside.append(SetAside(str(event.resource_id), f"it has no origin in {path.name}"))
@@ -74,7 +82,7 @@ def read_sensors(paths: Sequence[Path]) -> dict[str, list[Sensor]]:
     """Every epoch in the files, by NETWORK.STATION."""
     sensors: dict[str, list[Sensor]] = defaultdict(list)
     for path in paths:
-        for network in _read(obspy.read_inventory, path, "a station inventory, such as StationXML"):
+        for network in read_inventory(path):
             for station in network:
                 epochs = sensors[f"{network.code}.{station.code}"]
                 epochs.append(Sensor(None, *_epoch(station), float(station.latitude), float(station.longitude)))

@@ -66,6 +66,12 @@ class Document:
     def error(self, place: str, problem: str) -> InputError:
         return InputError(f"{self.path}: {place + ': ' if place else ''}{problem.rstrip('.')}.".replace("?.", "?"))
 
+    def file(self, place: str, name: str) -> Path:
+        first, *others = self.files(place, name)
+        if others:
+            raise self.error(place, f"{name!r} matches several files, where one is expected")
+        return first
+
     def files(self, place: str, patterns: str | Sequence[str]) -> list[Path]:
         """The files that names, folders or patterns match, relative to this file, sorted and each once."""
         found: set[Path] = set()

@@ -91,17 +91,24 @@ def parse_number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def read_table(path: Path, columns: Columns, required: Sequence[str], text: str | None = None) -> Table:
+def read_table(
+    path: Path,
+    columns: Columns,
+    required: Sequence[str],
+    text: str | None = None,
+    headings: Sequence[str] | None = None,
+) -> Table:
     """`columns` maps each column to its other usual headings. Case, spaces and punctuation do not count.
 
     The separator is whichever of tab, semicolon, comma, bar and space makes some line a header.
     Lines above that one, empty rows, repeated headers and lines that start with # are passed over.
+    `headings` are for a file that has none, and whose columns are parted by spaces.
     """
     lines = (read_text(path, LARGEST_TABLE_BYTES) if text is None else text).split("\n")
     if len(lines) > MOST_ROWS:
         raise InputError(f"{path}: has over {MOST_ROWS:,} lines, which is the limit. Split it.")
     names = {_plain(heading): column for column, others in columns.items() for heading in (column, *others)}
-    start, separator, headings = _find_header(path, lines, names, required)
+    start, separator, headings = (-1, "", list(headings)) if headings else _find_header(path, lines, names, required)
     places: dict[str, int] = {}
     for place, heading in enumerate(headings):
         if (column := _column(heading, names)) is not None and places.setdefault(column, place) != place:

@@ -49,3 +49,7 @@ def _encoding(raw: bytes) -> str:
         among_ascii = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", raw))
         return "cp1251" if in_runs > 2 * among_ascii else "cp1252"
     return "utf-8"
+
+
+def is_xml(text: str) -> bool:
+    return text[:1000].lstrip().startswith("<")

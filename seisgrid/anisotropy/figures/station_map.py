@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from seisgrid.anisotropy.observed import Failure
-from seisgrid.report.maps import around, central_longitude, dress_map
+from seisgrid.formats.geography import around, central_longitude
+from seisgrid.report.maps import dress_map
 from seisgrid.report.style import BLUE, GREEN, GREY, INK, TWO_COLUMNS, VERMILION
 
 _MARKS: dict[str, dict[str, Any]] = {

@@ -1,5 +1,6 @@
 """Follows HTCondor's event logs, so that status never has to ask the scheduler."""
 
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,9 @@ from seisgrid.batch.sites.bindings import binding
 from seisgrid.batch.sites.scheduler import BlockJob, JobState
 
 _PLAIN_STATES: dict[str, JobState] = {"EXECUTE": "running", "JOB_RELEASED": "queued", "SHADOW_EXCEPTION": "queued"}
+_END_OF_EVENT = b"\n...\n"
+# File transfers, and updates of a job's size.
+_ROUTINE_EVENTS = (b"040", b"006")
 
 
 class EventLog:
@@ -15,7 +19,7 @@ class EventLog:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._reader: Any = None
+        self._offset = 0
         self._opening = b""
 
     def was_replaced(self) -> bool:
@@ -27,16 +31,40 @@ class EventLog:
             opening = b""
         if opening == self._opening:
             return False
-        self._opening, self._reader = opening, None
+        self._opening, self._offset = opening, 0
         return True
 
-    def events(self) -> Iterator[Any]:
-        htcondor = binding("htcondor2")
+    def events(self, skip_successes: bool = False) -> Iterator[Any]:
+        """The bindings take 40 µs an event, so a large run's history is sifted before they see it."""
+        if not self._opening:
+            return
+        with self._path.open("rb") as stream:
+            stream.seek(self._offset)
+            *texts, unfinished = stream.read().split(_END_OF_EVENT)
+            self._offset = stream.tell() - len(unfinished)
+        texts = [text for text in texts if not text.startswith(_ROUTINE_EVENTS)]
+        if skip_successes:
+            submitted = {_job_of(text) for text in texts if text.startswith(b"000")}
+            succeeded = {_job_of(text) for text in texts if text.startswith(b"005") and b"(return value 0)" in text}
+            whole_stories = submitted & succeeded
+            texts = [text for text in texts if _job_of(text) not in whole_stories]
+        if texts:
+            yield from _parsed(texts)
+
+
+def _job_of(text: bytes) -> bytes:
+    return text[4 : text.find(b")")]
+
+
+def _parsed(texts: list[bytes]) -> Iterator[Any]:
+    htcondor = binding("htcondor2")
+    with tempfile.NamedTemporaryFile() as sifted:
+        sifted.write(_END_OF_EVENT.join([*texts, b""]))
+        sifted.flush()
         try:
-            if self._reader is None and self._opening:
-                self._reader = htcondor.JobEventLog(str(self._path))
-            yield from self._reader.events(stop_after=0) if self._reader is not None else ()
-        except (htcondor.HTCondorException, OSError):
+            with htcondor.JobEventLog(sifted.name) as reader:
+                yield from reader.events(stop_after=0)
+        except htcondor.HTCondorException:
             # An event cut short by a full disk. The block files still tell what is done.
             return
 
@@ -74,7 +102,7 @@ class BlockLog:
     def update(self) -> None:
         if self._log.was_replaced():
             self._blocks, self.jobs = {}, {}
-        for event in self._log.events():
+        for event in self._log.events(skip_successes=True):
             name, job = event.type.name, (event.cluster, event.proc)
             if name == "SUBMIT" and (number := event.get("UserNotes", "").removeprefix("block ")).isdecimal():
                 self._blocks[job] = int(number)

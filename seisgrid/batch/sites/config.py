@@ -58,7 +58,7 @@ class LocalSite(_AnySite):
         return self.workers or usable or 1
 
     def least_blocks(self) -> int:
-        return 8 * self.worker_count()
+        return 16 * self.worker_count()
 
 
 class RemoteSite(_AnySite):

@@ -1,0 +1,75 @@
+"""A flat frame for a local or regional study, and places as job files give them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import AfterValidator, BeforeValidator
+from pyproj import Proj
+
+from seisgrid.arrays import Floats
+from seisgrid.formats.settings import Interval
+
+
+@dataclass(frozen=True)
+class LocalFrame:
+    """x east and y north in km, by the azimuthal equidistant projection of WGS84 about a centre in degrees."""
+
+    latitude: float
+    longitude: float
+
+    @cached_property
+    def _projection(self) -> Proj:
+        return Proj(proj="aeqd", lat_0=self.latitude, lon_0=self.longitude, ellps="WGS84", units="km")
+
+    def to_local(self, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
+        """(x, y) along a new last axis."""
+        longitudes, latitudes = np.broadcast_arrays(np.asarray(longitude, float), np.asarray(latitude, float))
+        return np.stack(self._projection(longitudes.ravel().tolist(), latitudes.ravel().tolist()), -1).reshape(
+            *latitudes.shape, 2
+        )
+
+    def to_geographic(self, points: Floats) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes of points whose last axis starts with x and y. NaN stays NaN."""
+        flat = np.reshape(points, (-1, points.shape[-1]))
+        longitudes, latitudes = np.array(self._projection(flat[:, 0].tolist(), flat[:, 1].tolist(), inverse=True))
+        known = np.isfinite(flat[:, 0])
+        return np.where(known, latitudes, np.nan).reshape(points.shape[:-1]), np.where(
+            known, longitudes, np.nan
+        ).reshape(points.shape[:-1])
+
+
+def _eastwards(value: Any) -> Any:
+    """[170, -170] crosses the date line. A reversed pair that would span over half the Earth is a slip."""
+    if isinstance(value, list) and len(value) == 2 and all(isinstance(each, int | float) for each in value):
+        return [value[0], value[1] + 360] if value[0] - value[1] > 180 else value
+    return value
+
+
+def _within(low: float, high: float) -> AfterValidator:
+    def check(values: tuple[float, ...]) -> tuple[float, ...]:
+        if not all(low <= value <= high for value in values) or max(values) - min(values) > 360:
+            raise ValueError(f"must lie between {low:g}° and {high:g}°")
+        return values
+
+    return AfterValidator(check)
+
+
+LATITUDES, LONGITUDES = _within(-90, 90), _within(-360, 540)
+LatitudeRange = Annotated[Interval, LATITUDES]
+LongitudeRange = Annotated[Interval, BeforeValidator(_eastwards), LONGITUDES]
+
+
+def central_longitude(longitudes: ArrayLike) -> float:
+    """The middle of the shortest arc that holds them all."""
+    ordered = np.sort(np.asarray(longitudes, float) % 360)
+    gaps = np.diff(ordered, append=ordered[0] + 360)
+    widest = int(np.argmax(gaps))
+    return float((ordered[widest] + gaps[widest] / 2) % 360 - 180)
+
+
+def around(longitudes: ArrayLike, centre: float) -> Floats:
+    """The longitudes within 180° of `centre`."""
+    return (np.asarray(longitudes, float) - centre + 180) % 360 - 180 + centre

@@ -1,0 +1,155 @@
+"""Arrival times from a table, QuakeML, NonLinLoc's NLLOC_OBS or a hypoDD phase file.
+
+Hypocentres in them are not read.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from seisgrid.errors import InputError
+from seisgrid.formats.tables import LARGEST_TABLE_BYTES, parse_number, read_table
+from seisgrid.formats.text import is_xml, read_text
+from seisgrid.formats.times import DateOrder, date_order_of, parse_time, posix_time
+
+_COLUMNS = {
+    "event_id": ("event", "evid", "id", "event_name", "событие"),
+    "station": ("sta", "code", "station_code", "station_id", "станция"),
+    "network": ("net",),
+    "phase": ("pha", "phase_type", "phase_hint", "type", "фаза"),
+    "time": ("arrival", "arrival_time", "pick_time", "phase_time", "datetime", "timestamp", "time_utc", "время"),
+    "date": ("дата",),
+    "error": ("error_s", "err", "uncertainty", "uncertainty_s", "sigma", "sigma_s", "time_error"),
+    "weight": ("wt",),
+}
+_HYPODD_HEADER = re.compile(r"^[ \t]*#[ \t]*\d{2,4}([ \t]+\d{1,2}){4}[ \t]+[-\d.]+[ \t]+\S", re.MULTILINE)
+_NLLOC_PICK = re.compile(r"[ \t]\d{8}[ \t]+\d{1,4}[ \t]+\S+[ \t]+(GAU|BOX|FIX|NON)[ \t]")
+
+
+@dataclass(frozen=True, slots=True)
+class Pick:
+    """`time` is in POSIX seconds. `error`, in seconds, is None if the file has none, or writes it as 0 or −1."""
+
+    station: str
+    phase: str
+    time: float
+    error: float | None = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class PickedEvent:
+    name: str
+    picks: list[Pick] = field(default_factory=list)
+
+
+def read_picks(paths: Sequence[Path], order: DateOrder | None = None) -> list[PickedEvent]:
+    """Events with no name are numbered from 1. A name that recurs gets a suffix."""
+    events: dict[str, PickedEvent] = {}
+    for path in paths:
+        text, before = read_text(path, LARGEST_TABLE_BYTES), len(events)
+        if is_xml(text):
+            found = _from_quakeml(path)
+        elif _HYPODD_HEADER.search(text[:10_000]):
+            found = _from_hypodd(path, text)
+        else:
+            found = _from_nlloc(path, text) if _NLLOC_PICK.search(text[:100_000]) else _from_table(path, text, order)
+        for event in found:
+            name = event.name or str(len(events) + 1)
+            name = f"{name} ({len(events) + 1})" if name in events else name
+            events[name] = PickedEvent(name, event.picks)
+        if len(events) == before:
+            raise InputError(f"{path}: holds no event.")
+    return list(events.values())
+
+
+def _stated(error: float | None) -> float | None:
+    return error if error is not None and error > 0 else None
+
+
+def _from_table(path: Path, text: str, order: DateOrder | None) -> Iterator[PickedEvent]:
+    table = read_table(path, _COLUMNS, ("event_id", "station", "phase", "time"), text)
+    texts = [" ".join(filter(None, (row.cells.get("date"), row.text("time")))) for row in table]
+    order = order or date_order_of(texts)
+    events: dict[str, PickedEvent] = {}
+    for row, written in zip(table, texts, strict=True):
+        try:
+            time = parse_time(written, order)
+        except ValueError as error:
+            raise row.error(f"{written[:60]!r} {error}") from None
+        station = ".".join(filter(None, (row.cells.get("network"), row.text("station"))))
+        weight = row.optional("weight")
+        pick = Pick(station, row.text("phase"), time, _stated(row.optional("error")), 1.0 if weight is None else weight)
+        events.setdefault(row.text("event_id"), PickedEvent(row.text("event_id"))).picks.append(pick)
+    return iter(events.values())
+
+
+def _numbers(words: Sequence[str], count: int) -> list[float]:
+    values = [value for word in words if (value := parse_number(word)) is not None]
+    if len(values) != count or len(words) != count:
+        raise ValueError("a number is missing or misspelt")
+    return values
+
+
+def _from_hypodd(path: Path, text: str) -> Iterator[PickedEvent]:
+    """The header's origin serves only as the time that the picks count from."""
+    events: list[PickedEvent] = []
+    reference = 0.0
+    for number, line in enumerate(text.split("\n"), 1):
+        words = line.replace("#", "# ", 1).split()
+        try:
+            if words[:1] == ["#"] and (events or _HYPODD_HEADER.match(line)) and words[1:2] and words[1].isdecimal():
+                year, month, day, hour, minute, second = _numbers(words[1:7], 6)
+                year += 0 if year > 99 else 1900 if year > 50 else 2000
+                reference = posix_time(int(year), int(month), int(day), int(hour), int(minute), second)
+                events.append(PickedEvent(words[14] if len(words) > 14 else ""))
+            elif words and words[0] != "#" and events:
+                seconds, weight = _numbers(words[1:3], 2)
+                if len(words) < 4 or abs(seconds) > 86400:
+                    raise ValueError("a pick is station, travel time, weight and phase")
+                events[-1].picks.append(Pick(words[0], words[3], reference + seconds, None, weight))
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{path}, line {number}: is not a line of a hypoDD phase file: {error}.") from None
+    return iter(events)
+
+
+def _from_nlloc(path: Path, text: str) -> Iterator[PickedEvent]:
+    """A blank line ends an event."""
+    name = ""
+    picks: list[Pick] = []
+    for number, line in enumerate([*text.split("\n"), ""], 1):
+        words = line.partition(">")[0].split()
+        if not words or words[0] == "PUBLIC_ID":
+            if picks:
+                yield PickedEvent(name, picks)
+            name, picks = " ".join(words[1:]) or ("" if picks else name), []
+        elif not words[0].startswith("#") and words[0] not in ("PHASE", "END_PHASE"):
+            try:
+                day, minutes, second, error = _numbers([*words[6:9], *words[10:11]], 4)
+                time = posix_time(
+                    int(day) // 10000, int(day) // 100 % 100, int(day) % 100, *divmod(int(minutes), 100), second
+                )
+                (weight,) = _numbers(words[14:15] or ["1"], 1)
+            except (ValueError, OverflowError) as fault:
+                raise InputError(f"{path}, line {number}: is not a line of NLLOC_OBS: {fault}.") from None
+            picks.append(Pick(words[0], words[4], time, _stated(error), weight))
+
+
+def _from_quakeml(path: Path) -> Iterator[PickedEvent]:
+    from seisgrid.formats.metadata import read_catalogue
+
+    for event in read_catalogue(path):
+        arrivals = {str(arrival.pick_id): arrival for origin in event.origins for arrival in origin.arrivals}
+        picks = []
+        for pick in event.picks:
+            stream, errors = pick.waveform_id, pick.time_errors
+            if pick.time is None or stream is None:
+                raise InputError(f"{path}: the pick {pick.resource_id} has no time or no station.")
+            phase = pick.phase_hint or getattr(arrivals.get(str(pick.resource_id)), "phase", None) or "?"
+            error = errors.uncertainty or ((errors.lower_uncertainty or 0) + (errors.upper_uncertainty or 0)) / 2
+            station = ".".join(filter(None, (stream.network_code, stream.station_code)))
+            weight = float(pick.evaluation_status != "rejected")
+            picks.append(Pick(station, phase, pick.time.timestamp, _stated(error), weight))
+        named = next((each.text for each in event.event_descriptions if each.type == "earthquake name"), None)
+        yield PickedEvent(named or re.split(r"[/=]", str(event.resource_id))[-1], picks)

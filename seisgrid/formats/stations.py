@@ -1,0 +1,171 @@
+"""Station lists: a table, StationXML, NonLinLoc's GTSRCE lines, or a plain list with no header."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from seisgrid.errors import InputError
+from seisgrid.formats.tables import LARGEST_TABLE_BYTES, Columns, NoHeader, Row, Table, parse_number, read_table
+from seisgrid.formats.text import is_xml, read_text
+
+LengthUnit = Literal["m", "km"]
+
+PLACE_COLUMNS = {
+    "lat": ("latitude", "stla", "lat_deg", "широта"),
+    "lon": ("longitude", "long", "lng", "stlo", "lon_deg", "долгота"),
+}
+_HEIGHT_NAMES = ("elevation", "elev", "altitude", "alt", "height", "stel")
+ELEVATION_COLUMNS = {
+    "elevation": _HEIGHT_NAMES,
+    "elevation_m": tuple(f"{name}_{unit}" for name in _HEIGHT_NAMES for unit in ("m", "masl", "meters", "metres")),
+    "elevation_km": tuple(f"{name}_km" for name in _HEIGHT_NAMES),
+}
+_COLUMNS = {
+    "station": ("sta", "code", "name", "site", "station_code", "station_name", "label", "станция"),
+    "network": ("net",),
+    **PLACE_COLUMNS,
+    **ELEVATION_COLUMNS,
+    "depth": (),
+    "depth_m": (),
+    "depth_km": (),
+}
+# No place on Earth is 9 km high, so a greater number is in metres.
+_HIGHEST_KM = 9.0
+
+
+@dataclass(frozen=True)
+class Station:
+    """`elevation` is the sensor's, in km above sea level, or None if the file has none."""
+
+    code: str
+    latitude: float
+    longitude: float
+    elevation: float | None = None
+    values: Mapping[str, float] = field(default_factory=dict)
+
+
+def read_stations(paths: Sequence[Path], unit: LengthUnit | None = None, extra: Columns | None = None) -> list[Station]:
+    """`unit` settles elevations whose heading names none. `extra` are further columns of numbers, for `values`."""
+    stations: dict[str, Station] = {}
+    for path in paths:
+        for station in _read(path, unit, extra or {}):
+            first = stations.setdefault(station.code, station)
+            moved = abs(first.latitude - station.latitude) + abs(
+                (first.longitude - station.longitude + 180) % 360 - 180
+            )
+            if moved > 2e-4 or abs((first.elevation or 0) - (station.elevation or 0)) > 0.02:
+                raise InputError(
+                    f"{path}: lists {station.code!r} at two places. Keep one, or give the two different codes."
+                )
+    if not stations:
+        raise InputError(f"{paths[0]}: lists no station.")
+    return list(stations.values())
+
+
+def elevations_in_km(table: Table, unit: LengthUnit | None) -> list[float | None]:
+    """Each row's elevation. With no unit in the heading or the job, only a number above 9 proves metres."""
+    column = next((name for name in ELEVATION_COLUMNS if name in table.headings), None)
+    values = [row.optional(column) if column else None for row in table]
+    largest = max(abs(value or 0) for value in values)
+    if column == "elevation" and unit is None and 0 < largest <= _HIGHEST_KM:
+        raise InputError(
+            f"{table.path}: its elevations, up to {largest:g}, could be in metres or in km. Name the column elev_m or "
+            'elev_km, or set elevation_unit = "m" or "km" in the job.'
+        )
+    scale = 1.0 if column == "elevation_km" or (column == "elevation" and unit == "km") else 1e-3
+    for row, value in zip(table, values, strict=True):
+        if not -13 <= (value or 0) * scale <= _HIGHEST_KM:
+            raise row.error(f"an elevation of {(value or 0) * scale:g} km is impossible. Check the unit")
+    return [None if value is None else value * scale for value in values]
+
+
+def _read(path: Path, unit: LengthUnit | None, extra: Columns) -> Iterator[Station]:
+    text = read_text(path, LARGEST_TABLE_BYTES)
+    if is_xml(text):
+        yield from _from_inventory(path)
+    elif re.search(r"^[ \t]*(GTSRCE|LOCSRCE)\s", text, re.MULTILINE):
+        yield from _from_gtsrce(path, text)
+    else:
+        table = _table(path, text, {**_COLUMNS, **extra})
+        for row, elevation in zip(table, elevations_in_km(table, unit), strict=True):
+            code = ".".join(filter(None, (row.cells.get("network"), row.text("station"))))
+            if depth := _burial(row, unit):
+                elevation = (elevation or 0.0) - depth
+            values = {name: row.number(name) for name in extra if row.has(name)}
+            yield Station(code, row.number("lat", -90, 90), row.number("lon", -360, 360), elevation, values)
+
+
+def _burial(row: Row, unit: LengthUnit | None) -> float:
+    """The sensor's depth below the elevation, in km."""
+    plain = row.optional("depth") or 0.0
+    if 0 < abs(plain) <= _HIGHEST_KM and unit is None:
+        raise row.error(f"a depth of {plain:g} could be in metres or in km. Name the column depth_m or depth_km")
+    return (
+        (row.optional("depth_km") or 0) + (row.optional("depth_m") or 0) / 1e3 + plain * (1 if unit == "km" else 1e-3)
+    )
+
+
+def _table(path: Path, text: str, columns: Columns) -> Table:
+    try:
+        return read_table(path, columns, ("station", "lat", "lon"), text)
+    except NoHeader:
+        first = next(
+            (line.split() for line in text.split("\n") if line.strip() and not line.lstrip().startswith("#")), []
+        )
+        if len(first) not in (3, 4) or None in (parse_number(word.replace(",", ".")) for word in first[1:]):
+            raise
+        return read_table(
+            path, columns, ("station", "lat", "lon"), text, ("station", "lat", "lon", "elevation")[: len(first)]
+        )
+
+
+def _from_gtsrce(path: Path, text: str) -> Iterator[Station]:
+    """GTSRCE label LATLON latitude longitude depth elevation, the last two in km."""
+    for number, line in enumerate(text.split("\n"), 1):
+        words = line.split()
+        if words[:1] in (["GTSRCE"], ["LOCSRCE"]):
+            values = [value for word in words[3:7] if (value := parse_number(word)) is not None]
+            if words[2:3] != ["LATLON"] or len(values) != 4 or abs(values[0]) > 90 or abs(values[1]) > 360:
+                raise InputError(
+                    f"{path}, line {number}: must read GTSRCE label LATLON latitude longitude depth elevation."
+                )
+            if not -13 <= values[3] - values[2] <= _HIGHEST_KM:
+                raise InputError(f"{path}, line {number}: its depth and elevation must be in km.")
+            yield Station(words[1], values[0], values[1], values[3] - values[2])
+
+
+def _from_inventory(path: Path) -> Iterator[Station]:
+    from seisgrid.formats.metadata import read_inventory
+
+    for network in read_inventory(path):
+        for station in network:
+            depth = next((float(channel.depth or 0) for channel in station), 0.0)
+            place = (float(station.latitude), float(station.longitude), (float(station.elevation) - depth) / 1e3)
+            yield Station(f"{network.code}.{station.code}", *place)
+
+
+class StationMatcher:
+    """Finds a station by its code, or by the one code that differs only in case, separators or a network's name."""
+
+    def __init__(self, codes: Sequence[str]) -> None:
+        self._exact = {code: place for place, code in enumerate(codes)}
+        self._parts = [self._split(code) for code in codes]
+
+    def find(self, code: str) -> int | None:
+        if code in self._exact:
+            return self._exact[code]
+        network, name = self._split(code)
+        same = [n for n, (other, own) in enumerate(self._parts) if (other + own) == (network + name)]
+        same = same or [n for n, (other, own) in enumerate(self._parts) if own == name and not (network and other)]
+        return same[0] if len(same) == 1 else None
+
+    @staticmethod
+    def _split(code: str) -> tuple[str, str]:
+        """(network, station), from STA, NET.STA or NET_STA_LOC."""
+        parts = re.split(r"[._]", code.strip().upper())
+        has_network = (
+            len(parts) > 1 and len(parts[0]) <= 2 and len(parts[1]) > 1 and not any(p.strip("-0") for p in parts[2:3])
+        )
+        return (parts[0], parts[1]) if has_network else ("", "".join(parts))

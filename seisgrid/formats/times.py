@@ -1,0 +1,81 @@
+"""Dates and times as people and programs spell them. All are UTC unless they say otherwise."""
+
+import calendar
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from typing import Literal
+
+DateOrder = Literal["day-first", "month-first"]
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(
+    r"(?:^|[T_ ,]+)(\d{1,2}):(\d{2})(?::(\d{1,2}(?:[.,]\d*)?))?\s*([ap]\.?m\.?)?\s*"
+    r"(?:z|utc|gmt)?\s*(?:([+-])(\d{2}):?(\d{2})?)?$",
+    re.IGNORECASE | re.ASCII,
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d) ?(\d\d(?:\.\d*)?)Z?", re.ASCII)
+_YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})\b", re.ASCII)
+
+
+def posix_time(year: int, month: int, day: int, hour: int, minute: int, second: float) -> float:
+    """Hour 24 and second 60 run on into what follows, as pickers' rounding makes them."""
+    if not (1800 <= year <= 2200 and 0 <= hour <= 24 and 0 <= minute <= 60 and abs(second) < 86400):
+        raise ValueError("the year, hour, minute or second is out of range")
+    return calendar.timegm(datetime(year, month, day).timetuple()) + 3600 * hour + 60 * minute + second
+
+
+def iso_time(time: float) -> str:
+    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(time, 6))
+    return moment.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+def date_order_of(texts: Iterable[str]) -> DateOrder | None:
+    """The order that the dates themselves prove, by a number above 12."""
+    for text in texts:
+        if (found := _YEAR_LAST.match(text)) and max(int(found[1]), int(found[3])) > 12:
+            return "day-first" if int(found[1]) > 12 else "month-first"
+    return None
+
+
+def parse_time(text: str, order: DateOrder | None = None) -> float:
+    """POSIX seconds. A ValueError says what is wrong, as the predicate of a sentence."""
+    text = " ".join(unicodedata.normalize("NFKC", text[:100]).split())
+    try:
+        if compact := _COMPACT.fullmatch(text):
+            year, month, day, hour, minute = map(int, compact.groups()[:5])
+            return posix_time(year, month, day, hour, minute, float(compact[6]))
+        if not (clock := _CLOCK.search(text)):
+            raise ValueError("write it as 2020-01-31T12:34:56.78")
+        hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+        if clock[4]:
+            hour = hour % 12 + 12 * (clock[4][0] in "pP")
+        zone = (3600 * int(clock[6]) + 60 * int(clock[7] or 0)) * (1 if clock[5] == "+" else -1) if clock[5] else 0
+        return posix_time(*_date(text[: clock.start()], order), hour, minute, second) - zone
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"cannot be read as a date and time: {error}") from None
+
+
+def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
+    if found := _YEAR_LAST.fullmatch(text):
+        first, second = int(found[1]), int(found[3])
+        # Dates with points are day first wherever they are written.
+        order = order or ("day-first" if found[2] == "." or first == second else date_order_of([text]))
+        if order is None:
+            raise ValueError(
+                'its day and month could be either way round. Set date_order = "day-first" or "month-first"'
+            )
+        return (int(found[4]), second, first) if order == "day-first" else (int(found[4]), first, second)
+    if found := re.fullmatch(r"(\d{4})[./ -](\d{1,2})[./ -](\d{1,2})", text) or re.fullmatch(
+        r"(\d{4})(\d\d)(\d\d)", text
+    ):
+        return int(found[1]), int(found[2]), int(found[3])
+    if found := re.fullmatch(r"(\d{4})[.,-](\d{3})", text):
+        day = datetime.strptime(f"{found[1]} {found[2]}", "%Y %j")
+        return day.year, day.month, day.day
+    months = [_MONTHS.index(word[:3]) + 1 for word in re.findall(r"[a-z]{3,}", text.lower()) if word[:3] in _MONTHS]
+    numbers = sorted(re.findall(r"\d+", text), key=len)
+    if len(months) == 1 and len(numbers) == 2 and len(numbers[1]) == 4:
+        return int(numbers[1]), months[0], int(numbers[0])
+    raise ValueError("write the date as 2020-01-31, with all four digits of the year")

@@ -1,0 +1,127 @@
+"""Velocity models: a table of layers, and 3-D grids of nodes."""
+
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from seisgrid.arrays import Floats
+from seisgrid.errors import InputError
+from seisgrid.formats.tables import LARGEST_TABLE_BYTES, Row, parse_number, read_table
+from seisgrid.formats.text import read_text
+
+MOST_NODES = 30_000_000
+FASTEST = 15.0
+_COLUMNS = {
+    "top_km": ("top", "depth", "depth_km", "z", "z_km", "top_depth"),
+    "top_m": ("depth_m", "z_m"),
+    "thickness_km": ("thickness", "h", "h_km"),
+    "thickness_m": ("h_m",),
+    "vp": ("vp_km_s", "p_velocity"),
+    "vs": ("vs_km_s", "s_velocity"),
+    "density": ("rho", "rho_g_cm3"),
+    "qp": (),
+    "qs": (),
+}
+
+
+@dataclass(frozen=True)
+class LayerTable:
+    """`tops` in km, down from sea level; `values` by column (vp, vs, density, qp, qs), for those that the file has."""
+
+    tops: Floats
+    values: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class NodeGrid:
+    """Velocities (z, y, x) in km/s at ascending nodes in km, to be read trilinearly."""
+
+    x: Floats
+    y: Floats
+    z: Floats
+    vp: Floats
+    vs: Floats | None = None
+
+
+def read_layers(path: Path, headings: tuple[str, ...] | None = None) -> LayerTable:
+    """Layers by their tops or their thicknesses. `headings` are for a file that has none."""
+    table = read_table(path, _COLUMNS, ("vp",), headings=headings)
+    column = next((name for name in list(_COLUMNS)[:4] if name in table.headings), None)
+    if column is None:
+        raise InputError(f"{path}: needs a column `top_km`, or else `thickness_km`.")
+    rows, scale = list(table), 1e-3 if column.endswith("_m") else 1.0
+    if column.startswith("top"):
+        tops = scale * np.array([row.number(column) for row in rows])
+    else:
+        tops = scale * np.cumsum([0.0, *(row.number(column, 0) for row in rows[:-1])])
+    for row, above, top in zip(rows[1:], tops, tops[1:], strict=False):
+        if not above < top < 1000:
+            raise row.error(
+                f"a top at {top:g} km must lie below the one before, and above 1000 km. Depths count down, in km"
+            )
+    given = [name for name in list(_COLUMNS)[4:] if any(row.has(name) for row in rows)]
+    return LayerTable(tops, {name: np.array([_value(row, name) for row in rows]) for name in given})
+
+
+def _value(row: Row, name: str) -> float:
+    value = row.number(name, 0)
+    if name in ("vp", "vs", "density") and not 0 < value <= FASTEST:
+        raise row.error(f"{name} is {value:g}, but must be above 0 and at most {FASTEST:g}, in km/s or g/cm³")
+    if name == "vs" and value >= row.number("vp"):
+        raise row.error("vs must be below vp")
+    return value
+
+
+def read_grid(path: Path) -> NodeGrid:
+    """A NumPy .npz file with the arrays x, y, z, vp and perhaps vs, or else a simulps model."""
+    grid = _from_arrays(path) if zipfile.is_zipfile(path) else _from_simulps(path)
+    for name in ("x", "y", "z"):
+        nodes = getattr(grid, name)
+        if nodes.ndim != 1 or len(nodes) < 2 or not (np.isfinite(nodes).all() and np.all(np.diff(nodes) > 0)):
+            raise InputError(f"{path}: its {name} nodes must be two or more, and ascend.")
+    for name, values in (("vp", grid.vp), ("vs", grid.vs)):
+        if values is not None and values.shape != (len(grid.z), len(grid.y), len(grid.x)):
+            raise InputError(f"{path}: {name} has the shape {values.shape}, but must be (z, y, x).")
+        if values is not None and not np.all((values > 0) & (values <= FASTEST)):
+            raise InputError(f"{path}: every {name} must be above 0 and at most {FASTEST:g}, in km/s.")
+    return grid
+
+
+def _from_arrays(path: Path) -> NodeGrid:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 17 * MOST_NODES:
+                raise InputError(f"{path}: holds more than the limit of {MOST_NODES:,} nodes.")
+        with np.load(path, allow_pickle=False) as arrays:
+            x, y, z, vp = (np.ascontiguousarray(arrays[name], float) for name in ("x", "y", "z", "vp"))
+            return NodeGrid(x, y, z, vp, np.ascontiguousarray(arrays["vs"], float) if "vs" in arrays else None)
+    except (KeyError, ValueError, TypeError, MemoryError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: must be a .npz file with the arrays x, y, z and vp: {error}.") from None
+
+
+def _from_simulps(path: Path) -> NodeGrid:
+    """Sizes, the x, y and z nodes, lists of fixed nodes that each end in 0 0 0, then vp, and perhaps vp/vs."""
+    heading, _, body = read_text(path, LARGEST_TABLE_BYTES).lstrip().partition("\n")
+    sizes = [int(word) for word in heading.split()[1:4] if word.isdecimal() and len(word) < 9]
+    if len(sizes) != 3 or not 0 < (count := sizes[0] * sizes[1] * sizes[2]) <= MOST_NODES:
+        raise InputError(
+            f"{path}, line 1: a simulps model starts with its spacing and three sizes, of {MOST_NODES:,} nodes at most."
+        )
+    words = body.replace("-", " -").replace("e -", "e-").replace("E -", "E-").split()
+    try:
+        numbers = np.array(words, float)
+    except ValueError:
+        word = next(word for word in words if parse_number(word) is None)
+        raise InputError(f"{path}: {word[:30]!r} is not a number.") from None
+    x, y, z, rest = np.split(numbers, np.cumsum(sizes))
+    # No velocity is zero, so the last zero ends the lists of fixed nodes.
+    zeros = np.flatnonzero(rest == 0)
+    values = rest[zeros[-1] + 1 if len(zeros) else 0 :]
+    if len(values) not in (count, 2 * count):
+        raise InputError(
+            f"{path}: has {len(values):,} velocities after its last zero, but its sizes call for {count:,}."
+        )
+    vp, *ratio = values.reshape(-1, *sizes[::-1])
+    return NodeGrid(x, y, z, vp, vp / ratio[0] if ratio else None)

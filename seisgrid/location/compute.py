@@ -1,0 +1,119 @@
+"""The worker's side of the kind. A unit starts afresh, with its own random numbers, so blocks do not matter."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import h5py
+import numpy as np
+
+from seisgrid.arrays import Floats, Integers
+from seisgrid.batch.kinds import Computer
+from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.location.frozen import LEAST_PICKS, LEAST_STATIONS, MODELS, TASK_TYPES, Study
+from seisgrid.location.kernels._rays import Locator, Tracer
+
+FAILURES = (
+    "",
+    f"it has fewer than {LEAST_PICKS} usable picks",
+    f"its picks come from fewer than {LEAST_STATIONS} stations",
+    "no ray joins the region to one of its stations",
+    "the point lies in a void or in the air",
+)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One row a unit, NaN where it does not apply. `failures` point into FAILURES.
+
+    `information` is JᵀWJ for (x, y, z), with the origin time eliminated. A ray's time is its `origins`.
+    `residuals` and `weights` run over the events' picks, and `clouds` over tests or a ray's points.
+    """
+
+    failures: Integers
+    points: Floats
+    places: Floats
+    origins: Floats
+    information: Floats
+    residuals: Floats
+    weights: Floats
+    cloud_sizes: Integers
+    clouds: Floats
+
+
+def open_computer(frozen: h5py.Group) -> Computer:
+    return _Computer(thaw(frozen, "study", Study))
+
+
+class _Computer:
+    def __init__(self, study: Study) -> None:
+        self._study, self._work = study, study.work
+        self._tracer = cache(lambda key: Tracer(study.fields[key], study.vertices, study.tables[key]))
+        self._locator = cache(
+            lambda model: Locator(self._tracer(f"{model}-P"), self._tracer(f"{model}-S"), study.region, study.robust)
+        )
+
+    def __call__(self, units: range, block: h5py.Group) -> None:
+        rows = [self._unit(unit) for unit in units]
+        freeze(
+            block,
+            "rows",
+            Rows(*(np.concatenate([getattr(row, name) for row in rows]) for name in Rows.__annotations__)),
+        )
+
+    def _unit(self, unit: int) -> Rows:
+        work = self._work
+        picks, model = slice(work.first_pick[unit], work.last_pick[unit]), MODELS[work.models[unit]]
+        task, sources, waves = TASK_TYPES[work.types[unit]], work.sources[picks], work.waves[picks]
+        kept = len(sources) if task == "event" else 0
+        if task == "ray":
+            time, path = self._tracer(f"{model}-{'PS'[waves[0]]}").trace(sources[0], work.points[unit])
+            return _row(0 if len(path) else 4, 0, origin=time if len(path) else np.nan, cloud=path)
+        if len(sources) < LEAST_PICKS or len(set(sources.tolist())) < LEAST_STATIONS:
+            return _row(1 if len(sources) < LEAST_PICKS else 2, kept)
+        times, scatter = work.times[picks], work.errors[picks]
+        if task != "event":
+            truth = (self._tracer(f"{self._study.truth}-{'PS'[wave]}") for wave in waves)
+            times = np.array(
+                [tracer.trace(source, work.points[unit])[0] for tracer, source in zip(truth, sources, strict=True)]
+            )
+            if not np.isfinite(times).all():
+                return _row(4, kept)
+            # The difference of the two models is the model's error here.
+            scatter = work.pick_errors[picks]
+        return self._locate(unit, self._locator(model), picks, times, scatter, kept)
+
+    def _locate(self, unit: int, locator: Locator, picks: slice, times: Floats, scatter: Floats, kept: int) -> Rows:
+        work = self._work
+        locator.set_picks(work.sources[picks], work.waves[picks], work.errors[picks])
+        if (found := locator.locate(times)) is None:
+            return _row(3, kept)
+        point, place, origin, residuals, gradients, weights, _ = found
+        precisions = weights / work.errors[picks] ** 2
+        centred = gradients - precisions @ gradients / precisions.sum()
+        noise = np.random.default_rng([self._study.seed, work.tasks[unit]]).standard_normal(
+            (work.tests[unit], len(times))
+        )
+        # Among bodies a ray costs a hundred times more, so the tests stay in the basin that was found.
+        near = bool(self._study.fields[f"{MODELS[work.models[unit]]}-P"].bodies)
+        cloud = [test[0] for draw in noise if (test := locator.locate(times + draw * scatter, near))]
+        information = centred.T @ (precisions[:, None] * centred)
+        return Rows(
+            np.zeros(1, int), point[None], np.array([place]), np.array([origin]), information[None],
+            residuals[:kept], weights[:kept], np.array([len(cloud)]), np.reshape(cloud, (-1, 3)),
+        )  # fmt: skip
+
+
+def _row(failure: int, picks: int, origin: float = np.nan, cloud: Floats | None = None) -> Rows:
+    cloud = np.empty((0, 3)) if cloud is None else cloud
+    point, place, information, by_pick = (np.full(shape, np.nan) for shape in ((1, 3), (1, 2), (1, 3, 3), picks))
+    return Rows(
+        np.array([failure]),
+        point,
+        place,
+        np.array([origin]),
+        information,
+        by_pick,
+        by_pick,
+        np.array([len(cloud)]),
+        cloud,
+    )

@@ -1,0 +1,56 @@
+"""Error ellipses at 95%."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri, fdtri, stdtrit
+
+from seisgrid.arrays import Floats
+
+CONFIDENCE = 0.95
+LEAST_CLOUD = 5
+# An unconstrained direction gets this standard error, in km.
+_LARGEST_ERROR = 1e4
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """Half axes of the epicentre's ellipse and the half range of depth, in km.
+
+    `azimuth` is the major axis's, in degrees.
+    """
+
+    major: float
+    minor: float
+    azimuth: float
+    depth: float
+
+    def outline(self, centre: Floats) -> Floats:
+        angles, turn = np.linspace(0, 2 * np.pi, 49), np.radians(self.azimuth)
+        axes = np.array([[np.sin(turn), np.cos(turn)], [np.cos(turn), -np.sin(turn)]])
+        return centre[:2] + np.column_stack([self.major * np.cos(angles), self.minor * np.sin(angles)]) @ axes
+
+
+def variance_factor(chi_square: float, spare_picks: float) -> float:
+    """1 while the residuals are what the stated errors allow (at 99%), else the factor by which they are larger."""
+    return chi_square / spare_picks if spare_picks >= 0.5 and chi_square > chdtri(spare_picks, 0.01) else 1.0
+
+
+def linear_ellipse(information: Floats, factor: float) -> Ellipse:
+    strengths, axes = np.linalg.eigh(information)
+    covariance = axes / np.maximum(strengths / factor, _LARGEST_ERROR**-2) @ axes.T
+    return _ellipse(covariance, chdtri(2, 1 - CONFIDENCE), chdtri(1, 1 - CONFIDENCE))
+
+
+def cloud_ellipse(cloud: Floats, factor: float = 1.0) -> Ellipse:
+    """A few tests give a poor covariance, for which Hotelling's factor makes up."""
+    count = len(cloud)
+    area = 2 * (count - 1) / (count - 2) * fdtri(2, count - 2, CONFIDENCE)
+    return _ellipse(np.cov(cloud.T) * factor, area, stdtrit(count - 1, (1 + CONFIDENCE) / 2) ** 2)
+
+
+def _ellipse(covariance: Floats, area_factor: float, depth_factor: float) -> Ellipse:
+    variances, axes = np.linalg.eigh(covariance[:2, :2])
+    minor, major = np.sqrt(np.maximum(variances, 0) * area_factor).tolist()
+    azimuth = float(np.degrees(np.arctan2(*axes[:, 1])) % 180)
+    return Ellipse(major, minor, azimuth, float(np.sqrt(covariance[2, 2] * depth_factor)))

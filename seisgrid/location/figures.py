@@ -1,0 +1,194 @@
+"""The map with two sections, the clouds of the tests, and the error map."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from seisgrid.arrays import Floats
+from seisgrid.location.kernels._rays import Medium
+from seisgrid.location.listings import Columns, first_of_each_task
+from seisgrid.location.outcomes import LOCATED, Judge, Outcome
+from seisgrid.report.maps import draw_values, station_marks
+from seisgrid.report.style import BLUE, GREEN, INK, TWO_COLUMNS, VERMILION, YELLOW
+
+_LABELS = ("East (km)", "North (km)", "Depth (km)")
+_PANELS = ((0, 1), (2, 1), (0, 2))
+_MODEL_COLOURS = {"assumed": BLUE, "true": GREEN}
+_SOURCE: dict[str, Any] = {"marker": "*", "ms": 9, "mfc": YELLOW, "mec": INK, "mew": 0.5, "ls": ""}
+_SAMPLES = 220
+_MOST_ELLIPSES = 60
+MOST_CLOUDS = 6
+
+
+def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
+    region = judge.study.region
+    placed = [each for each in first_of_each_task(outcomes, "event") if np.isfinite(each.point[0])]
+    reverse, rays = (
+        first_of_each_task(outcomes, "reverse"),
+        [each for each in outcomes if each.type == "ray" and len(each.cloud)],
+    )
+    box = np.array([[*region.mesh.min((0, 1)), region.top], [*region.mesh.max((0, 1)), region.bottom]])
+    margin = 0.25 * np.ptp(box, axis=0)
+    near = judge.stations[np.all((judge.stations > box[0] - margin) & (judge.stations < box[1] + margin), axis=1)]
+    shown = np.vstack([box, near, *(ray.cloud for ray in rays)])
+    box = np.array([shown.min(axis=0), shown.max(axis=0)]) + np.outer([-0.03, 0.03], np.ptp(shown, axis=0))
+    focus = (
+        [each.point for each in placed] + [each.source for each in reverse] + [ray.cloud.mean(axis=0) for ray in rays]
+    )
+    centre = np.median(focus, axis=0) if focus else box.mean(axis=0)
+
+    east, north, depth = np.ptp(box, axis=0)
+    depth = min(max(depth, 0.2 * max(east, north)), 0.6 * max(east, north))
+    scale = 6.0 / max(east + depth, north + depth)
+    figure = Figure((TWO_COLUMNS, (north + depth) * scale + 1.25))
+    width, height = figure.get_size_inches()
+    left = (width - (east + depth) * scale) / 2 + 0.2
+    places = (
+        (left, 0.65 + depth * scale, east, north),
+        (left + east * scale + 0.15, 0.65 + depth * scale, depth, north),
+        (left, 0.5, east, depth),
+    )
+    medium = Medium(judge.study.fields[f"{judge.study.truth}-P"])
+    slices = [_slice(medium, box, centre, pair) for pair in _PANELS]
+    rock = np.concatenate([each.compressed() for each in slices])
+    limits = (rock.min() - 0.3 * np.ptp(rock) - 0.1, rock.max() + 0.8 * np.ptp(rock) + 0.2)
+    for (across, up), (x, y, wide, tall), velocities in zip(_PANELS, places, slices, strict=True):
+        axes = figure.add_axes((x / width, y / height, wide * scale / width, tall * scale / height))
+        extent = (box[0, across], box[1, across], box[0, up], box[1, up])
+        image = axes.imshow(
+            velocities,
+            cmap="YlOrBr",
+            vmin=limits[0],
+            vmax=limits[1],
+            extent=extent,
+            origin="lower",
+            aspect="auto",
+            alpha=0.75,
+            interpolation="nearest",
+        )
+        _draw_things(axes, [across, up], judge, placed, reverse, rays)
+        axes.set(xlim=extent[:2], ylim=extent[2:] if up == 1 else extent[:1:-1])
+        axes.set(xlabel=_LABELS[across] if (across, up) != (0, 1) else "", ylabel=_LABELS[up] if across == 0 else "")
+        axes.tick_params(labelleft=across == 0, labelbottom=(across, up) != (0, 1))
+        axes.spines[:].set_visible(True)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=6, columnspacing=1, handletextpad=0.3
+    )
+    bar = figure.add_axes(((places[1][0] + 0.1) / width, 0.5 / height, (depth * scale - 0.1) / width, 0.09 / height))
+    figure.colorbar(image, bar, orientation="horizontal", label=f"vp, {judge.study.truth} model (km/s)").ax.set_xlim(
+        rock.min() - 0.05, rock.max() + 0.05
+    )
+    return figure
+
+
+def _slice(medium: Medium, box: Floats, centre: Floats, pair: tuple[int, int]) -> Any:
+    points = np.tile(centre, (_SAMPLES, _SAMPLES, 1))
+    points[..., pair[0]], points[..., pair[1]] = np.meshgrid(
+        *(np.linspace(box[0, axis], box[1, axis], _SAMPLES) for axis in pair)
+    )
+    return np.ma.masked_equal(medium.velocities_at(points.reshape(-1, 3)).reshape(_SAMPLES, _SAMPLES), 0)
+
+
+def _draw_things(
+    axes: Axes,
+    pair: list[int],
+    judge: Judge,
+    events: Sequence[Outcome],
+    reverse: Sequence[Outcome],
+    rays: Sequence[Outcome],
+) -> None:
+    for body in judge.study.fields[f"{judge.study.truth}-P"].bodies:
+        axes.add_collection(LineCollection(list(body.solid.triangles[:, 1:][..., pair]), color=INK, lw=0.3, alpha=0.5))
+    for title, colour, good in (("located", BLUE, True), ("flagged", VERMILION, False)):
+        points = np.reshape([each.point for each in events if (each.status == LOCATED) == good], (-1, 3))
+        if len(points):
+            axes.plot(
+                *points[:, pair].T,
+                "o",
+                color=colour,
+                ms=2 if len(events) > 60 else 3.5,
+                mew=0,
+                label=title,
+                rasterized=len(points) > 3000,
+            )
+    tested = [*(events if len(events) <= _MOST_ELLIPSES else ()), *reverse]
+    for each in tested:
+        axes.plot(*each.cloud[:, pair].T, ".", color=BLUE, ms=1, alpha=0.5)
+        if each.ellipse and pair == [0, 1]:
+            axes.plot(*each.ellipse.outline(_middle(each)).T, color=INK, lw=0.5)
+    for number, each in enumerate(reverse):
+        axes.plot(*each.source[pair], **_SOURCE, label="" if number else "made-up source")
+    for model, colour in _MODEL_COLOURS.items():
+        for number, ray in enumerate(ray for ray in rays if ray.model == model):
+            axes.plot(
+                *ray.cloud[:, pair].T,
+                color=colour,
+                ls="-" if model == "assumed" else "--",
+                label="" if number else f"ray, {model} model",
+            )
+    if len(judge.stations):
+        station_marks(
+            axes, judge.stations[:, pair[0]], judge.stations[:, pair[1]], judge.codes if pair == [0, 1] else ()
+        )
+
+
+def _middle(outcome: Outcome) -> Floats:
+    return outcome.source + outcome.shift if outcome.type == "reverse" else outcome.point
+
+
+def cloud_figure(tasks: Sequence[Sequence[Outcome]]) -> Figure:
+    """Each task is its outcomes in one or both models."""
+    columns = min(len(tasks), 3)
+    rows = math.ceil(len(tasks) / columns)
+    figure = Figure((TWO_COLUMNS * max(columns, 1.5) / 3, 4.3 * rows + 0.3), layout="constrained")
+    marks = {}
+    for number, outcomes in enumerate(tasks):
+        first = outcomes[0]
+        centre = first.source if first.type == "reverse" else first.point
+        factor, unit = (1000, "m") if max(abs(each.cloud - centre).max() for each in outcomes) < 1 else (1, "km")
+        for down, up in enumerate((1, 2)):
+            axes = figure.add_subplot(
+                2 * rows, columns, (number // columns * 2 + down) * columns + number % columns + 1
+            )
+            for each in outcomes:
+                colour = _MODEL_COLOURS[each.model]
+                (marks[f"tests, {each.model} model"],) = axes.plot(
+                    *(factor * (each.cloud - centre))[:, [0, up]].T, ".", color=colour, ms=2.5
+                )
+                if each.ellipse and up == 1:
+                    axes.plot(*(factor * each.ellipse.outline(_middle(each) - centre)).T, color=colour)
+            if first.type == "reverse":
+                (marks["true source"],) = axes.plot(0, 0, **_SOURCE)
+            axes.set(
+                xlabel=f"East ({unit})",
+                ylabel=f"{'North' if up == 1 else 'Down'} ({unit})",
+                title=first.name[:32] * (up == 1),
+            )
+            axes.set_aspect("equal", "datalim")
+            axes.yaxis.set_inverted(up == 2)
+    figure.legend(marks.values(), marks, loc="outside upper center", ncols=min(3, columns + 1))
+    return figure
+
+
+def error_map(judge: Judge, columns: Columns) -> Figure:
+    values = {key: np.array(column) for key, column in columns.items()}
+    depths = np.unique(values["depth_km"])
+    depths = depths[np.unique(np.linspace(0, len(depths) - 1, 3).round().astype(int))]
+    shown = {"shift_km": "Systematic shift", "ellipse_major_km": "Ellipse's half axis", "depth_error_km": "Depth error"}
+    figure = Figure((TWO_COLUMNS, 3.1 * len(depths)), layout="compressed")
+    latitudes, longitudes = judge.frame.to_geographic(judge.stations)
+    for row, depth in zip(figure.subplots(len(depths), 3, squeeze=False, sharey=True), depths, strict=True):
+        level = values["depth_km"] == depth
+        for axes, (key, title) in zip(row, shown.items(), strict=True):
+            factor, unit = (1, "km") if np.any(values[key][level] > 1) else (1000, "m")
+            wrap = draw_values(
+                axes, values["lat"][level], values["lon"][level], factor * values[key][level], f"{title} ({unit})"
+            )
+            station_marks(axes, wrap(longitudes), latitudes, ())
+            axes.set_title(f"Sources at {depth:g} km")
+    return figure

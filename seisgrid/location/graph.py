@@ -1,0 +1,154 @@
+"""The stochastic graph: seeded random vertices, the links between them, and each source's travel-time table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from seisgrid.arrays import Floats, Integers
+from seisgrid.errors import InputError
+from seisgrid.location.job import GraphSection, Spread
+from seisgrid.location.kernels._rays import Medium, edge_times, shortest_paths
+from seisgrid.location.model import Body, Field, Layers, Solid, Tables
+
+MOST_VERTICES = 2_000_000
+MOST_LINKS = 40_000_000
+MOST_TABLE_ENTRIES = 30_000_000
+_DEFAULT_VERTICES = 14_000
+_DEFAULT_LINKS = 32
+_MOST_EDGE_VERTICES = 5_000
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The sources are the first vertices. Each link is listed once."""
+
+    vertices: Floats
+    starts: Integers
+    ends: Integers
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Boxes (lower and upper corner): `inner` around the region, and `outer` around all that rays may pass."""
+
+    inner: Floats
+    outer: Floats
+    settings: GraphSection
+    bodies: Sequence[tuple[Spread, Solid]]
+
+    def field(self, key: str, points: Floats) -> Floats:
+        """`density` or `radius`: the base value, overridden by layers, then by bodies. NaN is the default."""
+        values = np.full(len(points), getattr(self.settings, key) or np.nan)
+        for layer in sorted(self.settings.layer, key=lambda layer: layer.top):
+            values[points[:, 2] >= layer.top] = getattr(layer, key) or getattr(self.settings, key) or np.nan
+        given = [(getattr(spread, key), solid) for spread, solid in self.bodies if getattr(spread, key)]
+        if given:
+            shapes = Field(Layers(np.zeros(1), np.ones(1)), None, tuple(Body(solid, 1.0) for _, solid in given))
+            inside = Medium(shapes).bodies_at(points)
+            values = np.where(inside >= 0, np.array([value for value, _ in given])[inside], values)
+        return values
+
+
+def build_graph(sources: Floats, layout: Layout, edges_of: Sequence[Solid], tables: int) -> Graph:
+    """`edges_of` are the bodies that rays may wrap around, and get vertices along their edges."""
+    generator = np.random.default_rng(layout.settings.seed)
+    budget = min(_DEFAULT_VERTICES, max(MOST_TABLE_ENTRIES // (2 * tables), 2000))
+    spacing = (np.prod(np.ptp(layout.inner, axis=0)) / budget) ** (1 / 3)
+    vertices = np.vstack(
+        [sources, _scatter(layout, budget, generator), *_along_edges(edges_of, spacing / 3, generator)]
+    )
+    if len(vertices) * tables > MOST_TABLE_ENTRIES:
+        raise InputError(
+            f"graph: {len(vertices):,} vertices for each of {tables} tables pass the limit of "
+            f"{MOST_TABLE_ENTRIES:,} in all. Lower the density"
+        )
+
+    tree, radii = KDTree(vertices), layout.field("radius", vertices)
+    own, usual = np.flatnonzero(np.isfinite(radii)), np.flatnonzero(np.isnan(radii))
+    if tree.query_ball_point(vertices[own[::50]], radii[own[::50]], return_length=True).sum() * 50 > MOST_LINKS:
+        raise InputError(f"graph: it would have over {MOST_LINKS:,} links. Lower the radius or the density")
+    within = tree.query_ball_point(vertices[own], radii[own])
+    starts, ends = [np.repeat(own, [len(each) for each in within])], [np.concatenate([[], *within])]
+    # A source always gets its links, and more of them, as it may sit in a corner.
+    for chosen, count in ((usual, _DEFAULT_LINKS), (np.arange(len(sources)), 4 * _DEFAULT_LINKS)):
+        count = min(count, len(vertices))
+        starts.append(np.repeat(chosen, count))
+        ends.append(tree.query(vertices[chosen], count)[1].ravel())
+    pairs = np.sort(np.array([np.concatenate(starts), np.concatenate(ends)], np.int64), axis=0)
+    links = np.divmod(np.unique((pairs[0] * len(vertices) + pairs[1])[pairs[0] != pairs[1]]), len(vertices))
+    return Graph(vertices, links[0].astype(np.int32), links[1].astype(np.int32))
+
+
+def travel_time_tables(graph: Graph, field: Field, wanted: Integers, sources: int) -> Tables:
+    medium, count = Medium(field), len(graph.vertices)
+    rows = np.full(sources, -1)
+    rows[wanted] = np.arange(len(wanted))
+    times, parents = np.empty((len(wanted), count), np.float32), np.empty((len(wanted), count), np.int32)
+    if len(wanted):
+        # A zero would read as no link.
+        weights = np.tile(edge_times(medium, graph.vertices, graph.starts, graph.ends) + np.float32(1e-30), 2)
+        both_ways = (np.r_[graph.starts, graph.ends], np.r_[graph.ends, graph.starts])
+        links = sparse.csr_array((weights, both_ways), shape=(count, count))
+        offsets, targets = links.indptr.astype(np.int32), links.indices.astype(np.int32)
+        for row, source in enumerate(wanted):
+            shortest_paths(medium, graph.vertices, offsets, targets, links.data, source, times[row], parents[row])
+    return Tables(rows, times, parents)
+
+
+def _scatter(layout: Layout, budget: int, generator: np.random.Generator) -> Floats:
+    """Each density that occurs is sown over the box where it can hold, and kept where it does."""
+    inner, outer = layout.inner, layout.outer
+
+    def sown(box: Floats, count: float) -> Floats:
+        if count > MOST_VERTICES:
+            raise InputError(
+                f"graph: a density gives {count:,.0f} vertices, and the limit is {MOST_VERTICES:,}. It is per km³"
+            )
+        return generator.uniform(box[0], box[1], (round(count), 3))
+
+    beyond = sown(outer, 0.4 * budget)
+    usual = np.vstack([sown(inner, 0.6 * budget), beyond[np.any((beyond < inner[0]) | (beyond > inner[1]), axis=1)]])
+    parts = [usual[np.isnan(layout.field("density", usual))]]
+    tops = sorted(layer.top for layer in layout.settings.layer)
+    zones = [(layout.settings.density, outer)]
+    for layer in layout.settings.layer:
+        slab = outer.copy()
+        slab[:, 2] = np.clip([layer.top, next((top for top in tops if top > layer.top), np.inf)], *outer[:, 2])
+        zones.append((layer.density, slab))
+    zones += [
+        (spread.density, np.array([solid.triangles.min((0, 1)), solid.triangles.max((0, 1))]))
+        for spread, solid in layout.bodies
+    ]
+    for density in sorted({density for density, _ in zones if density}):
+        corners = np.vstack([box for own, box in zones if own == density])
+        box = np.array([corners.min(axis=0), corners.max(axis=0)])
+        points = sown(box, density * np.prod(np.ptp(box, axis=0)))
+        parts.append(points[layout.field("density", points) == density])
+    return np.vstack(parts)
+
+
+def _along_edges(solids: Sequence[Solid], spacing: float, generator: np.random.Generator) -> list[Floats]:
+    """Points just off each edge, on both sides.
+
+    Without them the graph could not tell near routes around a void apart.
+    """
+    if not solids:
+        return []
+    triangles = np.concatenate([solid.triangles for solid in solids])
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    starts, ends = triangles.reshape(-1, 3), np.roll(triangles, -1, axis=1).reshape(-1, 3)
+    lengths = np.linalg.norm(ends - starts, axis=1)
+    count = int(min(lengths.sum() / spacing + len(lengths), _MOST_EDGE_VERTICES))
+    edges = generator.choice(len(lengths), count, p=(lengths + spacing) / np.sum(lengths + spacing))
+    points = starts[edges] + generator.uniform(size=(count, 1)) * (ends - starts)[edges]
+    # Off the side, and past the edge, so that a link can turn the corner.
+    outwards = points - triangles[edges // 3].mean(axis=1)
+    outwards /= np.linalg.norm(outwards, axis=1, keepdims=True)
+    sides = generator.choice([-1, 1], (count, 1)) * normals[edges // 3]
+    # Near ones suit sharp edges; far ones let long links pass round a curved side.
+    offsets = min(spacing, np.median(lengths)) * 10 ** generator.uniform(-1.7, 0, (count, 1))
+    return [points + offsets * (sides + outwards)]

@@ -1,0 +1,1 @@
+"""Compiled travel times and the search for a hypocentre."""

@@ -1,0 +1,275 @@
+# Slowness at a point, and the time along a straight segment. Voids and the air take for ever.
+
+cdef struct Point:
+    double x
+    double y
+    double z
+
+cdef enum:
+    MOST_CROSSINGS = 256
+
+
+cdef inline Point between(Point a, Point b, double share) noexcept nogil:
+    return Point(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), a.z + share * (b.z - a.z))
+
+
+cdef inline Point minus(Point a, Point b) noexcept nogil:
+    return Point(a.x - b.x, a.y - b.y, a.z - b.z)
+
+
+cdef inline Point moved(Point a, Point direction, double step) noexcept nogil:
+    return Point(a.x + step * direction.x, a.y + step * direction.y, a.z + step * direction.z)
+
+
+cdef inline double dot(Point a, Point b) noexcept nogil:
+    return a.x * b.x + a.y * b.y + a.z * b.z
+
+
+cdef inline Point cross(Point a, Point b) noexcept nogil:
+    return Point(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+
+
+cdef inline double distance(Point a, Point b) noexcept nogil:
+    return sqrt(dot(minus(a, b), minus(a, b)))
+
+
+cdef inline Point unit(Point a) noexcept nogil:
+    return moved(Point(0, 0, 0), a, 1 / (sqrt(dot(a, a)) + 1e-300))
+
+
+cdef inline Py_ssize_t interval_of(const double* nodes, Py_ssize_t count, double value) noexcept nogil:
+    """The last node at or before the value, or 0."""
+    cdef Py_ssize_t low = 0, half
+    while count > 1:
+        half = count // 2
+        low += half if nodes[low + half] <= value else 0
+        count -= half
+    return low
+
+
+cdef inline Py_ssize_t cell_of(const double[::1] nodes, double value, double* share, double* rate) noexcept nogil:
+    cdef Py_ssize_t cell = interval_of(&nodes[0], nodes.shape[0] - 1, value)
+    rate[0] = 1 / (nodes[cell + 1] - nodes[cell])
+    share[0] = (value - nodes[cell]) * rate[0]
+    if share[0] < 0 or share[0] > 1:
+        share[0], rate[0] = share[0] > 1, 0
+    return cell
+
+
+cdef inline bint misses(const double* box, Point a, Point b) noexcept nogil:
+    return ((max(a.x, b.x) < box[0]) | (max(a.y, b.y) < box[1]) | (max(a.z, b.z) < box[2])
+            | (min(a.x, b.x) > box[3]) | (min(a.y, b.y) > box[4]) | (min(a.z, b.z) > box[5]))
+
+
+@cython.final
+cdef class Medium:
+    cdef bint is_layered, has_ground, has_features, has_solid_bodies
+    cdef const double[::1] tops, slownesses, times_down, node_x, node_y, node_z, body_slownesses, band_depths
+    cdef const double[:, :, ::1] velocities, triangles
+    cdef const double[:, ::1] axes, ground, body_boxes, triangle_boxes
+    cdef const Py_ssize_t[::1] body_bands, band_triangles
+    cdef double spacing, ground_x, ground_y, ground_step, lowest_ground
+    cdef Py_ssize_t bodies
+
+    def __init__(self, field):
+        self.is_layered = field.nodes is None
+        if self.is_layered:
+            self.tops, self.slownesses = field.layers.tops, 1 / field.layers.velocities
+            self.times_down = np.append(0, np.cumsum(np.diff(field.layers.tops) / field.layers.velocities[:len(self.tops) - 1]))
+        else:
+            nodes = field.nodes
+            self.node_x, self.node_y, self.node_z = nodes.x, nodes.y, nodes.z
+            self.velocities, self.axes = np.ascontiguousarray(nodes.velocities, float), nodes.axes
+            self.spacing = min([np.median(np.diff(each)) for each in (nodes.x, nodes.y, nodes.z)])
+        self.has_ground = field.ground is not None
+        if self.has_ground:
+            self.ground, self.ground_step = field.ground.depths, field.ground.step
+            self.ground_x, self.ground_y = field.ground.corner
+            self.lowest_ground = field.ground.depths.max()
+        self.bodies = len(field.bodies)
+        self.has_features = self.has_ground or self.bodies
+        self.has_solid_bodies = any([body.velocity for body in field.bodies])
+        if self.bodies:
+            solids = [body.solid for body in field.bodies]
+            triangles = np.concatenate([solid.triangles for solid in solids])
+            starts = np.cumsum([0] + [len(solid.triangles) for solid in solids])
+            self.triangles, self.triangle_boxes = triangles, np.hstack([triangles.min(1), triangles.max(1)])
+            self.body_boxes = np.array([[*solid.triangles.min((0, 1)), *solid.triangles.max((0, 1))] for solid in solids])
+            self.body_slownesses = np.array([1 / body.velocity if body.velocity else np.inf for body in field.bodies])
+            self.body_bands = np.cumsum([0] + [len(solid.depths) for solid in solids], dtype=np.intp)
+            self.band_depths = np.concatenate([solid.depths for solid in solids])
+            self.band_triangles = np.concatenate([s.bands + n for s, n in zip(solids, starts)]).astype(np.intp)
+
+    def velocities_at(self, const double[:, ::1] points):
+        """0 in a void and in the air."""
+        return 1 / np.array([self.slowness(Point(points[n, 0], points[n, 1], points[n, 2])) for n in range(len(points))])
+
+    def bodies_at(self, const double[:, ::1] points):
+        """The last body that holds each point, or −1."""
+        return np.array([self.body_at(Point(points[n, 0], points[n, 1], points[n, 2])) for n in range(len(points))], int)
+
+    def ground_depths(self, const double[:, ::1] points):
+        return np.array([self.ground_at(points[n, 0], points[n, 1]) for n in range(len(points))])
+
+    cdef inline double ground_at(self, double x, double y) noexcept nogil:
+        if not self.has_ground:
+            return -INFINITY
+        cdef double u = min(max((x - self.ground_x) / self.ground_step, 0.0), self.ground.shape[1] - 1.000001)
+        cdef double v = min(max((y - self.ground_y) / self.ground_step, 0.0), self.ground.shape[0] - 1.000001)
+        cdef Py_ssize_t i = <Py_ssize_t> u, j = <Py_ssize_t> v
+        cdef double south = self.ground[j, i] + (u - i) * (self.ground[j, i + 1] - self.ground[j, i])
+        cdef double north = self.ground[j + 1, i] + (u - i) * (self.ground[j + 1, i + 1] - self.ground[j + 1, i])
+        return south + (v - j) * (north - south)
+
+    cdef inline double node_slowness(self, Point p, Point* gradient) noexcept nogil:
+        cdef double u, v, w, du, dv, dw
+        cdef Py_ssize_t i = cell_of(self.node_x, self.axes[0, 0] * p.x + self.axes[0, 1] * p.y, &u, &du)
+        cdef Py_ssize_t j = cell_of(self.node_y, self.axes[1, 0] * p.x + self.axes[1, 1] * p.y, &v, &dv)
+        cdef Py_ssize_t k = cell_of(self.node_z, p.z, &w, &dw)
+        cdef const double* a = &self.velocities[k, j, i]
+        cdef const double* b = &self.velocities[k, j + 1, i]
+        cdef const double* c = &self.velocities[k + 1, j, i]
+        cdef const double* d = &self.velocities[k + 1, j + 1, i]
+        cdef double ea = a[1] - a[0], eb = b[1] - b[0], ec = c[1] - c[0], ed = d[1] - d[0]
+        cdef double va = a[0] + u * ea, vb = b[0] + u * eb, vc = c[0] + u * ec, vd = d[0] + u * ed
+        cdef double upper = va + v * (vb - va), lower = vc + v * (vd - vc)
+        cdef double slowness = 1 / (upper + w * (lower - upper)), factor = -slowness * slowness
+        du *= factor * ((1 - w) * (ea + v * (eb - ea)) + w * (ec + v * (ed - ec)))
+        dv *= factor * ((1 - w) * (vb - va) + w * (vd - vc))
+        gradient[0] = Point(du * self.axes[0, 0] + dv * self.axes[1, 0], du * self.axes[0, 1] + dv * self.axes[1, 1],
+                            factor * dw * (lower - upper))
+        return slowness
+
+    cdef inline Py_ssize_t layer_at(self, double z) noexcept nogil:
+        return interval_of(&self.tops[0], self.tops.shape[0], z)
+
+    cdef double slowness(self, Point p) noexcept nogil:
+        cdef Point unused
+        if p.z < self.ground_at(p.x, p.y):
+            return INFINITY
+        cdef Py_ssize_t body = self.body_at(p)
+        if body >= 0:
+            return self.body_slownesses[body]
+        return self.slownesses[self.layer_at(p.z)] if self.is_layered else self.node_slowness(p, &unused)
+
+    cdef Py_ssize_t body_at(self, Point p) noexcept nogil:
+        """Counts the sides that a line eastwards from the point meets, at the point's depth."""
+        cdef Py_ssize_t body, band, n
+        cdef bint inside
+        cdef const Point* corners
+        cdef Point one, other
+        cdef double share
+        for body in range(self.bodies - 1, -1, -1):
+            if misses(&self.body_boxes[body, 0], p, p):
+                continue
+            band = self.body_bands[body]
+            band += interval_of(&self.band_depths[band], self.body_bands[body + 1] - band - 1, p.z)
+            inside = False
+            for n in range(self.band_triangles[band], self.band_triangles[band + 1]):
+                if self.triangle_boxes[n, 1] <= p.y <= self.triangle_boxes[n, 4]:
+                    corners = <const Point*> &self.triangles[n, 0, 0]
+                    share = (p.z - corners[0].z) / (corners[1].z - corners[0].z)
+                    one, other = between(corners[0], corners[1], share), between(corners[0], corners[2], share)
+                    if (one.y > p.y) != (other.y > p.y):
+                        inside ^= p.x < one.x + (p.y - one.y) / (other.y - one.y) * (other.x - one.x)
+            if inside:
+                return body
+        return -1
+
+    cdef double background_time(self, Point a, Point b) noexcept nogil:
+        """Through the layers or the nodes alone."""
+        cdef double length = distance(a, b), total = 0
+        cdef Py_ssize_t upper, lower, pieces, n
+        cdef Point unused
+        if self.is_layered:
+            upper, lower = self.layer_at(a.z), self.layer_at(b.z)
+            if upper == lower:
+                return length * self.slownesses[upper]
+            total = self.times_down[lower] + (b.z - self.tops[lower]) * self.slownesses[lower]
+            total -= self.times_down[upper] + (a.z - self.tops[upper]) * self.slownesses[upper]
+            return length * total / (b.z - a.z)
+        pieces = min(1 + <Py_ssize_t> (length / (2 * self.spacing)), 24)
+        for n in range(pieces):
+            # Two-point Gauss–Legendre.
+            total += self.node_slowness(between(a, b, (n + 0.21132486540518713) / pieces), &unused)
+            total += self.node_slowness(between(a, b, (n + 0.78867513459481287) / pieces), &unused)
+        return length * total / (2 * pieces)
+
+    cdef bint meets_air(self, Point a, Point b) noexcept nogil:
+        if not self.has_ground or min(a.z, b.z) >= self.lowest_ground:
+            return False
+        if a.z > b.z:
+            a, b = b, a
+        if b.z > self.lowest_ground:
+            b = between(a, b, (self.lowest_ground - a.z) / (b.z - a.z))
+        cdef Py_ssize_t n, steps = 1 + <Py_ssize_t> (4 * hypot(a.x - b.x, a.y - b.y) / self.ground_step)
+        cdef Point p
+        for n in range(steps + 1):
+            p = between(a, b, n / <double> steps)
+            if p.z < self.ground_at(p.x, p.y) - 1e-12:
+                return True
+        return False
+
+    cdef int crossings(self, Point a, Point b, double* shares) noexcept nogil:
+        """Where, from 0 to 1 and in order, the segment may pass into or out of a body. −1 if it is near none."""
+        cdef Py_ssize_t body, n, cap
+        cdef int count = 0, k
+        cdef bint near = False
+        cdef Point along = minus(b, a), edge, other_edge, normal, offset
+        cdef const Point* corners
+        cdef double determinant, u, v, share
+        for body in range(self.bodies):
+            if misses(&self.body_boxes[body, 0], a, b):
+                continue
+            near = True
+            for cap in range(2):
+                share = (self.body_boxes[body, 2 + 3 * cap] - a.z) / along.z
+                if 0 < share < 1 and count < MOST_CROSSINGS:
+                    shares[count] = share
+                    count += 1
+            for n in range(self.band_triangles[self.body_bands[body]], self.band_triangles[self.body_bands[body + 1] - 1]):
+                if misses(&self.triangle_boxes[n, 0], a, b):
+                    continue
+                corners = <const Point*> &self.triangles[n, 0, 0]
+                edge, other_edge, offset = minus(corners[1], corners[0]), minus(corners[2], corners[0]), minus(a, corners[0])
+                normal = cross(along, other_edge)
+                determinant = 1 / dot(edge, normal)
+                u = dot(offset, normal) * determinant
+                if not -1e-9 <= u <= 1 + 1e-9:
+                    continue
+                normal = cross(offset, edge)
+                v, share = dot(along, normal) * determinant, dot(other_edge, normal) * determinant
+                if v >= -1e-9 and u + v <= 1 + 1e-9 and 0 < share < 1 and count < MOST_CROSSINGS:
+                    shares[count] = share
+                    count += 1
+        for n in range(1, count):
+            share, k = shares[n], n
+            while k and shares[k - 1] > share:
+                shares[k] = shares[k - 1]
+                k -= 1
+            shares[k] = share
+        return count if near else -1
+
+    cdef double segment_time(self, Point a, Point b) noexcept nogil:
+        cdef double shares[MOST_CROSSINGS + 1]
+        if not self.has_features:
+            return self.background_time(a, b)
+        if self.meets_air(a, b):
+            return INFINITY
+        cdef int n, count = self.crossings(a, b, shares)
+        if count < 0:
+            return self.background_time(a, b)
+        cdef double total = 0, start = 0, length = distance(a, b)
+        cdef Py_ssize_t body
+        shares[count] = 1
+        for n in range(count + 1):
+            if shares[n] - start > 1e-12:
+                body = self.body_at(between(a, b, (start + shares[n]) / 2))
+                if body < 0:
+                    total += self.background_time(between(a, b, start), between(a, b, shares[n]))
+                elif self.body_slownesses[body] == INFINITY:
+                    return INFINITY
+                else:
+                    total += (shares[n] - start) * length * self.body_slownesses[body]
+            start = shares[n]
+        return total

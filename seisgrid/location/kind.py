@@ -1,0 +1,39 @@
+"""The head node's side of the kind: see `seisgrid.batch.kinds.JobKind`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+
+from seisgrid.batch.kinds import Block, Identity, Outputs, Workload
+from seisgrid.formats.settings import Document
+from seisgrid.location.fields import VELOCITY_FILE_KEYS
+from seisgrid.location.job import Job
+
+
+def identify(document: Document) -> Identity:
+    models = (f"{model}.{key}" for model in ("velocity", "true_velocity") for key in VELOCITY_FILE_KEYS)
+    return Identity.of(document, document.checked(Job), ("picks", "tasks", "stations", "region.topography", *models))
+
+
+def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
+    from seisgrid.location.preparation import freeze_job
+
+    return freeze_job(document, identity.files, frozen)
+
+
+def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
+    from seisgrid.location.merging import merge_blocks
+
+    return merge_blocks(frozen, blocks, outputs)
+
+
+def headline(summary: dict[str, Any]) -> list[str]:
+    lines = [summary["explanation"]]
+    for task in summary["reverse"]:
+        found = "shifted {shift_km:.3g} km, with an ellipse of {ellipse_major_km:.3g} by {ellipse_minor_km:.3g} km"
+        lines.append(f"  {task['name']}: {task['note'] if task['shift_km'] is None else found.format(**task)}")
+    for ray in summary["rays"]:
+        found = "{time_s:.5g} s over {distance_km:.5g} km"
+        lines.append(f"  {ray['name']}, {ray['model']} model: {ray['note'] or found.format(**ray)}")
+    return lines + [f"Warning: {warning}" for warning in summary["warnings"]]

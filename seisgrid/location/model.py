@@ -1,0 +1,92 @@
+"""A velocity model and its graph, as plain arrays. Lengths are in km: x east, y north, z down from sea level."""
+
+from dataclasses import dataclass
+
+from seisgrid.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Each velocity holds from its top down to the next. The first also holds above."""
+
+    tops: Floats
+    velocities: Floats
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Trilinear `velocities` (z, y, x), constant beyond the outer nodes.
+
+    The rows of `axes` are x and y as (east, north).
+    """
+
+    x: Floats
+    y: Floats
+    z: Floats
+    velocities: Floats
+    axes: Floats
+
+
+@dataclass(frozen=True)
+class Solid:
+    """A body's sides, between contours at `depths`. Those of band k are `triangles[bands[k]:bands[k + 1]]`.
+
+    A triangle is its apex on one contour, then its base on the other.
+    """
+
+    depths: Floats
+    bands: Integers
+    triangles: Floats
+
+
+@dataclass(frozen=True)
+class Body:
+    """A `velocity` of 0 is a void."""
+
+    solid: Solid
+    velocity: float
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The depth (y, x) of the surface on an even mesh from `corner`, with `step` km between nodes. Above it is air."""
+
+    corner: Floats
+    step: float
+    depths: Floats
+
+
+@dataclass(frozen=True)
+class Field:
+    """One wave's velocity: layers or nodes, overridden by bodies, of which a later one wins."""
+
+    layers: Layers | None
+    nodes: Nodes | None
+    bodies: tuple[Body, ...] = ()
+    ground: Ground | None = None
+
+
+@dataclass(frozen=True)
+class Tables:
+    """For each source, the time to each vertex and the vertex before it on the way.
+
+    `rows[source]` is −1 if it has none.
+    """
+
+    rows: Integers
+    times: Floats
+    parents: Integers
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where hypocentres may lie. `mesh` (v, u, 2) gives x and y on an even mesh of latitude and longitude.
+
+    `vertices` are those of the graph that the search starts from, and `places` their (u, v) from 0 to 1.
+    """
+
+    mesh: Floats
+    top: float
+    bottom: float
+    vertices: Integers
+    places: Floats

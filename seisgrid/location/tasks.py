@@ -1,0 +1,140 @@
+"""Every task of a job, from its pick files, its own tables and files in the `name=value` language."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from seisgrid.errors import InputError
+from seisgrid.formats.name_value import Item, read_items
+from seisgrid.formats.picks import Pick, read_picks
+from seisgrid.formats.settings import Document, nearest_hint
+from seisgrid.formats.tables import parse_number
+from seisgrid.formats.times import posix_time
+from seisgrid.location.job import MOST_TESTS, Job
+
+TaskType = Literal["event", "reverse", "map", "ray"]
+_TASK_KEYS = ("station", "tests", "model", "fi", "ld", "d", "from", "to", "wave")
+_STATION_KEYS = ("name", "tp", "ts", "errp", "errs", "p", "s")
+
+
+@dataclass(frozen=True)
+class Task:
+    """`points` are (latitude, longitude, depth): a made-up source, or a ray's two ends.
+
+    The picks of a made-up source have no times, and a ray has one pick, for its phase.
+    """
+
+    type: TaskType
+    name: str
+    picks: Sequence[Pick] = field(default_factory=list)
+    points: tuple[tuple[float, ...], ...] = ()
+    tests: int = 0
+    model: str = "assumed"
+
+
+def gather_tasks(document: Document, job: Job, files: Mapping[str, list[Path]], codes: Sequence[str]) -> Iterator[Task]:
+    def every_pick(stations: Sequence[str]) -> list[Pick]:
+        return [Pick(code, phase, 0.0) for code in stations for phase in dict.fromkeys(job.phases)]
+
+    if job.picks:
+        for event in read_picks(files["picks"], job.date_order):
+            yield Task("event", event.name, event.picks, tests=job.tests, model=job.model)
+    for path in files.get("tasks", ()):
+        yield _from_language(path, job)
+    for number, reverse in enumerate(job.reverse, 1):
+        for code in set(reverse.stations or ()) - set(codes):
+            raise document.error(
+                f"reverse[{number}].stations", f"{code!r} is not in the list. {nearest_hint(code, codes)}"
+            )
+        yield Task(
+            "reverse",
+            reverse.name or f"reverse {number}",
+            every_pick(reverse.stations or codes),
+            (reverse.source,),
+            reverse.tests,
+        )
+    for number, ray in enumerate(job.ray, 1):
+        yield Task(
+            "ray", ray.name or f"ray {number}", [Pick("", ray.phase, 0.0)], (ray.start, ray.end), model=job.model
+        )
+    if grid := job.error_map:
+        picks = every_pick(codes)
+        for source in ((y, x, z) for z in grid.depth for y in grid.latitude for x in grid.longitude):
+            yield Task("map", "", picks, (source,), grid.tests)
+
+
+class _Items:
+    """One list of assignments, checked against the names that it may hold."""
+
+    def __init__(self, path: Path, item: Item, known: Sequence[str]) -> None:
+        self._path, self._line = path, item.line
+        if isinstance(item.value, str):
+            raise self.error(item, "must be a list in brackets")
+        self.items = item.value
+        for each in self.items:
+            if each.name not in known:
+                raise self.error(each, f"is not expected here. {nearest_hint(each.name or '', known)}")
+        self.named = {each.name: each for each in self.items}
+
+    def error(self, item: Item, problem: str) -> InputError:
+        return InputError(f"{self._path}, line {item.line}: {item.name or str(item.value)[:30]} {problem.rstrip('.')}.")
+
+    def text(self, name: str, choices: Sequence[str] = (), default: str | None = None) -> str:
+        item = self.named.get(name)
+        if item is None and default is None:
+            raise InputError(f"{self._path}, line {self._line}: `{name}` is missing.")
+        if item and (not isinstance(item.value, str) or (choices and item.value.lower() not in choices)):
+            raise self.error(item, f"must be {' or '.join(choices) or 'one value'}")
+        return str(item.value if item else default)
+
+    def number(self, name: str, low: float, high: float, default: float | None = None) -> float:
+        value = parse_number(self.text(name, default=None if default is None else str(default)))
+        if value is None or not low <= value <= high:
+            raise self.error(self.named[name], f"must be a number from {low:g} to {high:g}")
+        return value
+
+    def point(self) -> tuple[float, ...]:
+        return self.number("fi", -90, 90), self.number("ld", -360, 360), self.number("d", -10, 800)
+
+    def time(self, name: str) -> float:
+        item = self.named[name]
+        try:
+            year, month, day, hour, minute, second = (str(each.value) for each in item.value if isinstance(each, Item))
+            return posix_time(int(year), int(month), int(day), int(hour), int(minute), float(second))
+        except (ValueError, OverflowError):
+            raise self.error(item, "must be (year month day hour minute second)") from None
+
+
+def _from_language(path: Path, job: Job) -> Task:
+    """A file is one task: a ray if it has `from` and `to`, a reverse location if it has `Fi`, else a location by
+    times.
+    """
+    task = _Items(path, Item("task", read_items(path), 1), _TASK_KEYS)
+    model = {"1": "true", "2": "assumed", "": job.model}[task.text("model", ("1", "2"), "")]
+    if "from" in task.named or "to" in task.named:
+        ends = (
+            _Items(path, task.named.get(end, Item(end, [], 1)), ("fi", "ld", "d")).point() for end in ("from", "to")
+        )
+        return Task(
+            "ray", path.stem, [Pick("", task.text("wave", ("p", "s"), "p").upper(), 0.0)], tuple(ends), model=model
+        )
+    is_reverse, picks = bool({"fi", "ld", "d"} & set(task.named)), []
+    for station in (_Items(path, item, _STATION_KEYS) for item in task.items if item.name == "station"):
+        for phase in "ps":
+            error = station.number(f"err{phase}", -1, 1000, 0)
+            if (
+                station.text(phase, ("yes", "no"), "no").lower() == "yes"
+                if is_reverse
+                else f"t{phase}" in station.named
+            ):
+                time = 0.0 if is_reverse else station.time(f"t{phase}")
+                picks.append(Pick(station.text("name"), phase.upper(), time, error if error > 0 else None))
+    if not picks:
+        raise InputError(f"{path}: names no station with {'p=yes or s=yes' if is_reverse else 'a time tp or ts'}.")
+    tests = int(task.number("tests", 0, MOST_TESTS, job.tests))
+    return (
+        Task("reverse", path.stem, picks, (task.point(),), tests)
+        if is_reverse
+        else Task("event", path.stem, picks, (), tests, model)
+    )

@@ -1,0 +1,26 @@
+"""The worker's side of the kind: a unit is one search for a design, or one chunk of the sources."""
+
+from functools import cache
+
+import h5py
+
+from seisgrid.batch.kinds import Computer
+from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.network.evaluation import evaluate
+from seisgrid.network.frozen import Study
+from seisgrid.network.search import make_placer, search
+
+
+def open_computer(frozen: h5py.Group) -> Computer:
+    study = thaw(frozen, "study", Study)
+    chunks, placer = study.chunks, cache(lambda: make_placer(study))
+
+    def compute(units: range, block: h5py.Group) -> None:
+        for unit in units:
+            if unit < study.searches:
+                freeze(block, str(unit), search(study, placer(), unit))
+            else:
+                sources = study.sources.take(chunks[unit - study.searches])
+                freeze(block, str(unit), evaluate(sources, study.stations, study.setting))
+
+    return compute

@@ -1,0 +1,132 @@
+"""Burmin's guaranteed bound, and what else a network offers at each source: the plain definitions.
+
+If no pick is wrong by more than ρ|Δτ|, the linear solution (X, Y, v t0) is off by at most J |Δτ|, with
+J = ‖K⁺‖ ‖R v ρ‖ in km/s. K's rows are (x, y, −R) less their mean. On the sphere they are the
+stations' unit vectors, and sin Δ stands for R.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisgrid.arrays import Floats, Integers
+from seisgrid.location.gap import azimuthal_gap
+from seisgrid.network.frozen import Setting, Sources, Stations
+from seisgrid.network.sphere import EARTH_RADIUS, local_axes
+
+FAULTS = (
+    "",
+    "too few stations detect it",
+    "the stations that count lie on one line",
+    "the stations that count are all at one distance from it, or on one conic about it",
+    "the stations that count lie on one great circle",
+    "a source at the stations' level has no bound on its depth",
+)
+# Below this ratio of K's singular values, rounding of the coordinates decides the answer.
+SINGULAR = 1e-4
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One value a source; infinite where there is no bound. `faults` point into FAULTS.
+
+    `critical` is the station whose loss raises J most, or −1. `losses` (stations, 4) sums over the
+    sources, by their weights: the log of J's growth, the weight that has one, the weight that loses its
+    bound, and the rise of the least magnitude.
+    """
+
+    bound: Floats
+    depth_bound: Floats
+    inverse_norm: Floats
+    condition: Floats
+    gap: Floats
+    min_magnitude: Floats
+    counted: Integers
+    faults: Integers
+    critical: Integers
+    losses: Floats
+
+
+def evaluate(sources: Sources, stations: Stations, setting: Setting) -> Evaluation:
+    east, north, up = np.einsum("sij,nj->isn", local_axes(sources.latitudes, sources.longitudes), stations.vectors)
+    arcs, azimuths = np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
+    epicentral = EARTH_RADIUS * arcs
+    thresholds = stations.terms + setting.calibration(epicentral, sources.depths)
+    counts = np.ones(arcs.shape, bool) if setting.magnitude is None else thresholds <= setting.magnitude
+    # The linear system puts the stations at one level.
+    depths = sources.depths + stations.elevations.mean()
+    if setting.on_sphere:
+        rows, levers = np.broadcast_to(stations.vectors, (*arcs.shape, 3)), np.sin(arcs)
+    else:
+        levers = np.hypot(epicentral, depths[:, None])
+        rows = np.stack([epicentral * np.sin(azimuths), epicentral * np.cos(azimuths), -levers], axis=-1)
+    counted = counts.sum(axis=1)
+    mean = np.sum(rows * counts[..., None], axis=1) / np.maximum(counted, 1)[:, None] * (not setting.on_sphere)
+    matrix = (rows - mean[:, None]) * counts[..., None]
+    normal, squares = matrix.mT @ matrix, (levers * setting.velocity * stations.errors) ** 2 * counts
+    least_count = 3 if setting.on_sphere else 4
+    inverse_norm, condition = _conditioning(normal, counted >= least_count)
+    bound = _times(inverse_norm, np.sqrt(squares.sum(axis=1)))
+
+    growth = 1.0 if setting.on_sphere else (counted / np.maximum(counted - 1, 1))[:, None, None, None]
+    without = normal[:, None] - growth * matrix[..., :, None] * matrix[..., None, :]
+    rest = np.sqrt(np.maximum(squares.sum(axis=1, keepdims=True) - squares, 0))
+    bounds_without = _times(_conditioning(without, counted[:, None] - counts >= least_count)[0], rest)
+
+    flat = np.linalg.eigvalsh(normal[:, :2, :2])
+    causes = [
+        counted < least_count,
+        np.isfinite(bound),
+        setting.on_sphere,
+        flat[:, 0] <= SINGULAR**2 * 1e2 * flat[:, 1],
+    ]
+    faults = np.select(causes, [1, 0, 4, 2], 3)
+    depth_bound = np.full(len(bound), np.inf)
+    if not setting.on_sphere:
+        faults[(faults == 0) & (abs(depths) < 1e-9)] = 5
+        good = faults == 0
+        # Depth follows from the mean of R² − d², and is linear in the timing errors to first order.
+        through_solution = (matrix[good] @ np.linalg.solve(normal[good], mean[good, :, None]))[..., 0]
+        leverage = abs(1 / counted[good, None] - through_solution) * np.sqrt(squares[good])
+        depth_bound[good] = leverage.sum(axis=1) / abs(depths[good])
+
+    min_magnitude, rises = _detection(thresholds, setting.min_stations)
+    return Evaluation(
+        bound=bound,
+        depth_bound=depth_bound,
+        inverse_norm=inverse_norm,
+        condition=condition,
+        gap=azimuthal_gap(np.where(counts & (epicentral > 1e-6), np.degrees(azimuths), np.nan)),
+        min_magnitude=min_magnitude,
+        counted=counted,
+        faults=faults,
+        critical=np.where(np.isfinite(bound), np.argmax(bounds_without, axis=1), -1),
+        losses=_losses(sources.weights, bound, bounds_without, rises),
+    )
+
+
+def _conditioning(normal: Floats, enough: Floats) -> tuple[Floats, Floats]:
+    """‖K⁺‖ and K's condition number, from KᵀK."""
+    strengths = np.linalg.eigvalsh(normal)
+    sound = enough & (strengths[..., 0] > SINGULAR**2 * strengths[..., -1])
+    least = np.sqrt(np.where(sound, strengths[..., 0], 1))
+    return np.where(sound, 1 / least, np.inf), np.where(sound, np.sqrt(abs(strengths[..., -1])) / least, np.inf)
+
+
+def _times(norm: Floats, size: Floats) -> Floats:
+    return norm * np.where(np.isfinite(norm), size, 1)
+
+
+def _detection(thresholds: Floats, needed: int) -> tuple[Floats, Floats]:
+    """The least magnitude that `needed` stations detect, and how much it rises without each station."""
+    ordered = np.pad(np.sort(thresholds, axis=1), ((0, 0), (0, needed + 1)), constant_values=np.inf)
+    least, following = ordered[:, needed - 1], ordered[:, needed]
+    rise = np.subtract(following, least, out=np.zeros(len(least)), where=np.isfinite(following))
+    return np.where(np.isnan(thresholds[:, 0]), np.nan, least), (thresholds <= least[:, None]) * rise[:, None]
+
+
+def _losses(weights: Floats, bound: Floats, bounds_without: Floats, rises: Floats) -> Floats:
+    had = (np.isfinite(bound) & (bound > 0))[:, None]
+    keeps = had & np.isfinite(bounds_without) & (bounds_without > 0)
+    ratios = np.divide(bounds_without, bound[:, None], out=np.ones(keeps.shape), where=keeps)
+    return np.stack([weights @ each for each in (np.log(ratios), keeps, had & ~keeps, rises)], axis=1)

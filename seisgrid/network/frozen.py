@@ -1,0 +1,128 @@
+"""What preparation freezes into input.h5. Angles are in degrees and lengths in km."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisgrid.arrays import Floats, Integers
+
+SOURCES_PER_UNIT = 128
+
+
+@dataclass(frozen=True)
+class Sources:
+    latitudes: Floats
+    longitudes: Floats
+    depths: Floats
+    weights: Floats
+
+    def take(self, places: slice) -> "Sources":
+        return Sources(self.latitudes[places], self.longitudes[places], self.depths[places], self.weights[places])
+
+
+@dataclass(frozen=True)
+class Stations:
+    """`vectors` are unit vectors. A station detects magnitudes from `terms` plus the calibration; NaN is unknown.
+
+    `errors` are the ρ that scale each station's timing error.
+    """
+
+    vectors: Floats
+    elevations: Floats
+    terms: Floats
+    errors: Floats
+
+    def take(self, places: Integers) -> "Stations":
+        return Stations(self.vectors[places], self.elevations[places], self.terms[places], self.errors[places])
+
+    def __add__(self, other: "Stations") -> "Stations":
+        return Stations(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in self.__annotations__))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """σ(Δ, h). With no table it is a lg R + b R + c, of the hypocentral distance R and the three `coefficients`."""
+
+    coefficients: Floats
+    distances: Floats | None = None
+    depths: Floats | None = None
+    table: Floats | None = None
+
+    def __call__(self, epicentral: Floats, depths: Floats) -> Floats:
+        """`epicentral` is (sources, stations). Beyond a table's last distance nothing is detected."""
+        if self.table is None or self.distances is None or self.depths is None:
+            distance = np.maximum(np.hypot(epicentral, depths[:, None]), 1e-3)
+            return self.coefficients[0] * np.log10(distance) + self.coefficients[1] * distance + self.coefficients[2]
+        values = np.zeros_like(epicentral)
+        for row, share in zip(self.table, np.eye(len(self.depths)), strict=True):
+            values += np.interp(depths, self.depths, share)[:, None] * np.interp(epicentral, self.distances, row)
+        return np.where(epicentral > self.distances[-1], np.inf, values)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`magnitude` is that of the sources, which decides the stations that count; with None all do."""
+
+    on_sphere: bool
+    velocity: float
+    calibration: Calibration
+    magnitude: float | None
+    min_stations: int
+
+
+@dataclass(frozen=True)
+class Area:
+    """Where new stations may stand: in the `box` (south, north, west, east), within `reach` (a chord) of `centre`,
+    inside a polygon that is `allowed` if there is one, and inside none that is not.
+
+    Polygon k is the rings `polygons[k]` up to `polygons[k + 1]`, and so are rings of `points` (longitude, latitude).
+    """
+
+    box: Floats
+    centre: Floats
+    reach: float
+    points: Floats
+    rings: Integers
+    polygons: Integers
+    allowed: Integers
+
+
+@dataclass(frozen=True)
+class Design:
+    """If `is_free`, stations may leave the `sites`, which then only seed the search, for anywhere in the area.
+
+    `gradients` (existing stations and sites, sources, 3) come from a velocity model; None is straight rays.
+    `fallback` are sites that keep the `spacing`, a chord. Each search is a number of stations and a seed.
+    """
+
+    criterion: str
+    worst_case: bool
+    sites: Stations
+    is_free: bool
+    area: Area
+    spacing: float
+    fallback: Integers
+    gradients: Floats | None
+    counts: Integers
+    seed: int
+    steps_per_station: int
+
+
+@dataclass(frozen=True)
+class Study:
+    """The first units are the design's searches, and the rest evaluate the existing network."""
+
+    sources: Sources
+    stations: Stations
+    setting: Setting
+    design: Design | None
+
+    @property
+    def searches(self) -> int:
+        return len(self.design.counts) if self.design else 0
+
+    @property
+    def chunks(self) -> list[slice]:
+        return [
+            slice(first, first + SOURCES_PER_UNIT) for first in range(0, len(self.sources.depths), SOURCES_PER_UNIT)
+        ]

@@ -1,0 +1,1 @@
+"""The compiled objective and its optimiser."""

@@ -1,0 +1,42 @@
+"""The head node's side of the kind: see `seisgrid.batch.kinds.JobKind`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+
+from seisgrid.batch.kinds import Block, Identity, Outputs, Workload
+from seisgrid.formats.settings import Document
+from seisgrid.location.fields import VELOCITY_FILE_KEYS
+from seisgrid.network.job import Job
+
+_FILE_KEYS = (
+    "stations",
+    "sources.file",
+    "detection.calibration.file",
+    "design.sites",
+    "design.region",
+    "design.exclude",
+)
+
+
+def identify(document: Document) -> Identity:
+    return Identity.of(
+        document, document.checked(Job), (*_FILE_KEYS, *(f"velocity.{key}" for key in VELOCITY_FILE_KEYS))
+    )
+
+
+def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
+    from seisgrid.network.preparation import freeze_job
+
+    return freeze_job(document, identity.files, frozen)
+
+
+def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
+    from seisgrid.network.merging import merge_blocks
+
+    return merge_blocks(frozen, blocks, outputs)
+
+
+def headline(summary: dict[str, Any]) -> list[str]:
+    return list(summary["explanation"])
