@@ -12,17 +12,23 @@ from seisgrid.errors import InputError
 from seisgrid.formats.text import read_text
 
 LARGEST_FILE_BYTES = 50 * 2**20
+MOST_POSITIONS = 2_000_000
+_WITHOUT_AREA = ("point", "multipoint", "linestring", "multilinestring")
 
 
 def read_polygons(path: Path) -> list[list[Floats]]:
     """Each polygon is its rings of (longitude, latitude): the outline, then any holes. Other shapes are passed over."""
+    text = read_text(path, LARGEST_FILE_BYTES)
+    # Parsed, a list takes thirty times the room of its brackets.
+    if text.count("[") + text.count("{") > MOST_POSITIONS:
+        raise InputError(f"{path}: has more than the limit of {MOST_POSITIONS:,} positions. Simplify its outlines.")
     try:
-        polygons = [
-            [_ring(ring) for ring in rings] for rings in _polygons(json.loads(read_text(path, LARGEST_FILE_BYTES)))
-        ]
+        polygons = [[_ring(ring) for ring in rings] for rings in _polygons(json.loads(text))]
     except RecursionError:
         raise InputError(f"{path}: its lists are nested too deeply.") from None
-    except (ValueError, KeyError, TypeError, AttributeError, IndexError, OverflowError) as error:
+    except KeyError as error:
+        raise InputError(f"{path}: is not valid GeoJSON: an object lacks {error}.") from None
+    except (ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
         raise InputError(f"{path}: is not valid GeoJSON: {error}.") from None
     if not any(polygons):
         raise InputError(f"{path}: holds no Polygon or MultiPolygon.")
@@ -30,14 +36,20 @@ def read_polygons(path: Path) -> list[list[Floats]]:
 
 
 def _polygons(shape: Any) -> Iterator[Any]:
-    kind = shape["type"] if shape else None
-    if kind == "Polygon":
+    if shape is None:
+        return
+    if not isinstance(shape, dict):
+        raise ValueError(f'a shape is an object with a "type", not {repr(shape)[:40]}')
+    kind = str(shape["type"]).strip().lower()
+    if kind == "polygon":
         yield shape["coordinates"]
-    elif kind == "MultiPolygon":
+    elif kind == "multipolygon":
         yield from shape["coordinates"]
-    elif kind in ("Feature", "FeatureCollection", "GeometryCollection"):
+    elif kind in ("feature", "featurecollection", "geometrycollection"):
         for part in shape.get("features") or shape.get("geometries") or [shape.get("geometry")]:
             yield from _polygons(part)
+    elif kind not in _WITHOUT_AREA:
+        raise ValueError(f"{repr(shape['type'])[:40]} is not one of its types, such as Polygon")
 
 
 def _ring(positions: Any) -> Floats:

@@ -12,7 +12,7 @@ DEEPEST_NESTING = 20
 _TOKEN = re.compile(r"(?P<skip>\s+|\{[^}]*\})|'(?P<text>[^'\n]*)'|(?P<mark>[=()])|(?P<word>[^\s=(){}']+)|(?P<stray>.)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Item:
     """`name=value`, or a bare value in a list. Names are in lower case; numbers stay text until they are asked for."""
 
@@ -39,10 +39,9 @@ def read_items(path: Path) -> list[Item]:
         elif token[0] == "(":
             lists.append([])
             current.append(Item(name, lists[-1], line))
-            name, problem = (
-                None,
-                f"lists are nested over {DEEPEST_NESTING} deep" if len(lists) > DEEPEST_NESTING else None,
-            )
+            name = None
+            if len(lists) - 1 > DEEPEST_NESTING:
+                problem = f"lists are nested over {DEEPEST_NESTING} deep"
         elif token[0] == ")":
             lists.pop()
             problem = f"{name} has no value" if name else None if lists else ") closes no list"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.tables import LARGEST_TABLE_BYTES, parse_number, read_table
+from seisgrid.formats.tables import LARGEST_TABLE_BYTES, parse_number, read_table, split_lines
 from seisgrid.formats.text import is_xml, read_text
 from seisgrid.formats.times import DateOrder, date_order_of, parse_time, posix_time
 
@@ -57,7 +57,8 @@ def read_picks(paths: Sequence[Path], order: DateOrder | None = None) -> list[Pi
             found = _from_nlloc(path, text) if _NLLOC_PICK.search(text[:100_000]) else _from_table(path, text, order)
         for event in found:
             name = event.name or str(len(events) + 1)
-            name = f"{name} ({len(events) + 1})" if name in events else name
+            while name in events:
+                name = f"{name} ({len(events) + 1})"
             events[name] = PickedEvent(name, event.picks)
         if len(events) == before:
             raise InputError(f"{path}: holds no event.")
@@ -92,11 +93,15 @@ def _numbers(words: Sequence[str], count: int) -> list[float]:
     return values
 
 
+def _mostly_numbers(words: Sequence[str]) -> bool:
+    return sum(parse_number(word) is not None for word in words) > 0.75 * len(words)
+
+
 def _from_hypodd(path: Path, text: str) -> Iterator[PickedEvent]:
     """The header's origin serves only as the time that the picks count from."""
     events: list[PickedEvent] = []
     reference = 0.0
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(split_lines(path, text), 1):
         words = line.replace("#", "# ", 1).split()
         try:
             if words[:1] == ["#"] and (events or _HYPODD_HEADER.match(line)) and words[1:2] and words[1].isdecimal():
@@ -104,9 +109,12 @@ def _from_hypodd(path: Path, text: str) -> Iterator[PickedEvent]:
                 year += 0 if year > 99 else 1900 if year > 50 else 2000
                 reference = posix_time(int(year), int(month), int(day), int(hour), int(minute), second)
                 events.append(PickedEvent(words[14] if len(words) > 14 else ""))
+            elif len(words) > 8 and not words[3].isalpha() and _mostly_numbers(words):
+                # Taken for a comment or a pick, it would hand its picks to the event before.
+                raise ValueError("an event starts with #, year, month, day, hour, minute and second")
             elif words and words[0] != "#" and events:
                 seconds, weight = _numbers(words[1:3], 2)
-                if len(words) < 4 or abs(seconds) > 86400:
+                if len(words) < 4 or parse_number(words[3]) is not None or abs(seconds) > 86400:
                     raise ValueError("a pick is station, travel time, weight and phase")
                 events[-1].picks.append(Pick(words[0], words[3], reference + seconds, None, weight))
         except (ValueError, OverflowError) as error:
@@ -118,7 +126,7 @@ def _from_nlloc(path: Path, text: str) -> Iterator[PickedEvent]:
     """A blank line ends an event."""
     name = ""
     picks: list[Pick] = []
-    for number, line in enumerate([*text.split("\n"), ""], 1):
+    for number, line in enumerate([*split_lines(path, text), ""], 1):
         words = line.partition(">")[0].split()
         if not words or words[0] == "PUBLIC_ID":
             if picks:

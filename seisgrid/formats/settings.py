@@ -17,6 +17,8 @@ from seisgrid.formats.text import read_text
 
 LARGEST_FILE_BYTES = 4 * 2**20
 MOST_SWEPT_VALUES = 100_000
+DEEPEST_NESTING = 20
+_LONG_DOTTED_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){40}""")
 
 
 class Section(BaseModel):
@@ -50,9 +52,14 @@ class Document:
     @classmethod
     def parse(cls, path: Path, text: str) -> "Document":
         try:
-            return cls(path, text, tomllib.loads(text))
+            # tomllib's memory grows as the square of a dotted key's length.
+            if _LONG_DOTTED_KEY.search(text):
+                raise RecursionError
+            table = tomllib.loads(text)
+            _check_size(table, 0)
+            return cls(path, text, table)
         except RecursionError:
-            raise InputError(f"{path}: its lists or tables are nested too deeply.") from None
+            raise InputError(f"{path}: its lists or tables are nested too deeply, over {DEEPEST_NESTING}.") from None
         except ValueError as error:
             raise InputError(f"{path}: is not valid TOML: {error}.{_syntax_hint(text, str(error))}") from None
 
@@ -84,6 +91,16 @@ class Document:
         return sorted(found)
 
 
+def _check_size(value: Any, depth: int) -> None:
+    if isinstance(value, dict | list):
+        if depth > DEEPEST_NESTING:
+            raise RecursionError
+        for part in value.values() if isinstance(value, dict) else value:
+            _check_size(part, depth + 1)
+    elif isinstance(value, int) and value.bit_length() > 4000:
+        raise ValueError("a number has over a thousand digits")
+
+
 def _matches(base: Path, pattern: str) -> list[Path]:
     if not pattern or "\0" in pattern:
         return []
@@ -113,8 +130,8 @@ def refuse_unknown_keys(table: dict[str, Any], known: Sequence[str]) -> None:
 
 
 def _syntax_hint(text: str, message: str) -> str:
-    found = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+    found = re.search(r"\(at line (\d+), column \d+\)$", message)
+    line = text.split("\n")[int(found[1]) - 1].strip()[:1000] if found else ""
     hints = (
         (r"[“”‘’]", "Use straight quotes."),
         (r"\xa0", "It holds a no-break space; retype the spaces."),

@@ -7,7 +7,16 @@ from pathlib import Path
 from typing import Literal
 
 from seisgrid.errors import InputError
-from seisgrid.formats.tables import LARGEST_TABLE_BYTES, Columns, NoHeader, Row, Table, parse_number, read_table
+from seisgrid.formats.tables import (
+    LARGEST_TABLE_BYTES,
+    Columns,
+    NoHeader,
+    Row,
+    Table,
+    parse_number,
+    read_table,
+    split_lines,
+)
 from seisgrid.formats.text import is_xml, read_text
 
 LengthUnit = Literal["m", "km"]
@@ -30,9 +39,16 @@ _COLUMNS = {
     "depth": (),
     "depth_m": (),
     "depth_km": (),
+    "lat_min": (),
+    "lon_min": (),
+    "ns": (),
+    "ew": (),
 }
 # No place on Earth is 9 km high, so a greater number is in metres.
 _HIGHEST_KM = 9.0
+_LOWEST_KM = -13.0
+# What SAC and station lists write for an unknown height.
+_UNKNOWN_HEIGHTS = (-12345, -9999)
 
 
 @dataclass(frozen=True)
@@ -68,6 +84,7 @@ def elevations_in_km(table: Table, unit: LengthUnit | None) -> list[float | None
     """Each row's elevation. With no unit in the heading or the job, only a number above 9 proves metres."""
     column = next((name for name in ELEVATION_COLUMNS if name in table.headings), None)
     values = [row.optional(column) if column else None for row in table]
+    values = [None if value in _UNKNOWN_HEIGHTS else value for value in values]
     largest = max(abs(value or 0) for value in values)
     if column == "elevation" and unit is None and 0 < largest <= _HIGHEST_KM:
         raise InputError(
@@ -76,7 +93,7 @@ def elevations_in_km(table: Table, unit: LengthUnit | None) -> list[float | None
         )
     scale = 1.0 if column == "elevation_km" or (column == "elevation" and unit == "km") else 1e-3
     for row, value in zip(table, values, strict=True):
-        if not -13 <= (value or 0) * scale <= _HIGHEST_KM:
+        if not _LOWEST_KM <= (value or 0) * scale <= _HIGHEST_KM:
             raise row.error(f"an elevation of {(value or 0) * scale:g} km is impossible. Check the unit")
     return [None if value is None else value * scale for value in values]
 
@@ -89,22 +106,29 @@ def _read(path: Path, unit: LengthUnit | None, extra: Columns) -> Iterator[Stati
         yield from _from_gtsrce(path, text)
     else:
         table = _table(path, text, {**_COLUMNS, **extra})
+        if parts := [table.headings[name] for name in ("lat_min", "lon_min", "ns", "ew") if name in table.headings]:
+            raise InputError(
+                f"{path}: has minutes or a hemisphere in the column {parts[0]!r}. Write signed decimal degrees."
+            )
         for row, elevation in zip(table, elevations_in_km(table, unit), strict=True):
             code = ".".join(filter(None, (row.cells.get("network"), row.text("station"))))
             if depth := _burial(row, unit):
                 elevation = (elevation or 0.0) - depth
+                if not _LOWEST_KM <= elevation <= _HIGHEST_KM:
+                    raise row.error(f"a sensor {depth:g} km deep is impossible. Check the unit")
             values = {name: row.number(name) for name in extra if row.has(name)}
             yield Station(code, row.number("lat", -90, 90), row.number("lon", -360, 360), elevation, values)
 
 
 def _burial(row: Row, unit: LengthUnit | None) -> float:
     """The sensor's depth below the elevation, in km."""
+    for column, scale in (("depth_m", 1e-3), ("depth_km", 1.0)):
+        if row.has(column):
+            return scale * row.number(column)
     plain = row.optional("depth") or 0.0
     if 0 < abs(plain) <= _HIGHEST_KM and unit is None:
         raise row.error(f"a depth of {plain:g} could be in metres or in km. Name the column depth_m or depth_km")
-    return (
-        (row.optional("depth_km") or 0) + (row.optional("depth_m") or 0) / 1e3 + plain * (1 if unit == "km" else 1e-3)
-    )
+    return plain * (1 if unit == "km" else 1e-3)
 
 
 def _table(path: Path, text: str, columns: Columns) -> Table:
@@ -116,6 +140,10 @@ def _table(path: Path, text: str, columns: Columns) -> Table:
         )
         if len(first) not in (3, 4) or None in (parse_number(word.replace(",", ".")) for word in first[1:]):
             raise
+        if re.fullmatch(r"[+-]?\d+[.,]\d+", first[0]):
+            raise InputError(
+                f"{path}: starts with {first[0]}, a coordinate rather than a station's code. Add a header line."
+            ) from None
         return read_table(
             path, columns, ("station", "lat", "lon"), text, ("station", "lat", "lon", "elevation")[: len(first)]
         )
@@ -123,7 +151,7 @@ def _table(path: Path, text: str, columns: Columns) -> Table:
 
 def _from_gtsrce(path: Path, text: str) -> Iterator[Station]:
     """GTSRCE label LATLON latitude longitude depth elevation, the last two in km."""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(split_lines(path, text), 1):
         words = line.split()
         if words[:1] in (["GTSRCE"], ["LOCSRCE"]):
             values = [value for word in words[3:7] if (value := parse_number(word)) is not None]
@@ -131,7 +159,7 @@ def _from_gtsrce(path: Path, text: str) -> Iterator[Station]:
                 raise InputError(
                     f"{path}, line {number}: must read GTSRCE label LATLON latitude longitude depth elevation."
                 )
-            if not -13 <= values[3] - values[2] <= _HIGHEST_KM:
+            if not _LOWEST_KM <= values[3] - values[2] <= _HIGHEST_KM:
                 raise InputError(f"{path}, line {number}: its depth and elevation must be in km.")
             yield Station(words[1], values[0], values[1], values[3] - values[2])
 

@@ -17,12 +17,16 @@ _MARKS = (
 
 def read_text(path: Path, largest_bytes: int) -> str:
     """The file's text, with every line ending as a newline."""
+    raw = bytearray()
     try:
         with path.open("rb") as stream:
-            raw = stream.read(largest_bytes + 1)
+            size = path.stat().st_size
+            # In pieces, since a pipe has no size, and one read would reserve the whole limit.
+            while (size := max(size, len(raw))) <= largest_bytes and (piece := stream.read(2**20)):
+                raw += piece
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    if len(raw) > largest_bytes:
+    if size > largest_bytes:
         raise InputError(f"{path}: is larger than the limit of {largest_bytes // 2**20} MB. Is it the right file?")
     try:
         text = raw.decode(_encoding(raw))
@@ -30,10 +34,13 @@ def read_text(path: Path, largest_bytes: int) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path}: is not a text file, or its encoding is damaged. Save it as UTF-8 text.")
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    # CR CR LF is what Windows makes of a CRLF written in text mode.
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _encoding(raw: bytes) -> str:
+def _encoding(raw: bytearray) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -43,10 +50,11 @@ def _encoding(raw: bytes) -> str:
             return encoding
     try:
         raw.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        sample = raw[max(error.start - 1, 0) : error.start + 100_000]
         # Cyrillic words are whole runs of high bytes; Western accents stand among ASCII letters.
-        in_runs = sum(map(len, re.findall(rb"[\xc0-\xff]{2,}", raw)))
-        among_ascii = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", raw))
+        in_runs = sum(map(len, re.findall(rb"[\xc0-\xff]{2,}", sample)))
+        among_ascii = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", sample))
         return "cp1251" if in_runs > 2 * among_ascii else "cp1252"
     return "utf-8"
 

@@ -16,7 +16,7 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d) ?(\d\d(?:\.\d*)?)Z?", re.ASCII)
-_YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})\b", re.ASCII)
+_YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?!\d)", re.ASCII)
 
 
 def posix_time(year: int, month: int, day: int, hour: int, minute: int, second: float) -> float:
@@ -48,7 +48,13 @@ def parse_time(text: str, order: DateOrder | None = None) -> float:
             return posix_time(year, month, day, hour, minute, float(compact[6]))
         if not (clock := _CLOCK.search(text)):
             raise ValueError("write it as 2020-01-31T12:34:56.78")
-        hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+        if clock[3] is None:
+            raise ValueError("it has no seconds, which a spreadsheet may have dropped. Save the column as text")
+        hour, minute, second = int(clock[1]), int(clock[2]), float(clock[3].replace(",", "."))
+        if clock[4] and hour > (23 if clock[4][0] in "pP" else 12):
+            raise ValueError(f"hour {hour} cannot be {clock[4]}")
+        if int(clock[6] or 0) > 14 or int(clock[7] or 0) > 59:
+            raise ValueError("no time zone has that offset")
         if clock[4]:
             hour = hour % 12 + 12 * (clock[4][0] in "pP")
         zone = (3600 * int(clock[6]) + 60 * int(clock[7] or 0)) * (1 if clock[5] == "+" else -1) if clock[5] else 0
@@ -73,6 +79,8 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
         return int(found[1]), int(found[2]), int(found[3])
     if found := re.fullmatch(r"(\d{4})[.,-](\d{3})", text):
         day = datetime.strptime(f"{found[1]} {found[2]}", "%Y %j")
+        if day.year != int(found[1]):
+            raise ValueError(f"{found[1]} has no day {found[2]}")
         return day.year, day.month, day.day
     months = [_MONTHS.index(word[:3]) + 1 for word in re.findall(r"[a-z]{3,}", text.lower()) if word[:3] in _MONTHS]
     numbers = sorted(re.findall(r"\d+", text), key=len)

@@ -1,10 +1,13 @@
 """Velocity models: a table of layers, and 3-D grids of nodes."""
 
+import re
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
@@ -53,16 +56,24 @@ def read_layers(path: Path, headings: tuple[str, ...] | None = None) -> LayerTab
         raise InputError(f"{path}: needs a column `top_km`, or else `thickness_km`.")
     rows, scale = list(table), 1e-3 if column.endswith("_m") else 1.0
     if column.startswith("top"):
-        tops = scale * np.array([row.number(column) for row in rows])
+        tops = scale * np.array([row.number(column, -1000 / scale, 1e7) for row in rows])
     else:
-        tops = scale * np.cumsum([0.0, *(row.number(column, 0) for row in rows[:-1])])
+        tops = scale * np.cumsum([0.0, *(row.number(column, 0, 1e7) for row in rows[:-1])])
     for row, above, top in zip(rows[1:], tops, tops[1:], strict=False):
         if not above < top < 1000:
             raise row.error(
                 f"a top at {top:g} km must lie below the one before, and above 1000 km. Depths count down, in km"
             )
     given = [name for name in list(_COLUMNS)[4:] if any(row.has(name) for row in rows)]
-    return LayerTable(tops, {name: np.array([_value(row, name) for row in rows]) for name in given})
+    values = {name: np.array([_value(row, name) for row in rows]) for name in dict.fromkeys(["vp", *given])}
+    heading = table.headings[column]
+    # No rock is as slow as 7 km/s at 100 km, and none stands 10 km above the sea.
+    odd = (tops < -10) | ((tops >= 100) & (values["vp"] < 7))
+    if column.endswith("_km") and "km" not in heading.lower() and odd.any():
+        raise rows[odd.argmax()].error(
+            f"`{heading}` could be in metres or in km. Name the column {column.removesuffix('km')}m or {column}"
+        )
+    return LayerTable(tops, values)
 
 
 def _value(row: Row, name: str) -> float:
@@ -79,13 +90,15 @@ def read_grid(path: Path) -> NodeGrid:
     grid = _from_arrays(path) if zipfile.is_zipfile(path) else _from_simulps(path)
     for name in ("x", "y", "z"):
         nodes = getattr(grid, name)
-        if nodes.ndim != 1 or len(nodes) < 2 or not (np.isfinite(nodes).all() and np.all(np.diff(nodes) > 0)):
+        if nodes.ndim != 1 or len(nodes) < 2 or not (np.isfinite(nodes).all() and np.all(nodes[1:] > nodes[:-1])):
             raise InputError(f"{path}: its {name} nodes must be two or more, and ascend.")
     for name, values in (("vp", grid.vp), ("vs", grid.vs)):
         if values is not None and values.shape != (len(grid.z), len(grid.y), len(grid.x)):
             raise InputError(f"{path}: {name} has the shape {values.shape}, but must be (z, y, x).")
         if values is not None and not np.all((values > 0) & (values <= FASTEST)):
             raise InputError(f"{path}: every {name} must be above 0 and at most {FASTEST:g}, in km/s.")
+    if grid.vs is not None and np.any(grid.vs >= grid.vp):
+        raise InputError(f"{path}: every vs must be below its vp.")
     return grid
 
 
@@ -95,26 +108,46 @@ def _from_arrays(path: Path) -> NodeGrid:
             if sum(member.file_size for member in archive.infolist()) > 17 * MOST_NODES:
                 raise InputError(f"{path}: holds more than the limit of {MOST_NODES:,} nodes.")
         with np.load(path, allow_pickle=False) as arrays:
-            x, y, z, vp = (np.ascontiguousarray(arrays[name], float) for name in ("x", "y", "z", "vp"))
-            return NodeGrid(x, y, z, vp, np.ascontiguousarray(arrays["vs"], float) if "vs" in arrays else None)
-    except (KeyError, ValueError, TypeError, MemoryError, zipfile.BadZipFile) as error:
+            x, y, z, vp = (_floats(arrays[name]) for name in ("x", "y", "z", "vp"))
+            return NodeGrid(x, y, z, vp, _floats(arrays["vs"]) if "vs" in arrays else None)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged archive raises anything from EOFError to zlib's and tokenize's errors.
         raise InputError(f"{path}: must be a .npz file with the arrays x, y, z and vp: {error}.") from None
+
+
+def _floats(array: NDArray[Any]) -> Floats:
+    if array.dtype.kind not in "iuf" or array.size > MOST_NODES:
+        raise ValueError(f"each holds real numbers, {MOST_NODES:,} at most")
+    return np.ascontiguousarray(array, float)
+
+
+def _numbers(path: Path, text: str, most: int) -> Floats:
+    """Fortran's fixed columns may leave no space before a minus sign, and write D for E."""
+    pieces, count = [np.empty(0)], 0
+    # In pieces, since a list of words takes many times the room of their text.
+    for piece in re.finditer(r".{1,1000000}\S{0,100}", text, re.DOTALL):
+        spaced = piece[0].lower().replace("-", " -").replace("e -", "e-").replace("d -", "d-")
+        try:
+            pieces.append(np.array(spaced.replace("d", "e").split(), float))
+        except ValueError:
+            word = next(word for word in spaced.split() if parse_number(word) is None)
+            raise InputError(f"{path}: {word[:30]!r} is not a number.") from None
+        if (count := count + len(pieces[-1])) > most:
+            raise InputError(f"{path}: has far more numbers than the sizes in its first line call for.")
+    return np.concatenate(pieces)
 
 
 def _from_simulps(path: Path) -> NodeGrid:
     """Sizes, the x, y and z nodes, lists of fixed nodes that each end in 0 0 0, then vp, and perhaps vp/vs."""
     heading, _, body = read_text(path, LARGEST_TABLE_BYTES).lstrip().partition("\n")
-    sizes = [int(word) for word in heading.split()[1:4] if word.isdecimal() and len(word) < 9]
+    sizes = [int(word) for word in heading.split(maxsplit=4)[1:4] if word.isdecimal() and len(word) < 9]
     if len(sizes) != 3 or not 0 < (count := sizes[0] * sizes[1] * sizes[2]) <= MOST_NODES:
         raise InputError(
             f"{path}, line 1: a simulps model starts with its spacing and three sizes, of {MOST_NODES:,} nodes at most."
         )
-    words = body.replace("-", " -").replace("e -", "e-").replace("E -", "E-").split()
-    try:
-        numbers = np.array(words, float)
-    except ValueError:
-        word = next(word for word in words if parse_number(word) is None)
-        raise InputError(f"{path}: {word[:30]!r} is not a number.") from None
+    # Two velocities a node, and three indices each time that it is listed as fixed or linked.
+    numbers = _numbers(path, body, 20 * count + 1000)
     x, y, z, rest = np.split(numbers, np.cumsum(sizes))
     # No velocity is zero, so the last zero ends the lists of fixed nodes.
     zeros = np.flatnonzero(rest == 0)
@@ -124,4 +157,6 @@ def _from_simulps(path: Path) -> NodeGrid:
             f"{path}: has {len(values):,} velocities after its last zero, but its sizes call for {count:,}."
         )
     vp, *ratio = values.reshape(-1, *sizes[::-1])
+    if ratio and not np.all((ratio[0] > 1) & np.isfinite(ratio[0])):
+        raise InputError(f"{path}: the values after vp are vp/vs, and must be above 1.")
     return NodeGrid(x, y, z, vp, vp / ratio[0] if ratio else None)

@@ -1,0 +1,80 @@
+import pytest
+
+from seisgrid.errors import InputError
+from seisgrid.formats.stations import Station, StationMatcher, read_stations
+from tests.formats.saving import FORMS, saved
+
+ROWS = "NA,67.6,33.9,500\n007,-12.25,-70.5,-250\n1E5,0.5,179.125,0\n"
+CLEAN = "station,lat,lon,elev_m\n" + ROWS
+STATIONS = [Station("NA", 67.6, 33.9, 0.5), Station("007", -12.25, -70.5, -0.25), Station("1E5", 0.5, 179.125, 0.0)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda content, unit=None: read_stations([saved(tmp_path, content)], unit)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_saved_form_gives_the_same_stations_with_codes_as_text(read, form):
+    assert read(FORMS[form](CLEAN)) == STATIONS
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Code,Latitude (°N),Longitude (deg),Elevation (m)", "Name,stla,stlo,stel", "sta,lat,long,elev\n,deg,deg,m"],
+)
+def test_usual_headings(read, header):
+    assert read(f"{header}\n{ROWS}") == STATIONS
+
+
+def test_plain_lists(read):
+    assert read(ROWS.replace(",", " ")) == STATIONS
+    assert read("# list\nGTSRCE NA LATLON 67.6 33.9 0.25 0.75\n") == STATIONS[:1]
+
+
+def test_a_name_beside_the_code_is_passed_over(read):
+    assert read("name,net,station,lat,lon\nApatity,NA,APA,1,2") == [Station("NA.APA", 1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("headings", "values", "unit", "km"),
+    [
+        ("elev", "350", None, 0.35),
+        ("elev", "2", "m", 0.002),
+        ("elev", "2", "km", 2),
+        ("elev_m", "2", "km", 0.002),
+        ("Elevation [km]", "2", "m", 2),
+        ("elev", "-9999", None, None),
+        ("elev_m,elev_ft", "100,328", None, 0.1),
+        ("elev_m,depth_m", "100,300", None, -0.2),
+        ("elev_m,depth_m,depth_km", "100,300,0.3", None, -0.2),
+    ],
+)
+def test_elevations_in_metres_or_km(read, headings, values, unit, km):
+    assert read(f"station,lat,lon,{headings}\nA,1,2,{values}", unit)[0].elevation == pytest.approx(km)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("station,lat,lon,elev\nA,1,2,1.5", "metres or in km"),
+        ("station,lat,lon,depth\nA,1,2,1.5", "metres or in km"),
+        ("station,lat,lon,elev_km\nA,1,2,350", "Check the unit"),
+        ("station,lat,lon,depth_km\nA,1,2,350", "Check the unit"),
+        ("station,lat,lon,Elevation (ft)\nA,1,2,350", "is in ft"),
+        ("station,lat,lat_min,lon,lon_min\nA,1,30,2,30", "decimal degrees"),
+        ("station\tlat\tlon\t\telev\nA\t1\t2\t350", "4 values under 5"),
+        ("station,lat,lon\nA,120,2", "between -90 and 90"),
+        ("station,lat,lon\nA,1,2\nA,1,3", "two places"),
+        ("67.6 33.9 350", "a coordinate"),
+        ("GTSRCE A XYZ 1 2 0 0", "LATLON"),
+    ],
+)
+def test_doubtful_stations_are_refused_with_the_cause(read, text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+def test_a_code_matches_only_where_one_station_fits():
+    matcher = StationMatcher(["AK.RC01", "AK.PMR", "AT.PMR"])
+    assert [matcher.find(code) for code in ("rc01", "AT_PMR_--", "PMR", "XX.RC01")] == [0, 2, None, None]
