@@ -16,6 +16,7 @@ from seisgrid.formats.text import read_text
 LARGEST_TABLE_BYTES = 200 * 2**20
 MOST_ROWS = 2_000_000
 LONGEST_LINE = 100_000
+MOST_COLUMNS = 1000
 _HEADER_SEARCH_LINES = 60
 _MISSING = {"", "-", "--", "na", "n/a", "nan", "null", "none", "#n/a", "?"}
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -198,6 +199,8 @@ def _with_clocks_joined(cells: Sequence[str]) -> list[str]:
 
 
 def _places(where: str, headings: Sequence[str], names: Mapping[str, str]) -> dict[str, int]:
+    if any(headings[MOST_COLUMNS:]):
+        raise InputError(f"{where}: has over {MOST_COLUMNS:,} columns, which is the limit.")
     places: dict[str, int] = {}
     for place, heading in sorted(enumerate(headings), key=lambda each: _plain(each[1]) in _VAGUE_HEADINGS):
         if (column := _column(heading, names)) is not None and places.setdefault(column, place) != place:
@@ -243,7 +246,7 @@ def _find_header(
             if separator not in line:
                 continue
             headings = _cells(path, line.lstrip("# "), separator)
-            found = {_column(heading, names) for heading in headings}
+            found = {_column(heading, names) for heading in headings[:MOST_COLUMNS]}
             rank = (len(found - {None}), not _COMMENT.match(line))
             if found >= set(required) and (rank > best_rank or (rank == best_rank and best and best[0] < number)):
                 best, best_rank = (number, separator, headings), rank

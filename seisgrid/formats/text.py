@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# A byte beyond ASCII on a line that is not a comment.
+_BEYOND_COMMENTS = re.compile(rb"(?:\A|[\r\n])(?![ \t]*#)[^\r\n\x80-\xff]*+[\x80-\xff]")
 
 
 def read_text(path: Path, largest_bytes: int) -> str:
@@ -33,7 +35,7 @@ def read_text(path: Path, largest_bytes: int) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file, or its encoding is damaged. Save it as UTF-8 text.")
+        raise InputError(f"{path}: is not a text file, or its encoding is damaged or unknown. Save it as UTF-8 text.")
     # CR CR LF is what Windows makes of a CRLF written in text mode.
     for ending in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(ending, "\n")
@@ -50,13 +52,25 @@ def _encoding(raw: bytearray) -> str:
             return encoding
     try:
         raw.decode("utf-8")
-    except UnicodeDecodeError as error:
-        sample = raw[max(error.start - 1, 0) : error.start + 100_000]
-        # Cyrillic words are whole runs of high bytes; Western accents stand among ASCII letters.
-        in_runs = sum(map(len, re.findall(rb"[\xc0-\xff]{2,}", sample)))
-        among_ascii = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", sample))
-        return "cp1251" if in_runs > 2 * among_ascii else "cp1252"
+    except UnicodeDecodeError:
+        ascii_part = re.match(rb"[\0-\x7f]*", raw)
+        first = max(ascii_part.end() - 1, 0) if ascii_part else 0
+        return _code_page(bytes(raw[first : first + 100_000]), not _BEYOND_COMMENTS.search(raw))
     return "utf-8"
+
+
+def _code_page(sample: bytes, only_in_comments: bool) -> str:
+    # Where neither Windows code page fits, UTF-8 gets the file refused. Only comments may be garbled.
+    unknown = "latin-1" if only_in_comments else "utf-8"
+    as_utf8 = sample.decode("utf-8", "replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", as_utf8)) >= as_utf8.count("\ufffd"):
+        return unknown
+    # Cyrillic words are whole runs of high bytes; Western accents stand among ASCII letters.
+    in_runs = sum(map(len, re.findall(rb"[\xc0-\xff]{2,}", sample)))
+    among_ascii = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", sample))
+    if in_runs > 2 * among_ascii:
+        return "cp1251"
+    return unknown if any(len(set(run)) > 4 for run in re.findall(rb"[\x80-\xff]{5,}", sample)) else "cp1252"
 
 
 def is_xml(text: str) -> bool:

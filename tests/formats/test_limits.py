@@ -37,6 +37,7 @@ CASES = [
     ("stations", "", "\r\n", 10**7, "2,000,000 lines"),
     ("stations", "station,lat,lon\n", ",", 2 * 10**7, "100,000 characters"),
     ("stations", "station,lat,lon\nA,1," + "1" * 90_000, "x", 1, "not a number"),
+    ("stations", "station,lat,lon", ",a", 1000, "1,000 columns"),
     ("picks", "A ? ? ? P ? 20200913 1226 41.5 GAU 0\n", "ab\n", 5 * 10**6, "2,000,000 lines"),
     ("layers", "(" + " " * 90_000, "x", 1, "no header"),
     ("grid", "1 9999 9999 9999\n", "1 ", 10, "30,000,000 nodes"),

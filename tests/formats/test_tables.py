@@ -34,8 +34,16 @@ def test_names_survive_their_encoding(tmp_path, text, encoding):
     assert read_text(saved(tmp_path, text.encode(encoding)), 100) == text
 
 
-@pytest.mark.parametrize("content", [b"PK\x03\x04\x14\0\0\0\x08", "station".encode("utf-16")[:-1]])
-def test_what_is_not_text_is_refused(tmp_path, content):
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"PK\x03\x04\x14\0\0\0\x08",
+        "station".encode("utf-16")[:-1],
+        "Zürich Genève".encode() + b"\xe9",
+        "됨깹룔".encode("cp949"),
+    ],
+)
+def test_binary_files_and_damaged_encodings_are_refused(tmp_path, content):
     with pytest.raises(InputError, match="not a text file"):
         read_text(saved(tmp_path, content), 100)
 
@@ -108,3 +116,7 @@ def test_columns_keep_numbers_as_numbers_and_names_as_text(tmp_path):
         assert write_columns(file, columns) == "name,depth_km\n'=1+1,-0.5\nNA,\n"
         assert file["depth_km"].attrs["units"] == "km"
     assert list(records(columns)) == [{"name": "=1+1", "depth_km": -0.5}, {"name": "NA", "depth_km": None}]
+
+
+def test_a_comment_may_be_in_any_code_page(tmp_path):
+    assert read_text(saved(tmp_path, "# 됨깹룔\nA,1".encode("cp949")), 100).endswith("\nA,1")
