@@ -78,7 +78,7 @@ def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) 
         outputs.add_file(f"{table}.csv", write_columns(outputs.results.create_group(table), _map_columns(study, stage)))
     losses = _loss_columns(study, final)
     outputs.add_file("station_losses.csv", write_columns(outputs.results.create_group("station_losses"), losses))
-    summary = {
+    summary: dict[str, Any] = {
         "geometry": "sphere" if study.setting.on_sphere else "flat",
         "sources": len(study.sources.depths),
         "network": _stage_summary(final),
@@ -235,10 +235,9 @@ def _sentences(summary: dict[str, Any]) -> list[str]:
     if design and design["value"] is not None:
         start = design["curve"][0]
         origin = f"from {start['value']:.4g} " if start["value"] is not None and not start["unbounded"] else ""
-        sentences.append(
-            f"{counted(len(design['new']), 'new station')} take the {design['criterion']} criterion {origin}to {design['value']:.5g} {design['units']}".rstrip()
-            + "."
-        )
+        value = f"{design['value']:.5g} {design['units']}".rstrip()
+        added = counted(len(design["new"]), "new station")
+        sentences.append(f"With {added}, the {design['criterion']} criterion goes {origin}to {value}.")
         sentences.append(
             f"Of {design['searches']} independent searches, {design['agreeing']} end within {_AGREEMENT:.0%} of that."
         )

@@ -92,7 +92,8 @@ def usable_sites(sites: Stations, existing: Stations, area: Area, spacing: float
 
 def packing(vectors: Floats, spacing: float, count: int) -> Sequence[int]:
     """Sites that keep the spacing, as many as `count` if some sweep across them or some random order fits that many."""
-    generator, best = np.random.default_rng(0), []
+    generator = np.random.default_rng(0)
+    best: list[int] = []
     for attempt in range(_PACKING_TRIES if len(vectors) else 0):
         if attempt % 3 == 0:
             order = generator.permutation(len(vectors))
@@ -110,7 +111,7 @@ def packing(vectors: Floats, spacing: float, count: int) -> Sequence[int]:
 
 def search_counts(settings: DesignSection) -> Integers:
     """How many stations each search places: the whole design, then fewer for the curve of gain."""
-    fewer = np.unique(np.linspace(1, settings.add - 1, _CURVE_POINTS).round().astype(int)) if settings.add > 1 else []
+    fewer = np.unique(np.linspace(1, settings.add - 1, _CURVE_POINTS if settings.add > 1 else 0).round().astype(int))
     return np.array(
         [settings.add] * settings.starts + [*np.repeat(fewer, min(_CURVE_STARTS, settings.starts))[::-1]], int
     )

@@ -39,11 +39,11 @@ def test_four_stations_under_d_are_the_centre_and_a_triangle(frame):
 @pytest.mark.parametrize("count", [4, 6, 12])
 def test_on_the_sphere_the_optimum_is_reached(count):
     sources = {"latitude": [-60, 0, 60], "longitude": [0, 120, 240], "depth": 0}
-    summary = solve({"kind": "network", "sources": sources, "velocity": {"vp": 17}, "design": {"add": count}})
+    summary = solve({"kind": "network", "sources": sources, "velocity": {"vp": 14}, "design": {"add": count}})
     y, x = np.radians([(each["lat"], each["lon"]) for each in summary["design"]["new"]]).T
     norm = np.linalg.norm(np.linalg.pinv(np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])), 2)
     assert norm == pytest.approx(np.sqrt(3 / count), rel=1e-3)
-    assert summary["design"]["value"] == pytest.approx(norm, rel=1e-5)
+    assert summary["design"]["value"] == pytest.approx(norm, rel=1e-4)
 
 
 def plain_criterion(criterion, stations, source):

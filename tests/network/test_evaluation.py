@@ -51,7 +51,8 @@ def test_the_worst_picks_stay_within_the_bounds(seed, count):
 def test_the_poles_and_the_date_line_are_like_anywhere(at):
     offsets = np.random.default_rng(0).uniform(-80, 80, (6, 2))
     here, there = evaluated(offsets, 10), evaluated(offsets, 10, at)
-    assert (there.bound, there.gap, there.min_magnitude) == pytest.approx((here.bound, here.gap, here.min_magnitude))
+    for name in ("bound", "gap", "min_magnitude"):
+        assert getattr(there, name) == pytest.approx(getattr(here, name))
 
 
 def test_the_loss_of_each_station_is_what_evaluating_without_it_gives():

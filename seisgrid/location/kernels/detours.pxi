@@ -114,7 +114,7 @@ cdef void relax(Medium medium, Ray* ray, double step, double finest) noexcept no
     cdef int n, sweep
     cdef bint improved
     while step > finest:
-        for n in range(3 if ray.count > 6 else 0):
+        for n in range(3 if ray.count > 3 else 0):
             sway(medium, ray, 1 + n * (ray.count - 3) // 2, step)
         for sweep in range(6):
             improved = False
