@@ -1,7 +1,8 @@
 """What a job kind must provide, and the register of kinds.
 
 A kind is a package with two modules. `kind` runs on the head node and satisfies `JobKind`. `compute`
-runs on workers, imports as little as it can, and has `open_computer(frozen) -> Computer`.
+runs on workers, imports as little as it can, and has `open_computer(frozen) -> Computer`. If it runs other
+packages' programs, it lists them in `programs()`, by their paths among the installed packages.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ _PACKAGES = {
     "anisotropy": "seisgrid.anisotropy",
     "locate": "seisgrid.location",
     "network": "seisgrid.network",
+    "moment-tensor": "seisgrid.tensor",
 }
 
 
@@ -56,7 +58,8 @@ class Workload:
     """The size of a prepared job. A *unit* is the least that can be computed apart; a block is a run of them.
 
     Users count in *items*, named in the plural by `item_name`. A block file takes about `bytes_per_block`
-    plus `bytes_per_unit` for each unit, and the results take `result_bytes`.
+    plus `bytes_per_unit` for each unit, and the results take `result_bytes`. A kind whose units are too
+    dear to time by computing one gives an estimate in `unit_seconds`.
     """
 
     units: int
@@ -66,6 +69,7 @@ class Workload:
     bytes_per_block: float
     result_bytes: float
     most_units_per_block: int
+    unit_seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -120,3 +124,7 @@ def load_kind(name: str) -> JobKind:
 
 def open_computer(name: str, frozen: h5py.Group) -> Computer:
     return import_module(f"{_PACKAGES[check_kind_name(name, 'kind')]}.compute").open_computer(frozen)
+
+
+def worker_programs(name: str) -> Mapping[str, Path]:
+    return getattr(import_module(f"{_PACKAGES[check_kind_name(name, 'kind')]}.compute"), "programs", dict)()

@@ -10,6 +10,7 @@ from typing import Any
 
 from seisgrid.batch.files import write_atomically
 from seisgrid.batch.folder import MANIFEST_NAME, RunFolder, log
+from seisgrid.batch.kinds import worker_programs
 from seisgrid.batch.merger import merge_run
 from seisgrid.batch.sites.bundle import build_bundle
 from seisgrid.batch.sites.config import LocalSite, Site, load_site, stored_site, with_workers
@@ -143,7 +144,7 @@ def _render(folder: RunFolder, blocks: Sequence[int]) -> None:
     if folder.manifest.site.get("code") == "bundle":
         stamp, origin = folder.path / ".bundle.stamp", f"{VERSION} {Path(__file__).resolve()}"
         if not (folder.path / BUNDLE_NAME).exists() or not stamp.exists() or stamp.read_text() != origin:
-            build_bundle(folder.path / BUNDLE_NAME)
+            build_bundle(folder.path / BUNDLE_NAME, worker_programs(folder.manifest.kind))
             write_atomically(stamp, origin)
 
 

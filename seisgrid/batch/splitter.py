@@ -76,7 +76,7 @@ def _prepare(
     image, workload = build_image(lambda frozen: load_kind(kind).prepare(document, identity, frozen))
     checksum = seal(image, {"format_version": FORMAT_VERSION, "kind": kind})
     with open_image(image.getvalue()) as frozen:
-        unit_seconds = _time_a_unit(open_computer(kind, frozen), workload)
+        unit_seconds = workload.unit_seconds or _time_a_unit(open_computer(kind, frozen), workload)
     if block_size:
         size = min(_units_in(block_size, workload), workload.most_units_per_block)
     else:

@@ -138,12 +138,12 @@ def _read_segments(
         for trace in stream:
             if (source := wanted.get(trace_codes(trace))) and trace.stats.npts > 1:
                 begin = trace.stats.starttime.timestamp - origin
-                sensor = _orientation_and_gain(source, sensors, origin + start)
+                sensor = orientation_and_gain(source, sensors, origin + start)
                 segments.append(Segment(source.channel, begin, trace.stats.delta, trace.data, *sensor))
     return segments
 
 
-def _orientation_and_gain(
+def orientation_and_gain(
     entry: TraceEntry, sensors: Sequence[Sensor], time: float
 ) -> tuple[float | None, float | None, float | None]:
     """Azimuth and dip from the inventory's epoch, else from SAC headers, else from the channel's name."""

@@ -25,7 +25,7 @@ def split(run, site):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in shipped_folder("site-configs").glob("[!l]*.toml")))
 def test_every_shipped_site_renders_files_that_parse(run_copy, name, monkeypatch):
-    monkeypatch.setattr("seisgrid.batch.lifecycle.build_bundle", lambda path: path.touch())
+    monkeypatch.setattr("seisgrid.batch.lifecycle.build_bundle", lambda path, _: path.touch())
     without_blocks(run_copy, [3, 4, 5, 8])
     split(run_copy, name)
     for script in run_copy.glob("*/*.sh"):

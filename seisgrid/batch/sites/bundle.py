@@ -2,7 +2,7 @@
 
 import gzip
 import tarfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from pathlib import Path
 
@@ -13,13 +13,15 @@ _UNNEEDED_FOLDERS = {"tests", "__pycache__", "_shipped", "f2py", "distutils", "i
 _UNNEEDED_SUFFIXES = {".pyi", ".pyx", ".pxi", ".pxd", ".h", ".c", ".a"}
 
 
-def build_bundle(path: Path) -> None:
-    """Packs the installed packages, with the shared libraries that their wheels carry."""
+def build_bundle(path: Path, programs: Mapping[str, Path]) -> None:
+    """Packs the installed packages, with the shared libraries that their wheels carry, and `programs` by name."""
     with (
         replacing(path) as temporary,
         gzip.open(temporary, "wb", compresslevel=1) as packed,
         tarfile.open(fileobj=packed, mode="w", dereference=True) as archive,
     ):
+        for name, program in programs.items():
+            archive.add(program, name)
         for package in _PACKAGES:
             folder = Path(import_module(package).__path__[0])
             for file in (*_files(folder), *_files(folder.with_name(f"{package}.libs"))):

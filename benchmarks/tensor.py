@@ -1,0 +1,42 @@
+"""A whole moment-tensor run beside its Green's functions alone, one core each: python -m benchmarks.tensor"""
+
+import tempfile
+import time
+from pathlib import Path
+
+import h5py
+
+from benchmarks.measure import Targets, timed
+from seisgrid.formats.hdf5 import thaw
+from seisgrid.tensor.frozen import Study
+from seisgrid.tensor.greens import FUNDAMENTALS, impulse_responses
+
+JOB = Path(__file__).parents[1] / "jobs" / "tensor-microseismic.toml"
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        run = timed("-m", "seisgrid", "run", JOB, "--out", folder)
+        with h5py.File(Path(folder, "input.h5")) as frozen:
+            study = thaw(frozen, "study", Study)
+    # The job's records are one more set of Green's functions.
+    sets = [
+        (study.models[model].layers, depth) for model, depth in zip(study.unit_models, study.unit_depths, strict=True)
+    ]
+    sets.append((study.true_layers, study.unit_depths[0]))
+    sampling, started = study.sampling, time.perf_counter()
+    for layers, depth in sets:
+        impulse_responses(
+            layers, depth, study.layout.distances, sampling.start, sampling.delta, sampling.count, FUNDAMENTALS
+        )
+    alone = time.perf_counter() - started
+    targets = Targets()
+    targets.check(f"pygrt-kit alone, {len(sets)} sets of Green's functions (s)", alone)
+    targets.check("The whole run (s)", run.seconds)
+    targets.check("The whole run, as a multiple", run.seconds / alone, most=1.3)
+    targets.check("Peak memory (MB)", run.megabytes, most=1000)
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""The time base and the filter that records and Green's functions share."""
+
+import math
+
+import numpy as np
+from scipy import fft, signal
+
+from seisgrid.arrays import Complexes, Floats
+from seisgrid.formats.resampling import spectrum_of
+from seisgrid.tensor.frozen import FADED_SAMPLES, FIT_STRIDE, OVERSAMPLING, Sampling
+from seisgrid.tensor.job import InversionSection, Job, SourceSection
+
+# All fades to nothing between these multiples of the band's upper corner; the work grows as the square of the second.
+_FADE = (1.5, 2.0)
+_LEAD_SAMPLES = FADED_SAMPLES + 4
+
+
+def interval_of(settings: InversionSection) -> float:
+    return 1 / (2.2 * _FADE[1] * settings.band[1])
+
+
+def samples_needed(settings: InversionSection) -> int:
+    """A zero-phase filter reaches back from beyond the window."""
+    (first, last), low = settings.window, settings.band[0]
+    reach = min(1 / low, last / 2) if low else 0
+    span = last - min(first, 0) + 2 * settings.shift_bound + reach
+    return math.ceil(span / interval_of(settings)) + 2 * _LEAD_SAMPLES
+
+
+def sampling_of(job: Job, slowest_rate: float = math.inf) -> Sampling:
+    """`slowest_rate` is the least sampling rate among the records, in Hz."""
+    settings = job.inversion
+    delta, count = interval_of(settings), samples_needed(settings)
+    lag, (first, last) = delta / OVERSAMPLING, settings.window
+    most_lag = math.floor(settings.shift_bound / lag + 1e-9)
+    start = (math.floor((min(first, 0) - settings.shift_bound) / delta) - _LEAD_SAMPLES) * delta
+    lead = math.ceil((first - start) / lag - 1e-6)
+    ringing = min(2 * settings.corners / (settings.band[0] or math.inf) / delta, 8 * count)
+    frequencies = fft.rfftfreq(2 * fft.next_fast_len(count + math.ceil(ringing), real=True), delta)
+    response = pulse_spectrum(job.source, frequencies) * filter_response(settings, frequencies, slowest_rate)
+    if job.records and str(job.records.units).endswith("/s"):
+        response *= 2j * np.pi * frequencies
+    fitted = math.floor((last - start - lead * lag) / (lag * FIT_STRIDE) + 1e-9) + 1
+    return Sampling(start, delta, count, response, lead, fitted, most_lag)
+
+
+def fitted_times(sampling: Sampling) -> Floats:
+    """Seconds after the origin."""
+    return sampling.start + (sampling.first + FIT_STRIDE * np.arange(sampling.fitted)) * sampling.lag_seconds
+
+
+def pulse_spectrum(source: SourceSection, frequencies: Floats) -> Complexes:
+    """Of the moment against time: a Ricker pulse of peak 1, or a step of height 1 whose rate is a triangle."""
+    delayed = np.exp(-2j * np.pi * frequencies * (source.delay + source.duration / 2))
+    if source.frequency:
+        squared = (frequencies / source.frequency) ** 2
+        return delayed * 2 / (np.sqrt(np.pi) * source.frequency) * squared * np.exp(-squared)
+    rate = np.sinc(frequencies * source.duration / 2) ** 2
+    return delayed * rate / np.where(frequencies > 0, frequencies, np.inf) / (2j * np.pi)
+
+
+def filter_response(
+    settings: InversionSection, frequencies: Floats, slowest_rate: float, butterworth: bool = True
+) -> Complexes:
+    low, high = settings.band
+    end = min(_FADE[1] * high, 0.4 * slowest_rate)
+    fade = np.sin(np.pi / 2 * np.clip((1 - frequencies / end) / (1 - _FADE[0] / _FADE[1]), 0, 1)) ** 2
+    if not butterworth:
+        return fade.astype(complex)
+    corners = ([low / high, 1], "bandpass") if low else (1, "lowpass")
+    design = signal.butter(settings.corners, *corners, analog=True, output="zpk")
+    response = signal.freqs_zpk(*design, frequencies / high)[1]
+    return fade * (response * response.conj() if settings.zero_phase else response)
+
+
+def conditioned(samples: Floats, start: float, delta: float, job: Job, times: Floats, slowest_rate: float) -> Floats:
+    """A record that starts `start` seconds after the origin, filtered as the Green's functions are, at `times`."""
+    settings, step = job.inversion, times[1] - times[0]
+    reach = min(3 / (settings.band[0] or settings.band[1] / 4), 4 * (times[-1] - times[0]))
+    first, last = (max(0, round((time - start) / delta)) for time in (times[0] - reach, times[-1] + reach))
+    samples, start = samples[first : last + 1], start + first * delta
+    before = samples[: max(0, round(-start / delta))]
+    # Held at its end values and faded out beyond them, a record keeps every sample of its own untapered.
+    level = before.mean() if len(before) else samples.mean() if settings.band[0] else 0
+    extra = math.ceil(reach / delta)
+    held = np.pad(samples - level, extra, mode="edge")
+    count = fft.next_fast_len(math.ceil((len(held) * delta + reach) / step), real=True)
+    frequencies = fft.rfftfreq(count, step)
+    spectrum = spectrum_of(held, start - extra * delta - times[0], delta, frequencies, reach)
+    response = filter_response(settings, frequencies, slowest_rate, not (job.records and job.records.filtered))
+    return fft.irfft(spectrum * response, count)[: len(times)] / step

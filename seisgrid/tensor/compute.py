@@ -1,0 +1,29 @@
+"""The worker's side of the kind: one set of Green's functions a unit, fitted with and without shifts."""
+
+from pathlib import Path
+
+import h5py
+
+from seisgrid.batch.kinds import Computer
+from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.tensor.frozen import Study
+from seisgrid.tensor.greens import PROGRAM, Greens, find_program
+from seisgrid.tensor.inversion import Inversion
+
+
+def open_computer(frozen: h5py.Group) -> Computer:
+    study = thaw(frozen, "study", Study)
+
+    def compute(units: range, block: h5py.Group) -> None:
+        for unit in units:
+            layers, depth = study.models[study.unit_models[unit]].layers, study.unit_depths[unit]
+            inversion = Inversion(study, Greens(layers, depth, study.layout, study.sampling))
+            unshifted = inversion.unshifted()
+            shifted = inversion.shifted() if study.sampling.most_lag else unshifted
+            freeze(block, str(unit), {"shifted": shifted, "unshifted": unshifted})
+
+    return compute
+
+
+def programs() -> dict[str, Path]:
+    return {PROGRAM: find_program()}

@@ -1,0 +1,52 @@
+"""Whether a fit may be believed, and why not."""
+
+import numpy as np
+
+from seisgrid.formats.quantities import counted
+from seisgrid.tensor.frozen import COMPONENTS, Fit, Study
+from seisgrid.tensor.mechanism import moment_magnitude, scalar_moment
+
+# Condition numbers of the weighted Green's functions: how much a relative error of the records may grow.
+UNRESOLVED_CONDITION, DOUBTFUL_CONDITION = 1000, 30
+_LEAST_VARIANCE_REDUCTION = 50
+# The polarity is in doubt if the reversed source leaves less than this many times the best residual.
+_RIVAL_RESIDUAL = 1.5
+
+
+def is_resolved(fit: Fit) -> bool:
+    return fit.condition < UNRESOLVED_CONDITION and bool(fit.tensor.any())
+
+
+def polarity_in_doubt(fit: Fit) -> bool:
+    return fit.opposite is not None and 100 - fit.opposite < _RIVAL_RESIDUAL * (100 - fit.variance_reduction) + 1
+
+
+def doubts(study: Study, fit: Fit) -> list[str]:
+    found, stations = [], len(study.layout.codes)
+    if fit.condition > DOUBTFUL_CONDITION:
+        sizes = abs(fit.weakest)
+        names = " and ".join(name for name, size in zip(COMPONENTS, sizes, strict=True) if size > 0.5 * sizes.max())
+        found.append(
+            f"The layout {'barely resolves' if is_resolved(fit) else 'cannot resolve'} {names}: the condition number "
+            f"is {fit.condition:.3g}. Add stations at other azimuths and distances"
+            + ("." if study.deviatoric else ', or ask for tensor = "deviatoric".')
+        )
+    if not is_resolved(fit):
+        return found or ["The Green's functions are silent in the window. Check `window` and the model."]
+    if stations < 3:
+        found.append(f"With {counted(stations, 'station')}, an error of the model can pass for a part of the source.")
+    if fit.variance_reduction < _LEAST_VARIANCE_REDUCTION:
+        found.append(f"The fit explains only {fit.variance_reduction:.0f}% of the records. Check the model and origin.")
+    if polarity_in_doubt(fit):
+        found.append(
+            f"The polarity is in doubt: with other shifts, a reversed source explains {fit.opposite:.1f}%. "
+            "Lower `max_shift` or the band, or check a first motion."
+        )
+    bound = study.sampling.most_lag * study.sampling.lag_seconds
+    energies = study.weights * np.sum(study.records**2, axis=2)
+    if bound and energies[abs(fit.shifts) > 0.999 * bound].sum() > 0.25 * energies.sum():
+        found.append(f"Much of the records is shifted by the full {bound:.3g} s. Check the origin time and the model.")
+    magnitude = moment_magnitude(scalar_moment(fit.tensor))
+    if study.origin.magnitude and abs(magnitude - study.origin.magnitude) > 1:
+        found.append(f"Mw is {magnitude:.1f}, but the headers say {study.origin.magnitude:.1f}. Check `units`.")
+    return found

@@ -1,0 +1,40 @@
+"""The head node's side of the kind: see `seisgrid.batch.kinds.JobKind`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+
+from seisgrid.batch.kinds import Block, Identity, Outputs, Workload
+from seisgrid.formats.settings import Document
+from seisgrid.tensor.greens import find_program
+from seisgrid.tensor.job import Job
+
+
+def identify(document: Document) -> Identity:
+    keys = ("records.files", "records.stations", "synthetic.model.file", "near_surface.gather")
+    identity = Identity.of(document, document.checked(Job), keys)
+    files = dict(identity.files)
+    for number, model in enumerate(identity.settings["model"], 1):
+        if "file" in model:
+            files[f"model[{number}].file"] = [document.file(f"model[{number}].file", model.pop("file"))]
+    return Identity(identity.settings, files)
+
+
+def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
+    from seisgrid.tensor.preparation import freeze_job
+
+    find_program()
+    return freeze_job(document, identity.files, frozen)
+
+
+def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
+    from seisgrid.tensor.merging import merge_blocks
+
+    return merge_blocks(frozen, blocks, outputs)
+
+
+def headline(summary: dict[str, Any]) -> list[str]:
+    components = ", ".join(f"{name} {value:.3g}" for name, value in (summary["tensor"] or {}).items())
+    tensor = [f"  N m, north-east-down: {components}"] if components else []
+    return [summary["explanation"], *tensor, *(f"Warning: {warning}" for warning in summary["warnings"])]

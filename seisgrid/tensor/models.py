@@ -1,0 +1,60 @@
+"""Layered models from job files, and those derived from them. See `frozen.Model` for the columns."""
+
+from pathlib import Path
+
+import numpy as np
+
+from seisgrid.arrays import Floats
+from seisgrid.formats.model96 import is_model96, read_model96
+from seisgrid.formats.settings import Document
+from seisgrid.formats.velocity import read_layers
+from seisgrid.tensor.job import LayersSection
+
+MOST_LAYERS = 500
+
+
+def layers_of(document: Document, place: str, section: LayersSection, path: Path | None) -> Floats:
+    columns: dict[str, list[float | None]]
+    if path:
+        table = read_model96(path) if is_model96(path) else read_layers(path)
+        thicknesses = np.append(np.diff(table.tops), 0).tolist()
+        columns = {"thickness": thicknesses, **{name: values.tolist() for name, values in table.values.items()}}
+    else:
+        rows = [layer.model_dump() for layer in section.layers or ()]
+        columns = {name: [row[name] for row in rows] for name in rows[0] if any(row[name] is not None for row in rows)}
+    names = ["thickness", "vp", "vs", "density", *(("qp", "qs") if {"qp", "qs"} & set(columns) else ())]
+    for name in names:
+        if None in columns.get(name, [None]):
+            raise document.error(place, f"every layer needs `{name}`")
+    layers = np.array([columns[name] for name in names], float).T
+    if len(layers) > MOST_LAYERS:
+        raise document.error(place, f"it has {len(layers):,} layers, and the limit is {MOST_LAYERS}")
+    for faulty, problem in (
+        (layers[:-1, 0] < 1e-6, "needs a `thickness` in km. Only the last, the half-space, has none"),
+        (layers[:, 1] < 2 / np.sqrt(3) * layers[:, 2], "has vp below 1.155 vs, which no solid has"),
+        (np.any(layers[:, 4:] <= 0, axis=1), "needs qp and qs above zero. Leave both out for no attenuation"),
+    ):
+        if faulty.any():
+            raise document.error(place, f"layer {faulty.argmax() + 1} {problem}")
+    layers[-1, 0] = 0
+    return layers
+
+
+def tops_of(layers: Floats) -> Floats:
+    return np.append(0, np.cumsum(layers[:-1, 0]))
+
+
+def resliced(layers: Floats, cuts: Floats) -> Floats:
+    """The same medium, with boundaries at the depths `cuts` too."""
+    old = tops_of(layers).round(7)
+    tops = np.union1d(old, cuts.round(7))
+    rows = layers[np.searchsorted(old, tops, side="right") - 1]
+    rows[:, 0] = np.append(np.diff(tops), 0)
+    return rows
+
+
+def perturbed(layers: Floats, error: float, above: float | None) -> Floats:
+    """With vp and vs times 1 + `error`, down to the depth `above` or else everywhere."""
+    rows = resliced(layers, np.array([above or 0.0]))
+    rows[tops_of(rows) < (above or np.inf) - 1e-7, 1:3] *= 1 + error
+    return rows

@@ -1,0 +1,40 @@
+"""Small moment-tensor jobs, and records of them as files."""
+
+import numpy as np
+import obspy
+
+from seisgrid.formats.hdf5 import thaw
+from seisgrid.tensor.band import fitted_times
+from seisgrid.tensor.frozen import Study
+from tests.support.jobs import prepare
+
+TENSOR = {"xx": -3e15, "yy": 4e15, "zz": 0.5e15, "xy": -1e15, "xz": 1.5e15, "yz": 0.8e15}
+LAYERS = [{"thickness": 20, "vp": 6.0, "vs": 3.5, "density": 2.7}, {"vp": 7.9, "vs": 4.5, "density": 3.3}]
+RECEIVERS = [{"distance": d, "azimuth": a} for d, a in ((40, 10), (55, 140), (70, 250), (85, 75))]
+INVERSION = {"window": [0, 60], "band": [0.03, 0.1]}
+ORIGIN = obspy.UTCDateTime(2020, 1, 2, 3, 4, 5)
+
+
+def tensor_job(receivers=RECEIVERS, inversion=None, **tables):
+    synthetic = {"depth": 10, "tensor": TENSOR, "receivers": receivers, "model": {"layers": LAYERS}}
+    return {
+        "kind": "moment-tensor",
+        "source": {"depth": 10},
+        "inversion": {**INVERSION, **(inversion or {})},
+        "model": [{"layers": LAYERS}],
+        **({} if "records" in tables else {"synthetic": synthetic}),
+        **tables,
+    }
+
+
+def broadband_records():
+    """Times, and Z, R, T in metres, over a far wider band and window than the jobs fit."""
+    study = thaw(prepare(tensor_job(inversion={"window": [-40, 130], "band": [0.004, 0.3]}))[0], "study", Study)
+    return fitted_times(study.sampling), study.records
+
+
+def write_trace(path, samples, start, delta, station, channel, **sac):
+    header = {"station": station, "channel": channel, "delta": delta, "starttime": ORIGIN + start}
+    reference = {"nzyear": 2020, "nzjday": 2, "nzhour": 3, "nzmin": 4, "nzsec": 5, "nzmsec": 0, "o": 0.0, "lcalda": 0}
+    trace = obspy.Trace(np.array(samples, np.float32), {**header, "sac": {**reference, **sac}})
+    trace.write(str(path), "MSEED" if path.suffix == ".mseed" else "SAC")
