@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PEER := $(VENV)-peer
 BUILD_INPUTS := pyproject.toml setup.py $(shell find seisgrid -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: demo test test-pool lint benchmark peer clean
+.PHONY: demo test test-pool test-install lint benchmark peer clean
 
 demo: $(VENV)/.installed  ## Sweep the reference grid on synthetic Model 1.
 	rm -rf runs/demo
@@ -16,12 +16,15 @@ test: $(VENV)/.test-tools $(VENV)/.seispy
 test-pool:  ## Start a real HTCondor pool, and run the tests that need one.
 	tools/with-pool -m pytest -n 3 tests/pool $(PYTEST_ARGS)
 
+test-install:  ## Install from this repository's git URL into a clean venv, and run every kind.
+	tools/check-install
+
 lint: $(VENV)/.lint-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/.test-tools peer  ## Needs gfortran and LAPACK, for the peer.
+benchmark: $(VENV)/.test-tools $(VENV)/.benchmark-tools peer  ## Needs gfortran and LAPACK, for the peer.
 	$(BIN)/python -m benchmarks.speed $(PEER)/bin/python
 
 peer: $(PEER)/.installed

@@ -27,7 +27,7 @@ Site = Annotated[
     typer.Option("--site", metavar="SITE", help="A shipped site or a TOML file. Default: the run's own, or local."),
 ]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Blocks computed at once. Default: the site's.")]
-BlockSize = Annotated[int | None, typer.Option(metavar="N", help="Models in a block. Default: from a timing probe.")]
+BlockSize = Annotated[int | None, typer.Option(metavar="N", help="Models or tasks in a block. Default: by time.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -47,7 +47,7 @@ def _options(
 
 @app.command()
 def init(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="The job kind, such as anisotropy.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="anisotropy, locate, network or moment-tensor.")],
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write job.toml.")] = Path(),
 ) -> None:
     """Write a commented job file to start from."""

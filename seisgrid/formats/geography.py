@@ -63,10 +63,12 @@ LongitudeRange = Annotated[Interval, BeforeValidator(_eastwards), LONGITUDES]
 
 
 def central_longitude(longitudes: ArrayLike) -> float:
-    """The middle of the shortest arc that holds them all."""
+    """The middle of the shortest arc that holds them all, or 0 if they go all the way round."""
     ordered = np.sort(np.asarray(longitudes, float) % 360)
     gaps = np.diff(ordered, append=ordered[0] + 360)
     widest = int(np.argmax(gaps))
+    if gaps[widest] <= 30:
+        return 0.0
     return float((ordered[widest] + gaps[widest] / 2) % 360 - 180)
 
 

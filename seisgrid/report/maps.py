@@ -46,7 +46,7 @@ def draw_values(
 
     What is not finite is grey. Returns what puts longitudes on this map.
     """
-    wrap = partial(around, centre=central_longitude(longitudes) + 1e-9)
+    wrap = partial(around, centre=central_longitude(longitudes) - 1e-9)
     (x, column), (y, row) = (np.unique(each.round(6), return_inverse=True) for each in (wrap(longitudes), latitudes))
     if len(x) * len(y) > 4 * len(values) or min(len(x), len(y)) == 1:
         return _draw_points(axes, latitudes, longitudes, values, label, limits or colour_limits(values), wrap)
@@ -85,7 +85,7 @@ def colour_limits(values: Floats) -> tuple[float, float]:
     """A few huge values must not flatten the rest."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(np.quantile(finite, 0.95))) if finite.size else (0.0, 1.0)
-    return low, max(high, low + 1e-3 * abs(low) + 1e-9)
+    return low, max(high, low + 0.05 * abs(low) + 1e-9)
 
 
 def station_marks(

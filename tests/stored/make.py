@@ -1,0 +1,54 @@
+"""Stores a finished and a half-finished run of each kind in the present format: `python -m tests.stored.make`.
+
+Run it once for each new format version. An archive that exists is what users have, and is never made again.
+"""
+
+import shutil
+import tarfile
+import tempfile
+from pathlib import Path
+
+import seisgrid
+from seisgrid.formats.settings import Document
+from seisgrid.version import FORMAT_VERSION
+from tests.support.jobs import CRUST, job, mantle, write
+from tests.support.sources import tensor_job
+
+JOBS = Path(__file__).parents[2] / "jobs"
+
+
+def small_jobs():
+    azimuths = {"from": 0, "to": 170, "step": 10}
+    grid = [CRUST, mantle([50, 60], 0.04, azimuths), mantle([80, 100], 0.02, azimuths)]
+    synthetic = {"p_back_azimuths": {"from": 0, "to": 320, "step": 40}, "noise": 0.002}
+    yield job(grid=grid, synthetic=synthetic), 648
+    locate = Document.read(JOBS / "locate.toml").table
+    kept = ("kind", "picks", "stations", "region", "velocity", "reverse")
+    yield {**{key: locate[key] for key in kept}, "tests": 10, "graph": {"density": 0.01}}, 2
+    network = Document.read(JOBS / "network.toml").table
+    sources = {"latitude": [42, 42.5, 43], "longitude": [74.5, 75.5, 76.5], "depth": 10}
+    yield {**network, "sources": sources, "design": {**network["design"], "add": 2, "starts": 3}}, 2
+    yield tensor_job(source={"depth": [8, 10]}), 1
+
+
+def store(table, block_size, archive):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if (JOBS / table["kind"]).is_dir():
+            shutil.copytree(JOBS / table["kind"], folder / table["kind"])
+        seisgrid.run(write(folder / "job.toml", table), folder / "finished", block_size=block_size)
+        # The report is a plain page, and most of the bytes.
+        shutil.rmtree(folder / "finished" / "figures")
+        (folder / "finished" / "report.html").unlink()
+        seisgrid.split(folder / "job.toml", folder / "half", block_size=block_size)
+        (folder / "half" / "blocks").mkdir(exist_ok=True)
+        for block in sorted((folder / "finished" / "blocks").glob("*.h5"))[::2]:
+            shutil.copy(block, folder / "half" / "blocks")
+        with tarfile.open(archive, "x:xz") as packed:
+            packed.add(folder, ".", filter=lambda member: member.replace(uid=0, gid=0, uname="", gname="", deep=False))
+
+
+if __name__ == "__main__":
+    for table, block_size in small_jobs():
+        if not (archive := Path(__file__).with_name(f"format{FORMAT_VERSION}-{table['kind']}.tar.xz")).exists():
+            store(table, block_size, archive)

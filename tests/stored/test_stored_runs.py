@@ -1,0 +1,43 @@
+"""Runs that earlier versions stored must open, merge and resume."""
+
+import tarfile
+from pathlib import Path
+
+import pytest
+import xarray
+
+import seisgrid
+from seisgrid.version import FORMAT_VERSION
+from tests.support.runs import recomputed, snapshot, summary_of
+
+ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
+ANSWERS = {
+    "anisotropy": lambda summary: [layer["azimuth"] for layer in summary["best"]["joint"]["layers"]],
+    "locate": lambda summary: [summary["located"], summary["medians"]["rms_s"], summary["reverse"][0]["shift_km"]],
+    "network": lambda summary: [summary["design"]["value"], summary["network"]["j_km_s"]["worst"]],
+    "moment-tensor": lambda summary: [*summary["tensor"].values(), summary["depth_km"]],
+}
+
+
+def test_the_present_format_is_stored_for_every_kind():
+    assert {f"format{FORMAT_VERSION}-{kind}.tar.xz" for kind in ANSWERS} <= {path.name for path in ARCHIVES}
+
+
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
+def test_a_stored_run_opens_merges_and_resumes(archive, tmp_path, monkeypatch):
+    monkeypatch.setattr("seisgrid.batch.merger.render_page", lambda page, name, *_: [(Path(name), b"")])
+    with tarfile.open(archive) as packed:
+        packed.extractall(tmp_path, filter="data")
+    finished, half = tmp_path / "finished", tmp_path / "half"
+    stored = summary_of(finished)
+    answer = ANSWERS[stored["kind"]]
+    with xarray.open_datatree(finished / "results.h5", engine="h5netcdf") as tree:
+        assert tree.load().attrs["kind"] == stored["kind"]
+    merged = seisgrid.merge(finished)
+    assert set(stored) <= set(merged)
+    assert answer(merged) == pytest.approx(answer(stored))
+
+    counts, before = seisgrid.status(half)["blocks"], snapshot(half / "blocks")
+    assert 0 < counts["done"] < counts["total"]
+    assert answer(seisgrid.run(tmp_path / "job.toml", half, workers=1)) == pytest.approx(answer(stored), rel=1e-3)
+    assert recomputed(half, before) == list(range(1, counts["total"], 2))
