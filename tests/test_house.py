@@ -1,0 +1,71 @@
+"""Imports point down only, and the manual keeps up with the code."""
+
+import ast
+import graphlib
+import importlib
+import re
+import shlex
+import typing
+from pathlib import Path
+
+import pytest
+import typer
+
+from seisgrid.cli.commands import app
+from seisgrid.formats.settings import Section
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+KINDS = {"anisotropy", "location", "network", "tensor"}
+MAY_IMPORT = {
+    "formats": set(),
+    "report": {"formats"},
+    "batch": {"formats", "report"},
+    **{kind: {"formats", "report", "batch"} for kind in KINDS},
+    "network": {"formats", "report", "batch", "location"},
+}
+
+
+def imports():
+    def name_of(path):
+        return ".".join(path.relative_to(ROOT).with_suffix("").parts)
+
+    paths = {name_of(path): path for path in (ROOT / "seisgrid").rglob("*.py") if path.stem != "__init__"}
+    for module, path in paths.items():
+        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        named = {each for node in nodes for name in node.names for each in (node.module, f"{node.module}.{name.name}")}
+        yield module, named & set(paths)
+
+
+def test_imports_point_down_and_make_no_cycle():
+    graph = dict(imports())
+    graphlib.TopologicalSorter(graph).prepare()
+    for module, others in graph.items():
+        if (package := module.split(".")[1]) in MAY_IMPORT:
+            used = {other.split(".")[1] for other in others} & {*MAY_IMPORT, "cli", "api"}
+            assert used <= MAY_IMPORT[package] | {package}, module
+
+
+def keys_of(annotation):
+    if isinstance(annotation, type) and not typing.get_args(annotation) and issubclass(annotation, Section):
+        annotation.model_rebuild()
+        return {key for name, field in annotation.model_fields.items() for key in (name, *keys_of(field.annotation))}
+    return {key for part in typing.get_args(annotation) for key in keys_of(part)}
+
+
+@pytest.mark.parametrize("package", sorted(KINDS))
+def test_every_key_of_a_job_is_in_the_reference(package):
+    quoted = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / "job-files.md").read_text()))
+    assert keys_of(importlib.import_module(f"seisgrid.{package}.job").Job) - set(re.findall(r"\w+", quoted)) == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_commands_parse(page):
+    text = page.read_text()
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+    for line in re.findall(r"^seisgrid (.*)", "\n".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)), re.MULTILINE):
+        command, words = typer.main.get_command(app), shlex.split(line, comments=True)
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        assert command.make_context("seisgrid", words)
