@@ -48,6 +48,8 @@ def mechanism(study: Study, tensor: Floats, trials: _Rows) -> Figure:
     if study.sampling.most_lag:
         fits.plot([], [], "o--", color=GREY, markersize=4, markerfacecolor="none", label="without shifts")
     fits.set(xlabel="Source depth (km)", ylabel="Variance reduction (%)", ylim=(0, 103))
+    if len(tried := {trial["depth_km"] for trial in trials}) <= 8:
+        fits.set_xticks(sorted(tried))
     fits.legend()
     return figure
 
@@ -66,7 +68,7 @@ def waveforms(study: Study, fit: Fit, stations: _Rows) -> Figure:
             axes.plot(times, 0.48 * study.records[station, channel] / peak - row, color=INK, linewidth=0.7)
             axes.plot(times, 0.48 * fit.synthetics[station, channel] / peak - row, color=VERMILION, linewidth=0.7)
             if study.sampling.most_lag:
-                axes.text(times[-1], 0.2 - row, f"{fit.shifts[station, channel]:+.2g} s", ha="right", fontsize=6)
+                axes.text(times[0], 0.2 - row, f"{fit.shifts[station, channel]:+.2g} s", fontsize=6)
     for axes, title in zip(panels, ("Vertical", "Radial", "Transverse"), strict=True):
         axes.set(title=title, xlabel="Time after the origin (s)", xlim=times[[0, -1]], ylim=(0.4 - len(shown), 0.6))
         axes.spines["left"].set_visible(False)
@@ -88,7 +90,7 @@ def robustness(rows: _Rows, against_truth: bool) -> Figure:
             axes.plot([100 * row["error"] for row in rows], values, line, color=colour, markersize=3, label=label)
         axes.set(xlabel="Velocity error (%)", ylabel=title)
     figure.axes[0].set_ylim(-1.05, 1.05)
-    figure.axes[0].legend()
+    figure.axes[0].legend(loc="center")
     return figure
 
 

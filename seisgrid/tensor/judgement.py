@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from seisgrid.arrays import Floats
 from seisgrid.formats.quantities import counted
 from seisgrid.tensor.frozen import COMPONENTS, Fit, Study
 from seisgrid.tensor.mechanism import moment_magnitude, scalar_moment
@@ -21,6 +22,12 @@ def polarity_in_doubt(fit: Fit) -> bool:
     return fit.opposite is not None and 100 - fit.opposite < _RIVAL_RESIDUAL * (100 - fit.variance_reduction) + 1
 
 
+def station_reductions(study: Study, fit: Fit) -> Floats:
+    """Each station's variance reduction, in percent."""
+    residuals = np.sum((study.weights[..., None] > 0) * (study.records - fit.synthetics) ** 2, axis=(1, 2))
+    return 100 * (1 - residuals / np.maximum(np.sum(study.records**2, axis=(1, 2)), 1e-300))
+
+
 def doubts(study: Study, fit: Fit) -> list[str]:
     found, stations = [], len(study.layout.codes)
     if fit.condition > DOUBTFUL_CONDITION:
@@ -37,6 +44,13 @@ def doubts(study: Study, fit: Fit) -> list[str]:
         found.append(f"With {counted(stations, 'station')}, an error of the model can pass for a part of the source.")
     if fit.variance_reduction < _LEAST_VARIANCE_REDUCTION:
         found.append(f"The fit explains only {fit.variance_reduction:.0f}% of the records. Check the model and origin.")
+    # One station with the wrong gain can rule the fit, and still leave the total high.
+    unfitted = [study.layout.codes[place] for place in np.flatnonzero(station_reductions(study, fit) < 0).tolist()]
+    if len(unfitted) >= stations / 4:
+        found.append(
+            f"The synthetics fit {', '.join(unfitted[:8])} worse than silence would. Check every station's gain, "
+            "units and polarity."
+        )
     if polarity_in_doubt(fit):
         found.append(
             f"The polarity is in doubt: with other shifts, a reversed source explains {fit.opposite:.1f}%. "

@@ -144,9 +144,7 @@ def _answer(study: Study, best: _Trial, trials: list[dict[str, Any]]) -> dict[st
 
 
 def _stations(study: Study, fit: Fit) -> list[dict[str, Any]]:
-    present, rows = study.weights > 0, []
-    residuals = np.sum(present[..., None] * (study.records - fit.synthetics) ** 2, axis=(1, 2))
-    reductions = 100 * (1 - residuals / np.maximum(np.sum(study.records**2, axis=(1, 2)), 1e-300))
+    present, reductions, rows = study.weights > 0, judgement.station_reductions(study, fit), []
     for place, code in enumerate(study.layout.codes):
         shifts = zip(CHANNELS.lower(), fit.shifts[place].tolist(), present[place], strict=True)
         rows.append(

@@ -11,13 +11,14 @@ import obspy
 from pyproj import Geod
 
 from seisgrid.arrays import Floats
+from seisgrid.errors import InputError
 from seisgrid.formats.metadata import Sensor, read_sensors
 from seisgrid.formats.recordings import UnusableRecord
 from seisgrid.formats.settings import Document
 from seisgrid.formats.stations import StationMatcher, read_stations
 from seisgrid.formats.tables import LARGEST_TABLE_BYTES
 from seisgrid.formats.text import is_xml, read_text
-from seisgrid.formats.times import parse_time
+from seisgrid.formats.times import iso_time, parse_time
 from seisgrid.formats.traces import TraceEntry, index_traces, read_stream, trace_codes
 from seisgrid.formats.waveforms import orientation_and_gain
 from seisgrid.tensor.band import conditioned, fitted_times, sampling_of
@@ -46,7 +47,11 @@ def read_records(document: Document, job: Job, section: RecordsSection, files: M
     entries = [entry for members in by_station.values() for entry in members]
     _check_quantity(document, section, entries)
     origin = _origin(document, job, entries)
-    channels = {code: _channels(members) for code, members in by_station.items()}
+    first, last = job.inversion.window
+    span = [obspy.UTCDateTime(origin.time) + time for time in (first - 5 * (last - first), last + 5 * (last - first))]
+    channels = {code: _channels(members, span) for code, members in by_station.items()}
+    if not any(channels.values()):
+        raise document.error("records.files", f"no record covers the window after {iso_time(origin.time or 0)}")
     rate = _slowest_rate(document, job, [trace for each in channels.values() for _, trace in each.values()], notes)
     sampling, tables = sampling_of(job, rate), files.get("records.stations", [])
     stations = read_stations(tables, "m") if tables else []
@@ -127,8 +132,8 @@ def _origin(document: Document, job: Job, entries: Sequence[TraceEntry]) -> Orig
 _Channels = dict[str, tuple[TraceEntry, obspy.Trace]]
 
 
-def _channels(entries: Sequence[TraceEntry]) -> _Channels:
-    """Those of the station's fullest instrument, each joined from its pieces. Gaps are masked."""
+def _channels(entries: Sequence[TraceEntry], span: Sequence[obspy.UTCDateTime]) -> _Channels:
+    """Those of the station's fullest instrument, each joined from its pieces within `span`. Gaps are masked."""
     instruments = defaultdict(list)
     for entry in entries:
         instruments[entry.channel[:-1]].append(entry)
@@ -136,12 +141,18 @@ def _channels(entries: Sequence[TraceEntry]) -> _Channels:
     pieces: dict[str, obspy.Stream] = defaultdict(obspy.Stream)
     wanted = {(entry.station, entry.channel): entry for entry in members}
     for path, form in sorted({(entry.path, entry.format) for entry in members}):
-        for trace in read_stream(path, form):
+        try:
+            stream = read_stream(path, form).slice(*span)
+        except Exception as error:  # The headers were readable, so the samples are damaged.
+            raise InputError(f"{path}: is damaged: {' '.join(str(error).split())[:160]}") from None
+        for trace in stream:
             if trace_codes(trace) in wanted:
                 trace.data, trace.stats.calib = np.asarray(trace.data, float), 1.0
                 pieces[trace_codes(trace)[1]].append(trace)
     joined = {}
     for (_, channel), entry in wanted.items():
+        if not pieces[channel]:
+            continue
         longest = max(pieces[channel], key=len)
         joined[channel] = entry, pieces[channel].select(sampling_rate=longest.stats.sampling_rate).merge()[0]
     return joined
@@ -192,6 +203,8 @@ class _Cutter:
                 directions.append(direction)
             except UnusableRecord as fault:
                 faults.append(f"{channel.lstrip('.')} {fault}")
+        if not traces:
+            raise UnusableRecord("; ".join(faults) or "no record covers the window")
         inverse = np.linalg.pinv(np.reshape(directions, (-1, 3)), rcond=0.05)
         spanned = np.diag(inverse @ np.reshape(directions, (-1, 3))) > 0.9999
         if not spanned.any():

@@ -106,3 +106,16 @@ def test_wrong_units_show_against_the_headers_magnitude(tmp_path, records):
     summary = solved(saved(tmp_path, records, mag=4.4), "um")
     assert summary["status"] == "doubtful"
     assert "Check `units`" in summary["warnings"][0]
+
+
+def test_one_station_in_other_units_makes_the_answer_doubtful(tmp_path, records):
+    summary = solved(saved(tmp_path, records, lambda station, channel, samples: (samples * 100 ** (station == 2), 1)))
+    assert summary["status"] == "doubtful"
+    assert "gain" in " ".join(summary["warnings"])
+
+
+def test_an_origin_time_that_no_record_covers(tmp_path, records):
+    job = tensor_job(records={"files": saved(tmp_path, records), "units": "m"})
+    job["source"]["time"] = "2021-01-02 03:04:05"
+    with pytest.raises(InputError, match="no record covers the window after 2021-01-02"):
+        prepare(job)
