@@ -35,7 +35,9 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
                 "layers": each.layers,
                 "p_value": each.p_value,
                 **{f"c_{name}": each.misfits.get(name) for name in ("rf", "sks")},
-                "azimuths": [each.fit.model.layers[place].azimuth for place in grid.anisotropic] if each.fit else [],
+                "azimuths": [round(each.fit.model.layers[place].azimuth, 2) for place in grid.anisotropic]
+                if each.fit
+                else [],
             }
             for each in inversion.layer_count.candidates
         ],

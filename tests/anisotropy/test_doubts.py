@@ -14,7 +14,7 @@ from seisgrid.anisotropy.observed import Observations
 from seisgrid.batch.kinds import open_computer
 from seisgrid.formats.hdf5 import thaw
 from tests.support.browser import view
-from tests.support.jobs import MODEL_2, azimuth_error, job, memory_file, prepare, solve, write
+from tests.support.jobs import CRUST, MODEL_2, azimuth_error, job, mantle, memory_file, prepare, solve, write
 from tests.support.records import events_and_streams, write_sac
 from tests.support.runs import assert_same_result
 
@@ -103,3 +103,10 @@ def test_an_inconsistent_report_shows_dip_and_the_gaps_of_sks(tmp_path):
     page = view(tmp_path / "run" / "report.html", tmp_path)
     assert "points to a dipping interface" in page["text"]
     assert "diagnosis" in page["images"]
+
+
+@pytest.mark.parametrize("azimuth", [32.5, 118])
+def test_one_axis_between_the_nodes_is_not_taken_for_two(azimuth):
+    summary = solve(job([CRUST, mantle(160, 0.03, azimuth)], synthetic={"noise": 0.002}))
+    assert summary["layers_needed"] == 1
+    assert summary["layer_test"][1]["azimuths"] == pytest.approx([azimuth] * 2, abs=1)

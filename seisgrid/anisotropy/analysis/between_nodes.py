@@ -1,7 +1,8 @@
-"""Looks between the grid's nodes for a model that lies in both confidence regions.
+"""Looks between the grid's nodes, where the grid's step alone would decide a test.
 
 With good data a region can be thinner than the grid's step. The two then share no node although
-they overlap, and the grid alone would call sound data inconsistent.
+they overlap, and the grid alone would call sound data inconsistent. Likewise two layers on nearby
+nodes can mimic one whose axis lies between them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from seisgrid.anisotropy.analysis.distribution import is_periodic
-from seisgrid.anisotropy.grid import Grid, with_values
+from seisgrid.anisotropy.grid import Axis, Grid, with_values
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.misfit import Data, misfit
 from seisgrid.arrays import Floats
@@ -18,40 +19,65 @@ _REWEIGHTINGS = 4
 _STEPS = 12
 
 
+class _Descent:
+    """Least squares within the swept ranges. Each group of axes moves as one."""
+
+    def __init__(self, groups: Sequence[Sequence[Axis]], data: Mapping[str, Data], levels: Mapping[str, float]) -> None:
+        self._groups, self._data, self._levels = groups, data, levels
+        axes = [group[0] for group in groups]
+        self._steps = np.array([np.ptp(axis.values) / (len(axis.values) - 1) for axis in axes])
+        slack = np.array([90 * (axis.parameter == "azimuth" and is_periodic(axis.values)) for axis in axes])
+        self._lowest = np.array([axis.values[0] for axis in axes]) - slack
+        self._last = self._position(np.array([axis.values[-1] for axis in axes]) + slack)
+
+    def _position(self, values: Floats) -> Floats:
+        """Counting in grid steps from 1 gives every value the same scale, and the solver a step to start with."""
+        return (values - self._lowest) / self._steps + 1
+
+    def improved(self, start: Model, shares: Floats) -> Model:
+        """`shares` weigh the data types' squared misfits, each relative to its level."""
+        from scipy.optimize import least_squares
+
+        def model_at(position: Floats) -> Model:
+            values = np.repeat(self._lowest + (position - 1) * self._steps, [len(group) for group in self._groups])
+            return with_values(start, [axis for group in self._groups for axis in group], values)
+
+        def residuals(position: Floats) -> Floats:
+            model = model_at(position)
+            parts = [each.residual(model).ravel().view(float) / self._levels[name] for name, each in self._data.items()]
+            return np.concatenate([part * np.sqrt(share) for part, share in zip(parts, shares, strict=True)])
+
+        values = np.array([getattr(start.layers[axis.layer], axis.parameter) for axis, *_ in self._groups])
+        first, bounds = np.clip(self._position(values), 1, self._last), (1 - 1e-9, self._last + 1e-9)
+        found = least_squares(residuals, first, bounds=bounds, ftol=3e-3, max_nfev=_STEPS)
+        return model_at(np.clip(found.x, 1, self._last))
+
+
 def model_in_both(
     grid: Grid, data: Mapping[str, Data], levels: Mapping[str, float], starts: Sequence[Model]
 ) -> Model | None:
     """A model within the swept ranges whose misfits are both at most their `levels`, if descent finds one."""
-    from scipy.optimize import least_squares
-
-    axes = grid.free_axes
-    if not axes:
+    if not grid.free_axes:
         return None
-    steps = np.array([np.ptp(axis.values) / (len(axis.values) - 1) for axis in axes])
-    slack = np.array([90 * (axis.parameter == "azimuth" and is_periodic(axis.values)) for axis in axes])
-    lowest = np.array([axis.values[0] for axis in axes]) - slack
-    highest = np.array([axis.values[-1] for axis in axes]) + slack
-
-    # Counting in grid steps from 1 gives every value the same scale, and the solver a step to start with.
-    def model_at(position: Floats) -> Model:
-        return with_values(starts[0], axes, lowest + (position - 1) * steps)
-
-    def residuals(position: Floats, shares: Floats) -> Floats:
-        parts = [data[name].residual(model_at(position)).ravel().view(float) / levels[name] for name in data]
-        return np.concatenate([part * np.sqrt(share) for part, share in zip(parts, shares, strict=True)])
-
-    for start in starts:
-        position = (np.array([getattr(start.layers[axis.layer], axis.parameter) for axis in axes]) - lowest) / steps + 1
+    descent = _Descent([[axis] for axis in grid.free_axes], data, levels)
+    for model in starts:
         shares = np.array([0.5, 0.5])
         for _ in range(_REWEIGHTINGS):
-            bounds = (1 - 1e-9, (highest - lowest) / steps + 1 + 1e-9)
-            found = least_squares(residuals, position, bounds=bounds, args=(shares,), ftol=3e-3, max_nfev=_STEPS)
-            position = np.clip(found.x, 1, (highest - lowest) / steps + 1)
-            squares = np.array([(misfit(data[name], model_at(position)) / levels[name]) ** 2 for name in data])
+            model = descent.improved(model, shares)
+            squares = np.array([(misfit(data[name], model) / levels[name]) ** 2 for name in data])
             if squares.max() <= 1:
-                return model_at(position)
+                return model
             # If even the least weighted mean is above 1, no model nearby has both at most 1.
             if shares @ squares > 1:
                 break
             shares = shares * squares**4 / (shares @ squares**4)
     return None
+
+
+def with_the_same_axes(grid: Grid, data: Mapping[str, Data], levels: Mapping[str, float], start: Model) -> Model:
+    """A better model near `start`, in which layers that share an azimuth still do."""
+    groups: dict[object, list[Axis]] = {}
+    for place, axis in enumerate(grid.free_axes):
+        key = ("azimuth", start.layers[axis.layer].azimuth) if axis.parameter == "azimuth" else place
+        groups.setdefault(key, []).append(axis)
+    return _Descent(list(groups.values()), data, levels).improved(start, np.ones(len(data))) if groups else start

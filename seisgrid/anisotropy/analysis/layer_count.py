@@ -8,10 +8,14 @@ import numpy as np
 from scipy.special import fdtrc
 
 from seisgrid.anisotropy.analysis.answer import Answer, Fit
+from seisgrid.anisotropy.analysis.between_nodes import with_the_same_axes
+from seisgrid.anisotropy.analysis.distribution import axial_difference
 from seisgrid.anisotropy.digest import Digest
 from seisgrid.anisotropy.frozen import Sweep
 from seisgrid.anisotropy.misfit import Data, misfit
 from seisgrid.arrays import Floats
+
+_NEAR_DEGREES = 25
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,13 @@ def count_layers(
         if len(front.numbers):
             model = grid.model(front.numbers[np.argmin(deviance(front.misfits))])
             best[layers] = Fit(model, {name: misfit(data[name], model) for name in types})
+    for layers in range(1, len(swept)):
+        simple, richer = best.get(layers), best.get(layers + 1)
+        if simple and richer and _mimics(sweep, richer, simple):
+            levels = {name: max(simple.misfits[name], floors[name]) / np.sqrt(spare[name]) for name in types}
+            model = with_the_same_axes(grid, {name: data[name] for name in types}, levels, simple.model)
+            refined = Fit(model, {name: misfit(data[name], model) for name in types})
+            best[layers] = min(simple, refined, key=lambda fit: float(deviance(fit.misfits)))
     misfits = {
         layers: fit.misfits if fit else {name: types[name].isotropic for name in types} for layers, fit in best.items()
     }
@@ -63,3 +74,9 @@ def count_layers(
         p_value = float(fdtrc(lost, total, np.expm1(min(excess / total, 100)) * total / lost))
         candidates.append(Candidate(layers, misfits[layers], p_value, fit))
     return LayerCount(next(each.layers for each in candidates if each.p_value > 1 - confidence), tuple(candidates))
+
+
+def _mimics(sweep: Sweep, richer: Fit, simple: Fit) -> bool:
+    """Whether the richer model is so like the simple one that it may only be making up for the grid's step."""
+    pairs = ((richer.model.layers[place], simple.model.layers[place]) for place in sweep.grid.anisotropic)
+    return all(axial_difference(one.azimuth, other.azimuth) <= _NEAR_DEGREES for one, other in pairs)

@@ -69,10 +69,11 @@ def _ranges(sweep: Sweep, centre: Model, models: list[Model], confidence: float)
     for axis in sweep.grid.azimuth_axes:
         layers = [model.layers[axis.layer] for model in models]
         middle = centre.layers[axis.layer].azimuth
-        low, high = _central((np.array([layer.azimuth for layer in layers]) - middle + 90) % 180 - 90, confidence)
-        # A node stands for the azimuths up to half a step from it.
-        margin = float(np.median(np.diff(axis.values))) / 2 if len(axis.values) > 1 else 0.0
-        low, high = min(low, 0) - margin, max(high, 0) + margin
+        offsets = (np.array([layer.azimuth for layer in layers]) - middle + 90) % 180 - 90
+        # A node stands for the azimuths up to half a step from it, so its replicates are spread over those.
+        step = float(np.median(np.diff(axis.values))) if len(axis.values) > 1 else 0.0
+        low, high = _central(np.add.outer(offsets, step * np.linspace(-0.49, 0.49, 50)).round(2), confidence)
+        low, high = min(low, 0), max(high, 0)
         arc = (0.0, 180.0) if high - low >= 180 else ((middle + low) % 180, (middle + high) % 180)
         others = ("anisotropy", "thickness", "delay")
         spreads = {name: _central(np.round([getattr(each, name) for each in layers], 4), confidence) for name in others}
