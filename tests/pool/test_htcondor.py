@@ -160,6 +160,8 @@ def test_many_commands_on_one_folder_submit_once_and_cancel_stops_them(run_copy,
     waiter = start("run", *arguments)
     assert [process.wait(100) for process in submits] == [0] * 3
     job_of(run_copy, 1, 2)
+    # The queue calls a job running while its input is still on the way. The log, which status reads, does not.
+    wait_for(lambda: events(run_copy, "EXECUTE"), pause=0.3)
     assert len(condor("condor_q", "-constraint", f'Iwd == "{run_copy}/htcondor"', "-af", "ClusterId").split()) == 1
 
     # Another terminal, which knows nothing of the pool.
