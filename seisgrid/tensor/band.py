@@ -38,7 +38,7 @@ def sampling_of(job: Job, slowest_rate: float = math.inf) -> Sampling:
     ringing = min(2 * settings.corners / (settings.band[0] or math.inf) / delta, 8 * count)
     frequencies = fft.rfftfreq(2 * fft.next_fast_len(count + math.ceil(ringing), real=True), delta)
     response = pulse_spectrum(job.source, frequencies) * filter_response(settings, frequencies, slowest_rate)
-    if job.records and str(job.records.units).endswith("/s"):
+    if job.records and job.records.is_velocity:
         response *= 2j * np.pi * frequencies
     fitted = math.floor((last - start - lead * lag) / (lag * FIT_STRIDE) + 1e-9) + 1
     return Sampling(start, delta, count, response, lead, fitted, most_lag)

@@ -52,6 +52,10 @@ class RecordsSection(Section):
             )
         return self
 
+    @property
+    def is_velocity(self) -> bool:
+        return str(self.units).endswith("/s")
+
 
 class LayerSection(Section):
     thickness: float = Field(0, ge=0, le=1000)

@@ -75,7 +75,7 @@ def freeze_job(document: Document, files: Mapping[str, list[Path]], frozen: h5py
         layout=layout,
         origin=origin,
         records=np.nan_to_num(traces),
-        units="m/s" if job.records and str(job.records.units).endswith("/s") else "m",
+        units="m/s" if job.records and job.records.is_velocity else "m",
         weights=weights,
         deviatoric=job.inversion.tensor == "deviatoric",
         shifts=job.inversion.shifts,

@@ -101,7 +101,7 @@ def _by_code(document: Document, key: str, values: Mapping[str, float], codes: S
 
 
 def _check_quantity(document: Document, section: RecordsSection, entries: Sequence[TraceEntry]) -> None:
-    stated = "velocity" if str(section.units).endswith("/s") else "displacement"
+    stated = "velocity" if section.is_velocity else "displacement"
     for entry in entries:
         if (quantity := _SAC_QUANTITIES.get(int(entry.header("idep") or 0), stated)) != stated:
             problem = f"{section.units!r} is a {stated}, but the header `idep` of {entry.path.name} says {quantity}"
