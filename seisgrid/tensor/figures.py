@@ -90,7 +90,7 @@ def robustness(rows: _Rows, against_truth: bool) -> Figure:
             axes.plot([100 * row["error"] for row in rows], values, line, color=colour, markersize=3, label=label)
         axes.set(xlabel="Velocity error (%)", ylabel=title)
     figure.axes[0].set_ylim(-1.05, 1.05)
-    figure.axes[0].legend(loc="center")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
