@@ -1,6 +1,6 @@
 """How often the bootstrap's ranges hold the truth, and the layer test is right.
 
-`python -m benchmarks.bootstrap [STEP]`, where STEP is the grid's in azimuth: 2° unless given.
+`python -m benchmarks.bootstrap [STEP]`, where STEP is the grid's in azimuth: the reference grid's 5° unless given.
 """
 
 import os
@@ -45,7 +45,7 @@ def draw(step, seed):
 if __name__ == "__main__":
     os.environ["OMP_NUM_THREADS"] = "1"
     with get_context("spawn").Pool() as pool:
-        draws = pool.map(partial(draw, float(sys.argv[1]) if sys.argv[1:] else 2.0), range(DRAWS), 1)
+        draws = pool.map(partial(draw, float(sys.argv[1]) if sys.argv[1:] else 5.0), range(DRAWS), 1)
     targets, shares = Targets(), {key: 100 * np.mean([each[key] for each in draws]) for key in draws[0]}
     for name in ("rf", "sks", "joint"):
         targets.check(f"95% azimuth ranges of the {name} optimum that hold the truth (%)", shares[name], 88, 99)
