@@ -10,7 +10,7 @@ from typing import Any
 from seisgrid.anisotropy.figures.station_map import station_map
 from seisgrid.anisotropy.observed import Failure
 from seisgrid.batch.kinds import Outputs
-from seisgrid.formats.tables import csv_text
+from seisgrid.formats.columns import csv_text
 from seisgrid.report.page import Page
 
 _LAYER_COLUMNS = ("azimuth", "anisotropy", "thickness", "delay")

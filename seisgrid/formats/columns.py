@@ -1,14 +1,17 @@
-"""A table held as named columns, on its way to results.h5, a CSV file or summary.json."""
+"""Tables on their way out: to results.h5, a CSV file or summary.json."""
 
+import csv
+import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import h5py
 import numpy as np
 
+from seisgrid.formats.cells import NEEDS_APOSTROPHE
 from seisgrid.formats.hdf5 import write_array, write_axis
-from seisgrid.formats.tables import csv_text
 
 _UNITS_BY_ENDING = {
     "km_s": "km/s",
@@ -37,3 +40,23 @@ def records(columns: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
             name: None if isinstance(value, float) and not math.isfinite(value) else value
             for name, value in zip(columns, row, strict=True)
         }
+
+
+def csv_text(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_table` drops."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow([_cell(heading) for heading in headings])
+    for row in rows:
+        writer.writerow([_cell(value) for value in row])
+    return stream.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        # Where the locale parts columns by semicolons or tabs, what follows one starts a cell, as after a line break.
+        text = re.sub(r"""([;\t\r\n])(?=[ "]*[=+@-])""", r"\1'", value).replace("\r", "\n")
+        return "'" + text if text.lstrip().startswith(NEEDS_APOSTROPHE) or text[:1] in ("\t", "\n") else text
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    return int(value) if isinstance(value, bool) else value

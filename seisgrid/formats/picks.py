@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.tables import LARGEST_TABLE_BYTES, parse_number, read_table, split_lines
+from seisgrid.formats.cells import split_lines
+from seisgrid.formats.tables import LARGEST_TABLE_BYTES, parse_number, read_table
 from seisgrid.formats.text import is_xml, read_text
 from seisgrid.formats.times import DateOrder, date_order_of, parse_time, posix_time
 

@@ -7,15 +7,14 @@ from pathlib import Path
 from typing import Literal
 
 from seisgrid.errors import InputError
+from seisgrid.formats.cells import split_lines
+from seisgrid.formats.headings import Columns, NoHeader
 from seisgrid.formats.tables import (
     LARGEST_TABLE_BYTES,
-    Columns,
-    NoHeader,
     Row,
     Table,
     parse_number,
     read_table,
-    split_lines,
 )
 from seisgrid.formats.text import is_xml, read_text
 

@@ -11,10 +11,9 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Block, Outputs
 from seisgrid.errors import RunError
-from seisgrid.formats.columns import write_columns
+from seisgrid.formats.columns import csv_text, write_columns
 from seisgrid.formats.hdf5 import thaw, write_array, write_axis
 from seisgrid.formats.quakeml import quakeml
-from seisgrid.formats.tables import csv_text
 from seisgrid.formats.times import iso_time
 from seisgrid.report.page import Page
 from seisgrid.tensor import figures, judgement

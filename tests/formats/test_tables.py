@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisgrid.errors import InputError
-from seisgrid.formats.columns import records, write_columns
-from seisgrid.formats.tables import csv_text, parse_number, read_table
+from seisgrid.formats.columns import csv_text, records, write_columns
+from seisgrid.formats.tables import parse_number, read_table
 from seisgrid.formats.text import read_text
 from tests.formats.saving import saved
 

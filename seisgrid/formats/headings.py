@@ -1,0 +1,102 @@
+"""Finds a table's header, and which column each heading names."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from seisgrid.errors import InputError
+from seisgrid.formats.cells import COMMENT, cells_of
+
+MOST_COLUMNS = 1000
+_HEADER_SEARCH_LINES = 60
+_UNIT = r"[kcmnuµμ]?m(?:[/_]s)?|m?s|sec|ft|feet|mi|deg(?:rees?)?|°|rad|utc|kg[/_]m.?[3³]|g[/_]c(?:c|m.?[3³])"
+# Beside `station` or `event_id`, these head some other column.
+_VAGUE_HEADINGS = ("name", "site", "label", "id", "type")
+Columns = Mapping[str, Sequence[str]]
+
+
+class NoHeader(InputError):
+    """No line names the required columns."""
+
+
+def find_header(
+    path: Path, lines: Sequence[str], names: Mapping[str, str], required: Sequence[str]
+) -> tuple[int, str, list[str]]:
+    """A title such as "Vp model" may pass for a header, so the fullest one above the first row of data wins."""
+    nearest: set[str | None] = set()
+    best: tuple[int, str, list[str]] | None = None
+    best_rank = (0, False)
+    filled = ((number, line) for number, line in enumerate(lines) if line.strip(" \t,;"))
+    for number, line in itertools.islice(filled, _HEADER_SEARCH_LINES):
+        if best and _holds_data(path, line, best[1], best[2], names):
+            break
+        for separator in ("\t", ";", ",", "|", ""):
+            if separator not in line:
+                continue
+            headings = cells_of(path, line.lstrip("# "), separator)
+            found = {_column(heading, names) for heading in headings[:MOST_COLUMNS]}
+            rank = (len(found - {None}), not COMMENT.match(line))
+            if found >= set(required) and (rank > best_rank or (rank == best_rank and best and best[0] < number)):
+                best, best_rank = (number, separator, headings), rank
+            nearest = max(nearest, found & set(required), key=len)
+    if best:
+        return best
+    lacking = ", ".join(f"`{column}`" for column in required if column not in nearest)
+    raise NoHeader(f"{path}: has no header line that names {lacking}. It needs the columns {', '.join(required)}.")
+
+
+def column_places(where: str, headings: Sequence[str], names: Mapping[str, str]) -> dict[str, int]:
+    if any(headings[MOST_COLUMNS:]):
+        raise InputError(f"{where}: has over {MOST_COLUMNS:,} columns, which is the limit.")
+    places: dict[str, int] = {}
+    for place, heading in sorted(enumerate(headings), key=lambda each: plain_heading(each[1]) in _VAGUE_HEADINGS):
+        if (column := _column(heading, names)) is not None and places.setdefault(column, place) != place:
+            other = headings[places[column]]
+            if plain_heading(heading) not in _VAGUE_HEADINGS or plain_heading(other) in _VAGUE_HEADINGS:
+                raise InputError(f"{where}: {other!r} and {heading!r} are both `{column}`. Rename one.")
+    # Passing over `Vs (m/s)` or `elev_ft` as a column of no interest would put a default in its place.
+    quantities = {column.split("_")[0] for column in places}
+    for heading in headings:
+        if (unit := unit_of(heading)) and _column(heading, names) is None:
+            column = names.get(plain_heading(heading).removesuffix(plain_heading(unit)))
+            if column and column.split("_")[0] not in quantities:
+                raise InputError(f"{where}: {heading!r} is in {unit}, a unit that is not read for it. Convert it.")
+    return places
+
+
+def unit_of(heading: str) -> str:
+    """The unit that the heading ends in, if any."""
+    found = re.search(rf"[\s_,(\[]({_UNIT})[)\]]?$", heading[-20:], re.IGNORECASE)
+    return found[1] if found else ""
+
+
+def is_row_of_units(cells: Sequence[str], headings: Sequence[str]) -> bool:
+    units = [bare for cell in cells if (bare := cell.strip("()[]-"))]
+    # Under a lone heading, "m" is as likely a name.
+    return 1 < len(cells) <= len(headings) and all(re.fullmatch(_UNIT, unit, re.IGNORECASE) for unit in units)
+
+
+def with_unit(heading: str, unit: str) -> str:
+    unit = unit.strip("()[]-")
+    return heading if not unit or plain_heading(unit) == plain_heading(unit_of(heading)) else f"{heading} ({unit})"
+
+
+def plain_heading(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
+
+
+def _column(heading: str, names: Mapping[str, str]) -> str | None:
+    """A unit in brackets is part of the name, unless it is one that the column cannot but have."""
+    if len(heading) > 100:
+        return None
+    bare = re.sub(
+        r"[(\[,_ ]\s*(°.?|deg\w*|s|sec\w*|utc|km/s|g/cm.?3|g/cm³|g/cc)\s*[)\]]?\s*$", "", heading, flags=re.IGNORECASE
+    )
+    return names.get(plain_heading(heading)) or names.get(plain_heading(bare))
+
+
+def _holds_data(path: Path, line: str, separator: str, headings: Sequence[str], names: Mapping[str, str]) -> bool:
+    pairs = zip(headings, cells_of(path, line, separator), strict=False)
+    return any(re.match(r"[-+−.]?\d", cell) and _column(heading, names) for heading, cell in pairs)
