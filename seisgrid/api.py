@@ -44,9 +44,16 @@ def run(
     return lifecycle.finish(lifecycle.split(Path(job), Path(out), site, workers, block_size))
 
 
-def split(job: PathLike, out: PathLike, *, site: PathLike | None = None, block_size: int | None = None) -> int:
+def split(
+    job: PathLike,
+    out: PathLike,
+    *,
+    site: PathLike | None = None,
+    workers: int | None = None,
+    block_size: int | None = None,
+) -> int:
     """Prepares a job and divides it into blocks in the folder `out`. Returns the number of blocks."""
-    return lifecycle.split(Path(job), Path(out), site, None, block_size).manifest.blocks
+    return lifecycle.split(Path(job), Path(out), site, workers, block_size).manifest.blocks
 
 
 def merge(run_folder: PathLike, *, partial: bool = False) -> dict[str, Any]:

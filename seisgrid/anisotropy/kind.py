@@ -13,7 +13,6 @@ from seisgrid.batch.kinds import Block, Identity, Outputs, Workload
 from seisgrid.errors import RunError
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.settings import Document
-from seisgrid.formats.tables import read_table
 
 _FILE_KEYS = ("records.waveforms", "records.stations", "records.events", "rf.files", "stations.crusts")
 
@@ -22,8 +21,9 @@ def identify(document: Document) -> Identity:
     job = document.checked(Job)
     identity = Identity.of(document, job, _FILE_KEYS, ignored=["analysis"])
     if job.rf and job.rf.convention == "table":
-        tables = (read_table(path, {"file": ("path", "filename")}, ["file"]) for path in identity.files["rf.files"])
-        listed = [table.path.parent / row.text("file").replace("\\", "/") for table in tables for row in table]
+        from seisgrid.formats.receiver_functions import listed_files
+
+        listed = listed_files(identity.files["rf.files"])
         return Identity(identity.settings, {**identity.files, "listed": listed})
     return identity
 

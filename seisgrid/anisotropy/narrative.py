@@ -140,7 +140,7 @@ def station_headline(summary: dict[str, Any]) -> list[str]:
         arcs = " over ".join("{:g}–{:g}°".format(*layer["azimuth"]) for layer in ranges)
         holds = f"; the verdict holds in {bootstrap['verdict_holds']:.0%}" if summary["verdict"] else ""
         lines.append(f"  Bootstrap of {bootstrap['replicates']}: {arcs}{holds}")
-    return lines + [f"Warning: {warning}" for warning in summary["warnings"]]
+    return lines
 
 
 def survey_headline(summary: dict[str, Any]) -> list[str]:
@@ -150,4 +150,4 @@ def survey_headline(summary: dict[str, Any]) -> list[str]:
         lines.append(
             f"{code}: {station['verdict'] or 'one data type'}, {axes if station['resolved'] else 'not resolved'}"
         )
-    return lines + [f"{code}: failed. {reason}" for code, reason in summary["failed"].items()]
+    return [*lines, summary["explanation"]]

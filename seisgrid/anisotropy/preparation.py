@@ -14,10 +14,10 @@ from seisgrid.anisotropy.histograms import level_count, view_sizes
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.kernels.plans import RfPlan, SksPlan
 from seisgrid.anisotropy.kernels.tuning import tune
-from seisgrid.anisotropy.observations.sources import Files, find_stations
+from seisgrid.anisotropy.observations.sources import find_stations
 from seisgrid.anisotropy.observations.station import observe
 from seisgrid.anisotropy.observed import Failure, Observations
-from seisgrid.batch.kinds import Workload
+from seisgrid.batch.kinds import Files, Workload
 from seisgrid.errors import InputError
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.settings import Document

@@ -11,6 +11,7 @@ from seisgrid.anisotropy.figures.station_map import station_map
 from seisgrid.anisotropy.observed import Failure
 from seisgrid.batch.kinds import Outputs
 from seisgrid.formats.columns import csv_text
+from seisgrid.formats.quantities import counted
 from seisgrid.report.page import Page
 
 _LAYER_COLUMNS = ("azimuth", "anisotropy", "thickness", "delay")
@@ -43,9 +44,13 @@ class Survey:
 
     def finish(self) -> dict[str, Any]:
         failed = [failure for failure in self._failures if failure.is_station]
+        verdicts = Counter(station["verdict"] or "one data type" for station in self._stations.values())
+        tally = ", ".join(f"{verdict} at {count}" for verdict, count in verdicts.items())
         summary = {
+            "explanation": f"{counted(len(self._stations), 'station')} inverted: {tally}.",
+            "warnings": [f"{failure.name} cannot be inverted. {failure.reason}" for failure in failed],
             "models": sum(station["models"] for station in self._stations.values()),
-            "verdicts": dict(Counter(station["verdict"] or "one data type" for station in self._stations.values())),
+            "verdicts": dict(verdicts),
             "stations": self._stations,
             "failed": {failure.name: failure.reason for failure in failed},
             "set_aside": [{"file": each.name, "reason": each.reason} for each in self._failures if not each.is_station],

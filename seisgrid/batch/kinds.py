@@ -9,15 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from seisgrid.errors import InputError
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     import h5py
 
     from seisgrid.formats.settings import Document, Section
@@ -31,12 +29,16 @@ _PACKAGES = {
 }
 
 
+# A job's input files, by the keys that name them.
+Files = Mapping[str, list[Path]]
+
+
 @dataclass(frozen=True)
 class Identity:
     """What decides a job's blocks: its `settings` as JSON data, and the content of its `files`."""
 
     settings: Any
-    files: Mapping[str, list[Path]]
+    files: Files
 
     @classmethod
     def of(cls, document: Document, job: Section, file_keys: Sequence[str], ignored: Sequence[str] = ()) -> Identity:
@@ -44,13 +46,24 @@ class Identity:
         # Defaults stay out, so that a key added in a later version changes no job's identity.
         settings, files = job.model_dump(mode="json", exclude=set(ignored), exclude_defaults=True), {}
         for key in file_keys:
-            *tables, name = key.split(".")
-            table = reduce(lambda outer, inner: outer.get(inner, {}), tables, settings)
-            if isinstance(table.get(name), str):
-                files[key] = [document.file(key, table.pop(name))]
-            elif isinstance(table.get(name), list):
-                files[key] = document.files(key, table.pop(name))
+            *path, name = key.split(".")
+            for place, table in _tables_at(settings, path, ""):
+                if isinstance(table.get(name), str):
+                    files[place + name] = [document.file(place + name, table.pop(name))]
+                elif isinstance(table.get(name), list):
+                    files[place + name] = document.files(place + name, table.pop(name))
         return cls(settings, files)
+
+
+def _tables_at(table: dict[str, Any], path: Sequence[str], place: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each with its place, as in `model[2].` for one of a list of tables."""
+    if not path:
+        yield place, table
+    elif isinstance(inner := table.get(path[0], {}), list):
+        for number, each in enumerate(inner, 1):
+            yield from _tables_at(each, path[1:], f"{place}{path[0]}[{number}].")
+    else:
+        yield from _tables_at(inner, path[1:], f"{place}{path[0]}.")
 
 
 @dataclass(frozen=True)
@@ -103,10 +116,13 @@ class JobKind(Protocol):
     def merge(
         self, document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs
     ) -> dict[str, Any]:
-        """Takes the blocks in order, each once, and returns summary.json. In a partial merge some are absent."""
+        """Takes the blocks in order, each once, and returns summary.json. In a partial merge some are absent.
+
+        The summary has the answer in words as `explanation`, and a list of `warnings`.
+        """
 
     def headline(self, summary: dict[str, Any]) -> list[str]:
-        """The answer in a few lines for the terminal."""
+        """The answer in a few lines for the terminal, without the warnings."""
 
 
 def check_kind_name(name: object, place: str) -> str:

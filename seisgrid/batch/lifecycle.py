@@ -13,7 +13,7 @@ from seisgrid.batch.folder import MANIFEST_NAME, RunFolder, log
 from seisgrid.batch.kinds import worker_programs
 from seisgrid.batch.merger import merge_run
 from seisgrid.batch.sites.bundle import build_bundle
-from seisgrid.batch.sites.config import LocalSite, Site, load_site, stored_site, with_workers
+from seisgrid.batch.sites.config import LocalSite, load_site, stored_site, with_workers
 from seisgrid.batch.sites.registry import scheduler_of
 from seisgrid.batch.sites.rendering import BUNDLE_NAME
 from seisgrid.batch.splitter import split_job
@@ -39,7 +39,7 @@ def split(
     site = stored_site(RunFolder.open(out).manifest.site) if keeps_site else load_site(site_name or "local")
     site = with_workers(site, workers)
     folder = split_job(job, out, site, block_size)
-    if isinstance(site, LocalSite) and folder.manifest.site == _fields(site):
+    if isinstance(site, LocalSite) and folder.manifest.site == site.stored():
         return folder
     with folder.lock("submit"):
         folder = RunFolder.open(out)
@@ -47,7 +47,7 @@ def split(
             if folder.manifest.site["scheduler"] != site.scheduler:
                 raise InputError(f"{out}: still has jobs on its site. `seisgrid cancel` it before choosing another.")
             return folder
-        folder = replace(folder, manifest=replace(folder.manifest, site=_fields(site)))
+        folder = replace(folder, manifest=replace(folder.manifest, site=site.stored()))
         if not isinstance(site, LocalSite):
             _render(folder, sorted(set(range(folder.manifest.blocks)) - set(folder.finished_blocks())))
         folder.save()
@@ -130,10 +130,6 @@ def cancel(folder: RunFolder) -> None:
         # A submit that was under way has removed the marker.
         folder.cancel_marker.touch()
         scheduler_of(folder).cancel()
-
-
-def _fields(site: Site) -> dict[str, Any]:
-    return site.model_dump(mode="json", exclude_none=True)
 
 
 def _render(folder: RunFolder, blocks: Sequence[int]) -> None:

@@ -93,7 +93,7 @@ def _prepare(
         item_name=workload.item_name,
         cpu_seconds=workload.units * unit_seconds,
         disk_bytes=int(disk) + len(image.getbuffer()),
-        site=site.model_dump(mode="json", exclude_none=True),
+        site=site.stored(),
     )
     return manifest, image.getbuffer()
 

@@ -20,5 +20,8 @@ def main() -> None:
     except (SeisgridError, OSError) as error:
         print(f"seisgrid: error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("seisgrid: error: out of memory. Make the job smaller, or allow it more.", file=sys.stderr)
+        sys.exit(1)
     finally:
         gc.freeze()

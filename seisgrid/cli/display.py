@@ -105,7 +105,8 @@ def show_submitted(folder: RunFolder, blocks: Sequence[int] | None) -> None:
 def show_answer(folder: RunFolder, summary: dict[str, Any]) -> None:
     if summary["partial"]:
         print(f"PARTIAL: only {summary['merged']} are merged, so this answer may change.")
-    print(_printable("\n".join(load_kind(summary["kind"]).headline(summary))))
+    warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
+    print(_printable("\n".join(load_kind(summary["kind"]).headline(summary) + warnings)))
     print(f"Report: {folder.report_file}")
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import h5py
@@ -17,6 +17,11 @@ _UNITS_BY_ENDING = {
     "km_s": "km/s",
     "_km": "km",
     "_s": "s",
+    "_m": "m",
+    "_nm": "nm",
+    "_hz": "Hz",
+    "_percent": "%",
+    "variance_reduction": "%",
     "lat": "degree",
     "lon": "degree",
     "gap": "degree",
@@ -24,13 +29,18 @@ _UNITS_BY_ENDING = {
 }
 
 
-def write_columns(group: h5py.Group, columns: Mapping[str, Sequence[Any]]) -> str:
-    """Stores the columns along the axis `row`, with the units that their names end in. Returns them as CSV."""
-    write_axis(group, "row", np.arange(len(next(iter(columns.values())))))
-    for name, values in columns.items():
-        units = next((units for ending, units in _UNITS_BY_ENDING.items() if name.endswith(ending)), "")
-        write_array(group, name, values, ("row",), units)
-    return csv_text(list(columns), zip(*columns.values(), strict=True))
+def write_tables(
+    tables: Mapping[str, Mapping[str, Sequence[Any]]], results: h5py.Group, add_file: Callable[[str, str], None]
+) -> None:
+    """Each that has rows becomes NAME.csv and the group NAME, with the units that its columns' names end in."""
+    for table, columns in tables.items():
+        if count := max(map(len, columns.values()), default=0):
+            group = results.create_group(table)
+            write_axis(group, "row", np.arange(count))
+            for name, values in columns.items():
+                units = next((units for ending, units in _UNITS_BY_ENDING.items() if name.endswith(ending)), "")
+                write_array(group, name, values, ("row",), units)
+            add_file(f"{table}.csv", csv_text(list(columns), zip(*columns.values(), strict=True)))
 
 
 def records(columns: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator
 from pyproj import Proj
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.settings import Interval
+from seisgrid.formats.settings import Interval, Numbers
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,18 @@ class LocalFrame:
             *latitudes.shape, 2
         )
 
+    def to_points(self, places: ArrayLike) -> Floats:
+        """(x, y, depth) for each row of latitude, longitude and depth."""
+        latitudes, longitudes, depths = np.reshape(places, (-1, 3)).T
+        return np.column_stack([self.to_local(latitudes, longitudes), depths])
+
     def to_geographic(self, points: Floats) -> tuple[Floats, Floats]:
         """Latitudes and longitudes of points whose last axis starts with x and y. NaN stays NaN."""
         flat = np.reshape(points, (-1, points.shape[-1]))
         longitudes, latitudes = np.array(self._projection(flat[:, 0].tolist(), flat[:, 1].tolist(), inverse=True))
         known = np.isfinite(flat[:, 0])
-        return np.where(known, latitudes, np.nan).reshape(points.shape[:-1]), np.where(
-            known, longitudes, np.nan
-        ).reshape(points.shape[:-1])
+        latitudes, longitudes = np.where(known, [latitudes, longitudes], np.nan).reshape(2, *points.shape[:-1])
+        return latitudes, longitudes
 
 
 def _eastwards(value: Any) -> Any:
@@ -60,6 +64,19 @@ def _within(low: float, high: float) -> AfterValidator:
 LATITUDES, LONGITUDES = _within(-90, 90), _within(-360, 540)
 LatitudeRange = Annotated[Interval, LATITUDES]
 LongitudeRange = Annotated[Interval, BeforeValidator(_eastwards), LONGITUDES]
+
+
+def _place(size: int) -> AfterValidator:
+    def check(values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(values) != size or abs(values[0]) > 90 or abs(values[1]) > 360:
+            raise ValueError(f"must be [{', '.join(('latitude', 'longitude', 'depth')[:size])}], not {list(values)}")
+        return values
+
+    return AfterValidator(check)
+
+
+Place = Annotated[Numbers, _place(2)]
+Point = Annotated[Numbers, _place(3)]
 
 
 def central_longitude(longitudes: ArrayLike) -> float:

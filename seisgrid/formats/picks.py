@@ -12,7 +12,7 @@ from seisgrid.errors import InputError
 from seisgrid.formats.cells import split_lines
 from seisgrid.formats.tables import LARGEST_TABLE_BYTES, parse_number, read_table
 from seisgrid.formats.text import is_xml, read_text
-from seisgrid.formats.times import DateOrder, date_order_of, parse_time, posix_time
+from seisgrid.formats.times import DateOrder, posix_time, times_in
 
 _COLUMNS = {
     "event_id": ("event", "evid", "id", "event_name", "событие"),
@@ -72,14 +72,8 @@ def _stated(error: float | None) -> float | None:
 
 def _from_table(path: Path, text: str, order: DateOrder | None) -> Iterator[PickedEvent]:
     table = read_table(path, _COLUMNS, ("event_id", "station", "phase", "time"), text)
-    texts = [" ".join(filter(None, (row.cells.get("date"), row.text("time")))) for row in table]
-    order = order or date_order_of(texts)
     events: dict[str, PickedEvent] = {}
-    for row, written in zip(table, texts, strict=True):
-        try:
-            time = parse_time(written, order)
-        except ValueError as error:
-            raise row.error(f"{written[:60]!r} {error}") from None
+    for row, time in zip(table, times_in(table, order), strict=True):
         station = ".".join(filter(None, (row.cells.get("network"), row.text("station"))))
         weight = row.optional("weight")
         pick = Pick(station, row.text("phase"), time, _stated(row.optional("error")), 1.0 if weight is None else weight)

@@ -2,23 +2,10 @@
 
 import re
 
-import jinja2
-
-from seisgrid.shipped import shipped_folder
-from seisgrid.version import VERSION
+from seisgrid.formats.markup import markup_templates
 
 
 def quakeml(template: str, **context: object) -> str:
-    loader = jinja2.FileSystemLoader(shipped_folder("templates") / "quakeml")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    text = markup_templates("quakeml").get_template(template).render(context)
     # XML has no way to write most control characters.
-    return (
-        re.sub(
-            "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]",
-            "?",
-            environment.get_template(template).render(context, version=VERSION),
-        )
-        + "\n"
-    )
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "?", text) + "\n"

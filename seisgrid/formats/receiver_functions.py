@@ -1,5 +1,6 @@
 """Receiver functions made by other programs. Their headers conflict, so the caller names the maker."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,10 +12,10 @@ import numpy as np
 import obspy
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.metadata import read_with_obspy, time_label
 from seisgrid.formats.recordings import SetAside, UnusableRecord
 from seisgrid.formats.tables import Row, read_table
-from seisgrid.formats.traces import trace_codes
+from seisgrid.formats.times import time_label
+from seisgrid.formats.traces import read_stream, trace_codes
 
 Convention = Literal["rf", "seispy", "ears", "table"]
 
@@ -79,10 +80,7 @@ def read_receiver_functions(paths: Sequence[Path], convention: Convention) -> tu
     traces: list[ReadyTrace] = []
     set_aside = []
     if convention == "table":
-        required = ("file", "component", "back_azimuth", "slowness", "onset")
-        for row in (row for path in paths for row in read_table(path, _TABLE_COLUMNS, required)):
-            traces.append(_from_row(row))
-        return traces, []
+        return [_from_row(row) for row in _rows(paths)], []
     for path in paths:
         try:
             is_hdf5 = convention == "rf" and h5py.is_hdf5(path)
@@ -92,11 +90,25 @@ def read_receiver_functions(paths: Sequence[Path], convention: Convention) -> tu
     return traces, set_aside
 
 
+def listed_files(tables: Sequence[Path]) -> list[Path]:
+    """The waveform files that tables of the convention `table` name."""
+    return [_file_of(row) for row in _rows(tables)]
+
+
+def _rows(tables: Sequence[Path]) -> Iterator[Row]:
+    required = ("file", "component", "back_azimuth", "slowness", "onset")
+    return (row for path in tables for row in read_table(path, _TABLE_COLUMNS, required))
+
+
+def _file_of(row: Row) -> Path:
+    path = row.table.path.parent / row.text("file").replace("\\", "/")
+    if not os.path.isfile(path):  # noqa: PTH113 (pathlib raises for a name that is too long)
+        raise row.error(f"there is no file {row.text('file')[:200]!r}. Paths are relative to this table")
+    return path
+
+
 def _read_one(path: Path) -> obspy.Trace:
-    try:
-        stream = read_with_obspy(obspy.read, path)
-    except Exception as error:  # Each of ObsPy's formats fails in its own way.
-        raise UnusableRecord(f"not readable as a waveform: {' '.join(str(error).split())[:160]}") from None
+    stream = read_stream(path)
     if len(stream) != 1:
         raise UnusableRecord(f"it holds {len(stream)} traces, not one")
     return stream[0]
@@ -118,7 +130,8 @@ def _from_sac(path: Path, convention: str) -> ReadyTrace:
         raise UnusableRecord("it is an S receiver function")
     # seispy has no origin in its headers, and names its files after it.
     named = re.fullmatch(r"(.+)_P_[RTQ]\.sac", path.name, re.IGNORECASE) if maker.onset_is_zero else None
-    origin = trace.stats.starttime.timestamp - sac.get("b", 0.0) + sac.get("o", 0.0)
+    # Headers are float32, in which a POSIX time is good to two minutes.
+    origin = trace.stats.starttime.timestamp - float(sac.get("b", 0.0)) + float(sac.get("o", 0.0))
     return ReadyTrace(
         station=trace_codes(trace)[0],
         event=named[1] if named else time_label(round(origin, 1)),
@@ -170,7 +183,7 @@ def _from_attributes(stats: dict[str, Any], samples: Floats) -> ReadyTrace:
 def _from_row(row: Row) -> ReadyTrace:
     """`onset` is the seconds from the first sample to P."""
     try:
-        trace = _read_one(row.table.path.parent / row.text("file").replace("\\", "/"))
+        trace = _read_one(_file_of(row))
     except UnusableRecord as reason:
         raise row.error(f"{row.text('file')!r}: {reason}") from None
     component = row.text("component").upper()

@@ -5,7 +5,8 @@ import glob
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -72,6 +73,14 @@ class Document:
 
     def error(self, place: str, problem: str) -> InputError:
         return InputError(f"{self.path}: {place + ': ' if place else ''}{problem.rstrip('.')}.".replace("?.", "?"))
+
+    @contextmanager
+    def blaming(self, place: str = "") -> Iterator[None]:
+        """Names this file, and the place in it, in the errors of code that knows neither."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(place, str(error)) from None
 
     def file(self, place: str, name: str) -> Path:
         first, *others = self.files(place, name)

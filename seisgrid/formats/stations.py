@@ -1,7 +1,10 @@
 """Station lists: a table, StationXML, NonLinLoc's GTSRCE lines, or a plain list with no header."""
 
+import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -17,6 +20,7 @@ from seisgrid.formats.tables import (
     read_table,
 )
 from seisgrid.formats.text import is_xml, read_text
+from seisgrid.formats.times import parse_time
 
 LengthUnit = Literal["m", "km"]
 
@@ -38,11 +42,16 @@ _COLUMNS = {
     "depth": (),
     "depth_m": (),
     "depth_km": (),
+    "start": ("start_time", "start_date"),
+    "end": ("end_time", "end_date"),
     "lat_min": (),
     "lon_min": (),
     "ns": (),
     "ew": (),
 }
+MOST_EPOCHS = 1000
+# Epochs that are given in whole days may share the day of the move.
+_MOVING_SECONDS = 86400
 # No place on Earth is 9 km high, so a greater number is in metres.
 _HIGHEST_KM = 9.0
 _LOWEST_KM = -13.0
@@ -52,31 +61,55 @@ _UNKNOWN_HEIGHTS = (-12345, -9999)
 
 @dataclass(frozen=True)
 class Station:
-    """`elevation` is the sensor's, in km above sea level, or None if the file has none."""
+    """`elevation` is the sensor's, in km above sea level, or None if the file has none.
+
+    It stood there from `start` to `end`, in POSIX seconds.
+    """
 
     code: str
     latitude: float
     longitude: float
     elevation: float | None = None
     values: Mapping[str, float] = field(default_factory=dict)
+    start: float = -math.inf
+    end: float = math.inf
+
+    def is_at(self, other: "Station") -> bool:
+        """Within about 20 m."""
+        apart = abs(self.latitude - other.latitude) + abs((self.longitude - other.longitude + 180) % 360 - 180)
+        return apart <= 2e-4 and abs((self.elevation or 0) - (other.elevation or 0)) <= 0.02
+
+
+def read_epochs(
+    paths: Sequence[Path], unit: LengthUnit | None = None, extra: Columns | None = None
+) -> dict[str, list[Station]]:
+    """Each code's epochs, the latest first. A station may have moved, but is never at two places at once.
+
+    `unit` settles elevations whose heading names none. `extra` are further columns of numbers, for `values`.
+    """
+    epochs: dict[str, list[Station]] = defaultdict(list)
+    for path in paths:
+        for station in _read(path, unit, extra or {}):
+            others = epochs[station.code]
+            for other in others:
+                shared = min(station.end, other.end) - max(station.start, other.start)
+                if shared > _MOVING_SECONDS and not station.is_at(other):
+                    raise InputError(
+                        f"{path}: lists {station.code!r} at two places at one time. Keep one, give the two different "
+                        "codes, or give each its `start` and `end`."
+                    )
+            if not any(other.start <= station.start and station.end <= other.end for other in others):
+                others.append(station)
+            if len(others) > MOST_EPOCHS:
+                raise InputError(f"{path}: has more than the limit of {MOST_EPOCHS:,} epochs for {station.code!r}.")
+    if not epochs:
+        raise InputError(f"{paths[0]}: lists no station.")
+    return {code: sorted(own, key=lambda station: -station.start) for code, own in epochs.items()}
 
 
 def read_stations(paths: Sequence[Path], unit: LengthUnit | None = None, extra: Columns | None = None) -> list[Station]:
-    """`unit` settles elevations whose heading names none. `extra` are further columns of numbers, for `values`."""
-    stations: dict[str, Station] = {}
-    for path in paths:
-        for station in _read(path, unit, extra or {}):
-            first = stations.setdefault(station.code, station)
-            moved = abs(first.latitude - station.latitude) + abs(
-                (first.longitude - station.longitude + 180) % 360 - 180
-            )
-            if moved > 2e-4 or abs((first.elevation or 0) - (station.elevation or 0)) > 0.02:
-                raise InputError(
-                    f"{path}: lists {station.code!r} at two places. Keep one, or give the two different codes."
-                )
-    if not stations:
-        raise InputError(f"{paths[0]}: lists no station.")
-    return list(stations.values())
+    """Each station where it stood last. See `read_epochs`."""
+    return [epochs[0] for epochs in read_epochs(paths, unit, extra).values()]
 
 
 def elevations_in_km(table: Table, unit: LengthUnit | None) -> list[float | None]:
@@ -116,7 +149,17 @@ def _read(path: Path, unit: LengthUnit | None, extra: Columns) -> Iterator[Stati
                 if not _LOWEST_KM <= elevation <= _HIGHEST_KM:
                     raise row.error(f"a sensor {depth:g} km deep is impossible. Check the unit")
             values = {name: row.number(name) for name in extra if row.has(name)}
-            yield Station(code, row.number("lat", -90, 90), row.number("lon", -360, 360), elevation, values)
+            place = (row.number("lat", -90, 90), row.number("lon", -360, 360), elevation)
+            yield Station(code, *place, values, _moment(row, "start", -math.inf), _moment(row, "end", math.inf))
+
+
+def _moment(row: Row, column: str, otherwise: float) -> float:
+    """Lists write an open end in many ways, such as "present" or the year 2599."""
+    text = row.cells.get(column, "")
+    for spelling in (text, f"{text} 0:00:00") if text else ():
+        with suppress(ValueError):
+            return parse_time(spelling)
+    return otherwise
 
 
 def _burial(row: Row, unit: LengthUnit | None) -> float:
@@ -164,13 +207,15 @@ def _from_gtsrce(path: Path, text: str) -> Iterator[Station]:
 
 
 def _from_inventory(path: Path) -> Iterator[Station]:
-    from seisgrid.formats.metadata import read_inventory
+    from seisgrid.formats.metadata import epoch_of, read_inventory
 
     for network in read_inventory(path):
         for station in network:
-            depth = next((float(channel.depth or 0) for channel in station), 0.0)
+            # The second letter of a seismometer's channel; a barometer may stand far above it.
+            channels = sorted(station, key=lambda channel: channel.code[1:2] not in ("H", "P", "L", "N"))
+            depth = next((float(channel.depth or 0) for channel in channels), 0.0)
             place = (float(station.latitude), float(station.longitude), (float(station.elevation) - depth) / 1e3)
-            yield Station(f"{network.code}.{station.code}", *place)
+            yield Station(f"{network.code}.{station.code}", *place, {}, *epoch_of(station))
 
 
 class StationMatcher:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
+from seisgrid.formats.tables import Table
+
 DateOrder = Literal["day-first", "month-first"]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -16,6 +18,8 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d) ?(\d\d(?:\.\d*)?)Z?", re.ASCII)
+# From 1973 to 2030. Later ones start with 19 or 20, as does a compact date that was cut short.
+_POSIX_SECONDS = re.compile(r"(1[0-8]\d{8}|\d{9})([.,]\d*)?", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?!\d)", re.ASCII)
 
 
@@ -46,6 +50,8 @@ def parse_time(text: str, order: DateOrder | None = None) -> float:
         if compact := _COMPACT.fullmatch(text):
             year, month, day, hour, minute = map(int, compact.groups()[:5])
             return posix_time(year, month, day, hour, minute, float(compact[6]))
+        if _POSIX_SECONDS.fullmatch(text):
+            return float(text.replace(",", "."))
         if not (clock := _CLOCK.search(text)):
             raise ValueError("write it as 2020-01-31T12:34:56.78")
         if clock[3] is None:
@@ -70,7 +76,8 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
         order = order or ("day-first" if found[2] == "." or first == second else date_order_of([text]))
         if order is None:
             raise ValueError(
-                'its day and month could be either way round. Set date_order = "day-first" or "month-first"'
+                "its day and month could be either way round. Write the year first, or in a locate job set "
+                'date_order = "day-first" or "month-first"'
             )
         return (int(found[4]), second, first) if order == "day-first" else (int(found[4]), first, second)
     if found := re.fullmatch(r"(\d{4})[./ -](\d{1,2})[./ -](\d{1,2})", text) or re.fullmatch(
@@ -87,3 +94,20 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
     if len(months) == 1 and len(numbers) == 2 and len(numbers[1]) == 4:
         return int(numbers[1]), months[0], int(numbers[0])
     raise ValueError("write the date as 2020-01-31, with all four digits of the year")
+
+
+def times_in(table: Table, order: DateOrder | None = None) -> list[float]:
+    """Each row's moment, from its column `time` and perhaps `date`."""
+    texts = [" ".join(filter(None, (row.cells.get("date"), row.text("time")))) for row in table]
+    order, times = order or date_order_of(texts), []
+    for row, written in zip(table, texts, strict=True):
+        try:
+            times.append(parse_time(written, order))
+        except ValueError as error:
+            raise row.error(f"{written[:60]!r} {error}") from None
+    return times
+
+
+def time_label(time: float) -> str:
+    """To the second."""
+    return iso_time(time)[:19]

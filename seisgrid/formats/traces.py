@@ -1,8 +1,9 @@
-"""An index of waveform files: what each trace is and when, without holding its samples."""
+"""Waveform files: an index of what each trace is and when, and then the samples that are asked for."""
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import obspy
 from obspy.io.sac import SACTrace
 
 from seisgrid.formats.metadata import read_with_obspy
-from seisgrid.formats.recordings import SetAside
+from seisgrid.formats.recordings import SetAside, UnusableRecord
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class TraceEntry:
         value = self.sac.get(key)
         return float(value) if value is not None and math.isfinite(value) else None
 
+    def has(self, *keys: str) -> bool:
+        return all(self.header(key) is not None for key in keys)
+
     @property
     def reference_time(self) -> float:
         """What a SAC file's times count from."""
@@ -44,10 +48,9 @@ def index_traces(paths: Sequence[Path]) -> tuple[list[TraceEntry], list[SetAside
     entries, unreadable = [], []
     for path in paths:
         try:
-            stream = read_stream(path, "SAC" if _is_sac(path) else None, headonly=True)
-        except Exception as error:  # Each of ObsPy's formats fails in its own way.
-            cause = "its format is unknown" if isinstance(error, TypeError) else " ".join(str(error).split())
-            unreadable.append(SetAside(path.name, f"not readable as a waveform: {cause[:160]}"))
+            stream = read_stream(path, headonly=True)
+        except UnusableRecord as reason:
+            unreadable.append(SetAside(path.name, str(reason)))
             continue
         for trace in stream:
             stats = trace.stats
@@ -58,12 +61,34 @@ def index_traces(paths: Sequence[Path]) -> tuple[list[TraceEntry], list[SetAside
     return entries, unreadable
 
 
-def read_stream(path: Path, form: str | None, **options: Any) -> obspy.Stream:
+def read_traces(entries: Sequence[TraceEntry], start: float, end: float) -> Iterator[tuple[TraceEntry, obspy.Trace]]:
+    """At least what the entries hold between these POSIX times. Each file is read once."""
+    files: dict[tuple[Path, str], dict[tuple[str, str], TraceEntry]] = defaultdict(dict)
+    for entry in entries:
+        if entry.start < end and entry.end > start:
+            files[entry.path, entry.format][entry.station, entry.channel] = entry
+    # Only miniSEED is read in part: ObsPy would read any other format whole and then trim it.
+    span = {"starttime": obspy.UTCDateTime(start - 1), "endtime": obspy.UTCDateTime(end + 1)}
+    for (path, form), wanted in files.items():
+        try:
+            stream = read_stream(path, form, **(span if form == "MSEED" else {}))
+        except UnusableRecord as reason:
+            raise UnusableRecord(f"{path.name} is damaged, and {reason}") from None
+        for trace in stream:
+            if trace_codes(trace) in wanted and trace.stats.npts > 1:
+                yield wanted[trace_codes(trace)], trace
+
+
+def read_stream(path: Path, form: str | None = None, **options: Any) -> obspy.Stream:
     """SAC is read directly: there is a file a trace, and `obspy.read` spends longer on its plug-ins than on it."""
-    if form == "SAC" and _is_sac(path):
-        with warnings.catch_warnings(action="ignore"):
-            return obspy.Stream([SACTrace.read(str(path), checksize=True, **options).to_obspy_trace()])
-    return read_with_obspy(obspy.read, path, format=form, **options)
+    try:
+        if form in (None, "SAC") and _is_sac(path):
+            with warnings.catch_warnings(action="ignore"):
+                return obspy.Stream([SACTrace.read(str(path), checksize=True, **options).to_obspy_trace()])
+        return read_with_obspy(obspy.read, path, format=form, **options)
+    except Exception as error:  # Each of ObsPy's formats fails in its own way.
+        cause = "its format is unknown" if isinstance(error, TypeError) else " ".join(str(error).split())
+        raise UnusableRecord(f"not readable as a waveform: {cause[:160]}") from None
 
 
 def _is_sac(path: Path) -> bool:

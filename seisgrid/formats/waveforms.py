@@ -1,24 +1,23 @@
 """Sorts a station's traces into one recording for each event, from SAC headers or from catalogues."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-import obspy
 from obspy.geodetics import locations2degrees
 from pyproj import Geod
 
-from seisgrid.formats.metadata import Event, Sensor, time_label
+from seisgrid.formats.events import Event
 from seisgrid.formats.recordings import Recording, Segment, SetAside, StationRecords, UnusableRecord
-from seisgrid.formats.traces import TraceEntry, depth_in_km, read_stream, trace_codes
+from seisgrid.formats.sensors import Sensor, coordinates, orientation_and_gain
+from seisgrid.formats.times import time_label
+from seisgrid.formats.traces import TraceEntry, depth_in_km, read_traces
 
 # Seconds after the origin in which a trace may hold the event's body waves.
 _EVENT_SPAN = 2400
 # Components' headers round the origin differently.
 _SAME_ORIGIN_SECONDS = 2.0
 _ASSUMED_DEPTH = 33.0
-_NOMINAL_ORIENTATIONS = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 
 
 def station_records(
@@ -32,7 +31,7 @@ def station_records(
             recordings.append(_recording(event, members, sensors))
         except UnusableRecord as reason:
             set_aside.append(SetAside(event.name, str(reason)))
-    latitude, longitude = _coordinates(entries, sensors, entries[-1].start) or (None, None)
+    latitude, longitude = coordinates(entries, sensors, entries[-1].start) or (None, None)
     return StationRecords(code, latitude, longitude, tuple(recordings), tuple(set_aside))
 
 
@@ -57,7 +56,7 @@ def _by_catalogue(entries: Sequence[TraceEntry], catalogue: Sequence[Event]) -> 
 def _by_header(entries: Sequence[TraceEntry]) -> _Groups:
     strays, described = {}, []
     for entry in entries:
-        if _has(entry, "evla", "evlo") or _has(entry, "baz", "gcarc"):
+        if entry.has("evla", "evlo") or entry.has("baz", "gcarc"):
             # Without `o`, SAC's custom is that the reference time is the origin.
             time = entry.reference_time + (entry.header("o") or 0.0)
             depth = depth_in_km(entry.header("evdp"))
@@ -75,10 +74,6 @@ def _by_header(entries: Sequence[TraceEntry]) -> _Groups:
     return groups, list(strays.values())
 
 
-def _has(entry: TraceEntry, *keys: str) -> bool:
-    return all(entry.header(key) is not None for key in keys)
-
-
 def _same_event(one: Event, other: Event) -> bool:
     apart = abs((one.latitude or 0) - (other.latitude or 0)) + abs((one.longitude or 0) - (other.longitude or 0))
     return abs(one.time - other.time) <= _SAME_ORIGIN_SECONDS and apart < 0.1
@@ -88,7 +83,7 @@ def _recording(event: Event, entries: Sequence[TraceEntry], sensors: Sequence[Se
     if not entries:
         raise UnusableRecord("no waveform covers it")
     remarks = []
-    station = _coordinates(entries, sensors, event.time)
+    station = coordinates(entries, sensors, event.time)
     stated = entries[0].header("baz")
     if station and event.latitude is not None and event.longitude is not None:
         if max(abs(station[0]), abs(event.latitude)) > 90:
@@ -101,7 +96,7 @@ def _recording(event: Event, entries: Sequence[TraceEntry], sensors: Sequence[Se
     elif stated is not None and (arc := entries[0].header("gcarc")) is not None:
         distance, back_azimuth = arc, stated
     else:
-        raise UnusableRecord("the station's coordinates are unknown; give [records] a `stations` inventory")
+        raise UnusableRecord("the station's coordinates are unknown; give [records] a `stations` inventory or list")
     if event.depth is None:
         remarks.append(f"its depth is unknown, and taken as {_ASSUMED_DEPTH:g} km")
     depth = _ASSUMED_DEPTH if event.depth is None else max(event.depth, 0.0)
@@ -111,56 +106,16 @@ def _recording(event: Event, entries: Sequence[TraceEntry], sensors: Sequence[Se
     return Recording(event.name, distance, back_azimuth % 360, depth, read, tuple(remarks))
 
 
-def _coordinates(entries: Sequence[TraceEntry], sensors: Sequence[Sensor], time: float) -> tuple[float, float] | None:
-    if sensors:
-        nearest = min(sensors, key=lambda sensor: max(sensor.start - time, time - sensor.end, 0))
-        return nearest.latitude, nearest.longitude
-    located = next((entry for entry in entries if _has(entry, "stla", "stlo")), None)
-    return None if located is None else (float(located.sac["stla"]), float(located.sac["stlo"]))
-
-
 def _read_segments(
     origin: float, entries: Sequence[TraceEntry], sensors: Sequence[Sensor], start: float, end: float
 ) -> list[Segment]:
-    files = defaultdict(list)
-    for entry in entries:
-        if entry.start < origin + end and entry.end > origin + start:
-            files[entry.path, entry.format].append(entry)
-    # Only miniSEED is read in part: ObsPy would read any other format whole and then trim it.
-    span = {"starttime": obspy.UTCDateTime(origin + start - 1), "endtime": obspy.UTCDateTime(origin + end + 1)}
-    segments = []
-    for (path, form), members in files.items():
-        try:
-            stream = read_stream(path, form, **(span if form == "MSEED" else {}))
-        except Exception as error:  # The headers were readable, so the samples are damaged.
-            raise UnusableRecord(f"{path.name} is damaged: {' '.join(str(error).split())[:160]}") from None
-        wanted = {(entry.station, entry.channel): entry for entry in members}
-        for trace in stream:
-            if (source := wanted.get(trace_codes(trace))) and trace.stats.npts > 1:
-                begin = trace.stats.starttime.timestamp - origin
-                sensor = orientation_and_gain(source, sensors, origin + start)
-                segments.append(Segment(source.channel, begin, trace.stats.delta, trace.data, *sensor))
-    return segments
-
-
-def orientation_and_gain(
-    entry: TraceEntry, sensors: Sequence[Sensor], time: float
-) -> tuple[float | None, float | None, float | None]:
-    """Azimuth and dip from the inventory's epoch, else from SAC headers, else from the channel's name."""
-    epochs = [sensor for sensor in sensors if sensor.channel == entry.channel]
-    current = max((each for each in epochs if each.start <= time <= each.end), key=lambda e: e.start, default=None)
-    if current and current.azimuth is not None and current.dip is not None:
-        return current.azimuth, current.dip, current.gain
-    name = entry.channel[-1:].upper()
-    # If the inventory knows the channel only at other times, its name is not to be trusted.
-    nominal = _NOMINAL_ORIENTATIONS.get(name) if current or not epochs else None
-    azimuth, dip = nominal or (None, None)
-    if (stated := entry.header("cmpaz")) is not None:
-        azimuth, dip = stated, 0.0 if dip is None and name in "12" else dip
-    if (inclination := entry.header("cmpinc")) is not None:
-        dip = inclination - 90
-        # Some converters copy SEED's dip into `cmpinc`, which would lay Z flat and stand N and E upright.
-        if (name == "Z" and abs(inclination) == 90) or (name in "NE12" and inclination == 0):
-            dip = inclination if inclination != 90 else None
-        azimuth = 0.0 if azimuth is None and dip is not None and abs(dip) == 90 else azimuth
-    return azimuth, dip, current.gain if current else None
+    return [
+        Segment(
+            entry.channel,
+            trace.stats.starttime.timestamp - origin,
+            trace.stats.delta,
+            trace.data,
+            *orientation_and_gain(entry, sensors, origin + start),
+        )
+        for entry, trace in read_traces(entries, origin + start, origin + end)
+    ]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisgrid.arrays import Floats
+from seisgrid.errors import InputError
 from seisgrid.location.model import Solid
 
 _CIRCLE_POINTS = 24
@@ -29,7 +30,7 @@ def _anticlockwise(points: Floats) -> Floats:
     following = np.roll(points, -1, axis=0)
     area = np.sum(points[:, 0] * following[:, 1] - points[:, 1] * following[:, 0])
     if abs(area) < 1e-12:
-        raise ValueError("a contour encloses no area")
+        raise InputError("a contour encloses no area")
     return points if area > 0 else points[::-1]
 
 

@@ -70,10 +70,8 @@ def solids_of(document: Document, bodies: Sequence[BodySection], frame: LocalFra
             )
             for each in body.contours
         ]
-        try:
+        with document.blaming(f"body[{number}]"):
             solids.append(solid_from(contours))
-        except ValueError as error:
-            raise document.error(f"body[{number}]", str(error)) from None
     return solids
 
 

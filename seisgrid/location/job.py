@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from seisgrid.formats.geography import LATITUDES, LONGITUDES, LatitudeRange, LongitudeRange
-from seisgrid.formats.settings import ONE_OR_MANY, Interval, Numbers, Section, Swept, Texts
+from seisgrid.formats.geography import LATITUDES, LONGITUDES, LatitudeRange, LongitudeRange, Place, Point
+from seisgrid.formats.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
 from seisgrid.formats.stations import LengthUnit
 from seisgrid.formats.times import DateOrder
 from seisgrid.formats.velocity import FASTEST
@@ -16,17 +16,6 @@ MOST_MAP_SOURCES = 1_000_000
 WIDEST_REGION_DEGREES = 30
 
 
-def _place(size: int) -> AfterValidator:
-    def check(values: tuple[float, ...]) -> tuple[float, ...]:
-        if len(values) != size or abs(values[0]) > 90 or abs(values[1]) > 360:
-            raise ValueError(f"must be [{', '.join(('latitude', 'longitude', 'depth')[:size])}], not {list(values)}")
-        return values
-
-    return AfterValidator(check)
-
-
-Place = Annotated[Numbers, _place(2)]
-Point = Annotated[Numbers, _place(3)]
 Speed = Annotated[float, Field(gt=0, le=FASTEST)]
 Tests = Annotated[int, Field(ge=0, le=MOST_TESTS)]
 Phase = Literal["P", "S"]

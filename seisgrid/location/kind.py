@@ -36,4 +36,4 @@ def headline(summary: dict[str, Any]) -> list[str]:
     for ray in summary["rays"]:
         found = "{time_s:.5g} s over {distance_km:.5g} km"
         lines.append(f"  {ray['name']}, {ray['model']} model: {ray['note'] or found.format(**ray)}")
-    return lines + [f"Warning: {warning}" for warning in summary["warnings"]]
+    return lines

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seisgrid.batch.kinds import Block, Outputs
-from seisgrid.formats.columns import records, write_columns
+from seisgrid.formats.columns import records, write_tables
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.quakeml import quakeml
 from seisgrid.formats.quantities import counted
@@ -36,9 +36,7 @@ def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) 
         "rays": listings.rays(outcomes),
         "ray_paths": listings.clouds(outcomes, frame, ("ray",)),
     }
-    for name, columns in tables.items():
-        if any(columns.values()):
-            outputs.add_file(f"{name}.csv", write_columns(outputs.results.create_group(name), columns))
+    write_tables(tables, outputs.results, outputs.add_file)
     events = list(records(tables["catalog"]))
     if events:
         used = [not reason for reason in tables["residuals"]["set_aside"]]

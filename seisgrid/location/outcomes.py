@@ -12,7 +12,7 @@ from seisgrid.batch.kinds import Block
 from seisgrid.formats.geography import LocalFrame
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.location.compute import FAILURES, Rows
-from seisgrid.location.errors import LEAST_CLOUD, Ellipse, cloud_ellipse, linear_ellipse, variance_factor
+from seisgrid.location.ellipses import LEAST_CLOUD, Ellipse, cloud_ellipse, linear_ellipse, variance_factor
 from seisgrid.location.frozen import LEAST_PICKS, MODELS, TASK_TYPES, Ledger, Study
 from seisgrid.location.gap import azimuthal_gap
 from seisgrid.location.kernels._rays import Medium

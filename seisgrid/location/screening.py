@@ -1,12 +1,14 @@
 """Decides which of an event's picks can be used, and gives the reason for each that cannot."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from seisgrid.arrays import Floats
+import numpy as np
+
+from seisgrid.formats.geography import LocalFrame
 from seisgrid.formats.picks import Pick
-from seisgrid.formats.stations import StationMatcher
+from seisgrid.formats.stations import Station, StationMatcher
 from seisgrid.location.job import Job
 
 UNKNOWN_STATION = "the station is not in the list"
@@ -25,15 +27,35 @@ class Screened:
 
 
 class Screen:
-    def __init__(self, job: Job, codes: Sequence[str], distances: Floats) -> None:
-        """`distances` are the stations' from the middle of the region, in km."""
-        self._too_far = (distances > (job.max_distance or float("inf"))).tolist()
-        self._job, self._codes = job, codes
-        self._find = cache(StationMatcher(codes).find)
+    def __init__(self, job: Job, epochs: Mapping[str, Sequence[Station]], middle: LocalFrame) -> None:
+        """`stations` has a code once for each place at which it stood. `middle` is that of the region."""
+        self._job, self.codes = job, list(epochs)
+        self._find = cache(StationMatcher(self.codes).find)
+        self.stations: list[Station] = []
         self.aliases: dict[str, str] = {}
+        self._epochs = [self._numbered(own) for own in epochs.values()]
+        offsets = middle.to_local([each.latitude for each in self.stations], [each.longitude for each in self.stations])
+        self._too_far = (np.hypot(*offsets.T) > (job.max_distance or np.inf)).tolist()
+
+    def _numbered(self, epochs: Sequence[Station]) -> list[tuple[Station, int]]:
+        first = len(self.stations)
+        for epoch in epochs:
+            if not any(epoch.is_at(other) for other in self.stations[first:]):
+                self.stations.append(epoch)
+        places = range(first, len(self.stations))
+        return [(epoch, next(place for place in places if epoch.is_at(self.stations[place]))) for epoch in epochs]
+
+    def _station_of(self, pick: Pick, has_time: bool) -> int | None:
+        """In the epoch nearest to the pick's time, or else the latest."""
+        if (number := self._find(pick.station)) is None:
+            return None
+        epochs = self._epochs[number]
+        if len(epochs) == 1 or not has_time:
+            return epochs[0][1]
+        return min(epochs, key=lambda each: max(each[0].start - pick.time, pick.time - each[0].end, 0))[1]
 
     def __call__(self, picks: Sequence[Pick], has_times: bool) -> list[Screened]:
-        screened = [self._alone(pick) for pick in picks]
+        screened = [self._alone(pick, self._station_of(pick, has_times)) for pick in picks]
         earliest: dict[tuple[int, int], int] = {}
         reasons = {}
         for place in sorted(range(len(picks)), key=lambda place: picks[place].time):
@@ -53,8 +75,8 @@ class Screen:
             for n, each in enumerate(screened)
         ]
 
-    def _alone(self, pick: Pick) -> Screened:
-        station, reason = self._find(pick.station), ""
+    def _alone(self, pick: Pick, station: int | None) -> Screened:
+        reason = ""
         # Pickers may mark an onset as impulsive or emergent.
         phase = _FIRST_ARRIVALS.get(pick.phase.upper().lstrip("IE"))
         if phase is None:
@@ -67,8 +89,8 @@ class Screen:
             reason = "the station lies beyond `max_distance`"
         elif pick.weight == 0:
             reason = "its weight is 0"
-        if station is not None and self._codes[station] != pick.station:
-            self.aliases[pick.station] = self._codes[station]
+        if station is not None and self.stations[station].code != pick.station:
+            self.aliases[pick.station] = self.stations[station].code
         # hypoDD marks a pick that must be kept by a negative weight.
         error = (pick.error or self._job.default_error(phase or "P")) / min(max(abs(pick.weight), 1e-3), 1e3)
         return Screened(pick, -1 if station is None else station, int(phase == "S"), max(error, 1e-6), reason)

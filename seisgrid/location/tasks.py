@@ -1,14 +1,16 @@
 """Every task of a job, from its pick files, its own tables and files in the `name=value` language."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.name_value import Item, read_items
 from seisgrid.formats.picks import Pick, read_picks
 from seisgrid.formats.settings import Document, nearest_hint
+from seisgrid.formats.stations import StationMatcher
 from seisgrid.formats.tables import parse_number
 from seisgrid.formats.times import posix_time
 from seisgrid.location.job import MOST_TESTS, Job
@@ -33,7 +35,7 @@ class Task:
     model: str = "assumed"
 
 
-def gather_tasks(document: Document, job: Job, files: Mapping[str, list[Path]], codes: Sequence[str]) -> Iterator[Task]:
+def gather_tasks(document: Document, job: Job, files: Files, codes: Sequence[str]) -> Iterator[Task]:
     def every_pick(stations: Sequence[str]) -> list[Pick]:
         return [Pick(code, phase, 0.0) for code in stations for phase in dict.fromkeys(job.phases)]
 
@@ -43,7 +45,8 @@ def gather_tasks(document: Document, job: Job, files: Mapping[str, list[Path]], 
     for path in files.get("tasks", ()):
         yield _from_language(path, job)
     for number, reverse in enumerate(job.reverse, 1):
-        for code in set(reverse.stations or ()) - set(codes):
+        matcher = StationMatcher(codes)
+        for code in (code for code in reverse.stations or () if matcher.find(code) is None):
             raise document.error(
                 f"reverse[{number}].stations", f"{code!r} is not in the list. {nearest_hint(code, codes)}"
             )
@@ -107,9 +110,7 @@ class _Items:
 
 
 def _from_language(path: Path, job: Job) -> Task:
-    """A file is one task: a ray if it has `from` and `to`, a reverse location if it has `Fi`, else a location by
-    times.
-    """
+    """A file is one task: a ray if it has `from` and `to`, a reverse location if it has `Fi`, else a location."""
     task = _Items(path, Item("task", read_items(path), 1), _TASK_KEYS)
     model = {"1": "true", "2": "assumed", "": job.model}[task.text("model", ("1", "2"), "")]
     if "from" in task.named or "to" in task.named:

@@ -50,7 +50,7 @@ def maps(study: Study, stages: Mapping[str, tuple[Evaluation, np.ndarray]], new:
         if len(new):
             y, x = degrees_of(new)
             axes.set(xlim=_widened(axes.get_xlim(), wrap(x)), ylim=np.clip(_widened(axes.get_ylim(), y), -90, 90))
-        axes.set_title(stage.capitalize() * (len(new) > 0))
+        axes.set_title(stage.capitalize() * (len(stages) > 1))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 

@@ -93,6 +93,7 @@ class Design:
 
     `gradients` (existing stations and sites, sources, 3) come from a velocity model; None is straight rays.
     `fallback` are sites that keep the `spacing`, a chord. Each search is a number of stations and a seed.
+    `noise`, in nm, is taken for the sites that state none.
     """
 
     criterion: str
@@ -106,6 +107,7 @@ class Design:
     counts: Integers
     seed: int
     steps_per_station: int
+    noise: float | None = None
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from seisgrid.formats.geography import LATITUDES, LONGITUDES, LatitudeRange, LongitudeRange
+from seisgrid.formats.geography import LATITUDES, LONGITUDES, LatitudeRange, LongitudeRange, Place
 from seisgrid.formats.settings import Section, Swept, Texts
 from seisgrid.formats.stations import LengthUnit
-from seisgrid.location.job import Place, VelocitySection
+from seisgrid.location.job import VelocitySection
 
 MOST_SOURCES = 2_000_000
 MOST_DESIGN_SOURCES = 50_000

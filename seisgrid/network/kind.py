@@ -39,4 +39,4 @@ def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outpu
 
 
 def headline(summary: dict[str, Any]) -> list[str]:
-    return list(summary["explanation"])
+    return [summary["explanation"]]

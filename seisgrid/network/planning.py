@@ -1,22 +1,27 @@
 """Sets a design up: where stations may stand, whether they fit, and the searches to run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
+from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.geography import around, central_longitude
 from seisgrid.formats.geojson import read_polygons
 from seisgrid.formats.stations import Station
-from seisgrid.network.frozen import Area, Sources, Stations
-from seisgrid.network.job import DesignSection
+from seisgrid.network.detection import station_arrays
+from seisgrid.network.frozen import Area, Design, Sources, Stations, Study
+from seisgrid.network.job import MOST_DESIGN_SOURCES, DesignSection, Job
 from seisgrid.network.kernels._placement import Ground
 from seisgrid.network.search import spaced_sites
 from seisgrid.network.sphere import EARTH_RADIUS, chord, degrees_of, unit_vectors
 
+_SEED_SITES = 4000
+# With a velocity model every site needs a ray to every source.
+_MODEL_SITES = 400
+_DEFAULT_SPACING_SHARE = 0.02
 _WHOLE_EARTH = (-90.0, 90.0, -180.0, 180.0)
 _DRAWS = 40_000
 _PACKING_TRIES = 300
@@ -24,7 +29,48 @@ _CURVE_POINTS = 7
 _CURVE_STARTS = 3
 
 
-def area_of(settings: DesignSection, files: Mapping[str, list[Path]], sources: Sources, on_sphere: bool) -> Area:
+def plan_design(
+    job: Job, files: Files, study: Study, existing: Sequence[Station], listed: list[Station], has_rays: bool
+) -> tuple[Design, list[Station]]:
+    """The design with straight rays, and those of the `listed` sites that it may use."""
+    settings, count = job.design, len(study.sources.depths)
+    assert settings
+    if count > MOST_DESIGN_SOURCES:
+        raise InputError(f"{count:,} sources pass its limit of {MOST_DESIGN_SOURCES:,}. Take longer steps")
+    area = area_of(settings, files, study.sources, study.setting.on_sphere)
+    sites = listed or drawn_sites(area, _MODEL_SITES if has_rays else _SEED_SITES)
+    noises = [station.values["noise_nm"] for station in existing if "noise_nm" in station.values]
+    noise = job.detection.noise or (float(np.median(noises)) if noises else None)
+    level = float(np.median(study.stations.elevations)) if existing else 0.0
+    arrays = station_arrays(sites, job.detection, noise, level if settings.elevation is None else settings.elevation)
+    size = float(np.linalg.norm(np.ptp(arrays.vectors, axis=0))) if sites else 0.0
+    usual = 0.0 if listed else _DEFAULT_SPACING_SHARE * size
+    spacing = max(usual if settings.min_spacing is None else chord(settings.min_spacing), 1e-10)
+    usable = usable_sites(arrays, study.stations, area, spacing)
+    fallback = packing(arrays.vectors[usable], spacing, settings.add)
+    if len(fallback) < settings.add:
+        raise InputError(
+            f"add = {settings.add} is impossible with a min_spacing of {spacing * EARTH_RADIUS:.4g} km: no more than "
+            f"{len(fallback)} new stations were found to fit. Lower one of the two, or allow more places"
+        )
+    design = Design(
+        criterion=settings.criterion,
+        worst_case=settings.over == "worst",
+        sites=arrays.take(usable),
+        is_free=not listed and not has_rays,
+        area=area,
+        spacing=spacing,
+        fallback=np.array(fallback),
+        gradients=None,
+        counts=search_counts(settings),
+        seed=settings.seed,
+        steps_per_station=settings.steps,
+        noise=noise,
+    )
+    return design, [listed[place] for place in usable] if listed else []
+
+
+def area_of(settings: DesignSection, files: Files, sources: Sources, on_sphere: bool) -> Area:
     """With no sites and no bounds of its own, it is the box around the sources, or the whole Earth."""
     allowed, excluded = (
         [polygon for path in files.get(key, ()) for polygon in read_polygons(path)]

@@ -7,10 +7,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-
-from seisgrid.shipped import shipped_folder
-from seisgrid.version import VERSION
+from seisgrid.formats.markup import markup_templates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,14 +37,7 @@ def render_page(page: Page, name: str, job_text: str, so_far: str | None) -> Ite
         yield PurePath(name).with_name("figures") / f"{stem}.png", picture
         yield PurePath(name).with_name("figures") / f"{stem}.pdf", drawing
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(shipped_folder("templates") / "report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals.update(images=images, job_text=job_text, so_far=so_far, version=VERSION)
+    environment = markup_templates("report", images=images, job_text=job_text, so_far=so_far)
     yield PurePath(name), environment.get_template(page.template).render(page.context).encode(errors="replace")
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from seisgrid.arrays import Complexes, Floats, Integers
 
 # North-east-down. Every tensor here is six numbers in this order, in N m.
@@ -52,6 +54,21 @@ class Origin:
     longitude: float | None = None
     time: float | None = None
     magnitude: float | None = None
+
+
+@dataclass(frozen=True)
+class Records:
+    """`traces` (station, channel, time) are in m or m/s, and NaN for a channel that is absent."""
+
+    layout: Layout
+    origin: Origin
+    sampling: Sampling
+    traces: Floats
+    notes: tuple[str, ...]
+
+    @property
+    def present(self) -> Floats:
+        return ~np.isnan(self.traces[..., 0])
 
 
 @dataclass(frozen=True)

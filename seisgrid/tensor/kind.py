@@ -10,15 +10,11 @@ from seisgrid.formats.settings import Document
 from seisgrid.tensor.greens import find_program
 from seisgrid.tensor.job import Job
 
+_FILE_KEYS = ("records.files", "records.stations", "model.file", "synthetic.model.file", "near_surface.gather")
+
 
 def identify(document: Document) -> Identity:
-    keys = ("records.files", "records.stations", "synthetic.model.file", "near_surface.gather")
-    identity = Identity.of(document, document.checked(Job), keys)
-    files = dict(identity.files)
-    for number, model in enumerate(identity.settings["model"], 1):
-        if "file" in model:
-            files[f"model[{number}].file"] = [document.file(f"model[{number}].file", model.pop("file"))]
-    return Identity(identity.settings, files)
+    return Identity.of(document, document.checked(Job), _FILE_KEYS)
 
 
 def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
@@ -37,4 +33,4 @@ def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outpu
 def headline(summary: dict[str, Any]) -> list[str]:
     components = ", ".join(f"{name} {value:.3g}" for name, value in (summary["tensor"] or {}).items())
     tensor = [f"  N m, north-east-down: {components}"] if components else []
-    return [summary["explanation"], *tensor, *(f"Warning: {warning}" for warning in summary["warnings"])]
+    return [summary["explanation"], *tensor]

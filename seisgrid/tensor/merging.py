@@ -11,7 +11,7 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Block, Outputs
 from seisgrid.errors import RunError
-from seisgrid.formats.columns import csv_text, write_columns
+from seisgrid.formats.columns import csv_text, write_tables
 from seisgrid.formats.hdf5 import thaw, write_array, write_axis
 from seisgrid.formats.quakeml import quakeml
 from seisgrid.formats.times import iso_time
@@ -159,10 +159,11 @@ def _stations(study: Study, fit: Fit) -> list[dict[str, Any]]:
 
 
 def _write(study: Study, fit: Fit, summary: Mapping[str, Any], outputs: Outputs) -> None:
-    for name in ("trials", "robustness", "stations"):
-        if rows := summary[name]:
-            columns = {key: [np.nan if row[key] is None else row[key] for row in rows] for key in rows[0]}
-            outputs.add_file(f"{name}.csv", write_columns(outputs.results.create_group(name), columns))
+    tables = {
+        name: {key: [np.nan if row[key] is None else row[key] for row in rows] for key in rows[0]}
+        for name in ("trials", "robustness", "stations")
+        if (rows := summary[name])
+    }
     group = outputs.results.create_group("waveforms")
     write_axis(group, "station", study.layout.codes)
     write_axis(group, "channel", list(CHANNELS))
@@ -175,8 +176,8 @@ def _write(study: Study, fit: Fit, summary: Mapping[str, Any], outputs: Outputs)
         write_array(outputs.results, "tensor", fit.tensor, ("component",), "N m", "moment tensor, north-east-down")
         outputs.add_file("tensor.xml", quakeml("tensor.xml.j2", summary=summary))
     if curve := study.dispersion:
-        columns = {"frequency_hz": curve.frequencies.tolist(), "picked_km_s": curve.picked.tolist()}
-        columns["fitted_km_s"] = curve.fitted.tolist()
-        outputs.add_file("dispersion.csv", write_columns(outputs.results.create_group("dispersion"), columns))
+        arrays = {"frequency_hz": curve.frequencies, "picked_km_s": curve.picked, "fitted_km_s": curve.fitted}
+        tables["dispersion"] = {name: values.tolist() for name, values in arrays.items()}
         layers = [model for model in study.models if model.error is None][-1].layers
         outputs.add_file("near-surface-model.csv", csv_text(_LAYER_COLUMNS[: layers.shape[1]], layers.tolist()))
+    write_tables(tables, outputs.results, outputs.add_file)

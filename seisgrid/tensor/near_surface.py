@@ -1,27 +1,23 @@
 """Thin layers at the surface, from the Rayleigh waves of a shot gather."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy import optimize
 
 from seisgrid.arrays import Complexes, Floats
-from seisgrid.errors import InputError
+from seisgrid.formats.recordings import UnusableRecord
 from seisgrid.formats.settings import Document
-from seisgrid.formats.traces import index_traces, read_stream
+from seisgrid.formats.traces import read_stream
+from seisgrid.tensor.dispersion import dispersion_image, invert_curve, pick_curve
 from seisgrid.tensor.frozen import FADED_SAMPLES, Dispersion
-from seisgrid.tensor.greens import INSTALL_HINT, faded, impulse_responses
+from seisgrid.tensor.greens import faded, impulse_responses
 from seisgrid.tensor.job import NearSurfaceSection
-from seisgrid.tensor.models import resliced, tops_of
+from seisgrid.tensor.models import tops_of
 
 _FREQUENCIES, _VELOCITIES = 60, 500
 _LEAST_TRACES = 6
-# Of 1, the power of a single wave that every trace records alike.
-_LEAST_POWER = 0.5
-# The misfit, as a fraction of velocity, that doubling vs from one layer to the next is worth.
-_ROUGHNESS = 0.03
-_PICK_ERROR = 0.02
 
 
 def recover_layers(
@@ -56,15 +52,15 @@ def recover_layers(
 def _read_gather(
     document: Document, section: NearSurfaceSection, paths: Sequence[Path], frequencies: Floats
 ) -> tuple[Floats, Complexes]:
-    entries, unreadable = index_traces(paths)
-    if unreadable:
-        raise document.error("near_surface.gather", f"{unreadable[0].name} is {unreadable[0].reason}")
-    traces = [
-        trace for file in dict.fromkeys((each.path, each.format) for each in entries) for trace in read_stream(*file)
-    ]
-    offsets = (
-        [offset / 1000 for offset in section.offsets_m] if section.offsets_m else [e.header("dist") for e in entries]
-    )
+    traces = []
+    for path in sorted(paths, key=_by_number):
+        try:
+            traces += read_stream(path)
+        except UnusableRecord as reason:
+            raise document.error("near_surface.gather", f"{path.name} is {reason}") from None
+    offsets = [trace.stats.get("sac", {}).get("dist") for trace in traces]
+    if section.offsets_m:
+        offsets = [offset / 1000 for offset in section.offsets_m]
     if None in offsets or len(offsets) != len(traces):
         problem = f"give one offset for each of the gather's {len(traces)} traces, which must run from near to far"
         raise document.error("near_surface.offsets_m", problem)
@@ -77,73 +73,11 @@ def _read_gather(
     return np.array(offsets, float), np.array(spectra)
 
 
+def _by_number(path: Path) -> list[str | int]:
+    """The order in which geophone 2 comes before geophone 10."""
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"([0-9]+)", str(path)))]
+
+
 def _spectrum(samples: Floats, start: float, delta: float, frequencies: Floats) -> Complexes:
     times = start + delta * np.arange(len(samples))
     return faded(samples - np.mean(samples)) @ np.exp(-2j * np.pi * np.outer(times, frequencies))
-
-
-def dispersion_image(offsets: Floats, spectra: Complexes, frequencies: Floats, velocities: Floats) -> Floats:
-    """The phase-shift stack of Park, Miller and Xia (1998): (frequency, velocity), from 0 to 1."""
-    phases = spectra / np.maximum(abs(spectra), 1e-300)
-    delays = np.outer(1 / velocities, offsets)
-    return np.array(
-        [abs(np.exp(2j * np.pi * f * delays) @ row) for f, row in zip(frequencies, phases.T, strict=True)]
-    ) / len(offsets)
-
-
-def pick_curve(power: Floats, frequencies: Floats, velocities: Floats, offsets: Floats) -> Floats:
-    """The strongest velocity at each frequency, or NaN where it is weak, aliased or too long a wave for the line."""
-    wavelengths = velocities / frequencies[:, None]
-    sampled = wavelengths > 1.05 * np.median(np.diff(np.unique(offsets)))
-    peaks, rows = (power * sampled).argmax(axis=1), np.arange(len(frequencies))
-    # Over less than two wavelengths, the line cannot tell the fundamental mode from the next.
-    clear = (power[rows, peaks] > _LEAST_POWER) & (wavelengths[rows, peaks] < np.ptp(offsets) / 2)
-    return np.where(clear & (peaks > 0) & (peaks < len(velocities) - 1), velocities[peaks], np.nan)
-
-
-def invert_curve(frequencies: Floats, picked: Floats, start: Floats, depth: float, count: int) -> tuple[Floats, Floats]:
-    """Fits vs in `count` equal layers down to `depth`. Each keeps the vp/vs, density and Q that `start` has there.
-
-    Returns the model and its fundamental mode at `frequencies`. Picks from higher modes count as outliers.
-    """
-    edges = np.linspace(0, depth, count + 1)
-    below = resliced(start, edges[-1:])
-    top = start[np.searchsorted(tops_of(start), edges[:-1] + depth / count / 2, side="right") - 1]
-    top[:, 0] = depth / count
-    base, used = np.vstack([top, below[tops_of(below) > depth - 1e-7]]), np.isfinite(picked)
-
-    def model(changes: Floats) -> Floats:
-        layers = base.copy()
-        layers[:count, 1:3] *= np.exp(changes)[:, None]
-        return layers
-
-    def residuals(changes: Floats) -> Floats:
-        layers = model(changes)
-        misfits = np.nan_to_num(np.log(rayleigh_curve(layers, frequencies[used]) / picked[used]), nan=1.0)
-        # Cauchy's loss, on the picks alone: in the solver it would soften the smoothing too.
-        softened = _PICK_ERROR * np.sign(misfits) * np.sqrt(np.log1p((misfits / _PICK_ERROR) ** 2))
-        return np.append(softened, _ROUGHNESS / np.log(2) * np.diff(np.log(layers[: count + 1, 2])))
-
-    def jacobian(changes: Floats) -> Floats:
-        # disba finds its roots to about 1e-6, so the steps must be far longer than that.
-        return optimize.approx_fprime(changes, residuals, 2e-3)
-
-    fits = [
-        optimize.least_squares(residuals, np.full(count, first), jacobian, (-1.2, 1.2)) for first in (-0.3, 0.0, 0.3)
-    ]
-    layers = model(min(fits, key=lambda fit: fit.cost).x)
-    return layers, rayleigh_curve(layers, frequencies)
-
-
-def rayleigh_curve(layers: Floats, frequencies: Floats) -> Floats:
-    """The fundamental mode's phase velocity in km/s at ascending `frequencies`; NaN if it has none."""
-    try:
-        import disba
-    except ImportError:
-        raise InputError(f"[near_surface] needs disba, which is not installed. {INSTALL_HINT}") from None
-    solver = disba.PhaseDispersion(*np.ascontiguousarray(layers[:, :4].T), dc=float(layers[:, 2].min() / 100))
-    try:
-        curve = solver(1 / frequencies[::-1]).velocity[::-1]
-    except disba.DispersionError:
-        curve = np.empty(0)
-    return curve if len(curve) == len(frequencies) else np.full(len(frequencies), np.nan)

@@ -1,71 +1,50 @@
-"""One event's waveform files, as Z, R and T on the fit's time base."""
+"""One event's waveform files: its origin, the stations that can be used, and their traces."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 import obspy
 from pyproj import Geod
 
-from seisgrid.arrays import Floats
-from seisgrid.errors import InputError
-from seisgrid.formats.metadata import Sensor, read_sensors
+from seisgrid.batch.kinds import Files
 from seisgrid.formats.recordings import UnusableRecord
+from seisgrid.formats.sensors import Sensor, Sensors, coordinates
 from seisgrid.formats.settings import Document
-from seisgrid.formats.stations import StationMatcher, read_stations
-from seisgrid.formats.tables import LARGEST_TABLE_BYTES
-from seisgrid.formats.text import is_xml, read_text
+from seisgrid.formats.stations import StationMatcher
 from seisgrid.formats.times import iso_time, parse_time
-from seisgrid.formats.traces import TraceEntry, index_traces, read_stream, trace_codes
-from seisgrid.formats.waveforms import orientation_and_gain
-from seisgrid.tensor.band import conditioned, fitted_times, sampling_of
-from seisgrid.tensor.frozen import CHANNELS, Layout, Origin, Sampling
+from seisgrid.formats.traces import TraceEntry, index_traces, read_traces
+from seisgrid.tensor.band import fitted_times, sampling_of
+from seisgrid.tensor.cutting import Channels, Cutter, joined_channels
+from seisgrid.tensor.frozen import CHANNELS, Layout, Origin, Records
 from seisgrid.tensor.job import METRES, Job, RecordsSection
 
 _SAC_QUANTITIES = {6: "displacement", 7: "velocity", 8: "acceleration", 50: "volts"}
 _SAMPLES_A_PERIOD = 3
 
 
-@dataclass(frozen=True)
-class Records:
-    """`traces` (station, channel, time) are in m or m/s, and NaN for a channel that is absent."""
-
-    layout: Layout
-    origin: Origin
-    sampling: Sampling
-    traces: Floats
-    notes: tuple[str, ...]
-
-
-def read_records(document: Document, job: Job, section: RecordsSection, files: Mapping[str, list[Path]]) -> Records:
+def read_records(document: Document, job: Job, section: RecordsSection, files: Files) -> Records:
     entries, unreadable = index_traces(files["records.files"])
     notes = [f"{each.name} is left out: {each.reason}." for each in unreadable]
     by_station = _chosen(document, section, entries, notes)
     entries = [entry for members in by_station.values() for entry in members]
     _check_quantity(document, section, entries)
     origin = _origin(document, job, entries)
-    first, last = job.inversion.window
-    span = [obspy.UTCDateTime(origin.time) + time for time in (first - 5 * (last - first), last + 5 * (last - first))]
-    channels = {code: _channels(members, span) for code, members in by_station.items()}
-    if not any(channels.values()):
-        raise document.error("records.files", f"no record covers the window after {iso_time(origin.time or 0)}")
+    time = origin.time or 0.0
+    delays = {
+        _find(document, "records.delays", code, list(by_station)): late for code, late in (section.delays or {}).items()
+    }
+    channels = _channels(document, job, entries, time)
     rate = _slowest_rate(document, job, [trace for each in channels.values() for _, trace in each.values()], notes)
-    sampling, tables = sampling_of(job, rate), files.get("records.stations", [])
-    stations = read_stations(tables, "m") if tables else []
-    matcher = StationMatcher([station.code for station in stations])
-    sensors = read_sensors([path for path in tables if is_xml(read_text(path, LARGEST_TABLE_BYTES))])
-    delays = _by_code(document, "records.delays", section.delays or {}, list(by_station))
+    sampling, sensors = sampling_of(job, rate), Sensors(files.get("records.stations", []))
     rows = []
     for code, members in by_station.items():
-        name, listed = code.lstrip("."), matcher.find(code.lstrip("."))
-        place = None if listed is None else (stations[listed].latitude, stations[listed].longitude)
+        name = code.lstrip(".")
         try:
-            distance, azimuth, outwards = _geometry(origin, place, members[0])
-            cutter = _Cutter(job, (origin.time or 0.0) + delays.get(code, 0.0), fitted_times(sampling), rate)
-            traces, faults = cutter.cut(channels[code], sensors.get(code, []), outwards)
+            distance, azimuth, outwards = _geometry(origin, members, sensors.of(code))
+            cutter = Cutter(job, time + delays.get(code, 0.0), fitted_times(sampling), rate)
+            traces, faults = cutter.cut(channels.get(code, {}), sensors.of(code), outwards)
         except UnusableRecord as fault:
             notes.append(f"{name} is left out: {fault}.")
             continue
@@ -86,18 +65,15 @@ def _chosen(
         by_station[entry.station].append(entry)
     if not by_station:
         raise document.error("records.files", f"no file is a waveform. {notes[0]}")
-    chosen = _by_code(document, "records.use", dict.fromkeys(section.use or (), 0.0), list(by_station))
+    chosen = [_find(document, "records.use", code, list(by_station)) for code in section.use or ()]
     return {code: by_station[code] for code in chosen or by_station}
 
 
-def _by_code(document: Document, key: str, values: Mapping[str, float], codes: Sequence[str]) -> dict[str, float]:
-    """`values` under the records' own spelling of each station's code."""
-    matcher, found = StationMatcher([code.lstrip(".") for code in codes]), {}
-    for wanted, value in values.items():
-        if (place := matcher.find(wanted)) is None:
-            raise document.error(key, f"no record in use is from {wanted!r}. They are from {', '.join(codes[:20])}")
-        found[codes[place]] = value
-    return found
+def _find(document: Document, key: str, wanted: str, codes: Sequence[str]) -> str:
+    """The records' own spelling of a station's code."""
+    if (place := StationMatcher([code.lstrip(".") for code in codes]).find(wanted)) is None:
+        raise document.error(key, f"no record in use is from {wanted!r}. They are from {', '.join(codes[:20])}")
+    return codes[place]
 
 
 def _check_quantity(document: Document, section: RecordsSection, entries: Sequence[TraceEntry]) -> None:
@@ -129,33 +105,20 @@ def _origin(document: Document, job: Job, entries: Sequence[TraceEntry]) -> Orig
     return Origin(*place, time, first.header("mag"))
 
 
-_Channels = dict[str, tuple[TraceEntry, obspy.Trace]]
-
-
-def _channels(entries: Sequence[TraceEntry], span: Sequence[obspy.UTCDateTime]) -> _Channels:
-    """Those of the station's fullest instrument, each joined from its pieces within `span`. Gaps are masked."""
-    instruments = defaultdict(list)
-    for entry in entries:
-        instruments[entry.channel[:-1]].append(entry)
-    members = max(sorted(instruments.items()), key=lambda item: len({each.channel for each in item[1]}))[1]
-    pieces: dict[str, obspy.Stream] = defaultdict(obspy.Stream)
-    wanted = {(entry.station, entry.channel): entry for entry in members}
-    for path, form in sorted({(entry.path, entry.format) for entry in members}):
-        try:
-            stream = read_stream(path, form).slice(*span)
-        except Exception as error:  # The headers were readable, so the samples are damaged.
-            raise InputError(f"{path}: is damaged: {' '.join(str(error).split())[:160]}") from None
-        for trace in stream:
-            if trace_codes(trace) in wanted:
-                trace.data, trace.stats.calib = np.asarray(trace.data, float), 1.0
-                pieces[trace_codes(trace)[1]].append(trace)
-    joined = {}
-    for (_, channel), entry in wanted.items():
-        if not pieces[channel]:
-            continue
-        longest = max(pieces[channel], key=len)
-        joined[channel] = entry, pieces[channel].select(sampling_rate=longest.stats.sampling_rate).merge()[0]
-    return joined
+def _channels(document: Document, job: Job, entries: Sequence[TraceEntry], origin: float) -> dict[str, Channels]:
+    """By station, with room on both sides of the window for the filter to settle."""
+    first, last = job.inversion.window
+    span = (origin + first - 5 * (last - first), origin + last + 5 * (last - first))
+    pieces = defaultdict(list)
+    try:
+        for entry, trace in read_traces(entries, *span):
+            if len(within := trace.slice(*map(obspy.UTCDateTime, span))):
+                pieces[entry.station].append((entry, within))
+    except UnusableRecord as fault:
+        raise document.error("records.files", str(fault)) from None
+    if not pieces:
+        raise document.error("records.files", f"no record covers the window after {iso_time(origin)}")
+    return {code: joined_channels(own) for code, own in pieces.items()}
 
 
 def _slowest_rate(document: Document, job: Job, traces: Sequence[obspy.Trace], notes: list[str]) -> float:
@@ -170,68 +133,17 @@ def _slowest_rate(document: Document, job: Job, traces: Sequence[obspy.Trace], n
     return rates[0]
 
 
-def _geometry(origin: Origin, place: tuple[float, float] | None, entry: TraceEntry) -> tuple[float, float, float]:
+def _geometry(origin: Origin, entries: Sequence[TraceEntry], sensors: Sequence[Sensor]) -> tuple[float, float, float]:
     """Distance in km, azimuth at the source, and the direction away from the source at the station."""
-    latitude, longitude = place or (entry.header("stla"), entry.header("stlo"))
-    distance, azimuth, back = (entry.header(key) for key in ("dist", "az", "baz"))
-    if None not in (latitude, longitude, origin.latitude, origin.longitude):
-        found = Geod(ellps="WGS84").inv(origin.longitude, origin.latitude, longitude, latitude)
+    place = coordinates(entries, sensors, origin.time or 0.0)
+    distance, azimuth, back = (entries[0].header(key) for key in ("dist", "az", "baz"))
+    if place and origin.latitude is not None and origin.longitude is not None:
+        found = Geod(ellps="WGS84").inv(origin.longitude, origin.latitude, place[1], place[0])
         # SAC's coordinates are good to a metre, which matters in a mine: its `dist` counts where it agrees.
-        if distance is None or azimuth is None or place or abs(found[2] / 1000 - distance) > 0.002:
+        if distance is None or azimuth is None or sensors or abs(found[2] / 1000 - distance) > 0.002:
             azimuth, back, distance = found[0], found[1], found[2] / 1000
     if distance is None or azimuth is None or not np.isfinite(distance):
         raise UnusableRecord("its place or the source's is unknown; give `stations`, `latitude` and `longitude`")
     if not 0 <= distance <= 2000:
         raise UnusableRecord(f"it is {distance:.0f} km away, and flat layers serve to 2000 km")
     return distance, azimuth % 360, azimuth if back is None else back + 180
-
-
-@dataclass(frozen=True)
-class _Cutter:
-    job: Job
-    origin: float
-    times: Floats
-    rate: float
-
-    def cut(self, channels: _Channels, sensors: Sequence[Sensor], outwards: float) -> tuple[Floats, str]:
-        """Z, R and T, as far as the channels' directions span them, and why any channel was left out."""
-        directions, traces, faults = [], [], []
-        for channel, (entry, trace) in channels.items():
-            try:
-                direction = self._direction(entry, sensors, outwards)
-                traces.append(self._samples(trace))
-                directions.append(direction)
-            except UnusableRecord as fault:
-                faults.append(f"{channel.lstrip('.')} {fault}")
-        if not traces:
-            raise UnusableRecord("; ".join(faults) or "no record covers the window")
-        inverse = np.linalg.pinv(np.reshape(directions, (-1, 3)), rcond=0.05)
-        spanned = np.diag(inverse @ np.reshape(directions, (-1, 3))) > 0.9999
-        if not spanned.any():
-            raise UnusableRecord("; ".join(faults) or "its other components are missing")
-        return np.where(spanned[:, None], inverse @ np.array(traces), np.nan), "; ".join(faults)
-
-    def _direction(self, entry: TraceEntry, sensors: Sequence[Sensor], outwards: float) -> Floats:
-        if (name := entry.channel[-1:].upper()) in ("R", "T"):
-            return np.eye(3)[CHANNELS.index(name)]
-        azimuth, dip, _ = orientation_and_gain(entry, sensors, self.origin)
-        if azimuth is None or dip is None:
-            raise UnusableRecord("has no known orientation")
-        turn, tilt = np.radians([azimuth - outwards, dip])
-        return np.array([-np.sin(tilt), np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn)])
-
-    def _samples(self, trace: obspy.Trace) -> Floats:
-        start, delta = trace.stats.starttime.timestamp - self.origin, trace.stats.delta
-        samples, slack = np.ma.filled(trace.data, np.nan), 1.01 * delta
-        if start > self.times[0] + slack or start + len(samples) * delta < self.times[-1] - slack:
-            raise UnusableRecord(
-                f"runs from {start:.4g} s to {start + len(samples) * delta:.4g} s, short of the window"
-            )
-        first, last = (max(0, round((time - start) / delta)) for time in self.times[[0, -1]])
-        bad = np.flatnonzero(~np.isfinite(samples))
-        if np.any((bad >= first) & (bad <= last)):
-            raise UnusableRecord("has a gap in the window")
-        if np.ptp(samples[first : last + 1]) == 0:
-            raise UnusableRecord("is dead")
-        begin, end = bad[bad < first].max(initial=-1) + 1, bad[bad > last].min(initial=len(samples))
-        return conditioned(samples[begin:end], start + begin * delta, delta, self.job, self.times, self.rate)

@@ -48,7 +48,9 @@ def test_sac_files_of_rf(shared_data, p_events, tmp_path, options, components):
     for number, trace in enumerate(made_by_rf(shared_data, p_events, **options)):
         if trace.stats.channel[-1] in components:
             trace.write(str(tmp_path / f"{number}.sac"), "SAC")
-    assert_model_1(solve(ready(tmp_path, "rf")))
+    results = memory_file()
+    assert_model_1(solve(ready(tmp_path, "rf"), results))
+    assert abs(obspy.UTCDateTime(results["events/event"][-1].decode()) - trace.stats.event_time) < 1.1
 
 
 def test_hdf5_of_rf_together_with_raw_sks(shared_data, p_events, tmp_path):

@@ -48,6 +48,15 @@ def test_each_event_takes_the_orientation_of_its_epoch(tmp_path):
     assert parameters(summary["best"]["joint"]) == TRUTH
 
 
+def test_events_and_the_station_from_tables(tmp_path):
+    pairs = events_and_streams()
+    rows = [f"{origin.time},{origin.latitude},{origin.longitude},100" for origin, _ in pairs]
+    (tmp_path / "events.csv").write_text("\n".join(["time,latitude,longitude,depth", *rows]))
+    (tmp_path / "stations.csv").write_text("Station;Lat;Lon;Elevation\nsyn;42,0;75,0;1,5\n")
+    records = write_mseed(tmp_path, pairs) | {key: tmp_path / f"{key}.csv" for key in ("events", "stations")}
+    assert parameters(solve(job(records=records))["best"]["joint"]) == TRUTH
+
+
 def test_a_turn_that_the_headers_hide_is_reported(tmp_path):
     pairs = events_and_streams(turn=25)
     for _, stream in pairs:

@@ -1,7 +1,10 @@
+import math
+
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.stations import Station, StationMatcher, read_stations
+from seisgrid.formats.stations import Station, StationMatcher, read_epochs, read_stations
+from seisgrid.formats.times import iso_time
 from tests.formats.saving import FORMS, saved
 
 ROWS = "NA,67.6,33.9,500\n007,-12.25,-70.5,-250\n1E5,0.5,179.125,0\n"
@@ -78,3 +81,18 @@ def test_doubtful_stations_are_refused_with_the_cause(read, text, words):
 def test_a_code_matches_only_where_one_station_fits():
     matcher = StationMatcher(["AK.RC01", "AK.PMR", "AT.PMR"])
     assert [matcher.find(code) for code in ("rc01", "AT_PMR_--", "PMR", "XX.RC01")] == [0, 2, None, None]
+
+
+def test_a_station_that_moved_has_epochs_and_stands_where_it_stood_last(tmp_path):
+    path = saved(
+        tmp_path,
+        "#Network|Station|Latitude|Longitude|Elevation|SiteName|StartTime|EndTime\n"
+        "XX|A|1.0|2.0|100|Old vault|2001-01-01T00:00:00|2010-06-01T23:59:59\n"
+        "XX|A|1.1|2.0|150|New vault|2010-06-01|2599-12-31T23:59:59\n",
+    )
+    new, old = read_epochs([path, path])["XX.A"]
+    assert (iso_time(old.start)[:10], iso_time(new.start)[:10], new.end) == ("2001-01-01", "2010-06-01", math.inf)
+    assert [(each.latitude, each.elevation) for each in read_stations([path])] == [(1.1, 0.15)]
+    path.write_text(path.read_text().replace("|2010-06-01|", "|2009-06-01|"))
+    with pytest.raises(InputError, match="two places at one time"):
+        read_epochs([path])

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisgrid.errors import InputError
-from seisgrid.formats.columns import csv_text, records, write_columns
+from seisgrid.formats.columns import csv_text, records, write_tables
 from seisgrid.formats.tables import parse_number, read_table
 from seisgrid.formats.text import read_text
 from tests.formats.saving import saved
@@ -113,8 +113,9 @@ def test_no_formula_starts_after_a_semicolon():
 def test_columns_keep_numbers_as_numbers_and_names_as_text(tmp_path):
     columns = {"name": ["=1+1", "NA"], "depth_km": [-0.5, math.nan]}
     with h5py.File(tmp_path / "r.h5", "w") as file:
-        assert write_columns(file, columns) == "name,depth_km\n'=1+1,-0.5\nNA,\n"
-        assert file["depth_km"].attrs["units"] == "km"
+        write_tables({"events": columns, "empty": {"name": []}}, file, (files := {}).__setitem__)
+        assert files == {"events.csv": "name,depth_km\n'=1+1,-0.5\nNA,\n"}
+        assert file["events/depth_km"].attrs["units"] == "km"
     assert list(records(columns)) == [{"name": "=1+1", "depth_km": -0.5}, {"name": "NA", "depth_km": None}]
 
 

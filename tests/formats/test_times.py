@@ -18,6 +18,7 @@ from seisgrid.formats.times import date_order_of, iso_time, parse_time
         "September 13, 2020 12:26:40.5",
         "2020.257 12:26:40.5",
         "20200913122640.5",
+        "1600000000.5",
     ],
 )
 def test_spellings(text):
@@ -36,6 +37,7 @@ def test_hour_24_and_second_60_run_on(text):
         ("13/09/20 00:00:00", "four digits"),
         ("2020-09-13 12:26", "no seconds"),
         ("26:41.1", "write it as"),
+        ("2020091312", "write it as"),
         ("2020-09-13 25:00:00", "out of range"),
         ("2020-02-30 00:00:00", "out of range"),
         ("2019.366 00:00:00", "no day 366"),

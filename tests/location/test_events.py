@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import obspy
 import pytest
+from obspy.core.inventory import Network, Station
 from obspy.io.quakeml.core import _validate
 
 import seisgrid
@@ -17,6 +18,7 @@ from tests.support.networks import (
     local,
     locate_job,
     pick_rows,
+    place,
     region,
     table_of,
     write_picks,
@@ -161,3 +163,18 @@ def test_the_outputs_are_valid_and_the_quakeml_can_be_located_again(tmp_path):
     solve({**table, "picks": tmp_path / "run" / "catalog.xml"}, files=files)
     assert local(table_of(files)[:2]) == pytest.approx(local(events[:2]), abs=1e-3)
     assert table_of(files)[0]["event_id"] == first["event_id"]
+
+
+def test_each_pick_takes_the_place_that_its_station_had_then(tmp_path):
+    moved = [(5, -4, 0), *RING[1:]]
+    rows = pick_rows(SOURCES[:2])[: 2 * len(RING)] + pick_rows(SOURCES[:2], moved)[2 * len(RING) :]
+    then = obspy.UTCDateTime(ORIGIN + 50)
+    listed = [Station(f"S{n}", *place(x, y), -1000 * z) for n, (x, y, z) in enumerate(RING)]
+    listed[0].end_date = then
+    listed.append(Station("S0", *place(5, -4), 0, start_date=then))
+    obspy.Inventory([Network("XX", listed)]).write(str(tmp_path / "stations.xml"), "STATIONXML")
+    files = {}
+    summary = solve(locate_job(picks=write_picks(tmp_path, rows), stations=tmp_path / "stations.xml"), files=files)
+    assert abs(local(table_of(files)) - SOURCES[:2]).max() < 0.01
+    assert max(abs(float(row["residual_s"])) for row in table_of(files, "residuals.csv")) < 2e-3
+    assert "'XX.S0' has moved" in summary["warnings"][-1]

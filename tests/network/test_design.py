@@ -7,6 +7,7 @@ from matplotlib.path import Path as Polygon
 
 import seisgrid
 from seisgrid.formats.geography import LocalFrame
+from seisgrid.formats.settings import Document
 from seisgrid.shipped import shipped_folder
 from tests.support.browser import view
 from tests.support.designs import median_location_error, random_networks, regional_job
@@ -127,7 +128,7 @@ def test_an_impossible_spacing_is_refused_by_name():
 
 
 def test_too_few_stations_for_any_bound_is_said():
-    assert "mean nothing" in " ".join(solve(over_one_source(add=3))["explanation"])
+    assert "mean nothing" in " ".join(solve(over_one_source(add=3))["warnings"])
 
 
 def test_with_a_magnitude_the_design_keeps_within_earshot():
@@ -159,6 +160,17 @@ def test_a_designed_network_beats_random_ones_in_locate(tmp_path, criterion):
     (tmp_path / "designed.csv").write_text(files["stations.csv"])
     rivals = [median_location_error(path, 0) for path in random_networks(tmp_path, 7)]
     assert median_location_error(tmp_path / "designed.csv", 0) < np.median(rivals)
+
+
+def test_a_designed_network_read_again_has_the_same_maps(tmp_path):
+    table, files = Document.read(shipped_folder("jobs") / "network.toml").table, {}
+    table["stations"] = shipped_folder("jobs") / table["stations"]
+    designed = solve(table | {"design": {"add": 2, "starts": 1}}, files=files)["network"]
+    del table["design"]
+    (tmp_path / "designed.csv").write_text(files["stations.csv"])
+    again = solve(table | {"stations": tmp_path / "designed.csv"})["network"]
+    for key in ("min_magnitude", "j_km_s"):
+        assert again[key] == pytest.approx(designed[key], rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["network", "network-mine", "network-globe"])

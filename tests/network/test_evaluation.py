@@ -87,7 +87,7 @@ def network_job(folder, stations, headings=("station", "lat", "lon"), **tables):
 )
 def test_a_degenerate_network_has_an_infinite_bound_and_says_why(tmp_path, stations, words):
     summary = seisgrid.run(write(tmp_path / "job.toml", network_job(tmp_path, stations)), tmp_path / "run")
-    assert words in " ".join(summary["explanation"])
+    assert words in " ".join(summary["warnings"])
     (row,) = csv.DictReader((tmp_path / "run" / "map.csv").read_text().splitlines())
     assert (row["j_km_s"], row["condition"], words in row["note"]) == ("inf", "inf", True)
     assert "nan" not in str([row, summary]).lower()

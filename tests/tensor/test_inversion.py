@@ -6,8 +6,8 @@ import pytest
 
 from seisgrid import InputError
 from seisgrid.formats.settings import Document
+from seisgrid.tensor.dispersion import rayleigh_curve
 from seisgrid.tensor.greens import impulse_responses
-from seisgrid.tensor.near_surface import rayleigh_curve
 from tests.support.jobs import command, prepare, solve, write
 from tests.support.sources import LAYERS, TENSOR, tensor_job, write_trace
 
@@ -67,7 +67,8 @@ def test_the_four_cases_of_the_paper():
     assert min(recovered["cosine"], recovered["unshifted_cosine"]) > 0.95
 
 
-def test_near_surface_layers_from_a_gather_on_file(tmp_path):
+@pytest.mark.parametrize("keys", [{}, {"offsets_m": {"from": 8, "to": 54, "step": 2}}], ids=["headers", "by number"])
+def test_near_surface_layers_from_a_gather_on_file(tmp_path, keys):
     truth = np.array([[0.004, 0.4, 0.2, 1.7], [0.008, 0.64, 0.32, 1.8], [0, 1.0, 0.5, 1.9]])
     offsets = np.arange(8, 56, 2)
     for offset, trace in zip(
@@ -78,7 +79,7 @@ def test_near_surface_layers_from_a_gather_on_file(tmp_path):
     source = {"depth": 0.1, "pulse": "ricker", "frequency": 3, "delay": 0.4}
     job = tensor_job(inversion={"window": [0, 1], "band": [0, 4]}, source=source, model=[{"layers": start}])
     job["synthetic"].update(depth=0.1, model={"layers": start}, receivers=[{"distance": 0.1, "azimuth": 0}])
-    job["near_surface"] = {"gather": tmp_path, "depth": 0.012, "band": [10, 60]}
+    job["near_surface"] = {"gather": tmp_path, "depth": 0.012, "band": [10, 60], **keys}
     layers = prepare(job)[0]["study/models/1/layers"][()]
     assert np.sum(layers[:6, 0] / layers[:6, 2]) == pytest.approx(0.004 / 0.2 + 0.008 / 0.32, rel=0.05)
     assert layers[0, 2] == pytest.approx(0.2, rel=0.05)

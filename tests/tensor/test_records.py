@@ -1,7 +1,9 @@
 """Records as files, sound and faulty."""
 
 import numpy as np
+import obspy
 import pytest
+from obspy.core.inventory import Network, Station
 from pyproj import Geod
 
 from seisgrid import InputError
@@ -62,6 +64,15 @@ def test_velocity_in_miniseed_towards_north_and_east(tmp_path, records):
     with pytest.raises(InputError, match=r"source\.time: is needed"):
         prepare(job)
     job["source"].update(latitude=70, longitude=179.8, time=str(ORIGIN))
+    assert solve(job)["tensor"] == pytest.approx(TENSOR, abs=2 * CLOSE)
+
+    # The same as one file, with an inventory in which each station has since moved.
+    obspy.read(tmp_path / "*.mseed").write(tmp_path / "all.ms", "MSEED")
+    places = [(code, float(lat), float(lon)) for code, lat, lon in (row.split(",") for row in rows[1:])]
+    epochs = [Station(*place, 0, end_date=ORIGIN + 1e6) for place in places]
+    epochs += [Station(code, lat + 0.2, lon, 0, start_date=ORIGIN + 1e6) for code, lat, lon in places]
+    obspy.Inventory([Network("XX", epochs)]).write(str(tmp_path / "stations.xml"), "STATIONXML")
+    job["records"].update(files=tmp_path / "all.ms", stations=tmp_path / "stations.xml")
     assert solve(job)["tensor"] == pytest.approx(TENSOR, abs=2 * CLOSE)
 
 

@@ -4,18 +4,17 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from pathlib import Path
 
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.observations.synthetic import synthetic_records
-from seisgrid.formats.metadata import read_events, read_sensors
+from seisgrid.batch.kinds import Files
+from seisgrid.formats.events import read_events
 from seisgrid.formats.receiver_functions import ReadyTrace, read_receiver_functions
 from seisgrid.formats.recordings import SetAside, StationRecords
+from seisgrid.formats.sensors import Sensors
 from seisgrid.formats.settings import Document, nearest_hint
 from seisgrid.formats.traces import TraceEntry, index_traces
 from seisgrid.formats.waveforms import station_records
-
-Files = Mapping[str, list[Path]]
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,12 @@ def find_stations(document: Document, job: Job, files: Files) -> tuple[list[Stat
     ready, unreadable = _ready_traces(document, job, files)
     _join_bare_codes(ready, raw)
     catalogue, without_origin = read_events(files["records.events"]) if "records.events" in files else (None, [])
-    sensors = read_sensors(files.get("records.stations", []))
+    sensors = Sensors(files.get("records.stations", []))
     stations = []
     for code in _chosen(document, job, sorted({*raw, *ready})):
         records = StationRecords(code, None, None, ())
         if code in raw:
-            records = station_records(code, raw[code], catalogue, sensors.get(code, []))
+            records = station_records(code, raw[code], catalogue, sensors.of(code))
         places = [trace.place for trace in ready.get(code, ()) if trace.place]
         if records.latitude is None and places:
             records = replace(records, latitude=float(places[0][0]), longitude=float(places[0][1]))

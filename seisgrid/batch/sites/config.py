@@ -47,6 +47,10 @@ class _AnySite(Section):
     retries: int = Field(2, ge=0, le=100)
     block_seconds: float = Field(600.0, gt=0)
 
+    def stored(self) -> dict[str, Any]:
+        """As run.json holds it, for `stored_site`."""
+        return self.model_dump(mode="json", exclude_none=True)
+
 
 class LocalSite(_AnySite):
     scheduler: Literal["local"]

@@ -1,0 +1,81 @@
+"""Earthquakes from a table, or from QuakeML and whatever else ObsPy reads as a catalogue."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from seisgrid.errors import InputError
+from seisgrid.formats.headings import NoHeader
+from seisgrid.formats.metadata import read_catalogue
+from seisgrid.formats.recordings import SetAside
+from seisgrid.formats.stations import PLACE_COLUMNS
+from seisgrid.formats.tables import LARGEST_TABLE_BYTES, Table, read_table
+from seisgrid.formats.text import is_xml, read_text
+from seisgrid.formats.times import time_label, times_in
+
+_COLUMNS = {
+    "time": ("origin", "origin_time", "datetime", "time_utc"),
+    "date": (),
+    "lat": (*PLACE_COLUMNS["lat"], "evla"),
+    "lon": (*PLACE_COLUMNS["lon"], "evlo"),
+    "depth_km": ("depth", "dep", "evdp"),
+    "depth_m": (),
+}
+
+
+@dataclass(frozen=True)
+class Event:
+    """`time` is the origin in POSIX seconds, `depth` is in km. Unknown values are None."""
+
+    time: float
+    latitude: float | None
+    longitude: float | None
+    depth: float | None
+
+    @property
+    def name(self) -> str:
+        return time_label(self.time)
+
+
+def read_events(paths: Sequence[Path]) -> tuple[list[Event], list[SetAside]]:
+    """The events by time, each once, and those that have no usable origin."""
+    events: dict[int, Event] = {}
+    set_aside = []
+    for path in paths:
+        for found in _read(path):
+            if isinstance(found, SetAside):
+                set_aside.append(found)
+            else:
+                events.setdefault(round(found.time), found)
+    return [events[key] for key in sorted(events)], set_aside
+
+
+def _read(path: Path) -> Sequence[Event | SetAside]:
+    """A table comes first, since ObsPy takes some tables for its own and drops the columns that it does not know."""
+    text = read_text(path, LARGEST_TABLE_BYTES)
+    if is_xml(text):
+        return list(_from_obspy(path))
+    try:
+        return list(_from_table(read_table(path, _COLUMNS, ("time", "lat", "lon"), text)))
+    except NoHeader as error:
+        try:
+            return list(_from_obspy(path))
+        except InputError:
+            raise InputError(f"{error} Nor is it QuakeML, or another catalogue that ObsPy reads.") from None
+
+
+def _from_table(table: Table) -> Iterator[Event]:
+    for row, time in zip(table, times_in(table), strict=True):
+        metres = row.optional("depth_m", -1e4, 8e5)
+        depth = row.optional("depth_km", -10, 800) if metres is None else metres / 1000
+        yield Event(time, row.number("lat", -90, 90), row.number("lon", -360, 360), depth)
+
+
+def _from_obspy(path: Path) -> Iterator[Event | SetAside]:
+    for event in read_catalogue(path):
+        origin = event.preferred_origin() or next(iter(event.origins), None)
+        if origin is None or any(each is None for each in (origin.time, origin.latitude, origin.longitude)):
+            yield SetAside(str(event.resource_id), f"it has no origin in {path.name}")
+        else:
+            depth = None if origin.depth is None else origin.depth / 1000
+            yield Event(origin.time.timestamp, float(origin.latitude), float(origin.longitude), depth)

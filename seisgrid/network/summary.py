@@ -1,0 +1,104 @@
+"""The parts of summary.json, and the answer in words."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from seisgrid.formats.quantities import counted
+from seisgrid.formats.stations import Station
+from seisgrid.network.evaluation import FAULTS
+from seisgrid.network.frozen import Study
+from seisgrid.network.search import Layout, make_placer
+from seisgrid.network.stages import Stage
+
+# Searches within this share of the best count as agreeing with it.
+_AGREEMENT = 0.01
+
+
+def design_summary(
+    study: Study, layouts: Sequence[Layout], whole: Sequence[Layout], new: Sequence[Station]
+) -> dict[str, Any]:
+    assert study.design
+    none = Layout(np.empty(0, int), np.empty((0, 3)), *make_placer(study).value([]))
+    best = {len(each.sites): each for each in sorted([none, *layouts], key=lambda each: each.rank, reverse=True)}
+    starts = [each.value for each in whole if each.rank[0] == whole[0].rank[0] and np.isfinite(each.value)]
+    return {
+        "criterion": study.design.criterion,
+        "over": "worst case" if study.design.worst_case else "weighted mean",
+        "units": "" if study.setting.on_sphere and study.design.criterion == "C" else "km/s",
+        "value": _finite(whole[0].value),
+        "unbounded": whole[0].unbounded,
+        "searches": len(whole),
+        "agreeing": sum(value <= starts[0] * (1 + _AGREEMENT) for value in starts),
+        "starts": starts,
+        "curve": [
+            {"added": count, "value": _finite(best[count].value), "unbounded": best[count].unbounded}
+            for count in sorted(best)
+        ],
+        "new": [{"station": each.code, "lat": each.latitude, "lon": each.longitude} for each in new],
+    }
+
+
+def stage_summary(stage: Stage) -> dict[str, Any]:
+    found = stage.evaluation
+    shown = {
+        "j_km_s": found.bound,
+        "j_depth_km_s": found.depth_bound,
+        "inverse_norm": found.inverse_norm,
+        "gap": found.gap,
+        "min_magnitude": found.min_magnitude,
+    }
+    return {
+        "stations": len(stage.stations),
+        "unbounded": dict(Counter(FAULTS[fault] for fault in found.faults[np.isinf(found.bound)].tolist())),
+        **{
+            name: dict(
+                zip(("best", "median", "worst"), map(_finite, np.sort(values)[[0, len(values) // 2, -1]]), strict=True)
+            )
+            for name, values in shown.items()
+        },
+    }
+
+
+def sentences(summary: dict[str, Any]) -> list[str]:
+    """The first is the headline."""
+    network, design = summary["network"], summary["design"]
+    bound, magnitude, stations = network["j_km_s"], network["min_magnitude"], counted(network["stations"], "station")
+    if bound["median"] is None:
+        found = [f"With {stations}, most sources have an infinite bound."]
+    else:
+        reach = f"{bound['median'] / 10:.3g} km"
+        found = [f"With {stations}, the median source is placed within {reach} if no pick is over 0.1 s off."]
+    if magnitude["median"] is not None:
+        everywhere = "" if magnitude["worst"] is None else f", and {magnitude['worst']:.1f} everywhere"
+        found.append(f"Magnitude {magnitude['median']:.1f} is detected over half the sources{everywhere}.")
+    if design and design["value"] is not None:
+        start = design["curve"][0]
+        origin = f"from {start['value']:.4g} " if start["value"] is not None and not start["unbounded"] else ""
+        value = f"{design['value']:.5g} {design['units']}".rstrip()
+        added, searches = counted(len(design["new"]), "new station"), design["searches"]
+        found.append(f"With {added}, the {design['criterion']} criterion goes {origin}to {value}.")
+        if searches > 1:
+            found.append(
+                f"Of {searches} independent searches, {design['agreeing']} end within {_AGREEMENT:.0%} of that."
+            )
+    if bound["best"] is not None:
+        found.append(f"The loss of {summary['most_missed'][0]['station']} would hurt most.")
+    return found
+
+
+def cautions(summary: dict[str, Any]) -> list[str]:
+    faults, design = summary["network"]["unbounded"], summary["design"]
+    found = [f"The bound is infinite for {counted(count, 'source')}: {fault}." for fault, count in faults.items()]
+    if design and design["value"] is None:
+        found.append(
+            "No design gives any source a finite criterion, so the new stations' places mean nothing. Add "
+            "more stations, or put the sources below them."
+        )
+    return found
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

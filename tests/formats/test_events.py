@@ -1,0 +1,41 @@
+import pytest
+from obspy import UTCDateTime
+from obspy.core import event
+
+from seisgrid.errors import InputError
+from seisgrid.formats.events import Event, read_events
+from tests.formats.saving import FORMS, saved
+
+EVENT = Event(1_600_000_000.5, -17.25, 178.5, 560.0)
+COMCAT = "time,latitude,longitude,depth,mag,id,depthError\n2020-09-13T12:26:40.5Z,-17.25,178.5,560,6.1,us1,2\n"
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_saved_form_gives_the_same_events(tmp_path, form):
+    assert read_events([saved(tmp_path, FORMS[form](COMCAT))]) == ([EVENT], [])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#EventID|Time|Latitude|Longitude|Depth/km|Magnitude\n1|2020-09-13T12:26:40.5|-17.25|178.5|560|6.1\n",
+        "Date;Time;Lat;Lon;Depth (m)\n13.09.2020;12:26:40,5;-17,25;178,5;560000\n",
+    ],
+)
+def test_other_tables(tmp_path, text):
+    assert read_events([saved(tmp_path, text)])[0] == [EVENT]
+
+
+@pytest.mark.parametrize("form", ["QUAKEML", "SCML"])
+def test_catalogues_that_obspy_reads(tmp_path, form):
+    origin = event.Origin(time=UTCDateTime(EVENT.time), latitude=-17.25, longitude=178.5, depth=560e3)
+    event.Catalog([event.Event(origins=[origin])]).write(str(tmp_path / "events"), form)
+    assert read_events([tmp_path / "events"])[0] == [EVENT]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [(COMCAT.replace("560", "560000"), "line 2: `depth`"), ("when,lat,lon\n1,2,3", "names `time`")]
+)
+def test_refusals(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        read_events([saved(tmp_path, text)])
