@@ -1,7 +1,9 @@
+import matplotlib
 import pytest
 import xarray
 
 import seisgrid
+from seisgrid.report.style import figure_style
 from tests.support.browser import view
 from tests.support.jobs import ALL_AZIMUTHS, CRUST, job, mantle, toml
 from tests.support.records import events_and_streams, write_sac
@@ -25,6 +27,11 @@ def test_the_page_opens_with_the_verdict_and_needs_no_other_file(finished_run, t
 def test_figures_are_saved_for_papers(finished_run):
     saved = {path.name for path in (finished_run / "figures").iterdir()}
     assert saved == {f"{stem}.{form}" for stem in FIGURES for form in ("pdf", "png")}
+
+
+def test_a_matplotlibrc_chooses_how_fonts_are_embedded_and_nothing_else():
+    with matplotlib.rc_context({"pdf.fonttype": 42, "axes.grid": True}), figure_style():
+        assert (matplotlib.rcParams["pdf.fonttype"], matplotlib.rcParams["axes.grid"]) == (42, False)
 
 
 def test_users_text_stays_text(tmp_path):

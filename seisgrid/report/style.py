@@ -34,6 +34,8 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def figure_style() -> AbstractContextManager[None]:
-    """The style, whatever the user's own matplotlibrc says."""
-    defaults: dict[Any, Any] = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    """The style, whatever the user's own matplotlibrc says, but for how fonts are embedded."""
+    # Some journals ask for TrueType. As the default it would add a quarter to a whole run's time.
+    own = ("backend", "pdf.fonttype")
+    defaults: dict[Any, Any] = {key: value for key, value in matplotlib.rcParamsDefault.items() if key not in own}
     return matplotlib.rc_context({**defaults, **_SETTINGS})

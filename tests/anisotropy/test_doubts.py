@@ -110,3 +110,12 @@ def test_one_axis_between_the_nodes_is_not_taken_for_two(azimuth):
     summary = solve(job([CRUST, mantle(160, 0.03, azimuth)], synthetic={"noise": 0.002}))
     assert summary["layers_needed"] == 1
     assert summary["layer_test"][1]["azimuths"] == pytest.approx([azimuth] * 2, abs=1)
+
+
+def test_a_range_can_be_narrower_than_the_step_and_pass_north():
+    grid = [CRUST, mantle(160, 0.03, {"from": 0, "to": 170, "step": 10})]
+    summary = solve(job([CRUST, mantle(160, 0.03, 177)], grid, NOISY | {"noise": 0.002}, bootstrap={"replicates": 20}))
+    assert summary["best"]["joint"]["layers"][0]["azimuth"] == 0
+    for ranges in summary["bootstrap"]["ranges"].values():
+        assert 175 <= ranges[0]["azimuth"][0] <= 177
+        assert ranges[0]["azimuth"][1] == 0

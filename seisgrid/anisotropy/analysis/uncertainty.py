@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisgrid.anisotropy.analysis.answer import Answer
+from seisgrid.anisotropy.analysis.fine_azimuths import parts_of_a_step, refined
 from seisgrid.anisotropy.analysis.ranges import Ranges
 from seisgrid.anisotropy.bootstrap import replicate_data
 from seisgrid.anisotropy.digest import Models
@@ -41,13 +42,15 @@ def assess(
     models: dict[str, list[Model]] = {name: [] for name in centres}
     verdicts = Counter[str]()
     for replicate, front in sorted(fronts.items()):
-        scores = dict(front.misfits)
+        data = replicate_data(observations, sweep.draws, replicate)
+        aims = {name: {name: 1.0} for name in front.misfits}
         if answer.joint:
-            least = {name: max(float(each.min()), sweep.scales[name].error, 1e-12) for name, each in scores.items()}
-            scores["joint"] = np.sum([weight * scores[name] for name, weight in settings.weights(least).items()], 0)
-            verdicts[_verdict(answer, front, least, replicate_data(observations, sweep.draws, replicate))] += 1
-        for name, values in scores.items():
-            models[name].append(sweep.grid.model(front.numbers[np.argmin(values)]))
+            least = {name: max(float(front.misfits[name].min()), sweep.scales[name].error, 1e-12) for name in aims}
+            aims["joint"] = settings.weights(least)
+            verdicts[_verdict(answer, front, least, data)] += 1
+        for aim, weights in aims.items():
+            scores = sum(weight * front.misfits[name] for name, weight in weights.items())
+            models[aim].append(refined(sweep, sweep.grid.model(front.numbers[np.argmin(scores)]), data, weights))
     ranges = {name: _ranges(sweep, centres[name].model, each, settings.confidence) for name, each in models.items()}
     return Uncertainty(models, ranges, {name: count / len(fronts) for name, count in verdicts.most_common()})
 
@@ -70,8 +73,8 @@ def _ranges(sweep: Sweep, centre: Model, models: list[Model], confidence: float)
         layers = [model.layers[axis.layer] for model in models]
         middle = centre.layers[axis.layer].azimuth
         offsets = (np.array([layer.azimuth for layer in layers]) - middle + 90) % 180 - 90
-        # A node stands for the azimuths up to half a step from it, so its replicates are spread over those.
-        step = float(np.median(np.diff(axis.values))) if len(axis.values) > 1 else 0.0
+        # An optimum stands for the azimuths up to half a fine step from it, so it is spread over those.
+        step = float(np.median(np.diff(axis.values))) / parts_of_a_step(sweep.grid) if len(axis.values) > 1 else 0.0
         low, high = _central(np.add.outer(offsets, step * np.linspace(-0.49, 0.49, 50)).round(2), confidence)
         low, high = min(low, 0), max(high, 0)
         arc = (0.0, 180.0) if high - low >= 180 else ((middle + low) % 180, (middle + high) % 180)

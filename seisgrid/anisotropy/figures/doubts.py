@@ -18,7 +18,8 @@ def bootstrap_figure(inversion: Inversion) -> Figure:
         step = float(np.median(np.diff(axis.values))) if len(axis.values) > 1 else 5.0
         edges = np.append(axis.values - step / 2, axis.values[-1] + step / 2)
         for name, models in uncertainty.models.items():
-            counts = np.histogram([model.layers[axis.layer].azimuth for model in models], edges)[0]
+            azimuths = np.array([model.layers[axis.layer].azimuth for model in models])
+            counts = np.histogram((azimuths - edges[0]) % 180 + edges[0], edges)[0]
             colour, title = TYPE_COLOURS.get(name, GREEN), "joint" if name == "joint" else name.upper()
             axes.stairs(
                 100 * counts / len(models),

@@ -1,0 +1,54 @@
+"""Moves a replicate's optimum from its node to the best azimuths around it.
+
+With good data the optima scatter by less than the grid's step. On the nodes alone their spread would
+show the step, not the data.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from seisgrid.anisotropy.analysis.distribution import is_periodic
+from seisgrid.anisotropy.frozen import Sweep
+from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Grid
+from seisgrid.anisotropy.kernels.plans import replanned
+from seisgrid.anisotropy.kernels.sweeper import Sweeper
+from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.misfit import Data
+from seisgrid.arrays import Floats
+
+_MOST_PARTS = 5
+_MOST_CELLS = 20_000
+
+
+def parts_of_a_step(grid: Grid) -> int:
+    """Fewer where many azimuths are swept."""
+    swept = sum(count > 1 for count in grid.cell_shape)
+    return max((parts for parts in range(2, _MOST_PARTS + 1) if (2 * parts + 1) ** swept <= _MOST_CELLS), default=1)
+
+
+def refined(sweep: Sweep, node: Model, data: Mapping[str, Data], weights: Mapping[str, float]) -> Model:
+    """The least weighted sum of misfits, with each azimuth up to a step from the node's and all else as it is."""
+    parts = parts_of_a_step(sweep.grid)
+    if parts == 1 or not all(node.layers[place].anisotropy for place in sweep.grid.anisotropic):
+        return node
+    layers = []
+    for values, layer in zip(sweep.grid.layers, node.layers, strict=True):
+        fixed: dict[str, Any] = {name: np.array([getattr(layer, name)]) for name in STRUCTURE_PARAMETERS}
+        azimuths = _around(values.azimuth, layer.azimuth, parts) if layer.anisotropy else values.azimuth[:1]
+        layers.append(replace(values, **fixed, azimuth=azimuths))
+    grid = Grid(tuple(layers), sweep.grid.half_space)
+    scores = sum(
+        weight * Sweeper(grid, replanned(grid, sweep.plans[name], data[name])).misfits(range(1))
+        for name, weight in weights.items()
+    )
+    return grid.model(int(np.argmin(scores)))
+
+
+def _around(nodes: Floats, azimuth: float, parts: int) -> Floats:
+    """From the node before to the node after, past the ends only if they go all the way round."""
+    ring = np.r_[nodes[-1] - 180, nodes, nodes[0] + 180] if is_periodic(nodes) else np.r_[nodes[0], nodes, nodes[-1]]
+    steps = np.searchsorted(nodes, azimuth) + 1 + np.linspace(-1, 1, 2 * parts + 1)
+    return np.unique(np.interp(steps, np.arange(len(ring)), ring).round(6))
