@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from seisgrid.anisotropy.analysis.distribution import is_periodic
+from seisgrid.anisotropy.analysis.sensor import horizontal_gain_ratio
 from seisgrid.anisotropy.kernels.tuning import PROMISED_ERROR
 from seisgrid.anisotropy.merging import Inversion
 from seisgrid.anisotropy.observed import TYPE_NAMES
 from seisgrid.formats.quantities import counted
 
 _POOR_NOISE_GAIN = 3.0
-_POOR_CORRELATION = 0.3
+_POOR_CORRELATION, _CLEAR_CORRELATION = 0.3, 0.8
 _LARGE_TURN_DEGREES = 10.0
 _FEW_TO_DRAW_FROM = 8
 _FIT_NAMES = {"rf": "RF", "sks": "SKS", "joint": "Joint"}
@@ -39,7 +40,8 @@ def verdict_sentences(inversion: Inversion) -> list[str]:
         ]
     reasons = [_unresolved_sentence(inversion, name) for name in unresolved]
     if answer.verdict == "undetermined":
-        usable = [f"Rely on the {TYPE_NAMES[name]} alone." for name in answer.types if name not in unresolved]
+        sound = [name for name in answer.types if name not in unresolved and not _sensor_cautions(inversion)]
+        usable = [f"Rely on the {TYPE_NAMES[name]} alone." for name in sound]
         return ["These data cannot tell whether the receiver functions and the SKS waves agree.", *reasons, *usable]
     only = TYPE_NAMES[next(iter(answer.types))]
     alone = "With one data type there is no test of agreement."
@@ -55,6 +57,11 @@ def _unresolved_sentence(inversion: Inversion, name: str) -> str:
             "isotropic one. Waves that arrive along a fast or a slow axis do not split either."
         )
     assert inversion.observations.rf_diagnostics
+    if inversion.observations.rf_diagnostics.correlation > _CLEAR_CORRELATION:
+        return (
+            "The receiver functions have a clear azimuthal part, but no model of the grid fits it significantly "
+            "better than an isotropic one. Check the channels' gains and polarities, and the grid's ranges."
+        )
     return (
         "The azimuthal part of the receiver functions cannot be told from noise: no model of the grid fits it "
         "significantly better than an isotropic one, and its R–T correlation is "
@@ -63,7 +70,7 @@ def _unresolved_sentence(inversion: Inversion, name: str) -> str:
 
 
 def cautions(inversion: Inversion) -> list[str]:
-    found = [*_rf_cautions(inversion), *_edge_cautions(inversion)]
+    found = [*_sensor_cautions(inversion), *_rf_cautions(inversion), *_edge_cautions(inversion)]
     sks = inversion.observations.sks
     if sks and len(inversion.sweep.grid.anisotropic) > 1 and len(np.unique(sks.back_azimuths % 90 // 15)) < 3:
         found.append("The SKS waves come from under three directions, modulo 90°: too few to separate layers well.")
@@ -103,6 +110,19 @@ def _rf_cautions(inversion: Inversion) -> list[str]:
         found.append(
             f"Direct P on R is {checks.direct_p:.2g} times what the top layer predicts. Check the receiver functions' "
             "scale, the channels' gains and polarities, and whether sediment is missing from the layers."
+        )
+    return found
+
+
+def _sensor_cautions(inversion: Inversion) -> list[str]:
+    checks, data, found = inversion.observations.rf_diagnostics, inversion.observations.rf, []
+    if checks is None or data is None:
+        return []
+    if ratio := horizontal_gain_ratio(checks, data.back_azimuths):
+        fault = "reversed, or swapped with the other" if ratio < 0 else f"{ratio:.2g} times as strong as the other"
+        found.append(
+            f"Direct P finds one horizontal channel {fault}. Check their sensitivities and directions: an error "
+            "there spoils both data types."
         )
     if abs(checks.sensor_turn) > max(_LARGE_TURN_DEGREES, 3 * checks.sensor_turn_error):
         found.append(

@@ -112,8 +112,8 @@ class Monitor:
             return "merging" if computed else "running"
         if self.folder.summary():
             return "done"
-        if self.folder.cancel_marker.exists() and not computed:
-            return "cancelled"
+        if self.folder.cancel_marker.exists():
+            return "computed" if computed else "cancelled"
         if counts["failed"] or queue.error:
             return "failed"
         return "computed" if computed else "waiting"

@@ -31,8 +31,9 @@ _NEXT_STEPS = {
 
 def show_size(folder: RunFolder) -> None:
     manifest = folder.manifest
+    items = counted(manifest.items, manifest.item_name.removesuffix("s"))
     print(
-        f"{manifest.items:,} {manifest.item_name} in {counted(manifest.blocks, 'block')}: about "
+        f"{items} in {counted(manifest.blocks, 'block')}: about "
         f"{duration_text(manifest.cpu_seconds)} of CPU time and {bytes_text(manifest.disk_bytes)} of disk.",
         flush=True,
     )

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from seisgrid.formats.quantities import counted
+
 if TYPE_CHECKING:
     from seisgrid.batch.sites.personal_pool import PoolState
 
@@ -38,5 +40,6 @@ def _show(state: "PoolState | None") -> None:
     if state is None:
         print("The mini-cluster is not running. Start it with `seisgrid pool up`.")
         return
-    print(f"The mini-cluster is up: {state.busy_cores} of {state.cores} cores busy, {state.jobs} jobs in the queue.")
+    cores, jobs = counted(state.cores, "core"), counted(state.jobs, "job")
+    print(f"The mini-cluster is up: {state.busy_cores} of {cores} busy, {jobs} in the queue.")
     print(f"Use it with `--site pool`. For condor_q and the like: export CONDOR_CONFIG={state.config}")

@@ -15,6 +15,7 @@ from seisgrid.formats.resampling import resampled
 _EDGE_SECONDS = 2.0
 _FLAT_SECONDS = 2.0
 _CLIPPED_SAMPLES = 5
+_GAIN_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,11 @@ def _cut_instrument(channels: dict[str, list[Segment]], back_azimuth: float, req
     start = max(request.wanted[0], *(segment.start for segment in segments))
     end = min(request.wanted[1], *(segment.end for segment in segments))
     segments = [_sliced(segment, start, end) for segment in segments]
-    calibrated = all(segment.gain for segment in segments)
+    gains = [segment.gain for segment in segments if segment.gain]
+    calibrated = len(gains) == len(segments)
+    if gains and not calibrated and np.ptp(gains) > _GAIN_TOLERANCE * abs(gains[0]):
+        unknown = next(_name(segment) for segment in segments if not segment.gain)
+        raise UnusableRecord(f"{unknown} has no sensitivity in the inventory, and the other channels' differ")
     for segment in segments:
         _check_samples(segment, request)
     times = np.arange(np.ceil(start / request.delta), np.floor(end / request.delta) + 1) * request.delta

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from obspy.geodetics import locations2degrees
+
 from seisgrid.errors import InputError
 from seisgrid.formats.headings import NoHeader
 from seisgrid.formats.metadata import read_catalogue
@@ -13,6 +15,8 @@ from seisgrid.formats.tables import LARGEST_TABLE_BYTES, Table, read_table
 from seisgrid.formats.text import is_xml, read_text
 from seisgrid.formats.times import time_label, times_in
 
+# Agencies place one earthquake up to about so many seconds and degrees apart.
+_SAME_EVENT = (16.0, 1.0)
 _COLUMNS = {
     "time": ("origin", "origin_time", "datetime", "time_utc"),
     "date": (),
@@ -36,18 +40,24 @@ class Event:
     def name(self) -> str:
         return time_label(self.time)
 
+    def is_near(self, other: "Event", seconds: float, degrees: float) -> bool:
+        if abs(self.time - other.time) > seconds:
+            return False
+        places = (each or 0.0 for event in (self, other) for each in (event.latitude, event.longitude))
+        return bool(locations2degrees(*places) < degrees)
+
 
 def read_events(paths: Sequence[Path]) -> tuple[list[Event], list[SetAside]]:
-    """The events by time, each once, and those that have no usable origin."""
-    events: dict[int, Event] = {}
-    set_aside = []
-    for path in paths:
-        for found in _read(path):
-            if isinstance(found, SetAside):
-                set_aside.append(found)
-            else:
-                events.setdefault(round(found.time), found)
-    return [events[key] for key in sorted(events)], set_aside
+    """The events by time, each once, and those that have no usable origin or repeat another."""
+    found = [each for path in paths for each in _read(path)]
+    events: list[Event] = []
+    set_aside = [each for each in found if isinstance(each, SetAside)]
+    for event in sorted(dict.fromkeys(each for each in found if isinstance(each, Event)), key=lambda each: each.time):
+        if twin := next((other for other in events[-10:] if event.is_near(other, *_SAME_EVENT)), None):
+            set_aside.append(SetAside(f"{event.name}, again", f"the catalogue has it already, as {twin.name}"))
+        else:
+            events.append(event)
+    return events, set_aside
 
 
 def _read(path: Path) -> Sequence[Event | SetAside]:

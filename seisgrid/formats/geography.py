@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator
 from pyproj import Proj
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.settings import Interval, Numbers
+from seisgrid.formats.settings import Interval, Numbers, Swept
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,11 @@ class LocalFrame:
 
 
 def _eastwards(value: Any) -> Any:
-    """[170, -170] crosses the date line. A reversed pair that would span over half the Earth is a slip."""
+    """From 170 to −170 crosses the date line. A reversed pair that would span over half the Earth is a slip."""
     if isinstance(value, list) and len(value) == 2 and all(isinstance(each, int | float) for each in value):
         return [value[0], value[1] + 360] if value[0] - value[1] > 180 else value
+    if isinstance(value, dict) and (ends := _eastwards([value.get("from"), value.get("to")]))[1] is not None:
+        return {**value, "to": ends[1]}
     return value
 
 
@@ -61,9 +63,11 @@ def _within(low: float, high: float) -> AfterValidator:
     return AfterValidator(check)
 
 
-LATITUDES, LONGITUDES = _within(-90, 90), _within(-360, 540)
-LatitudeRange = Annotated[Interval, LATITUDES]
-LongitudeRange = Annotated[Interval, BeforeValidator(_eastwards), LONGITUDES]
+_LATITUDES, _LONGITUDES = _within(-90, 90), _within(-360, 540)
+LatitudeRange = Annotated[Interval, _LATITUDES]
+LongitudeRange = Annotated[Interval, BeforeValidator(_eastwards), _LONGITUDES]
+SweptLatitudes = Annotated[Swept, _LATITUDES]
+SweptLongitudes = Annotated[Swept, BeforeValidator(_eastwards), _LONGITUDES]
 
 
 def _place(size: int) -> AfterValidator:

@@ -26,6 +26,7 @@ def find_header(
 ) -> tuple[int, str, list[str]]:
     """A title such as "Vp model" may pass for a header, so the fullest one above the first row of data wins."""
     nearest: set[str | None] = set()
+    likeliest = ""
     best: tuple[int, str, list[str]] | None = None
     best_rank = (0, False)
     filled = ((number, line) for number, line in enumerate(lines) if line.strip(" \t,;"))
@@ -40,11 +41,13 @@ def find_header(
             rank = (len(found - {None}), not COMMENT.match(line))
             if found >= set(required) and (rank > best_rank or (rank == best_rank and best and best[0] < number)):
                 best, best_rank = (number, separator, headings), rank
-            nearest = max(nearest, found & set(required), key=len)
+            if len(found & set(required)) > len(nearest):
+                nearest, likeliest = found & set(required), f" Line {number + 1} reads {line.strip()[:150]!r}."
     if best:
         return best
     lacking = ", ".join(f"`{column}`" for column in required if column not in nearest)
-    raise NoHeader(f"{path}: has no header line that names {lacking}. It needs the columns {', '.join(required)}.")
+    needs = f"It needs the columns {', '.join(required)}."
+    raise NoHeader(f"{path}: has no header line that names {lacking}. {needs}{likeliest}")
 
 
 def column_places(where: str, headings: Sequence[str], names: Mapping[str, str]) -> dict[str, int]:

@@ -1,4 +1,6 @@
-"""Sizes and durations as people say them."""
+"""Sizes, durations, counts and lists as people say them."""
+
+from collections.abc import Sequence
 
 
 def bytes_text(count: float) -> str:
@@ -18,3 +20,7 @@ def duration_text(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

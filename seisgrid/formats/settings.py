@@ -92,7 +92,10 @@ class Document:
         """The files that names, folders or patterns match, relative to this file, sorted and each once."""
         found: set[Path] = set()
         for pattern in [patterns] if isinstance(patterns, str) else patterns:
-            matches = _matches(self.path.parent, pattern) or _matches(self.path.parent, pattern.replace("\\", "/"))
+            # As written, then as a Windows path, and each with its brackets as part of a name.
+            spellings = dict.fromkeys((pattern, pattern.replace("\\", "/")))
+            readings = (*spellings, *(each.replace("[", "[[]") for each in spellings if "[" in each))
+            matches = next(filter(None, (_matches(self.path.parent, each) for each in readings)), None)
             if not matches:
                 folder = self.path.parent.absolute()
                 raise self.error(place, f"no file matches {pattern!r}. Paths are relative to {folder}")
@@ -116,13 +119,18 @@ def _matches(base: Path, pattern: str) -> list[Path]:
     try:
         literal = base / Path(pattern).expanduser()
         if literal.is_dir():
-            return [path for path in literal.iterdir() if path.is_file() and not path.name.startswith(".")]
+            # An archive keeps its files in folders by year, network and station.
+            return _globbed(literal, "*") or _globbed(literal, "**/*")
         if literal.is_file():
             return [literal]
     except (OSError, RuntimeError):
         return []
+    return _globbed(base, str(Path(pattern).expanduser()))
+
+
+def _globbed(base: Path, pattern: str) -> list[Path]:
     # Path.glob takes no absolute pattern, and root_dir keeps brackets in the job's own path literal.
-    names = glob.glob(str(Path(pattern).expanduser()), root_dir=base, recursive=True)  # noqa: PTH207
+    names = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207
     return [base / name for name in names if (base / name).is_file()]
 
 

@@ -28,14 +28,15 @@ PLACE_COLUMNS = {
     "lat": ("latitude", "stla", "lat_deg", "широта"),
     "lon": ("longitude", "long", "lng", "stlo", "lon_deg", "долгота"),
 }
-_HEIGHT_NAMES = ("elevation", "elev", "altitude", "alt", "height", "stel")
+_HEIGHT_NAMES = ("elevation", "elev", "altitude", "alt", "height", "stel", "высота")
+_METRES = ("m", "masl", "meters", "metres", "м")
 ELEVATION_COLUMNS = {
     "elevation": _HEIGHT_NAMES,
-    "elevation_m": tuple(f"{name}_{unit}" for name in _HEIGHT_NAMES for unit in ("m", "masl", "meters", "metres")),
-    "elevation_km": tuple(f"{name}_km" for name in _HEIGHT_NAMES),
+    "elevation_m": tuple(f"{name}_{unit}" for name in _HEIGHT_NAMES for unit in _METRES),
+    "elevation_km": tuple(f"{name}_{unit}" for name in _HEIGHT_NAMES for unit in ("km", "км")),
 }
 _COLUMNS = {
-    "station": ("sta", "code", "name", "site", "station_code", "station_name", "label", "станция"),
+    "station": ("sta", "code", "name", "site", "station_code", "station_name", "label", "станция", "код"),
     "network": ("net",),
     **PLACE_COLUMNS,
     **ELEVATION_COLUMNS,

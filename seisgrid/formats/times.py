@@ -79,6 +79,8 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
                 "its day and month could be either way round. Write the year first, or in a locate job set "
                 'date_order = "day-first" or "month-first"'
             )
+        if order != (date_order_of([text]) or order):
+            raise ValueError(f"it is not {order}, as other dates in the file or `date_order` are")
         return (int(found[4]), second, first) if order == "day-first" else (int(found[4]), first, second)
     if found := re.fullmatch(r"(\d{4})[./ -](\d{1,2})[./ -](\d{1,2})", text) or re.fullmatch(
         r"(\d{4})(\d\d)(\d\d)", text

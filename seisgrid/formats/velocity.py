@@ -1,7 +1,9 @@
 """Velocity models: a table of layers, and 3-D grids of nodes."""
 
+import itertools
 import re
 import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,8 @@ from numpy.typing import NDArray
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.tables import LARGEST_TABLE_BYTES, Row, parse_number, read_table
+from seisgrid.formats.cells import split_lines
+from seisgrid.formats.tables import LARGEST_TABLE_BYTES, Row, Table, parse_number, read_table
 from seisgrid.formats.text import read_text
 
 MOST_NODES = 30_000_000
@@ -23,10 +26,16 @@ _COLUMNS = {
     "thickness_m": ("h_m",),
     "vp": ("vp_km_s", "p_velocity"),
     "vs": ("vs_km_s", "s_velocity"),
+    "vp_vs": ("vpvs_ratio",),
     "density": ("rho", "rho_g_cm3"),
     "qp": (),
     "qs": (),
 }
+_DEPTH_COLUMNS = ("top_km", "top_m", "thickness_km", "thickness_m")
+_VALUE_COLUMNS = ("vp", "vs", "vp_vs", "density", "qp", "qs")
+_NLLOC_LAYER = re.compile(r"^[ \t]*LAYER[ \t]+[-+.\d]", re.MULTILINE)
+_NLLOC_HEADINGS = ("keyword", "top_km", "vp", "vp_gradient", "vs", "vs_gradient", "density", "density_gradient")
+_GRADIENTS = "Layers have one velocity each: write a gradient as several thin ones"
 
 
 @dataclass(frozen=True)
@@ -48,14 +57,17 @@ class NodeGrid:
     vs: Floats | None = None
 
 
-def read_layers(path: Path, headings: tuple[str, ...] | None = None) -> LayerTable:
-    """Layers by their tops or their thicknesses. `headings` are for a file that has none."""
-    table = read_table(path, _COLUMNS, ("vp",), headings=headings)
-    column = next((name for name in list(_COLUMNS)[:4] if name in table.headings), None)
+def read_layers(path: Path) -> LayerTable:
+    """Layers by their tops, their tops and bottoms, or their thicknesses; or NonLinLoc's LAYER lines."""
+    text = read_text(path, LARGEST_TABLE_BYTES)
+    table = _nlloc_layers(path, text) if _NLLOC_LAYER.search(text) else read_table(path, _COLUMNS, ("vp",), text)
+    column = next((name for name in _DEPTH_COLUMNS if name in table.headings), None)
     if column is None:
         raise InputError(f"{path}: needs a column `top_km`, or else `thickness_km`.")
     rows, scale = list(table), 1e-3 if column.endswith("_m") else 1.0
+    given = [name for name in _VALUE_COLUMNS if name == "vp" or any(row.has(name) for row in rows)]
     if column.startswith("top"):
+        rows = _without_bottoms(rows, column, given)
         tops = scale * np.array([row.number(column, -1000 / scale, 1e7) for row in rows])
     else:
         tops = scale * np.cumsum([0.0, *(row.number(column, 0, 1e7) for row in rows[:-1])])
@@ -64,8 +76,9 @@ def read_layers(path: Path, headings: tuple[str, ...] | None = None) -> LayerTab
             raise row.error(
                 f"a top at {top:g} km must lie below the one before, and above 1000 km. Depths count down, in km"
             )
-    given = [name for name in list(_COLUMNS)[4:] if any(row.has(name) for row in rows)]
-    values = {name: np.array([_value(row, name) for row in rows]) for name in dict.fromkeys(["vp", *given])}
+    values = {name: np.array([_value(row, name) for row in rows]) for name in given}
+    if (ratios := values.pop("vp_vs", None)) is not None:
+        values.setdefault("vs", values["vp"] / ratios)
     heading = table.headings[column]
     # No rock is as slow as 7 km/s at 100 km, and none stands 10 km above the sea.
     odd = (tops < -10) | ((tops >= 100) & (values["vp"] < 7))
@@ -76,8 +89,33 @@ def read_layers(path: Path, headings: tuple[str, ...] | None = None) -> LayerTab
     return LayerTable(tops, values)
 
 
+def _nlloc_layers(path: Path, text: str) -> Table:
+    """The other lines of a control file are blanked, so that errors keep their line numbers."""
+    lines = [line.partition("#")[0] if _NLLOC_LAYER.match(line) else "" for line in split_lines(path, text)]
+    columns = dict.fromkeys(_NLLOC_HEADINGS, ())
+    table = read_table(path, columns, ("vp",), "\n".join(lines), _NLLOC_HEADINGS)
+    for row in table:
+        if row.number("vp_gradient") or row.number("vs_gradient"):
+            raise row.error(f"has a gradient. {_GRADIENTS}")
+    return table
+
+
+def _without_bottoms(rows: list[Row], column: str, given: Sequence[str]) -> list[Row]:
+    """A profile lists each interface twice, with the values above it and then below."""
+    depths = [row.number(column) for row in rows]
+    if not any(upper == lower for upper, lower in itertools.pairwise(depths)):
+        return rows
+    kept = rows[:1]
+    for row, above, depth in zip(rows[1:], depths, depths[1:], strict=False):
+        if depth <= above:
+            kept.append(row)
+        elif any(row.number(name) != kept[-1].number(name) for name in given):
+            raise row.error(f"a depth is listed twice, so this is a profile, and it has a gradient here. {_GRADIENTS}")
+    return kept
+
+
 def _value(row: Row, name: str) -> float:
-    value = row.number(name, 0)
+    value = row.number(name, 1.15, 10) if name == "vp_vs" else row.number(name, 0)
     if name in ("vp", "vs", "density") and not 0 < value <= FASTEST:
         raise row.error(f"{name} is {value:g}, but must be above 0 and at most {FASTEST:g}, in km/s or g/cm³")
     if name == "vs" and value >= row.number("vp"):

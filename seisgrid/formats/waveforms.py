@@ -15,8 +15,8 @@ from seisgrid.formats.traces import TraceEntry, depth_in_km, read_traces
 
 # Seconds after the origin in which a trace may hold the event's body waves.
 _EVENT_SPAN = 2400
-# Components' headers round the origin differently.
-_SAME_ORIGIN_SECONDS = 2.0
+# Components' headers round the origin differently, by up to so many seconds and degrees.
+_SAME_HEADERS = (2.0, 0.1)
 _ASSUMED_DEPTH = 33.0
 
 
@@ -66,17 +66,12 @@ def _by_header(entries: Sequence[TraceEntry]) -> _Groups:
             strays[entry.path] = SetAside(entry.path.name, reason)
     groups: list[tuple[Event, list[TraceEntry]]] = []
     for event, entry in sorted(described, key=lambda pair: pair[0].time):
-        members = next((members for other, members in groups[:-5:-1] if _same_event(event, other)), None)
+        members = next((members for other, members in groups[:-5:-1] if event.is_near(other, *_SAME_HEADERS)), None)
         if members is None:
             groups.append((event, [entry]))
         else:
             members.append(entry)
     return groups, list(strays.values())
-
-
-def _same_event(one: Event, other: Event) -> bool:
-    apart = abs((one.latitude or 0) - (other.latitude or 0)) + abs((one.longitude or 0) - (other.longitude or 0))
-    return abs(one.time - other.time) <= _SAME_ORIGIN_SECONDS and apart < 0.1
 
 
 def _recording(event: Event, entries: Sequence[TraceEntry], sensors: Sequence[Sensor]) -> Recording:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from seisgrid.formats.geography import LATITUDES, LONGITUDES, LatitudeRange, LongitudeRange, Place, Point
+from seisgrid.formats.geography import LatitudeRange, LongitudeRange, Place, Point, SweptLatitudes, SweptLongitudes
 from seisgrid.formats.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
 from seisgrid.formats.stations import LengthUnit
 from seisgrid.formats.times import DateOrder
@@ -140,8 +140,8 @@ class RaySection(Section):
 
 
 class ErrorMapSection(Section):
-    latitude: Annotated[Swept, LATITUDES]
-    longitude: Annotated[Swept, LONGITUDES]
+    latitude: SweptLatitudes
+    longitude: SweptLongitudes
     depth: Swept
     tests: Tests = 30
 

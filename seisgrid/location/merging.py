@@ -14,14 +14,12 @@ from seisgrid.batch.kinds import Block, Outputs
 from seisgrid.formats.columns import records, write_tables
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.quakeml import quakeml
-from seisgrid.formats.quantities import counted
+from seisgrid.formats.quantities import counted, listed
 from seisgrid.location import figures, listings
 from seisgrid.location.frozen import Ledger, Study
 from seisgrid.location.outcomes import LOCATED, NOT_LOCATED, Judge, Outcome
 from seisgrid.location.screening import UNKNOWN_STATION
 from seisgrid.report.page import Page
-
-_MOST_NAMED = 12
 
 
 def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
@@ -65,10 +63,13 @@ def _summary(judge: Judge, outcomes: Sequence[Outcome], tables: dict[str, listin
     unknown = Counter(pick[0] for pick in picks if pick[4] == UNKNOWN_STATION)
     warnings = list(judge.remarks)
     if unknown:
-        named = ", ".join(code for code, _ in unknown.most_common(_MOST_NAMED)) + ", …" * (len(unknown) > _MOST_NAMED)
+        named = listed([code for code, _ in unknown.most_common()])
         warnings.append(
-            f"The list lacks {counted(len(unknown), 'station')}, with {counted(unknown.total(), 'pick')}: {named}"
+            f"The list lacks {counted(len(unknown), 'station')}, with {counted(unknown.total(), 'pick')}: {named}."
         )
+    notes = zip(catalogue["note"], catalogue["status"], strict=True)
+    for note, events in Counter(note for note, status in notes if status == NOT_LOCATED).items():
+        warnings.append(f"{counted(events, 'event')} not located, as {'' if events == 1 else 'for each, '}{note}.")
     medians = {key: _median(grid[key]) for key in ("shift_km", "ellipse_major_km", "depth_error_km", "median_error_km")}
 
     sentences = []

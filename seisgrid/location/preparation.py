@@ -1,6 +1,5 @@
 """Builds the models, the graph and the tables once, and lists the work."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,6 +12,7 @@ from seisgrid.formats.geography import LocalFrame
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.settings import Document
 from seisgrid.formats.stations import read_epochs
+from seisgrid.location.cautions import model_cautions, station_cautions
 from seisgrid.location.fields import backgrounds, bodies_in, flat_ground, read_ground, solids_of
 from seisgrid.location.frozen import MODELS, TASK_TYPES, Ledger, Study, Work
 from seisgrid.location.graph import build_graph, travel_time_tables
@@ -23,6 +23,8 @@ from seisgrid.location.space import graph_layout, moved_into_rock, region_mesh, 
 from seisgrid.location.worklist import ledger_text, screened_tasks, stations_in_use, units_of_work, wanted_tables
 
 _FARTHEST_STATION_KM = 3000
+# In widths of the region with its stations.
+_FARTHEST_BODY = 10
 
 
 def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload:
@@ -43,9 +45,7 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     work = units_of_work(job, entries, {station: place for place, station in enumerate(used)}, frame)
     study, remarks = _study(document, job, frame, ground, sources, names, work)
 
-    remarks += [f"Picks at {alias!r} were taken for the station {code!r}." for alias, code in screen.aliases.items()]
-    moved = [code for code, places in Counter(codes).items() if places > 1]
-    remarks += [f"The station {code!r} has moved, so each pick takes the place of its time." for code in moved]
+    remarks += station_cautions(job, stations, screen.aliases) + model_cautions(job, study)
     centre, text = np.array([frame.latitude, frame.longitude]), ledger_text(entries, codes, remarks)
     freeze(frozen, "study", study)
     freeze(frozen, "ledger", Ledger(centre, study.vertices[: len(used)], text))
@@ -63,6 +63,7 @@ def _study(
 ) -> tuple[Study, list[str]]:
     """With tables from the `points` that are so named, and remarks on those that had to move."""
     mesh, solids = region_mesh(job.region, frame), solids_of(document, job.body, frame)
+    _check_bodies(document, np.vstack([mesh.reshape(-1, 2), points[:, :2], work.points[:, :2]]), solids)
     layout = graph_layout(job, mesh, np.vstack([points, work.points[work.types == TASK_TYPES.index("ray")]]), solids)
     if ground is None and any(body.vp == 0 for body in job.body):
         # Otherwise rays would pass over an open pit.
@@ -84,6 +85,17 @@ def _check_reach(document: Document, names: Sequence[str], points: Floats) -> No
         if reach > _FARTHEST_STATION_KM:
             advice = "Check the signs and the order of latitude and longitude, or set max_distance"
             raise document.error("region", f"{name} is {reach:,.0f} km away. {advice}")
+
+
+def _check_bodies(document: Document, places: Floats, solids: Sequence[Solid]) -> None:
+    """A body far from all `places` is a slip, and would thin the graph out over the space between."""
+    low, high = places.min(axis=0), places.max(axis=0)
+    for number, solid in enumerate(solids, 1):
+        corners = solid.triangles[..., :2].reshape(-1, 2)
+        apart = np.linalg.norm(np.maximum(np.maximum(corners.min(axis=0) - high, low - corners.max(axis=0)), 0))
+        if apart > _FARTHEST_BODY * np.max(high - low):
+            problem = f"lies {apart:,.0f} km from the region and the stations. A place is [latitude, longitude]"
+            raise document.error(f"body[{number}]", problem)
 
 
 def _workload(work: Work) -> Workload:

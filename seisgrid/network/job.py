@@ -1,10 +1,10 @@
 """The keys of a `network` job file, and their checks."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from seisgrid.formats.geography import LATITUDES, LONGITUDES, LatitudeRange, LongitudeRange, Place
+from seisgrid.formats.geography import LatitudeRange, LongitudeRange, Place, SweptLatitudes, SweptLongitudes
 from seisgrid.formats.settings import Section, Swept, Texts
 from seisgrid.formats.stations import LengthUnit
 from seisgrid.location.job import VelocitySection
@@ -14,8 +14,8 @@ MOST_DESIGN_SOURCES = 50_000
 
 
 class SourcesSection(Section):
-    latitude: Annotated[Swept, LATITUDES] | None = None
-    longitude: Annotated[Swept, LONGITUDES] | None = None
+    latitude: SweptLatitudes | None = None
+    longitude: SweptLongitudes | None = None
     depth: Swept | None = None
     file: str | None = None
     magnitude: float | None = None
@@ -80,7 +80,7 @@ class DesignSection(Section):
     radius: float | None = Field(None, gt=0)
     region: Texts | None = None
     exclude: Texts | None = None
-    elevation: float | None = Field(None, ge=-9, le=9)
+    elevation: float | None = None
     min_spacing: float | None = Field(None, ge=0)
     criterion: Literal["C", "D", "A"] = "C"
     over: Literal["worst", "mean"] = "worst"
@@ -90,6 +90,8 @@ class DesignSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if abs(self.elevation or 0) > 9:
+            raise ValueError("elevation is in km above sea level, and must lie between −9 and 9")
         for one, other in (("latitude", "longitude"), ("centre", "radius")):
             if (getattr(self, one) is None) != (getattr(self, other) is None):
                 raise ValueError(f"`{one}` and `{other}` go together")

@@ -10,6 +10,7 @@ from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.geography import around, central_longitude
 from seisgrid.formats.geojson import read_polygons
+from seisgrid.formats.quantities import counted
 from seisgrid.formats.stations import Station
 from seisgrid.network.detection import station_arrays
 from seisgrid.network.frozen import Area, Design, Sources, Stations, Study
@@ -49,9 +50,11 @@ def plan_design(
     usable = usable_sites(arrays, study.stations, area, spacing)
     fallback = packing(arrays.vectors[usable], spacing, settings.add)
     if len(fallback) < settings.add:
+        apart = usual * EARTH_RADIUS if settings.min_spacing is None else settings.min_spacing
+        condition = f" with a min_spacing of {apart:.4g} km" if apart else ""
         raise InputError(
-            f"add = {settings.add} is impossible with a min_spacing of {spacing * EARTH_RADIUS:.4g} km: no more than "
-            f"{len(fallback)} new stations were found to fit. Lower one of the two, or allow more places"
+            f"add = {settings.add} is impossible{condition}: no more than {counted(len(fallback), 'new station')} "
+            f"would fit. Lower {'one of the two' if apart else 'it'}, or allow more places"
         )
     design = Design(
         criterion=settings.criterion,

@@ -89,13 +89,19 @@ def sentences(summary: dict[str, Any]) -> list[str]:
     return found
 
 
-def cautions(summary: dict[str, Any]) -> list[str]:
+def cautions(study: Study, summary: dict[str, Any]) -> list[str]:
     faults, design = summary["network"]["unbounded"], summary["design"]
     found = [f"The bound is infinite for {counted(count, 'source')}: {fault}." for fault, count in faults.items()]
     if design and design["value"] is None:
+        remedy = "put the sources below them" if study.setting.magnitude is None else "raise sources.magnitude"
         found.append(
             "No design gives any source a finite criterion, so the new stations' places mean nothing. Add "
-            "more stations, or put the sources below them."
+            f"more stations, or {remedy}."
+        )
+    terms = np.concatenate([study.stations.terms, study.design.sites.terms if study.design else []])
+    if np.isfinite(terms).any() and summary["network"]["stations"] < study.setting.min_stations:
+        found.append(
+            f"Nothing is detected, as the network is smaller than min_stations = {study.setting.min_stations}."
         )
     return found
 

@@ -1,5 +1,7 @@
 """Whether a fit may be believed, and why not."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from seisgrid.arrays import Floats
@@ -12,6 +14,8 @@ UNRESOLVED_CONDITION, DOUBTFUL_CONDITION = 1000, 30
 _LEAST_VARIANCE_REDUCTION = 50
 # The polarity is in doubt if the reversed source leaves less than this many times the best residual.
 _RIVAL_RESIDUAL = 1.5
+# As shares of all records' weighted energy.
+_RULING_SHARE, _TELLING_RESIDUAL = 0.8, 0.05
 
 
 def is_resolved(fit: Fit) -> bool:
@@ -26,6 +30,32 @@ def station_reductions(study: Study, fit: Fit) -> Floats:
     """Each station's variance reduction, in percent."""
     residuals = np.sum((study.weights[..., None] > 0) * (study.records - fit.synthetics) ** 2, axis=(1, 2))
     return 100 * (1 - residuals / np.maximum(np.sum(study.records**2, axis=(1, 2)), 1e-300))
+
+
+@dataclass(frozen=True)
+class Unfitted:
+    """A warning of stations that silence would fit better. It `matters` if they can have bent the tensor."""
+
+    warning: str
+    matters: bool
+
+
+def unfitted_stations(study: Study, fit: Fit) -> Unfitted | None:
+    codes, unfitted = np.array(study.layout.codes), station_reductions(study, fit) < 0
+    if not unfitted.any():
+        return None
+    energies, residuals = (
+        np.sum(study.weights[..., None] * traces**2, axis=(1, 2))
+        for traces in (study.records, study.records - fit.synthetics)
+    )
+    # One station with the wrong gain can rule the fit, and still leave the total high.
+    loudest, share = codes[np.argmax(energies)], energies.max() / energies.sum()
+    suspect = f"{loudest} has {share:.0%} of the signal: check its" if share > _RULING_SHARE else "Check their"
+    names = ", ".join(codes[unfitted][:8])
+    return Unfitted(
+        f"The synthetics fit {names} worse than silence would. {suspect} gain, units and polarity.",
+        bool(unfitted.mean() >= 0.25 or residuals[unfitted].sum() > _TELLING_RESIDUAL * energies.sum()),
+    )
 
 
 def doubts(study: Study, fit: Fit) -> list[str]:
@@ -44,13 +74,8 @@ def doubts(study: Study, fit: Fit) -> list[str]:
         found.append(f"With {counted(stations, 'station')}, an error of the model can pass for a part of the source.")
     if fit.variance_reduction < _LEAST_VARIANCE_REDUCTION:
         found.append(f"The fit explains only {fit.variance_reduction:.0f}% of the records. Check the model and origin.")
-    # One station with the wrong gain can rule the fit, and still leave the total high.
-    unfitted = [study.layout.codes[place] for place in np.flatnonzero(station_reductions(study, fit) < 0).tolist()]
-    if len(unfitted) >= stations / 4:
-        found.append(
-            f"The synthetics fit {', '.join(unfitted[:8])} worse than silence would. Check every station's gain, "
-            "units and polarity."
-        )
+    if (unfitted := unfitted_stations(study, fit)) and unfitted.matters:
+        found.append(unfitted.warning)
     if polarity_in_doubt(fit):
         found.append(
             f"The polarity is in doubt: with other shifts, a reversed source explains {fit.opposite:.1f}%. "

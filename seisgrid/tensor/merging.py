@@ -107,6 +107,8 @@ def _answer(study: Study, best: _Trial, trials: list[dict[str, Any]]) -> dict[st
             f"{'Doubtful: ' * bool(doubts)}Mw {source['mw']:.2f} at {best.depth:g} km in the model “{model}”, with a "
             f"variance reduction of {fit.variance_reduction:.1f}%."
         )
+        if (unfitted := judgement.unfitted_stations(study, fit)) and not unfitted.matters:
+            remarks.append(unfitted.warning)
         depths = sorted({trial["depth_km"] for trial in trials})
         if len(depths) > 2 and best.depth in (depths[0], depths[-1]):
             remarks.append("The best depth is at the end of those tried. Try more beyond it.")

@@ -67,6 +67,17 @@ def test_a_turn_that_the_headers_hide_is_reported(tmp_path):
     assert any("turned 25°" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.parametrize(("gain", "words"), [(2, "2 times as strong"), (0.7, "1.4 times"), (-1, "reversed"), (1, None)])
+def test_a_horizontal_with_the_wrong_gain_is_reported(tmp_path, gain, words):
+    pairs = events_and_streams(turn=25, noise=0.01)
+    for _, stream in pairs:
+        stream[2].data *= gain
+    summary = solve(job(records=write_sac(tmp_path, pairs)))
+    found = [warning for warning in summary["warnings"] if "horizontal channel" in warning]
+    assert [words in warning for warning in found] == [True] * bool(words)
+    assert words is None or ("Rely on" not in summary["explanation"] and "noise" not in summary["explanation"])
+
+
 def test_headers_without_an_origin_and_with_depth_in_metres(tmp_path):
     records = write_sac(tmp_path, events_and_streams(), o=None, evdp=100e3, cmpaz=None, cmpinc=None)
     assert parameters(solve(job(records=records))["best"]["joint"]) == TRUTH

@@ -39,3 +39,11 @@ def test_catalogues_that_obspy_reads(tmp_path, form):
 def test_refusals(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read_events([saved(tmp_path, text)])
+
+
+def test_an_event_from_two_agencies_counts_once_and_another_in_its_second_stays(tmp_path):
+    rows = ["2020-09-13T12:26:41.8Z,-17.3,178.45,550,6,x,", "2020-09-13T12:26:40.6Z,40,20,10,5,y,"]
+    path = saved(tmp_path, COMCAT + "\n".join(rows))
+    events, set_aside = read_events([path, path])
+    assert [event.latitude for event in events] == [-17.25, 40]
+    assert [each.name for each in set_aside] == ["2020-09-13T12:26:41, again"]

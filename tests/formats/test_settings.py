@@ -54,3 +54,13 @@ def test_patterns_are_relative_to_the_file_even_in_a_folder_with_brackets(tmp_pa
         (folder / name).touch()
     document = Document.parse(folder / "job.toml", "")
     assert document.files("key", ["**/*.sac", "deep", r"deep\b.sac"]) == [folder / "a.sac", folder / "deep/b.sac"]
+
+
+@pytest.mark.parametrize(
+    "pattern", ["Site [2020]", "Site [2020]/BHZ/*.ms", "Site [2020]\\BHZ\\*.ms", "Site*/*/[ab].ms"]
+)
+def test_brackets_in_names_and_archives_of_folders(tmp_path, pattern):
+    (folder := tmp_path / "Site [2020]" / "BHZ").mkdir(parents=True)
+    for name in ("a.ms", ".DS_Store"):
+        (folder / name).touch()
+    assert Document.parse(tmp_path / "job.toml", "").files("waveforms", pattern) == [folder / "a.ms"]

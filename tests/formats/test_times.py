@@ -59,3 +59,8 @@ def test_one_date_proves_the_order():
 @given(st.integers(-(10**15), 4 * 10**15))
 def test_a_written_time_reads_back(microseconds):
     assert parse_time(iso_time(microseconds / 1e6)) == pytest.approx(microseconds / 1e6, abs=1e-6, rel=0)
+
+
+def test_a_date_against_the_order_of_the_others_is_named_so():
+    with pytest.raises(ValueError, match="not day-first, as other dates"):
+        parse_time("9/13/2020 12:26:40", "day-first")

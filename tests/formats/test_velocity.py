@@ -17,12 +17,18 @@ NODES = {"x": [0, 1], "y": [0, 1], "z": [0, 1], "vp": np.full((2, 2, 2), 5.0)}
         "Depth (m),Vp (km/s),Vs (km/s)\n0,5.5,3.125\n1500,6.25,3.5",
         "depth,vp,vs\nm,km/s,km/s\n0,5.5,3.125\n1500,6.25,3.5",
         "thickness vp vs\n1.5 5.5 3.125\n0 6.25 3.5",
+        f"top_km,Vp,Vp/Vs\n0,5.5,1.76\n1.5,6.25,{6.25 / 3.5}",
+        "depth,vp,vs\n0,5.5,3.125\n1.5,5.5,3.125\n1.5,6.25,3.5\n40,6.25,3.5",
+        "VGTYPE P\nLAYER 0.0 5.5 0 3.125 0 2.7 0  # crust\n#LAYER 1 6 0 3 0 2.7 0\nLAYER 1.5 6.25 0 3.5 0 2.7 0",
     ],
 )
 def test_every_saved_form_gives_the_same_layers(tmp_path, content):
     layers = read_layers(saved(tmp_path, content))
     assert layers.tops.tolist() == [0, 1.5]
-    assert {name: list(values) for name, values in layers.values.items()} == {"vp": [5.5, 6.25], "vs": [3.125, 3.5]}
+    assert {name: list(layers.values[name]) for name in layers.values.keys() - {"density"}} == {
+        "vp": [5.5, 6.25],
+        "vs": [3.125, 3.5],
+    }
 
 
 @pytest.mark.parametrize(
@@ -37,6 +43,8 @@ def test_every_saved_form_gives_the_same_layers(tmp_path, content):
         ("top_km,vp\n#REF!,5\n2,6", "not a number"),
         ("top_km,vp\n0,n/a", "not a number"),
         ("vp\n5", "top_km"),
+        ("depth,vp\n0,5\n9,5.5\n9,7", "line 3: .* gradient"),
+        ("\nLAYER 0 5 0.1 3 0 2.7 0", "line 2: has a gradient"),
     ],
 )
 def test_doubtful_layers_are_refused_with_the_cause(tmp_path, text, words):

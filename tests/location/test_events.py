@@ -112,7 +112,8 @@ def test_each_fault_of_a_pick_is_named_and_the_event_goes_on(tmp_path):
         ("not located", "", "its picks come from fewer than 3 stations"),
     ]
     assert summary["unknown_stations"] == {"NOWHERE": 1}
-    assert "Picks at 's4' were taken for the station 'S4'." in summary["warnings"]
+    for words in ("taken thus: 's4' for 'S4'", "1 event not located, as it has fewer than 4 usable picks"):
+        assert words in " ".join(summary["warnings"])
 
 
 def test_no_bad_solution_passes_for_a_good_one(tmp_path):
@@ -177,4 +178,19 @@ def test_each_pick_takes_the_place_that_its_station_had_then(tmp_path):
     summary = solve(locate_job(picks=write_picks(tmp_path, rows), stations=tmp_path / "stations.xml"), files=files)
     assert abs(local(table_of(files)) - SOURCES[:2]).max() < 0.01
     assert max(abs(float(row["residual_s"])) for row in table_of(files, "residuals.csv")) < 2e-3
-    assert "'XX.S0' has moved" in summary["warnings"][-1]
+    assert "since XX.S0 moved" in summary["warnings"][-1]
+
+
+def test_what_had_to_be_assumed_is_said(tmp_path):
+    keys = {"picks": write_picks(tmp_path, pick_rows(SOURCES[:1])), "stations": write_stations(tmp_path)}
+    assert solve(locate_job(**keys))["warnings"] == []
+    keys["stations"].write_text(keys["stations"].read_text().replace("elev_m", "Höhe (m)"))
+    np.savez(tmp_path / "grid.npz", x=[33, 35], y=[67, 68], z=[0, 30], vp=np.full((2, 2, 2), 6.0))
+    velocity = {"grid": {"file": tmp_path / "grid.npz", "origin": place(0, 0)}}
+    elevations, ratio, grid = solve(locate_job(**keys, velocity=velocity))["warnings"]
+    assert "no elevation for 10 stations" in elevations
+    assert "vp/vs is taken as 1.732" in ratio
+    assert "covers 0% of the region" in grid
+    contours = [{"depth": depth, "centre": place(0, 0)[::-1], "radius": 1} for depth in (1, 2)]
+    with pytest.raises(seisgrid.InputError, match=r"body\[1\]: lies 4,\d+ km from the region"):
+        solve(locate_job(**keys, body=[{"contours": contours, "vp": 0}]))

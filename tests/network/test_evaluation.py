@@ -147,3 +147,12 @@ def test_ireland_matches_sn_cast(shared_data):
     # SN-CAST rounds up to 0.1.
     assert len(excess) == len(ours)
     assert -0.01 < excess.min() < excess.max() < 0.11
+
+
+def test_sources_across_the_date_line_and_too_few_stations_to_detect(tmp_path):
+    (tmp_path / "stations.csv").write_text("station,lat,lon\nA,0,179\nB,1,-179\nC,-1,-179.5\nD,0.3,179.9\n")
+    sources = {"latitude": 0, "longitude": {"from": 179, "to": -179, "step": 1}, "depth": 10}
+    table = {"kind": "network", "stations": tmp_path / "stations.csv", "sources": sources, "velocity": {"vp": 6}}
+    summary = solve(table | {"detection": {"noise": 1, "min_stations": 5}})
+    assert summary["sources"] == 3
+    assert summary["warnings"] == ["Nothing is detected, as the network is smaller than min_stations = 5."]

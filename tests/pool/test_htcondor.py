@@ -170,6 +170,8 @@ def test_many_commands_on_one_folder_submit_once_and_cancel_stops_them(run_copy,
     assert [status["blocks"][state] for state in ("done", "running", "queued")] == [7, 1, 1]
     assert status["eta_seconds"] > 0
     assert command("merge", "--partial", run_copy).stdout.startswith("PARTIAL")
+    copied = seisgrid.status(shutil.copytree(run_copy, tmp_path / "copy"))
+    assert (copied["state"], f"copied from {run_copy} while" in copied["error"]) == ("failed", True)
     assert command("cancel", run_copy, env=elsewhere).returncode == 0
     assert waiter.wait(100) == 1
     assert seisgrid.status(run_copy)["state"] == "cancelled"

@@ -60,7 +60,8 @@ def _receiver_functions(
         uses[rows[place]] = replace(uses[rows[place]], used=False, note=why)
     functions = [function for place, function in enumerate(functions) if place not in unlike]
     if not functions:
-        raise InputError(f"rf: no event gives a receiver function.{_commonest_reasons(uses, 'P')}")
+        reasons = _commonest_reasons(uses, "P")
+        raise InputError(f"rf: no event gives a receiver function.{reasons} Remove [rf] to invert SKS alone")
     try:
         return filter_by_azimuth(functions, settings, grid.middle_model())
     except InputError as error:
@@ -87,7 +88,10 @@ def _split_waves(recordings: Sequence[Recording], settings: SksSection, grid: Gr
             uses.append(replace(_use_of(recording, phase), used=False, note=f"{clearest} of the same event is clearer"))
         windows.append(window)
     if not windows:
-        raise InputError(f"sks: no event gives a usable window.{_commonest_reasons(uses, settings.phases[0])}")
+        reasons = _commonest_reasons(uses, settings.phases[0])
+        raise InputError(
+            f"sks: no event gives a usable window.{reasons} Remove [sks] to invert receiver functions alone"
+        )
     return sks_data(windows, settings, sum(2 * layer.thickness[-1] / layer.vs[0] for layer in grid.layers))
 
 

@@ -7,7 +7,7 @@ from seisgrid.batch.files import remove_unfinished, write_atomically
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.sites.condor_log import BlockLog
 from seisgrid.batch.sites.config import HtcondorSite
-from seisgrid.batch.sites.htcondor import FOLDER_NAME, block_list
+from seisgrid.batch.sites.htcondor import FOLDER_NAME, block_list, note_home
 from seisgrid.errors import SeisgridError
 
 # The exit codes that run.dag acts on.
@@ -18,6 +18,7 @@ def list_blocks(folder: RunFolder) -> int:
     """Before each round: lists the blocks that are still to do."""
     blocks = folder.unfinished_blocks()
     folder.make_work_folders()
+    note_home(folder)
     remove_unfinished(folder.blocks_folder)
     site = HtcondorSite.model_validate(folder.manifest.site)
     write_atomically(folder.path / FOLDER_NAME / "blocks.txt", block_list(blocks, site))

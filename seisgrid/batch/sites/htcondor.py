@@ -19,10 +19,16 @@ FOLDER_NAME = "htcondor"
 # DAGMan passes its log's absolute path through a submit description, which would expand or cut these.
 _UNSAFE_IN_PATH = ("$(", "\n", "\r", ",", '"')
 _CANCEL_SECONDS = 120
+_HOME_NAME = "home.txt"
 
 
 def block_list(blocks: Sequence[int], site: HtcondorSite) -> str:
     return "".join(f"{block:06d}\n" for block in blocks[: site.jobs_per_submission])
+
+
+def note_home(folder: RunFolder) -> None:
+    """Records where the DAG works. A folder that moves takes its logs along, but not its jobs."""
+    write_atomically(folder.path / FOLDER_NAME / _HOME_NAME, str(folder.path.resolve()))
 
 
 class HtcondorScheduler:
@@ -55,6 +61,7 @@ class HtcondorScheduler:
         return bool(self._call("condor_q", "-constraint", self._constraint(), "-af", "ClusterId").strip())
 
     def submit(self, blocks: Sequence[int], lock: int, on_change: Callable[[], None]) -> None:
+        note_home(self._folder)
         write_atomically(self._home / "pool.json", json.dumps(self._pool_environment()))
         for name in ("events.log", "head.err", "merge.err", "run.dag.lock", "run.dag.dagman.log"):
             (self._home / name).unlink(missing_ok=True)
@@ -64,6 +71,8 @@ class HtcondorScheduler:
         self._dag.update()
         self._blocks.update()
         error = self._dag.ending
+        if self._dag.active and (former := self._former_place()):
+            return Queue(False, {}, f"It was moved or copied from {former} while it had jobs, which stay there.")
         if not self._dag.active:
             error = error or tail(self._home / "merge.err") or tail(self._home / "head.err") or self._dagman_errors()
         return Queue(self._dag.active, self._blocks.jobs, error)
@@ -82,6 +91,13 @@ class HtcondorScheduler:
                 # It fails if the jobs are already leaving the queue.
                 pause = min(2 * pause, 5)
             time.sleep(pause)
+
+    def _former_place(self) -> str | None:
+        try:
+            place = (self._home / _HOME_NAME).read_text(errors="surrogateescape")
+        except FileNotFoundError:
+            return None
+        return None if place == str(self._home.parent) else place
 
     def _constraint(self) -> str:
         """Known by their folders, the jobs are found even if they were submitted by hand."""
