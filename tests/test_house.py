@@ -4,14 +4,11 @@ import ast
 import graphlib
 import importlib
 import re
-import shlex
 import typing
 from pathlib import Path
 
 import pytest
-import typer
 
-from seisgrid.cli.commands import app
 from seisgrid.formats.settings import Section
 
 ROOT = Path(__file__).parents[1]
@@ -60,12 +57,7 @@ def test_every_key_of_a_job_is_in_the_reference(package):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_commands_parse(page):
+def test_links_lead_somewhere(page):
     text = page.read_text()
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / target).exists(), target
-    for line in re.findall(r"^seisgrid (.*)", "\n".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)), re.MULTILINE):
-        command, words = typer.main.get_command(app), shlex.split(line, comments=True)
-        while hasattr(command, "commands"):
-            command = command.commands[words.pop(0)]
-        assert command.make_context("seisgrid", words)

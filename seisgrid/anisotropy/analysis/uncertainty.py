@@ -77,7 +77,7 @@ def _ranges(sweep: Sweep, centre: Model, models: list[Model], confidence: float)
         step = float(np.median(np.diff(axis.values))) / parts_of_a_step(sweep.grid) if len(axis.values) > 1 else 0.0
         low, high = _central(np.add.outer(offsets, step * np.linspace(-0.49, 0.49, 50)).round(2), confidence)
         low, high = min(low, 0), max(high, 0)
-        arc = (0.0, 180.0) if high - low >= 180 else ((middle + low) % 180, (middle + high) % 180)
+        arc = (0.0, 180.0) if high - low >= 180 else (round((middle + low) % 180, 1), round((middle + high) % 180, 1))
         others = ("anisotropy", "thickness", "delay")
         spreads = {name: _central(np.round([getattr(each, name) for each in layers], 4), confidence) for name in others}
         ranges[axis.layer] = {"azimuth": arc, **spreads}
