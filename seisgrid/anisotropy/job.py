@@ -16,11 +16,16 @@ MOST_CELLS = 20_000_000
 MOST_MATERIALS = 20_000
 MOST_VARIANTS = 1_000_000
 MOST_MODELS = 10**13
+MOST_SYNTHETIC_EVENTS = 5000
 # No teleseismic wave is slower along the surface than this, in s/km, so all waves travel in all layers.
 LARGEST_SLOWNESS = 0.085
 
-_LIMITS = {"vp": (0.1, 11.5, "km/s"), "vs": (0.03, 7.0, "km/s"), "density": (0.5, 7.0, "g/cm³")}
-_LIMITS["thickness"] = (0.0, 1000.0, "km")
+_LIMITS = {
+    "vp": (0.1, 11.5, "km/s"),
+    "vs": (0.03, 7.0, "km/s"),
+    "density": (0.5, 7.0, "g/cm³"),
+    "thickness": (0.0, 1000.0, "km"),
+}
 
 
 def _check_medium(values: dict[str, tuple[float, ...]]) -> None:
@@ -95,6 +100,8 @@ class SyntheticSection(Section):
         for place, layer in enumerate(self.layer, 1):
             if swept := [name for name, values in layer if len(values or ()) > 1]:
                 raise ValueError(f"layer[{place}].{swept[0]} must be one number: records come from one model")
+        if len(self.p_back_azimuths) + len(self.sks_back_azimuths) > MOST_SYNTHETIC_EVENTS:
+            raise ValueError(f"the back azimuths make more than the limit of {MOST_SYNTHETIC_EVENTS:,} events")
         for name, (low, high) in (("p_distances", (28, 100)), ("sks_distances", (85, 140))):
             if not all(low <= distance <= high for distance in getattr(self, name)):
                 raise ValueError(f"{name} must lie between {low}° and {high}°")

@@ -43,7 +43,11 @@ def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outpu
     from seisgrid.anisotropy.survey import Survey
 
     job, layout = document.checked(Job), thaw(frozen, "layout", Layout)
-    survey = Survey(thaw(frozen, "failures", tuple[Failure, ...]), outputs) if job.stations else None
+    failures, without_crust = (
+        thaw(frozen, "failures", tuple[Failure, ...]),
+        thaw(frozen, "without_crust", tuple[str, ...]),
+    )
+    survey = Survey(failures, without_crust or (), outputs) if job.stations else None
     pieces = ((piece, block.content) for block in blocks for piece in layout.pieces(block.units))
     summary = None
     for station, own_pieces in itertools.groupby(pieces, lambda pair: pair[0].station):

@@ -57,6 +57,8 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     )
     freeze(frozen, "layout", layout)
     freeze(frozen, "failures", tuple(failures))
+    if "stations.crusts" in files:
+        freeze(frozen, "without_crust", tuple(code for code, own in jobs.items() if own is job))
     return _workload(grids, layout, (job.rf is not None) + (job.sks is not None), reduced)
 
 

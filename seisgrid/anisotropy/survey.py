@@ -11,15 +11,16 @@ from seisgrid.anisotropy.figures.station_map import station_map
 from seisgrid.anisotropy.observed import Failure
 from seisgrid.batch.kinds import Outputs
 from seisgrid.formats.columns import csv_text
-from seisgrid.formats.quantities import counted
+from seisgrid.formats.quantities import counted, listed
 from seisgrid.report.page import Page
 
 _LAYER_COLUMNS = ("azimuth", "anisotropy", "thickness", "delay")
 
 
 class Survey:
-    def __init__(self, failures: Sequence[Failure], outputs: Outputs) -> None:
-        self._failures, self._outputs = failures, outputs
+    def __init__(self, failures: Sequence[Failure], without_crust: Sequence[str], outputs: Outputs) -> None:
+        """`without_crust` are the stations that the job's table of crusts leaves out."""
+        self._failures, self._without_crust, self._outputs = failures, without_crust, outputs
         self._stations: dict[str, dict[str, Any]] = {}
         self._names: set[str] = set()
 
@@ -46,9 +47,12 @@ class Survey:
         failed = [failure for failure in self._failures if failure.is_station]
         verdicts = Counter(station["verdict"] or "one data type" for station in self._stations.values())
         tally = ", ".join(f"{verdict} at {count}" for verdict, count in verdicts.items())
+        warnings = [f"{failure.name} cannot be inverted. {failure.reason}" for failure in failed]
+        if codes := [code for code in self._without_crust if code in self._stations]:
+            warnings.append(f"The table has no crust for {listed(codes)}, so the job's first layer is taken.")
         summary = {
             "explanation": f"{counted(len(self._stations), 'station')} inverted: {tally}.",
-            "warnings": [f"{failure.name} cannot be inverted. {failure.reason}" for failure in failed],
+            "warnings": warnings,
             "models": sum(station["models"] for station in self._stations.values()),
             "verdicts": dict(verdicts),
             "stations": self._stations,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from pyproj import Proj
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.settings import Interval, Numbers, Swept
+
+Depths = TypeVar("Depths", bound=float | tuple[float, ...])
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,20 @@ SweptLatitudes = Annotated[Swept, _LATITUDES]
 SweptLongitudes = Annotated[Swept, BeforeValidator(_eastwards), _LONGITUDES]
 
 
+def _check_depths(depths: Depths) -> Depths:
+    if not np.all((np.asarray(depths) >= -10) & (np.asarray(depths) <= 800)):
+        raise ValueError("depth is in km, down from sea level, and must lie between −10 and 800")
+    return depths
+
+
+DEPTHS = AfterValidator(_check_depths)
+
+
 def _place(size: int) -> AfterValidator:
     def check(values: tuple[float, ...]) -> tuple[float, ...]:
         if len(values) != size or abs(values[0]) > 90 or abs(values[1]) > 360:
             raise ValueError(f"must be [{', '.join(('latitude', 'longitude', 'depth')[:size])}], not {list(values)}")
+        _check_depths(values[2:])
         return values
 
     return AfterValidator(check)

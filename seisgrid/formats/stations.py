@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -237,7 +238,7 @@ class StationMatcher:
     @staticmethod
     def _split(code: str) -> tuple[str, str]:
         """(network, station), from STA, NET.STA or NET_STA_LOC."""
-        parts = re.split(r"[._]", code.strip().upper())
+        parts = re.split(r"[._]", unicodedata.normalize("NFKC", code).strip().upper())
         has_network = (
             len(parts) > 1 and len(parts[0]) <= 2 and len(parts[1]) > 1 and not any(p.strip("-0") for p in parts[2:3])
         )

@@ -52,6 +52,9 @@ class Row:
             plain = plain.removesuffix(unit).rstrip()
         if re.fullmatch(r"[+-]?\d{1,3}( \d{3})+([.,]\d*)?", plain):
             plain = plain.replace(" ", "")
+        # With both marks, the last is the decimal one.
+        if grouped := re.fullmatch(r"([+-]?[1-9]\d{0,2}(?:([.,])\d{3})(?:\2\d{3})*)(?!\2)[.,](\d+)", plain):
+            plain = f"{grouped[1].replace(grouped[2], '')}.{grouped[3]}"
         doubtful = re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", plain)
         if doubtful and self.table.decimal_mark not in (".", doubtful[1]):
             raise self.error(

@@ -111,5 +111,5 @@ def times_in(table: Table, order: DateOrder | None = None) -> list[float]:
 
 
 def time_label(time: float) -> str:
-    """To the second."""
-    return iso_time(time)[:19]
+    """To the second. A damaged header may hold any number."""
+    return iso_time(time)[:19] if abs(time) < 1e10 else f"the impossible time {time:.3g}"

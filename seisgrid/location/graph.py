@@ -70,15 +70,21 @@ def build_graph(sources: Floats, layout: Layout, edges_of: Sequence[Solid], tabl
     own, usual = np.flatnonzero(np.isfinite(radii)), np.flatnonzero(np.isnan(radii))
     if tree.query_ball_point(vertices[own[::50]], radii[own[::50]], return_length=True).sum() * 50 > MOST_LINKS:
         raise InputError(f"graph: it would have over {MOST_LINKS:,} links. Lower the radius or the density")
-    within = tree.query_ball_point(vertices[own], radii[own])
-    starts, ends = [np.repeat(own, [len(each) for each in within])], [np.concatenate([[], *within])]
+
+    def numbered(starts: Integers, ends: Integers) -> Integers:
+        """One number a link, the same in both directions."""
+        return (np.minimum(starts, ends) * len(vertices) + np.maximum(starts, ends))[starts != ends]
+
+    numbers = []
+    # In parts, since the tree answers in lists, which take five times the room.
+    for part in (own[first : first + 500] for first in range(0, len(own), 500)):
+        within = tree.query_ball_point(vertices[part], radii[part])
+        numbers.append(numbered(np.repeat(part, [len(each) for each in within]), np.concatenate(within)))
     # A source always gets its links, and more of them, as it may sit in a corner.
     for chosen, count in ((usual, _DEFAULT_LINKS), (np.arange(len(sources)), 4 * _DEFAULT_LINKS)):
         count = min(count, len(vertices))
-        starts.append(np.repeat(chosen, count))
-        ends.append(tree.query(vertices[chosen], count)[1].ravel())
-    pairs = np.sort(np.array([np.concatenate(starts), np.concatenate(ends)], np.int64), axis=0)
-    links = np.divmod(np.unique((pairs[0] * len(vertices) + pairs[1])[pairs[0] != pairs[1]]), len(vertices))
+        numbers.append(numbered(np.repeat(chosen, count), tree.query(vertices[chosen], count)[1].ravel()))
+    links = np.divmod(np.unique(np.concatenate(numbers)), len(vertices))
     return Graph(vertices, links[0].astype(np.int32), links[1].astype(np.int32))
 
 

@@ -4,7 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from seisgrid.formats.geography import LatitudeRange, LongitudeRange, Place, Point, SweptLatitudes, SweptLongitudes
+from seisgrid.formats.geography import (
+    DEPTHS,
+    LatitudeRange,
+    LongitudeRange,
+    Place,
+    Point,
+    SweptLatitudes,
+    SweptLongitudes,
+)
 from seisgrid.formats.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
 from seisgrid.formats.stations import LengthUnit
 from seisgrid.formats.times import DateOrder
@@ -24,13 +32,11 @@ Phase = Literal["P", "S"]
 class RegionSection(Section):
     latitude: LatitudeRange
     longitude: LongitudeRange
-    depth: Interval
+    depth: Annotated[Interval, DEPTHS]
     topography: float | str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.depth[0] >= -10 and self.depth[1] <= 800):
-            raise ValueError("depth is in km, down from sea level, and must lie between −10 and 800")
         if isinstance(self.topography, float) and abs(self.topography) > 9:
             raise ValueError("topography is a file, or one elevation in km")
         if self.latitude[1] - self.latitude[0] > WIDEST_REGION_DEGREES:
@@ -39,7 +45,7 @@ class RegionSection(Section):
 
 
 class LayerRow(Section):
-    top: float
+    top: Annotated[float, DEPTHS]
     vp: Speed
     vs: Speed | None = None
 
@@ -81,7 +87,7 @@ class VelocitySection(Section):
 
 
 class Contour(Section):
-    depth: float
+    depth: Annotated[float, DEPTHS]
     points: list[Place] | None = Field(None, min_length=3, max_length=2000)
     centre: Place | None = None
     radius: float | None = Field(None, gt=0)
@@ -117,7 +123,7 @@ class BodySection(Spread):
 
 
 class GraphLayer(Spread):
-    top: float
+    top: Annotated[float, DEPTHS]
 
 
 class GraphSection(Spread):
@@ -142,7 +148,7 @@ class RaySection(Section):
 class ErrorMapSection(Section):
     latitude: SweptLatitudes
     longitude: SweptLongitudes
-    depth: Swept
+    depth: Annotated[Swept, DEPTHS]
     tests: Tests = 30
 
     @model_validator(mode="after")

@@ -83,6 +83,13 @@ def test_headers_without_an_origin_and_with_depth_in_metres(tmp_path):
     assert parameters(solve(job(records=records))["best"]["joint"]) == TRUTH
 
 
+def test_an_impossible_origin_in_the_headers_stops_nothing(tmp_path):
+    pairs = events_and_streams()
+    write_sac(tmp_path, pairs[:1], o=1e30)
+    summary = solve(job(records=write_sac(tmp_path, pairs[1:])))
+    assert (summary["events"]["rf"], summary["set_aside"][0]["event"]) == (17, "the impossible time 1e+30")
+
+
 def test_bad_events_are_set_aside_with_reasons_and_the_rest_go_on(tmp_path):
     pairs = events_and_streams()
     pairs[1][1].pop()

@@ -36,7 +36,10 @@ def test_each_station_gets_its_answer_and_a_bad_one_stops_nothing(network, tmp_p
     )
     assert parameters(summary["stations"]["XX.007"]["best"]["joint"]) == [(150, 0.05, 40), (45, 0.02, 120)]
     assert summary["explanation"] == "3 stations inverted: consistent at 2, inconsistent at 1."
-    assert [warning.split()[0] for warning in summary["warnings"]] == ["XX.BAD"]
+    assert [warning[:34] for warning in summary["warnings"]] == [
+        "XX.BAD cannot be inverted. rf: too",
+        "The table has no crust for XX.=1+1",
+    ]
     alone = solve(job(records={**network, "station": "NA"}))
     assert summary["stations"]["XX.NA"]["best"] == alone["best"]
 

@@ -48,6 +48,8 @@ def test_a_name_beside_the_code_is_passed_over(read):
         ("elev_m", "2", "km", 0.002),
         ("Elevation [km]", "2", "m", 2),
         ("elev", "-9999", None, None),
+        ("elev_m", '"1,300.5"', None, 1.3005),
+        ("elev_m", '"1.300,500"', None, 1.3005),
         ("elev_m,elev_ft", "100,328", None, 0.1),
         ("elev_m,depth_m", "100,300", None, -0.2),
         ("elev_m,depth_m,depth_km", "100,300,0.3", None, -0.2),
@@ -81,6 +83,7 @@ def test_doubtful_stations_are_refused_with_the_cause(read, text, words):
 def test_a_code_matches_only_where_one_station_fits():
     matcher = StationMatcher(["AK.RC01", "AK.PMR", "AT.PMR"])
     assert [matcher.find(code) for code in ("rc01", "AT_PMR_--", "PMR", "XX.RC01")] == [0, 2, None, None]
+    assert StationMatcher(["Ko\u0308ln"]).find("K\u00f6ln") == 0
 
 
 def test_a_station_that_moved_has_epochs_and_stands_where_it_stood_last(tmp_path):

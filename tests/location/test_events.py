@@ -194,3 +194,16 @@ def test_what_had_to_be_assumed_is_said(tmp_path):
     contours = [{"depth": depth, "centre": place(0, 0)[::-1], "radius": 1} for depth in (1, 2)]
     with pytest.raises(seisgrid.InputError, match=r"body\[1\]: lies 4,\d+ km from the region"):
         solve(locate_job(**keys, body=[{"contours": contours, "vp": 0}]))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"reverse": [{"source": place(0, 0, 950)}]},
+        {"body": [{"vp": 0, "contours": [{"depth": z, "centre": place(0, 0), "radius": 1} for z in (0, 950)]}]},
+        {"velocity": {"layer": [{"top": -350, "vp": 5}]}},
+    ],
+)
+def test_a_depth_in_metres_is_refused(keys):
+    with pytest.raises(seisgrid.InputError, match="depth is in km"):
+        solve(locate_job(picks="picks.csv", stations="stations.csv", **keys))

@@ -37,7 +37,11 @@ def find_stations(document: Document, job: Job, files: Files) -> tuple[list[Stat
         records = StationRecords(code, None, None, ())
         if code in raw:
             records = station_records(code, raw[code], catalogue, sensors.of(code))
-        places = [trace.place for trace in ready.get(code, ()) if trace.place]
+        places = [
+            each.place
+            for each in ready.get(code, ())
+            if each.place and abs(each.place[0]) <= 90 and abs(each.place[1]) <= 360
+        ]
         if records.latitude is None and places:
             records = replace(records, latitude=float(places[0][0]), longitude=float(places[0][1]))
         stations.append(StationInput(records, ready.get(code, ())))
