@@ -14,6 +14,9 @@ from obspy.io.sac import SACTrace
 from seisgrid.formats.metadata import read_with_obspy
 from seisgrid.formats.recordings import SetAside, UnusableRecord
 
+# A few steps of float32.
+_SAC_PRECISION = 3e-7
+
 
 @dataclass(frozen=True)
 class TraceEntry:
@@ -84,11 +87,23 @@ def read_stream(path: Path, form: str | None = None, **options: Any) -> obspy.St
     try:
         if form in (None, "SAC") and _is_sac(path):
             with warnings.catch_warnings(action="ignore"):
-                return obspy.Stream([SACTrace.read(str(path), checksize=True, **options).to_obspy_trace()])
-        return read_with_obspy(obspy.read, path, format=form, **options)
+                stream = obspy.Stream([SACTrace.read(str(path), checksize=True, **options).to_obspy_trace()])
+        else:
+            stream = read_with_obspy(obspy.read, path, format=form, **options)
     except Exception as error:  # Each of ObsPy's formats fails in its own way.
         cause = "its format is unknown" if isinstance(error, TypeError) else " ".join(str(error).split())
         raise UnusableRecord(f"not readable as a waveform: {cause[:160]}") from None
+    for trace in stream:
+        _restore_rate(trace)
+    return stream
+
+
+def _restore_rate(trace: obspy.Trace) -> None:
+    """ObsPy rounds SAC's interval to microseconds, which would make 6,000 Hz into 5,988."""
+    delta = float(trace.stats.sac.get("delta", 0)) if "sac" in trace.stats else 0.0
+    if 0 < delta < math.inf and abs(trace.stats.delta / delta - 1) > _SAC_PRECISION:
+        whole = round(1 / delta)
+        trace.stats.sampling_rate = whole if abs(whole * delta - 1) < _SAC_PRECISION else 1 / delta
 
 
 def _is_sac(path: Path) -> bool:

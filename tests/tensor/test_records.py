@@ -7,6 +7,7 @@ from obspy.core.inventory import Network, Station
 from pyproj import Geod
 
 from seisgrid import InputError
+from seisgrid.formats.traces import read_stream
 from tests.support.jobs import prepare, solve
 from tests.support.sources import ORIGIN, RECEIVERS, TENSOR, broadband_records, tensor_job, write_trace
 
@@ -128,7 +129,7 @@ def test_one_station_in_other_units_makes_the_answer_doubtful(tmp_path, records)
 def test_one_reversed_station_among_many_makes_the_answer_doubtful(tmp_path, records):
     saved(tmp_path, records)
     for path in list(tmp_path.iterdir()):
-        (trace,) = obspy.read(path)
+        (trace,) = read_stream(path)
         trace.stats.station = trace.stats.station.replace("S", "T")
         trace.data *= -1 if trace.stats.station == "T1" else 1
         trace.write(f"{path}.twin", "SAC")

@@ -1,0 +1,15 @@
+import numpy as np
+import obspy
+import pytest
+
+from seisgrid.formats.traces import index_traces, read_traces
+
+
+@pytest.mark.parametrize("form", ["SAC", "SACXY", "MSEED"])
+@pytest.mark.parametrize("rate", [0.1, 30, 100, 6000, 48_000])
+def test_the_sampling_rate_is_the_files_own(tmp_path, form, rate):
+    obspy.Trace(np.arange(1000, dtype=np.float32), {"sampling_rate": rate}).write(str(tmp_path / "trace"), form)
+    entries, _ = index_traces([tmp_path / "trace"])
+    ((entry, trace),) = read_traces(entries, -1, 1e5)
+    assert trace.stats.sampling_rate == pytest.approx(rate, rel=1e-6)
+    assert entry.end == pytest.approx(999 / rate, rel=1e-6, abs=1e-6)
