@@ -50,7 +50,8 @@ def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) 
         drawings["clouds"] = partial(figures.cloud_figure, groups)
     if summary["error_map"]:
         drawings["error-map"] = partial(figures.error_map, judge, tables["error_map"])
-    context = {"summary": summary, "events": events, "centre": (frame.latitude, frame.longitude)}
+    to_milliseconds = [{**event, "time": event["time"][:23].replace("T", " ")} for event in events]
+    context = {"summary": summary, "events": to_milliseconds, "centre": (frame.latitude, frame.longitude)}
     outputs.add_page("report.html", Page("locate.html.j2", context, drawings))
     return summary
 

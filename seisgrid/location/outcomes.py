@@ -11,6 +11,7 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Block
 from seisgrid.formats.geography import LocalFrame
 from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.quantities import counted
 from seisgrid.location.compute import FAILURES, Rows
 from seisgrid.location.ellipses import LEAST_CLOUD, Ellipse, cloud_ellipse, linear_ellipse, variance_factor
 from seisgrid.location.frozen import LEAST_PICKS, MODELS, TASK_TYPES, Ledger, Study
@@ -123,7 +124,7 @@ class Judge:
         elif outcome.type == "event" and trusted.sum() <= LEAST_PICKS:
             outcome.flag("poorly constrained", "no pick is left over to check the fit")
         if not trusted.all():
-            outcome.notes.append(f"{np.sum(~trusted)} of its picks fit so badly that they count for little")
+            outcome.notes.append(f"it all but ignores {counted(int(np.sum(~trusted)), 'ill-fitting pick')}")
 
     def _check_place(self, outcome: Outcome, place: Floats) -> None:
         region, point = self.study.region, outcome.point

@@ -60,7 +60,8 @@ def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) 
     summary = {"explanation": " ".join(words), "warnings": cautions(study, summary), **summary}
     evaluations = {name: (each.evaluation, each.covered) for name, each in stages.items()}
     drawings["maps"] = partial(figures.maps, study, evaluations, whole[0].vectors if whole else np.empty((0, 3)))
-    outputs.add_page("report.html", Page("network.html.j2", {"summary": summary, "sentences": words}, drawings))
+    context = {"summary": summary, "sentences": words, "has_polygons": study.design and len(study.design.area.points)}
+    outputs.add_page("report.html", Page("network.html.j2", context, drawings))
     return summary
 
 

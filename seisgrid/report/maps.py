@@ -16,7 +16,8 @@ from seisgrid.report.style import INK
 
 Wrap = Callable[[ArrayLike], Floats]
 
-_MOST_LABELS = 40
+MOST_LABELS = 40
+_COLOURS = colormaps["viridis_r"].with_extremes(bad="#dddddd")
 
 
 def dress_map(axes: Axes, latitude: float) -> None:
@@ -53,8 +54,8 @@ def draw_values(
     grid = np.full((len(y), len(x)), np.nan)
     grid[row, column] = np.where(np.isfinite(values), values, np.nan)
     low, high = limits or colour_limits(values)
-    mesh = axes.pcolormesh(_edges(x), _edges(y), grid, cmap="viridis_r", vmin=low, vmax=high, rasterized=True)
-    axes.set(facecolor="#dddddd", xlim=_edges(x)[[0, -1]], ylim=_edges(y)[[0, -1]].clip(-90, 90))
+    mesh = axes.pcolormesh(_edges(x), _edges(y), grid, cmap=_COLOURS, vmin=low, vmax=high, rasterized=True)
+    axes.set(xlim=_edges(x)[[0, -1]], ylim=_edges(y)[[0, -1]].clip(-90, 90))
     dress_map(axes, (y[0] + y[-1]) / 2 if y[-1] - y[0] < 90 else 0)
     extend = "max" if np.any(grid > high) else "neither"
     axes.figure.colorbar(mesh, ax=axes, location="bottom", label=label, extend=extend, shrink=0.9, aspect=18, pad=0.03)
@@ -70,10 +71,9 @@ def _draw_points(
     limits: tuple[float, float],
     wrap: Wrap,
 ) -> Wrap:
-    colours = colormaps["viridis_r"].with_extremes(bad="#dddddd")
     shown = np.where(np.isfinite(values), values, np.nan)
     dots = axes.scatter(
-        wrap(longitudes), latitudes, 30, shown, cmap=colours, norm=Normalize(*limits), plotnonfinite=True
+        wrap(longitudes), latitudes, 30, shown, cmap=_COLOURS, norm=Normalize(*limits), plotnonfinite=True
     )
     dress_map(axes, float(np.mean(latitudes)))
     axes.set_adjustable("datalim")
@@ -92,7 +92,7 @@ def station_marks(
     axes: Axes, x: Floats, y: Floats, codes: Sequence[str], label: str = "station", colour: str = "white"
 ) -> None:
     axes.plot(x, y, "^", ms=5.5, mfc=colour, mec=INK, mew=0.7, label=label, scalex=False, scaley=False)
-    for code, place in zip(codes if len(codes) <= _MOST_LABELS else (), zip(x, y, strict=True), strict=False):
+    for code, place in zip(codes if len(codes) <= MOST_LABELS else (), zip(x, y, strict=True), strict=False):
         axes.annotate(code[:14], place, (4, 3), textcoords="offset points", size=5.5)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.quantities import counted
+from seisgrid.formats.quantities import counted, listed
 from seisgrid.tensor.frozen import COMPONENTS, Fit, Study
 from seisgrid.tensor.mechanism import moment_magnitude, scalar_moment
 
@@ -50,8 +50,10 @@ def unfitted_stations(study: Study, fit: Fit) -> Unfitted | None:
     )
     # One station with the wrong gain can rule the fit, and still leave the total high.
     loudest, share = codes[np.argmax(energies)], energies.max() / energies.sum()
-    suspect = f"{loudest} has {share:.0%} of the signal: check its" if share > _RULING_SHARE else "Check their"
-    names = ", ".join(codes[unfitted][:8])
+    suspect = "Check its" if unfitted.sum() == 1 else "Check their"
+    if share > _RULING_SHARE:
+        suspect = f"{loudest} has {share:.0%} of the signal: check its"
+    names = listed(codes[unfitted].tolist())
     return Unfitted(
         f"The synthetics fit {names} worse than silence would. {suspect} gain, units and polarity.",
         bool(unfitted.mean() >= 0.25 or residuals[unfitted].sum() > _TELLING_RESIDUAL * energies.sum()),

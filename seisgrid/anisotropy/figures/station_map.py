@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from seisgrid.anisotropy.observed import Failure
 from seisgrid.formats.geography import around, central_longitude
-from seisgrid.report.maps import dress_map
+from seisgrid.report.maps import MOST_LABELS, dress_map
 from seisgrid.report.style import BLUE, GREEN, GREY, INK, TWO_COLUMNS, VERMILION
 
 _MARKS: dict[str, dict[str, Any]] = {
@@ -20,7 +20,6 @@ _MARKS: dict[str, dict[str, Any]] = {
     "one data type": {"color": BLUE, "marker": "^"},
     "failed": {"color": INK, "marker": "x"},
 }
-_MOST_LABELS = 40
 
 
 def station_map(stations: Mapping[str, dict[str, Any]], failed: Sequence[Failure]) -> Figure:
@@ -59,7 +58,7 @@ def station_map(stations: Mapping[str, dict[str, Any]], failed: Sequence[Failure
                     bar = (longitude + half * math.sin(angle) / squeeze, latitude + half * math.cos(angle))
                     axes.plot(*bar, color=_MARKS[verdict]["color"], lw=2, solid_capstyle="butt")
             axes.plot(longitude, latitude, ms=4.5, **_MARKS[verdict])
-            if len(points) <= _MOST_LABELS:
+            if len(points) <= MOST_LABELS:
                 axes.annotate(
                     code.rpartition(".")[2], (longitude, latitude), (5, -9), textcoords="offset points", size=6.5
                 )
