@@ -132,3 +132,12 @@ def test_missing_commands_and_daemons_are_explained(run_copy, tmp_path, monkeypa
     monkeypatch.setattr("shutil.which", lambda *arguments, **options: None)
     with pytest.raises(seisgrid.InputError, match="apt install condor"):
         personal_pool.up()
+
+
+def test_a_run_cancelled_before_its_merge_has_not_failed(run_copy):
+    without_blocks(run_copy, [])
+    split(run_copy, "htcondor")
+    (run_copy / "htcondor" / "merge.err").write_text("Terminated")
+    assert seisgrid.status(run_copy)["state"] == "failed"
+    seisgrid.cancel(run_copy)
+    assert seisgrid.status(run_copy)["state"] == "computed"

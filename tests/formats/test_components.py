@@ -45,6 +45,13 @@ def test_any_starts_rates_gains_and_directions_give_the_same_motion(turn, starts
     )
 
 
+def test_a_missing_sensitivity_matters_only_where_the_others_differ():
+    east = channel("BHE", 90, 0)
+    assert_true_motion(cut(channel("BHZ", 0, -90, gain=1.0), channel("BHN", 0, 0, gain=1.0), east))
+    with pytest.raises(UnusableRecord, match="BHE has no sensitivity"):
+        cut(channel("BHZ", 0, -90, gain=1.0), channel("BHN", 0, 0, gain=2.0), east)
+
+
 def test_files_that_abut_or_overlap_are_joined():
     parts = [channel("BHE", 90, 0, start, seconds=seconds) for start, seconds in ((400, 103), (503, 10), (510, 90))]
     assert_true_motion(cut(VERTICAL, NORTH, *parts))
