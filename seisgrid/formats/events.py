@@ -12,7 +12,7 @@ from seisgrid.formats.metadata import read_catalogue
 from seisgrid.formats.recordings import SetAside
 from seisgrid.formats.stations import PLACE_COLUMNS
 from seisgrid.formats.tables import LARGEST_TABLE_BYTES, Table, read_table
-from seisgrid.formats.text import is_xml, read_text
+from seisgrid.formats.text import NotText, is_xml, read_text
 from seisgrid.formats.times import time_label, times_in
 
 # Agencies place one earthquake up to about so many seconds and degrees apart.
@@ -62,12 +62,12 @@ def read_events(paths: Sequence[Path]) -> tuple[list[Event], list[SetAside]]:
 
 def _read(path: Path) -> Sequence[Event | SetAside]:
     """A table comes first, since ObsPy takes some tables for its own and drops the columns that it does not know."""
-    text = read_text(path, LARGEST_TABLE_BYTES)
-    if is_xml(text):
-        return list(_from_obspy(path))
     try:
+        text = read_text(path, LARGEST_TABLE_BYTES)
+        if is_xml(text):
+            return list(_from_obspy(path))
         return list(_from_table(read_table(path, _COLUMNS, ("time", "lat", "lon"), text)))
-    except NoHeader as error:
+    except (NoHeader, NotText) as error:
         try:
             return list(_from_obspy(path))
         except InputError:

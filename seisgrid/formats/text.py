@@ -17,6 +17,10 @@ _MARKS = (
 _BEYOND_COMMENTS = re.compile(rb"(?:\A|[\r\n])(?![ \t]*#)[^\r\n\x80-\xff]*+[\x80-\xff]")
 
 
+class NotText(InputError):
+    """The file is binary, or in an encoding that is not read."""
+
+
 def read_text(path: Path, largest_bytes: int) -> str:
     """The file's text, with every line ending as a newline."""
     raw = bytearray()
@@ -35,7 +39,7 @@ def read_text(path: Path, largest_bytes: int) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file, or its encoding is damaged or unknown. Save it as UTF-8 text.")
+        raise NotText(f"{path}: is not a text file, or its encoding is damaged or unknown. Save it as UTF-8 text.")
     # CR CR LF is what Windows makes of a CRLF written in text mode.
     for ending in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(ending, "\n")

@@ -1,10 +1,10 @@
 """The keys of a `network` job file, and their checks."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from seisgrid.formats.geography import DEPTHS, LatitudeRange, LongitudeRange, Place, SweptLatitudes, SweptLongitudes
+from seisgrid.formats.geography import LatitudeRange, LongitudeRange, Place, SweptLatitudes, SweptLongitudes
 from seisgrid.formats.settings import Section, Swept, Texts
 from seisgrid.formats.stations import LengthUnit
 from seisgrid.location.job import VelocitySection
@@ -16,7 +16,7 @@ MOST_DESIGN_SOURCES = 50_000
 class SourcesSection(Section):
     latitude: SweptLatitudes | None = None
     longitude: SweptLongitudes | None = None
-    depth: Annotated[Swept, DEPTHS] | None = None
+    depth: Swept | None = None
     file: str | None = None
     magnitude: float | None = None
 
@@ -25,6 +25,8 @@ class SourcesSection(Section):
         grid = (self.latitude, self.longitude, self.depth)
         if any(grid[:2]) if self.file else not all(grid):
             raise ValueError("give `latitude`, `longitude` and `depth`, or else a `file`")
+        if not all(-9 <= depth <= 800 for depth in self.depth or ()):
+            raise ValueError("depth is in km, down from sea level, and must lie between −9 and 800")
         count = len(self.latitude or ()) * len(self.longitude or ()) * len(self.depth or ())
         if count > MOST_SOURCES:
             raise ValueError(f"it has {count:,} sources, and the limit is {MOST_SOURCES:,}. Take longer steps")

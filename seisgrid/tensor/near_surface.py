@@ -58,10 +58,10 @@ def _read_gather(
             traces += read_stream(path)
         except UnusableRecord as reason:
             raise document.error("near_surface.gather", f"{path.name} is {reason}") from None
-    offsets = [trace.stats.get("sac", {}).get("dist") for trace in traces]
+    offsets = [trace.stats.get("sac", {}).get("dist", np.nan) for trace in traces]
     if section.offsets_m:
         offsets = [offset / 1000 for offset in section.offsets_m]
-    if None in offsets or len(offsets) != len(traces):
+    if not np.isfinite(offsets).all() or len(offsets) != len(traces):
         problem = f"give one offset for each of the gather's {len(traces)} traces, which must run from near to far"
         raise document.error("near_surface.offsets_m", problem)
     if any(trace.stats.sampling_rate < 2 * frequencies[-1] or not np.isfinite(trace.data).all() for trace in traces):

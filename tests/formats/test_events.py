@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 from obspy import UTCDateTime
 from obspy.core import event
@@ -47,3 +49,10 @@ def test_an_event_from_two_agencies_counts_once_and_another_in_its_second_stays(
     events, set_aside = read_events([path, path])
     assert [event.latitude for event in events] == [-17.25, 40]
     assert [each.name for each in set_aside] == ["2020-09-13T12:26:41, again"]
+
+
+def test_a_compressed_catalogue(tmp_path):
+    origin = event.Origin(time=UTCDateTime(EVENT.time), latitude=-17.25, longitude=178.5, depth=560e3)
+    with gzip.open(tmp_path / "events.xml.gz", "wb") as packed:
+        event.Catalog([event.Event(origins=[origin])]).write(packed, "QUAKEML")
+    assert read_events([tmp_path / "events.xml.gz"])[0] == [EVENT]

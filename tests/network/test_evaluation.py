@@ -156,3 +156,8 @@ def test_sources_across_the_date_line_and_too_few_stations_to_detect(tmp_path):
     summary = solve(table | {"detection": {"noise": 1, "min_stations": 5}})
     assert summary["sources"] == 3
     assert summary["warnings"] == ["Nothing is detected, as the network is smaller than min_stations = 5."]
+
+
+def test_a_source_above_any_ground_is_refused(tmp_path):
+    with pytest.raises(seisgrid.InputError, match="between −9 and 800"):
+        solve(network_job(tmp_path, [(0.1, 0)], sources={"latitude": 0, "longitude": 0, "depth": -9.5}))

@@ -85,6 +85,13 @@ def test_near_surface_layers_from_a_gather_on_file(tmp_path, keys):
     assert layers[0, 2] == pytest.approx(0.2, rel=0.05)
 
 
+def test_a_gather_whose_offset_is_not_a_number_is_refused(tmp_path):
+    for number in range(8):
+        write_trace(tmp_path / f"{number}.sac", np.arange(50), 0, 0.005, "G", "DPZ", dist=number / 100 or np.nan)
+    with pytest.raises(InputError, match="give one offset for each"):
+        prepare(tensor_job(near_surface={"gather": tmp_path, "depth": 0.012, "band": [10, 60]}))
+
+
 def test_the_rayleigh_wave_of_a_poisson_solid():
     layers = np.array([[0.01, np.sqrt(3), 1, 2], [0, np.sqrt(3), 1, 2]])
     assert rayleigh_curve(layers, np.array([5.0, 50])) == pytest.approx(np.sqrt(2 - 2 / np.sqrt(3)), rel=1e-4)
