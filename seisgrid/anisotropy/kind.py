@@ -12,6 +12,7 @@ from seisgrid.anisotropy.observed import Failure, Observations
 from seisgrid.batch.kinds import Block, Identity, Outputs, Workload
 from seisgrid.errors import RunError
 from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.receiver_function_tables import file_of, listed_rows
 from seisgrid.formats.settings import Document
 
 _FILE_KEYS = ("records.waveforms", "records.stations", "records.events", "rf.files", "stations.crusts")
@@ -21,9 +22,7 @@ def identify(document: Document) -> Identity:
     job = document.checked(Job)
     identity = Identity.of(document, job, _FILE_KEYS, ignored=["analysis"])
     if job.rf and job.rf.convention == "table":
-        from seisgrid.formats.receiver_functions import listed_files
-
-        listed = listed_files(identity.files["rf.files"])
+        listed = [file_of(row) for row in listed_rows(identity.files["rf.files"])]
         return Identity(identity.settings, {**identity.files, "listed": listed})
     return identity
 

@@ -1,6 +1,5 @@
 """Receiver functions made by other programs. Their headers conflict, so the caller names the maker."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,8 +11,9 @@ import numpy as np
 import obspy
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.receiver_function_tables import file_of, listed_rows
 from seisgrid.formats.recordings import SetAside, UnusableRecord
-from seisgrid.formats.tables import Row, read_table
+from seisgrid.formats.tables import Row
 from seisgrid.formats.times import time_label
 from seisgrid.formats.traces import read_stream, trace_codes
 
@@ -37,18 +37,6 @@ _MAKERS = {
     "rf": _SacHeaders("user1", _KM_PER_DEGREE, None, "user0", onset_is_zero=False, unit_area=False),
     "seispy": _SacHeaders("user0", 1.0, "user1", None, onset_is_zero=True, unit_area=True),
     "ears": _SacHeaders("user2", 1.0, "user1", None, onset_is_zero=False, unit_area=True),
-}
-_TABLE_COLUMNS = {
-    "file": ("path", "filename"),
-    "component": ("comp", "channel"),
-    "back_azimuth": ("baz",),
-    "slowness": ("p", "rayp", "ray parameter", "slowness (s/km)", "slowness (s/deg)"),
-    "onset": ("onset_s",),
-    "event": ("event_id",),
-    "station": ("sta",),
-    "gauss": ("gaussian",),
-    "inclination": ("incidence",),
-    "distance": ("gcarc",),
 }
 
 
@@ -80,7 +68,7 @@ def read_receiver_functions(paths: Sequence[Path], convention: Convention) -> tu
     traces: list[ReadyTrace] = []
     set_aside = []
     if convention == "table":
-        return [_from_row(row) for row in _rows(paths)], []
+        return [_from_row(row) for row in listed_rows(paths)], []
     for path in paths:
         try:
             is_hdf5 = convention == "rf" and h5py.is_hdf5(path)
@@ -88,23 +76,6 @@ def read_receiver_functions(paths: Sequence[Path], convention: Convention) -> tu
         except UnusableRecord as reason:
             set_aside.append(SetAside(path.name, str(reason)))
     return traces, set_aside
-
-
-def listed_files(tables: Sequence[Path]) -> list[Path]:
-    """The waveform files that tables of the convention `table` name."""
-    return [_file_of(row) for row in _rows(tables)]
-
-
-def _rows(tables: Sequence[Path]) -> Iterator[Row]:
-    required = ("file", "component", "back_azimuth", "slowness", "onset")
-    return (row for path in tables for row in read_table(path, _TABLE_COLUMNS, required))
-
-
-def _file_of(row: Row) -> Path:
-    path = row.table.path.parent / row.text("file").replace("\\", "/")
-    if not os.path.isfile(path):  # noqa: PTH113 (pathlib raises for a name that is too long)
-        raise row.error(f"there is no file {row.text('file')[:200]!r}. Paths are relative to this table")
-    return path
 
 
 def _read_one(path: Path) -> obspy.Trace:
@@ -183,7 +154,7 @@ def _from_attributes(stats: dict[str, Any], samples: Floats) -> ReadyTrace:
 def _from_row(row: Row) -> ReadyTrace:
     """`onset` is the seconds from the first sample to P."""
     try:
-        trace = _read_one(_file_of(row))
+        trace = _read_one(file_of(row))
     except UnusableRecord as reason:
         raise row.error(f"{row.text('file')!r}: {reason}") from None
     component = row.text("component").upper()

@@ -9,6 +9,7 @@ from typing import Any
 from seisgrid.errors import InputError
 from seisgrid.formats.metadata import epoch_of, read_inventory
 from seisgrid.formats.stations import StationMatcher, read_epochs
+from seisgrid.formats.times import seconds_outside
 from seisgrid.formats.traces import TraceEntry
 
 _NOMINAL_ORIENTATIONS = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
@@ -74,7 +75,7 @@ def _channel_sensor(channel: Any) -> Sensor:
 def coordinates(entries: Sequence[TraceEntry], sensors: Sequence[Sensor], time: float) -> tuple[float, float] | None:
     """Latitude and longitude from the epoch nearest to that time, else from SAC headers."""
     if sensors:
-        nearest = min(sensors, key=lambda sensor: max(sensor.start - time, time - sensor.end, 0))
+        nearest = min(sensors, key=lambda sensor: seconds_outside(sensor.start, sensor.end, time))
         return nearest.latitude, nearest.longitude
     located = next((entry for entry in entries if entry.has("stla", "stlo")), None)
     return None if located is None else (float(located.sac["stla"]), float(located.sac["stlo"]))

@@ -113,3 +113,8 @@ def times_in(table: Table, order: DateOrder | None = None) -> list[float]:
 def time_label(time: float) -> str:
     """To the second. A damaged header may hold any number."""
     return iso_time(time)[:19] if abs(time) < 1e10 else f"the impossible time {time:.3g}"
+
+
+def seconds_outside(start: float, end: float, time: float) -> float:
+    """How far a time is from an epoch; 0 within it."""
+    return max(start - time, time - end, 0)

@@ -9,6 +9,7 @@ import numpy as np
 from seisgrid.formats.geography import LocalFrame
 from seisgrid.formats.picks import Pick
 from seisgrid.formats.stations import Station, StationMatcher
+from seisgrid.formats.times import seconds_outside
 from seisgrid.location.job import Job
 
 UNKNOWN_STATION = "the station is not in the list"
@@ -52,7 +53,7 @@ class Screen:
         epochs = self._epochs[number]
         if len(epochs) == 1 or not has_time:
             return epochs[0][1]
-        return min(epochs, key=lambda each: max(each[0].start - pick.time, pick.time - each[0].end, 0))[1]
+        return min(epochs, key=lambda each: seconds_outside(each[0].start, each[0].end, pick.time))[1]
 
     def __call__(self, picks: Sequence[Pick], has_times: bool) -> list[Screened]:
         screened = [self._alone(pick, self._station_of(pick, has_times)) for pick in picks]

@@ -44,8 +44,8 @@ def gather_tasks(document: Document, job: Job, files: Files, codes: Sequence[str
             yield Task("event", event.name, event.picks, tests=job.tests, model=job.model)
     for path in files.get("tasks", ()):
         yield _from_language(path, job)
+    matcher = StationMatcher(codes)
     for number, reverse in enumerate(job.reverse, 1):
-        matcher = StationMatcher(codes)
         for code in (code for code in reverse.stations or () if matcher.find(code) is None):
             raise document.error(
                 f"reverse[{number}].stations", f"{code!r} is not in the list. {nearest_hint(code, codes)}"

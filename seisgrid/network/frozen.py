@@ -124,6 +124,11 @@ class Study:
         return len(self.design.counts) if self.design else 0
 
     @property
+    def terms(self) -> Floats:
+        """Of the existing stations and of the design's sites."""
+        return np.concatenate([self.stations.terms, self.design.sites.terms if self.design else []])
+
+    @property
     def chunks(self) -> list[slice]:
         return [
             slice(first, first + SOURCES_PER_UNIT) for first in range(0, len(self.sources.depths), SOURCES_PER_UNIT)

@@ -58,8 +58,7 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
             design, sites = planning.plan_design(job, files, study, listed, sites, has_rays)
             gradients = _gradients(space, stations + design.sites) if has_rays else None
         study = replace(study, design=replace(design, gradients=gradients))
-    terms = np.concatenate([stations.terms, study.design.sites.terms if study.design else []])
-    if job.sources.magnitude is not None and np.isnan(terms).any():
+    if job.sources.magnitude is not None and np.isnan(study.terms).any():
         problem = "needs to know what the stations detect. Give a noise_nm column, or detection.noise"
         raise document.error("sources.magnitude", problem)
     freeze(frozen, "study", study)

@@ -98,8 +98,7 @@ def cautions(study: Study, summary: dict[str, Any]) -> list[str]:
             "No design gives any source a finite criterion, so the new stations' places mean nothing. Add "
             f"more stations, or {remedy}."
         )
-    terms = np.concatenate([study.stations.terms, study.design.sites.terms if study.design else []])
-    if np.isfinite(terms).any() and summary["network"]["stations"] < study.setting.min_stations:
+    if np.isfinite(study.terms).any() and summary["network"]["stations"] < study.setting.min_stations:
         found.append(
             f"Nothing is detected, as the network is smaller than min_stations = {study.setting.min_stations}."
         )

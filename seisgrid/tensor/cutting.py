@@ -78,7 +78,7 @@ def joined_channels(pieces: Sequence[tuple[TraceEntry, obspy.Trace]]) -> Channel
         trace.data, trace.stats.calib = np.asarray(trace.data, float), 1.0
         instruments[entry.channel[:-1]][entry.channel].append(trace)
     entries, joined = {entry.channel: entry for entry, _ in pieces}, {}
-    for channel, stream in max((instruments[name] for name in sorted(instruments)), key=len, default={}).items():
+    for channel, stream in max((instruments[name] for name in sorted(instruments)), key=len).items():
         rate = max(stream, key=len).stats.sampling_rate
         joined[channel] = entries[channel], stream.select(sampling_rate=rate).merge()[0]
     return joined

@@ -40,11 +40,11 @@ def read_records(document: Document, job: Job, section: RecordsSection, files: F
     sampling, sensors = sampling_of(job, rate), Sensors(files.get("records.stations", []))
     rows = []
     for code, members in by_station.items():
-        name = code.lstrip(".")
+        name, epochs = code.lstrip("."), sensors.of(code)
         try:
-            distance, azimuth, outwards = _geometry(origin, members, sensors.of(code))
+            distance, azimuth, outwards = _geometry(origin, members, epochs)
             cutter = Cutter(job, time + delays.get(code, 0.0), fitted_times(sampling), rate)
-            traces, faults = cutter.cut(channels.get(code, {}), sensors.of(code), outwards)
+            traces, faults = cutter.cut(channels.get(code, {}), epochs, outwards)
         except UnusableRecord as fault:
             notes.append(f"{name} is left out: {fault}.")
             continue
