@@ -53,6 +53,7 @@ _COLUMNS = {
 }
 _SOURCE_LINE = re.compile(r"^[ \t]*(GTSRCE|LOCSRCE)\s", re.MULTILINE)
 MOST_EPOCHS = 1000
+UNKNOWN_STATION = "the station is not in the list"
 # Epochs that are given in whole days may share the day of the move.
 _MOVING_SECONDS = 86400
 # No place on Earth is 9 km high, so a greater number is in metres.
@@ -66,7 +67,8 @@ _UNKNOWN_HEIGHTS = (-12345, -9999)
 class Station:
     """`elevation` is the sensor's, in km above sea level, or None if the file has none.
 
-    It stood there from `start` to `end`, in POSIX seconds.
+    It stood there from `start` to `end`, in POSIX seconds. A list in a local or projected frame gives `grid`, the
+    easting and northing in km, and NaN for the degrees. `location` and `channel` tell a station's sensors apart.
     """
 
     code: str
@@ -76,11 +78,39 @@ class Station:
     values: Mapping[str, float] = field(default_factory=dict)
     start: float = -math.inf
     end: float = math.inf
+    grid: tuple[float, float] | None = None
+    location: str = ""
+    channel: str = ""
 
     def is_at(self, other: "Station") -> bool:
         """Within about 20 m."""
         apart = abs(self.latitude - other.latitude) + abs((self.longitude - other.longitude + 180) % 360 - 180)
         return apart <= 2e-4 and abs((self.elevation or 0) - (other.elevation or 0)) <= 0.02
+
+
+@dataclass(frozen=True)
+class SensorList:
+    """The epochs of each sensor, the latest first, by its label. `remarks` say what was assumed or ignored."""
+
+    epochs: dict[str, list[Station]]
+    remarks: list[str] = field(default_factory=list)
+
+
+def read_sensors(
+    paths: Sequence[Path], unit: LengthUnit | None = None, extra: Columns | None = None, grid_unit: str | None = None
+) -> SensorList:
+    """`grid_unit` is that of x, y and z where their headings name none."""
+    return SensorList(read_epochs(paths, unit, extra))
+
+
+class SensorMatcher:
+    def __init__(self, epochs: Mapping[str, Sequence[Station]]) -> None:
+        self._matcher = StationMatcher(list(epochs))
+
+    def find(self, station: str, location: str = "", channel: str = "") -> int | str:
+        """The sensor's place in the list, or else why there is none."""
+        found = self._matcher.find(station)
+        return UNKNOWN_STATION if found is None else found
 
 
 def read_epochs(

@@ -4,7 +4,7 @@ import itertools
 import re
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,10 @@ class LayerTable:
 
     tops: Floats
     values: dict[str, Floats]
+    gradients: dict[str, Floats] = field(default_factory=dict)
+    moho: float | None = None
+    conrad: float | None = None
+    remarks: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ class NodeGrid:
     z: Floats
     vp: Floats
     vs: Floats | None = None
+    azimuths: tuple[float, float] = (90.0, 0.0)
+    origin: tuple[float, float] | None = None
+    remarks: list[str] = field(default_factory=list)
 
 
 def read_layers(path: Path) -> LayerTable:

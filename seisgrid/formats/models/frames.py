@@ -1,0 +1,158 @@
+"""How a job gives its places: in degrees, in a mine's own grid, or in a map projection."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError
+
+from seisgrid.arrays import Floats
+from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.text.settings import Section
+
+EARTH_RADIUS = 6371.0
+KM_PER_UNIT = {"km": 1.0, "m": 1e-3, "mm": 1e-6}
+FrameUnit = Literal["km", "m", "mm"]
+
+
+class FrameSection(Section):
+    """With a `unit`, places are x east, y north and z up. `epsg` names the projection of every x and y."""
+
+    unit: FrameUnit | None = None
+    epsg: int | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _check_projection(self) -> Self:
+        if self.epsg:
+            try:
+                system = CRS.from_epsg(self.epsg)
+            except CRSError:
+                raise ValueError(f"epsg = {self.epsg} is not a known code") from None
+            if not system.is_projected:
+                raise ValueError(f"epsg = {self.epsg} is {system.name}, not a projection. Leave it out for degrees")
+        return self
+
+
+@cache
+def _projection(epsg: int) -> tuple[Transformer, float]:
+    """From the projection to WGS84, and the km in its own unit, which may be a foot."""
+    system = CRS.from_epsg(epsg)
+    return Transformer.from_crs(system, 4326, always_xy=True), system.axis_info[0].unit_conversion_factor / 1000
+
+
+def unprojected(epsg: int, grid_km: ArrayLike) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes of eastings and northings in km, along the last axis."""
+    transformer, km = _projection(epsg)
+    grid = np.asarray(grid_km, float)
+    longitudes, latitudes = transformer.transform(*(grid.reshape(-1, 2).T / km).tolist())
+    return np.reshape(latitudes, grid.shape[:-1]), np.reshape(longitudes, grid.shape[:-1])
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Turns a job's places into the kernels' points (x east, y north, z down, in km) and back.
+
+    A place is (latitude, longitude, depth in km), or with a `unit` (x, y, z up) in that unit. Points are about the
+    centre in degrees, except in a mine's own grid, which has no place on Earth and keeps its origin. If
+    `is_flattened`, their z is that of the Earth-flattening transformation.
+    """
+
+    latitude: float = 0.0
+    longitude: float = 0.0
+    unit: str = ""
+    epsg: int = 0
+    is_flattened: bool = False
+
+    @classmethod
+    def about(cls, section: FrameSection, first: float, second: float) -> "Frame":
+        """Centred on a place's first two coordinates."""
+        if section.unit and not section.epsg:
+            return cls(unit=section.unit)
+        if section.unit and section.epsg:
+            first, second = map(float, unprojected(section.epsg, np.array([first, second]) * KM_PER_UNIT[section.unit]))
+            if not np.isfinite(first + second):
+                raise ValueError(f"x and y lie outside the projection epsg = {section.epsg}")
+        return cls(first, second, section.unit or "", section.epsg or 0)
+
+    @property
+    def is_on_earth(self) -> bool:
+        return bool(self.epsg or not self.unit)
+
+    @property
+    def length_unit(self) -> str:
+        return self.unit or "km"
+
+    @property
+    def km_per_unit(self) -> float:
+        return KM_PER_UNIT[self.length_unit]
+
+    @cached_property
+    def _flat(self) -> LocalFrame:
+        return LocalFrame(self.latitude, self.longitude)
+
+    def from_degrees(self, latitudes: ArrayLike, longitudes: ArrayLike) -> Floats:
+        """(x, y) along a new last axis."""
+        return self._flat.to_local(latitudes, longitudes)
+
+    def to_degrees(self, points: Floats) -> tuple[Floats, Floats]:
+        return self._flat.to_geographic(points)
+
+    def from_grid(self, grid_km: ArrayLike) -> Floats:
+        """(x, y) of eastings and northings in km. A projection's scale and convergence are taken out."""
+        return self.from_degrees(*unprojected(self.epsg, grid_km)) if self.epsg else np.array(grid_km, float)
+
+    def to_grid(self, points: Floats) -> Floats:
+        """Eastings and northings in km, for rows of points."""
+        if not self.epsg:
+            return points[:, :2].copy()
+        transformer, km = _projection(self.epsg)
+        latitudes, longitudes = self.to_degrees(points)
+        grid = transformer.transform(longitudes.tolist(), latitudes.tolist(), direction="INVERSE")
+        return np.where(np.isfinite(points[:, :2]), km * np.reshape(grid, (2, -1)).T, np.nan)
+
+    def from_depths(self, depths: ArrayLike) -> Floats:
+        """z of depths in km."""
+        km = np.asarray(depths, float)
+        return -EARTH_RADIUS * np.log1p(-km / EARTH_RADIUS) if self.is_flattened else km
+
+    def to_depths(self, z: ArrayLike) -> Floats:
+        km = np.asarray(z, float)
+        return -EARTH_RADIUS * np.expm1(-km / EARTH_RADIUS) if self.is_flattened else km
+
+    def depths_of(self, levels: ArrayLike) -> Floats:
+        """Depths in km of places' third coordinates."""
+        return np.asarray(levels, float) * (-self.km_per_unit if self.unit else 1.0)
+
+    def to_flat(self, pairs: ArrayLike) -> Floats:
+        """(x, y) of places' first two coordinates, along the last axis."""
+        given = np.asarray(pairs, float)
+        if self.unit:
+            return self.from_grid(given * self.km_per_unit)
+        return self.from_degrees(given[..., 0], given[..., 1])
+
+    def to_points(self, places: ArrayLike) -> Floats:
+        rows = np.reshape(np.asarray(places, float), (-1, 3))
+        return np.column_stack([self.to_flat(rows[:, :2]), self.from_depths(self.depths_of(rows[:, 2]))])
+
+    def to_places(self, points: Floats) -> Floats:
+        depths = self.to_depths(points[:, 2])
+        if self.unit:
+            return np.column_stack([self.to_grid(points), -depths]) / self.km_per_unit
+        return np.column_stack([*self.to_degrees(points), depths])
+
+    def columns(self, points: ArrayLike, prefix: str = "") -> dict[str, list[float]]:
+        """For a table: lat, lon and depth_km for a frame on Earth, and x_m, y_m and z_m or the like for a grid."""
+        rows = np.reshape(np.asarray(points, float), (-1, 3))
+        found, depths = {}, self.to_depths(rows[:, 2])
+        if self.is_on_earth:
+            latitudes, longitudes = self.to_degrees(rows)
+            found = {"lat": latitudes.round(8), "lon": longitudes.round(8), "depth_km": depths.round(5)}
+        if self.unit or self.epsg:
+            unit = self.unit or "m"
+            grid = np.column_stack([self.to_grid(rows), -depths]) / KM_PER_UNIT[unit]
+            found |= {f"{axis}_{unit}": each.round(5) for axis, each in zip("xyz", grid.T, strict=True)}
+        return {prefix + name: (values + 0.0).tolist() for name, values in found.items()}
