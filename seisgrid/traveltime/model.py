@@ -1,5 +1,6 @@
 """A velocity model and its graph, as plain arrays. Lengths are in km: x east, y north, z down from sea level."""
 
+import math
 from dataclasses import dataclass
 
 from seisgrid.arrays import Floats, Integers
@@ -7,10 +8,14 @@ from seisgrid.arrays import Floats, Integers
 
 @dataclass(frozen=True)
 class Layers:
-    """Each velocity holds from its top down to the next. The first also holds above."""
+    """Each velocity holds from its top down to the next. The first also holds above.
+
+    It grows with depth by its gradient, in km/s per km. The first and the last layer have none.
+    """
 
     tops: Floats
     velocities: Floats
+    gradients: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -31,12 +36,14 @@ class Nodes:
 class Solid:
     """A body's sides, between contours at `depths`. Those of band k are `triangles[bands[k]:bands[k + 1]]`.
 
-    A triangle is its apex on one contour, then its base on the other.
+    A triangle is its apex on one contour, then its base on the other. If it `is_mesh`, its triangles are any closed
+    shells, and one band.
     """
 
     depths: Floats
     bands: Integers
     triangles: Floats
+    is_mesh: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,12 +65,17 @@ class Ground:
 
 @dataclass(frozen=True)
 class Field:
-    """One wave's velocity: layers or nodes, overridden by bodies, of which a later one wins."""
+    """One wave's velocity: layers or nodes, overridden by bodies, of which a later one wins.
+
+    In layers, rays that can must reach `turns_below`, as Pn does the Moho. With a `radius`, x and y map a sphere.
+    """
 
     layers: Layers | None
     nodes: Nodes | None
     bodies: tuple[Body, ...] = ()
     ground: Ground | None = None
+    turns_below: float = -math.inf
+    radius: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -80,9 +92,11 @@ class Tables:
 
 @dataclass(frozen=True)
 class Region:
-    """Where hypocentres may lie. `mesh` (v, u, 2) gives x and y on an even mesh of latitude and longitude.
+    """Where hypocentres may lie. `mesh` (v, u, 2) gives x and y on an even mesh across it.
 
-    `vertices` are those of the graph that the search starts from, and `places` their (u, v) from 0 to 1.
+    `vertices` are those of the graph that the search starts from, and `places` their (u, v) from 0 to 1. With no
+    topography, the ground of `sky` is the level above which there is probably air. There is none if the sensors seem
+    to be `underground`.
     """
 
     mesh: Floats
@@ -90,3 +104,5 @@ class Region:
     bottom: float
     vertices: Integers
     places: Floats
+    sky: Field | None = None
+    underground: bool = False

@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from seisgrid.traveltime.boxes import box_tree
+
 cimport cython
-from libc.math cimport INFINITY, atan, copysign, fabs, hypot, log, sqrt
+from libc.math cimport INFINITY, NAN, asin, atan, copysign, cos, fabs, hypot, log, log1p, sin, sqrt
 from libc.stdint cimport int32_t
-from libc.stdlib cimport free, malloc, qsort
+from libc.stdlib cimport abs, free, malloc, qsort
 from libc.string cimport memcpy, memmove, memset
 
 include "medium.pxi"
 include "bending.pxi"
+include "graded.pxi"
 include "detours.pxi"
+include "terrain.pxi"
 include "graph.pxi"
+include "tracer.pxi"
+include "descent.pxi"
 include "search.pxi"

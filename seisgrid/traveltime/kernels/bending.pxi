@@ -2,8 +2,7 @@
 
 cdef enum:
     # A ray has a point at each interface, going down and coming up.
-    MOST_LAYERS = 128
-    MOST_POINTS = 260
+    MOST_POINTS = 2 * MOST_LAYERS + 60
 
 cdef struct Ray:
     # From the source of a table to the hypocentre. `gradient` is of the time, with respect to that end.
@@ -40,24 +39,30 @@ cdef void add_thicknesses(Medium medium, double one, double other, double* thick
 cdef void add_leg(Medium medium, Ray* ray, Point heading, double p, double depth) noexcept nogil:
     """Extends the ray to a depth, with a point at each interface."""
     cdef Point here = ray.points[ray.count - 1]
-    cdef Py_ssize_t layer
     cdef double z, s
     while here.z != depth:
-        layer = medium.layer_at(here.z)
-        if depth > here.z:
-            z = min(depth, medium.tops[layer + 1]) if layer + 1 < medium.tops.shape[0] else depth
-        else:
-            layer -= layer > 0 and medium.tops[layer] == here.z
-            z = max(depth, medium.tops[layer]) if layer else depth
-        s = medium.slownesses[layer]
+        s = medium.slownesses[medium.layer_towards(here.z, depth, &z)]
         here = moved(here, heading, fabs(z - here.z) * p / sqrt(max((s - p) * (s + p), 1e-300)))
         here.z = z
         ray.points[ray.count] = here
         ray.count += 1
 
 
-cdef void layered_ray(Medium medium, Point start, Point end, Ray* ray) noexcept nogil:
+cdef void join_legs(Ray* ray, const Ray* back, double offset) noexcept nogil:
+    """Both legs were built towards the turning depth; what lies between them runs along it."""
+    cdef int n
+    if ray.count > 1 and distance(ray.points[ray.count - 1], back.points[back.count - 1]) < 1e-6 * offset + 1e-12:
+        ray.count -= 1
+    for n in range(back.count):
+        ray.points[ray.count + n] = back.points[back.count - 1 - n]
+    ray.count += back.count
+
+
+cdef void layered_ray(Medium medium, Point start, Point end, Ray* ray, bint wants_path) noexcept nogil:
     """The earliest of the direct wave and the head waves along interfaces below or above both ends."""
+    if medium.is_graded:
+        graded_ray(medium, start, end, ray, wants_path)
+        return
     cdef double thicknesses[MOST_LAYERS]
     cdef Py_ssize_t n, layers = medium.tops.shape[0], layer
     cdef double offset = hypot(end.x - start.x, end.y - start.y), fastest = INFINITY
@@ -96,22 +101,18 @@ cdef void layered_ray(Medium medium, Point start, Point end, Ray* ray) noexcept 
             if candidate < ray.time:
                 ray.time, p, turn = candidate, medium.slownesses[layer], z
 
-    # Both legs are built towards the turning depth; what lies between them runs along it.
-    cdef Ray back
-    ray.count = back.count = 1
-    ray.points[0], back.points[0] = start, end
-    add_leg(medium, ray, heading, p, turn)
-    add_leg(medium, &back, heading, -p, turn)
-    if turn == end.z and ray.count > 1 and distance(ray.points[ray.count - 1], end) < 1e-6 * offset + 1e-12:
-        ray.count -= 1
-    for n in range(back.count):
-        ray.points[ray.count + n] = back.points[back.count - 1 - n]
-    ray.count += back.count
-    z = ray.points[ray.count - 2].z
-    fastest = medium.slownesses[medium.layer_at((z + end.z) / 2)]
-    ray.gradient = moved(Point(0, 0, 0), heading, p)
+    z = start.z if turn == end.z else turn
+    fastest = medium.slownesses[medium.layer_towards(end.z, z, &reach)]
+    ray.gradient, ray.count = moved(Point(0, 0, 0), heading, p), 0
     if z != end.z:
         ray.gradient.z = copysign(sqrt(max((fastest - p) * (fastest + p), 0.0)), end.z - z)
+    cdef Ray back
+    if wants_path:
+        ray.count = back.count = 1
+        ray.points[0], back.points[0] = start, end
+        add_leg(medium, ray, heading, p, turn)
+        add_leg(medium, &back, heading, -p, turn)
+        join_legs(ray, &back, offset)
 
 
 cdef double smooth_time(Medium medium, const Point* points, int count, Point* forces, double* tensions) noexcept nogil:

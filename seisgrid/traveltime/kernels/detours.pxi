@@ -12,6 +12,15 @@ cdef double total_time(Medium medium, const Ray* ray) noexcept nogil:
     return total
 
 
+cdef double open_time(Medium medium, const Ray* ray) noexcept nogil:
+    """As if there were no bodies and no air."""
+    cdef double total = 0
+    cdef int n
+    for n in range(ray.count - 1):
+        total += medium.background_time(ray.points[n], ray.points[n + 1])
+    return total
+
+
 cdef void insert_point(Ray* ray, int place, Point point) noexcept nogil:
     memmove(&ray.points[place + 1], &ray.points[place], (ray.count - place) * sizeof(Point))
     ray.points[place] = point
@@ -30,26 +39,31 @@ cdef void drop_idle_points(Medium medium, Ray* ray, double tolerance) noexcept n
             n += 1
 
 
+cdef double distance_to_triangle(Point p, const Point* corners) noexcept nogil:
+    cdef Point edge, normal = unit(cross(minus(corners[1], corners[0]), minus(corners[2], corners[0])))
+    cdef double gap = INFINITY, share = 1
+    cdef int k
+    for k in range(3):
+        edge = minus(corners[(k + 1) % 3], corners[k])
+        share = min(share, dot(cross(edge, minus(p, corners[k])), normal))
+        gap = min(gap, distance(p, moved(corners[k], edge, min(max(dot(minus(p, corners[k]), edge) / dot(edge, edge), 0.0), 1.0))))
+    return fabs(dot(minus(p, corners[0]), normal)) if share >= 0 else gap
+
+
 cdef int sliding_directions(Medium medium, Point p, double reach, Point* directions) noexcept nogil:
     """Along the nearest side and its edges, and along the ground: the only ways on for a point against a wall."""
-    cdef Py_ssize_t n, nearest = -1
+    cdef Py_ssize_t n, body, nearest = -1
     cdef int count = 0, k
-    cdef double least = reach, gap, share, step = medium.ground_step / 4, depth = medium.ground_at(p.x, p.y)
+    cdef double least = reach, gap, step = medium.ground_step / 4, depth = medium.ground_at(p.x, p.y)
     cdef const Point* corners
-    cdef Point edge, low = moved(p, Point(1, 1, 1), -reach), high = moved(p, Point(1, 1, 1), reach), normal
-    for n in range(medium.triangles.shape[0] if medium.bodies else 0):
-        if misses(&medium.triangle_boxes[n, 0], low, high):
-            continue
-        corners = <const Point*> &medium.triangles[n, 0, 0]
-        normal = unit(cross(minus(corners[1], corners[0]), minus(corners[2], corners[0])))
-        gap, share = INFINITY, 1
-        for k in range(3):
-            edge = minus(corners[(k + 1) % 3], corners[k])
-            share = min(share, dot(cross(edge, minus(p, corners[k])), normal))
-            gap = min(gap, distance(p, moved(corners[k], edge, min(max(dot(minus(p, corners[k]), edge) / dot(edge, edge), 0.0), 1.0))))
-        gap = fabs(dot(minus(p, corners[0]), normal)) if share >= 0 else gap
-        if gap < least:
-            least, nearest = gap, n
+    cdef Walk walk
+    for body in range(medium.bodies):
+        medium.start_walk(&walk, body, moved(p, Point(1, 1, 1), -least), moved(p, Point(1, 1, 1), least), False)
+        while (n := medium.next_triangle(&walk)) >= 0:
+            gap = distance_to_triangle(p, <const Point*> &medium.triangles[n, 0, 0])
+            if gap < least:
+                least, nearest = gap, n
+                walk.a, walk.b = moved(p, Point(1, 1, 1), -least), moved(p, Point(1, 1, 1), least)
     if nearest >= 0:
         corners = <const Point*> &medium.triangles[nearest, 0, 0]
         for k in range(3):
@@ -162,7 +176,7 @@ cdef void add_corners(Medium medium, Ray* ray, double tolerance) noexcept nogil:
                 share = min(share, old) if 1e-3 < old < 1 - 1e-3 else share
         if share < 1:
             insert_point(ray, n + 1, between(a, b, share))
-        elif not medium.is_layered and distance(a, b) > distance(points[0], points[ray.count - 1]) / 12:
+        elif (medium.is_graded or not medium.is_layered) and distance(a, b) > distance(points[0], points[ray.count - 1]) / 12:
             n += 1
             insert_point(ray, n, between(a, b, 0.5))
         n += 1

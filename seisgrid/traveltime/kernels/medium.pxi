@@ -7,6 +7,8 @@ cdef struct Point:
 
 cdef enum:
     MOST_CROSSINGS = 256
+    MOST_LAYERS = 160
+    DEEPEST_TREE = 64
 
 
 cdef inline Point between(Point a, Point b, double share) noexcept nogil:
@@ -61,21 +63,67 @@ cdef inline bint misses(const double* box, Point a, Point b) noexcept nogil:
             | (min(a.x, b.x) > box[3]) | (min(a.y, b.y) > box[4]) | (min(a.z, b.z) > box[5]))
 
 
+cdef inline bint passes_by(const double* box, Point a, Point b) noexcept nogil:
+    """Tighter than `misses`, for a long segment: the slab test."""
+    cdef double enters = 0, leaves = 1, one, other, along
+    cdef int k
+    for k in range(3):
+        along = (&b.x)[k] - (&a.x)[k]
+        if along != 0:
+            one, other = (box[k] - (&a.x)[k]) / along, (box[k + 3] - (&a.x)[k]) / along
+            enters, leaves = max(enters, min(one, other)), min(leaves, max(one, other))
+    return enters > leaves + 1e-9
+
+
+cdef struct Walk:
+    # Through the triangles of a body whose boxes meet a segment, or the box that it spans.
+    Py_ssize_t pending[DEEPEST_TREE]
+    int count
+    Py_ssize_t place
+    Py_ssize_t end
+    Point a
+    Point b
+    bint is_segment
+
+
+cdef inline int winding_step(const Point* corners, Point p) noexcept nogil:
+    """±1 if a line eastwards from the point passes through the triangle. An edge counts for one of its two sides."""
+    cdef int k, turns = 0
+    cdef Point one, other
+    for k in range(3):
+        one, other = corners[k], corners[(k + 1) % 3]
+        if one.z <= p.z < other.z:
+            turns += (other.y - one.y) * (p.z - one.z) > (p.y - one.y) * (other.z - one.z)
+        elif other.z <= p.z < one.z:
+            turns -= (one.y - other.y) * (p.z - other.z) > (p.y - other.y) * (one.z - other.z)
+    one = cross(minus(corners[1], corners[0]), minus(corners[2], corners[0]))
+    return turns if dot(one, minus(corners[0], p)) * one.x > 0 else 0
+
+
 @cython.final
 cdef class Medium:
-    cdef bint is_layered, has_ground, has_features, has_solid_bodies
-    cdef const double[::1] tops, slownesses, times_down, node_x, node_y, node_z, body_slownesses, band_depths
+    cdef bint is_layered, is_graded, has_ground, has_features, has_solid_bodies
+    cdef const double[::1] tops, slownesses, speeds, gradients, times_down, node_x, node_y, node_z, body_slownesses, band_depths
     cdef const double[:, :, ::1] velocities, triangles
-    cdef const double[:, ::1] axes, ground, body_boxes, triangle_boxes
-    cdef const Py_ssize_t[::1] body_bands, band_triangles
-    cdef double spacing, ground_x, ground_y, ground_step, lowest_ground
+    cdef const double[:, ::1] axes, ground, body_boxes, triangle_boxes, tree_boxes
+    cdef const Py_ssize_t[::1] body_bands, band_triangles, tree_roots, tree_triangles, is_mesh
+    cdef const Py_ssize_t[:, ::1] tree_links
+    cdef double fastest, turns_below, radius, spacing, ground_x, ground_y, ground_step, lowest_ground
     cdef Py_ssize_t bodies
 
     def __init__(self, field):
         self.is_layered = field.nodes is None
+        self.turns_below, self.radius = field.turns_below, field.radius
         if self.is_layered:
-            self.tops, self.slownesses = field.layers.tops, 1 / field.layers.velocities
-            self.times_down = np.append(0, np.cumsum(np.diff(field.layers.tops) / field.layers.velocities[:len(self.tops) - 1]))
+            layers = field.layers
+            self.tops, self.speeds, self.slownesses = layers.tops, layers.velocities, 1 / layers.velocities
+            self.gradients = np.zeros(len(layers.tops)) if layers.gradients is None else layers.gradients
+            self.is_graded = np.any(self.gradients) or self.turns_below > -INFINITY
+            if len(layers.tops) > MOST_LAYERS or self.gradients[0] or self.gradients[len(layers.tops) - 1]:
+                raise ValueError("there are too many layers, or an outer one has a gradient")
+            inner = range(len(layers.tops) - 1)
+            self.times_down = np.cumsum([0.0] + [self.time_within(n, self.tops[n], self.tops[n + 1]) for n in inner])
+            self.fastest = max([*layers.velocities] + [self.layer_velocity(n, self.tops[n + 1]) for n in inner])
         else:
             nodes = field.nodes
             self.node_x, self.node_y, self.node_z = nodes.x, nodes.y, nodes.z
@@ -99,6 +147,8 @@ cdef class Medium:
             self.body_bands = np.cumsum([0] + [len(solid.depths) for solid in solids], dtype=np.intp)
             self.band_depths = np.concatenate([solid.depths for solid in solids])
             self.band_triangles = np.concatenate([s.bands + n for s, n in zip(solids, starts)]).astype(np.intp)
+            self.is_mesh = np.array([solid.is_mesh for solid in solids], np.intp)
+            self.tree_roots, self.tree_boxes, self.tree_links, self.tree_triangles = box_tree(np.asarray(self.triangle_boxes), starts)
 
     def velocities_at(self, const double[:, ::1] points):
         """0 in a void and in the air."""
@@ -143,6 +193,62 @@ cdef class Medium:
     cdef inline Py_ssize_t layer_at(self, double z) noexcept nogil:
         return interval_of(&self.tops[0], self.tops.shape[0], z)
 
+    cdef inline Py_ssize_t layer_towards(self, double z, double depth, double* leaves) noexcept nogil:
+        """The layer in which a way from `z` to `depth` starts, and where it leaves that or ends."""
+        cdef Py_ssize_t layer = self.layer_at(z)
+        if depth >= z:
+            leaves[0] = min(depth, self.tops[layer + 1]) if layer + 1 < self.tops.shape[0] else depth
+        else:
+            layer -= layer > 0 and self.tops[layer] == z
+            leaves[0] = max(depth, self.tops[layer]) if layer else depth
+        return layer
+
+    cdef inline double layer_velocity(self, Py_ssize_t layer, double z) noexcept nogil:
+        return self.speeds[layer] + self.gradients[layer] * (z - self.tops[layer])
+
+    cdef inline double mean_slowness(self, Py_ssize_t layer, double one, double other) noexcept nogil:
+        if self.gradients[layer] == 0:
+            return self.slownesses[layer]
+        cdef double velocity = self.layer_velocity(layer, one), rise = self.gradients[layer] * (other - one) / velocity
+        return (log1p(rise) / rise if rise else 1) / velocity
+
+    cdef inline double time_within(self, Py_ssize_t layer, double one, double other) noexcept nogil:
+        return (other - one) * self.mean_slowness(layer, one, other)
+
+    cdef inline void start_walk(self, Walk* walk, Py_ssize_t body, Point a, Point b, bint is_segment) noexcept nogil:
+        walk.pending[0], walk.count, walk.place, walk.end = self.tree_roots[body], 1, 0, 0
+        walk.a, walk.b, walk.is_segment = a, b, is_segment
+
+    cdef inline Py_ssize_t next_triangle(self, Walk* walk) noexcept nogil:
+        """−1 when there is no more."""
+        cdef Py_ssize_t node
+        while True:
+            while walk.place < walk.end:
+                node, walk.place = self.tree_triangles[walk.place], walk.place + 1
+                if not misses(&self.triangle_boxes[node, 0], walk.a, walk.b):
+                    return node
+            if not walk.count:
+                return -1
+            walk.count -= 1
+            node = walk.pending[walk.count]
+            if misses(&self.tree_boxes[node, 0], walk.a, walk.b) or (
+                    walk.is_segment and passes_by(&self.tree_boxes[node, 0], walk.a, walk.b)):
+                continue
+            if self.tree_links[node, 0] < 0:
+                walk.place, walk.end = self.tree_links[node, 1], self.tree_links[node, 2]
+            else:
+                walk.pending[walk.count], walk.pending[walk.count + 1] = self.tree_links[node, 0], self.tree_links[node, 0] + 1
+                walk.count += 2
+
+    cdef bint is_in_mesh(self, Py_ssize_t body, Point p) noexcept nogil:
+        cdef Walk walk
+        cdef int winding = 0
+        self.start_walk(&walk, body, p, Point(INFINITY, p.y, p.z), False)
+        cdef Py_ssize_t n
+        while (n := self.next_triangle(&walk)) >= 0:
+            winding += winding_step(<const Point*> &self.triangles[n, 0, 0], p)
+        return winding != 0
+
     cdef double slowness(self, Point p) noexcept nogil:
         cdef Point unused
         if p.z < self.ground_at(p.x, p.y):
@@ -150,7 +256,7 @@ cdef class Medium:
         cdef Py_ssize_t body = self.body_at(p)
         if body >= 0:
             return self.body_slownesses[body]
-        return self.slownesses[self.layer_at(p.z)] if self.is_layered else self.node_slowness(p, &unused)
+        return self.mean_slowness(self.layer_at(p.z), p.z, p.z) if self.is_layered else self.node_slowness(p, &unused)
 
     cdef Py_ssize_t body_at(self, Point p) noexcept nogil:
         """Counts the sides that a line eastwards from the point meets, at the point's depth."""
@@ -161,6 +267,10 @@ cdef class Medium:
         cdef double share
         for body in range(self.bodies - 1, -1, -1):
             if misses(&self.body_boxes[body, 0], p, p):
+                continue
+            if self.is_mesh[body]:
+                if self.is_in_mesh(body, p):
+                    return body
                 continue
             band = self.body_bands[body]
             band += interval_of(&self.band_depths[band], self.body_bands[body + 1] - band - 1, p.z)
@@ -184,9 +294,9 @@ cdef class Medium:
         if self.is_layered:
             upper, lower = self.layer_at(a.z), self.layer_at(b.z)
             if upper == lower:
-                return length * self.slownesses[upper]
-            total = self.times_down[lower] + (b.z - self.tops[lower]) * self.slownesses[lower]
-            total -= self.times_down[upper] + (a.z - self.tops[upper]) * self.slownesses[upper]
+                return length * self.mean_slowness(upper, a.z, b.z)
+            total = self.times_down[lower] + self.time_within(lower, self.tops[lower], b.z)
+            total -= self.times_down[upper] + self.time_within(upper, self.tops[upper], a.z)
             return length * total / (b.z - a.z)
         pieces = min(1 + <Py_ssize_t> (length / (2 * self.spacing)), 24)
         for n in range(pieces):
@@ -218,6 +328,7 @@ cdef class Medium:
         cdef Point along = minus(b, a), edge, other_edge, normal, offset
         cdef const Point* corners
         cdef double determinant, u, v, share
+        cdef Walk walk
         for body in range(self.bodies):
             if misses(&self.body_boxes[body, 0], a, b):
                 continue
@@ -227,9 +338,8 @@ cdef class Medium:
                 if 0 < share < 1 and count < MOST_CROSSINGS:
                     shares[count] = share
                     count += 1
-            for n in range(self.band_triangles[self.body_bands[body]], self.band_triangles[self.body_bands[body + 1] - 1]):
-                if misses(&self.triangle_boxes[n, 0], a, b):
-                    continue
+            self.start_walk(&walk, body, a, b, True)
+            while (n := self.next_triangle(&walk)) >= 0:
                 corners = <const Point*> &self.triangles[n, 0, 0]
                 edge, other_edge, offset = minus(corners[1], corners[0]), minus(corners[2], corners[0]), minus(a, corners[0])
                 normal = cross(along, other_edge)

@@ -2,127 +2,170 @@
 
 cdef enum:
     DEPTH_SLABS = 5
+    MOST_MINIMA = 16
 
-# Under the robust misfit a pick this many errors off has half its weight.
-cdef double HALF_WEIGHT_AT = 3.0
-
-cdef struct Solution:
-    # `place` is (u, v, z): longitude and latitude from 0 to 1 across the region, and depth.
-    double place[3]
-    double origin
-    double cost
-    double scale
-
-
-cdef inline double robust_weight(double residual) noexcept nogil:
-    cdef double square = residual * residual / (HALF_WEIGHT_AT * HALF_WEIGHT_AT)
-    return 1 / (1 + square * square)
-
-
-cdef int by_value(const void* one, const void* other) noexcept nogil:
-    return ((<const double*> one)[0] > (<const double*> other)[0]) - ((<const double*> one)[0] < (<const double*> other)[0])
-
-
-cdef void solve_three(double[3][3] matrix, const double* right, double* answer) noexcept nogil:
-    cdef Point a = Point(matrix[0][0], matrix[0][1], matrix[0][2]), b = Point(matrix[1][0], matrix[1][1], matrix[1][2])
-    cdef Point c = Point(matrix[2][0], matrix[2][1], matrix[2][2]), r = Point(right[0], right[1], right[2])
-    cdef double determinant = dot(a, cross(b, c))
-    answer[0] = dot(r, cross(b, c)) / determinant
-    answer[1] = dot(a, cross(r, c)) / determinant
-    answer[2] = dot(a, cross(b, r)) / determinant
+# A second minimum rivals the best while its χ² is within 9. The truth's is then left out once in 700 at worst.
+cdef double RIVAL_COST = 4.5
 
 
 @cython.final
-cdef class Locator:
-    """Not re-entrant. A pick names its source and its wave: 0 for P, 1 for S."""
-
-    cdef Tracer p_tracer, s_tracer
-    cdef const double[:, :, ::1] mesh
-    cdef const double[:, ::1] places
-    cdef const Py_ssize_t[::1] starts, sources, waves
-    cdef const double[::1] times, errors
-    cdef double lower[3]
-    cdef double upper[3]
-    cdef double extent[3]
-    cdef bint robust
-    cdef Py_ssize_t count
-    cdef Arrival* arrivals
-    cdef Neighbourhood near
-    cdef double[::1] lateness, scratch, start_depths
-    cdef double[:, ::1] gradients
+cdef class Locator(Descent):
+    cdef const double[:, ::1] places, vertices
+    cdef const Py_ssize_t[::1] starts
+    cdef double[::1] start_depths
     cdef float[:, ::1] sums
-    cdef object coarse
+    cdef object coarse, coarse_rows
+    cdef Medium sky
+    cdef Solution minima[MOST_MINIMA]
+    cdef int found, best
     cdef Solution last
 
-    def __init__(self, Tracer p_tracer, Tracer s_tracer, region, bint robust):
-        self.p_tracer, self.s_tracer, self.robust = p_tracer, s_tracer, robust
-        self.mesh, self.places, self.starts = region.mesh, region.places, region.vertices.astype(np.intp)
-        self.start_depths = np.asarray(p_tracer.vertices)[region.vertices, 2]
-        self.lower, self.upper = [0, 0, region.top], [1, 1, region.bottom]
-        middle = len(region.mesh) // 2
-        widths = [np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in (region.mesh[middle], region.mesh[:, middle])]
-        self.extent = [*widths, 1]
-        self.coarse = [np.ascontiguousarray(np.asarray(each.times)[:, region.vertices]) for each in (p_tracer, s_tracer)]
+    def __init__(self, Phases phases, region, bint robust):
+        Descent.__init__(self, phases, region, robust)
+        cdef Tracer tracer = phases.tracers[0]
+        self.places, self.starts, self.vertices = region.places, region.vertices.astype(np.intp), tracer.vertices
+        self.start_depths = np.asarray(self.vertices)[region.vertices, 2]
+        self.sky = None if region.sky is None else Medium(region.sky)
         self.sums = np.empty((4, len(region.vertices)), np.float32)
+        tables, rows = [], []
+        for tracer in phases.tracers:
+            own = np.asarray(tracer.rows)
+            rows.append(np.where(own < 0, -1, own + sum(map(len, tables))))
+            tables.append(np.asarray(tracer.times)[:, region.vertices])
+        self.coarse, self.coarse_rows = np.ascontiguousarray(np.concatenate(tables)), np.array(rows, np.intp)
 
-    def __dealloc__(self):
-        free(self.arrivals)
+    def locate(self, const double[::1] times, bint near_last=False, start=None):
+        """The point, (u, v), origin time, residuals, gradients, weights and a rival point; None if no ray arrives.
 
-    def set_picks(self, sources, waves, errors):
-        self.sources, self.waves, self.errors = sources.astype(np.intp), waves.astype(np.intp), errors
-        self.count = len(errors)
-        cdef Py_ssize_t source
-        for source, wave in zip(sources, waves, strict=True):
-            if (self.s_tracer if wave else self.p_tracer).rows[source] < 0:
-                raise ValueError(f"source {source} has no table")
-        free(self.arrivals)
-        self.arrivals = <Arrival*> malloc(self.count * sizeof(Arrival))
-        if not self.arrivals:
-            raise MemoryError
-        self.lateness, self.scratch, self.gradients = np.empty(self.count), np.empty(self.count), np.empty((self.count, 3))
-
-    def locate(self, const double[::1] times, bint near_last=False):
-        """The point, (u, v), origin time, residuals, gradients, weights and scale of the errors; None if no ray arrives.
-
-        `near_last` searches only the basin of the last full search.
+        `near_last` searches only the basin of the last full search. A point to `start` from replaces the graph.
         """
-        cdef Solution best, other
-        cdef Py_ssize_t start
+        cdef Solution best
         cdef double slopes[3][3]
         if len(times) != self.count:
             raise ValueError("there must be one time for each pick")
-        self.times = times
+        self.times, self.found = times, 0
         if near_last:
-            best = self.last
-            self.descend(&best, NULL)
+            self.try_from(self.last)
         else:
-            best.cost = INFINITY
-            for start in self.basins():
-                other.place = [self.places[start, 0], self.places[start, 1], self.start_depths[start]]
-                self.forget_rays()
-                self.descend(&other, &best if best.cost < INFINITY else NULL)
-                # Each has its own scale of errors, which costs what it would in a likelihood.
-                if best.cost == INFINITY or other.cost + self.count * log(other.scale) < best.cost + self.count * log(best.scale):
-                    best = other
-            self.last = best
-        if best.cost == INFINITY:
+            self.search(start)
+        if not self.found:
             return None
-        cdef Point point = self.point_at(best.place, slopes)
-        if not self.trace_all(point):
+        best = self.minima[self.best]
+        if not near_last:
+            self.last = best
+        if not self.trace_all(self.point_at(best.place, slopes)):
             self.forget_rays()
-            if not self.trace_all(point):
+            if not self.trace_all(best.point):
                 return None
         self.cost_at(&best)
         residuals = np.asarray(self.lateness) - best.origin
         weights = np.array([self.weight(n, &best) for n in range(self.count)]) * np.square(self.errors)
-        return (np.array([point.x, point.y, point.z]), (best.place[0], best.place[1]), best.origin, residuals,
-                np.array(self.gradients), weights, best.scale)
+        return (np.array([best.point.x, best.point.y, best.point.z]), (best.place[0], best.place[1]), best.origin,
+                residuals, np.array(self.gradients), weights, self.rival())
 
-    cdef void forget_rays(self) noexcept nogil:
-        cdef Py_ssize_t n
-        self.near.count = 0
-        for n in range(self.count):
-            self.arrivals[n].background.count = self.arrivals[n].detour.count = 0
+    cdef int search(self, start) except -1:
+        cdef Solution trial
+        cdef Py_ssize_t vertex
+        cdef list basins = [] if start is not None else self.basins()
+        # The air seldom delays a ray, but a search for its way round is dear. So it is minded only at the end.
+        self.detail = OPEN_SKY if self.medium.has_ground and not self.medium.bodies else TIME
+        if start is not None:
+            trial.place = [0.5, 0.5, 0]
+            self.move_to(trial.place, Point(start[0], start[1], start[2]))
+            self.try_afresh(trial)
+        for vertex in basins:
+            self.try_vertex(vertex)
+        if self.found:
+            self.try_every_pick()
+            self.try_mirror()
+        if self.detail == OPEN_SKY and self.mind_the_air():
+            for vertex in basins[:1]:
+                self.try_vertex(vertex)
+        return 0
+
+    cdef void try_vertex(self, Py_ssize_t vertex) noexcept nogil:
+        cdef Solution trial
+        trial.place[0], trial.place[1], trial.place[2] = self.places[vertex, 0], self.places[vertex, 1], self.start_depths[vertex]
+        self.try_afresh(trial)
+
+    cdef void try_afresh(self, Solution trial) noexcept nogil:
+        self.forget_rays()
+        self.try_from(trial)
+
+    cdef void try_from(self, Solution trial) noexcept nogil:
+        self.descend(&trial, &self.minima[self.best] if self.found else NULL)
+        if trial.cost < INFINITY and self.found < MOST_MINIMA:
+            if not self.found or self.score(&trial) < self.score(&self.minima[self.best]):
+                self.best = self.found
+            self.minima[self.found] = trial
+            self.found += 1
+
+    cdef inline bint is_in_air(self, const Solution* solution) noexcept nogil:
+        return self.sky is not None and solution.point.z < self.sky.ground_at(solution.point.x, solution.point.y)
+
+    cdef inline double score(self, const Solution* solution) noexcept nogil:
+        """Each has its own scale of errors, which costs what it would in a likelihood. The air wins no close contest."""
+        return solution.cost + self.count * log(solution.scale) + RIVAL_COST * self.is_in_air(solution)
+
+    cdef void try_every_pick(self) noexcept nogil:
+        """The robust misfit has a false minimum wherever a group of good picks can be disowned. Least squares has not."""
+        cdef Solution trial = self.minima[self.best]
+        if self.robust and (trial.scale > 1 or trial.cost > HALF_WEIGHT_AT ** 2 / 2):
+            self.robust = False
+            self.descend(&trial, NULL)
+            self.robust = True
+            self.try_from(trial)
+
+    cdef int try_mirror(self) except -1:
+        """Sensors near one plane cannot tell a source from its image in that plane."""
+        cdef Solution trial = self.minima[self.best]
+        sensors = np.asarray(self.vertices)[np.asarray(self.sources)]
+        middle = sensors.mean(axis=0)
+        normal = np.linalg.eigh((sensors - middle).T @ (sensors - middle))[1][:, 0]
+        point = np.array([trial.point.x, trial.point.y, trial.point.z])
+        point -= 2 * normal * ((point - middle) @ normal)
+        cdef Point image = Point(point[0], point[1], point[2])
+        cdef double reach = distance(image, trial.point), slopes[3][3]
+        self.move_to(trial.place, image)
+        trial.point = self.point_at(trial.place, slopes)
+        if distance(trial.point, image) < 0.25 * reach and (self.is_in_air(&self.minima[self.best]) or not self.is_in_air(&trial)):
+            self.try_afresh(trial)
+        return 0
+
+    cdef bint mind_the_air(self) noexcept nogil:
+        """Descends again from each minimum that could win or rival. True if a ray of the best had to make a detour."""
+        cdef Solution open_minima[MOST_MINIMA]
+        cdef int n, count = self.found, first = self.best
+        cdef bint has_detour = False
+        self.detail = TIME
+        if not count:
+            return False
+        memcpy(open_minima, self.minima, count * sizeof(Solution))
+        self.found = 0
+        self.try_afresh(open_minima[first])
+        for n in range(self.count if self.found else 0):
+            has_detour |= self.arrivals[n].is_detour
+        for n in range(count):
+            if self.is_rival(&open_minima[n], &open_minima[first]):
+                self.try_afresh(open_minima[n])
+        return has_detour or not self.found
+
+    cdef bint is_rival(self, const Solution* other, const Solution* best) noexcept nogil:
+        # Least squares has no scale of its own, so errors that are stated too small would hide a rival.
+        cdef double factor = 1 if self.robust else max(1.0, 2 * best.cost / max(self.count - 4, 1))
+        return (self.score(other) - self.score(best) < RIVAL_COST * factor and not self.is_in_air(other)
+                and separation(best, other.point) > 4 * factor)
+
+    cdef object rival(self):
+        """Of the minima that fit about as well as the best, the one that its errors cover least. NaN if there is none."""
+        cdef const Solution* best = &self.minima[self.best]
+        cdef Point point = Point(NAN, NAN, NAN)
+        cdef double farthest = 0
+        cdef int n
+        for n in range(self.found):
+            if self.is_rival(&self.minima[n], best) and separation(best, self.minima[n].point) > farthest:
+                point, farthest = self.minima[n].point, separation(best, self.minima[n].point)
+        return np.array([point.x, point.y, point.z])
 
     cdef list basins(self):
         """The best vertex of each slab of depths, where it could rival the best of all."""
@@ -132,9 +175,12 @@ cdef class Locator:
         cdef float* weighted = &self.sums[2, 0]
         cdef float* costs = &self.sums[3, 0]
         cdef const float* table
-        cdef const float[:, ::1] p_tables = self.coarse[0], s_tables = self.coarse[1]
+        cdef const float[:, ::1] tables = self.coarse
+        cdef const Py_ssize_t[:, ::1] rows = self.coarse_rows
         cdef float time, precision, residual, square, weight, softness
         cdef double span = max(self.times) - min(self.times)
+        if any([rows[self.waves[pick], self.sources[pick]] < 0 for pick in range(self.count)]):
+            raise ValueError("a pick has no table")
         self.sums[:, :] = 0
         with nogil:
             for round_ in range(4 if self.robust else 2):
@@ -142,10 +188,7 @@ cdef class Locator:
                 softness = 0 if round_ == 0 or not self.robust else 0.01 if round_ == 1 else 0.1
                 memset(weights, 0, 3 * vertices * sizeof(float))
                 for pick in range(self.count):
-                    if self.waves[pick]:
-                        table = &s_tables[self.s_tracer.rows[self.sources[pick]], 0]
-                    else:
-                        table = &p_tables[self.p_tracer.rows[self.sources[pick]], 0]
+                    table = &tables[rows[self.waves[pick], self.sources[pick]], 0]
                     # The vertices lie apart, which adds to each pick's error.
                     time, precision = self.times[pick], 1 / (self.errors[pick] ** 2 + (0.02 * span) ** 2)
                     for n in range(vertices):
@@ -162,150 +205,8 @@ cdef class Locator:
         for slab in range(DEPTH_SLABS):
             best[slab] = -1
         for n in range(vertices):
-            slab = min(<Py_ssize_t> (DEPTH_SLABS * (self.start_depths[n] - self.lower[2]) / (self.upper[2] - self.lower[2])), DEPTH_SLABS - 1)
+            slab = min(<Py_ssize_t> (DEPTH_SLABS * (self.start_depths[n] - self.lower[2]) / (self.upper[2] - self.lower[2] + 1e-30)), DEPTH_SLABS - 1)
             if costs[n] < (INFINITY if best[slab] < 0 else costs[best[slab]]):
                 best[slab], least = n, min(least, costs[n])
         found = sorted([(costs[best[slab]], best[slab]) for slab in range(DEPTH_SLABS) if best[slab] >= 0])
-        return [start for cost, start in found if cost <= 2 * least + self.count][:2 if self.p_tracer.medium.bodies else 4]
-
-    cdef Point point_at(self, double* place, double[3][3] slopes) noexcept nogil:
-        """Also gives the point's derivatives, for a km along each of u, v and z. A place in the air is put on the ground."""
-        cdef Py_ssize_t cells = self.mesh.shape[0] - 1, k
-        cdef Py_ssize_t i = min(<Py_ssize_t> (place[0] * cells), cells - 1), j = min(<Py_ssize_t> (place[1] * cells), cells - 1)
-        cdef double u = place[0] * cells - i, v = place[1] * cells - j, south, north
-        cdef double flat[2]
-        memset(slopes, 0, 9 * sizeof(double))
-        for k in range(2):
-            south = (1 - u) * self.mesh[j, i, k] + u * self.mesh[j, i + 1, k]
-            north = (1 - u) * self.mesh[j + 1, i, k] + u * self.mesh[j + 1, i + 1, k]
-            flat[k] = (1 - v) * south + v * north
-            slopes[0][k] = (self.mesh[j, i + 1, k] - self.mesh[j, i, k]) * cells / self.extent[0]
-            slopes[1][k] = (north - south) * cells / self.extent[1]
-        slopes[2][2] = 1
-        place[2] = max(place[2], self.p_tracer.medium.ground_at(flat[0], flat[1]) + 1e-6)
-        return Point(flat[0], flat[1], place[2])
-
-    cdef bint trace_all(self, Point p) noexcept nogil:
-        cdef Py_ssize_t n
-        cdef Arrival* arrival
-        if self.p_tracer.medium.slowness(p) == INFINITY:
-            return False
-        for n in range(self.count):
-            arrival = &self.arrivals[n]
-            if self.waves[n]:
-                self.s_tracer.arrive(self.sources[n], p, &self.near, arrival)
-            else:
-                self.p_tracer.arrive(self.sources[n], p, &self.near, arrival)
-            if not arrival.time < INFINITY:
-                return False
-            self.lateness[n] = self.times[n] - arrival.time
-            (<Point*> &self.gradients[n, 0])[0] = arrival.gradient
-        return True
-
-    cdef inline double weight(self, Py_ssize_t n, const Solution* solution) noexcept nogil:
-        cdef double residual = (self.lateness[n] - solution.origin) / (self.errors[n] * solution.scale)
-        return (robust_weight(residual) if self.robust else 1) / self.errors[n] ** 2
-
-    cdef double median(self) noexcept nogil:
-        qsort(&self.scratch[0], self.count, sizeof(double), by_value)
-        return (self.scratch[(self.count - 1) // 2] + self.scratch[self.count // 2]) / 2
-
-    cdef void rescale(self, Solution* solution) noexcept nogil:
-        """Errors count as larger while most residuals are, so that the robust misfit never rejects the majority."""
-        cdef Py_ssize_t n
-        solution.scale = 1
-        if self.robust:
-            memcpy(&self.scratch[0], &self.lateness[0], self.count * sizeof(double))
-            solution.origin = self.median()
-            for n in range(self.count):
-                self.scratch[n] = fabs(self.lateness[n] - solution.origin) / self.errors[n]
-            solution.scale = max(1.0, 1.4826 * self.median())
-
-    cdef double cost_at(self, Solution* solution) noexcept nogil:
-        """Settles the origin time for the rays at hand, and returns half the χ² or its robust kin."""
-        cdef Py_ssize_t n, round_
-        cdef double weight, total, weighted, square
-        for round_ in range(4 if self.robust else 1):
-            total = weighted = 0
-            for n in range(self.count):
-                weight = self.weight(n, solution)
-                total += weight
-                weighted += weight * self.lateness[n]
-            solution.origin = weighted / total
-        solution.cost = 0
-        for n in range(self.count):
-            square = ((self.lateness[n] - solution.origin) / (self.errors[n] * solution.scale)) ** 2
-            solution.cost += HALF_WEIGHT_AT ** 2 * atan(square / HALF_WEIGHT_AT ** 2) / 2 if self.robust else square / 2
-        return solution.cost
-
-    cdef void normal_equations(self, const Solution* solution, double[3][3] slopes, double[3][3] matrix, double* right) noexcept nogil:
-        """With the origin time eliminated, and any coordinate that presses on its bound held."""
-        cdef double row[3]
-        cdef double mean[3]
-        cdef double weight, total = 0
-        cdef Py_ssize_t n, j, k
-        memset(matrix, 0, 9 * sizeof(double))
-        memset(right, 0, 3 * sizeof(double))
-        memset(mean, 0, 3 * sizeof(double))
-        for n in range(self.count):
-            weight = self.weight(n, solution) / solution.scale ** 2
-            total += weight
-            for j in range(3):
-                row[j] = dot((<Point*> slopes[j])[0], (<Point*> &self.gradients[n, 0])[0])
-            for j in range(3):
-                mean[j] += weight * row[j]
-                right[j] += weight * row[j] * (self.lateness[n] - solution.origin)
-                for k in range(3):
-                    matrix[j][k] += weight * row[j] * row[k]
-        for j in range(3):
-            for k in range(3):
-                matrix[j][k] -= mean[j] * mean[k] / total
-        for j in range(3):
-            if (solution.place[j] <= self.lower[j] and right[j] < 0) or (solution.place[j] >= self.upper[j] and right[j] > 0):
-                right[j] = 0
-                for k in range(3):
-                    matrix[j][k] = matrix[k][j] = matrix[j][k] if j == k else 0
-
-    cdef void descend(self, Solution* solution, const Solution* known) noexcept nogil:
-        """Levenberg–Marquardt, within the region. It gives up on entering the error ellipsoid of a `known` solution."""
-        cdef double slopes[3][3]
-        cdef double matrix[3][3]
-        cdef double damped[3][3]
-        cdef double right[3]
-        cdef double step[3]
-        cdef double damping = 1e-4, promise, size
-        cdef Solution trial
-        cdef int iteration, attempt, j
-        solution.cost, solution.origin = INFINITY, 0
-        if not self.trace_all(self.point_at(solution.place, slopes)):
-            return
-        for iteration in range(40):
-            self.rescale(solution)
-            self.cost_at(solution)
-            self.normal_equations(solution, slopes, matrix, right)
-            if known != NULL and iteration > 0 and solution.cost >= known.cost and solution.scale >= known.scale:
-                for j in range(3):
-                    step[j] = (known.place[j] - solution.place[j]) * self.extent[j]
-                promise = 0
-                for j in range(3):
-                    promise += step[j] * dot((<Point*> matrix[j])[0], (<Point*> step)[0])
-                if promise < 1:
-                    return
-            size = matrix[0][0] + matrix[1][1] + matrix[2][2] + 1e-12
-            for attempt in range(8):
-                memcpy(damped, matrix, 9 * sizeof(double))
-                for j in range(3):
-                    damped[j][j] += damping * size
-                solve_three(damped, right, step)
-                trial, promise = solution[0], 0
-                for j in range(3):
-                    trial.place[j] = min(max(trial.place[j] + step[j] / self.extent[j], self.lower[j]), self.upper[j])
-                    promise += step[j] * right[j]
-                if not promise > 2e-4:
-                    return
-                if self.trace_all(self.point_at(trial.place, slopes)) and self.cost_at(&trial) < solution.cost:
-                    break
-                damping = max(8 * damping, 1e-3)
-            else:
-                return
-            solution[0], damping = trial, max(damping / 6, 1e-9)
+        return [start for cost, start in found if cost <= 2 * least + self.count][:2 if self.medium.bodies else 4]
