@@ -69,7 +69,7 @@ def test_no_event_takes_the_place_of_another(read):
         (HYPODD + HYPODD[1:], "line 4.*an event starts with"),
         (HYPODD + "A 1.5 P", "line 4.*hypoDD"),
         (NLLOC.replace("42.25", "x"), "line 3.*NLLOC_OBS"),
-        (CLEAN.replace("time", "time,error (ms)"), "is in ms"),
+        (CLEAN.replace("time", "time,error (ft)"), "is in ft"),
         (HEADER + "1,A,P,9/13/2020 12:26", "no seconds"),
     ],
 )

@@ -72,7 +72,7 @@ def test_elevations_in_metres_or_km(read, headings, values, unit, km):
         ("station,lat,lon\nA,120,2", "between -90 and 90"),
         ("station,lat,lon\nA,1,2\nA,1,3", "two places"),
         ("67.6 33.9 350", "a coordinate"),
-        ("GTSRCE A XYZ 1 2 0 0", "LATLON"),
+        ("GTSRCE A XYZ 1 2 0 0", "no degrees"),
     ],
 )
 def test_doubtful_stations_are_refused_with_the_cause(read, text, words):

@@ -1,112 +1,54 @@
-"""Arrival times from a table, QuakeML, NonLinLoc's NLLOC_OBS or a hypoDD phase file.
-
-Hypocentres in them are not read.
-"""
+"""Arrival times from pick files, each recognised by its content. Hypocentres in them are not read."""
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
+from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, stated
+from seisgrid.formats.catalogues.pick_forms.table import from_table
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.decoding import is_xml, read_text
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, parse_number, read_table
-from seisgrid.formats.text.times import DateOrder, posix_time, times_in
+from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, parse_number
+from seisgrid.formats.text.times import DateOrder, posix_time
 
-_COLUMNS = {
-    "event_id": ("event", "evid", "id", "event_name", "событие"),
-    "station": ("sta", "code", "station_code", "station_id", "станция"),
-    "network": ("net",),
-    "phase": ("pha", "phase_type", "phase_hint", "type", "фаза"),
-    "time": ("arrival", "arrival_time", "pick_time", "phase_time", "datetime", "timestamp", "time_utc", "время"),
-    "date": ("дата",),
-    "error": ("error_s", "err", "uncertainty", "uncertainty_s", "sigma", "sigma_s", "time_error"),
-    "weight": ("wt",),
-}
+__all__ = ["Bulletin", "Pick", "PickedEvent", "read_bulletin", "read_picks"]
+
 _HYPODD_HEADER = re.compile(r"^[ \t]*#[ \t]*\d{2,4}([ \t]+\d{1,2}){4}[ \t]+[-\d.]+[ \t]+\S", re.MULTILINE)
 _NLLOC_PICK = re.compile(r"[ \t]\d{8}[ \t]+\d{1,4}[ \t]+\S+[ \t]+(GAU|BOX|FIX|NON)[ \t]")
 
 
-@dataclass(frozen=True, slots=True)
-class Pick:
-    """`time` is in POSIX seconds, and `fine` is what a float of that size cannot hold of it.
-
-    `error`, in seconds, is None if the file has none, or writes it as 0 or −1. `station` is STA or NET.STA.
-    `excluded` is why the file itself leaves the pick out. `identifier` is its publicID in QuakeML.
-    """
-
-    station: str
-    phase: str
-    time: float
-    error: float | None = None
-    weight: float = 1.0
-    fine: float = 0.0
-    location: str = ""
-    channel: str = ""
-    identifier: str = ""
-    excluded: str = ""
-
-
-@dataclass(frozen=True)
-class PickedEvent:
-    """`reference` is the file's origin time, from which differential times count. Times that are `relative` have
-    no date. `identifier` is the event's publicID in QuakeML."""
-
-    name: str
-    picks: list[Pick] = field(default_factory=list)
-    reference: float | None = None
-    relative: bool = False
-    identifier: str = ""
-
-
-@dataclass(frozen=True)
-class Bulletin:
-    """`unassociated` counts the picks of no event. `remarks` say what was assumed or ignored."""
-
-    events: list[PickedEvent]
-    unassociated: int = 0
-    remarks: list[str] = field(default_factory=list)
-
-
 def read_bulletin(paths: Sequence[Path], order: DateOrder | None = None) -> Bulletin:
-    return Bulletin(read_picks(paths, order))
-
-
-def read_picks(paths: Sequence[Path], order: DateOrder | None = None) -> list[PickedEvent]:
     """Events with no name are numbered from 1. A name that recurs gets a suffix."""
     events: dict[str, PickedEvent] = {}
-    for path in paths:
-        text, before = read_text(path, LARGEST_TABLE_BYTES), len(events)
-        if is_xml(text):
-            found = _from_quakeml(path)
-        elif _HYPODD_HEADER.search(text[:10_000]):
-            found = _from_hypodd(path, text)
-        else:
-            found = _from_nlloc(path, text) if _NLLOC_PICK.search(text[:100_000]) else _from_table(path, text, order)
-        for event in found:
+    bulletins = [_read(path, order) for path in paths]
+    for path, bulletin in zip(paths, bulletins, strict=True):
+        if not bulletin.events and not (bulletin.unassociated and any(each.events for each in bulletins)):
+            raise InputError(f"{path}: holds no event{', only unassociated picks' if bulletin.unassociated else ''}.")
+        for event in bulletin.events:
             name = event.name or str(len(events) + 1)
             while name in events:
                 name = f"{name} ({len(events) + 1})"
-            events[name] = PickedEvent(name, event.picks)
-        if len(events) == before:
-            raise InputError(f"{path}: holds no event.")
-    return list(events.values())
+            events[name] = replace(event, name=name)
+    remarks = dict.fromkeys(remark for each in bulletins for remark in each.remarks)
+    return Bulletin(list(events.values()), sum(each.unassociated for each in bulletins), list(remarks))
 
 
-def _stated(error: float | None) -> float | None:
-    return error if error is not None and error > 0 else None
+def read_picks(paths: Sequence[Path], order: DateOrder | None = None) -> list[PickedEvent]:
+    """The events of `read_bulletin`."""
+    return read_bulletin(paths, order).events
 
 
-def _from_table(path: Path, text: str, order: DateOrder | None) -> Iterator[PickedEvent]:
-    table = read_table(path, _COLUMNS, ("event_id", "station", "phase", "time"), text)
-    events: dict[str, PickedEvent] = {}
-    for row, time in zip(table, times_in(table, order), strict=True):
-        station = ".".join(filter(None, (row.cells.get("network"), row.text("station"))))
-        weight = row.optional("weight")
-        pick = Pick(station, row.text("phase"), time, _stated(row.optional("error")), 1.0 if weight is None else weight)
-        events.setdefault(row.text("event_id"), PickedEvent(row.text("event_id"))).picks.append(pick)
-    return iter(events.values())
+def _read(path: Path, order: DateOrder | None) -> Bulletin:
+    text = read_text(path, LARGEST_TABLE_BYTES)
+    if is_xml(text):
+        return Bulletin(list(_from_quakeml(path)))
+    if _HYPODD_HEADER.search(text[:10_000]):
+        return Bulletin(list(_from_hypodd(path, text)))
+    if _NLLOC_PICK.search(text[:100_000]):
+        return Bulletin(list(_from_nlloc(path, text)))
+    return from_table(path, text, order)
 
 
 def _numbers(words: Sequence[str], count: int) -> list[float]:
@@ -164,7 +106,7 @@ def _from_nlloc(path: Path, text: str) -> Iterator[PickedEvent]:
                 (weight,) = _numbers(words[14:15] or ["1"], 1)
             except (ValueError, OverflowError) as fault:
                 raise InputError(f"{path}, line {number}: is not a line of NLLOC_OBS: {fault}.") from None
-            picks.append(Pick(words[0], words[4], time, _stated(error), weight))
+            picks.append(Pick(words[0], words[4], time, stated(error), weight))
 
 
 def _from_quakeml(path: Path) -> Iterator[PickedEvent]:
@@ -181,6 +123,6 @@ def _from_quakeml(path: Path) -> Iterator[PickedEvent]:
             error = errors.uncertainty or ((errors.lower_uncertainty or 0) + (errors.upper_uncertainty or 0)) / 2
             station = ".".join(filter(None, (stream.network_code, stream.station_code)))
             weight = float(pick.evaluation_status != "rejected")
-            picks.append(Pick(station, phase, pick.time.timestamp, _stated(error), weight))
+            picks.append(Pick(station, phase, pick.time.timestamp, stated(error), weight))
         named = next((each.text for each in event.event_descriptions if each.type == "earthquake name"), None)
         yield PickedEvent(named or re.split(r"[/=]", str(event.resource_id))[-1], picks)

@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from seisgrid.errors import InputError
@@ -15,6 +15,8 @@ _UNIT = r"[kcmnuµμ]?m(?:[/_]s)?|m?s|sec|ft|feet|mi|deg(?:rees?)?|°|rad|utc|kg
 # Beside `station` or `event_id`, these head some other column.
 _VAGUE_HEADINGS = ("name", "site", "label", "id", "type")
 Columns = Mapping[str, Sequence[str]]
+# Of the columns in a tuple, any one will do.
+Required = Sequence[str | tuple[str, ...]]
 
 
 class NoHeader(InputError):
@@ -22,10 +24,10 @@ class NoHeader(InputError):
 
 
 def find_header(
-    path: Path, lines: Sequence[str], names: Mapping[str, str], required: Sequence[str]
+    path: Path, lines: Sequence[str], names: Mapping[str, str], required: Required
 ) -> tuple[int, str, list[str]]:
     """A title such as "Vp model" may pass for a header, so the fullest one above the first row of data wins."""
-    nearest: set[str | None] = set()
+    fewest = all_needed = lacking_columns(required, ())
     likeliest = ""
     best: tuple[int, str, list[str]] | None = None
     best_rank = (0, False)
@@ -39,15 +41,21 @@ def find_header(
             headings = cells_of(path, line.lstrip("# "), separator)
             found = {_column(heading, names) for heading in headings[:MOST_COLUMNS]}
             rank = (len(found - {None}), not COMMENT.match(line))
-            if found >= set(required) and (rank > best_rank or (rank == best_rank and best and best[0] < number)):
+            lacking = lacking_columns(required, found)
+            if not lacking and (rank > best_rank or (rank == best_rank and best and best[0] < number)):
                 best, best_rank = (number, separator, headings), rank
-            if len(found & set(required)) > len(nearest):
-                nearest, likeliest = found & set(required), f" Line {number + 1} reads {line.strip()[:150]!r}."
+            if len(lacking) < len(fewest):
+                fewest, likeliest = lacking, f" Line {number + 1} reads {line.strip()[:150]!r}."
     if best:
         return best
-    lacking = ", ".join(f"`{column}`" for column in required if column not in nearest)
-    needs = f"It needs the columns {', '.join(required)}."
-    raise NoHeader(f"{path}: has no header line that names {lacking}. {needs}{likeliest}")
+    unnamed = ", ".join(f"`{column}`" for column in fewest)
+    needs = f"It needs the columns {', '.join(all_needed)}."
+    raise NoHeader(f"{path}: has no header line that names {unnamed}. {needs}{likeliest}")
+
+
+def lacking_columns(required: Required, found: Collection[str | None]) -> list[str]:
+    choices = ((each,) if isinstance(each, str) else each for each in required)
+    return [choice[0] for choice in choices if not any(column in found for column in choice)]
 
 
 def column_places(where: str, headings: Sequence[str], names: Mapping[str, str]) -> dict[str, int]:

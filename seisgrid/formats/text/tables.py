@@ -13,9 +13,11 @@ from seisgrid.formats.text.cells import rows_of, split_lines, with_clocks_joined
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.headings import (
     Columns,
+    Required,
     column_places,
     find_header,
     is_row_of_units,
+    lacking_columns,
     plain_heading,
     unit_of,
     with_unit,
@@ -107,7 +109,7 @@ def parse_number(text: str) -> float | None:
 def read_table(
     path: Path,
     columns: Columns,
-    required: Sequence[str],
+    required: Required,
     text: str | None = None,
     headings: Sequence[str] | None = None,
 ) -> Table:
@@ -130,9 +132,11 @@ def read_table(
     if first and is_row_of_units(first[0][1], written):
         headings = [with_unit(*pair) for pair in itertools.zip_longest(written, first.pop()[1], fillvalue="")]
     places = column_places(f"{path}, line {start + 1}", headings, names)
-    if lacking := [column for column in required if column not in places]:
+    if lacking := lacking_columns(required, places):
         raise InputError(f"{path}: the units under its header do not fit `{lacking[0]}`.")
-    least = max(places[column] for column in required) + 1 if separator else len(headings)
+    least = len(headings)
+    while separator and not lacking_columns(required, [column for column in places if places[column] < least - 1]):
+        least -= 1
     last = max(places.values())
 
     records = []

@@ -3,13 +3,14 @@
 import calendar
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from seisgrid.formats.text.tables import Table
+from seisgrid.formats.text.tables import Row, Table
 
 DateOrder = Literal["day-first", "month-first"]
 
@@ -19,6 +20,7 @@ _CLOCK = re.compile(
     r"(?:z|utc|gmt)?\s*(?:([+-])(\d{2}):?(\d{2})?)?$",
     re.IGNORECASE | re.ASCII,
 )
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):(\d\d(?:\.\d{0,30})?)(?:Z|\+00:00)?", re.ASCII)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d) ?(\d\d(?:\.\d*)?)Z?", re.ASCII)
 # From 1973 to 2030. Later ones start with 19 or 20, as does a compact date that was cut short.
 _POSIX_SECONDS = re.compile(r"(1[0-8]\d{8}|\d{9})([.,]\d*)?", re.ASCII)
@@ -45,15 +47,29 @@ def date_order_of(texts: Iterable[str]) -> DateOrder | None:
     return None
 
 
+def exact_sum(whole: float, seconds: float) -> tuple[float, float]:
+    """The sum as a float, and the rest that a float of that size cannot hold."""
+    time = whole + seconds
+    return time, whole - time + seconds
+
+
 def parse_time(text: str, order: DateOrder | None = None) -> float:
     """POSIX seconds. A ValueError says what is wrong, as the predicate of a sentence."""
-    text = " ".join(unicodedata.normalize("NFKC", text[:100]).split())
+    return parse_exact_time(text, order)[0]
+
+
+def parse_exact_time(text: str, order: DateOrder | None = None) -> tuple[float, float]:
+    """As `parse_time`, with the rest that makes it exact to a nanosecond."""
     try:
+        # A large catalogue has a hundred thousand times, nearly all spelt so, and many in each minute.
+        if iso := _ISO.fullmatch(text):
+            return exact_sum(_iso_minute(iso[1]), float(iso[2]))
+        text = " ".join(unicodedata.normalize("NFKC", text[:100]).split())
         if compact := _COMPACT.fullmatch(text):
             year, month, day, hour, minute = map(int, compact.groups()[:5])
-            return posix_time(year, month, day, hour, minute, float(compact[6]))
-        if _POSIX_SECONDS.fullmatch(text):
-            return float(text.replace(",", "."))
+            return exact_sum(posix_time(year, month, day, hour, minute, 0), float(compact[6]))
+        if posix := _POSIX_SECONDS.fullmatch(text):
+            return exact_sum(float(posix[1]), float(f"0.{(posix[2] or '')[1:]}"))
         if not (clock := _CLOCK.search(text)):
             raise ValueError("write it as 2020-01-31T12:34:56.78")
         if clock[3] is None:
@@ -66,9 +82,14 @@ def parse_time(text: str, order: DateOrder | None = None) -> float:
         if clock[4]:
             hour = hour % 12 + 12 * (clock[4][0] in "pP")
         zone = (3600 * int(clock[6]) + 60 * int(clock[7] or 0)) * (1 if clock[5] == "+" else -1) if clock[5] else 0
-        return posix_time(*_date(text[: clock.start()], order), hour, minute, second) - zone
+        return exact_sum(posix_time(*_date(text[: clock.start()], order), hour, minute, 0) - zone, second)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"cannot be read as a date and time: {error}") from None
+
+
+@lru_cache(maxsize=4096)
+def _iso_minute(text: str) -> float:
+    return posix_time(int(text[:4]), int(text[5:7]), int(text[8:10]), int(text[11:13]), int(text[14:]), 0)
 
 
 def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
@@ -102,11 +123,15 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
 
 def times_in(table: Table, order: DateOrder | None = None) -> list[float]:
     """Each row's moment, from its column `time` and perhaps `date`."""
-    texts = [" ".join(filter(None, (row.cells.get("date"), row.text("time")))) for row in table]
+    return [time for time, _ in exact_times_in(list(table), "time", order)]
+
+
+def exact_times_in(rows: Sequence[Row], column: str, order: DateOrder | None) -> list[tuple[float, float]]:
+    texts = [" ".join(filter(None, (row.cells.get("date"), row.text(column)))) for row in rows]
     order, times = order or date_order_of(texts), []
-    for row, written in zip(table, texts, strict=True):
+    for row, written in zip(rows, texts, strict=True):
         try:
-            times.append(parse_time(written, order))
+            times.append(parse_exact_time(written, order))
         except ValueError as error:
             raise row.error(f"{written[:60]!r} {error}") from None
     return times

@@ -1,0 +1,140 @@
+"""Picks from a table: a user's own, or that of GaMMA, PyOcto or SeisBench."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
+
+from seisgrid.errors import InputError
+from seisgrid.formats.catalogues.codes import split_code
+from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, stated
+from seisgrid.formats.text.tables import Row, Table, parse_number, read_table
+from seisgrid.formats.text.times import DateOrder, exact_times_in
+from seisgrid.formats.text.units import SECONDS_PER_UNIT, scale_of, with_units
+from seisgrid.formats.text.unread import meaningful_unread
+
+_TIME_NAMES = ("time", "t", "arrival", "arrival_time", "pick", "pick_time", "phase_time", "timestamp", "onset", "toa")
+_RELATIVE_NAMES = ("relative_time", "rel_time", "time_rel", "t_rel", "relative_arrival", "relative_arrival_time")
+_TRAVEL_NAMES = ("travel_time", "tt")
+_ERROR_NAMES = ("error", "err", "uncertainty", "sigma", "time_error", "pick_error", "time_uncertainty")
+# Within each of these, the first that a table has is the one that counts.
+_EVENTS = ("event_id", "event_index", "id")
+_STATIONS = ("station", "station_id", "sensor", "id")
+_TIMES = ("pick_time", "time", "counted_time", "relative_time", "travel_time")
+_COLUMNS = {
+    "event_id": ("event", "evid", "event_name", "событие"),
+    "event_index": ("event_idx", "event_no", "event_number"),
+    "id": (),
+    "station": ("sta", "code", "station_code", "station_name", "станция"),
+    "station_id": ("trace_id", "seed_id", "nslc"),
+    "sensor": ("sensor_id", "sensor_name", "geophone", "receiver", "датчик"),
+    "network": ("net", "network_code"),
+    "location": ("loc", "location_code"),
+    "channel": ("cha", "chan", "channel_code"),
+    "phase": ("pha", "phase_type", "phase_hint", "type", "фаза"),
+    # Beside one of these, `time` is the origin's, as where PyOcto's two tables are merged.
+    "pick_time": ("arrival", "arrival_time", "phase_time", "time_pick", "peak_time"),
+    "time": ("datetime", "timestamp", "time_utc", "время"),
+    "counted_time": with_units(_TIME_NAMES, SECONDS_PER_UNIT),
+    "relative_time": (*_RELATIVE_NAMES, *with_units(_RELATIVE_NAMES, SECONDS_PER_UNIT)),
+    "travel_time": (*_TRAVEL_NAMES, *with_units(_TRAVEL_NAMES, SECONDS_PER_UNIT)),
+    "date": ("дата",),
+    "error": (*_ERROR_NAMES, *with_units(_ERROR_NAMES, SECONDS_PER_UNIT)),
+    "weight": ("wt",),
+}
+_NO_EVENT = ("-1", "-1.0")
+# A count of more seconds than these three years is POSIX time.
+_LONGEST_RELATIVE = 1e8
+_LATEST_POSIX = 7e9
+
+
+def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
+    table = read_table(path, _COLUMNS, (_STATIONS, "phase", ("time", *_TIMES)), text)
+    station = next(column for column in _STATIONS if column in table.headings)
+    event = next((column for column in _EVENTS if column in table.headings and column != station), None)
+    if event is None:
+        raise InputError(
+            f"{path}: has no column `event_id`, so its picks belong to no event. Add one, or if they are a picker's, "
+            "such as SeisBench's, associate them first with GaMMA or PyOcto."
+        )
+    rows = [
+        row for row in table if row.cells.get(event) not in _NO_EVENT and (event != "event_index" or row.has(event))
+    ]
+    remarks = meaningful_unread(table) + _doubts_of_weights(table)
+    times, relative = _times(table, rows, order, remarks)
+    error_scale = scale_of(table.headings.get("error", ""), _ERROR_NAMES, SECONDS_PER_UNIT) or 1.0
+    events: dict[str, list[Pick]] = {}
+    for row, (time, fine) in zip(rows, times, strict=True):
+        get = row.cells.get
+        code, location, channel = split_code(
+            row.text(station), get("network", ""), get("location", ""), get("channel", "")
+        )
+        error, weight = stated(error_scale * (row.optional("error") or 0)), row.optional("weight")
+        pick = Pick(code, row.text("phase"), time, error, 1.0 if weight is None else weight, fine, location, channel)
+        events.setdefault(row.text(event), []).append(pick)
+    found = [PickedEvent(name, picks, relative=relative) for name, picks in events.items()]
+    return Bulletin(found, len(table) - len(rows), remarks)
+
+
+def _times(
+    table: Table, rows: Sequence[Row], order: DateOrder | None, remarks: list[str]
+) -> tuple[list[tuple[float, float]], bool]:
+    """Each row's `time` and `fine`, and whether they are relative."""
+    column, *others = (name for name in _TIMES if name in table.headings)
+    # A time that all of an event's picks share is the origin's or the trigger's, and the other column counts from it.
+    shared = column == "time" and others and _is_shared(table, rows)
+    heading = table.headings[others[0] if shared else column]
+    if shared:
+        remarks.append(f"{table.path.name}: {heading!r} is counted from {table.headings[column]!r}.")
+        pairs = zip(exact_times_in(rows, column, order), _counts(table, rows, others[0]), strict=True)
+        return [_split(Decimal(time) + Decimal(fine) + count) for (time, fine), count in pairs], False
+    if others:
+        remarks.append(
+            f"{table.path.name}: the picks' times are {heading!r}; {table.headings[others[0]]!r} is ignored."
+        )
+    first = parse_number(rows[0].text(column).replace(",", ".")) if rows else None
+    if column in _TIMES[:2] and first is not None and abs(first) < _LONGEST_RELATIVE and "date" not in table.headings:
+        raise rows[0].error(f"{heading!r} is {first:g}, with no date or unit. Call relative times time_s or time_us")
+    if column in _TIMES[:2] or (
+        column == "counted_time" and first is None and ":" in "".join(r.text(column) for r in rows[:1])
+    ):
+        return exact_times_in(rows, column, order), False
+    counts = _counts(table, rows, column)
+    return [_split(count) for count in counts], max(counts, default=0) < _LONGEST_RELATIVE
+
+
+def _is_shared(table: Table, rows: Sequence[Row]) -> bool:
+    events = [tuple(row.cells.get(column) for column in _EVENTS[:2]) for row in rows]
+    return len(set(zip(events, (row.cells.get("time") for row in rows), strict=True))) == len(set(events)) < len(rows)
+
+
+def _counts(table: Table, rows: Sequence[Row], column: str) -> list[Decimal]:
+    """In seconds, and as decimals, since a float cannot hold POSIX time in nanoseconds."""
+    names = (*_TIME_NAMES, *_RELATIVE_NAMES, *_TRAVEL_NAMES)
+    scale = scale_of(table.headings[column], names, SECONDS_PER_UNIT) or 1.0
+    counts = []
+    for row in rows:
+        value, text = row.number(column, -_LONGEST_RELATIVE / scale, _LATEST_POSIX / scale), row.text(column)
+        exact = text.replace(",", ".") if re.fullmatch(r"[0-9]{5,}([.,][0-9]+)?", text) else repr(value)
+        counts.append(Decimal(exact) * Decimal(repr(scale)))
+    return counts
+
+
+def _split(seconds: Decimal) -> tuple[float, float]:
+    time = float(seconds)
+    return time, round(float(seconds - Decimal(time)), 15) + 0.0
+
+
+def _doubts_of_weights(table: Table) -> list[str]:
+    weights = Counter(row.optional("weight") for row in table) if "weight" in table.headings else Counter()
+    if (
+        weights[0]
+        and set(weights) <= {None, 0, 1, 2, 3, 4, 9}
+        and (weights[2] or weights[3] or weights[0] > weights[1])
+    ):
+        return [
+            f"{table.path.name}: {table.headings['weight']!r} is read as a weight, so 0 leaves a pick out. If it holds "
+            "HYPO71's codes, where 0 is best, convert them."
+        ]
+    return []

@@ -1,0 +1,126 @@
+"""The elevations of sensors, from a table's heights and depths."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from seisgrid.errors import InputError
+from seisgrid.formats.catalogues.station_forms.station import HIGHEST_KM, LOWEST_KM, LengthUnit, Reading
+from seisgrid.formats.text.tables import Table
+from seisgrid.formats.text.units import KM_PER_UNIT, scale_of, with_units
+
+_HEIGHT_NAMES = ("elevation", "elev", "altitude", "alt", "height", "stel", "высота")
+ELEVATION_COLUMNS = {
+    "elevation": _HEIGHT_NAMES,
+    "elevation_m": with_units(_HEIGHT_NAMES, ("m", "masl", "meters", "metres", "м")),
+    "elevation_km": with_units(_HEIGHT_NAMES, ("km", "км")),
+}
+_DEPTH_NAMES = ("sensor_depth", "local_depth", "burial", "burial_depth", "stdp")
+DEPTH_COLUMNS = {
+    "burial": (*_DEPTH_NAMES, *with_units(_DEPTH_NAMES, KM_PER_UNIT)),
+    "depth_m": (),
+    "depth_km": (),
+    "depth": (),
+}
+_LEVEL_NAMES = ("z", "up", "rl", "reduced_level", "mine_z", "local_z")
+GRID_HEIGHT_COLUMNS = {
+    "z": (*_LEVEL_NAMES, *with_units(_LEVEL_NAMES, KM_PER_UNIT), "mrl"),
+    "elevation_mm": with_units(_HEIGHT_NAMES, ("mm",)),
+    "depth_mm": (),
+}
+# What SAC and station lists write for an unknown height.
+_UNKNOWN_HEIGHTS = (-12345, -9999)
+# Heights that are rounded to a metre agree within this.
+_ROUNDING_KM = 1.1e-3
+
+
+def elevations_in_km(table: Table, unit: LengthUnit | None) -> list[float | None]:
+    """Each row's elevation. With no unit in the heading or the job, only a number above 9 proves metres."""
+    column = next((name for name in ELEVATION_COLUMNS if name in table.headings), None)
+    values = [row.optional(column) if column else None for row in table]
+    values = [None if value in _UNKNOWN_HEIGHTS else value for value in values]
+    largest = max(abs(value or 0) for value in values)
+    if column == "elevation" and unit is None and 0 < largest <= HIGHEST_KM:
+        raise InputError(
+            f"{table.path}: its elevations, up to {largest:g}, could be in metres or in km. Name the column elev_m or "
+            'elev_km, or set elevation_unit = "m" or "km" in the job.'
+        )
+    scale = 1.0 if column == "elevation_km" or (column == "elevation" and unit == "km") else 1e-3
+    for row, value in zip(table, values, strict=True):
+        if not LOWEST_KM <= (value or 0) * scale <= HIGHEST_KM:
+            raise row.error(f"an elevation of {(value or 0) * scale:g} km is impossible. Check the unit")
+    return [None if value is None else value * scale for value in values]
+
+
+def sensor_elevations(
+    table: Table, codes: Sequence[str], reading: Reading, grid_scale: float | None
+) -> list[float | None]:
+    """In km. `grid_scale` is the km in a unit of the table's x and y, if it has them."""
+    if grid_scale is None:
+        heights = elevations_in_km(table, reading.unit)
+        depths = _burials(table, reading.unit)
+    else:
+        heights = _in_grid(table, (*ELEVATION_COLUMNS, "elevation_mm", "z"), reading, grid_scale)
+        depths = [each or 0.0 for each in _in_grid(table, (*DEPTH_COLUMNS, "depth_mm"), reading, grid_scale)]
+    if not any(depths):
+        return heights
+    if _depths_are_taken_off(codes, heights, depths):
+        reading.remarks.append(f"{table.path.name}: its elevations already allow for its depths, which are ignored.")
+        return heights
+    if any(heights):
+        reading.remarks.append(f"{table.path.name}: each sensor is placed at its elevation less its depth.")
+    elevations = [(height or 0.0) - depth if depth else height for height, depth in zip(heights, depths, strict=True)]
+    for row, elevation, depth in zip(table, elevations, depths, strict=True):
+        if grid_scale is None and not LOWEST_KM <= (elevation or 0) <= HIGHEST_KM:
+            raise row.error(f"a sensor {depth:g} km deep is impossible. Check the unit")
+    return elevations
+
+
+def _depths_are_taken_off(codes: Sequence[str], heights: Sequence[float | None], depths: Sequence[float]) -> bool:
+    """So they are if a depth is just the elevation's negative, or if a string's sensors add up to one ground level."""
+    grounds = [(height or 0) + depth for height, depth in zip(heights, depths, strict=True)]
+    if all(abs(ground) <= 0.01 * abs(depth) for ground, depth in zip(grounds, depths, strict=True)):
+        return len(set(depths)) > 1 or depths[0] < 0
+    strings = defaultdict(list)
+    for code, ground, depth in zip(codes, grounds, depths, strict=True):
+        strings[code].append((depth, ground))
+    deep = [(min(own), max(own)) for own in strings.values() if max(own)[0] - min(own)[0] > 2 * _ROUNDING_KM]
+    return sum(abs(top[1] - bottom[1]) <= _ROUNDING_KM for top, bottom in deep) > len(deep) / 2
+
+
+def _in_grid(table: Table, columns: Sequence[str], reading: Reading, grid_scale: float) -> list[float | None]:
+    """The first of the columns that the table has. With no unit, it takes the job's for elevations, or that of x."""
+    if (column := next((name for name in columns if name in table.headings), None)) is None:
+        return [None] * len(table)
+    heading, values = table.headings[column], [row.optional(column) for row in table]
+    scale = _stated_scale(table, column) or KM_PER_UNIT.get(reading.unit or "")
+    if scale is None and grid_scale == 1 and max(abs(value or 0) for value in values) > HIGHEST_KM:
+        reading.remarks.append(f"{table.path.name}: {heading!r} is too large for km, and is read as metres.")
+        scale = 1e-3
+    if column == "z" and heading == "z(km)":
+        reading.remarks.append(
+            f"{table.path.name}: 'z(km)' is read as up. If it is down, as in GaMMA, call it depth_km."
+        )
+    scale = scale or grid_scale
+    unknown = _UNKNOWN_HEIGHTS if scale >= 1e-3 else ()
+    return [None if value is None or value in unknown else value * scale for value in values]
+
+
+def _burials(table: Table, unit: LengthUnit | None) -> list[float]:
+    """Each sensor's depth below the elevation, in km."""
+    if (column := next((name for name in DEPTH_COLUMNS if name in table.headings), None)) is None:
+        return [0.0] * len(table)
+    depths = [0.0 if (depth := row.optional(column) or 0.0) in _UNKNOWN_HEIGHTS else depth for row in table]
+    # The FDSN's text is in metres, and says so nowhere.
+    unit = "m" if {"SensorDescription", "Instrument"} & set(table.unread) else unit
+    scale = _stated_scale(table, column) or KM_PER_UNIT.get(unit or "")
+    if scale is None and 0 < (largest := max(map(abs, depths))) <= HIGHEST_KM:
+        raise InputError(
+            f"{table.path}: its depths, up to {largest:g}, could be in metres or in km. Name the column depth_m or "
+            "depth_km."
+        )
+    return [depth * (scale or 1e-3) for depth in depths]
+
+
+def _stated_scale(table: Table, column: str) -> float | None:
+    names = _LEVEL_NAMES + _DEPTH_NAMES
+    return KM_PER_UNIT.get(column.partition("_")[2]) or scale_of(table.headings[column], names, KM_PER_UNIT)

@@ -1,0 +1,67 @@
+"""What every reader of stations gives, and what it is told."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from seisgrid.formats.text.headings import Columns
+
+LengthUnit = Literal["m", "km"]
+
+# No place on Earth is 9 km high, so a greater number is in metres.
+HIGHEST_KM = 9.0
+LOWEST_KM = -13.0
+SAME_SITE_KM = 0.02
+_KM_PER_DEGREE = 111.2
+
+
+@dataclass(frozen=True)
+class Station:
+    """`elevation` is the sensor's, in km above sea level, or None if the file has none.
+
+    It stood there from `start` to `end`, in POSIX seconds. A list in a local or projected frame gives `grid`, the
+    easting and northing in km, and NaN for the degrees. `location` and `channel` tell a station's sensors apart, and
+    `streams` are then all the pairs of those codes that record at this place. The `values` "p_delay" and "s_delay"
+    are in seconds, and positive where arrivals are late.
+    """
+
+    code: str
+    latitude: float
+    longitude: float
+    elevation: float | None = None
+    values: Mapping[str, float] = field(default_factory=dict)
+    start: float = -math.inf
+    end: float = math.inf
+    grid: tuple[float, float] | None = None
+    location: str = ""
+    channel: str = ""
+    streams: tuple[tuple[str, str], ...] = ()
+
+    def is_at(self, other: "Station", within: float = SAME_SITE_KM) -> bool:
+        """`within` is in km. Coordinates in a grid may be a laboratory's, so they must be equal."""
+        rise = abs((self.elevation or 0) - (other.elevation or 0))
+        if self.grid and other.grid:
+            return math.dist(self.grid, other.grid) + rise < 1e-10
+        return self.km_from(other) <= within and rise <= within
+
+    def km_from(self, other: "Station") -> float:
+        """Horizontally, by the degrees, and good only nearby."""
+        east = ((self.longitude - other.longitude + 180) % 360 - 180) * math.cos(math.radians(self.latitude))
+        return _KM_PER_DEGREE * math.hypot(east, self.latitude - other.latitude)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The arguments of `read_sensors`, and the remarks so far. Without `sensors`, only stations' places are wanted."""
+
+    unit: LengthUnit | None
+    extra: Columns
+    grid_unit: str | None = None
+    sensors: bool = False
+    remarks: list[str] = field(default_factory=list)
+
+
+def delays(p: float | None, s: float | None = None) -> dict[str, float]:
+    """As `values`. Fixed formats write 0 for none."""
+    return {name: value for name, value in (("p_delay", p), ("s_delay", s)) if value}
