@@ -1,0 +1,72 @@
+"""Text files that are rows of numbers, with no header to go by."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from seisgrid.arrays import Floats
+from seisgrid.errors import InputError
+from seisgrid.formats.text.cells import COMMENT, split_lines
+from seisgrid.formats.text.tables import parse_number
+
+_PLAIN = re.compile(r"[-+.\d \t]+", re.ASCII)
+
+
+@dataclass(frozen=True)
+class NumberRows:
+    """`lines` gives the line number of each row, and `titles` the lines of words above the first."""
+
+    path: Path
+    lines: list[int]
+    rows: list[list[float]]
+    titles: list[str]
+
+    def block(self) -> Floats:
+        for line, row in zip(self.lines, self.rows, strict=True):
+            if len(row) != len(self.rows[0]):
+                raise InputError(f"{self.path}, line {line}: has {len(row)} numbers, not {len(self.rows[0])}.")
+        return np.array(self.rows)
+
+
+def cells_in(line: str) -> list[str]:
+    """Commas are decimal marks where something else separates the numbers. Text after # or ! is a comment."""
+    line = re.split("[#!]", line, maxsplit=1)[0].replace("−", "-").replace('"', " ").strip(" \t;,\xa0")
+    words = re.split(r"[\s;]+", line)
+    if len(words) > 1 and all(re.fullmatch(r"[^,.]+,[^,.]+", word) for word in words if "," in word):
+        return [word.replace(",", ".") for word in words]
+    return re.split(r"\s*[,;]\s*|\s+", line) if line else []
+
+
+def numbers_in(line: str) -> list[float] | None:
+    """None if the line has anything but numbers. NaN counts as one."""
+    if _PLAIN.fullmatch(line):
+        try:
+            return [float(word) for word in line.split()]
+        except ValueError:
+            return None
+    values = [np.nan if cell.lower() == "nan" else parse_number(cell) for cell in cells_in(line)]
+    return None if None in values else [value for value in values if value is not None]
+
+
+def number_rows(path: Path, text: str) -> NumberRows:
+    table = NumberRows(path, [], [], [])
+    for number, line in enumerate(split_lines(path, text), 1):
+        row = [] if COMMENT.match(line) else numbers_in(line)
+        if row:
+            table.lines.append(number)
+            table.rows.append(row)
+        elif row is None and (table.rows or is_mostly_numbers(line)):
+            raise InputError(f"{path}, line {number}: {line.strip()[:60]!r} is not a row of numbers.")
+        elif row is None:
+            table.titles.append(line)
+    if not table.rows:
+        raise InputError(f"{path}: has no rows of numbers.")
+    return table
+
+
+def is_mostly_numbers(line: str) -> bool:
+    """So that a slip in the first row is not taken for a title."""
+    cells = cells_in(line)
+    return 2 * sum(re.match(r"[-+]?\.?\d", cell) is not None for cell in cells) > len(cells)
