@@ -9,8 +9,7 @@ from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.location.frozen import Study
 from seisgrid.location.job import Job
-from seisgrid.traveltime.fields import DEFAULT_VP_VS
-from seisgrid.traveltime.model import Field
+from seisgrid.traveltime.backgrounds import DEFAULT_VP_VS, Background
 
 _LEAST_GRID_SHARE = 0.5
 
@@ -25,31 +24,29 @@ def station_cautions(job: Job, stations: Sequence[Station], aliases: Mapping[str
         found.append(f"Each pick takes the place that its station had then, since {listed(moved)} moved.")
     if job.region.topography is None and (level := [each.code for each in stations if each.elevation is None]):
         found.append(
-            f"The list has no elevation for {counted(len(level), 'station')}, taken to be at sea level: "
+            f"The list has no elevation for {counted(len(level), 'station')}, taken to be at {'z = 0' if job.region.unit else 'sea level'}: "
             f"{listed(level)}. The column is elev_m or elev_km."
         )
+    if delayed := [each.code for each in stations if each.values.get("p_delay") or each.values.get("s_delay")]:
+        fate = "subtracted from their picks" if job.station_delays else "ignored, as `station_delays` is false"
+        found.append(f"The list gives delays for {counted(len(delayed), 'station')}, which are {fate}.")
     return found
 
 
-def model_cautions(job: Job, study: Study) -> list[str]:
+def model_cautions(job: Job, backgrounds: Mapping[str, Background], study: Study) -> list[str]:
     found = []
     for model, key, section in (("assumed", "velocity", job.velocity), ("true", "true_velocity", job.true_velocity)):
         if section is None:
             continue
-        p, s = (study.fields[f"{model}-{wave}"] for wave in "PS")
-        if len(study.tables[f"{model}-S"].times) and section.vp_vs is None and _has_default_ratio(p, s):
+        found += backgrounds[model].remarks
+        if len(study.tables[f"{model}-S"].times) and backgrounds[model].lacks_vs:
             found.append(f"[{key}] lacks vs, so vp/vs is taken as {DEFAULT_VP_VS:.3f}. Give `vs` or `vp_vs`.")
-        if section.grid and p.nodes:
-            along = np.reshape(study.region.mesh, (-1, 2)) @ p.nodes.axes.T
-            corners = np.array([p.nodes.x[[0, -1]], p.nodes.y[[0, -1]]]).T
+        if nodes := study.fields[f"{model}-P"].nodes:
+            along = np.reshape(study.region.mesh, (-1, 2)) @ nodes.axes.T
+            corners = np.array([nodes.x[[0, -1]], nodes.y[[0, -1]]]).T
             if (share := np.all((along >= corners[0]) & (along <= corners[1]), axis=1).mean()) < _LEAST_GRID_SHARE:
                 found.append(
                     f"The grid of [{key}] covers {share:.0%} of the region; beyond it, its edges' values hold. Its "
                     "nodes are in km from `origin`."
                 )
     return found
-
-
-def _has_default_ratio(p: Field, s: Field) -> bool:
-    vp, vs = (each.velocities for field in (p, s) for each in (field.layers, field.nodes) if each)
-    return bool(np.any(vs == vp / DEFAULT_VP_VS))

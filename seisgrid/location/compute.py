@@ -1,5 +1,6 @@
 """The worker's side of the kind. A unit starts afresh, with its own random numbers, so blocks do not matter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -9,15 +10,16 @@ import numpy as np
 from seisgrid.arrays import Floats, Integers
 from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
-from seisgrid.location.frozen import LEAST_PICKS, LEAST_STATIONS, MODELS, TASK_TYPES, Study
-from seisgrid.traveltime.kernels._rays import Locator, Tracer
+from seisgrid.location.frozen import LEAST_STATIONS, MODELS, TASK_TYPES, WAVES, Study
+from seisgrid.traveltime.kernels._rays import Locator, Phases, Tracer
 
 FAILURES = (
     "",
-    f"it has fewer than {LEAST_PICKS} usable picks",
+    "it has fewer than 4 usable picks",
     f"its picks come from fewer than {LEAST_STATIONS} stations",
     "no ray joins the region to one of its stations",
     "the point lies in a void or in the air",
+    "it has fewer than 3 usable picks",
 )
 
 
@@ -26,7 +28,8 @@ class Rows:
     """One row a unit, NaN where it does not apply. `failures` point into FAILURES.
 
     `information` is JᵀWJ for (x, y, z), with the origin time eliminated. A ray's time is its `origins`.
-    `residuals` and `weights` run over the events' picks, and `clouds` over tests or a ray's points.
+    `residuals` and `weights` run over the events' picks, and `clouds` over tests or a ray's points. `rivals`
+    are second minima that fit about as well. `gradients` are those of the events' picks' travel times.
     """
 
     failures: Integers
@@ -38,6 +41,22 @@ class Rows:
     weights: Floats
     cloud_sizes: Integers
     clouds: Floats
+    rivals: Floats | None = None
+    gradients: Floats | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
+
+
+def phases_of(study: Study, model: str) -> Phases:
+    """A phase that no pick names takes its first arrival's tracer."""
+    tracers: list[Tracer] = []
+    for number, key in enumerate(f"{model}-{wave}" for wave in WAVES):
+        is_used = key in study.fields
+        tracers.append(Tracer(study.fields[key], study.vertices, study.tables[key]) if is_used else tracers[number % 2])
+    last = max(number for number, wave in enumerate(WAVES) if f"{model}-{wave}" in study.fields)
+    return Phases(tracers[: last + 1])
 
 
 def open_computer(frozen: h5py.Group) -> Computer:
@@ -48,17 +67,11 @@ class _Computer:
     def __init__(self, study: Study) -> None:
         self._study, self._work = study, study.work
         self._tracer = cache(lambda key: Tracer(study.fields[key], study.vertices, study.tables[key]))
-        self._locator = cache(
-            lambda model: Locator(self._tracer(f"{model}-P"), self._tracer(f"{model}-S"), study.region, study.robust)
-        )
+        self._phases = cache(lambda model: phases_of(study, model))
+        self._locator = cache(lambda model: Locator(self._phases(model), study.region, study.robust))
 
     def __call__(self, units: range, block: h5py.Group) -> None:
-        rows = [self._unit(unit) for unit in units]
-        freeze(
-            block,
-            "rows",
-            Rows(*(np.concatenate([getattr(row, name) for row in rows]) for name in Rows.__annotations__)),
-        )
+        freeze(block, "rows", Rows.joined([self._unit(unit) for unit in units]))
 
     def _unit(self, unit: int) -> Rows:
         work = self._work
@@ -68,14 +81,14 @@ class _Computer:
         if task == "ray":
             time, path = self._tracer(f"{model}-{'PS'[waves[0]]}").trace(sources[0], work.points[unit])
             return _row(0 if len(path) else 4, 0, origin=time if len(path) else np.nan, cloud=path)
-        if len(sources) < LEAST_PICKS or len(set(sources.tolist())) < LEAST_STATIONS:
-            return _row(1 if len(sources) < LEAST_PICKS else 2, kept)
+        if len(sources) < self._study.unknowns:
+            return _row(1 if self._study.unknowns == 4 else 5, kept)
+        if len(set(sources.tolist())) < LEAST_STATIONS:
+            return _row(2, kept)
         times, scatter = work.times[picks], work.errors[picks]
         if task != "event":
-            truth = (self._tracer(f"{self._study.truth}-{'PS'[wave]}") for wave in waves)
-            times = np.array(
-                [tracer.trace(source, work.points[unit])[0] for tracer, source in zip(truth, sources, strict=True)]
-            )
+            points = np.tile(work.points[unit], (len(sources), 1))
+            times = self._phases(self._study.truth).arrivals(sources, waves, points)[0]
             if not np.isfinite(times).all():
                 return _row(4, kept)
             # The difference of the two models is the model's error here.
@@ -87,7 +100,7 @@ class _Computer:
         locator.set_picks(work.sources[picks], work.waves[picks], work.errors[picks])
         if (found := locator.locate(times)) is None:
             return _row(3, kept)
-        point, place, origin, residuals, gradients, weights, _ = found
+        point, place, origin, residuals, gradients, weights, rival = found
         precisions = weights / work.errors[picks] ** 2
         centred = gradients - precisions @ gradients / precisions.sum()
         noise = np.random.default_rng([self._study.seed, work.tasks[unit]]).standard_normal(
@@ -100,6 +113,7 @@ class _Computer:
         return Rows(
             np.zeros(1, int), point[None], np.array([place]), np.array([origin]), information[None],
             residuals[:kept], weights[:kept], np.array([len(cloud)]), np.reshape(cloud, (-1, 3)),
+            rival[None], gradients[:kept],
         )  # fmt: skip
 
 
@@ -116,4 +130,6 @@ def _row(failure: int, picks: int, origin: float = np.nan, cloud: Floats | None 
         by_pick,
         np.array([len(cloud)]),
         cloud,
+        point,
+        np.full((picks, 3), np.nan),
     )

@@ -25,6 +25,12 @@ class Ellipse:
     azimuth: float
     depth: float
 
+    def reach_to(self, offset: Floats) -> float:
+        """How many times the errors an offset (x, y, z) is: that of the epicentre or of the depth, if greater."""
+        turn = np.radians(self.azimuth)
+        along, across = offset[:2] @ np.array([[np.sin(turn), np.cos(turn)], [np.cos(turn), -np.sin(turn)]])
+        return float(max(np.hypot(along / (self.major + 1e-30), across / (self.minor + 1e-30)), abs(offset[2]) / (self.depth + 1e-30)))
+
     def outline(self, centre: Floats) -> Floats:
         angles, turn = np.linspace(0, 2 * np.pi, 49), np.radians(self.azimuth)
         axes = np.array([[np.sin(turn), np.cos(turn)], [np.cos(turn), -np.sin(turn)]])
@@ -36,9 +42,11 @@ def variance_factor(chi_square: float, spare_picks: float) -> float:
     return chi_square / spare_picks if spare_picks >= 0.5 and chi_square > chdtri(spare_picks, 0.01) else 1.0
 
 
-def linear_ellipse(information: Floats, factor: float) -> Ellipse:
-    strengths, axes = np.linalg.eigh(information)
-    covariance = axes / np.maximum(strengths / factor, _LARGEST_ERROR**-2) @ axes.T
+def linear_ellipse(information: Floats, factor: float, coordinates: int = 3) -> Ellipse:
+    """With two `coordinates` the depth is fixed, and has no error."""
+    strengths, axes = np.linalg.eigh(information[:coordinates, :coordinates])
+    covariance = np.zeros((3, 3))
+    covariance[:coordinates, :coordinates] = axes / np.maximum(strengths / factor, _LARGEST_ERROR**-2) @ axes.T
     return _ellipse(covariance, chdtri(2, 1 - CONFIDENCE), chdtri(1, 1 - CONFIDENCE))
 
 

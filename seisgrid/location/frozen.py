@@ -7,7 +7,7 @@ from seisgrid.traveltime.model import Field, Region, Tables
 
 TASK_TYPES = ("event", "reverse", "map", "ray")
 MODELS = ("assumed", "true")
-LEAST_PICKS = 4
+WAVES = ("P", "S", "Pg", "Sg", "Pn", "Sn", "Pb", "Sb")
 LEAST_STATIONS = 3
 
 
@@ -15,8 +15,8 @@ LEAST_STATIONS = 3
 class Work:
     """One row a unit: a task in one model. Its picks are `first_pick` up to `last_pick` of the pick arrays.
 
-    `points` is a made-up source, or a ray's end. A pick has its own `pick_errors`, and `errors` with
-    the model's added. `times` count from the task's earliest pick.
+    `points` is a synthetic source, or a ray's end. A pick has its own `pick_errors`, and `errors` with
+    the model's added. `times` count from the task's earliest pick, less the stations' delays. `waves` point into WAVES.
     """
 
     tasks: Integers
@@ -35,7 +35,7 @@ class Work:
 
 @dataclass(frozen=True)
 class Study:
-    """All that a worker needs. `truth` is the model that makes a made-up source's times."""
+    """All that a worker needs. `truth` is the model that makes a synthetic source's times."""
 
     vertices: Floats
     fields: dict[str, Field]
@@ -45,6 +45,11 @@ class Study:
     truth: str
     robust: bool
     seed: int
+
+    @property
+    def unknowns(self) -> int:
+        """Of a location: the origin time and two or three coordinates."""
+        return 3 if self.region.top == self.region.bottom else 4
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,16 @@
 """The keys of a `locate` job file, and their checks."""
 
-from typing import Annotated, Literal, Self
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from seisgrid.formats.catalogues.stations import LengthUnit
+from seisgrid.formats.models.frames import KM_PER_UNIT, Frame, FrameSection, Triple
 from seisgrid.formats.models.geography import (
     DEPTHS,
     LatitudeRange,
     LongitudeRange,
-    Point,
     SweptLatitudes,
     SweptLongitudes,
 )
@@ -20,50 +21,94 @@ from seisgrid.traveltime.sections import BodySection, GraphSection, VelocitySect
 MOST_TESTS = 10_000
 MOST_MAP_SOURCES = 1_000_000
 WIDEST_REGION_DEGREES = 30
+_AXES = ("latitude", "longitude", "depth")
+_LOCAL_AXES = ("x", "y", "z")
 
 
 Tests = Annotated[int, Field(ge=0, le=MOST_TESTS)]
 Phase = Literal["P", "S"]
 
 
-class RegionSection(Section):
-    latitude: LatitudeRange
-    longitude: LongitudeRange
-    depth: Annotated[Interval, DEPTHS]
+def _range_or_level(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """One number, or the same twice, fixes the depth."""
+    ends = value if isinstance(value, list | tuple) else [value, value]
+    if len(ends) == 2 and ends[0] == ends[1] and type(ends[0]) in (int, float) and abs(ends[0]) < 1e15:
+        return float(ends[0]), float(ends[0])
+    return handler(value)
+
+
+Levels = Annotated[Interval, WrapValidator(_range_or_level)]
+
+
+class Axes(Section):
+    """A table that spans either latitude, longitude and depth, or x, y and z."""
+
+    def along(self, is_local: bool) -> list[tuple[float, ...]]:
+        wanted, other = (_LOCAL_AXES, _AXES) if is_local else (_AXES, _LOCAL_AXES)
+        if given := [key for key in other if getattr(self, key)]:
+            advice = "give x, y and z" if is_local else 'set the region\'s `unit` to "km", "m" or "mm"'
+            raise ValueError(f"`{given[0]}` does not go with {'a' if is_local else 'no'} `unit`: {advice}")
+        if missing := [key for key in wanted if getattr(self, key) is None]:
+            raise ValueError(f"`{missing[0]}` is required but missing. Add it")
+        return [getattr(self, key) for key in wanted]
+
+
+class RegionSection(FrameSection, Axes):
+    latitude: LatitudeRange | None = None
+    longitude: LongitudeRange | None = None
+    depth: Annotated[Levels, DEPTHS] | None = None
+    x: Interval | None = None
+    y: Interval | None = None
+    z: Levels | None = None
     topography: float | str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if isinstance(self.topography, float) and abs(self.topography) > 9:
+        first = self.ranges[0]
+        if not self.unit and isinstance(self.topography, float) and abs(self.topography) > 9:
             raise ValueError("topography is a file, or one elevation in km")
-        if self.latitude[1] - self.latitude[0] > WIDEST_REGION_DEGREES:
-            raise ValueError(f"it spans over {WIDEST_REGION_DEGREES}° of latitude, too much for a flat frame")
+        if not self.unit and first[1] - first[0] > WIDEST_REGION_DEGREES:
+            raise ValueError(f"it spans over {WIDEST_REGION_DEGREES}° of latitude, too much for one map projection")
+        if self.unit and max(high - low for low, high in self.ranges) * KM_PER_UNIT[self.unit] > 111 * WIDEST_REGION_DEGREES:
+            raise ValueError(f"it is over {111 * WIDEST_REGION_DEGREES:,} km wide. Check its `unit`")
+        Frame.about(self, *self.middle)
         return self
+
+    @property
+    def ranges(self) -> list[tuple[float, ...]]:
+        return self.along(bool(self.unit))
+
+    @property
+    def middle(self) -> list[float]:
+        return [sum(each) / 2 for each in self.ranges[:2]]
 
 
 class ReverseSection(Section):
     name: str = ""
-    source: Point
+    source: Triple
     stations: Texts | None = None
     tests: Tests = 100
 
 
 class RaySection(Section):
     name: str = ""
-    start: Point
-    end: Point
+    start: Triple
+    end: Triple
     phase: Phase = "P"
 
 
-class ErrorMapSection(Section):
-    latitude: SweptLatitudes
-    longitude: SweptLongitudes
-    depth: Annotated[Swept, DEPTHS]
+class ErrorMapSection(Axes):
+    latitude: SweptLatitudes | None = None
+    longitude: SweptLongitudes | None = None
+    depth: Annotated[Swept, DEPTHS] | None = None
+    x: Swept | None = None
+    y: Swept | None = None
+    z: Swept | None = None
     tests: Tests = 30
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (count := len(self.latitude) * len(self.longitude) * len(self.depth)) > MOST_MAP_SOURCES:
+        if (count := math.prod(len(getattr(self, key) or [0]) for key in _AXES + _LOCAL_AXES)) > MOST_MAP_SOURCES:
             raise ValueError(f"it has {count:,} sources, and the limit is {MOST_MAP_SOURCES:,}. Take longer steps")
         return self
 
@@ -76,6 +121,9 @@ class Job(Section):
     elevation_unit: LengthUnit | None = None
     date_order: DateOrder | None = None
     phases: Annotated[tuple[Phase, ...], ONE_OR_MANY] = ("P", "S")
+    first_arrivals: bool = False
+    station_delays: bool = True
+    geometry: Literal["flat", "sphere"] | None = None
     misfit: Literal["robust", "l2"] = "robust"
     pick_error: float = Field(0.1, gt=0)
     s_pick_error: float | None = Field(None, gt=0)
@@ -99,6 +147,15 @@ class Job(Section):
             raise ValueError("there is nothing to do. Give `picks`, `tasks`, [[reverse]], [[ray]] or [error_map]")
         if self.stations is None and (self.picks or self.reverse or self.error_map):
             raise ValueError("`stations` is required but missing. Name the station list")
+        if self.geometry == "sphere" and self.region.unit and not self.region.epsg:
+            raise ValueError('geometry = "sphere" needs a region in degrees, or its `epsg`')
+        if self.tasks and self.region.unit:
+            raise ValueError("`tasks` are written in degrees. In a local frame use `picks`, [[reverse]] and [[ray]]")
+        if self.error_map:
+            try:
+                self.error_map.along(bool(self.region.unit))
+            except ValueError as fault:
+                raise ValueError(f"error_map: {fault}") from None
         return self
 
     @property

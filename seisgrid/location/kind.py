@@ -7,14 +7,16 @@ import h5py
 
 from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Identity, Outputs, Workload
+from seisgrid.formats.text.quantities import length_text
 from seisgrid.formats.text.settings import Document
 from seisgrid.location.job import Job
-from seisgrid.traveltime.fields import VELOCITY_FILE_KEYS
+from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
 
 
 def identify(document: Document) -> Identity:
     models = (f"{model}.{key}" for model in ("velocity", "true_velocity") for key in VELOCITY_FILE_KEYS)
-    return Identity.of(document, document.checked(Job), ("picks", "tasks", "stations", "region.topography", *models))
+    keys = ("picks", "tasks", "stations", "region.topography", *models, *BODY_FILE_KEYS)
+    return with_companions(document, Identity.of(document, document.checked(Job), keys))
 
 
 def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
@@ -32,8 +34,9 @@ def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outpu
 def headline(summary: dict[str, Any]) -> list[str]:
     lines = [summary["explanation"]]
     for task in summary["reverse"]:
-        found = "shifted {shift_km:.3g} km, with an ellipse of {ellipse_major_km:.3g} by {ellipse_minor_km:.3g} km"
-        lines.append(f"  {task['name']}: {task['note'] if task['shift_km'] is None else found.format(**task)}")
+        lengths = (length_text(task[key] or 0) for key in ("shift_km", "ellipse_major_km", "ellipse_minor_km"))
+        found = "shifted {}, with an ellipse of {} by {}".format(*lengths)
+        lines.append(f"  {task['name']}: {task['note'] if task['shift_km'] is None else found}")
     for ray in summary["rays"]:
         found = "{time_s:.5g} s over {distance_km:.5g} km"
         lines.append(f"  {ray['name']}, {ray['model']} model: {ray['note'] or found.format(**ray)}")

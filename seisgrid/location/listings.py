@@ -1,15 +1,17 @@
-"""The outcomes as columns, for the CSV files, results.h5, QuakeML and the report."""
+"""The outcomes as columns, for the CSV files, results.h5, QuakeML and the report. Lengths are in km until `in_unit`."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.times import iso_time
-from seisgrid.location.outcomes import Outcome
+from seisgrid.location.outcomes import Judge, Outcome
 
 Columns = dict[str, list[Any]]
+_NOWHERE = np.full(3, np.nan)
 
 
 def first_of_each_task(outcomes: Sequence[Outcome], kind: str) -> list[Outcome]:
@@ -17,58 +19,98 @@ def first_of_each_task(outcomes: Sequence[Outcome], kind: str) -> list[Outcome]:
     return list({each.task: each for each in reversed(outcomes) if each.type == kind}.values())[::-1]
 
 
-def catalogue(outcomes: Sequence[Outcome], frame: LocalFrame) -> Columns:
-    events = first_of_each_task(outcomes, "event")
+def decimals(frame: Frame) -> int:
+    """Of km and of seconds: a hundred thousandth of the frame's unit, and the time that a wave takes over it."""
+    return 5 - round(math.log10(frame.km_per_unit))
+
+
+def in_unit(columns: Columns, frame: Frame) -> Columns:
+    """With every length but a depth below sea level in the frame's unit, and named so."""
+    converted = {}
+    for name, values in columns.items():
+        if name.endswith("_km") and not name.endswith(("depth_km", "x_km", "y_km", "z_km")):
+            name, values = name[:-2] + frame.length_unit, (np.array(values, float) / frame.km_per_unit).round(5).tolist()
+        converted[name] = values
+    return converted
+
+
+def time_text(whole: float, part: float, is_relative: bool, frame: Frame) -> str:
+    """Of the sum of two times, to the microsecond, or to the nanosecond in a frame of millimetres."""
+    if not math.isfinite(part):
+        return ""
+    if is_relative:
+        return f"{whole + part:.{min(decimals(frame) + 1, 10)}f}"
+    if frame.unit != "mm":
+        return iso_time(whole + part)
+    seconds, nanoseconds = divmod(round((whole % 1 + part) * 1e9), 10**9)
+    return f"{iso_time(whole // 1 + seconds)[:20]}{nanoseconds:09d}Z"
+
+
+def more_of(pick: Sequence[Any]) -> dict[str, Any]:
+    return pick[5] if len(pick) > 5 else {}
+
+
+def catalogue(outcomes: Sequence[Outcome], judge: Judge) -> Columns:
+    events, frame = first_of_each_task(outcomes, "event"), judge.frame
+    places = list(frame.columns([event.point for event in events]).items())
     columns = {
         "event_id": [event.name for event in events],
-        "time": [iso_time(event.time) if np.isfinite(event.time) else "" for event in events],
-        **_places(frame, [event.point for event in events]),
-        "rms_s": [round(event.rms, 5) for event in events],
+        "time": [time_text(each.epoch, each.time, "relative" in judge.tasks[each.task], frame) for each in events],
+        **dict(places[:3]),
+        "rms_s": [round(event.rms, decimals(frame)) for event in events],
+        **dict(places[3:]),
         "picks": [len(event.residuals) for event in events],
         "picks_set_aside": [len(event.picks) - len(event.residuals) for event in events],
-        **_quality(events),
+        **_quality(events, frame),
     }
+    if any(event.rival is not None for event in events):
+        columns |= frame.columns([_NOWHERE if event.rival is None else event.rival for event in events], "second_")
     others = {each.task: each for each in outcomes if each.type == "event"}
     if any(others[event.task] is not event for event in events):
-        points = [
-            others[event.task].point if others[event.task] is not event else np.full(3, np.nan) for event in events
-        ]
-        columns |= _places(frame, points, "true_model_")
-        columns["model_shift_km"] = [
-            round(float(np.linalg.norm(p - event.point)), 5) for p, event in zip(points, events, strict=True)
-        ]
+        points = np.array([_NOWHERE if others[event.task] is event else others[event.task].point for event in events])
+        columns |= frame.columns(points, "true_model_")
+        shifts = np.linalg.norm(points - [event.point for event in events], axis=1)
+        columns["model_shift_km"] = shifts.round(decimals(frame)).tolist()
     return columns
 
 
-def residuals(outcomes: Sequence[Outcome]) -> Columns:
-    rows = []
+def residuals(outcomes: Sequence[Outcome], judge: Judge) -> Columns:
+    """`delay_s` is what was subtracted from the pick, where any station has a delay."""
+    headings = ("event_id", "station", "phase", "time", "error_s", "residual_s", "weight", "set_aside", "delay_s")
+    columns: Columns = {heading: [] for heading in headings}
     for event in first_of_each_task(outcomes, "event"):
-        fitted = zip(event.residuals.round(5).tolist(), event.weights.round(3).tolist(), strict=True)
-        for station, phase, time, error, reason in event.picks:
-            fit = (np.nan, 0.0) if reason else next(fitted)
-            rows.append((event.name, station, phase, iso_time(time), error, *fit, reason))
-    headings = ("event_id", "station", "phase", "time", "error_s", "residual_s", "weight", "set_aside")
-    return {heading: [row[place] for row in rows] for place, heading in enumerate(headings)}
+        fitted = zip(event.residuals.round(decimals(judge.frame)).tolist(), event.weights.round(3).tolist(), strict=True)
+        is_relative = "relative" in judge.tasks[event.task]
+        for pick in event.picks:
+            (station, phase, time, error, reason), more = pick[:5], more_of(pick)
+            text = time_text(time, more.get("fine", 0.0), is_relative, judge.frame)
+            station = f"{station}.{more['location']}" if "location" in more else station
+            row = (event.name, station, phase, text, error, *((np.nan, 0.0) if reason else next(fitted)), reason, more.get("delay", 0.0))
+            for column, value in zip(columns.values(), row, strict=True):
+                column.append(value)
+    if not any(columns["delay_s"]):
+        del columns["delay_s"]
+    return columns
 
 
-def made_up_sources(outcomes: Sequence[Outcome], frame: LocalFrame, kind: str) -> Columns:
+def synthetic_sources(outcomes: Sequence[Outcome], frame: Frame, kind: str) -> Columns:
     """Reverse locations, or the error map. `median_error_km` is of the tests' distances from the true source."""
-    tasks = first_of_each_task(outcomes, kind)
+    tasks, digits = first_of_each_task(outcomes, kind), decimals(frame)
     shifts = np.reshape([task.shift for task in tasks], (-1, 3))
     misses = [
         np.linalg.norm((task.cloud if len(task.cloud) else task.point[None]) - task.source, axis=1) for task in tasks
     ]
     return {
         **({"name": [task.name for task in tasks]} if kind == "reverse" else {}),
-        **_places(frame, [task.source for task in tasks]),
-        "shift_km": np.linalg.norm(shifts, axis=1).round(5).tolist(),
+        **frame.columns([task.source for task in tasks]),
+        "shift_km": np.linalg.norm(shifts, axis=1).round(digits).tolist(),
         **{
-            f"shift_{name}_km": each.round(5).tolist()
+            f"shift_{name}_km": each.round(digits).tolist()
             for name, each in zip(("east", "north", "down"), shifts.T, strict=True)
         },
-        "median_error_km": [round(float(np.median(each)), 5) for each in misses],
+        "median_error_km": [round(float(np.median(each)), digits) for each in misses],
         "tests": [len(task.cloud) for task in tasks],
-        **_quality(tasks),
+        **_quality(tasks, frame),
     }
 
 
@@ -88,23 +130,16 @@ def rays(outcomes: Sequence[Outcome]) -> Columns:
     }
 
 
-def clouds(outcomes: Sequence[Outcome], frame: LocalFrame, kinds: Sequence[str]) -> Columns:
+def clouds(outcomes: Sequence[Outcome], frame: Frame, kinds: Sequence[str]) -> Columns:
     chosen = [each for each in outcomes if each.type in kinds and len(each.cloud)]
     return {
         "name": [each.name for each in chosen for _ in each.cloud],
         "model": [each.model for each in chosen for _ in each.cloud],
-        **_places(frame, [point for each in chosen for point in each.cloud]),
+        **frame.columns([point for each in chosen for point in each.cloud]),
     }
 
 
-def _places(frame: LocalFrame, points: Sequence[Any], prefix: str = "") -> Columns:
-    local = np.reshape(points, (-1, 3))
-    latitudes, longitudes = frame.to_geographic(local)
-    columns = {"lat": latitudes.round(8), "lon": longitudes.round(8), "depth_km": local[:, 2].round(5)}
-    return {prefix + name: values.tolist() for name, values in columns.items()}
-
-
-def _quality(outcomes: Sequence[Outcome]) -> Columns:
+def _quality(outcomes: Sequence[Outcome], frame: Frame) -> Columns:
     headings = {
         "major": "ellipse_major_km",
         "minor": "ellipse_minor_km",
@@ -114,7 +149,7 @@ def _quality(outcomes: Sequence[Outcome]) -> Columns:
     return {
         "gap": [round(each.gap, 1) for each in outcomes],
         **{
-            heading: [round(getattr(each.ellipse, key, np.nan), 5) for each in outcomes]
+            heading: [round(getattr(each.ellipse, key, np.nan), 5 if key == "azimuth" else decimals(frame)) for each in outcomes]
             for key, heading in headings.items()
         },
         "status": [each.status for each in outcomes],

@@ -12,36 +12,33 @@ from matplotlib.figure import Figure
 
 from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Outputs
-from seisgrid.formats.catalogues.quakeml import quakeml
+from seisgrid.formats.catalogues.stations import UNKNOWN_STATION
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.text.columns import records, write_tables
-from seisgrid.formats.text.quantities import counted, listed
+from seisgrid.formats.text.quantities import counted, length_text, listed
 from seisgrid.location import figures, listings
+from seisgrid.location.bulletin import catalogue_xml
 from seisgrid.location.frozen import Ledger, Study
 from seisgrid.location.outcomes import LOCATED, NOT_LOCATED, Judge, Outcome
-from seisgrid.location.screening import UNKNOWN_STATION
 from seisgrid.report.page import Page
 
 
 def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
     judge = Judge(thaw(frozen, "study", Study), thaw(frozen, "ledger", Ledger))
-    outcomes, frame = list(judge.outcomes(blocks)), judge.frame
+    outcomes, frame = list(judge.outcomes(blocks, judge.study.work)), judge.frame
     tables = {
-        "catalog": listings.catalogue(outcomes, frame),
-        "residuals": listings.residuals(outcomes),
-        "reverse": listings.made_up_sources(outcomes, frame, "reverse"),
-        "error_map": listings.made_up_sources(outcomes, frame, "map"),
+        "catalog": listings.catalogue(outcomes, judge),
+        "residuals": listings.residuals(outcomes, judge),
+        "reverse": listings.synthetic_sources(outcomes, frame, "reverse"),
+        "error_map": listings.synthetic_sources(outcomes, frame, "map"),
         "clouds": listings.clouds(outcomes, frame, ("event", "reverse")),
         "rays": listings.rays(outcomes),
         "ray_paths": listings.clouds(outcomes, frame, ("ray",)),
     }
-    write_tables(tables, outputs.results, outputs.add_file)
-    events = list(records(tables["catalog"]))
-    if events:
-        used = [not reason for reason in tables["residuals"]["set_aside"]]
-        picks = records({name: list(itertools.compress(values, used)) for name, values in tables["residuals"].items()})
-        with_picks = ((event, list(itertools.islice(picks, event["picks"]))) for event in events)
-        outputs.add_file("catalog.xml", quakeml("locations.xml.j2", events=with_picks))
+    shown = {name: listings.in_unit(columns, frame) for name, columns in tables.items()}
+    write_tables(shown, outputs.results, outputs.add_file)
+    if events := listings.first_of_each_task(outcomes, "event"):
+        outputs.add_file("catalog.xml", catalogue_xml(judge, events, tables["catalog"]))
 
     summary = _summary(judge, outcomes, tables)
     drawings: dict[str, Callable[[], Figure]] = {"overview": partial(figures.overview, judge, outcomes)}
@@ -50,9 +47,9 @@ def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) 
     if groups := [list(group) for _, group in itertools.groupby(tested, lambda each: each.task)][: figures.MOST_CLOUDS]:
         drawings["clouds"] = partial(figures.cloud_figure, groups)
     if summary["error_map"]:
-        drawings["error-map"] = partial(figures.error_map, judge, tables["error_map"])
-    to_milliseconds = [{**event, "time": event["time"][:23].replace("T", " ")} for event in events]
-    context = {"summary": summary, "events": to_milliseconds, "centre": (frame.latitude, frame.longitude)}
+        drawings["error-map"] = partial(figures.error_map, judge, shown["error_map"])
+    rows = {name: list(records(shown[name])) for name in ("catalog", "reverse", "rays")}
+    context = {"summary": summary, "frame": frame, "length_text": length_text, **rows}
     outputs.add_page("report.html", Page("locate.html.j2", context, drawings))
     return summary
 
@@ -83,8 +80,8 @@ def _summary(judge: Judge, outcomes: Sequence[Outcome], tables: dict[str, listin
         )
     if medians["median_error_km"] is not None:
         sentences.append(
-            f"Over {counted(len(grid['lat']), 'made-up source')}, the median error is "
-            f"{medians['median_error_km']:.3g} km."
+            f"Over {counted(len(grid['status']), 'synthetic source')}, the median error is "
+            f"{length_text(medians['median_error_km'])}."
         )
     for name, noun in (("reverse", "reverse location"), ("rays", "ray")):
         sentences += [f"{counted(len(tables[name]['name']), noun)}."] if tables[name]["name"] else []
@@ -96,11 +93,12 @@ def _summary(judge: Judge, outcomes: Sequence[Outcome], tables: dict[str, listin
         "statuses": dict(statuses),
         "medians": {key: _median(catalogue[key]) for key in ("rms_s", "gap", "ellipse_major_km", "depth_error_km")},
         "picks_set_aside": dict(Counter(pick[4] for pick in picks if pick[4])),
+        "unassociated_picks": judge.unassociated,
         "unknown_stations": dict(unknown.most_common()),
         "reverse": list(records(tables["reverse"])),
         "rays": list(records(tables["rays"])),
-        "error_map": {"sources": len(grid["lat"]), "statuses": dict(Counter(grid["status"])), "medians": medians}
-        if grid["lat"]
+        "error_map": {"sources": len(grid["status"]), "statuses": dict(Counter(grid["status"])), "medians": medians}
+        if grid["status"]
         else None,
         "graph": {
             "vertices": len(judge.study.vertices),

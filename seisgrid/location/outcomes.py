@@ -10,24 +10,28 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Block
 from seisgrid.formats.hdf5 import thaw
-from seisgrid.formats.models.geography import LocalFrame
-from seisgrid.formats.text.quantities import counted
+from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.text.quantities import counted, length_text
 from seisgrid.location.compute import FAILURES, Rows
 from seisgrid.location.ellipses import LEAST_CLOUD, Ellipse, cloud_ellipse, linear_ellipse, variance_factor
-from seisgrid.location.frozen import LEAST_PICKS, MODELS, TASK_TYPES, Ledger, Study
+from seisgrid.location.frozen import MODELS, TASK_TYPES, Ledger, Study, Work
+from seisgrid.location.sky import air_level
 from seisgrid.traveltime.gap import azimuthal_gap
 from seisgrid.traveltime.kernels._rays import Medium
 
 LOCATED, NOT_LOCATED = "located", "not located"
 _POOR_FIT_FACTOR = 3.0
+# In 95% errors. A nearer second minimum is only a wrinkle in the first.
+_RIVAL_REACH = 1.5
 
 
 @dataclass
 class Outcome:
-    """`point` is the solution, `source` a made-up source or a ray's end, and `cloud` the tests or the ray, all in km.
+    """`point` is the solution, `source` a synthetic source or a ray's end, and `cloud` the tests or the ray, all in km.
 
-    `picks` are (station, phase, time, error, reason); `residuals` and `weights` belong to those with no reason.
-    `time` is the origin in POSIX seconds, or a ray's travel time.
+    `picks` are (station, phase, time, error, reason, and perhaps more by name); `residuals` and `weights` belong to
+    those with no reason. `time` is the origin in seconds after `epoch`, a POSIX time, or else a ray's travel time.
+    `rival` is a second minimum that fits about as well.
     """
 
     task: int
@@ -46,10 +50,12 @@ class Outcome:
     rms: float = np.nan
     gap: float = np.nan
     ellipse: Ellipse | None = None
+    epoch: float = 0.0
+    rival: Floats | None = None
 
     @property
     def shift(self) -> Floats:
-        """From a made-up source to the middle of its cloud: the systematic error."""
+        """From a synthetic source to the middle of its cloud: the systematic error."""
         return (self.cloud.mean(axis=0) if len(self.cloud) else self.point) - self.source
 
     def flag(self, status: str, note: str) -> None:
@@ -59,20 +65,20 @@ class Outcome:
 
 class Judge:
     def __init__(self, study: Study, ledger: Ledger) -> None:
-        self.study, self.stations, self.frame = study, ledger.stations, LocalFrame(*ledger.centre.tolist())
-        text = json.loads(ledger.text)
+        self.study, self.stations, text = study, ledger.stations, json.loads(ledger.text)
+        self.frame = Frame(**text["frame"]) if "frame" in text else Frame(*ledger.centre.tolist())
+        self.unassociated: int = text.get("unassociated", 0)
         self.codes: list[str] = text["stations"]
         self.remarks: list[str] = text["remarks"]
-        self._tasks = text["tasks"]
+        self.tasks: list[dict[str, Any]] = text["tasks"]
         self._medium = Medium(study.fields["assumed-P"])
         self._size = float(np.ptp(study.region.mesh, axis=(0, 1)).max())
 
-    def outcomes(self, blocks: Iterable[Block]) -> Iterator[Outcome]:
-        work = self.study.work
+    def outcomes(self, blocks: Iterable[Block], work: Work) -> Iterator[Outcome]:
         for block in blocks:
             rows, pick, test = thaw(block.content, "rows", Rows), 0, 0
             for row, unit in enumerate(block.units):
-                task, cloud = self._tasks[work.tasks[unit]], rows.clouds[test : test + rows.cloud_sizes[row]]
+                task, cloud = self.tasks[work.tasks[unit]], rows.clouds[test : test + rows.cloud_sizes[row]]
                 kind, model = TASK_TYPES[work.types[unit]], MODELS[work.models[unit]]
                 outcome = Outcome(
                     int(work.tasks[unit]),
@@ -98,41 +104,46 @@ class Judge:
                 yield outcome
 
     def _assess(self, outcome: Outcome, picks: slice, rows: Rows, row: int) -> None:
-        work, factor = self.study.work, 1.0
+        work, factor, unknowns = self.study.work, 1.0, self.study.unknowns
         offsets = self.stations[work.sources[picks]] - outcome.point
         trusted = outcome.weights >= 0.5 if outcome.type == "event" else np.ones(len(offsets), bool)
         outcome.gap = float(
             azimuthal_gap(np.where(trusted, np.degrees(np.arctan2(offsets[:, 0], offsets[:, 1])), np.nan))
         )
         if outcome.type == "event":
-            outcome.time = min(pick[2] for pick in outcome.picks if not pick[4]) + float(rows.origins[row])
+            outcome.epoch, outcome.time = min(pick[2] for pick in outcome.picks if not pick[4]), float(rows.origins[row])
             precisions = outcome.weights / work.errors[picks] ** 2
             outcome.rms = float(np.sqrt(precisions @ outcome.residuals**2 / precisions.sum()))
             factor = variance_factor(
-                float(precisions @ outcome.residuals**2), float(outcome.weights.sum()) - LEAST_PICKS
+                float(precisions @ outcome.residuals**2), float(outcome.weights.sum()) - unknowns
             )
         has_cloud = len(outcome.cloud) >= LEAST_CLOUD
         outcome.ellipse = (
-            cloud_ellipse(outcome.cloud, factor) if has_cloud else linear_ellipse(rows.information[row], factor)
+            cloud_ellipse(outcome.cloud, factor) if has_cloud else linear_ellipse(rows.information[row], factor, unknowns - 1)
         )
 
         self._check_place(outcome, rows.places[row])
+        if rows.rivals is not None and outcome.ellipse.reach_to(rows.rivals[row] - outcome.point) > _RIVAL_REACH:
+            outcome.rival = rows.rivals[row]
+            apart = length_text(float(np.linalg.norm(outcome.rival - outcome.point)))
+            outcome.flag("ambiguous", f"a second place, {apart} away, fits its picks about as well")
         if factor > _POOR_FIT_FACTOR**2:
             outcome.flag("poor fit", f"its residuals are {np.sqrt(factor):.1f} times its picks' errors")
         if outcome.ellipse.major > self._size / 2:
             outcome.flag("poorly constrained", "its error ellipse is wider than the region")
-        elif outcome.type == "event" and trusted.sum() <= LEAST_PICKS:
+        elif outcome.type == "event" and trusted.sum() <= unknowns:
             outcome.flag("poorly constrained", "no pick is left over to check the fit")
         if not trusted.all():
             outcome.notes.append(f"it all but ignores {counted(int(np.sum(~trusted)), 'ill-fitting pick')}")
 
     def _check_place(self, outcome: Outcome, place: Floats) -> None:
-        region, point = self.study.region, outcome.point
+        region, point, is_free = self.study.region, outcome.point, self.study.unknowns == 4
         if self.study.fields["assumed-P"].ground is None:
-            nearest = np.argsort(np.hypot(*(self.stations - point).T[:2]))[:3]
-            if point[2] < min(0.0, self.stations[nearest, 2].min()) - 1e-3 * self._size:
-                outcome.flag("in the air", "it lies above sea level and above the three nearest stations")
-        elif point[2] < self._medium.ground_depths(point[None])[0] + 1e-5 and outcome.type == "event":
+            if is_free and not region.underground and point[2] < air_level(self.stations, point, self._size):
+                level = "z = 0" if self.frame.unit else "sea level"
+                outcome.flag("in the air", f"it lies above {level} and above the three nearest stations")
+        elif is_free and outcome.type == "event" and point[2] < self._medium.ground_depths(point[None])[0] + 1e-6 * self._size:
             outcome.flag("on the edge", "it is held at the ground; the picks would put it higher")
-        if min(*place, *(1 - place)) < 1e-6 or min(point[2] - region.top, region.bottom - point[2]) < 1e-6:
+        margin = min(point[2] - region.top, region.bottom - point[2]) / self._size if is_free else 1.0
+        if min(*place, *(1 - place)) < 1e-6 or margin < 1e-8:
             outcome.flag("on the edge", "it is held at the edge of the region; the picks would put it outside")

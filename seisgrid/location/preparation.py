@@ -1,89 +1,129 @@
 """Builds the models, the graph and the tables once, and lists the work."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import h5py
 import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Files, Workload
-from seisgrid.formats.catalogues.stations import read_epochs
+from seisgrid.formats.catalogues.picks import Bulletin, read_bulletin
+from seisgrid.formats.catalogues.stations import SensorList, read_sensors
 from seisgrid.formats.hdf5 import freeze
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.text.quantities import length_text
 from seisgrid.formats.text.settings import Document
+from seisgrid.location import space
 from seisgrid.location.cautions import model_cautions, station_cautions
 from seisgrid.location.frozen import MODELS, TASK_TYPES, Ledger, Study, Work
 from seisgrid.location.job import Job
 from seisgrid.location.screening import Screen
-from seisgrid.location.space import graph_layout, moved_into_rock, region_mesh, search_region, station_points
+from seisgrid.location.sky import seem_underground
+from seisgrid.location.tasks import gather_tasks
 from seisgrid.location.worklist import ledger_text, screened_tasks, stations_in_use, units_of_work, wanted_tables
-from seisgrid.traveltime.fields import backgrounds, bodies_in, flat_ground, read_ground, solids_of
+from seisgrid.traveltime.backgrounds import Background, read_background
+from seisgrid.traveltime.fields import bodies_in, solids_of
 from seisgrid.traveltime.graph import build_graph, travel_time_tables
+from seisgrid.traveltime.ground import flat_ground, read_ground
 from seisgrid.traveltime.model import Field, Ground, Solid
 
 _FARTHEST_STATION_KM = 3000
+# Nearer than this, the Earth's curvature changes a time by under 0.1 s.
+_FLAT_REACH_KM = 150
 # In widths of the region with its stations.
 _FARTHEST_BODY = 10
 
 
+@dataclass(frozen=True)
+class _Setting:
+    """`backgrounds` are by model. Tables start from the `points` that are so named, of which `stations` come first."""
+
+    document: Document
+    job: Job
+    files: Files
+    frame: Frame
+    backgrounds: Mapping[str, Background]
+    points: Floats
+    names: Sequence[str]
+    stations: int
+
+
 def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload:
     job = document.checked(Job)
-    middle = LocalFrame(float(np.mean(job.region.latitude)), float(np.mean(job.region.longitude)))
-    screen = Screen(job, read_epochs(files["stations"], job.elevation_unit) if job.stations else {}, middle)
-    entries = screened_tasks(document, job, files, screen)
+    frame = _frame(document, job)
+    backgrounds = {"assumed": read_background(document, "velocity", job.velocity, frame)}
+    if job.has_two_models:
+        own = job.true_velocity and read_background(document, "true_velocity", job.true_velocity, frame)
+        backgrounds["true"] = own or backgrounds["assumed"]
+    grid_unit = frame.unit or ("m" if frame.epsg else None)
+    sensors = read_sensors(files["stations"], job.elevation_unit, None, grid_unit) if job.stations else SensorList({})
+    bulletin = read_bulletin(files["picks"], job.date_order) if job.picks else Bulletin([])
+    with document.blaming("stations"):
+        screen = Screen(job, sensors.epochs, frame, "".join(each.branches for each in backgrounds.values()))
+    entries = screened_tasks(document, job, gather_tasks(document, job, files, bulletin.events, screen.codes, frame), screen)
     used = stations_in_use(entries)
     stations = [screen.stations[place] for place in used]
     rays = [entry.task for entry in entries if entry.task.type == "ray"]
 
-    frame = LocalFrame(*job.velocity.grid.origin) if job.velocity.grid else middle
-    ground = _ground(job, files, frame)
-    sources = np.vstack([station_points(stations, frame, ground), frame.to_points([ray.points[0] for ray in rays])])
     codes = [station.code for station in stations]
     names = codes + [f"the start of {ray.name}" for ray in rays]
-    _check_reach(document, names, sources)
+    ray_ends = frame.to_points([end for ray in rays for end in ray.points])[:, :2] - frame.to_flat(job.region.middle)
+    reaches = np.r_[screen.distances[used], np.hypot(*ray_ends.T).reshape(-1, 2).max(axis=1)]
+    _check_reach(document, names, reaches)
+    is_wide = frame.is_on_earth and reaches.max(initial=0) > _FLAT_REACH_KM
+    frame = replace(frame, is_flattened=job.geometry == "sphere" if job.geometry else bool(is_wide))
+    sensor_points = space.station_points(stations, screen.places[used], frame, job.region.topography is not None)
+    points = np.vstack([sensor_points, frame.to_points([ray.points[0] for ray in rays])])
     work = units_of_work(job, entries, {station: place for place, station in enumerate(used)}, frame)
-    study, remarks = _study(document, job, frame, ground, sources, names, work)
+    study, remarks = _study(_Setting(document, job, files, frame, backgrounds, points, names, len(used)), work)
 
-    remarks += station_cautions(job, stations, screen.aliases) + model_cautions(job, study)
-    centre, text = np.array([frame.latitude, frame.longitude]), ledger_text(entries, codes, remarks)
+    remarks += station_cautions(job, stations, screen.aliases) + model_cautions(job, backgrounds, study)
+    remarks = [*bulletin.remarks, *sensors.remarks, *remarks]
+    text = ledger_text(entries, codes, frame, remarks, bulletin.unassociated)
     freeze(frozen, "study", study)
-    freeze(frozen, "ledger", Ledger(centre, study.vertices[: len(used)], text))
+    freeze(frozen, "ledger", Ledger(np.array([frame.latitude, frame.longitude]), study.vertices[: len(used)], text))
     return _workload(work)
 
 
-def _study(
-    document: Document,
-    job: Job,
-    frame: LocalFrame,
-    ground: Ground | None,
-    points: Floats,
-    names: Sequence[str],
-    work: Work,
-) -> tuple[Study, list[str]]:
-    """With tables from the `points` that are so named, and remarks on those that had to move."""
-    mesh, solids = region_mesh(job.region, frame), solids_of(document, job.body, frame)
+def _frame(document: Document, job: Job) -> Frame:
+    """About a velocity grid's origin, where its axes are then exact, or else about the region's middle."""
+    frame = Frame.about(job.region, *job.region.middle)
+    if job.velocity.grid and job.velocity.grid.origin and not frame.unit and not any(body.file for body in job.body):
+        with document.blaming("velocity.grid.origin"):
+            return Frame.about(job.region, *frame.checked(job.velocity.grid.origin))
+    return frame
+
+
+def _study(setting: _Setting, work: Work) -> tuple[Study, list[str]]:
+    """With remarks on what had to be assumed or moved."""
+    document, job, frame, points = setting.document, setting.job, setting.frame, setting.points
+    solids, remarks = solids_of(document, job.body, frame)
+    mesh = space.region_mesh(job.region, frame)
     _check_bodies(document, np.vstack([mesh.reshape(-1, 2), points[:, :2], work.points[:, :2]]), solids)
-    layout = graph_layout(job, mesh, np.vstack([points, work.points[work.types == TASK_TYPES.index("ray")]]), solids)
-    if ground is None and any(body.vp == 0 for body in job.body):
-        # Otherwise rays would pass over an open pit.
-        ground = flat_ground(min(0.0, *points[:, 2]))
-    fields = _fields(document, job, frame, layout.outer, solids, ground)
+    with document.blaming("graph.layer"):
+        layout = space.graph_layout(job, frame, np.vstack([points, work.points[work.types == TASK_TYPES.index("ray")]]), solids)
+    ground, on_ground = _ground(setting, mesh, layout.inner, layout.outer)
     truth = "true" if job.has_two_models else "assumed"
-    wanted = wanted_tables(work, fields, truth)
+    wanted = wanted_tables(work, list(setting.backgrounds), truth)
+    fields = {key: _field(setting, key, layout.outer, solids, ground) for key in wanted}
     edged = [solid for body, solid in zip(job.body, solids, strict=True) if body.vp is not None]
     with document.blaming():
-        sources, remarks = moved_into_rock(points, names, list(fields.values()), layout.inner)
+        first_arrivals = [fields[f"{model}-P"] for model in setting.backgrounds]
+        sources, moved = space.moved_into_rock(points, setting.names, first_arrivals, layout.inner)
         graph = build_graph(sources, layout, edged, max(1, sum(map(len, wanted.values()))))
-        region = search_region(job.region, frame, mesh, graph, fields["assumed-P"])
-    tables = {key: travel_time_tables(graph, field, wanted[key], len(sources)) for key, field in fields.items()}
-    return Study(graph.vertices, fields, tables, region, work, truth, job.misfit == "robust", job.seed), remarks
+        region = space.search_region(job.region, frame, graph, fields["assumed-P"], sources[: setting.stations])
+    tables = {
+        key: travel_time_tables(graph, field, np.array(sorted(wanted[key]), int), len(sources)) for key, field in fields.items()
+    }
+    study = Study(graph.vertices, fields, tables, region, work, truth, job.misfit == "robust", job.seed)
+    return study, remarks + on_ground + moved
 
 
-def _check_reach(document: Document, names: Sequence[str], points: Floats) -> None:
-    for name, reach in zip(names, np.hypot(*points.T[:2]), strict=True):
+def _check_reach(document: Document, names: Sequence[str], reaches: Floats) -> None:
+    for name, reach in zip(names, reaches, strict=True):
         if reach > _FARTHEST_STATION_KM:
-            advice = "Check the signs and the order of latitude and longitude, or set max_distance"
+            advice = "Check the signs and the order of its coordinates, or set max_distance"
             raise document.error("region", f"{name} is {reach:,.0f} km away. {advice}")
 
 
@@ -94,7 +134,8 @@ def _check_bodies(document: Document, places: Floats, solids: Sequence[Solid]) -
         corners = solid.triangles[..., :2].reshape(-1, 2)
         apart = np.linalg.norm(np.maximum(np.maximum(corners.min(axis=0) - high, low - corners.max(axis=0)), 0))
         if apart > _FARTHEST_BODY * np.max(high - low):
-            problem = f"lies {apart:,.0f} km from the region and the stations. A place is [latitude, longitude]"
+            advice = "Check its `unit` and `origin`, or the region's `epsg`" if solid.is_mesh else "A place is [latitude, longitude], or [x, y]"
+            problem = f"lies {length_text(apart)} from the region and the stations. {advice}"
             raise document.error(f"body[{number}]", problem)
 
 
@@ -112,23 +153,25 @@ def _workload(work: Work) -> Workload:
     )
 
 
-def _ground(job: Job, files: Files, frame: LocalFrame) -> Ground | None:
-    if isinstance(job.region.topography, str):
-        return read_ground(files["region.topography"][0], frame, job.elevation_unit)
-    return None if job.region.topography is None else flat_ground(-job.region.topography)
+def _ground(setting: _Setting, mesh: Floats, inner: Floats, outer: Floats) -> tuple[Ground | None, list[str]]:
+    job, frame, topography = setting.job, setting.frame, setting.job.region.topography
+    if isinstance(topography, str):
+        return read_ground(setting.files["region.topography"][0], frame, job.elevation_unit, mesh, outer[:, :2])
+    if topography is not None:
+        return flat_ground(float(frame.from_depths(-topography * frame.km_per_unit))), []
+    if not any(body.vp == 0 for body in job.body):
+        return None, []
+    # With no ground, rays would pass over an open pit.
+    level = min(0.0, *setting.points[:, 2])
+    if level > inner[0, 2] and (level < 0 or frame.unit) and seem_underground(setting.points[: setting.stations], inner):
+        return flat_ground(inner[0, 2]), ["With no `topography`, rock is taken to reach the region's top. An open pit needs one."]
+    return flat_ground(level), []
 
 
-def _fields(
-    document: Document, job: Job, frame: LocalFrame, box: Floats, solids: Sequence[Solid], ground: Ground | None
-) -> dict[str, Field]:
-    fields, depths = {}, (box[0, 2] - 0.01, box[1, 2] + 0.5 * np.ptp(box[:, :2], axis=0).max())
-    for model in MODELS[: 1 + job.has_two_models]:
-        key, section = (
-            ("true_velocity", job.true_velocity)
-            if model == "true" and job.true_velocity
-            else ("velocity", job.velocity)
-        )
-        for wave, field in enumerate(backgrounds(document, key, section, frame, depths)):
-            bodies = bodies_in(model, wave, job.body, solids, section.vp_vs)
-            fields[f"{model}-{'PS'[wave]}"] = replace(field, bodies=bodies, ground=ground)
-    return fields
+def _field(setting: _Setting, key: str, box: Floats, solids: Sequence[Solid], ground: Ground | None) -> Field:
+    job, frame, (model, phase) = setting.job, setting.frame, key.split("-")
+    name, section = ("true_velocity", job.true_velocity) if model == "true" and job.true_velocity else ("velocity", job.velocity)
+    depths = (box[0, 2] - 0.01, box[1, 2] + 0.5 * np.ptp(box[:, :2], axis=0).max())
+    with setting.document.blaming(name):
+        field = setting.backgrounds[model].field(phase, frame, depths)
+    return replace(field, bodies=bodies_in(model, phase[0] == "S", job.body, solids, section.vp_vs, frame), ground=ground)

@@ -1,42 +1,50 @@
 """Decides which of an event's picks can be used, and gives the reason for each that cannot."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from seisgrid.formats.catalogues.picks import Pick
-from seisgrid.formats.catalogues.stations import Station, StationMatcher
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.catalogues.stations import SensorMatcher, Station
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.times import seconds_outside
+from seisgrid.location.frozen import WAVES
 from seisgrid.location.job import Job
+from seisgrid.location.space import station_places
 
-UNKNOWN_STATION = "the station is not in the list"
-_FIRST_ARRIVALS = {f"{wave}{branch}": wave for wave in "PS" for branch in ("", "G", "N", "B", "*", "1")}
+_BRANCHES = {"": "", "1": "", "G": "g", "N": "n", "B": "b", "*": "b"}
+_PHASES = {wave + label: wave + branch for wave in "PS" for label, branch in _BRANCHES.items()}
 
 
 @dataclass(frozen=True, slots=True)
 class Screened:
-    """`error` is the pick's own, in seconds. An empty `reason` means that it is used."""
+    """`error` is the pick's own and `delay` its station's, in seconds. An empty `reason` means that it is used."""
 
     pick: Pick
     station: int
     wave: int
     error: float
     reason: str
+    delay: float = 0.0
 
 
 class Screen:
-    def __init__(self, job: Job, epochs: Mapping[str, Sequence[Station]], middle: LocalFrame) -> None:
-        """`stations` has a code once for each place at which it stood. `middle` is that of the region."""
+    def __init__(self, job: Job, epochs: Mapping[str, Sequence[Station]], frame: Frame, branches: str) -> None:
+        """`stations` has a code once for each place at which it stood, and `places` their x and y.
+
+        `branches` are those that the model tells from the first arrival.
+        """
         self._job, self.codes = job, list(epochs)
-        self._find = cache(StationMatcher(self.codes).find)
+        self._find = cache(SensorMatcher(epochs).find)
+        self._branches = "" if job.first_arrivals else branches
         self.stations: list[Station] = []
         self.aliases: dict[str, str] = {}
         self._epochs = [self._numbered(own) for own in epochs.values()]
-        offsets = middle.to_local([each.latitude for each in self.stations], [each.longitude for each in self.stations])
-        self._too_far = (np.hypot(*offsets.T) > (job.max_distance or np.inf)).tolist()
+        self.places = station_places(self.stations, frame)
+        self.distances = np.hypot(*(self.places - frame.to_flat(job.region.middle)).T)
+        self._too_far = (self.distances > (job.max_distance or np.inf) * frame.km_per_unit).tolist()
 
     def _numbered(self, epochs: Sequence[Station]) -> list[tuple[Station, int]]:
         first = len(self.stations)
@@ -46,52 +54,58 @@ class Screen:
         places = range(first, len(self.stations))
         return [(epoch, next(place for place in places if epoch.is_at(self.stations[place]))) for epoch in epochs]
 
-    def _station_of(self, pick: Pick, has_time: bool) -> int | None:
-        """In the epoch nearest to the pick's time, or else the latest."""
-        if (number := self._find(pick.station)) is None:
-            return None
+    def _sensor_of(self, pick: Pick, has_date: bool) -> tuple[Station, int] | str:
+        """In the epoch nearest to the pick's time, or else the latest. Text is the reason for none."""
+        if isinstance(number := self._find(pick.station, pick.location, pick.channel), str):
+            return number
         epochs = self._epochs[number]
-        if len(epochs) == 1 or not has_time:
-            return epochs[0][1]
-        return min(epochs, key=lambda each: seconds_outside(each[0].start, each[0].end, pick.time))[1]
+        if len(epochs) == 1 or not has_date:
+            return epochs[0]
+        return min(epochs, key=lambda each: seconds_outside(each[0].start, each[0].end, pick.time))
 
-    def __call__(self, picks: Sequence[Pick], has_times: bool) -> list[Screened]:
-        screened = [self._alone(pick, self._station_of(pick, has_times)) for pick in picks]
-        earliest: dict[tuple[int, int], int] = {}
-        reasons = {}
-        for place in sorted(range(len(picks)), key=lambda place: picks[place].time):
+    def __call__(self, picks: Sequence[Pick], has_times: bool, has_dates: bool) -> list[Screened]:
+        screened = [self.alone(pick, has_dates) for pick in picks]
+        kept: dict[tuple[int, int], list[Screened]] = {}
+        order = sorted(range(len(picks)), key=lambda place: (picks[place].time, picks[place].fine))
+        for place in (place for place in order if not screened[place].reason):
             each = screened[place]
-            if not each.reason and earliest.setdefault((each.station, each.wave), place) != place:
-                reasons[place] = "the station has an earlier pick of this phase"
-        for (station, wave), place in earliest.items():
-            if (
-                has_times
-                and wave
-                and (station, 0) in earliest
-                and picks[place].time <= picks[earliest[station, 0]].time
-            ):
-                reasons[place] = "S comes no later than P"
-        return [
-            Screened(each.pick, each.station, each.wave, each.error, reasons[n]) if n in reasons else each
-            for n, each in enumerate(screened)
-        ]
+            earlier = kept.setdefault((each.station, each.wave % 2), [])
+            # One onset is often listed twice, as P and as Pn or Pg.
+            if any(other.wave == each.wave or seconds_after(each.pick, other.pick) < each.error for other in earlier):
+                screened[place] = replace(each, reason="the station has an earlier pick of this phase")
+            else:
+                earlier.append(each)
+        for place, each in enumerate(screened):
+            p = kept.get((each.station, 0)) if has_times and each.wave % 2 and not each.reason else None
+            if p and seconds_after(each.pick, p[0].pick) <= 0:
+                screened[place] = replace(each, reason="S comes no later than P")
+        return screened
 
-    def _alone(self, pick: Pick, station: int | None) -> Screened:
-        reason = ""
+    def alone(self, pick: Pick, has_date: bool) -> Screened:
+        sensor = self._sensor_of(pick, has_date)
         # Pickers may mark an onset as impulsive or emergent.
-        phase = _FIRST_ARRIVALS.get(pick.phase.upper().lstrip("IE"))
-        if phase is None:
+        phase = _PHASES.get(pick.phase.upper().lstrip("IE"), "")
+        wave = WAVES.index(phase if phase[1:] in self._branches else phase[0]) if phase else 0
+        station, delay, reason = -1, 0.0, ""
+        if not isinstance(sensor, str):
+            station, code = sensor[1], sensor[0].code
+            delay = sensor[0].values.get(("p_delay", "s_delay")[wave % 2], 0.0) * self._job.station_delays
+            if code != pick.station and not code.startswith(pick.station + "."):
+                self.aliases[pick.station] = code
+        if not phase:
             reason = "the phase is not a first P or S"
-        elif phase not in self._job.phases:
+        elif phase[0] not in self._job.phases:
             reason = "`phases` leaves the phase out"
-        elif station is None:
-            reason = UNKNOWN_STATION
+        elif isinstance(sensor, str):
+            reason = sensor
         elif self._too_far[station]:
             reason = "the station lies beyond `max_distance`"
-        elif pick.weight == 0:
-            reason = "its weight is 0"
-        if station is not None and self.stations[station].code != pick.station:
-            self.aliases[pick.station] = self.stations[station].code
+        elif pick.excluded or pick.weight == 0:
+            reason = pick.excluded or "its weight is 0"
         # hypoDD marks a pick that must be kept by a negative weight.
-        error = (pick.error or self._job.default_error(phase or "P")) / min(max(abs(pick.weight), 1e-3), 1e3)
-        return Screened(pick, -1 if station is None else station, int(phase == "S"), max(error, 1e-6), reason)
+        error = (pick.error or self._job.default_error(phase[:1])) / min(max(abs(pick.weight), 1e-3), 1e3)
+        return Screened(pick, station, wave, max(error, 1e-10), reason, delay)
+
+
+def seconds_after(pick: Pick, other: Pick) -> float:
+    return (pick.time - other.time) + (pick.fine - other.fine)

@@ -1,31 +1,52 @@
 """Puts the region, the stations and the graph's bounds into the flat frame."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import Station
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.text.quantities import length_text
 from seisgrid.location.job import Job, RegionSection
+from seisgrid.location.sky import seem_underground, sky_over
 from seisgrid.traveltime.graph import Graph, Layout
 from seisgrid.traveltime.kernels._rays import Medium
-from seisgrid.traveltime.model import Field, Ground, Region, Solid
+from seisgrid.traveltime.model import Field, Region, Solid
+from seisgrid.traveltime.sections import Spread
 
 _MESH_POINTS = 33
 _MOST_START_VERTICES = 6000
 # The depth of a station that is yet to be set on the ground.
 _HIGH_IN_THE_AIR = -1000.0
+SomeSpread = TypeVar("SomeSpread", bound=Spread)
 
 
-def station_points(stations: Sequence[Station], frame: LocalFrame, ground: Ground | None) -> Floats:
+def station_places(stations: Sequence[Station], frame: Frame) -> Floats:
+    """x and y, from the list's own grid where the job has one, and else from its degrees."""
+    places = np.full((len(stations), 2), np.nan)
+    if frame.is_on_earth:
+        places = frame.from_degrees([each.latitude for each in stations], [each.longitude for each in stations])
+    if frame.unit or frame.epsg:
+        gridded = [n for n, each in enumerate(stations) if each.grid and (frame.unit or np.isnan(each.latitude))]
+        places[gridded] = frame.from_grid(np.reshape([stations[n].grid or () for n in gridded], (-1, 2)))
+    if not np.isfinite(places).all():
+        station = stations[int(np.argmin(np.isfinite(places).all(axis=1)))]
+        given, region = ("x and y", "degrees") if station.grid else ("degrees", "a local frame")
+        raise InputError(
+            f"{station.code} is given in {given}, but the region in {region}. Give the projection as `region.epsg`, or "
+            "both in one frame"
+        )
+    return places
+
+
+def station_points(stations: Sequence[Station], places: Floats, frame: Frame, has_ground: bool) -> Floats:
     """A station with no elevation stands on the ground, or else at sea level."""
-    unknown = _HIGH_IN_THE_AIR if ground else 0.0
-    places = [
-        (each.latitude, each.longitude, unknown if each.elevation is None else -each.elevation) for each in stations
-    ]
-    return frame.to_points(places)
+    unknown = _HIGH_IN_THE_AIR if has_ground else 0.0
+    z = [unknown if each.elevation is None else float(frame.from_depths(-each.elevation)) for each in stations]
+    return np.column_stack([places, z])
 
 
 def moved_into_rock(
@@ -35,7 +56,7 @@ def moved_into_rock(
 
     Returns the points, and remarks on those that moved far.
     """
-    sources, media, remarks = points.copy(), [Medium(field) for field in fields[::2]], []
+    sources, media, remarks = points.copy(), [Medium(field) for field in fields], []
     size = np.ptp(region, axis=0).max()
     directions = np.array([each for each in np.ndindex(3, 3, 3) if each != (1, 1, 1)]) - 1.0
     steps = (
@@ -54,31 +75,50 @@ def moved_into_rock(
                 raise InputError(f"{name} lies deep inside a void. Check its place, and the bodies.")
             point += steps[np.argmax(in_rock)]
         if (moved := np.linalg.norm(point - given)) > 1e-3 * size:
-            remarks.append(f"{name} lay in the air or in a void, and was moved {1000 * moved:.0f} m into the rock.")
+            remarks.append(f"{name} lay in the air or in a void, and was moved {length_text(moved)} into the rock.")
     return sources, remarks
 
 
-def region_mesh(region: RegionSection, frame: LocalFrame) -> Floats:
-    return frame.to_local(
-        np.linspace(*region.latitude, _MESH_POINTS)[:, None], np.linspace(*region.longitude, _MESH_POINTS)
-    )
+def region_mesh(region: RegionSection, frame: Frame) -> Floats:
+    """(north, east, 2)."""
+    first, second = (np.linspace(each[0], each[1], _MESH_POINTS) for each in region.ranges[:2])
+    return frame.to_flat(np.stack(np.meshgrid(first, second, indexing="xy" if frame.unit else "ij"), axis=-1))
 
 
-def graph_layout(job: Job, mesh: Floats, points: Floats, solids: Sequence[Solid]) -> Layout:
-    inner = np.array([[*mesh.min((0, 1)), job.region.depth[0]], [*mesh.max((0, 1)), job.region.depth[1]]])
-    corners = np.vstack([inner, points, *(solid.triangles.reshape(-1, 3) for solid in solids)])
-    corners[:, 2] = corners[:, 2].clip(-10, None)
+def region_box(region: RegionSection, frame: Frame) -> Floats:
+    mesh, z = region_mesh(region, frame), np.sort(frame.from_depths(frame.depths_of(region.ranges[2])))
+    return np.array([[*mesh.min((0, 1)), z[0]], [*mesh.max((0, 1)), z[1]]])
+
+
+def reach_of_rays(inner: Floats, points: Floats) -> Floats:
+    """The box around the region and the points, with room for rays to swing wide of their ends and dive below them."""
+    corners = np.vstack([inner, points])
+    corners[corners[:, 2] == _HIGH_IN_THE_AIR, 2] = inner[0, 2]
     outer = np.array([corners.min(axis=0), corners.max(axis=0)])
-    # Rays swing wide of their ends, and dive below them.
-    outer += np.ptp(outer[:, :2], axis=0).max() * np.array([[-0.05, -0.05, 0], [0.05, 0.05, 0.1]])
-    return Layout(inner, outer, job.graph, list(zip(job.body, solids, strict=True)))
+    return outer + np.ptp(outer[:, :2], axis=0).max() * np.array([[-0.05, -0.05, 0], [0.05, 0.05, 0.1]])
 
 
-def search_region(section: RegionSection, frame: LocalFrame, mesh: Floats, graph: Graph, field: Field) -> Region:
-    latitudes, longitudes = frame.to_geographic(graph.vertices)
-    u = (longitudes - section.longitude[0]) % 360 / np.ptp(section.longitude)
-    v, depths = (latitudes - section.latitude[0]) / np.ptp(section.latitude), graph.vertices[:, 2]
-    inside = (u <= 1) & (v >= 0) & (v <= 1) & (depths >= section.depth[0]) & (depths <= section.depth[1])
+def graph_layout(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]) -> Layout:
+    inner = region_box(job.region, frame)
+    outer = reach_of_rays(inner, np.vstack([points, *(solid.triangles.reshape(-1, 3) for solid in solids)]))
+    layers = [
+        _in_km(layer, frame).model_copy(update={"top": frame.depth_of(layer.top, layer.z, "top")}) for layer in job.graph.layer
+    ]
+    settings = _in_km(job.graph, frame).model_copy(update={"layer": layers})
+    return Layout(inner, outer, settings, [(_in_km(body, frame), solid) for body, solid in zip(job.body, solids, strict=True)])
+
+
+def _in_km(spread: SomeSpread, frame: Frame) -> SomeSpread:
+    km = frame.km_per_unit
+    return spread.model_copy(update={"density": spread.density and spread.density / km**3, "radius": spread.radius and spread.radius * km})
+
+
+def search_region(section: RegionSection, frame: Frame, graph: Graph, field: Field, stations: Floats) -> Region:
+    box, (first, second, _) = region_box(section, frame), section.ranges
+    places, z = frame.to_places(graph.vertices), graph.vertices[:, 2]
+    along = places[:, 1] - second[0]
+    shares = np.column_stack([(places[:, 0] - first[0]) / np.ptp(first), (along if frame.unit else along % 360) / np.ptp(second)])
+    inside = np.all((shares >= 0) & (shares <= 1), axis=1) & (z >= box[0, 2]) & (z <= box[1, 2])
     chosen = np.flatnonzero(inside & (Medium(field).velocities_at(graph.vertices) > 0))
     if len(chosen) < 20:
         raise InputError(
@@ -86,4 +126,7 @@ def search_region(section: RegionSection, frame: LocalFrame, mesh: Floats, graph
             f"region's depths"
         )
     chosen = chosen[:: -(-len(chosen) // _MOST_START_VERTICES)]
-    return Region(mesh, *section.depth, chosen, np.column_stack([u, v])[chosen])
+    underground = seem_underground(stations, box)
+    sky = None if field.ground or underground else sky_over(stations, box)
+    places = np.ascontiguousarray((shares if frame.unit else shares[:, ::-1])[chosen])
+    return Region(region_mesh(section, frame), box[0, 2], box[1, 2], chosen, places, sky, underground)

@@ -7,8 +7,9 @@ from typing import Literal
 
 from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.picks import Pick, read_picks
+from seisgrid.formats.catalogues.picks import Pick, PickedEvent
 from seisgrid.formats.catalogues.stations import StationMatcher
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.name_value import Item, read_items
 from seisgrid.formats.text.settings import Document, nearest_hint
 from seisgrid.formats.text.tables import parse_number
@@ -22,9 +23,10 @@ _STATION_KEYS = ("name", "tp", "ts", "errp", "errs", "p", "s")
 
 @dataclass(frozen=True)
 class Task:
-    """`points` are (latitude, longitude, depth): a made-up source, or a ray's two ends.
+    """`points` are places in the job's frame: a synthetic source, or a ray's two ends.
 
-    The picks of a made-up source have no times, and a ray has one pick, for its phase.
+    The picks of a synthetic source have no times, and a ray has one pick, for its phase. An event has its `origin`
+    in the pick file.
     """
 
     type: TaskType
@@ -33,15 +35,21 @@ class Task:
     points: tuple[tuple[float, ...], ...] = ()
     tests: int = 0
     model: str = "assumed"
+    origin: PickedEvent | None = None
 
 
-def gather_tasks(document: Document, job: Job, files: Files, codes: Sequence[str]) -> Iterator[Task]:
+def gather_tasks(
+    document: Document, job: Job, files: Files, events: Sequence[PickedEvent], codes: Sequence[str], frame: Frame
+) -> Iterator[Task]:
     def every_pick(stations: Sequence[str]) -> list[Pick]:
         return [Pick(code, phase, 0.0) for code in stations for phase in dict.fromkeys(job.phases)]
 
-    if job.picks:
-        for event in read_picks(files["picks"], job.date_order):
-            yield Task("event", event.name, event.picks, tests=job.tests, model=job.model)
+    def checked(key: str, place: Sequence[float]) -> tuple[float, ...]:
+        with document.blaming(key):
+            return tuple(frame.checked(place))
+
+    for event in events:
+        yield Task("event", event.name, event.picks, tests=job.tests, model=job.model, origin=event)
     for path in files.get("tasks", ()):
         yield _from_language(path, job)
     matcher = StationMatcher(codes)
@@ -54,16 +62,17 @@ def gather_tasks(document: Document, job: Job, files: Files, codes: Sequence[str
             "reverse",
             reverse.name or f"reverse {number}",
             every_pick(reverse.stations or codes),
-            (reverse.source,),
+            (checked(f"reverse[{number}].source", reverse.source),),
             reverse.tests,
         )
     for number, ray in enumerate(job.ray, 1):
         yield Task(
-            "ray", ray.name or f"ray {number}", [Pick("", ray.phase, 0.0)], (ray.start, ray.end), model=job.model
+            "ray", ray.name or f"ray {number}", [Pick("", ray.phase, 0.0)], (checked(f"ray[{number}].start", ray.start), checked(f"ray[{number}].end", ray.end)), model=job.model
         )
     if grid := job.error_map:
         picks = every_pick(codes)
-        for source in ((y, x, z) for z in grid.depth for y in grid.latitude for x in grid.longitude):
+        firsts, seconds, levels = grid.along(bool(frame.unit))
+        for source in ((first, second, level) for level in levels for first in firsts for second in seconds):
             yield Task("map", "", picks, (source,), grid.tests)
 
 

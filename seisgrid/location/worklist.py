@@ -1,19 +1,19 @@
 """From tasks to units of work, and the travel-time tables that those need."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from seisgrid.batch.kinds import Files
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.catalogues.picks import Pick
+from seisgrid.formats.catalogues.stations import UNKNOWN_STATION
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.settings import Document
-from seisgrid.location.frozen import MODELS, TASK_TYPES, Work
+from seisgrid.location.frozen import MODELS, TASK_TYPES, WAVES, Work
 from seisgrid.location.job import Job
-from seisgrid.location.screening import UNKNOWN_STATION, Screen, Screened
-from seisgrid.location.tasks import Task, gather_tasks
-from seisgrid.traveltime.model import Field
+from seisgrid.location.screening import Screen, Screened, seconds_after
+from seisgrid.location.tasks import Task
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,15 @@ class Entry:
     picks: Sequence[Screened]
 
 
-def screened_tasks(document: Document, job: Job, files: Files, screen: Screen) -> list[Entry]:
+def screened_tasks(document: Document, job: Job, tasks: Iterable[Task], screen: Screen) -> list[Entry]:
     entries: list[Entry] = []
-    for task in gather_tasks(document, job, files, screen.codes):
+    for task in tasks:
         if task.type == "map" and entries and entries[-1].task.type == "map":
             entries.append(Entry(task, entries[-1].picks))
         else:
-            entries.append(Entry(task, [] if task.type == "ray" else screen(task.picks, task.type == "event")))
+            has_times = task.type == "event"
+            has_dates = has_times and not (task.origin and task.origin.relative)
+            entries.append(Entry(task, [] if task.type == "ray" else screen(task.picks, has_times, has_dates)))
     picks = [pick for entry in entries if entry.task.type != "map" for pick in entry.picks]
     if picks and all(pick.reason for pick in picks):
         first = next((pick for pick in picks if pick.reason == UNKNOWN_STATION), picks[0])
@@ -45,7 +47,7 @@ def stations_in_use(entries: Sequence[Entry]) -> list[int]:
     return sorted({pick.station for picks in lists.values() for pick in picks if not pick.reason})
 
 
-def units_of_work(job: Job, entries: Sequence[Entry], sources: Mapping[int, int], frame: LocalFrame) -> Work:
+def units_of_work(job: Job, entries: Sequence[Entry], sources: Mapping[int, int], frame: Frame) -> Work:
     units, places = [], []
     picks: list[tuple[int, int, float, float]] = []
     first = ray_source = len(sources)
@@ -56,11 +58,11 @@ def units_of_work(job: Job, entries: Sequence[Entry], sources: Mapping[int, int]
             picks.append((ray_source - 1, int(task.picks[0].phase == "S"), 0.0, 1.0))
         elif not (number and entry.picks is entries[number - 1].picks):
             first, used = len(picks), [each for each in entry.picks if not each.reason]
-            start = min((each.pick.time for each in used), default=0.0)
-            picks += [(sources[each.station], each.wave, each.pick.time - start, each.error) for each in used]
+            start = Pick("", "", min((each.pick.time for each in used), default=0.0))
+            picks += [(sources[each.station], each.wave, seconds_after(each.pick, start) - each.delay, each.error) for each in used]
         for model in (MODELS if task.model == "both" else (task.model,)) if job.has_two_models else MODELS[:1]:
             units.append((number, TASK_TYPES.index(task.type), MODELS.index(model), task.tests, first, len(picks)))
-            places.append(task.points[-1] if task.points else (frame.latitude, frame.longitude, 0.0))
+            places.append(task.points[-1] if task.points else (*job.region.middle, 0.0))
     tasks, types, models, tests, first_pick, last_pick = np.array(units).T
     source, wave, times, errors = np.array(picks).reshape(-1, 4).T
     return Work(
@@ -69,28 +71,36 @@ def units_of_work(job: Job, entries: Sequence[Entry], sources: Mapping[int, int]
     )  # fmt: skip
 
 
-def wanted_tables(work: Work, fields: Mapping[str, Field], truth: str) -> dict[str, np.ndarray]:
-    wanted: dict[str, set[int]] = {key: set() for key in fields}
-    made_up = (work.types == TASK_TYPES.index("reverse")) | (work.types == TASK_TYPES.index("map"))
-    for model, first, last, needs_truth in np.unique(
-        np.column_stack([work.models, work.first_pick, work.last_pick, made_up]), axis=0
-    ):
-        for name in {MODELS[model], *([truth] if needs_truth else [])}:
-            for wave in (0, 1):
-                wanted[f"{name}-{'PS'[wave]}"].update(work.sources[first:last][work.waves[first:last] == wave].tolist())
-    return {key: np.array(sorted(sources), int) for key, sources in wanted.items()}
+def wanted_tables(work: Work, models: Sequence[str], truth: str) -> dict[str, set[int]]:
+    """The sources of each model's waves. A later phase needs its first arrival's table too."""
+    wanted: dict[str, set[int]] = {f"{model}-{wave}": set() for model in models for wave in "PS"}
+    is_synthetic = (work.types == TASK_TYPES.index("reverse")) | (work.types == TASK_TYPES.index("map"))
+    for model in models:
+        units = (work.models == MODELS.index(model)) | (is_synthetic & (model == truth))
+        depth = np.bincount(work.first_pick[units], minlength=len(work.sources) + 1)
+        depth -= np.bincount(work.last_pick[units], minlength=len(depth))
+        used = np.cumsum(depth)[:-1] > 0
+        for wave in np.unique(work.waves[used]):
+            for name in (WAVES[wave], WAVES[wave % 2]):
+                wanted.setdefault(f"{model}-{name}", set()).update(np.unique(work.sources[used & (work.waves == wave)]).tolist())
+    return wanted
 
 
-def ledger_text(entries: Sequence[Entry], codes: Sequence[str], remarks: Sequence[str]) -> str:
-    tasks = [
-        {
-            "name": entry.task.name,
-            "picks": [
-                (each.pick.station, each.pick.phase, each.pick.time, each.error, each.reason)
-                for each in entry.picks
-                if entry.task.type != "map"
-            ],
-        }
-        for entry in entries
-    ]
-    return json.dumps({"stations": codes, "remarks": remarks, "tasks": tasks})
+def ledger_text(entries: Sequence[Entry], codes: Sequence[str], frame: Frame, remarks: Sequence[str], unassociated: int) -> str:
+    """A pick is its station, phase, time, error and reason, and then whatever else it has, by name."""
+
+    def row(each: Screened) -> tuple[object, ...]:
+        pick = each.pick
+        # Less than a tenth of a nanosecond is only the rounding of a float.
+        more = {"fine": round(pick.fine, 10) if frame.unit else 0, "delay": each.delay, "location": pick.location}
+        more = {key: value for key, value in (*more.items(), ("channel", pick.channel), ("identifier", pick.identifier)) if value}
+        return (pick.station, pick.phase, pick.time, each.error, each.reason, *([more] if more else []))
+
+    def task(entry: Entry) -> str:
+        event = entry.task.origin
+        more = {key: value for key in ("identifier", "relative") if (value := getattr(event, key, None))}
+        return json.dumps({"name": entry.task.name, "picks": [] if entry.task.type == "map" else list(map(row, entry.picks)), **more})
+
+    heading = json.dumps({"stations": codes, "remarks": remarks, "frame": asdict(frame), "unassociated": unassociated})
+    # Task by task, since a large catalogue's lists would take many times the room of their text.
+    return f'{heading[:-1]}, "tasks": [{", ".join(map(task, entries))}]}}'

@@ -26,10 +26,11 @@ def solid_from(contours: Sequence[tuple[float, Floats]]) -> Solid:
 
 
 def _anticlockwise(points: Floats) -> Floats:
-    points = points[np.linalg.norm(points - np.roll(points, -1, axis=0), axis=1) > 1e-9]
-    following = np.roll(points, -1, axis=0)
-    area = np.sum(points[:, 0] * following[:, 1] - points[:, 1] * following[:, 0])
-    if abs(area) < 1e-12:
+    points = points[np.linalg.norm(points - np.roll(points, -1, axis=0), axis=1) > 1e-9 * np.ptp(points, axis=0).max()]
+    offsets = points - points[:1]
+    following = np.roll(offsets, -1, axis=0)
+    area = np.sum(offsets[:, 0] * following[:, 1] - offsets[:, 1] * following[:, 0])
+    if abs(area) <= 1e-9 * np.sum(offsets**2):
         raise InputError("a contour encloses no area")
     return points if area > 0 else points[::-1]
 

@@ -32,7 +32,10 @@ class Graph:
 
 @dataclass(frozen=True)
 class Layout:
-    """Boxes (lower and upper corner): `inner` around the region, and `outer` around all that rays may pass."""
+    """Boxes (lower and upper corner): `inner` around the region, and `outer` around all that rays may pass.
+
+    The settings are in km.
+    """
 
     inner: Floats
     outer: Floats
@@ -42,8 +45,8 @@ class Layout:
     def field(self, key: str, points: Floats) -> Floats:
         """`density` or `radius`: the base value, overridden by layers, then by bodies. NaN is the default."""
         values = np.full(len(points), getattr(self.settings, key) or np.nan)
-        for layer in sorted(self.settings.layer, key=lambda layer: layer.top):
-            values[points[:, 2] >= layer.top] = getattr(layer, key) or getattr(self.settings, key) or np.nan
+        for layer in sorted(self.settings.layer, key=lambda layer: layer.downwards):
+            values[points[:, 2] >= layer.downwards] = getattr(layer, key) or getattr(self.settings, key) or np.nan
         given = [(getattr(spread, key), solid) for spread, solid in self.bodies if getattr(spread, key)]
         if given:
             shapes = Field(Layers(np.zeros(1), np.ones(1)), None, tuple(Body(solid, 1.0) for _, solid in given))
@@ -56,7 +59,8 @@ def build_graph(sources: Floats, layout: Layout, edges_of: Sequence[Solid], tabl
     """`edges_of` are the bodies that rays may wrap around, and get vertices along their edges."""
     generator = np.random.default_rng(layout.settings.seed)
     budget = min(_DEFAULT_VERTICES, max(MOST_TABLE_ENTRIES // (2 * tables), 2000))
-    spacing = (np.prod(np.ptp(layout.inner, axis=0)) / budget) ** (1 / 3)
+    sides = np.ptp(layout.inner, axis=0)
+    spacing = (np.prod(np.maximum(sides, 0.01 * sides.max())) / budget) ** (1 / 3)
     vertices = np.vstack(
         [sources, _scatter(layout, budget, generator), *_along_edges(edges_of, spacing / 3, generator)]
     )
@@ -101,7 +105,9 @@ def travel_time_tables(graph: Graph, field: Field, wanted: Integers, sources: in
         offsets, targets = links.indptr.astype(np.int32), links.indices.astype(np.int32)
         for row, source in enumerate(wanted):
             shortest_paths(medium, graph.vertices, offsets, targets, links.data, source, times[row], parents[row])
-    return Tables(rows, times, parents)
+    # Rays in plain layers never follow the graph.
+    is_plain = field.layers is not None and not field.bodies and field.ground is None
+    return Tables(rows, times, parents[:0] if is_plain else parents)
 
 
 def _scatter(layout: Layout, budget: int, generator: np.random.Generator) -> Floats:
@@ -118,11 +124,11 @@ def _scatter(layout: Layout, budget: int, generator: np.random.Generator) -> Flo
     beyond = sown(outer, 0.4 * budget)
     usual = np.vstack([sown(inner, 0.6 * budget), beyond[np.any((beyond < inner[0]) | (beyond > inner[1]), axis=1)]])
     parts = [usual[np.isnan(layout.field("density", usual))]]
-    tops = sorted(layer.top for layer in layout.settings.layer)
+    tops = sorted(layer.downwards for layer in layout.settings.layer)
     zones = [(layout.settings.density, outer)]
     for layer in layout.settings.layer:
         slab = outer.copy()
-        slab[:, 2] = np.clip([layer.top, next((top for top in tops if top > layer.top), np.inf)], *outer[:, 2])
+        slab[:, 2] = np.clip([layer.downwards, next((top for top in tops if top > layer.downwards), np.inf)], *outer[:, 2])
         zones.append((layer.density, slab))
     zones += [
         (spread.density, np.array([solid.triangles.min((0, 1)), solid.triangles.max((0, 1))]))
@@ -145,7 +151,7 @@ def _along_edges(solids: Sequence[Solid], spacing: float, generator: np.random.G
         return []
     triangles = np.concatenate([solid.triangles for solid in solids])
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
     starts, ends = triangles.reshape(-1, 3), np.roll(triangles, -1, axis=1).reshape(-1, 3)
     lengths = np.linalg.norm(ends - starts, axis=1)
     count = int(min(lengths.sum() / spacing + len(lengths), _MOST_EDGE_VERTICES))

@@ -1,22 +1,39 @@
 """How a job gives its places: in degrees, in a mine's own grid, or in a map projection."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
 from seisgrid.arrays import Floats
+from seisgrid.errors import InputError
 from seisgrid.formats.models.geography import LocalFrame
-from seisgrid.formats.text.settings import Section
+from seisgrid.formats.text.settings import Numbers, Section
 
 EARTH_RADIUS = 6371.0
 KM_PER_UNIT = {"km": 1.0, "m": 1e-3, "mm": 1e-6}
 FrameUnit = Literal["km", "m", "mm"]
+
+
+def _sized(size: int) -> AfterValidator:
+    def check(values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(values) != size:
+            names = (", ".join(each[:size]) for each in (("latitude", "longitude", "depth"), "xyz"))
+            raise ValueError("must be [{}], or [{}] in a local frame, not {}".format(*names, list(values)))
+        return values
+
+    return AfterValidator(check)
+
+
+# Places in any frame. `Frame.checked` checks their range.
+Pair = Annotated[Numbers, _sized(2)]
+Triple = Annotated[Numbers, _sized(3)]
 
 
 class FrameSection(Section):
@@ -137,6 +154,22 @@ class Frame:
     def to_points(self, places: ArrayLike) -> Floats:
         rows = np.reshape(np.asarray(places, float), (-1, 3))
         return np.column_stack([self.to_flat(rows[:, :2]), self.from_depths(self.depths_of(rows[:, 2]))])
+
+    def checked(self, place: Sequence[float]) -> Sequence[float]:
+        """A place that the user typed, with or without its third coordinate."""
+        if not self.unit and (abs(place[0]) > 90 or abs(place[1]) > 360):
+            raise InputError(f"must be [{', '.join(('latitude', 'longitude', 'depth')[: len(place)])}], not {list(place)}")
+        if not self.unit and not all(-10 <= depth <= 800 for depth in place[2:]):
+            raise InputError("depth is in km, down from sea level, and must lie between −10 and 800")
+        return place
+
+    def depth_of(self, depth: float | None, z: float | None, key: str) -> float:
+        """In km, of a level that a table gives either under `key`, as a depth, or as `z`."""
+        if z is not None and self.unit:
+            return -z * self.km_per_unit
+        if depth is not None and z is None and not self.unit:
+            return depth
+        raise InputError(f"give `z`, up and in {self.unit}, in place of `{key}`" if self.unit else f"give `{key}`, in km, not `z`")
 
     def to_places(self, points: Floats) -> Floats:
         depths = self.to_depths(points[:, 2])

@@ -18,6 +18,7 @@ _UNITS_BY_ENDING = {
     "_km": "km",
     "_s": "s",
     "_m": "m",
+    "_mm": "mm",
     "_nm": "nm",
     "_hz": "Hz",
     "_percent": "%",

@@ -18,6 +18,11 @@ def duration_text(seconds: float) -> str:
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
+def length_text(km: float) -> str:
+    value, unit = (km, "km") if km >= 1 else (km * 1e3, "m") if km >= 1e-3 else (km * 1e6, "mm")
+    return f"{value:,.0f} {unit}" if value >= 10 else f"{value:.2g} {unit}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

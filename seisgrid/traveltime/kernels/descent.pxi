@@ -5,10 +5,12 @@ cdef double HALF_WEIGHT_AT = 3.0
 
 cdef struct Solution:
     # `place` is (u, v, z): longitude and latitude from 0 to 1 across the region, and depth.
+    # `worst` is the largest squared residual, in errors.
     double place[3]
     double origin
     double cost
     double scale
+    double worst
     Point point
     double information[3][3]
 
@@ -162,9 +164,10 @@ cdef class Descent:
                 total += weight
                 weighted += weight * self.lateness[n]
             solution.origin = weighted / total
-        solution.cost = 0
+        solution.cost = solution.worst = 0
         for n in range(self.count):
             square = ((self.lateness[n] - solution.origin) / (self.errors[n] * solution.scale)) ** 2
+            solution.worst = max(solution.worst, square)
             solution.cost += HALF_WEIGHT_AT ** 2 * atan(square / HALF_WEIGHT_AT ** 2) / 2 if self.robust else square / 2
         return solution.cost
 

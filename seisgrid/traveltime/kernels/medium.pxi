@@ -112,6 +112,7 @@ cdef class Medium:
     cdef Py_ssize_t bodies
 
     def __init__(self, field):
+        cdef Py_ssize_t n
         self.is_layered = field.nodes is None
         self.turns_below, self.radius = field.turns_below, field.radius
         if self.is_layered:

@@ -110,7 +110,7 @@ cdef class Locator(Descent):
     cdef void try_every_pick(self) noexcept nogil:
         """The robust misfit has a false minimum wherever a group of good picks can be disowned. Least squares has not."""
         cdef Solution trial = self.minima[self.best]
-        if self.robust and (trial.scale > 1 or trial.cost > HALF_WEIGHT_AT ** 2 / 2):
+        if self.robust and (trial.scale > 1.5 or trial.worst > HALF_WEIGHT_AT ** 2):
             self.robust = False
             self.descend(&trial, NULL)
             self.robust = True
@@ -125,7 +125,8 @@ cdef class Locator(Descent):
         point = np.array([trial.point.x, trial.point.y, trial.point.z])
         point -= 2 * normal * ((point - middle) @ normal)
         cdef Point image = Point(point[0], point[1], point[2])
-        cdef double reach = distance(image, trial.point), slopes[3][3]
+        cdef double reach = distance(image, trial.point)
+        cdef double slopes[3][3]
         self.move_to(trial.place, image)
         trial.point = self.point_at(trial.place, slopes)
         if distance(trial.point, image) < 0.25 * reach and (self.is_in_air(&self.minima[self.best]) or not self.is_in_air(&trial)):
