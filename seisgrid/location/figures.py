@@ -10,23 +10,26 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.text.quantities import fitting_unit
 from seisgrid.location.listings import Columns, first_of_each_task
 from seisgrid.location.outcomes import LOCATED, Judge, Outcome
+from seisgrid.location.view import View
 from seisgrid.report.maps import draw_values, station_marks
 from seisgrid.report.style import BLUE, GREEN, INK, TWO_COLUMNS, VERMILION, YELLOW
 from seisgrid.traveltime.kernels._rays import Medium
+from seisgrid.traveltime.profiles import flattening_scales
 
-_LABELS = ("East (km)", "North (km)", "Depth (km)")
 _PANELS = ((0, 1), (2, 1), (0, 2))
 _MODEL_COLOURS = {"assumed": BLUE, "true": GREEN}
 _SOURCE: dict[str, Any] = {"marker": "*", "ms": 9, "mfc": YELLOW, "mec": INK, "mew": 0.5, "ls": ""}
 _SAMPLES = 220
 _MOST_ELLIPSES = 60
+_MOST_EDGES = 4000
 MOST_CLOUDS = 6
 
 
 def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
-    region = judge.study.region
+    region, view = judge.study.region, View(judge.frame)
     placed = [each for each in first_of_each_task(outcomes, "event") if np.isfinite(each.point[0])]
     reverse, rays = (
         first_of_each_task(outcomes, "reverse"),
@@ -35,12 +38,12 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
     box = np.array([[*region.mesh.min((0, 1)), region.top], [*region.mesh.max((0, 1)), region.bottom]])
     margin = 0.25 * np.ptp(box, axis=0)
     near = judge.stations[np.all((judge.stations > box[0] - margin) & (judge.stations < box[1] + margin), axis=1)]
-    shown = np.vstack([box, near, *(ray.cloud for ray in rays)])
-    box = np.array([shown.min(axis=0), shown.max(axis=0)]) + np.outer([-0.03, 0.03], np.ptp(shown, axis=0))
+    shown = view(np.vstack([box, near, *(ray.cloud for ray in rays)]))
+    box = np.array([shown.min(axis=0), shown.max(axis=0)]) + np.outer([-0.03, 0.03], np.maximum(np.ptp(shown, axis=0), 0.2 * np.ptp(shown[:, 0])))
     focus = (
         [each.point for each in placed] + [each.source for each in reverse] + [ray.cloud.mean(axis=0) for ray in rays]
     )
-    centre = np.median(focus, axis=0) if focus else box.mean(axis=0)
+    centre = view(np.median(focus, axis=0)) if focus else box.mean(axis=0)
 
     east, north, depth = np.ptp(box, axis=0)
     depth = min(max(depth, 0.2 * max(east, north)), 0.6 * max(east, north))
@@ -54,7 +57,7 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
         (left, 0.5, east, depth),
     )
     medium = Medium(judge.study.fields[f"{judge.study.truth}-P"])
-    slices = [_slice(medium, box, centre, pair) for pair in _PANELS]
+    slices = [_slice(medium, view, box, centre, pair) for pair in _PANELS]
     rock = np.concatenate([each.compressed() for each in slices])
     limits = (rock.min() - 0.3 * np.ptp(rock) - 0.1, rock.max() + 0.8 * np.ptp(rock) + 0.2)
     for (across, up), (x, y, wide, tall), velocities in zip(_PANELS, places, slices, strict=True):
@@ -72,8 +75,10 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
             interpolation="nearest",
         )
         _draw_things(axes, [across, up], judge, placed, reverse, rays)
-        axes.set(xlim=extent[:2], ylim=extent[2:] if up == 1 else extent[:1:-1])
-        axes.set(xlabel=_LABELS[across] if (across, up) != (0, 1) else "", ylabel=_LABELS[up] if across == 0 else "")
+        axes.set(xlim=extent[:2], ylim=extent[2:] if up == 1 or judge.frame.unit else extent[:1:-1])
+        axes.set(xlabel=view.labels[across] if (across, up) != (0, 1) else "", ylabel=view.labels[up] if across == 0 else "")
+        axes.xaxis.set_inverted(across == 2 and bool(judge.frame.unit))
+        axes.ticklabel_format(useOffset=False, style="plain")
         axes.tick_params(labelleft=across == 0, labelbottom=(across, up) != (0, 1))
         axes.spines[:].set_visible(True)
     figure.legend(
@@ -86,12 +91,15 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
     return figure
 
 
-def _slice(medium: Medium, box: Floats, centre: Floats, pair: tuple[int, int]) -> Any:
+def _slice(medium: Medium, view: View, box: Floats, centre: Floats, pair: tuple[int, int]) -> Any:
     points = np.tile(centre, (_SAMPLES, _SAMPLES, 1))
     points[..., pair[0]], points[..., pair[1]] = np.meshgrid(
         *(np.linspace(box[0, axis], box[1, axis], _SAMPLES) for axis in pair)
     )
-    return np.ma.masked_equal(medium.velocities_at(points.reshape(-1, 3)).reshape(_SAMPLES, _SAMPLES), 0)
+    velocities = medium.velocities_at(view.points_at(points.reshape(-1, 3)))
+    if view.frame.is_flattened:
+        velocities /= flattening_scales(points[..., 2].ravel() * (-view.frame.km_per_unit if view.frame.unit else 1))
+    return np.ma.masked_equal(velocities.reshape(_SAMPLES, _SAMPLES), 0)
 
 
 def _draw_things(
@@ -102,13 +110,18 @@ def _draw_things(
     reverse: Sequence[Outcome],
     rays: Sequence[Outcome],
 ) -> None:
-    for body in judge.study.fields[f"{judge.study.truth}-P"].bodies:
-        axes.add_collection(LineCollection(list(body.solid.triangles[:, 1:][..., pair]), color=INK, lw=0.3, alpha=0.5))
+    view = View(judge.frame)
+    if bodies := judge.study.fields[f"{judge.study.truth}-P"].bodies:
+        edges = np.concatenate([body.solid.triangles[:, 1:] for body in bodies])
+        edges = view(edges[:: -(-len(edges) // _MOST_EDGES)])
+        axes.add_collection(LineCollection(list(edges[..., pair]), color=INK, lw=0.3, alpha=0.5))
+    if rivals := [(each.point, each.rival) for each in events if each.rival is not None]:
+        axes.add_collection(LineCollection(list(view(np.array(rivals))[..., pair]), color=VERMILION, lw=0.4, ls=":", label="to a second minimum"))
     for title, colour, good in (("located", BLUE, True), ("flagged", VERMILION, False)):
         points = np.reshape([each.point for each in events if (each.status == LOCATED) == good], (-1, 3))
         if len(points):
             axes.plot(
-                *points[:, pair].T,
+                *view(points)[:, pair].T,
                 "o",
                 color=colour,
                 ms=2 if len(events) > 60 else 3.5,
@@ -118,22 +131,23 @@ def _draw_things(
             )
     tested = [*(events if len(events) <= _MOST_ELLIPSES else ()), *reverse]
     for each in tested:
-        axes.plot(*each.cloud[:, pair].T, ".", color=BLUE, ms=1, alpha=0.5)
-        if each.ellipse and pair == [0, 1]:
-            axes.plot(*each.ellipse.outline(_middle(each)).T, color=INK, lw=0.5)
+        axes.plot(*view(each.cloud)[:, pair].T, ".", color=BLUE, ms=1, alpha=0.5)
+        if each.ellipse and pair == [0, 1] and each.ellipse.major < np.ptp(judge.study.region.mesh[..., 0]):
+            outline = each.ellipse.outline(_middle(each))
+            axes.plot(*view(np.column_stack([outline, np.zeros(len(outline))]))[:, :2].T, color=INK, lw=0.5)
     for number, each in enumerate(reverse):
-        axes.plot(*each.source[pair], **_SOURCE, label="" if number else "made-up source")
+        axes.plot(*view(each.source)[pair], **_SOURCE, label="" if number else "synthetic source")
     for model, colour in _MODEL_COLOURS.items():
         for number, ray in enumerate(ray for ray in rays if ray.model == model):
             axes.plot(
-                *ray.cloud[:, pair].T,
+                *view(ray.cloud)[:, pair].T,
                 color=colour,
                 ls="-" if model == "assumed" else "--",
                 label="" if number else f"ray, {model} model",
             )
     if len(judge.stations):
         station_marks(
-            axes, judge.stations[:, pair[0]], judge.stations[:, pair[1]], judge.codes if pair == [0, 1] else ()
+            axes, view(judge.stations)[:, pair[0]], view(judge.stations)[:, pair[1]], judge.codes if pair == [0, 1] else ()
         )
 
 
@@ -150,7 +164,7 @@ def cloud_figure(tasks: Sequence[Sequence[Outcome]]) -> Figure:
     for number, outcomes in enumerate(tasks):
         first = outcomes[0]
         centre = first.source if first.type == "reverse" else first.point
-        factor, unit = (1000, "m") if max(abs(each.cloud - centre).max() for each in outcomes) < 1 else (1, "km")
+        factor, unit = fitting_unit(max(abs(each.cloud - centre).max() for each in outcomes))
         for down, up in enumerate((1, 2)):
             axes = figure.add_subplot(
                 2 * rows, columns, (number // columns * 2 + down) * columns + number % columns + 1

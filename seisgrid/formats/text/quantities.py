@@ -18,8 +18,14 @@ def duration_text(seconds: float) -> str:
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
+def fitting_unit(km: float) -> tuple[float, str]:
+    """The factor from km, and the name, of the unit in which this length is from 1 to 1,000."""
+    return (1, "km") if km >= 1 else (1e3, "m") if km >= 1e-3 else (1e6, "mm")
+
+
 def length_text(km: float) -> str:
-    value, unit = (km, "km") if km >= 1 else (km * 1e3, "m") if km >= 1e-3 else (km * 1e6, "mm")
+    factor, unit = fitting_unit(km)
+    value = km * factor
     return f"{value:,.0f} {unit}" if value >= 10 else f"{value:.2g} {unit}"
 
 
