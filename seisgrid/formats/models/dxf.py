@@ -33,15 +33,21 @@ def read_dxf(path: Path) -> Surface:
             corners, faces = surface
             if not all(0 <= index < len(corners) for face in faces for index in face):
                 raise ValueError(f"a face of a {entity.dxftype()} names a vertex that it lacks")
-            points.append(np.array([tuple(corner) for corner in corners]).reshape(-1, 3) @ placing[:3, :3] + placing[3, :3])
+            points.append(
+                np.array([tuple(corner) for corner in corners]).reshape(-1, 3) @ placing[:3, :3] + placing[3, :3]
+            )
             polygons += [[count + index for index in face] for face in faces if len(face) > 2]
             count += len(corners)
             layers.add(entity.dxf.layer)
     if solids := sorted(_ACIS & set(ignored)):
-        raise InputError(f"{path}: has ACIS solids ({listed(solids)}), which are not read. Export them as meshes or STL.")
+        raise InputError(
+            f"{path}: has ACIS solids ({listed(solids)}), which are not read. Export them as meshes or STL."
+        )
     others = listed([f"{number:,} {name}" for name, number in sorted(ignored.items())])
     if not polygons:
-        raise InputError(f"{path}: has no 3DFACE, polyface or MESH entity, but {others or 'nothing'}. Export a wireframe.")
+        raise InputError(
+            f"{path}: has no 3DFACE, polyface or MESH entity, but {others or 'nothing'}. Export a wireframe."
+        )
     remarks = [f"ignored entities that are not surfaces: {others}"] if ignored else []
     if len(layers) > 1:
         remarks.append(f"the layers {listed(sorted(layers))} make one body")

@@ -10,6 +10,7 @@ from seisgrid.arrays import Floats, Integers
 from seisgrid.errors import InputError
 from seisgrid.formats.models import mesh_forms
 from seisgrid.formats.models.binary import first_bytes, refuse_archive
+from seisgrid.formats.models.companions import faces_beside
 from seisgrid.formats.models.dxf import read_dxf
 from seisgrid.formats.models.seams import welded
 from seisgrid.formats.models.shells import closed_shells
@@ -66,15 +67,6 @@ def read_mesh(path: Path, faces: Path | None = None) -> Mesh:
         raise InputError(f"{path}: is an open sheet, which encloses no volume. Export the body as a closed solid.")
     used, indices = np.unique(triangles.ravel(), return_inverse=True)
     return Mesh(vertices[used], indices.reshape(-1, 3), [f"{path.name}: {remark}." for remark in remarks])
-
-
-def faces_beside(path: Path) -> Path | None:
-    """The table of faces that goes with a table of vertices: stope_faces.txt for stope_vertices.txt."""
-    if path.suffix.lower() in (".obj", ".stl", ".dxf", ".ply", ".off") or not path.parent.is_dir():
-        return None
-    pattern = "vertices|vertex|verts|nodes|points"
-    names = {re.sub(pattern, word, path.name.lower()) for word in ("faces", "face", "triangles")} - {path.name.lower()}
-    return min((other for other in path.parent.iterdir() if other.name.lower() in names), default=None)
 
 
 def _read(path: Path, faces: Path | None) -> mesh_forms.Surface:

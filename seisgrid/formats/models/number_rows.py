@@ -1,6 +1,8 @@
 """Text files that are rows of numbers, with no header to go by."""
 
+import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,6 +50,18 @@ def numbers_in(line: str) -> list[float] | None:
             return None
     values = [np.nan if cell.lower() == "nan" else parse_number(cell) for cell in cells_in(line)]
     return None if None in values else [value for value in values if value is not None]
+
+
+def leading_numbers(line: str) -> list[float]:
+    """Those before the first word."""
+    values = itertools.takewhile(lambda value: value is not None, map(parse_number, cells_in(line)))
+    return [value for value in values if value is not None]
+
+
+def filled_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line that is neither empty nor a comment, with its number."""
+    lines = enumerate((found[0] for found in re.finditer("^.*", text, re.MULTILINE)), 1)
+    return ((number, line) for number, line in lines if line.strip(" \t,;") and not COMMENT.match(line))
 
 
 def number_rows(path: Path, text: str) -> NumberRows:

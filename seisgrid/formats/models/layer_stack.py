@@ -1,0 +1,129 @@
+"""Layers as their files list them, and the checks that turn them into a `LayerTable`."""
+
+import itertools
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from seisgrid.errors import InputError
+from seisgrid.formats.models.media import DEEPEST_KM, DEFAULT_VP_VS, FASTEST, LayerTable, is_too_slow_for
+
+BOUNDARY_NAMES = {"moho": "moho", "mantle": "moho", "conrad": "conrad"}
+_FASTEST_WATER = 1.7
+
+
+@dataclass(frozen=True)
+class Layer:
+    """`values` hold at `top`, in km, and `slopes` are per km below it. A vs of 0 is water, or else is not given."""
+
+    line: int
+    top: float
+    values: dict[str, float]
+    slopes: dict[str, float] = field(default_factory=dict)
+
+    def at(self, depth: float) -> dict[str, float]:
+        return {name: value + self.slopes.get(name, 0) * (depth - self.top) for name, value in self.values.items()}
+
+    def sloping_to(self, depth: float, values: dict[str, float]) -> "Layer":
+        slopes = {name: (value - self.values[name]) / (depth - self.top) for name, value in values.items()}
+        return replace(self, slopes=self.slopes | slopes)
+
+
+@dataclass
+class Stack:
+    """`boundaries` gives the depths of the "moho" and the "conrad"."""
+
+    path: Path
+    layers: list[Layer] = field(default_factory=list)
+    boundaries: dict[str, float] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+    def error(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {problem}.")
+
+    def join_points(self) -> None:
+        """Takes the layers as points of a profile: linear between them, and constant below the last."""
+        self._fill_vs()
+        points, self.layers = self.layers, []
+        for point, below in itertools.zip_longest(points, points[1:]):
+            if below and below.top == point.top:
+                continue
+            layer = point.sloping_to(below.top, below.values) if below else point
+            is_constant = not any(layer.slopes.values())
+            if not (self.layers and is_constant and self.layers[-1].values == layer.values):
+                self.layers.append(layer)
+            if below and below.top < point.top:
+                raise self._out_of_order(below)
+
+    def table(self) -> LayerTable:
+        if not self.layers:
+            raise InputError(f"{self.path}: has no layer.")
+        for above, layer in itertools.pairwise(self.layers):
+            if not above.top < layer.top:
+                raise self._out_of_order(layer)
+        self._cut()
+        self._fill_vs()
+        self._fill_water()
+        for layer, below in itertools.zip_longest(self.layers, self.layers[1:]):
+            self._check(layer, layer.top, "")
+            self._check(layer, below.top if below else layer.top, " at the layer's bottom")
+        values = {name: np.array([layer.values[name] for layer in self.layers]) for name in self.layers[0].values}
+        slopes = {name: np.array([layer.slopes.get(name, 0.0) for layer in self.layers]) for name in values}
+        sloping = {name for name in slopes if slopes[name].any()}
+        sloping |= {"vp", "vs"} if sloping & {"vp", "vs"} else set()
+        return LayerTable(
+            np.array([layer.top for layer in self.layers], float),
+            values,
+            {name: slopes[name] for name in slopes if name in sloping},
+            self.boundaries.get("moho"),
+            self.boundaries.get("conrad"),
+            [f"{self.path.name}: {remark}." for remark in self.remarks],
+        )
+
+    def _out_of_order(self, layer: Layer) -> InputError:
+        return self.error(layer.line, f"a top at {layer.top:g} km must lie below the one before. Depths count down")
+
+    def _cut(self) -> None:
+        if not (deep := [layer for layer in self.layers if abs(layer.top) >= DEEPEST_KM]):
+            return
+        if deep[0] is self.layers[0] or is_too_slow_for(deep[0].top, deep[0].values["vp"]):
+            raise self.error(deep[0].line, f"a top at {deep[0].top:g} km is impossible. Depths are in km")
+        del self.layers[-len(deep) :]
+        if any((last := self.layers[-1]).slopes.values()) and last.top < DEEPEST_KM - 1:
+            self.layers.append(Layer(last.line, DEEPEST_KM - 1, last.at(DEEPEST_KM - 1)))
+        self.remarks.append(f"the model below {DEEPEST_KM:,.0f} km is ignored")
+
+    def _fill_vs(self) -> None:
+        rocks = [layer for layer in self.layers if not _is_water(layer) and abs(layer.top) < DEEPEST_KM]
+        lacking = [layer for layer in rocks if layer.values.get("vs") == 0]
+        if lacking and len(lacking) == len(rocks):
+            for layer in self.layers:
+                del layer.values["vs"]
+        elif lacking:
+            for layer in lacking:
+                layer.values["vs"] = layer.values["vp"] / DEFAULT_VP_VS
+                layer.slopes["vs"] = layer.slopes.get("vp", 0) / DEFAULT_VP_VS
+            self.remarks.append(f"where vs is 0, as on line {lacking[0].line}, it is taken as vp / {DEFAULT_VP_VS:.3f}")
+
+    def _fill_water(self) -> None:
+        """Sources and sensors are in the rock, and S needs a velocity everywhere."""
+        rocks = list(itertools.dropwhile(_is_water, self.layers))
+        if 0 < len(rocks) < len(self.layers):
+            self.layers = [replace(self.layers[0], values=rocks[0].values, slopes={}), *rocks]
+            self.remarks.append(f"the water above {rocks[0].top:g} km is given the velocities of the sea floor")
+
+    def _check(self, layer: Layer, depth: float, where: str) -> None:
+        values = layer.at(depth)
+        for name, value in values.items():
+            if name in ("vp", "vs", "density") and not 0 < value <= FASTEST:
+                raise self.error(
+                    layer.line,
+                    f"{name} is {value:g}{where}, but must be above 0 and at most {FASTEST:g}, in km/s or g/cm³",
+                )
+        if values.get("vs", 0) >= values["vp"]:
+            raise self.error(layer.line, f"vs must be below vp{where}")
+
+
+def _is_water(layer: Layer) -> bool:
+    return layer.values.get("vs") == 0 and 1.3 < layer.values["vp"] <= _FASTEST_WATER
