@@ -20,18 +20,31 @@ def _events(judge: Judge, events: Sequence[Outcome], catalogue: Columns) -> Iter
         own = f"smi:local/seisgrid/{number}"
         used = [pick for pick in event.picks if not pick[4]]
         picks = []
-        for place, (pick, residual, weight) in enumerate(zip(used, event.residuals.tolist(), event.weights.tolist(), strict=True), 1):
+        for place, (pick, residual, weight) in enumerate(
+            zip(used, event.residuals.tolist(), event.weights.tolist(), strict=True), 1
+        ):
             more = more_of(pick)
             identifier = identifiers.kept(more.get("identifier", ""), f"{own}/pick/{place}")
             stream = codes.element(pick[0], more.get("location", ""), more.get("channel", ""))
-            time = time_text(pick[2], more.get("fine", 0.0), False, frame)
-            picks.append((identifier, time, pick[3], stream, pick[1][:32], round(residual, 9), round(weight, 3), more.get("delay")))
+            time = time_text(pick[2], more.get("fine", 0.0), frame)
+            picks.append(
+                (
+                    identifier,
+                    time,
+                    pick[3],
+                    stream,
+                    pick[1][:32],
+                    round(residual, 9),
+                    round(weight, 3),
+                    more.get("delay"),
+                )
+            )
         grid = [f"{name} = {row[name]}" for name in row if name[:2] in ("x_", "y_", "z_") and row[name] is not None]
         yield {
             **row,
             "own": own,
             "identifier": identifiers.kept(judge.tasks[event.task].get("identifier", ""), own),
-            "time": time_text(event.epoch, event.time, False, frame),
+            "time": time_text(event.epoch, event.time, frame),
             "grid": ", ".join(grid),
             "used": picks,
         }

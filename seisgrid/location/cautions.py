@@ -12,6 +12,22 @@ from seisgrid.location.job import Job
 from seisgrid.traveltime.backgrounds import DEFAULT_VP_VS, Background
 
 _LEAST_GRID_SHARE = 0.5
+# Nearer than the first, the Earth's curvature changes a time by under 0.1 s. Up to the second, networks' own models
+# were mostly fitted on a flat Earth, and suit that.
+_CURVED_KM, _REGIONAL_KM = 150, 400
+_WHOLE_EARTH_MODELS = (".nd", ".tvel")
+
+
+def choose_geometry(job: Job, reach: float) -> tuple[bool, list[str]]:
+    """Whether the Earth is a sphere, for stations out to `reach` km from the region's middle, with a remark."""
+    if job.geometry or reach <= _CURVED_KM:
+        return job.geometry == "sphere", []
+    if reach > _REGIONAL_KM or (job.velocity.layers or "").lower().endswith(_WHOLE_EARTH_MODELS):
+        return True, []
+    return False, [
+        f"Stations lie up to {reach:.0f} km away, and the Earth is taken as flat, which can shift depths by 2 km. Set "
+        '`geometry` to "flat" if the model was fitted so, as by VELEST or Hypoinverse, and else to "sphere".'
+    ]
 
 
 def station_cautions(job: Job, stations: Sequence[Station], aliases: Mapping[str, str]) -> list[str]:
@@ -24,7 +40,8 @@ def station_cautions(job: Job, stations: Sequence[Station], aliases: Mapping[str
         found.append(f"Each pick takes the place that its station had then, since {listed(moved)} moved.")
     if job.region.topography is None and (level := [each.code for each in stations if each.elevation is None]):
         found.append(
-            f"The list has no elevation for {counted(len(level), 'station')}, taken to be at {'z = 0' if job.region.unit else 'sea level'}: "
+            f"The list has no elevation for {counted(len(level), 'station')}, taken to be at "
+            f"{'z = 0' if job.region.unit else 'sea level'}: "
             f"{listed(level)}. The column is elev_m or elev_km."
         )
     if delayed := [each.code for each in stations if each.values.get("p_delay") or each.values.get("s_delay")]:

@@ -29,7 +29,12 @@ class Ellipse:
         """How many times the errors an offset (x, y, z) is: that of the epicentre or of the depth, if greater."""
         turn = np.radians(self.azimuth)
         along, across = offset[:2] @ np.array([[np.sin(turn), np.cos(turn)], [np.cos(turn), -np.sin(turn)]])
-        return float(max(np.hypot(along / (self.major + 1e-30), across / (self.minor + 1e-30)), abs(offset[2]) / (self.depth + 1e-30)))
+        return float(
+            max(
+                np.hypot(along / (self.major + 1e-30), across / (self.minor + 1e-30)),
+                abs(offset[2]) / (self.depth + 1e-30),
+            )
+        )
 
     def outline(self, centre: Floats) -> Floats:
         angles, turn = np.linspace(0, 2 * np.pi, 49), np.radians(self.azimuth)

@@ -14,7 +14,7 @@ from seisgrid.formats.text.quantities import fitting_unit
 from seisgrid.location.listings import Columns, first_of_each_task
 from seisgrid.location.outcomes import LOCATED, Judge, Outcome
 from seisgrid.location.view import View
-from seisgrid.report.maps import draw_values, station_marks
+from seisgrid.report.maps import colour_places, draw_values, dress_plane, station_marks
 from seisgrid.report.style import BLUE, GREEN, INK, TWO_COLUMNS, VERMILION, YELLOW
 from seisgrid.traveltime.kernels._rays import Medium
 from seisgrid.traveltime.profiles import flattening_scales
@@ -39,7 +39,9 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
     margin = 0.25 * np.ptp(box, axis=0)
     near = judge.stations[np.all((judge.stations > box[0] - margin) & (judge.stations < box[1] + margin), axis=1)]
     shown = view(np.vstack([box, near, *(ray.cloud for ray in rays)]))
-    box = np.array([shown.min(axis=0), shown.max(axis=0)]) + np.outer([-0.03, 0.03], np.maximum(np.ptp(shown, axis=0), 0.2 * np.ptp(shown[:, 0])))
+    box = np.array([shown.min(axis=0), shown.max(axis=0)]) + np.outer(
+        [-0.03, 0.03], np.maximum(np.ptp(shown, axis=0), 0.2 * np.ptp(shown[:, 0]))
+    )
     focus = (
         [each.point for each in placed] + [each.source for each in reverse] + [ray.cloud.mean(axis=0) for ray in rays]
     )
@@ -76,7 +78,9 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
         )
         _draw_things(axes, [across, up], judge, placed, reverse, rays)
         axes.set(xlim=extent[:2], ylim=extent[2:] if up == 1 or judge.frame.unit else extent[:1:-1])
-        axes.set(xlabel=view.labels[across] if (across, up) != (0, 1) else "", ylabel=view.labels[up] if across == 0 else "")
+        axes.set(
+            xlabel=view.labels[across] if (across, up) != (0, 1) else "", ylabel=view.labels[up] if across == 0 else ""
+        )
         axes.xaxis.set_inverted(across == 2 and bool(judge.frame.unit))
         axes.ticklabel_format(useOffset=False, style="plain")
         axes.tick_params(labelleft=across == 0, labelbottom=(across, up) != (0, 1))
@@ -116,7 +120,11 @@ def _draw_things(
         edges = view(edges[:: -(-len(edges) // _MOST_EDGES)])
         axes.add_collection(LineCollection(list(edges[..., pair]), color=INK, lw=0.3, alpha=0.5))
     if rivals := [(each.point, each.rival) for each in events if each.rival is not None]:
-        axes.add_collection(LineCollection(list(view(np.array(rivals))[..., pair]), color=VERMILION, lw=0.4, ls=":", label="to a second minimum"))
+        axes.add_collection(
+            LineCollection(
+                list(view(np.array(rivals))[..., pair]), color=VERMILION, lw=0.4, ls=":", label="to a second minimum"
+            )
+        )
     for title, colour, good in (("located", BLUE, True), ("flagged", VERMILION, False)):
         points = np.reshape([each.point for each in events if (each.status == LOCATED) == good], (-1, 3))
         if len(points):
@@ -147,7 +155,10 @@ def _draw_things(
             )
     if len(judge.stations):
         station_marks(
-            axes, view(judge.stations)[:, pair[0]], view(judge.stations)[:, pair[1]], judge.codes if pair == [0, 1] else ()
+            axes,
+            view(judge.stations)[:, pair[0]],
+            view(judge.stations)[:, pair[1]],
+            judge.codes if pair == [0, 1] else (),
         )
 
 
@@ -190,19 +201,25 @@ def cloud_figure(tasks: Sequence[Sequence[Outcome]]) -> Figure:
 
 
 def error_map(judge: Judge, columns: Columns) -> Figure:
-    values = {key: np.array(column) for key, column in columns.items()}
-    depths = np.unique(values["depth_km"])
-    depths = depths[np.unique(np.linspace(0, len(depths) - 1, 3).round().astype(int))]
-    shown = {"shift_km": "Systematic shift", "ellipse_major_km": "Ellipse's half axis", "depth_error_km": "Depth error"}
-    figure = Figure((TWO_COLUMNS, 3.1 * len(depths)), layout="compressed")
-    latitudes, longitudes = judge.frame.to_geographic(judge.stations)
-    for row, depth in zip(figure.subplots(len(depths), 3, squeeze=False, sharey=True), depths, strict=True):
-        level = values["depth_km"] == depth
+    """`columns` are in the frame's unit."""
+    values, frame, unit = {key: np.array(column) for key, column in columns.items()}, judge.frame, judge.frame.length_unit
+    heights = values[f"z_{unit}" if frame.unit else "depth_km"]
+    levels = np.unique(heights)[:: -1 if frame.unit else 1]
+    levels = levels[np.unique(np.linspace(0, len(levels) - 1, 3).round().astype(int))]
+    shown = {"shift": "Systematic shift", "ellipse_major": "Ellipse's half axis", "depth_error": "Depth error"}
+    figure = Figure((TWO_COLUMNS, 3.1 * len(levels)), layout="compressed")
+    stations = frame.to_places(judge.stations)
+    for row, height in zip(figure.subplots(len(levels), 3, squeeze=False, sharey=True), levels, strict=True):
+        level = heights == height
         for axes, (key, title) in zip(row, shown.items(), strict=True):
-            factor, unit = (1, "km") if np.any(values[key][level] > 1) else (1000, "m")
-            wrap = draw_values(
-                axes, values["lat"][level], values["lon"][level], factor * values[key][level], f"{title} ({unit})"
-            )
-            station_marks(axes, wrap(longitudes), latitudes, ())
-            axes.set_title(f"Sources at {depth:g} km")
+            km = values[f"{key}_{unit}"][level] * frame.km_per_unit
+            factor, name = fitting_unit(np.max(km, where=np.isfinite(km), initial=0) or frame.km_per_unit)
+            if frame.unit:
+                colour_places(axes, values[f"x_{unit}"][level], values[f"y_{unit}"][level], factor * km, f"{title} ({name})")
+                dress_plane(axes, f"x ({unit})", f"y ({unit})" if axes is row[0] else "")
+                station_marks(axes, stations[:, 0], stations[:, 1], ())
+            else:
+                wrap = draw_values(axes, values["lat"][level], values["lon"][level], factor * km, f"{title} ({name})")
+                station_marks(axes, wrap(stations[:, 1]), stations[:, 0], ())
+            axes.set_title(f"Sources at z = {height:g} {unit}" if frame.unit else f"Sources at {height:g} km")
     return figure

@@ -1,10 +1,14 @@
 """The keys of a `locate` job file, and their checks."""
 
+import itertools
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
+from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import LengthUnit
 from seisgrid.formats.models.frames import KM_PER_UNIT, Frame, FrameSection, Triple
 from seisgrid.formats.models.geography import (
@@ -27,6 +31,14 @@ _LOCAL_AXES = ("x", "y", "z")
 
 Tests = Annotated[int, Field(ge=0, le=MOST_TESTS)]
 Phase = Literal["P", "S"]
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, InputError) as fault:
+        raise ValueError(f"{key}: {fault}") from None
 
 
 def _range_or_level(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -69,7 +81,10 @@ class RegionSection(FrameSection, Axes):
             raise ValueError("topography is a file, or one elevation in km")
         if not self.unit and first[1] - first[0] > WIDEST_REGION_DEGREES:
             raise ValueError(f"it spans over {WIDEST_REGION_DEGREES}° of latitude, too much for one map projection")
-        if self.unit and max(high - low for low, high in self.ranges) * KM_PER_UNIT[self.unit] > 111 * WIDEST_REGION_DEGREES:
+        if (
+            self.unit
+            and max(high - low for low, high in self.ranges) * KM_PER_UNIT[self.unit] > 111 * WIDEST_REGION_DEGREES
+        ):
             raise ValueError(f"it is over {111 * WIDEST_REGION_DEGREES:,} km wide. Check its `unit`")
         Frame.about(self, *self.middle)
         return self
@@ -152,10 +167,12 @@ class Job(Section):
         if self.tasks and self.region.unit:
             raise ValueError("`tasks` are written in degrees. In a local frame use `picks`, [[reverse]] and [[ray]]")
         if self.error_map:
-            try:
+            with _naming("error_map"):
                 self.error_map.along(bool(self.region.unit))
-            except ValueError as fault:
-                raise ValueError(f"error_map: {fault}") from None
+        for key, tasks, ends in (("reverse", self.reverse, ("source",)), ("ray", self.ray, ("start", "end"))):
+            for (number, task), end in itertools.product(enumerate(tasks, 1), ends):
+                with _naming(f"{key}[{number}].{end}"):
+                    Frame(unit=self.region.unit or "").checked(getattr(task, end))
         return self
 
     @property

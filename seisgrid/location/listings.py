@@ -29,17 +29,23 @@ def in_unit(columns: Columns, frame: Frame) -> Columns:
     converted = {}
     for name, values in columns.items():
         if name.endswith("_km") and not name.endswith(("depth_km", "x_km", "y_km", "z_km")):
-            name, values = name[:-2] + frame.length_unit, (np.array(values, float) / frame.km_per_unit).round(5).tolist()
+            name, values = (
+                name[:-2] + frame.length_unit,
+                (np.array(values, float) / frame.km_per_unit).round(5).tolist(),
+            )
         converted[name] = values
     return converted
 
 
-def time_text(whole: float, part: float, is_relative: bool, frame: Frame) -> str:
+def time_cell(whole: float, part: float, judge: Judge) -> str | float:
+    """The sum of two times: a date, or plain seconds if no pick has one."""
+    return round(whole + part, 10) if judge.is_relative else time_text(whole, part, judge.frame)
+
+
+def time_text(whole: float, part: float, frame: Frame) -> str:
     """Of the sum of two times, to the microsecond, or to the nanosecond in a frame of millimetres."""
     if not math.isfinite(part):
         return ""
-    if is_relative:
-        return f"{whole + part:.{min(decimals(frame) + 1, 10)}f}"
     if frame.unit != "mm":
         return iso_time(whole + part)
     seconds, nanoseconds = divmod(round((whole % 1 + part) * 1e9), 10**9)
@@ -53,9 +59,9 @@ def more_of(pick: Sequence[Any]) -> dict[str, Any]:
 def catalogue(outcomes: Sequence[Outcome], judge: Judge) -> Columns:
     events, frame = first_of_each_task(outcomes, "event"), judge.frame
     places = list(frame.columns([event.point for event in events]).items())
-    columns = {
+    columns: Columns = {
         "event_id": [event.name for event in events],
-        "time": [time_text(each.epoch, each.time, "relative" in judge.tasks[each.task], frame) for each in events],
+        "time": [time_cell(each.epoch, each.time, judge) for each in events],
         **dict(places[:3]),
         "rms_s": [round(event.rms, decimals(frame)) for event in events],
         **dict(places[3:]),
@@ -79,13 +85,23 @@ def residuals(outcomes: Sequence[Outcome], judge: Judge) -> Columns:
     headings = ("event_id", "station", "phase", "time", "error_s", "residual_s", "weight", "set_aside", "delay_s")
     columns: Columns = {heading: [] for heading in headings}
     for event in first_of_each_task(outcomes, "event"):
-        fitted = zip(event.residuals.round(decimals(judge.frame)).tolist(), event.weights.round(3).tolist(), strict=True)
-        is_relative = "relative" in judge.tasks[event.task]
+        fitted = zip(
+            event.residuals.round(decimals(judge.frame)).tolist(), event.weights.round(3).tolist(), strict=True
+        )
         for pick in event.picks:
             (station, phase, time, error, reason), more = pick[:5], more_of(pick)
-            text = time_text(time, more.get("fine", 0.0), is_relative, judge.frame)
+            text = time_cell(time, more.get("fine", 0.0), judge)
             station = f"{station}.{more['location']}" if "location" in more else station
-            row = (event.name, station, phase, text, error, *((np.nan, 0.0) if reason else next(fitted)), reason, more.get("delay", 0.0))
+            row = (
+                event.name,
+                station,
+                phase,
+                text,
+                error,
+                *((np.nan, 0.0) if reason else next(fitted)),
+                reason,
+                more.get("delay", 0.0),
+            )
             for column, value in zip(columns.values(), row, strict=True):
                 column.append(value)
     if not any(columns["delay_s"]):
@@ -149,7 +165,10 @@ def _quality(outcomes: Sequence[Outcome], frame: Frame) -> Columns:
     return {
         "gap": [round(each.gap, 1) for each in outcomes],
         **{
-            heading: [round(getattr(each.ellipse, key, np.nan), 5 if key == "azimuth" else decimals(frame)) for each in outcomes]
+            heading: [
+                round(getattr(each.ellipse, key, np.nan), 5 if key == "azimuth" else decimals(frame))
+                for each in outcomes
+            ]
             for key, heading in headings.items()
         },
         "status": [each.status for each in outcomes],

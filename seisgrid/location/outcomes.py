@@ -71,6 +71,7 @@ class Judge:
         self.codes: list[str] = text["stations"]
         self.remarks: list[str] = text["remarks"]
         self.tasks: list[dict[str, Any]] = text["tasks"]
+        self.is_relative: bool = text.get("is_relative", False)
         self._medium = Medium(study.fields["assumed-P"])
         self._size = float(np.ptp(study.region.mesh, axis=(0, 1)).max())
 
@@ -111,15 +112,18 @@ class Judge:
             azimuthal_gap(np.where(trusted, np.degrees(np.arctan2(offsets[:, 0], offsets[:, 1])), np.nan))
         )
         if outcome.type == "event":
-            outcome.epoch, outcome.time = min(pick[2] for pick in outcome.picks if not pick[4]), float(rows.origins[row])
+            outcome.epoch, outcome.time = (
+                min(pick[2] for pick in outcome.picks if not pick[4]),
+                float(rows.origins[row]),
+            )
             precisions = outcome.weights / work.errors[picks] ** 2
             outcome.rms = float(np.sqrt(precisions @ outcome.residuals**2 / precisions.sum()))
-            factor = variance_factor(
-                float(precisions @ outcome.residuals**2), float(outcome.weights.sum()) - unknowns
-            )
+            factor = variance_factor(float(precisions @ outcome.residuals**2), float(outcome.weights.sum()) - unknowns)
         has_cloud = len(outcome.cloud) >= LEAST_CLOUD
         outcome.ellipse = (
-            cloud_ellipse(outcome.cloud, factor) if has_cloud else linear_ellipse(rows.information[row], factor, unknowns - 1)
+            cloud_ellipse(outcome.cloud, factor)
+            if has_cloud
+            else linear_ellipse(rows.information[row], factor, unknowns - 1)
         )
 
         self._check_place(outcome, rows.places[row])
@@ -142,7 +146,11 @@ class Judge:
             if is_free and not region.underground and point[2] < air_level(self.stations, point, self._size):
                 level = "z = 0" if self.frame.unit else "sea level"
                 outcome.flag("in the air", f"it lies above {level} and above the three nearest stations")
-        elif is_free and outcome.type == "event" and point[2] < self._medium.ground_depths(point[None])[0] + 1e-6 * self._size:
+        elif (
+            is_free
+            and outcome.type == "event"
+            and point[2] < self._medium.ground_depths(point[None])[0] + 1e-6 * self._size
+        ):
             outcome.flag("on the edge", "it is held at the ground; the picks would put it higher")
         margin = min(point[2] - region.top, region.bottom - point[2]) / self._size if is_free else 1.0
         if min(*place, *(1 - place)) < 1e-6 or margin < 1e-8:

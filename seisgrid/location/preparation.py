@@ -15,8 +15,8 @@ from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.formats.text.settings import Document
 from seisgrid.location import space
-from seisgrid.location.cautions import model_cautions, station_cautions
-from seisgrid.location.frozen import MODELS, TASK_TYPES, Ledger, Study, Work
+from seisgrid.location.cautions import choose_geometry, model_cautions, station_cautions
+from seisgrid.location.frozen import TASK_TYPES, Ledger, Study, Work
 from seisgrid.location.job import Job
 from seisgrid.location.screening import Screen
 from seisgrid.location.sky import seem_underground
@@ -29,8 +29,6 @@ from seisgrid.traveltime.ground import flat_ground, read_ground
 from seisgrid.traveltime.model import Field, Ground, Solid
 
 _FARTHEST_STATION_KM = 3000
-# Nearer than this, the Earth's curvature changes a time by under 0.1 s.
-_FLAT_REACH_KM = 150
 # In widths of the region with its stations.
 _FARTHEST_BODY = 10
 
@@ -61,7 +59,9 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     bulletin = read_bulletin(files["picks"], job.date_order) if job.picks else Bulletin([])
     with document.blaming("stations"):
         screen = Screen(job, sensors.epochs, frame, "".join(each.branches for each in backgrounds.values()))
-    entries = screened_tasks(document, job, gather_tasks(document, job, files, bulletin.events, screen.codes, frame), screen)
+    entries = screened_tasks(
+        document, job, gather_tasks(document, job, files, bulletin.events, screen.codes), screen
+    )
     used = stations_in_use(entries)
     stations = [screen.stations[place] for place in used]
     rays = [entry.task for entry in entries if entry.task.type == "ray"]
@@ -71,15 +71,15 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     ray_ends = frame.to_points([end for ray in rays for end in ray.points])[:, :2] - frame.to_flat(job.region.middle)
     reaches = np.r_[screen.distances[used], np.hypot(*ray_ends.T).reshape(-1, 2).max(axis=1)]
     _check_reach(document, names, reaches)
-    is_wide = frame.is_on_earth and reaches.max(initial=0) > _FLAT_REACH_KM
-    frame = replace(frame, is_flattened=job.geometry == "sphere" if job.geometry else bool(is_wide))
+    is_sphere, on_geometry = choose_geometry(job, reaches.max(initial=0) * frame.is_on_earth)
+    frame = replace(frame, is_flattened=is_sphere)
     sensor_points = space.station_points(stations, screen.places[used], frame, job.region.topography is not None)
     points = np.vstack([sensor_points, frame.to_points([ray.points[0] for ray in rays])])
     work = units_of_work(job, entries, {station: place for place, station in enumerate(used)}, frame)
     study, remarks = _study(_Setting(document, job, files, frame, backgrounds, points, names, len(used)), work)
 
     remarks += station_cautions(job, stations, screen.aliases) + model_cautions(job, backgrounds, study)
-    remarks = [*bulletin.remarks, *sensors.remarks, *remarks]
+    remarks = [*bulletin.remarks, *sensors.remarks, *on_geometry, *remarks]
     text = ledger_text(entries, codes, frame, remarks, bulletin.unassociated)
     freeze(frozen, "study", study)
     freeze(frozen, "ledger", Ledger(np.array([frame.latitude, frame.longitude]), study.vertices[: len(used)], text))
@@ -102,7 +102,9 @@ def _study(setting: _Setting, work: Work) -> tuple[Study, list[str]]:
     mesh = space.region_mesh(job.region, frame)
     _check_bodies(document, np.vstack([mesh.reshape(-1, 2), points[:, :2], work.points[:, :2]]), solids)
     with document.blaming("graph.layer"):
-        layout = space.graph_layout(job, frame, np.vstack([points, work.points[work.types == TASK_TYPES.index("ray")]]), solids)
+        layout = space.graph_layout(
+            job, frame, np.vstack([points, work.points[work.types == TASK_TYPES.index("ray")]]), solids
+        )
     ground, on_ground = _ground(setting, mesh, layout.inner, layout.outer)
     truth = "true" if job.has_two_models else "assumed"
     wanted = wanted_tables(work, list(setting.backgrounds), truth)
@@ -114,7 +116,8 @@ def _study(setting: _Setting, work: Work) -> tuple[Study, list[str]]:
         graph = build_graph(sources, layout, edged, max(1, sum(map(len, wanted.values()))))
         region = space.search_region(job.region, frame, graph, fields["assumed-P"], sources[: setting.stations])
     tables = {
-        key: travel_time_tables(graph, field, np.array(sorted(wanted[key]), int), len(sources)) for key, field in fields.items()
+        key: travel_time_tables(graph, field, np.array(sorted(wanted[key]), int), len(sources))
+        for key, field in fields.items()
     }
     study = Study(graph.vertices, fields, tables, region, work, truth, job.misfit == "robust", job.seed)
     return study, remarks + on_ground + moved
@@ -134,8 +137,12 @@ def _check_bodies(document: Document, places: Floats, solids: Sequence[Solid]) -
         corners = solid.triangles[..., :2].reshape(-1, 2)
         apart = np.linalg.norm(np.maximum(np.maximum(corners.min(axis=0) - high, low - corners.max(axis=0)), 0))
         if apart > _FARTHEST_BODY * np.max(high - low):
-            advice = "Check its `unit` and `origin`, or the region's `epsg`" if solid.is_mesh else "A place is [latitude, longitude], or [x, y]"
-            problem = f"lies {length_text(apart)} from the region and the stations. {advice}"
+            advice = (
+                "Check its `unit` and `origin`, or the region's `epsg`"
+                if solid.is_mesh
+                else "A place is [latitude, longitude], or [x, y]"
+            )
+            problem = f"lies {length_text(float(apart))} from the region and the stations. {advice}"
             raise document.error(f"body[{number}]", problem)
 
 
@@ -163,15 +170,25 @@ def _ground(setting: _Setting, mesh: Floats, inner: Floats, outer: Floats) -> tu
         return None, []
     # With no ground, rays would pass over an open pit.
     level = min(0.0, *setting.points[:, 2])
-    if level > inner[0, 2] and (level < 0 or frame.unit) and seem_underground(setting.points[: setting.stations], inner):
-        return flat_ground(inner[0, 2]), ["With no `topography`, rock is taken to reach the region's top. An open pit needs one."]
+    if (
+        level > inner[0, 2]
+        and (level < 0 or frame.unit)
+        and seem_underground(setting.points[: setting.stations], inner)
+    ):
+        return flat_ground(inner[0, 2]), [
+            "With no `topography`, rock is taken to reach the region's top. An open pit needs one."
+        ]
     return flat_ground(level), []
 
 
 def _field(setting: _Setting, key: str, box: Floats, solids: Sequence[Solid], ground: Ground | None) -> Field:
     job, frame, (model, phase) = setting.job, setting.frame, key.split("-")
-    name, section = ("true_velocity", job.true_velocity) if model == "true" and job.true_velocity else ("velocity", job.velocity)
+    name, section = (
+        ("true_velocity", job.true_velocity) if model == "true" and job.true_velocity else ("velocity", job.velocity)
+    )
     depths = (box[0, 2] - 0.01, box[1, 2] + 0.5 * np.ptp(box[:, :2], axis=0).max())
     with setting.document.blaming(name):
         field = setting.backgrounds[model].field(phase, frame, depths)
-    return replace(field, bodies=bodies_in(model, phase[0] == "S", job.body, solids, section.vp_vs, frame), ground=ground)
+    return replace(
+        field, bodies=bodies_in(model, phase[0] == "S", job.body, solids, section.vp_vs, frame), ground=ground
+    )

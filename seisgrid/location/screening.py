@@ -90,7 +90,8 @@ class Screen:
         if not isinstance(sensor, str):
             station, code = sensor[1], sensor[0].code
             delay = sensor[0].values.get(("p_delay", "s_delay")[wave % 2], 0.0) * self._job.station_delays
-            if code != pick.station and not code.startswith(pick.station + "."):
+            # One of the two may have a network or a location code that the other lacks.
+            if f".{pick.station}." not in f".{code}." and not pick.station.endswith(f".{code}"):
                 self.aliases[pick.station] = code
         if not phase:
             reason = "the phase is not a first P or S"

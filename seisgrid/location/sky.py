@@ -27,7 +27,7 @@ def seem_underground(stations: Floats, region: Floats) -> bool:
 
 
 def air_level(stations: Floats, places: Floats, size: float) -> Floats:
-    """The z above which each place (x, y) is above both sea level and the nearest stations, in a region of this size."""
+    """The z above which each place (x, y) is above both sea level and the nearest stations."""
     nearest = np.argsort(np.linalg.norm(places[..., None, :2] - stations[:, :2], axis=-1), axis=-1)
     return np.minimum(0.0, stations[nearest[..., :_NEAREST_STATIONS], 2].min(axis=-1)) - 1e-3 * size
 

@@ -75,7 +75,7 @@ def moved_into_rock(
                 raise InputError(f"{name} lies deep inside a void. Check its place, and the bodies.")
             point += steps[np.argmax(in_rock)]
         if (moved := np.linalg.norm(point - given)) > 1e-3 * size:
-            remarks.append(f"{name} lay in the air or in a void, and was moved {length_text(moved)} into the rock.")
+            remarks.append(f"{name} lay in the air or in a void, and was moved {length_text(float(moved))} into the rock.")
     return sources, remarks
 
 
@@ -102,22 +102,29 @@ def graph_layout(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]
     inner = region_box(job.region, frame)
     outer = reach_of_rays(inner, np.vstack([points, *(solid.triangles.reshape(-1, 3) for solid in solids)]))
     layers = [
-        _in_km(layer, frame).model_copy(update={"top": frame.depth_of(layer.top, layer.z, "top")}) for layer in job.graph.layer
+        _in_km(layer, frame).model_copy(update={"top": frame.depth_of(layer.top, layer.z, "top")})
+        for layer in job.graph.layer
     ]
     settings = _in_km(job.graph, frame).model_copy(update={"layer": layers})
-    return Layout(inner, outer, settings, [(_in_km(body, frame), solid) for body, solid in zip(job.body, solids, strict=True)])
+    return Layout(
+        inner, outer, settings, [(_in_km(body, frame), solid) for body, solid in zip(job.body, solids, strict=True)]
+    )
 
 
 def _in_km(spread: SomeSpread, frame: Frame) -> SomeSpread:
     km = frame.km_per_unit
-    return spread.model_copy(update={"density": spread.density and spread.density / km**3, "radius": spread.radius and spread.radius * km})
+    return spread.model_copy(
+        update={"density": spread.density and spread.density / km**3, "radius": spread.radius and spread.radius * km}
+    )
 
 
 def search_region(section: RegionSection, frame: Frame, graph: Graph, field: Field, stations: Floats) -> Region:
     box, (first, second, _) = region_box(section, frame), section.ranges
     places, z = frame.to_places(graph.vertices), graph.vertices[:, 2]
     along = places[:, 1] - second[0]
-    shares = np.column_stack([(places[:, 0] - first[0]) / np.ptp(first), (along if frame.unit else along % 360) / np.ptp(second)])
+    shares = np.column_stack(
+        [(places[:, 0] - first[0]) / np.ptp(first), (along if frame.unit else along % 360) / np.ptp(second)]
+    )
     inside = np.all((shares >= 0) & (shares <= 1), axis=1) & (z >= box[0, 2]) & (z <= box[1, 2])
     chosen = np.flatnonzero(inside & (Medium(field).velocities_at(graph.vertices) > 0))
     if len(chosen) < 20:

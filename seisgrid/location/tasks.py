@@ -9,7 +9,6 @@ from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.picks import Pick, PickedEvent
 from seisgrid.formats.catalogues.stations import StationMatcher
-from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.name_value import Item, read_items
 from seisgrid.formats.text.settings import Document, nearest_hint
 from seisgrid.formats.text.tables import parse_number
@@ -39,14 +38,10 @@ class Task:
 
 
 def gather_tasks(
-    document: Document, job: Job, files: Files, events: Sequence[PickedEvent], codes: Sequence[str], frame: Frame
+    document: Document, job: Job, files: Files, events: Sequence[PickedEvent], codes: Sequence[str]
 ) -> Iterator[Task]:
     def every_pick(stations: Sequence[str]) -> list[Pick]:
         return [Pick(code, phase, 0.0) for code in stations for phase in dict.fromkeys(job.phases)]
-
-    def checked(key: str, place: Sequence[float]) -> tuple[float, ...]:
-        with document.blaming(key):
-            return tuple(frame.checked(place))
 
     for event in events:
         yield Task("event", event.name, event.picks, tests=job.tests, model=job.model, origin=event)
@@ -62,16 +57,20 @@ def gather_tasks(
             "reverse",
             reverse.name or f"reverse {number}",
             every_pick(reverse.stations or codes),
-            (checked(f"reverse[{number}].source", reverse.source),),
+            (reverse.source,),
             reverse.tests,
         )
     for number, ray in enumerate(job.ray, 1):
         yield Task(
-            "ray", ray.name or f"ray {number}", [Pick("", ray.phase, 0.0)], (checked(f"ray[{number}].start", ray.start), checked(f"ray[{number}].end", ray.end)), model=job.model
+            "ray",
+            ray.name or f"ray {number}",
+            [Pick("", ray.phase, 0.0)],
+            (ray.start, ray.end),
+            model=job.model,
         )
     if grid := job.error_map:
         picks = every_pick(codes)
-        firsts, seconds, levels = grid.along(bool(frame.unit))
+        firsts, seconds, levels = grid.along(bool(job.region.unit))
         for source in ((first, second, level) for level in levels for first in firsts for second in seconds):
             yield Task("map", "", picks, (source,), grid.tests)
 

@@ -20,7 +20,11 @@ class View:
 
     def __call__(self, points: Floats) -> Floats:
         rows = np.reshape(points, (-1, 3))
-        shown = self.frame.to_places(rows) if self.frame.unit else np.column_stack([rows[:, :2], self.frame.to_depths(rows[:, 2])])
+        shown = (
+            self.frame.to_places(rows)
+            if self.frame.unit
+            else np.column_stack([rows[:, :2], self.frame.to_depths(rows[:, 2])])
+        )
         return shown.reshape(np.shape(points))
 
     def points_at(self, shown: Floats) -> Floats:

@@ -59,7 +59,10 @@ def units_of_work(job: Job, entries: Sequence[Entry], sources: Mapping[int, int]
         elif not (number and entry.picks is entries[number - 1].picks):
             first, used = len(picks), [each for each in entry.picks if not each.reason]
             start = Pick("", "", min((each.pick.time for each in used), default=0.0))
-            picks += [(sources[each.station], each.wave, seconds_after(each.pick, start) - each.delay, each.error) for each in used]
+            picks += [
+                (sources[each.station], each.wave, seconds_after(each.pick, start) - each.delay, each.error)
+                for each in used
+            ]
         for model in (MODELS if task.model == "both" else (task.model,)) if job.has_two_models else MODELS[:1]:
             units.append((number, TASK_TYPES.index(task.type), MODELS.index(model), task.tests, first, len(picks)))
             places.append(task.points[-1] if task.points else (*job.region.middle, 0.0))
@@ -82,25 +85,37 @@ def wanted_tables(work: Work, models: Sequence[str], truth: str) -> dict[str, se
         used = np.cumsum(depth)[:-1] > 0
         for wave in np.unique(work.waves[used]):
             for name in (WAVES[wave], WAVES[wave % 2]):
-                wanted.setdefault(f"{model}-{name}", set()).update(np.unique(work.sources[used & (work.waves == wave)]).tolist())
+                wanted.setdefault(f"{model}-{name}", set()).update(
+                    np.unique(work.sources[used & (work.waves == wave)]).tolist()
+                )
     return wanted
 
 
-def ledger_text(entries: Sequence[Entry], codes: Sequence[str], frame: Frame, remarks: Sequence[str], unassociated: int) -> str:
+def ledger_text(
+    entries: Sequence[Entry], codes: Sequence[str], frame: Frame, remarks: Sequence[str], unassociated: int
+) -> str:
     """A pick is its station, phase, time, error and reason, and then whatever else it has, by name."""
 
     def row(each: Screened) -> tuple[object, ...]:
         pick = each.pick
         # Less than a tenth of a nanosecond is only the rounding of a float.
         more = {"fine": round(pick.fine, 10) if frame.unit else 0, "delay": each.delay, "location": pick.location}
-        more = {key: value for key, value in (*more.items(), ("channel", pick.channel), ("identifier", pick.identifier)) if value}
+        more = {
+            key: value
+            for key, value in (*more.items(), ("channel", pick.channel), ("identifier", pick.identifier))
+            if value
+        }
         return (pick.station, pick.phase, pick.time, each.error, each.reason, *([more] if more else []))
 
     def task(entry: Entry) -> str:
         event = entry.task.origin
-        more = {key: value for key in ("identifier", "relative") if (value := getattr(event, key, None))}
-        return json.dumps({"name": entry.task.name, "picks": [] if entry.task.type == "map" else list(map(row, entry.picks)), **more})
+        more = {"identifier": event.identifier} if event and event.identifier else {}
+        return json.dumps(
+            {"name": entry.task.name, "picks": [] if entry.task.type == "map" else list(map(row, entry.picks)), **more}
+        )
 
-    heading = json.dumps({"stations": codes, "remarks": remarks, "frame": asdict(frame), "unassociated": unassociated})
+    events = [entry.task.origin for entry in entries if entry.task.type == "event"]
+    is_relative = all(event and event.relative for event in events)
+    heading = json.dumps({"is_relative": is_relative, "stations": codes, "remarks": remarks, "frame": asdict(frame), "unassociated": unassociated})
     # Task by task, since a large catalogue's lists would take many times the room of their text.
     return f'{heading[:-1]}, "tasks": [{", ".join(map(task, entries))}]}}'

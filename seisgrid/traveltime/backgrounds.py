@@ -52,11 +52,17 @@ class Background:
         if not np.all(layers.velocities > 0):
             raise InputError("a gradient takes the velocity below zero. It is in km/s per km")
         # The very number that the flattened layers have for that top.
-        turns_below = -np.inf if ceiling is None else layers.tops[np.argmin(abs(frame.to_depths(layers.tops) - ceiling))]
+        turns_below = (
+            -np.inf if ceiling is None else layers.tops[np.argmin(abs(frame.to_depths(layers.tops) - ceiling))]
+        )
         return Field(layers, None, turns_below=float(turns_below), radius=radius)
 
     def _mantle(self, p: Nodes) -> Floats:
-        below = p.velocities >= MANTLE_VP if self.moho is None else np.broadcast_to(p.z[:, None, None] >= self.moho, p.velocities.shape)
+        below = (
+            p.velocities >= MANTLE_VP
+            if self.moho is None
+            else np.broadcast_to(p.z[:, None, None] >= self.moho, p.velocities.shape)
+        )
         return np.logical_or.accumulate(below) & ~below[0]
 
     def _nodes(self, nodes: Nodes, crust_alone: bool, frame: Frame, depths: tuple[float, float]) -> Nodes:
@@ -92,7 +98,11 @@ def read_background(document: Document, key: str, section: VelocitySection, fram
     if len(rows) > MOST_LAYERS:
         raise document.error(key, f"has {len(rows)} layers, and the limit is {MOST_LAYERS}. Use a grid or gradients")
     tops, vp, vs, vp_gradients, vs_gradients = rows.T.copy()
-    if section.gradient and not 0 < (section.vp or 0) + 30 * section.gradient * frame.km_per_unit <= FASTEST and section.gradient > 0:
+    if (
+        section.gradient
+        and not 0 < (section.vp or 0) + 30 * section.gradient * frame.km_per_unit <= FASTEST
+        and section.gradient > 0
+    ):
         raise document.error(f"{key}.gradient", "gives impossible velocities. It is in km/s per km")
     derived = np.isnan(vs) | bool(section.vp_vs)
     vs = np.where(derived, vp / ratio, vs)
@@ -118,7 +128,13 @@ def backgrounds(
 def _rows(section: VelocitySection, table: LayerTable | None, frame: Frame) -> Floats:
     """Each layer's top, vp, vs and their gradients, with NaN for what is not given."""
     rows = [
-        (frame.depth_of(row.top, row.z, "top"), row.vp, row.vs or np.nan, row.vp_gradient, np.nan if row.vs_gradient is None else row.vs_gradient)
+        (
+            frame.depth_of(row.top, row.z, "top"),
+            row.vp,
+            row.vs or np.nan,
+            row.vp_gradient,
+            np.nan if row.vs_gradient is None else row.vs_gradient,
+        )
         for row in section.layer
     ]
     if table:
@@ -137,7 +153,10 @@ def _rows(section: VelocitySection, table: LayerTable | None, frame: Frame) -> F
 
 def _placed(grid: NodeGrid, section: GridSection, frame: Frame) -> Nodes:
     """P, with the grid's axes turned and shifted into the frame."""
-    x_azimuth, y_azimuth = (own if given is None else given for given, own in zip((section.x_azimuth, section.y_azimuth), grid.azimuths, strict=True))
+    x_azimuth, y_azimuth = (
+        own if given is None else given
+        for given, own in zip((section.x_azimuth, section.y_azimuth), grid.azimuths, strict=True)
+    )
     if abs((x_azimuth - y_azimuth) % 180 - 90) > 0.01:
         raise InputError("x_azimuth and y_azimuth must be 90° apart")
     if section.origin or (frame.unit and not (grid.origin and frame.is_on_earth)):

@@ -66,10 +66,7 @@ def _ring(contour: Contour, frame: Frame) -> tuple[float, Floats]:
 def _mesh_points(vertices: Floats, body: BodySection, frame: Frame) -> Floats:
     """A mesh has x east, y north and z up: in the job's grid, or else in metres from its `origin`."""
     km = vertices * KM_PER_UNIT[body.unit or frame.unit or "m"]
-    if body.origin:
-        flat = km[:, :2] + frame.to_flat(frame.checked(body.origin))
-    else:
-        flat = frame.from_grid(km[:, :2])
+    flat = km[:, :2] + frame.to_flat(frame.checked(body.origin)) if body.origin else frame.from_grid(km[:, :2])
     return np.column_stack([flat, frame.from_depths(-km[:, 2])])
 
 

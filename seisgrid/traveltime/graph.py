@@ -128,7 +128,9 @@ def _scatter(layout: Layout, budget: int, generator: np.random.Generator) -> Flo
     zones = [(layout.settings.density, outer)]
     for layer in layout.settings.layer:
         slab = outer.copy()
-        slab[:, 2] = np.clip([layer.downwards, next((top for top in tops if top > layer.downwards), np.inf)], *outer[:, 2])
+        slab[:, 2] = np.clip(
+            [layer.downwards, next((top for top in tops if top > layer.downwards), np.inf)], *outer[:, 2]
+        )
         zones.append((layer.density, slab))
     zones += [
         (spread.density, np.array([solid.triangles.min((0, 1)), solid.triangles.max((0, 1))]))

@@ -20,7 +20,9 @@ def flat_ground(depth: float) -> Ground:
     return Ground(np.zeros(2), 1e5, np.full((2, 2), depth))
 
 
-def read_ground(path: Path, frame: Frame, unit: LengthUnit | None, region: Floats, box: Floats) -> tuple[Ground, list[str]]:
+def read_ground(
+    path: Path, frame: Frame, unit: LengthUnit | None, region: Floats, box: Floats
+) -> tuple[Ground, list[str]]:
     """Within a `box` of two corners, with remarks on how it covers the points of the `region`.
 
     Beyond the file's points, and in its gaps, the nearest one's elevation holds.
@@ -30,11 +32,15 @@ def read_ground(path: Path, frame: Frame, unit: LengthUnit | None, region: Float
     if (terrain.in_degrees and not frame.is_on_earth) or not (is_placed or frame.unit or frame.epsg):
         kind = "degrees, but the job's frame is local" if terrain.in_degrees else "x and y, but the job is in degrees"
         raise InputError(f"{path}: is in {kind}. Give the projection as `epsg`, or convert the file.")
-    outline = _flat(terrain, frame, *np.meshgrid(*(np.linspace(each.min(), each.max(), 9) for each in (terrain.x, terrain.y))))
+    outline = _flat(
+        terrain, frame, *np.meshgrid(*(np.linspace(each.min(), each.max(), 9) for each in (terrain.x, terrain.y)))
+    )
     low, high = outline.min(axis=(0, 1)), outline.max(axis=(0, 1))
     share = np.all((region >= low) & (region <= high), axis=-1).mean()
     if np.any(np.maximum(low - box[1], box[0] - high) > 0):
-        raise InputError(f"{path}: lies outside the region and its stations. Check its projection, and the order of its columns.")
+        raise InputError(
+            f"{path}: lies outside the region and its stations. Check its projection, and the order of its columns."
+        )
     remarks = list(terrain.remarks)
     if share < _LEAST_SHARE:
         remarks.append(f"{path.name} covers {share:.0%} of the region; beyond it, the elevations of its edges hold.")
@@ -42,7 +48,9 @@ def read_ground(path: Path, frame: Frame, unit: LengthUnit | None, region: Float
     low, high = np.maximum(low, box[0]), np.minimum(high, box[1])
     size = max(np.max(high - low), 1e-3 * np.ptp(box, axis=0).max())
     step = max(min(spacing / 3, size / 20), size / _MOST_STEPS)
-    mesh = np.stack(np.meshgrid(*(np.arange(first, last + 2 * step, step) for first, last in zip(low, high, strict=True))), axis=-1)
+    mesh = np.stack(
+        np.meshgrid(*(np.arange(first, last + 2 * step, step) for first, last in zip(low, high, strict=True))), axis=-1
+    )
     elevations = (_from_raster if terrain.elevations.ndim == 2 else _from_points)(terrain, frame, mesh)
     return Ground(low, float(step), frame.from_depths(-elevations)), remarks
 
@@ -51,7 +59,11 @@ def _flat(terrain: Terrain, frame: Frame, x: Floats, y: Floats) -> Floats:
     if terrain.in_degrees:
         return frame.from_degrees(y, x)
     grid = np.stack([x, y], axis=-1)
-    return frame.from_degrees(*unprojected(terrain.epsg, grid)) if terrain.epsg and frame.is_on_earth else frame.from_grid(grid)
+    return (
+        frame.from_degrees(*unprojected(terrain.epsg, grid))
+        if terrain.epsg and frame.is_on_earth
+        else frame.from_grid(grid)
+    )
 
 
 def _from_raster(terrain: Terrain, frame: Frame, mesh: Floats) -> Floats:
@@ -67,7 +79,9 @@ def _from_raster(terrain: Terrain, frame: Frame, mesh: Floats) -> Floats:
     places = [np.interp(wanted, nodes, np.arange(len(nodes))) for wanted, nodes in ((y, terrain.y), (x, terrain.x))]
     elevations = terrain.elevations
     if (gaps := np.isnan(elevations)).any():
-        elevations = elevations[tuple(ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))]
+        elevations = elevations[
+            tuple(ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))
+        ]
     return ndimage.map_coordinates(elevations, places, float, order=1, mode="nearest").reshape(mesh.shape[:2])
 
 
@@ -77,7 +91,10 @@ def _from_points(terrain: Terrain, frame: Frame, mesh: Floats) -> Floats:
 
     known = np.isfinite(terrain.elevations)
     # About the mesh, since Qhull loses its digits in a mine's large coordinates.
-    points, elevations = _flat(terrain, frame, terrain.x[known], terrain.y[known]) - mesh[0, 0], terrain.elevations[known]
+    points, elevations = (
+        _flat(terrain, frame, terrain.x[known], terrain.y[known]) - mesh[0, 0],
+        terrain.elevations[known],
+    )
     mesh = mesh - mesh[0, 0]
     nearest = elevations[KDTree(points).query(mesh)[1]]
     try:

@@ -31,7 +31,9 @@ def ending_at(layers: Layers, depth: float) -> Layers:
     """The velocity just above the depth holds all the way down."""
     kept = layers.tops < depth
     last = velocities_in(layers, np.array([depth]), from_above=True)
-    return Layers(np.r_[layers.tops[kept], depth], np.r_[layers.velocities[kept], last], np.r_[gradients_of(layers)[kept], 0])
+    return Layers(
+        np.r_[layers.tops[kept], depth], np.r_[layers.velocities[kept], last], np.r_[gradients_of(layers)[kept], 0]
+    )
 
 
 def for_kernels(layers: Layers, frame: Frame, depths: tuple[float, float]) -> Layers:

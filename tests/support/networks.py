@@ -76,3 +76,31 @@ def local(rows, frame=FRAME):
         [[row[key] or "nan" for key in ("lat", "lon", "depth_km")] for row in rows], float
     ).T
     return np.column_stack([frame.to_local(latitudes, longitudes), depths])
+
+
+def mine_job(folder, sensors, sources, noise=0.0, unit="m", phases="PS", seed=0, **keys):
+    """A job in a local frame, from places in `unit` with z up, and straight rays with Gaussian noise in seconds."""
+    generator, km = np.random.default_rng(seed), {"km": 1, "m": 1e-3, "mm": 1e-6}[unit]
+    rows = [
+        (event, f"S{n}", phase, np.linalg.norm(np.subtract(source, sensor)) * km / speed + generator.normal(0, noise))
+        for event, source in enumerate(sources)
+        for n, sensor in enumerate(sensors)
+        for phase, speed in zip(phases, (VP, VS), strict=False)
+    ]
+    headings = ("station", *(f"{axis}_{unit}" for axis in "xyz"))
+    corners = np.vstack([sensors, sources])
+    margin = np.ptp(corners, axis=0).max() / 2
+    ranges = {axis: [low - margin, high + margin] for axis, low, high in zip("xyz", corners.min(0), corners.max(0), strict=True)}
+    return {
+        "kind": "locate",
+        "stations": write_rows(folder / "sensors.csv", [headings, *((f"S{n}", *each) for n, each in enumerate(sensors))]),
+        "picks": write_rows(folder / "picks.csv", [("event_id", "station", "phase", "relative_time_s"), *rows]),
+        "pick_error": noise or km / VP,
+        "velocity": {"vp": VP, "vs": VS},
+        **keys,
+        "region": {"unit": unit, **ranges, **keys.get("region", {})},
+    }
+
+
+def columns_of(rows, *names):
+    return np.array([[row[name] or "nan" for name in names] for row in rows], float)

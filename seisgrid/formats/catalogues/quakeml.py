@@ -59,9 +59,13 @@ class StationCodes:
                 short = f"{name[: _LONGEST_CODE - 1 - len(str(number))]}~{number}"
             codes = {"network": network, "station": short, "location": location, "channel": channel}
             attributes = Markup("").join(
-                Markup(' {}Code="{}"').format(part, code[:_LONGEST_CODE]) for part, code in codes.items() if code or part == "network"
+                Markup(' {}Code="{}"').format(part, code[:_LONGEST_CODE])
+                for part, code in codes.items()
+                if code or part == "network"
             )
             is_cut = max(map(len, (network, name, location, channel))) > _LONGEST_CODE
             whole = f"smi:local/{_as_path('.'.join(filter(None, key)))}" if is_cut else ""
-            self._elements[key] = Markup("<waveformID{}>{}</waveformID>" if is_cut else "<waveformID{}/>").format(attributes, whole)
+            self._elements[key] = Markup("<waveformID{}>{}</waveformID>" if is_cut else "<waveformID{}/>").format(
+                attributes, whole
+            )
         return self._elements[key]

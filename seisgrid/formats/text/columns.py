@@ -69,5 +69,6 @@ def _cell(value: object) -> object:
         text = re.sub(r"""([;\t\r\n])(?=[ "]*[=+@-])""", r"\1'", value).replace("\r", "\n")
         return "'" + text if text.lstrip().startswith(NEEDS_APOSTROPHE) or text[:1] in ("\t", "\n") else text
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.10g}"
+        # A northing has seven digits before its point.
+        return "" if math.isnan(value) else f"{value:.{13 if 1e4 < abs(value) < 1e8 else 10}g}"
     return int(value) if isinstance(value, bool) else value
