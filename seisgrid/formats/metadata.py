@@ -1,6 +1,7 @@
 """ObsPy's readers, with their warnings kept quiet and their failures put in words."""
 
 import glob
+import io
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +22,19 @@ def read_with_obspy(reader: Callable[..., Any], path: Path, **options: Any) -> A
 
 def read_catalogue(path: Path) -> obspy.Catalog:
     return _read(obspy.read_events, path, "an event catalogue, such as QuakeML")
+
+
+def as_quakeml(path: Path, **options: Any) -> str:
+    """Any catalogue that ObsPy reads, less the picks that have no time, such as a bulletin's lone amplitudes."""
+
+    def convert(name: str) -> str:
+        catalogue, stream = obspy.read_events(name, **options), io.BytesIO()
+        for event in catalogue:
+            event.picks = [pick for pick in event.picks if pick.time is not None]
+        catalogue.write(stream, "QUAKEML")
+        return stream.getvalue().decode()
+
+    return str(_read(convert, path, "an event catalogue, such as QuakeML"))
 
 
 def read_inventory(path: Path) -> obspy.Inventory:

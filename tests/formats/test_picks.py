@@ -28,7 +28,8 @@ def test_every_saved_form_gives_the_same_picks_with_codes_as_text(read, form):
 @pytest.mark.parametrize("form", ["bom", "utf-16", "crlf", "cr", "no last newline", "comments"])
 @pytest.mark.parametrize("text", [HYPODD, NLLOC], ids=["hypodd", "nlloc"])
 def test_phase_files(read, text, form):
-    assert read(FORMS[form](text)) == EVENTS
+    reference = 1_600_000_000 if text is HYPODD else None
+    assert read(FORMS[form](text)) == [PickedEvent("007", EVENTS[0].picks, reference)]
 
 
 def test_the_date_may_stand_apart_from_the_time(read):

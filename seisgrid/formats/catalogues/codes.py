@@ -23,11 +23,14 @@ def split_code(name: str, network: str = "", location: str = "", channel: str = 
         network, name = found[1] or network, found[2]
         location, channel = location or found[3].strip(), channel or found[4] or ""
     network, location, channel = ("" if code in _NO_CODE else code for code in (network, location, channel))
-    # A spreadsheet, or pandas, makes a number of the location code 01.
-    if number := re.fullmatch(r"(\d\d?)(\.0)?", location):
-        location = number[1].zfill(2)
     code = f"{network}.{name}" if network and not name.startswith(f"{network}.") else name
-    return code, location, channel.rstrip("?*")
+    # pandas makes a float of a location code.
+    return code, location.removesuffix(".0"), channel.rstrip("?*")
+
+
+def is_seismic(channel: str) -> bool:
+    """By SEED's letter for the instrument: a seismometer, geophone, accelerometer or hydrophone."""
+    return channel[1:2] in ("H", "P", "L", "N") or channel[1:] == "DH"
 
 
 class StationMatcher:

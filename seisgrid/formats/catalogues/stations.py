@@ -6,17 +6,14 @@ from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.codes import StationMatcher
-from seisgrid.formats.catalogues.station_forms import nonlinloc
+from seisgrid.formats.catalogues.known import refuse_if_known
+from seisgrid.formats.catalogues.station_forms import nonlinloc, records
+from seisgrid.formats.catalogues.station_forms.cards import from_cards
 from seisgrid.formats.catalogues.station_forms.heights import ELEVATION_COLUMNS, elevations_in_km
 from seisgrid.formats.catalogues.station_forms.inventory import from_inventory
-from seisgrid.formats.catalogues.station_forms.labels import (
-    MOST_EPOCHS,
-    UNKNOWN_STATION,
-    SensorMatcher,
-    labelled,
-    resolution_of,
-)
-from seisgrid.formats.catalogues.station_forms.plain import plain_table
+from seisgrid.formats.catalogues.station_forms.labels import MOST_EPOCHS, labelled, resolution_of
+from seisgrid.formats.catalogues.station_forms.matching import UNKNOWN_STATION, SensorMatcher
+from seisgrid.formats.catalogues.station_forms.plain import from_plain_list
 from seisgrid.formats.catalogues.station_forms.station import SAME_SITE_KM, LengthUnit, Reading, Station
 from seisgrid.formats.catalogues.station_forms.table import PLACE_COLUMNS, from_table, station_table
 from seisgrid.formats.text.decoding import is_xml, read_text
@@ -80,8 +77,10 @@ def read_stations(paths: Sequence[Path], unit: LengthUnit | None = None, extra: 
 
 def unread_headings(path: Path, extra: Columns) -> Sequence[str]:
     """Those of a table of stations that say nothing of a station's code, place or epoch."""
+    if is_xml(text := read_text(path, LARGEST_TABLE_BYTES)) or records.MARK.match(text):
+        return ()
     try:
-        table = station_table(path, read_text(path, LARGEST_TABLE_BYTES), Reading(None, extra))
+        table = station_table(path, text, Reading(None, extra))
     except NoHeader:
         return ()
     return [*table.unread, *(table.headings[name] for name in ("location", "channel") if name in table.headings)]
@@ -103,13 +102,17 @@ def _read_all(paths: Sequence[Path], reading: Reading) -> SensorList:
 
 
 def _read(path: Path, text: str, reading: Reading) -> Iterable[Station]:
-    if is_xml(text):
+    # The second is dataless SEED.
+    if is_xml(text) or text.startswith("000001V"):
         return from_inventory(path, reading)
     if nonlinloc.STATEMENT.search(text):
         return nonlinloc.from_statements(path, text, reading)
+    if records.MARK.match(text):
+        return records.from_json(path, text, reading)
     try:
         return from_table(station_table(path, text, reading), reading)
     except NoHeader:
-        if (table := plain_table(path, text)) is None:
-            raise
-        return from_table(table, reading)
+        if stations := from_cards(path, text, reading) or from_plain_list(path, text, reading):
+            return stations
+        refuse_if_known(path, text, "stations")
+        raise

@@ -2,19 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.text.tables import parse_number
 
 
+@dataclass
+class Place:
+    line: int = 1
+
+
 @contextmanager
-def refusing(path: Path, line: int, expected: str) -> Iterator[None]:
-    """Makes an InputError of a ValueError, whose text is the cause."""
+def refusing(path: Path, expected: str) -> Iterator[Place]:
+    """Makes an InputError of a ValueError, whose text is the cause. The caller keeps the place's line up to date."""
+    place = Place()
     try:
-        yield
+        yield place
     except (ValueError, OverflowError) as error:
-        raise InputError(f"{path}, line {line}: is not {expected}: {error}.") from None
+        raise InputError(f"{path}, line {place.line}: is not {expected}: {error}.") from None
 
 
 def numbers(words: Sequence[str], count: int) -> list[float]:

@@ -1,6 +1,12 @@
 """What every reader of picks gives."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from seisgrid.formats.text.times import posix_time
+
+HYPO71_WEIGHTS = (1.0, 0.75, 0.5, 0.25)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,3 +52,29 @@ class Bulletin:
 
 def stated(error: float | None) -> float | None:
     return error if error is not None and error > 0 else None
+
+
+def coded_weight(code: str, weights: Sequence[float] = HYPO71_WEIGHTS) -> tuple[float, str]:
+    """A pick's `weight` and `excluded`, from a class of quality in which blank or 0 is the best."""
+    if not (digit := code.strip() or "0").isdecimal():
+        raise ValueError(f"its weight code is {code!r}, which is not a digit")
+    return (weights[int(digit)], "") if int(digit) < len(weights) else (0.0, f"its weight code is {digit}")
+
+
+def left_out(pick: Pick, reason: str) -> Pick:
+    """The first reason stands."""
+    return replace(pick, weight=0.0, excluded=pick.excluded or reason)
+
+
+@lru_cache(maxsize=4096)
+def minute_of(text: str) -> float:
+    """POSIX seconds, from a year and then two columns each for the month, day, hour and minute."""
+    parts = [text[:-8], text[-8:-6], text[-6:-4], text[-4:-2], text[-2:]]
+    if not all(part.strip().isdecimal() for part in parts):
+        raise ValueError(f"{text!r} stands where the date, hour and minute should")
+    year, month, day, hour, minute = map(int, parts)
+    return posix_time(full_year(year), month, day, hour, minute, 0)
+
+
+def full_year(year: float) -> int:
+    return int(year) + (0 if year > 99 else 1900 if year > 50 else 2000)

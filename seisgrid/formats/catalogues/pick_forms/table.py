@@ -20,7 +20,7 @@ _TRAVEL_NAMES = ("travel_time", "tt")
 _ERROR_NAMES = ("error", "err", "uncertainty", "sigma", "time_error", "pick_error", "time_uncertainty")
 # Within each of these, the first that a table has is the one that counts.
 _EVENTS = ("event_id", "event_index", "id")
-_STATIONS = ("station", "station_id", "sensor", "id")
+_STATIONS = ("station", "station_id", "sensor", "id", "channel")
 _TIMES = ("pick_time", "time", "counted_time", "relative_time", "travel_time")
 _COLUMNS = {
     "event_id": ("event", "evid", "event_name", "событие"),
@@ -58,18 +58,14 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
             f"{path}: has no column `event_id`, so its picks belong to no event. Add one, or if they are a picker's, "
             "such as SeisBench's, associate them first with GaMMA or PyOcto."
         )
-    rows = [
-        row for row in table if row.cells.get(event) not in _NO_EVENT and (event != "event_index" or row.has(event))
-    ]
+    rows = [row for row in table if _is_associated(row)]
     remarks = meaningful_unread(table) + _doubts_of_weights(table)
-    times, relative = _times(table, rows, order, remarks)
+    times, relative = _times(table, rows, event, order, remarks) if rows else ([], False)
     error_scale = scale_of(table.headings.get("error", ""), _ERROR_NAMES, SECONDS_PER_UNIT) or 1.0
+    beside = [column for column in ("network", "location", "channel") if column != station]
     events: dict[str, list[Pick]] = {}
     for row, (time, fine) in zip(rows, times, strict=True):
-        get = row.cells.get
-        code, location, channel = split_code(
-            row.text(station), get("network", ""), get("location", ""), get("channel", "")
-        )
+        code, location, channel = split_code(row.text(station), *[row.cells.get(column, "") for column in beside])
         error, weight = stated(error_scale * (row.optional("error") or 0)), row.optional("weight")
         pick = Pick(code, row.text("phase"), time, error, 1.0 if weight is None else weight, fine, location, channel)
         events.setdefault(row.text(event), []).append(pick)
@@ -77,42 +73,49 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     return Bulletin(found, len(table) - len(rows), remarks)
 
 
+def _is_associated(row: Row) -> bool:
+    """GaMMA gives the others the event -1. After a merge of PyOcto's tables they have none."""
+    if "event_index" in row.table.headings:
+        return row.has("event_index") and row.cells["event_index"] not in _NO_EVENT
+    return row.cells.get("event_id") not in _NO_EVENT
+
+
 def _times(
-    table: Table, rows: Sequence[Row], order: DateOrder | None, remarks: list[str]
+    table: Table, rows: Sequence[Row], event: str, order: DateOrder | None, remarks: list[str]
 ) -> tuple[list[tuple[float, float]], bool]:
     """Each row's `time` and `fine`, and whether they are relative."""
     column, *others = (name for name in _TIMES if name in table.headings)
-    # A time that all of an event's picks share is the origin's or the trigger's, and the other column counts from it.
-    shared = column == "time" and others and _is_shared(table, rows)
-    heading = table.headings[others[0] if shared else column]
-    if shared:
-        remarks.append(f"{table.path.name}: {heading!r} is counted from {table.headings[column]!r}.")
-        pairs = zip(exact_times_in(rows, column, order), _counts(table, rows, others[0]), strict=True)
+    heading, name = table.headings[column], table.path.name
+    if others and column == "time" and _is_shared(rows, event):
+        remarks.append(f"{name}: {table.headings[others[0]]!r} is counted from {heading!r}.")
+        pairs = zip(exact_times_in(rows, column, order), _counts(table, rows, others[0], remarks), strict=True)
         return [_split(Decimal(time) + Decimal(fine) + count) for (time, fine), count in pairs], False
     if others:
-        remarks.append(
-            f"{table.path.name}: the picks' times are {heading!r}; {table.headings[others[0]]!r} is ignored."
+        remarks.append(f"{name}: the picks' times are {heading!r}, and {table.headings[others[0]]!r} is ignored.")
+    first = parse_number(rows[0].text(column).replace(",", "."))
+    if column not in ("pick_time", "time") and ":" not in rows[0].text(column):
+        counts = _counts(table, rows, column, remarks)
+        return [_split(count) for count in counts], max(counts) < _LONGEST_RELATIVE
+    if first is not None and abs(first) < _LONGEST_RELATIVE and "date" not in table.headings:
+        raise rows[0].error(
+            f"{heading!r} is {first:g}, which cannot be read as a date and time. If the times are relative, put "
+            "their unit in the heading, as in time_s or time_us"
         )
-    first = parse_number(rows[0].text(column).replace(",", ".")) if rows else None
-    if column in _TIMES[:2] and first is not None and abs(first) < _LONGEST_RELATIVE and "date" not in table.headings:
-        raise rows[0].error(f"{heading!r} is {first:g}, with no date or unit. Call relative times time_s or time_us")
-    if column in _TIMES[:2] or (
-        column == "counted_time" and first is None and ":" in "".join(r.text(column) for r in rows[:1])
-    ):
-        return exact_times_in(rows, column, order), False
-    counts = _counts(table, rows, column)
-    return [_split(count) for count in counts], max(counts, default=0) < _LONGEST_RELATIVE
+    return exact_times_in(rows, column, order), False
 
 
-def _is_shared(table: Table, rows: Sequence[Row]) -> bool:
-    events = [tuple(row.cells.get(column) for column in _EVENTS[:2]) for row in rows]
-    return len(set(zip(events, (row.cells.get("time") for row in rows), strict=True))) == len(set(events)) < len(rows)
+def _is_shared(rows: Sequence[Row], event: str) -> bool:
+    """A `time` that all of an event's picks share is that of the origin or the trigger."""
+    pairs = {(row.text(event), row.text("time")) for row in rows}
+    return len(pairs) == len(dict(pairs)) < len(rows)
 
 
-def _counts(table: Table, rows: Sequence[Row], column: str) -> list[Decimal]:
+def _counts(table: Table, rows: Sequence[Row], column: str, remarks: list[str]) -> list[Decimal]:
     """In seconds, and as decimals, since a float cannot hold POSIX time in nanoseconds."""
     names = (*_TIME_NAMES, *_RELATIVE_NAMES, *_TRAVEL_NAMES)
-    scale = scale_of(table.headings[column], names, SECONDS_PER_UNIT) or 1.0
+    if (scale := scale_of(table.headings[column], names, SECONDS_PER_UNIT)) is None:
+        remarks.append(f"{table.path.name}: {table.headings[column]!r} names no unit, and is read as seconds.")
+        scale = 1.0
     counts = []
     for row in rows:
         value, text = row.number(column, -_LONGEST_RELATIVE / scale, _LATEST_POSIX / scale), row.text(column)
@@ -123,7 +126,7 @@ def _counts(table: Table, rows: Sequence[Row], column: str) -> list[Decimal]:
 
 def _split(seconds: Decimal) -> tuple[float, float]:
     time = float(seconds)
-    return time, round(float(seconds - Decimal(time)), 15) + 0.0
+    return time, float(seconds - Decimal(time)) if abs(time) > 1 else 0.0
 
 
 def _doubts_of_weights(table: Table) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.station_forms.station import HIGHEST_KM, LOWEST_KM, LengthUnit, Reading
+from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import Table
 from seisgrid.formats.text.units import KM_PER_UNIT, scale_of, with_units
 
@@ -63,28 +64,49 @@ def sensor_elevations(
         depths = [each or 0.0 for each in _in_grid(table, (*DEPTH_COLUMNS, "depth_mm"), reading, grid_scale)]
     if not any(depths):
         return heights
-    if _depths_are_taken_off(codes, heights, depths):
-        reading.remarks.append(f"{table.path.name}: its elevations already allow for its depths, which are ignored.")
-        return heights
-    if any(heights):
-        reading.remarks.append(f"{table.path.name}: each sensor is placed at its elevation less its depth.")
-    elevations = [(height or 0.0) - depth if depth else height for height, depth in zip(heights, depths, strict=True)]
-    for row, elevation, depth in zip(table, elevations, depths, strict=True):
-        if grid_scale is None and not LOWEST_KM <= (elevation or 0) <= HIGHEST_KM:
-            raise row.error(f"a sensor {depth:g} km deep is impossible. Check the unit")
+    is_coordinate = "z" in table.headings and not {*ELEVATION_COLUMNS, "elevation_mm"} & set(table.headings)
+    settled = set(codes) if is_coordinate and grid_scale else _with_depths_taken_off(codes, heights, depths)
+    buried = {code for code, depth in zip(codes, depths, strict=True) if depth}
+    if kept := sorted(buried & settled):
+        reading.remarks.append(
+            f"{table.path.name}: the elevations of {listed(kept, 5)} are the sensors' own, so their depths are ignored."
+        )
+    if (lowered := sorted(buried - settled)) and any(heights):
+        reading.remarks.append(
+            f"{table.path.name}: the depths of {listed(lowered, 5)} are subtracted from their elevations."
+        )
+    elevations = []
+    for row, code, elevation, depth in zip(table, codes, heights, depths, strict=True):
+        if depth and code not in settled:
+            elevation = (elevation or 0.0) - depth
+            if grid_scale is None and not LOWEST_KM <= elevation <= HIGHEST_KM:
+                raise row.error(f"a sensor {depth:g} km deep is impossible. Check the unit")
+        elevations.append(elevation)
     return elevations
 
 
-def _depths_are_taken_off(codes: Sequence[str], heights: Sequence[float | None], depths: Sequence[float]) -> bool:
-    """So they are if a depth is just the elevation's negative, or if a string's sensors add up to one ground level."""
+def _with_depths_taken_off(codes: Sequence[str], heights: Sequence[float | None], depths: Sequence[float]) -> set[str]:
+    """The stations whose elevations are the sensors' own.
+
+    So they are where a depth is just the elevation's negative, as in GaMMA's lists, or where the sensors of a string
+    add up to one ground level. A station with one sensor follows most of the strings.
+    """
     grounds = [(height or 0) + depth for height, depth in zip(heights, depths, strict=True)]
-    if all(abs(ground) <= 0.01 * abs(depth) for ground, depth in zip(grounds, depths, strict=True)):
-        return len(set(depths)) > 1 or depths[0] < 0
+    is_mirrored = all(
+        abs(ground) <= max(_ROUNDING_KM, 0.01 * abs(depth)) for ground, depth in zip(grounds, depths, strict=True)
+    )
+    if is_mirrored and any(heights) and (len(set(depths)) > 1 or depths[0] < 0):
+        return set(codes)
     strings = defaultdict(list)
     for code, ground, depth in zip(codes, grounds, depths, strict=True):
         strings[code].append((depth, ground))
-    deep = [(min(own), max(own)) for own in strings.values() if max(own)[0] - min(own)[0] > 2 * _ROUNDING_KM]
-    return sum(abs(top[1] - bottom[1]) <= _ROUNDING_KM for top, bottom in deep) > len(deep) / 2
+    level = {
+        code: abs(max(own)[1] - min(own)[1]) < (max(own)[0] - min(own)[0]) / 4
+        for code, own in strings.items()
+        if max(own)[0] - min(own)[0] > 2 * _ROUNDING_KM
+    }
+    usually = sum(level.values()) > len(level) / 2
+    return {code for code in strings if level.get(code, usually)}
 
 
 def _in_grid(table: Table, columns: Sequence[str], reading: Reading, grid_scale: float) -> list[float | None]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from seisgrid.formats.catalogues.codes import split_code
+from seisgrid.formats.catalogues.codes import is_seismic, split_code
 from seisgrid.formats.catalogues.station_forms.station import Reading, Station
 from seisgrid.formats.text.quantities import listed
 
@@ -17,7 +17,7 @@ def from_inventory(path: Path, reading: Reading) -> Iterator[Station]:
         for station in network:
             code, (start, end) = f"{network.code}.{station.code}", epoch_of(station)
             # A barometer may stand far above the seismometer.
-            channels = [channel for channel in station if _is_seismic(channel.code)] or list(station)
+            channels = [channel for channel in station if is_seismic(channel.code)] or list(station)
             if not (channels and reading.sensors):
                 depth = next((float(channel.depth or 0) for channel in channels), 0.0)
                 elevation = (float(station.elevation) - depth) / 1e3
@@ -41,11 +41,6 @@ def from_inventory(path: Path, reading: Reading) -> Iterator[Station]:
             f"{path.name}: the channels of {listed(list(dict.fromkeys(lowered)), 5)} have the elevation of the "
             "ground, so their depths are subtracted from it."
         )
-
-
-def _is_seismic(channel: str) -> bool:
-    """By SEED's letter for the instrument: a seismometer, geophone, accelerometer or hydrophone."""
-    return channel[1:2] in ("H", "P", "L", "N") or channel[1:] == "DH"
 
 
 def _is_at_ground_level(height: float, depth: float, station: Any) -> bool:

@@ -1,22 +1,18 @@
-"""Sorts what the lists say into sensors, each with a label and its epochs, and finds the sensor of a pick."""
+"""Sorts what the lists say into sensors, each with a label and its epochs."""
 
 import itertools
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.codes import StationMatcher
+from seisgrid.formats.catalogues.codes import is_seismic
 from seisgrid.formats.catalogues.station_forms.station import SAME_SITE_KM, Station
 
 MOST_EPOCHS = 1000
-UNKNOWN_STATION = "the station is not in the list"
-SEVERAL_NETWORKS = "several stations have this code, and the pick does not say which"
-SEVERAL_SENSORS = "the station has several sensors, and the pick does not say which"
-UNKNOWN_SENSOR = "the station has no sensor with this location code"
 # Epochs that are given in whole days may share the day of the move.
 _MOVING_SECONDS = 86400
 # In an array of this radius a metre matters. In a wider network, the instruments of one vault are one sensor.
@@ -46,19 +42,22 @@ def labelled(listed: Sequence[tuple[Path, Station]], within: float) -> dict[str,
     for code, own in by_code.items():
         if len({(each.start, each.end) for each in own}) > MOST_EPOCHS:
             raise InputError(f"{paths[code]}: has more than the limit of {MOST_EPOCHS:,} epochs for {code!r}.")
+        # A barometer may stand far above the seismometer.
+        if any(is_seismic(each.channel) for each in own):
+            own = [each for each in own if len(each.channel) != 3 or is_seismic(each.channel)]
         sensors = _sensors(own, within)
         for (location, channel), members in sensors.items():
             label, streams = code, tuple(dict.fromkeys((each.location, each.channel) for each in members))
             if len(sensors) > 1:
-                label += _suffix(location, channel)
+                label += label_suffix(location, channel)
             else:
-                location, channel, streams = "", "", ()
+                location = channel = ""
             named = [replace(each, code=label, location=location, channel=channel, streams=streams) for each in members]
             epochs[label] = _epochs(paths[code], named)
     return epochs
 
 
-def _suffix(location: str, channel: str) -> str:
+def label_suffix(location: str, channel: str) -> str:
     return f".{location}.{channel}" if channel else f".{location or '--'}"
 
 
@@ -115,40 +114,3 @@ def _epochs(path: Path, stations: Sequence[Station]) -> list[Station]:
 
 def _without_azimuth(station: Station) -> Station:
     return replace(station, values={key: value for key, value in station.values.items() if key != "azimuth"})
-
-
-class SensorMatcher:
-    """Finds a pick's sensor among those of `read_sensors`. A station with one sensor takes any location code."""
-
-    def __init__(self, epochs: Mapping[str, Sequence[Station]]) -> None:
-        self._labels = {label: place for place, label in enumerate(epochs)}
-        streams: dict[str, list[tuple[int, str, str]]] = defaultdict(list)
-        for place, (label, (sensor, *_)) in enumerate(epochs.items()):
-            code = label.removesuffix(_suffix(sensor.location, sensor.channel)) if sensor.streams else label
-            streams[code] += [(place, *stream) for stream in sensor.streams or [("", "")]]
-        self._stations, self._streams = StationMatcher(list(streams)), list(streams.values())
-
-    def find(self, station: str, location: str = "", channel: str = "") -> int | str:
-        """The sensor's place in the list, or else why there is none."""
-        # A list may have the whole name as its code.
-        for label in (f"{station}.{location}", f"{station}_{location}") if location else (station,):
-            if label in self._labels and not channel:
-                return self._labels[label]
-        found = self._stations.candidates(station)
-        if len(found) != 1:
-            return SEVERAL_NETWORKS if found else UNKNOWN_STATION
-        streams = self._streams[found[0]]
-        if location and len({place for place, _, _ in streams}) > 1:
-            streams = [each for each in streams if each[1].upper() == location.upper()] or [
-                each for each in streams if not any(other[1] for other in streams)
-            ]
-        narrowings: list[Callable[[str, str], bool]] = [
-            lambda _, own: bool(channel) and own[:2] == channel[:2],
-            lambda _, own: bool(channel) and own == channel,
-            # An empty location code is a code like any other.
-            lambda own, _: not own,
-        ]
-        for fits in narrowings:
-            streams = [each for each in streams if fits(*each[1:])] or streams
-        places = {place for place, _, _ in streams}
-        return places.pop() if len(places) == 1 else SEVERAL_SENSORS if places else UNKNOWN_SENSOR

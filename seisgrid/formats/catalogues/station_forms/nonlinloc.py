@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.formats.catalogues.codes import split_code
-from seisgrid.formats.catalogues.station_forms.labels import SensorMatcher
+from seisgrid.formats.catalogues.station_forms.matching import SensorMatcher
 from seisgrid.formats.catalogues.station_forms.station import HIGHEST_KM, LOWEST_KM, Reading, Station
 from seisgrid.formats.catalogues.station_forms.table import needs_a_frame
 from seisgrid.formats.text.cells import split_lines
@@ -24,12 +24,11 @@ _ANGLES = {
 
 
 def from_statements(path: Path, text: str, reading: Reading) -> Iterator[Station]:
-    for number, line in enumerate(split_lines(path, text), 1):
-        words = line.split()
-        if words[:1] in (["GTSRCE"], ["LOCSRCE"]):
-            if words[2:3] == ["XYZ"] and not reading.grid_unit:
-                raise needs_a_frame(f"{path}, line {number}", reading)
-            with refusing(path, number, "a GTSRCE statement"):
+    with refusing(path, "a GTSRCE statement") as place:
+        for place.line, line in enumerate(split_lines(path, text), 1):
+            if (words := line.split())[:1] in (["GTSRCE"], ["LOCSRCE"]):
+                if words[2:3] == ["XYZ"] and not reading.grid_unit:
+                    raise needs_a_frame(f"{path}, line {place.line}", reading)
                 yield _source(words)
 
 
@@ -61,11 +60,11 @@ def _angle(words: Sequence[str], letters: str, most: float) -> float:
 
 def stated_delays(path: Path, text: str) -> Iterator[tuple[str, str, float]]:
     """(label, phase, seconds) of each LOCDELAY label phase count delay, which NonLinLoc subtracts from the picks."""
-    for number, line in enumerate(split_lines(path, text), 1):
-        if (words := line.split())[:1] == ["LOCDELAY"]:
-            with refusing(path, number, "a LOCDELAY statement"):
+    with refusing(path, "a LOCDELAY statement") as place:
+        for place.line, line in enumerate(split_lines(path, text), 1):
+            if (words := line.split())[:1] == ["LOCDELAY"]:
                 (seconds,) = numbers(words[4:5], 1)
-            yield words[1], words[2], seconds
+                yield words[1], words[2], seconds
 
 
 def with_delays(

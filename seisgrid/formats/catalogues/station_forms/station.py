@@ -22,7 +22,7 @@ class Station:
 
     It stood there from `start` to `end`, in POSIX seconds. A list in a local or projected frame gives `grid`, the
     easting and northing in km, and NaN for the degrees. `location` and `channel` tell a station's sensors apart, and
-    `streams` are then all the pairs of those codes that record at this place. The `values` "p_delay" and "s_delay"
+    `streams` are all the pairs of those codes that record at this place. The `values` "p_delay" and "s_delay"
     are in seconds, and positive where arrivals are late.
     """
 
@@ -36,7 +36,7 @@ class Station:
     grid: tuple[float, float] | None = None
     location: str = ""
     channel: str = ""
-    streams: tuple[tuple[str, str], ...] = ()
+    streams: tuple[tuple[str, str], ...] = field(default=(), compare=False)
 
     def is_at(self, other: "Station", within: float = SAME_SITE_KM) -> bool:
         """`within` is in km. Coordinates in a grid may be a laboratory's, so they must be equal."""

@@ -24,7 +24,7 @@ PLACE_COLUMNS = {
     "lat": ("latitude", "stla", "lat_deg", "широта"),
     "lon": ("longitude", "long", "lng", "stlo", "lon_deg", "долгота"),
 }
-_NAMES = ("station", "station_id", "sensor", "sensor_id", "id")
+_NAMES = ("station", "station_id", "sensor", "sensor_id", "id", "channel")
 _COLUMNS = {
     "station": ("sta", "code", "name", "site", "station_code", "station_name", "label", "станция", "код"),
     "station_id": ("sta_id", "seed_id", "trace_id", "nslc"),
@@ -55,7 +55,6 @@ _DELAYS = {
     f"{wave}_delay": tuple(name for word in _DELAY_WORDS for name in (f"{wave}_{word}", f"{word}_{wave}"))
     for wave in "ps"
 }
-# `delay_s` may be the delay of S, or that of P in seconds. It counts only beside `delay_p`.
 _DELAY_COLUMNS = {column: (*names, *with_units(names, SECONDS_PER_UNIT)) for column, names in _DELAYS.items()}
 _LONGEST_DELAY = 30.0
 
@@ -111,7 +110,8 @@ def _codes(row: Row, name: str) -> tuple[str, str, str]:
     location = cells.get("location_code", cells.get("location", ""))
     # `location` as often heads the name of a place.
     location = location if len(location) <= 8 else ""
-    return split_code(row.text(name), cells.get("network", ""), location, cells.get("channel", ""))
+    channel = "" if name == "channel" else cells.get("channel", "")
+    return split_code(row.text(name), cells.get("network", ""), location, channel)
 
 
 def _grid_scales(table: Table, reading: Reading) -> list[float]:

@@ -1,0 +1,43 @@
+"""Picks from a hypoDD phase file."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from seisgrid.formats.catalogues.codes import split_code
+from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, full_year
+from seisgrid.formats.text.cells import split_lines
+from seisgrid.formats.text.fields import numbers, refusing
+from seisgrid.formats.text.tables import parse_number
+from seisgrid.formats.text.times import exact_sum, posix_time
+
+MARK = re.compile(r"^[ \t]*#[ \t]*\d{2,4}([ \t]+\d{1,2}){4}[ \t]+[-\d.]+[ \t]+\S", re.MULTILINE)
+
+
+def read(path: Path, text: str) -> Bulletin:
+    """The header's origin serves only as the time that the picks count from."""
+    events: list[PickedEvent] = []
+    start = second = 0.0
+    with refusing(path, "a line of a hypoDD phase file") as place:
+        for place.line, line in enumerate(split_lines(path, text), 1):
+            words = line.replace("#", "# ", 1).split()
+            if words[:1] == ["#"] and (events or MARK.match(line)) and words[1:2] and words[1].isdecimal():
+                year, month, day, hour, minute, second = numbers(words[1:7], 6)
+                moment = (full_year(year), int(month), int(day), int(hour), int(minute))
+                start = posix_time(*moment, 0)
+                events.append(PickedEvent(words[14] if len(words) > 14 else "", [], posix_time(*moment, second)))
+            elif len(words) > 8 and not words[3].isalpha() and _mostly_numbers(words):
+                # Taken for a comment or a pick, it would hand its picks to the event before.
+                raise ValueError("an event starts with #, year, month, day, hour, minute and second")
+            elif words and words[0] != "#" and events:
+                seconds, weight = numbers(words[1:3], 2)
+                if len(words) < 4 or parse_number(words[3]) is not None or abs(seconds) > 86400:
+                    raise ValueError("a pick is station, travel time, weight and phase")
+                station, location, channel = split_code(words[0])
+                time, fine = exact_sum(start, second + seconds)
+                events[-1].picks.append(Pick(station, words[3], time, None, weight, fine, location, channel))
+    return Bulletin(events)
+
+
+def _mostly_numbers(words: Sequence[str]) -> bool:
+    return sum(parse_number(word) is not None for word in words) > 0.75 * len(words)

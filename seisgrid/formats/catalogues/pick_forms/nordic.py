@@ -1,0 +1,89 @@
+"""Picks from SEISAN's S-files, in the Nordic format or Nordic2.
+
+ObsPy reads these too, but many times more slowly, and only with every line padded to 80 columns.
+"""
+
+import itertools
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from seisgrid.formats.catalogues.codes import split_code
+from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, left_out, minute_of
+from seisgrid.formats.text.cells import split_lines
+from seisgrid.formats.text.fields import Place, fixed_number, refusing
+from seisgrid.formats.text.times import exact_sum
+
+MARK = re.compile(
+    r"^ (1[89]|20|  )[ \d]\d [ 01]\d[ 0-3]\d[ F][ \d]{4} [ \d.]{4}.[LRD ].{57}1 *$|^ STAT (SP|COM) ", re.M
+)
+_ORIGIN = re.compile(r" [ \d]{3}\d [ 01]\d[ 0-3]\d[ F][ \d]{4} [ \d.]{4}.{59}[ 1]")
+# Lines with no such thing in them are a title.
+_TIME = re.compile(r"^.{16,32}\d\.\d|^ [ \d]{3}\d [ \d]{4}")
+_NORDIC2_TIME = re.compile(r".{26}[ \d]\d[ \d]\d[ \d]{3}\.\d")
+# Amplitudes, the ends of codas and back azimuths have lines like those of picks.
+_NO_ARRIVAL = re.compile(r"I?A|IV|END|BAZ|$")
+_DAY = 86400
+
+
+def read(path: Path, text: str) -> Bulletin:
+    """A blank line ends an event. Column 80 gives a line's type."""
+    lines = [(number, line.ljust(80)) for number, line in enumerate(split_lines(path, text), 1) if line[:1] != "#"]
+    blocks = [list(block) for filled, block in itertools.groupby(lines, lambda each: bool(each[1].strip())) if filled]
+    parts = (part for block in blocks for part in _split_at_origins(block))
+    with refusing(path, "a line of a Nordic file") as place:
+        return Bulletin([_event(part, place) for part in parts if any(_TIME.search(line) for _, line in part)])
+
+
+def _split_at_origins(block: Sequence[tuple[int, str]]) -> list[list[tuple[int, str]]]:
+    """S-files that were joined may lack the blank line. A line of type 1 after picks, or a title, starts the next."""
+    parts: list[list[tuple[int, str]]] = [[]]
+    has_picks = False
+    for number, line in block:
+        if _ORIGIN.match(line) and parts[-1] and (has_picks or not _ORIGIN.match(parts[-1][0][1])):
+            parts.append([])
+            has_picks = False
+        has_picks = has_picks or (line[79] in " 4" and bool(parts[-1]))
+        parts[-1].append((number, line))
+    return parts
+
+
+def _event(lines: Sequence[tuple[int, str]], place: Place) -> PickedEvent:
+    place.line, first = lines[0]
+    midnight = minute_of(f"{first[1:5].strip():>2}{first[6:10]}0000")
+    minute = 3600 * fixed_number(first, 12, 13) + 60 * fixed_number(first, 14, 15) if first[11:15].strip() else None
+    name, second, picks = "", fixed_number(first, 17, 20), []
+    for place.line, line in lines[1:]:
+        if line[79] == "I" and line[57:60] == "ID:":
+            name = line[60:74].strip()
+        elif line[79] == "H" and line[11:15] == first[11:15] and line[16:22].strip():
+            second = fixed_number(line, 17, 22)
+        elif line[79] in " 4" and not line.startswith(" STAT ") and (pick := _pick(line, midnight, minute)):
+            picks.append(pick)
+    unclocked = {pick.station for pick in picks if pick.excluded == coded_weight("9")[1]}
+    picks = [left_out(pick, "only its S-P time is valid") if pick.station in unclocked else pick for pick in picks]
+    return PickedEvent(name, picks, None if minute is None else midnight + minute + second)
+
+
+def _pick(line: str, midnight: float, origin: float | None) -> Pick | None:
+    """`origin` is in seconds after midnight."""
+    if _NORDIC2_TIME.match(line):
+        codes, phase, code, column = (line[10:12], line[12:14], line[6:9]), line[16:24], line[24], 27
+    else:
+        # A phase's name of over four letters takes the place of the weight code, which moves to column 9.
+        phase, code = (line[10:14], line[14]) if line[14] in " 0123456789" else (line[10:18], line[8])
+        codes, column = ("", "", line[6:8]), 19
+    if _NO_ARRIVAL.match(phase.strip()) or not line[column - 1 : column + 9].strip():
+        return None
+    hour, minute = fixed_number(line, column, column + 1), fixed_number(line, column + 2, column + 3)
+    second = fixed_number(line, column + 4, column + 10)
+    if not (0 <= hour <= 48 and 0 <= minute <= 60 and abs(second) < _DAY):
+        raise ValueError("its hour, minute or second is out of range")
+    clock = 3600 * hour + 60 * minute
+    # After midnight, the hour is either 24 or 0.
+    if origin is not None and hour < 24 and abs(clock - origin) > 0.75 * _DAY:
+        clock += _DAY if clock < origin else -_DAY
+    station, location, channel = split_code(line[1:6].strip(), *(each.strip() for each in codes))
+    weight, excluded = coded_weight(code)
+    time, fine = exact_sum(midnight + clock, second)
+    return Pick(station, phase.strip(), time, None, weight, fine, location, channel, excluded=excluded)

@@ -1,0 +1,52 @@
+"""Picks from VELEST's CNV files, with six to a line, or from its files with one to a line."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, minute_of
+from seisgrid.formats.text.cells import split_lines
+from seisgrid.formats.text.fields import refusing
+from seisgrid.formats.text.times import exact_sum
+
+MARK = re.compile(
+    r"^((?:\d\d)?[ \d]{5}\d) ([ \d]{3}\d) *(-?\d{0,2}\.\d+) +\d*\.\d+ ?[NS] *\d*\.\d+ ?[EW]",
+    re.MULTILINE,
+)
+_ALONE = re.compile(r"\s*(\S+)\s+([PSMpsm-])\s+(\d)\s+(-?\d{0,4}\.\d+)\s*$")
+# Versions of the program give the station four, five or six columns.
+_PACKED = re.compile(r" *(\S.{0,7}?)([PSMpsm-])(\d)([ \d-]{3}\.\d\d|[ \d-]{2}\.\d{3}) *")
+_PHASES = {"M": "PmP", "-": "S-P"}
+# VELEST weights squared residuals by 4 to the power of minus the code, so each class doubles the error.
+_WEIGHTS = (1.0, 0.5, 0.25, 0.125)
+
+
+def read(path: Path, text: str) -> Bulletin:
+    """Travel times count from the origin in the event's first line."""
+    events: list[PickedEvent] = []
+    start = second = 0.0
+    with refusing(path, "a line of a VELEST phase file") as place:
+        for place.line, line in enumerate(split_lines(path, text), 1):
+            if header := MARK.match(line):
+                start, second = minute_of(header[1] + header[2]), float(header[3])
+                name = re.search(r"EVID: *(\S+)", line)
+                events.append(PickedEvent(name[1] if name else "", [], start + second))
+            elif line.strip() not in ("", "9999") and not line.startswith("#"):
+                readings = list(_readings(line))
+                if not events:
+                    raise ValueError("picks come before the first event's date and origin")
+                for station, letter, code, seconds in readings:
+                    time, fine = exact_sum(start, second + float(seconds))
+                    weight, excluded = coded_weight(code, _WEIGHTS)
+                    phase = _PHASES.get(letter.upper(), letter.upper())
+                    events[-1].picks.append(Pick(station.strip(), phase, time, None, weight, fine, excluded=excluded))
+    return Bulletin(events)
+
+
+def _readings(line: str) -> Iterator[tuple[str, ...]]:
+    column = 0
+    while column < len(line):
+        if not (found := _PACKED.match(line, column) or _ALONE.match(line, column)):
+            raise ValueError(f"from column {column + 1} it must give station, phase, weight code and travel time")
+        yield found.groups()
+        column = found.end()
