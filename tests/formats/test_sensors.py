@@ -116,22 +116,30 @@ def test_a_metre_tells_sensors_apart_in_a_mine_but_not_in_a_regional_network(rea
 
 
 def test_a_pick_finds_its_sensor_or_the_reason_for_none(read):
-    rows = ["Z.W.00.HH,0", "Z.W.10.HN,0", "Z.W.01.GP,-300", "Z.V..HH,0", "Z.V..DP,-90", "Z.U.00.HH,0", "Y.U..HH,0"]
+    rows = [
+        "ZZ.W.00.HH,0",
+        "ZZ.W.10.HN,0",
+        "ZZ.W.01.GP,-300",
+        "ZZ.V..HH,0",
+        "ZZ.V..DP,-90",
+        "ZZ.U.00.HH,0",
+        "YY.U..HH,0",
+    ]
     epochs = read("id,elev_m,lat,lon\n" + "".join(f"{row},45,10\n" for row in rows)).epochs
     labels, matcher = list(epochs), SensorMatcher(epochs)
-    assert labels == ["Z.W.00", "Z.W.01", "Z.V..DP", "Z.V..HH", "Z.U", "Y.U"]
+    assert labels == ["ZZ.W.00", "ZZ.W.01", "ZZ.V..DP", "ZZ.V..HH", "ZZ.U", "YY.U"]
     for codes, label in {
-        ("Z.W", "01", "HHZ"): "Z.W.01",
-        ("w", "1"): "Z.W.01",
-        ("Z.W", "10"): "Z.W.00",
-        ("Z.W", "", "GP1"): "Z.W.01",
-        ("Z.W.01",): "Z.W.01",
-        ("V", "00", "DPZ"): "Z.V..DP",
-        ("Z.U",): "Z.U",
-        ("Y.U", "10"): "Y.U",
+        ("ZZ.W", "01", "HHZ"): "ZZ.W.01",
+        ("w", "1"): "ZZ.W.01",
+        ("ZZ.W", "10"): "ZZ.W.00",
+        ("ZZ.W", "", "GP1"): "ZZ.W.01",
+        ("ZZ.W.01",): "ZZ.W.01",
+        ("V", "00", "DPZ"): "ZZ.V..DP",
+        ("ZZ.U",): "ZZ.U",
+        ("YY.U", "10"): "YY.U",
     }.items():
         assert labels[matcher.find(*codes)] == label
     assert matcher.find("T") == UNKNOWN_STATION
-    assert "several sensors" in matcher.find("Z.W")
+    assert "several sensors" in matcher.find("ZZ.W")
     assert "several stations" in matcher.find("U")
-    assert all("no sensor" in matcher.find(code, "07") for code in ("Z.W", "Z.U"))
+    assert all("no sensor" in matcher.find(code, "07") for code in ("ZZ.W", "ZZ.U"))

@@ -10,7 +10,8 @@ from tests.formats.saving import FORMS, saved
 
 PLACES = {"AP1": (67.605, 33.875, 0.35), "0753": (-5.05, -120.5, -0.12)}
 SAMPLES = {
-    "hypoinverse 2": "AP1   KO  HHZ  67 36.3000N 33 52.5000E 3500.2     0.25\n0753  KO  HHZ   5  3.0000S120 30.0000 -120\n",
+    "hypoinverse 2": "AP1   KO  HHZ  67 36.3000N 33 52.5000E 3500.2     0.25\n"
+    "0753  KO  HHZ   5  3.0000S120 30.0000 -120\n",
     "hypoinverse 1": "AP1  67 36.30  33 52.50E 350        0.25\n0753  5  3.00S120 30.00W-120\n",
     "hypo71": "HEAD\n  AP1 6736.30N 3352.50E 350  0.25\n  0753 5 3.00S12030.00W-120\n\n  5.5  0.0\n",
     "seisan": "RESET TEST(02)=500.0\n\n  AP1 6736300N 3352500E 350  0.25\n- 0753 5 3000S12030000W 120\n\n  5.5  0.0\n",
@@ -39,7 +40,7 @@ def places(stations):
 def test_every_form_gives_the_same_places_and_delays(tmp_path, name, form):
     path = saved(tmp_path, FORMS[form](SAMPLES[name]))
     stations = [each for (each,) in read_sensors([path]).epochs.values()]
-    assert places(stations) == places(read_stations([path])) == PLACES
+    assert places(stations) == PLACES == places(read_stations([path]))
     assert [each.values for each in stations] == [{} if name == "real" else {"p_delay": 0.25}, {}]
 
 

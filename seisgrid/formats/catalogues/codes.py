@@ -59,7 +59,6 @@ class StationMatcher:
     def _split(code: str) -> tuple[str, str]:
         """(network, station), from STA, NET.STA or NET_STA_LOC."""
         parts = re.split(r"[._]", unicodedata.normalize("NFKC", code).strip().upper())
-        has_network = (
-            len(parts) > 1 and len(parts[0]) <= 2 and len(parts[1]) > 1 and not any(p.strip("-0") for p in parts[2:3])
-        )
+        is_pair = len(parts) > 1 and len(parts[0]) <= 2 and (len(parts[1]) > 1 or code[2:3] == ".")
+        has_network = is_pair and not any(part.strip("-0") for part in parts[2:3])
         return (parts[0], parts[1]) if has_network else ("", "".join(parts))

@@ -34,7 +34,9 @@ def read_bulletin(paths: Sequence[Path], order: DateOrder | None = None) -> Bull
     bulletins = [_read(path, order) for path in paths]
     for path, bulletin in zip(paths, bulletins, strict=True):
         if not bulletin.events and not (bulletin.unassociated and any(each.events for each in bulletins)):
-            raise InputError(f"{path}: holds no event{', only unassociated picks' if bulletin.unassociated else ''}.")
+            raise InputError(
+                f"{path}: holds no event{', only unassociated picks' if bulletin.unassociated else ' with picks'}."
+            )
         for event in bulletin.events:
             name = event.name or str(len(events) + 1)
             while name in events:
