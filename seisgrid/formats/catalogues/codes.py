@@ -23,11 +23,14 @@ def split_code(name: str, network: str = "", location: str = "", channel: str = 
         network, name = found[1] or network, found[2]
         location, channel = location or found[3].strip(), channel or found[4] or ""
     network, location, channel = ("" if code in _NO_CODE else code for code in (network, location, channel))
-    # A spreadsheet, or pandas, makes a number of the location code 01.
-    if number := re.fullmatch(r"(\d\d?)(\.0)?", location):
-        location = number[1].zfill(2)
     code = f"{network}.{name}" if network and not name.startswith(f"{network}.") else name
-    return code, location, channel.rstrip("?*")
+    # pandas makes a float of a location code.
+    return code, location.removesuffix(".0"), channel.rstrip("?*")
+
+
+def is_seismic(channel: str) -> bool:
+    """By SEED's letter for the instrument: a seismometer, geophone, accelerometer or hydrophone."""
+    return channel[1:2] in ("H", "P", "L", "N") or channel[1:] == "DH"
 
 
 class StationMatcher:
@@ -56,7 +59,6 @@ class StationMatcher:
     def _split(code: str) -> tuple[str, str]:
         """(network, station), from STA, NET.STA or NET_STA_LOC."""
         parts = re.split(r"[._]", unicodedata.normalize("NFKC", code).strip().upper())
-        has_network = (
-            len(parts) > 1 and len(parts[0]) <= 2 and len(parts[1]) > 1 and not any(p.strip("-0") for p in parts[2:3])
-        )
+        is_pair = len(parts) > 1 and len(parts[0]) <= 2 and (len(parts[1]) > 1 or code[2:3] == ".")
+        has_network = is_pair and not any(part.strip("-0") for part in parts[2:3])
         return (parts[0], parts[1]) if has_network else ("", "".join(parts))
