@@ -6,17 +6,25 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.models.model96 import is_model96, read_model96
-from seisgrid.formats.models.velocity import read_layers
+from seisgrid.formats.models.velocity import LayerTable, read_layers
 from seisgrid.formats.text.settings import Document
 from seisgrid.tensor.job import LayersSection
 
 MOST_LAYERS = 500
+# A velocity or the density changes by this much across a step of a gradient, unless a layer would need too many.
+_STEP_SHARE = 0.01
+_MOST_STEPS = 100
 
 
 def layers_of(document: Document, place: str, section: LayersSection, path: Path | None) -> Floats:
     columns: dict[str, list[float | None]]
     if path:
         table = read_model96(path) if is_model96(path) else read_layers(path)
+        if table.sea_floor is not None:
+            raise document.error(place, f"it has water down to {table.sea_floor:g} km. Start it at the sea floor")
+        if any(slopes[-1] for slopes in table.gradients.values()):
+            raise document.error(place, "its last layer has a gradient. Add a half-space of constant values below it")
+        table = _in_steps(table)
         thicknesses = np.append(np.diff(table.tops), 0).tolist()
         columns = {"thickness": thicknesses, **{name: values.tolist() for name, values in table.values.items()}}
     else:
@@ -38,6 +46,25 @@ def layers_of(document: Document, place: str, section: LayersSection, path: Path
             raise document.error(place, f"layer {faulty.argmax() + 1} {problem}")
     layers[-1, 0] = 0
     return layers
+
+
+def _in_steps(table: LayerTable) -> LayerTable:
+    """Each layer with a gradient becomes equal thin ones, with the values at their middles."""
+    if not table.gradients:
+        return table
+    thicknesses = np.append(np.diff(table.tops), 0)
+    counts = np.ones(len(table.tops), int)
+    for name in {"vp", "vs", "density"} & set(table.gradients):
+        changes = table.gradients[name] * thicknesses
+        shares = np.abs(changes) / (table.values[name] + np.minimum(changes, 0))
+        counts = np.maximum(counts, np.ceil(np.minimum(shares / _STEP_SHARE, _MOST_STEPS)).astype(int))
+    owners = np.repeat(np.arange(len(counts)), counts)
+    steps = (thicknesses / counts)[owners]
+    offsets = np.concatenate([np.arange(count) for count in counts]) * steps
+    values = {name: each[owners] for name, each in table.values.items()}
+    for name, slopes in table.gradients.items():
+        values[name] += slopes[owners] * (offsets + steps / 2)
+    return LayerTable(table.tops[owners] + offsets, values)
 
 
 def tops_of(layers: Floats) -> Floats:

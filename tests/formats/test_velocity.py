@@ -43,8 +43,6 @@ def test_every_saved_form_gives_the_same_layers(tmp_path, content):
         ("top_km,vp\n#REF!,5\n2,6", "not a number"),
         ("top_km,vp\n0,n/a", "not a number"),
         ("vp\n5", "top_km"),
-        ("depth,vp\n0,5\n9,5.5\n9,7", "line 3: .* gradient"),
-        ("\nLAYER 0 5 0.1 3 0 2.7 0", "line 2: has a gradient"),
     ],
 )
 def test_doubtful_layers_are_refused_with_the_cause(tmp_path, text, words):
@@ -55,6 +53,7 @@ def test_doubtful_layers_are_refused_with_the_cause(tmp_path, text, words):
 def test_simulps_as_fortran_writes_it(tmp_path):
     grid = read_grid(saved(tmp_path, SIMULPS + "2 " * 8))
     assert (grid.x.tolist(), grid.z.tolist()) == ([-9, -1], [0, 10])
+    assert grid.azimuths == (270, 0)
     assert (grid.vp[:, 0, 0].tolist(), grid.vs[:, 0, 0].tolist()) == ([5, 6], [2.5, 3])
 
 

@@ -158,7 +158,9 @@ class Frame:
     def checked(self, place: Sequence[float]) -> Sequence[float]:
         """A place that the user typed, with or without its third coordinate."""
         if not self.unit and (abs(place[0]) > 90 or abs(place[1]) > 360):
-            raise InputError(f"must be [{', '.join(('latitude', 'longitude', 'depth')[: len(place)])}], not {list(place)}")
+            raise InputError(
+                f"must be [{', '.join(('latitude', 'longitude', 'depth')[: len(place)])}], not {list(place)}"
+            )
         if not self.unit and not all(-10 <= depth <= 800 for depth in place[2:]):
             raise InputError("depth is in km, down from sea level, and must lie between −10 and 800")
         return place
@@ -169,7 +171,9 @@ class Frame:
             return -z * self.km_per_unit
         if depth is not None and z is None and not self.unit:
             return depth
-        raise InputError(f"give `z`, up and in {self.unit}, in place of `{key}`" if self.unit else f"give `{key}`, in km, not `z`")
+        raise InputError(
+            f"give `z`, up and in {self.unit}, in place of `{key}`" if self.unit else f"give `{key}`, in km, not `z`"
+        )
 
     def to_places(self, points: Floats) -> Floats:
         depths = self.to_depths(points[:, 2])

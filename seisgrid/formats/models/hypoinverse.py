@@ -8,9 +8,10 @@ from seisgrid.errors import InputError
 from seisgrid.formats.models.layer_stack import Layer, Stack
 from seisgrid.formats.models.media import FASTEST
 from seisgrid.formats.models.number_rows import filled_lines, leading_numbers
-from seisgrid.formats.text.tables import parse_number
+from seisgrid.formats.text.fields import fixed_number
 
 COMMAND = re.compile(r"^[ \t]*(CR[HETLV])[ \t]+\d+[ \t,]+['‘\"]([^'’\"\n]*)['’\"]([^/\n]*)", re.MULTILINE)
+_FASTEST_S = 5.2
 _DATUM = "Hypoinverse counts these depths from {}, and they are taken from sea level"
 _MEAN_STATION = _DATUM.format("the mean elevation of the stations")
 
@@ -25,13 +26,12 @@ def read_crust(path: Path, text: str) -> Stack:
     """The file of the CRH and CRE commands: a title, then each layer's velocity and top."""
     lines = list(filled_lines(text))
     has_title = bool(lines) and not is_crust(lines[0][1])
-    if re.search(r"(^|[\W_])v?s([\W_]|$)", path.stem, re.I) and not re.search(
-        r"(^|[\W_])v?p([\W_]|$)", path.stem, re.I
-    ):
-        raise InputError(f"{path}: by its name this is a model of S. Give that of P, or a table with vp and vs.")
     stack = _from_pairs(path, lines[has_title:])
+    is_named_s = re.search("(?<![a-z])v?s(?![a-z])", path.stem.lower())
+    if is_named_s and all(layer.values["vp"] < _FASTEST_S for layer in stack.layers):
+        raise InputError(f"{path}: by its name this is a model of S. Give that of P, or a table with vp and vs.")
     is_cre = path.suffix.lower() == ".cre"
-    stack.remarks.append(_DATUM.format("the elevation in the CRE command") if is_cre else _MEAN_STATION)
+    stack.remark(_DATUM.format("the elevation in the CRE command") if is_cre else _MEAN_STATION)
     return stack
 
 
@@ -44,7 +44,7 @@ def is_ttgen_input(text: str) -> bool:
 def read_ttgen_input(path: Path, text: str) -> Stack:
     stack = _from_pairs(path, list(filled_lines(text))[5:])
     stack.join_points()
-    stack.remarks.append(_MEAN_STATION)
+    stack.remark(_MEAN_STATION)
     return stack
 
 
@@ -59,7 +59,8 @@ def read_gradient_table(path: Path, text: str) -> Stack:
     count = leading_numbers(text.partition("\n")[0][20:25])
     if len(rows) < 2 or not len(rows[0]) == len(rows[1]) > 1 or count not in ([], [len(rows[0])]):
         raise InputError(f"{path}: lines 2 and 3 of a Hypoinverse CRT table must list all its depths and velocities.")
-    stack = Stack(path, [Layer(3, depth, {"vp": vp}) for depth, vp in zip(*rows, strict=True)], {}, [_MEAN_STATION])
+    stack = Stack(path, [Layer(3, depth, {"vp": vp}) for depth, vp in zip(*rows, strict=True)])
+    stack.remark(_MEAN_STATION)
     stack.join_points()
     return stack
 
@@ -78,9 +79,9 @@ def read_commands(path: Path, text: str) -> Stack:
     stack.layers.append(Layer(line, -elevation, {"vp": vp - gradient * elevation * bool(half_space)}, {"vp": gradient}))
     if half_space:
         stack.layers.append(Layer(line, half_space[0], {"vp": half_space[1]}))
-        stack.remarks.append(f"the half-space is taken to start {half_space[0]:g} km below sea level")
+        stack.remark(f"the half-space is taken to start {half_space[0]:g} km below sea level")
     if others:
-        stack.remarks.append(f"only the first model, {command[2]}, is used")
+        stack.remark(f"only the first model, {command[2]}, is used")
     return stack
 
 
@@ -98,6 +99,7 @@ def _pair(line: str) -> tuple[float, float] | None:
     row = leading_numbers(line)
     if len(row) == 2 and (row[0] <= FASTEST or "." in line):
         return row[0], row[1]
-    fields = [line[:5].strip(), line[5:10].strip()]
-    velocity, depth = (parse_number(each if "." in each else f"{each}e-2") for each in fields)
-    return None if velocity is None or depth is None or line[10:].strip() else (velocity, depth)
+    try:
+        return (fixed_number(line, 1, 5, 2), fixed_number(line, 6, 10, 2)) if 5 < len(line.rstrip()) <= 10 else None
+    except ValueError:
+        return None

@@ -24,9 +24,9 @@ def read_profile(path: Path, text: str) -> Stack:
         # Two lines of any text come first.
         lines[:2] = [line if len(leading_numbers(line)) == len(cells_in(line)) > 2 else "" for line in lines[:2]]
     names = {}
-    for place, line in enumerate(lines):
-        if re.fullmatch(r"\s*[A-Za-z][\w-]*\s*(#.*)?", line) and cells_in(line)[0].lower() != "nan":
-            names[place + 1], lines[place] = cells_in(line)[0].lower(), ""
+    for place, written in enumerate(lines):
+        if found := re.fullmatch(r"\s*([A-Za-z][\w-]*)\s*(#.*)?", written):
+            names[place + 1], lines[place] = found[1].lower(), ""
     table, stack = number_rows(path, "\n".join(lines)), Stack(path)
     width = min(*map(len, table.rows), len(PROFILE_COLUMNS))
     for line, row in zip(table.lines, table.rows, strict=True):
@@ -35,10 +35,8 @@ def read_profile(path: Path, text: str) -> Stack:
         if is_too_slow_for(row[0], row[1]):
             raise stack.error(line, f"vp cannot be {row[1]:g} at a depth of {row[0]:g}. Depths are in km, not metres")
         stack.layers.append(Layer(line, row[0], dict(zip(PROFILE_COLUMNS[1:width], row[1:], strict=False))))
-    for name in ("density", "qp", "qs"):
-        if not any(layer.values.get(name) for layer in stack.layers):
-            for layer in stack.layers:
-                layer.values.pop(name, None)
+    if width == 3:
+        stack.fill_vs()
     for line, name in names.items():
         # A name stands for the depth of the row above it.
         if name in BOUNDARY_NAMES and (above := [layer.top for layer in stack.layers if layer.line < line]):
@@ -59,7 +57,7 @@ def is_velest(text: str) -> bool:
 def read_velest(path: Path, text: str) -> Stack:
     """A block for P, and perhaps one for S, whose tops may differ."""
     stack, lines = Stack(path), list(filled_lines(text))
-    start = next(place for place, (_, line) in enumerate(lines) if len(leading_numbers(line)) > 1 and place) - 1
+    start = next((place for place, (_, line) in enumerate(lines[1:]) if len(leading_numbers(line)) > 1), 0)
     blocks: list[list[Layer]] = []
     for name in ("vp", "vs"):
         if start >= len(lines) or not (count := leading_numbers(lines[start][1])):
@@ -69,10 +67,12 @@ def read_velest(path: Path, text: str) -> Stack:
         if len(count) > 1 or not 0 < len(rows) == count[0] or any(len(row) < 2 for _, row in rows):
             raise stack.error(number, "must give the count of the VELEST layers that follow, each a velocity and a top")
         blocks.append([Layer(line, row[1], {name: row[0]}) for line, row in rows])
-        Stack(path, [Layer(line, row[1], {"vp": row[0]}) for line, row in rows]).table()
+        stack.check_order(blocks[-1])
         start = stop
+    if blocks and start < len(lines) and len(leading_numbers(lines[start][1])) > 1:
+        raise stack.error(lines[start][0], "is a layer beyond the count of its VELEST block")
     if start < len(lines):
-        stack.remarks.append(f"the text from line {lines[start][0]} on is ignored")
+        stack.remark(f"the text from line {lines[start][0]} on is ignored")
     for top in sorted({layer.top for block in blocks for layer in block}):
         found = [next((layer for layer in block[::-1] if layer.top <= top), block[0]) for block in blocks]
         stack.layers.append(Layer(found[-1].line, top, found[0].values | found[-1].values))
@@ -97,10 +97,11 @@ def read_seisan(path: Path, text: str) -> Stack:
             raise stack.error(number, "a SEISAN layer has vp, its top, perhaps vs, and perhaps the mark N or B")
         has_vs = len(row) > 2 and numbers[2].start() < _SEISAN_VS_END
         if len(row) > 2 + has_vs:
-            stack.remarks[:] = ["the densities and Q beside the layers are ignored"]
+            stack.remark("the densities and Q beside the layers are ignored")
         vs = (row[2] if has_vs else 0) or (row[0] / ratio if ratio else 0)
         stack.layers.append(Layer(number, row[1], {"vp": row[0], "vs": vs}))
         stack.boundaries |= {"moho" if mark == "N" else "conrad": row[1] for mark in marks}
+    stack.fill_vs()
     return stack
 
 

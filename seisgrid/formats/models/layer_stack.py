@@ -42,29 +42,32 @@ class Stack:
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {problem}.")
 
+    def remark(self, text: str) -> None:
+        if (sentence := f"{self.path.name}: {text}.") not in self.remarks:
+            self.remarks.append(sentence)
+
     def join_points(self) -> None:
         """Takes the layers as points of a profile: linear between them, and constant below the last."""
-        self._fill_vs()
         points, self.layers = self.layers, []
         for point, below in itertools.zip_longest(points, points[1:]):
             if below and below.top == point.top:
                 continue
+            self.check_order([point, below] if below else [])
             layer = point.sloping_to(below.top, below.values) if below else point
-            is_constant = not any(layer.slopes.values())
-            if not (self.layers and is_constant and self.layers[-1].values == layer.values):
+            if not self.layers or any(layer.slopes.values()) or self.layers[-1].values != layer.values:
                 self.layers.append(layer)
-            if below and below.top < point.top:
-                raise self._out_of_order(below)
 
     def table(self) -> LayerTable:
         if not self.layers:
             raise InputError(f"{self.path}: has no layer.")
-        for above, layer in itertools.pairwise(self.layers):
-            if not above.top < layer.top:
-                raise self._out_of_order(layer)
+        self.check_order(self.layers)
         self._cut()
-        self._fill_vs()
-        self._fill_water()
+        # Many files have a column of zeros for what their program does not use.
+        for name in ("vs", "density", "qp", "qs"):
+            if not any(layer.at(layer.top + 1).get(name) for layer in self.layers):
+                for layer in self.layers:
+                    layer.values.pop(name, None)
+        sea_floor = self._fill_water()
         for layer, below in itertools.zip_longest(self.layers, self.layers[1:]):
             self._check(layer, layer.top, "")
             self._check(layer, below.top if below else layer.top, " at the layer's bottom")
@@ -78,11 +81,16 @@ class Stack:
             {name: slopes[name] for name in slopes if name in sloping},
             self.boundaries.get("moho"),
             self.boundaries.get("conrad"),
-            [f"{self.path.name}: {remark}." for remark in self.remarks],
+            self.remarks,
+            sea_floor,
         )
 
-    def _out_of_order(self, layer: Layer) -> InputError:
-        return self.error(layer.line, f"a top at {layer.top:g} km must lie below the one before. Depths count down")
+    def check_order(self, layers: list[Layer]) -> None:
+        for above, layer in itertools.pairwise(layers):
+            if not above.top < layer.top:
+                raise self.error(
+                    layer.line, f"a top at {layer.top:g} km must lie below the one before. Depths count down"
+                )
 
     def _cut(self) -> None:
         if not (deep := [layer for layer in self.layers if abs(layer.top) >= DEEPEST_KM]):
@@ -92,26 +100,26 @@ class Stack:
         del self.layers[-len(deep) :]
         if any((last := self.layers[-1]).slopes.values()) and last.top < DEEPEST_KM - 1:
             self.layers.append(Layer(last.line, DEEPEST_KM - 1, last.at(DEEPEST_KM - 1)))
-        self.remarks.append(f"the model below {DEEPEST_KM:,.0f} km is ignored")
+        self.remark(f"the model below {DEEPEST_KM:,.0f} km is ignored")
 
-    def _fill_vs(self) -> None:
-        rocks = [layer for layer in self.layers if not _is_water(layer) and abs(layer.top) < DEEPEST_KM]
-        lacking = [layer for layer in rocks if layer.values.get("vs") == 0]
-        if lacking and len(lacking) == len(rocks):
-            for layer in self.layers:
-                del layer.values["vs"]
-        elif lacking:
+    def fill_vs(self) -> None:
+        """For the forms in which a vs of 0 is to be taken from vp. If all are 0, the job's own ratio can give it."""
+        lacking = [layer for layer in self._rocks() if layer.values.get("vs") == 0]
+        if 0 < len(lacking) < len(self._rocks()):
             for layer in lacking:
                 layer.values["vs"] = layer.values["vp"] / DEFAULT_VP_VS
-                layer.slopes["vs"] = layer.slopes.get("vp", 0) / DEFAULT_VP_VS
-            self.remarks.append(f"where vs is 0, as on line {lacking[0].line}, it is taken as vp / {DEFAULT_VP_VS:.3f}")
+            self.remark(f"where vs is 0, as on line {lacking[0].line}, it is taken as vp / {DEFAULT_VP_VS:.3f}")
 
-    def _fill_water(self) -> None:
-        """Sources and sensors are in the rock, and S needs a velocity everywhere."""
-        rocks = list(itertools.dropwhile(_is_water, self.layers))
-        if 0 < len(rocks) < len(self.layers):
-            self.layers = [replace(self.layers[0], values=rocks[0].values, slopes={}), *rocks]
-            self.remarks.append(f"the water above {rocks[0].top:g} km is given the velocities of the sea floor")
+    def _rocks(self) -> list[Layer]:
+        return list(itertools.dropwhile(_is_water, self.layers))
+
+    def _fill_water(self) -> float | None:
+        """Sources and sensors are in the rock, and S needs a velocity everywhere. Returns the sea floor's depth."""
+        if not 0 < len(rocks := self._rocks()) < len(self.layers):
+            return None
+        self.layers = [replace(self.layers[0], values=rocks[0].values, slopes={}), *rocks]
+        self.remark(f"the water above {rocks[0].top:g} km is given the velocities of the sea floor")
+        return rocks[0].top
 
     def _check(self, layer: Layer, depth: float, where: str) -> None:
         values = layer.at(depth)

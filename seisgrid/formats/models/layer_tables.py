@@ -2,14 +2,17 @@
 
 import itertools
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.models.layer_stack import BOUNDARY_NAMES, Layer, Stack
-from seisgrid.formats.models.media import is_too_slow_for
+from seisgrid.formats.models.media import FASTEST, is_too_slow_for
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.headings import NoHeader, column_places, find_header, plain_heading
+from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import Row, read_table
+from seisgrid.formats.text.unread import meaningful_unread
 
 NLLOC_LAYER = re.compile(r"^[ \t]*LAYER[ \t]+[-+.\d]", re.MULTILINE)
 _NLLOC_HEADINGS = ("keyword", "top_km", "vp", "vp_gradient", "vs", "vs_gradient", "density", "density_gradient")
@@ -43,6 +46,7 @@ _COLUMNS = {
     "interface": ("discontinuity",),
 }
 _NAMES = {plain_heading(heading): column for column, others in _COLUMNS.items() for heading in (column, *others)}
+_VELOCITY_HEADING = re.compile(r"v_?[ps]|vel|speed|moho|conrad", re.IGNORECASE)
 _DEPTH_COLUMNS = ("top_km", "top_m", "thickness_km", "thickness_m", "bottom_km", "bottom_m")
 _VALUE_COLUMNS = ("vp", "vs", "vp_vs", "density", "qp", "qs")
 
@@ -63,8 +67,8 @@ def read_nlloc_layers(path: Path, text: str) -> Stack:
         raise InputError(f"{path}: NonLinLoc's {found[1]} lines are not read. Give the grid that Vel2Grid makes.")
     lines = [line.partition("#")[0] if NLLOC_LAYER.match(line) else "" for line in split_lines(path, text)]
     rows = list(read_table(path, dict.fromkeys(_NLLOC_HEADINGS, ()), ("vp",), "\n".join(lines), _NLLOC_HEADINGS))
-    # NonLinLoc does not use the density, so many files have 0 there.
-    given = ["vp", "vs", *(["density"] if all(row.number("density") for row in rows) else [])]
+    # NonLinLoc does not use the density, so files have anything there.
+    given = ["vp", "vs", *(["density"] if all(0 < row.number("density") <= FASTEST for row in rows) else [])]
     return Stack(path, [_layer(row, row.number("top_km"), given) for row in rows])
 
 
@@ -99,9 +103,10 @@ def read_headed_layers(path: Path, text: str) -> Stack:
         _slope_to_bottoms(stack, rows, columns[-1])
     sloping = {name for layer in stack.layers for name, slope in layer.slopes.items() if slope}
     if is_sloping and "vs" in given and sloping & {"vp", "vs"} == {"vp"}:
-        stack.remarks.append("vp has a gradient, but vs has none")
-    if table.unread:
-        stack.remarks.append(f"ignored the columns {', '.join(table.unread)}")
+        stack.remark("vp has a gradient, but vs has none")
+    if velocities := [heading for heading in table.unread if _VELOCITY_HEADING.search(heading)]:
+        stack.remark(f"no velocity or interface is taken from {listed(velocities)}")
+    stack.remarks += meaningful_unread(replace(table, unread=sorted(set(table.unread) - set(velocities))))
     return stack
 
 

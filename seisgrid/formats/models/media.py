@@ -16,7 +16,8 @@ class LayerTable:
     """`tops` in km, down from sea level; `values` by column (vp, vs, density, qp, qs), for those that the file has.
 
     Values hold at each layer's top. `gradients` are their change per km downwards, and the last layer's continue.
-    If either velocity has one, both are there. `moho` and `conrad` are in km, where the file names them.
+    If either velocity has one, both are there. `moho` and `conrad` are in km, where the file names them. Above
+    `sea_floor` the file has water, and `values` have the rock below it.
     """
 
     tops: Floats
@@ -25,6 +26,7 @@ class LayerTable:
     moho: float | None = None
     conrad: float | None = None
     remarks: list[str] = field(default_factory=list)
+    sea_floor: float | None = None
 
 
 @dataclass(frozen=True)

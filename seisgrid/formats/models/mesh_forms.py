@@ -45,8 +45,7 @@ def read_obj(path: Path, text: str) -> Surface:
     if (last := max(map(max, polygons), default=0)) >= len(points):
         raise InputError(f"{path}: a face names vertex {last + 1}, but there are only {len(points):,}.")
     vertices = np.array(points)
-    with np.errstate(all="ignore"):
-        return vertices, triangulated(vertices, polygons), []
+    return vertices, triangulated(vertices, polygons), []
 
 
 def is_binary_stl(path: Path, start: bytes) -> bool:
@@ -61,9 +60,8 @@ def read_binary_stl(path: Path, start: bytes) -> Surface:
     if (held := max(path.stat().st_size - _STL_HEADER, 0) // _FACET.itemsize) < count or not held:
         raise InputError(f"{path}: is a binary STL that is cut short: it holds {held:,} of its {count:,} triangles.")
     corners = np.fromfile(path, _FACET, count or held, offset=_STL_HEADER)["corners"].reshape(-1, 3)
-    with np.errstate(all="ignore"):
-        step, vertices = float(np.spacing(np.abs(corners).max())), corners.astype(float)
-        is_coarse = step > 1e-4 * np.ptp(vertices, axis=0).max()
+    step, vertices = float(np.spacing(np.abs(corners).max())), corners.astype(float)
+    is_coarse = step > 1e-4 * np.ptp(vertices, axis=0).max()
     remarks = [f"binary STL rounds coordinates this large to steps of {step:g}; OBJ and DXF do not"] * int(is_coarse)
     return vertices, np.arange(len(vertices)).reshape(-1, 3), remarks
 

@@ -52,7 +52,9 @@ class Mesh:
 
 def read_mesh(path: Path, faces: Path | None = None) -> Mesh:
     """OBJ, STL, DXF, PLY or OFF; or a table of vertices, with the table of `faces`."""
-    vertices, triangles, remarks = _read(path, faces)
+    # Faces are cut into triangles before the vertices are known to be finite.
+    with np.errstate(all="ignore"):
+        vertices, triangles, remarks = _read(path, faces)
     if not 0 < len(triangles) <= MOST_TRIANGLES:
         raise InputError(f"{path}: has {len(triangles):,} triangles, but a mesh needs from 4 to {MOST_TRIANGLES:,}.")
     if not np.all(np.abs(vertices) < 1e15):

@@ -9,7 +9,7 @@ from seisgrid.formats.models.media import LayerTable
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, parse_number
 
-MODEL96 = re.compile(r"\s*MODEL\.?\d+\s*\n.*\n\s*(ISOTROPIC|TRANSVERSE|ANISOTROPIC)|\s*MODEL\.0", re.IGNORECASE)
+MODEL96 = re.compile(r"\s*MODEL(\.0\d|\.?\d.*\n.*\n\s*[A-Z ]*ISOTROPIC)", re.IGNORECASE)
 _HEADER_LINES = 12
 
 

@@ -14,6 +14,7 @@ from seisgrid.formats.models.places import ELEVATION_COLUMNS, HIGHEST_KM, PLACE_
 from seisgrid.formats.models.rasters import DEGREES, Heights
 from seisgrid.formats.text.headings import NoHeader, plain_heading
 from seisgrid.formats.text.tables import Table, read_table
+from seisgrid.formats.text.unread import meaningful_unread
 
 _SUFFIXES = ("", "_m", "_km", "_mm")
 _GRID_COLUMNS = {
@@ -46,8 +47,9 @@ def read_points(path: Path, text: str, elevation_unit: LengthUnit | None, grid_u
     for row, elevation in zip(table, elevations, strict=True):
         if elevation is None:
             raise row.error("has no elevation. The column is `elev_m` or `elev_km`")
+    remarks = meaningful_unread(table)
     x, y = np.array([(row.number("lon", -360, 360), row.number("lat", -90, 90)) for row in table]).T
-    return Heights(x, y, np.array(elevations, float), CRS(DEGREES), z_km=1.0)
+    return Heights(x, y, np.array(elevations, float), CRS(DEGREES), z_km=1.0, remarks=remarks)
 
 
 def _from_grid_table(table: Table, suffix: str) -> Heights:
@@ -56,7 +58,8 @@ def _from_grid_table(table: Table, suffix: str) -> Heights:
         raise InputError(f"{table.path}: has no elevation. The column is `z`, `elev_m` or `elev_km`.")
     rows = [(row.number(f"x{suffix}"), row.number(f"y{suffix}"), row.optional(column)) for row in table]
     x, y, z = np.array(rows, float).T
-    return Heights(x, y, z, None, KM_PER_UNIT.get(suffix[1:]), KM_PER_UNIT.get(column.partition("_")[2]))
+    units = KM_PER_UNIT.get(suffix[1:]), KM_PER_UNIT.get(column.partition("_")[2])
+    return Heights(x, y, z, None, *units, meaningful_unread(table))
 
 
 def _from_xyz(path: Path, text: str, unit: str | None) -> Heights:

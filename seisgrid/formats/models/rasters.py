@@ -1,7 +1,7 @@
 """Elevation rasters as their files hold them: ESRI ASCII grids, netCDF grids and SRTM tiles."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +33,7 @@ class Heights:
     system: CRS | None = None
     xy_km: float | None = None
     z_km: float | None = None
+    remarks: list[str] = field(default_factory=list)
 
 
 def system_in(text: str) -> CRS | None:

@@ -7,9 +7,10 @@ import numpy as np
 from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.models.polygons import groups_of, normals_of, sides_of
 
-# Of a mesh's extent. Open edges that are this close are one seam, written with two roundings.
-_SEAM = 1e-6
-_FLAT = 1e-10
+# Of the usual length of an open edge. Edges that are this close are one seam, written with two roundings.
+_SEAM = 1e-3
+# A triangle whose height is this share of its length has no area.
+_FLAT = 1e-8
 
 
 def welded(vertices: Floats, triangles: Integers) -> tuple[Floats, Integers]:
@@ -18,22 +19,22 @@ def welded(vertices: Floats, triangles: Integers) -> tuple[Floats, Integers]:
 
     first, same = unique_rows(vertices)
     vertices, triangles = vertices[first], same[triangles]
-    size = np.ptp(vertices[triangles.ravel()], axis=0).max()
-    triangles = _with_area(vertices, triangles, size)
+    triangles = _with_area(vertices, triangles)
     starts, ends, edges, counts = sides_of(triangles)
     if not (is_open := counts[edges] == 1).any():
         return vertices, triangles
     rim = np.union1d(starts[is_open], ends[is_open])
-    groups = groups_of(len(rim), *KDTree(vertices[rim]).query_pairs(_SEAM * size, output_type="ndarray").T)
+    reach = _SEAM * float(np.median(np.linalg.norm(vertices[ends[is_open]] - vertices[starts[is_open]], axis=1)))
+    groups = groups_of(len(rim), *KDTree(vertices[rim]).query_pairs(reach, output_type="ndarray").T)
     same = np.arange(len(vertices))
     same[rim] = rim[np.unique(groups, return_index=True)[1]][groups]
-    triangles = _with_area(vertices, same[triangles], size)
+    triangles = _with_area(vertices, same[triangles])
     # A round splits one side of each triangle.
     for _ in range(3):
-        if len(split := _split_at_junctions(vertices, triangles, _SEAM * size)) == len(triangles):
+        if len(split := _split_at_junctions(vertices, triangles, reach)) == len(triangles):
             break
         triangles = split
-    return vertices, _with_area(vertices, triangles, size)
+    return vertices, _with_area(vertices, triangles)
 
 
 def unique_rows(rows: Floats) -> tuple[Integers, Integers]:
@@ -45,10 +46,11 @@ def unique_rows(rows: Floats) -> tuple[Integers, Integers]:
     return order[is_new], inverse
 
 
-def _with_area(vertices: Floats, triangles: Integers, size: float) -> Integers:
+def _with_area(vertices: Floats, triangles: Integers) -> Integers:
     sides = vertices[triangles[:, 1:]] - vertices[triangles[:, :1]]
     rounding = 4 * np.spacing(np.abs(vertices).max())
-    least = np.abs(sides).max(axis=(1, 2), initial=0) * max(_FLAT * size, rounding)
+    lengths = np.abs(sides).max(axis=(1, 2), initial=0)
+    least = lengths * np.maximum(_FLAT * lengths, rounding)
     return triangles[np.linalg.norm(normals_of(vertices, triangles), axis=1) > least]
 
 

@@ -80,8 +80,8 @@ def read_terrain(path: Path, elevation_unit: LengthUnit | None = None, grid_unit
         raise InputError(f"{path}: an elevation of {odd[0]:g} km is impossible. Check the unit and the no-data value.")
     if empty := int(np.isnan(z).sum()):
         remarks.append(f"{empty:,} of its {z.size:,} places have no elevation")
-    terrain = Terrain(x, y, z, epsg, in_degrees, [f"{path.name}: {remark}." for remark in remarks])
-    return _arranged(terrain)
+    remarks = heights.remarks + [f"{path.name}: {remark}." for remark in remarks]
+    return _arranged(Terrain(x, y, z, epsg, in_degrees, remarks))
 
 
 def _read(path: Path, elevation_unit: LengthUnit | None, grid_unit: str | None) -> Heights:

@@ -60,7 +60,7 @@ def _stack(path: Path, text: str) -> Stack:
     # A first number above 0 may as well be a thickness.
     if not header and len(first) > 2 and first[0] <= 0 <= first[2] < first[1]:
         stack = layer_forms.read_profile(path, text)
-        stack.remarks.append("has no header, and is read as depth, vp and vs, linear between its rows")
+        stack.remark("has no header, and is read as depth, vp and vs, linear between its rows")
         return stack
     return layer_tables.read_headed_layers(path, text)
 
