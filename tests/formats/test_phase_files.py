@@ -13,6 +13,7 @@ from tests.formats.saving import FORMS, saved
 ORIGIN = parse_time("1999-12-31T23:59:55.25")
 # Station, phase, seconds after the origin, and weight code. The second S comes in the next year.
 PICKS = [("AP1", "P", 2.5, 0), ("AP1", "S", 4.25, 2), ("0753", "P", 3.75, 4), ("0753", "S", 6.5, 1)]
+VELEST_ORIGIN = "991231 2359 55.25 67.6008N  33.8823E   5.00   1.00\n"
 SAMPLES = {
     "archive": (
         "199912312359552567N3605 33E5294 0500\n$1\n"
@@ -20,10 +21,11 @@ SAMPLES = {
         f"{'0753 KO  HHZ EP 4199912312359 5900        6175ES 1':111}01\n"
         f"{'77':>72}\n"
     ),
-    "cards": "AP1 IPU0 991231235957.75       59.50ES 2\n"
-    "0753EP 4 991231235958.00       60.75ES 1" + f"{'1.00':>30}\n" + f"{10:19}\n",
-    "cnv": "991231 2359 55.25 67.6008N  33.8823E   5.00   1.00\nAP1 P0  2.50AP1 S2  4.250753P4  3.750753S1  6.50\n\n9999\n",
-    "velest": "991231 2359 55.25 67.6008N  33.8823E   5.00   1.00\n"
+    "cards": (
+        f"AP1 IPU0 991231235957.75       59.50ES 2\n0753EP 4 991231235958.00       60.75ES 1{'1.00':>30}\n{10:19}\n"
+    ),
+    "cnv": VELEST_ORIGIN + "AP1 P0  2.50AP1 S2  4.250753P4  3.750753S1  6.50\n\n9999\n",
+    "velest": VELEST_ORIGIN
     + "".join(f"  {station:6}  {phase}   {code}   {time:6.2f}\n" for station, phase, time, code in PICKS),
     "nordic": (
         f"{' 1999 1231 2359 55.3 L  67.601  33.882  5.0':79}1\n"

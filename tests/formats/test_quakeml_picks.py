@@ -12,7 +12,7 @@ Bulletin
 Event 4711 Kola
 
    Date       Time        Err   RMS Latitude Longitude  Smaj  Smin  Az Depth   Err Ndef Nsta Gap  mdist  Mdist Qual   Author      OrigID
-2020/09/13 12:26:40.00               67.6000   33.8800                   5.0                                       m i ke KRSC           12
+2020/09/13 12:26:40.00               67.6000   33.8800                   5.0                                   m i ke KRSC            12
 
 Sta     Dist  EvAz Phase        Time      TRes  Azim AzRes   Slow   SRes Def   SNR       Amp   Per Qual Magnitude    ArrID
 APA     0.20 250.0 Pg       12:26:43.500   0.1                           T__                       m_i                   1

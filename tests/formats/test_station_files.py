@@ -106,7 +106,7 @@ def test_damaged_and_unread_forms_are_refused_by_name(tmp_path, text, words):
 @pytest.mark.parametrize(
     ("name", "count", "label", "place"),
     [
-        ("bingham/inventory.xml", 17, "UU.CFS", (40.5657, -112.0935, 1.654)),
+        ("bingham/inventory.xml", 17, "UU.CFS", (40.565701, -112.093498, 1.654)),
         ("eqt-hypoinverse/EQT_station_list.csv", 20, "GS.CA01", (35.66512, -117.42368, 0.5704)),
         ("eqt-hypoinverse/EQT_station_list.json", 20, "GS.CA01", (35.66512, -117.42368, 0.5704)),
         ("eqt-hypoinverse/EQT_station_list.sta", 20, "GS.CA01", (35.66512, -117.42368, 0.57)),

@@ -2,15 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from decimal import Decimal
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, stated
 from seisgrid.formats.text.tables import Row, Table, parse_number, read_table
-from seisgrid.formats.text.times import DateOrder, exact_times_in
+from seisgrid.formats.text.times import DateOrder, exact_sum, exact_times_in
 from seisgrid.formats.text.units import SECONDS_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.unread import meaningful_unread
 
@@ -47,6 +46,7 @@ _NO_EVENT = ("-1", "-1.0")
 # A count of more seconds than these three years is POSIX time.
 _LONGEST_RELATIVE = 1e8
 _LATEST_POSIX = 7e9
+_LONG_COUNT = re.compile(r"([0-9]{5,20})(?:[.,]([0-9]+))?")
 
 
 def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
@@ -59,7 +59,7 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
             "such as SeisBench's, associate them first with GaMMA or PyOcto."
         )
     rows = [row for row in table if _is_associated(row)]
-    remarks = meaningful_unread(table) + _doubts_of_weights(table)
+    remarks = meaningful_unread(table)
     times, relative = _times(table, rows, event, order, remarks) if rows else ([], False)
     error_scale = scale_of(table.headings.get("error", ""), _ERROR_NAMES, SECONDS_PER_UNIT) or 1.0
     beside = [column for column in ("network", "location", "channel") if column != station]
@@ -70,7 +70,7 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
         pick = Pick(code, row.text("phase"), time, error, 1.0 if weight is None else weight, fine, location, channel)
         events.setdefault(row.text(event), []).append(pick)
     found = [PickedEvent(name, picks, relative=relative) for name, picks in events.items()]
-    return Bulletin(found, len(table) - len(rows), remarks)
+    return Bulletin(found, len(table) - len(rows), remarks + _doubts_of_weights(table, events))
 
 
 def _is_associated(row: Row) -> bool:
@@ -89,13 +89,13 @@ def _times(
     if others and column == "time" and _is_shared(rows, event):
         remarks.append(f"{name}: {table.headings[others[0]]!r} is counted from {heading!r}.")
         pairs = zip(exact_times_in(rows, column, order), _counts(table, rows, others[0], remarks), strict=True)
-        return [_split(Decimal(time) + Decimal(fine) + count) for (time, fine), count in pairs], False
+        return [exact_sum(time, fine + sum(count)) for (time, fine), count in pairs], False
     if others:
         remarks.append(f"{name}: the picks' times are {heading!r}, and {table.headings[others[0]]!r} is ignored.")
     first = parse_number(rows[0].text(column).replace(",", "."))
     if column not in ("pick_time", "time") and ":" not in rows[0].text(column):
         counts = _counts(table, rows, column, remarks)
-        return [_split(count) for count in counts], max(counts) < _LONGEST_RELATIVE
+        return counts, max(counts)[0] < _LONGEST_RELATIVE
     if first is not None and abs(first) < _LONGEST_RELATIVE and "date" not in table.headings:
         raise rows[0].error(
             f"{heading!r} is {first:g}, which cannot be read as a date and time. If the times are relative, put "
@@ -110,32 +110,25 @@ def _is_shared(rows: Sequence[Row], event: str) -> bool:
     return len(pairs) == len(dict(pairs)) < len(rows)
 
 
-def _counts(table: Table, rows: Sequence[Row], column: str, remarks: list[str]) -> list[Decimal]:
-    """In seconds, and as decimals, since a float cannot hold POSIX time in nanoseconds."""
+def _counts(table: Table, rows: Sequence[Row], column: str, remarks: list[str]) -> list[tuple[float, float]]:
+    """In seconds, each with the rest that a float cannot hold."""
     names = (*_TIME_NAMES, *_RELATIVE_NAMES, *_TRAVEL_NAMES)
     if (scale := scale_of(table.headings[column], names, SECONDS_PER_UNIT)) is None:
         remarks.append(f"{table.path.name}: {table.headings[column]!r} names no unit, and is read as seconds.")
-        scale = 1.0
-    counts = []
+    per_second, counts = round(1 / (scale or 1)), []
     for row in rows:
-        value, text = row.number(column, -_LONGEST_RELATIVE / scale, _LATEST_POSIX / scale), row.text(column)
-        exact = text.replace(",", ".") if re.fullmatch(r"[0-9]{5,}([.,][0-9]+)?", text) else repr(value)
-        counts.append(Decimal(exact) * Decimal(repr(scale)))
+        value = row.number(column, -_LONGEST_RELATIVE * per_second, _LATEST_POSIX * per_second)
+        if digits := _LONG_COUNT.fullmatch(row.cells[column]):
+            whole, part = divmod(int(digits[1]), per_second)
+            counts.append(exact_sum(whole, (part + float(f"0.{digits[2] or ''}")) / per_second))
+        else:
+            counts.append((value / per_second, 0.0))
     return counts
 
 
-def _split(seconds: Decimal) -> tuple[float, float]:
-    time = float(seconds)
-    return time, float(seconds - Decimal(time)) if abs(time) > 1 else 0.0
-
-
-def _doubts_of_weights(table: Table) -> list[str]:
-    weights = Counter(row.optional("weight") for row in table) if "weight" in table.headings else Counter()
-    if (
-        weights[0]
-        and set(weights) <= {None, 0, 1, 2, 3, 4, 9}
-        and (weights[2] or weights[3] or weights[0] > weights[1])
-    ):
+def _doubts_of_weights(table: Table, events: Mapping[str, Sequence[Pick]]) -> list[str]:
+    weights = Counter(pick.weight for picks in events.values() for pick in picks)
+    if weights[0] and set(weights) <= {0, 1, 2, 3, 4, 9} and (weights[2] or weights[3] or weights[0] > weights[1]):
         return [
             f"{table.path.name}: {table.headings['weight']!r} is read as a weight, so 0 leaves a pick out. If it holds "
             "HYPO71's codes, where 0 is best, convert them."

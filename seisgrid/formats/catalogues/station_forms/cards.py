@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from seisgrid.formats.catalogues.codes import split_code
-from seisgrid.formats.catalogues.station_forms.station import Reading, Station, delays
+from seisgrid.formats.catalogues.station_forms.station import HIGHEST_KM, LOWEST_KM, Reading, Station, delays
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import fixed_number, numbers, refusing
 from seisgrid.formats.text.quantities import listed
@@ -18,7 +18,9 @@ from seisgrid.formats.text.quantities import listed
 
 @dataclass(frozen=True)
 class _Layout:
-    """`place` matches a line up to its longitude. The rest are columns, counted from 1, with 0 for none."""
+    """`place` matches a line up to its longitude. `decimals` are those of minutes with no point.
+
+    The rest are columns, counted from 1, with 0 for none."""
 
     name: str
     place: re.Pattern[str]
@@ -38,11 +40,11 @@ def _place(before: int, gap: str, width: int) -> re.Pattern[str]:
     return re.compile(rf"[^,;\t]{{{before}}}([ \d]\d){minutes}([NSns ])([ \d]{{2}}\d){minutes}([EWew ]|$)")
 
 
-_HYPO71 = _Layout("HYPO71", _place(6, "", 5), 2, (3, 6), 2, (28, 33), 0, 0, 0, 1)
-_SEISAN = _Layout("SEISAN", _HYPO71.place, 3, (2, 6), 0, (28, 33), 0, 0, 0, 1)
+_HYPO71 = _Layout("HYPO71", _place(6, "", 5), 2, (3, 6), 2, (28, 33), minus=1)
+_SEISAN = _Layout("SEISAN", _HYPO71.place, 3, (2, 6), 0, (28, 33), minus=1)
 _LAYOUTS = (
-    _Layout("Hypoinverse", _place(15, " ", 7), 4, (1, 5), 15, (50, 54), 7, 11, 81, 86),
-    _Layout("Hypoinverse", _place(5, " ", 5), 2, (1, 4), 5, (36, 40), 67, 70, 73),
+    _Layout("Hypoinverse", _place(15, " ", 7), 4, (1, 5), 15, (50, 54), network=7, channel=11, location=81, minus=86),
+    _Layout("Hypoinverse", _place(5, " ", 5), 2, (1, 4), 5, (36, 40), network=67, channel=70, location=73),
     _HYPO71,
 )
 _VELEST = re.compile(r"(\S.{0,8}?| .{1,8}?)([ \d]\d\.\d{3,})([NS]) *(\d{1,3}\.\d{3,})([EW])(.*)")
@@ -51,7 +53,7 @@ _SEARCHED_LINES = 300
 
 
 def from_cards(path: Path, text: str, reading: Reading) -> list[Station]:
-    """None at all if the text is in none of these forms."""
+    """Empty if the text is in none of these forms."""
     lines = split_lines(path, text)
     start = [line for line in lines[:_SEARCHED_LINES] if not line.startswith("#")]
     layout = max(_LAYOUTS, key=lambda each: sum(bool(each.place.match(line)) for line in start))
@@ -104,7 +106,7 @@ def _station(layout: _Layout, card: re.Match[str]) -> Station:
     line = card.string
     latitude, longitude = (_angle(card, group, layout.decimals, most) for group, most in ((1, 90), (4, 360)))
     is_west = card[6].upper() == "W" or (layout is not _SEISAN and not card[6].strip())
-    metres = fixed_number(line, card.end() + 1, card.end() + 4)
+    metres = _checked_metres(fixed_number(line, card.end() + 1, card.end() + 4))
     # Four columns cannot hold -1000.
     metres = -abs(metres) if _columns(line, layout.minus, 1) == "-" else metres
     if not (name := line[layout.code[0] - 1 : layout.code[1]].strip()):
@@ -123,6 +125,12 @@ def _angle(card: re.Match[str], group: int, decimals: int, most: float) -> float
     return angle
 
 
+def _checked_metres(elevation: float) -> float:
+    if not LOWEST_KM <= elevation / 1e3 <= HIGHEST_KM:
+        raise ValueError(f"an elevation of {elevation:g} m is impossible")
+    return elevation
+
+
 def _velest(card: re.Match[str]) -> Station:
     """After the longitude come the elevation in metres, the numbers of the model and the station, and two delays."""
     latitude, longitude = float(card[2]), float(card[4])
@@ -130,7 +138,7 @@ def _velest(card: re.Match[str]) -> Station:
         raise ValueError("its latitude or longitude is out of range")
     words = card[6].replace("-", " -").split()[:5]
     rest = dict(enumerate(numbers(words, len(words))))
-    if abs(rest.get(0, 0)) > 9999:
-        raise ValueError("its elevation is out of range")
     place = (latitude if card[3] == "N" else -latitude, longitude if card[5] == "E" else -longitude)
-    return Station(card[1].strip(), *place, rest[0] / 1e3 if rest else None, delays(rest.get(3), rest.get(4)))
+    return Station(
+        card[1].strip(), *place, _checked_metres(rest[0]) / 1e3 if rest else None, delays(rest.get(3), rest.get(4))
+    )
