@@ -41,12 +41,19 @@ if __name__ == "__main__":
         for misfit in ("robust", "l2"):
             silent = []
             for name in ARRAYS:
-                runs = [trial(Path(scratch), name, 20, seed, phases, misfit=misfit) for seed, phases in enumerate(["P", "PS"] * 5)]
+                runs = [
+                    trial(Path(scratch), name, 20, seed, phases, misfit=misfit)
+                    for seed, phases in enumerate(["P", "PS"] * 5)
+                ]
                 flagged, misses = map(np.concatenate, zip(*runs, strict=True))
                 silent += list(~flagged & (misses > 3))
                 print(f"{misfit}, {name}: {flagged.mean():.0%} flagged, {np.sum(~flagged & (misses > 3))} silent")
-            targets.check(f"{misfit}: unflagged beyond three errors, of {len(silent):,} (%)", 100 * np.mean(silent), most=1)
+            targets.check(
+                f"{misfit}: unflagged beyond three errors, of {len(silent):,} (%)", 100 * np.mean(silent), most=1
+            )
         for depths in ((0.05, 1.0), (1.0, 10.0)):
             without, under = (event_seconds(Path(scratch), depths, each) for each in (False, True))
-            targets.check("An event {:g}-{:g} km under topography: times one without".format(*depths), under / without, most=4)
+            targets.check(
+                "An event {:g}-{:g} km under topography: times one without".format(*depths), under / without, most=4
+            )
     targets.exit()

@@ -202,7 +202,11 @@ def cloud_figure(tasks: Sequence[Sequence[Outcome]]) -> Figure:
 
 def error_map(judge: Judge, columns: Columns) -> Figure:
     """`columns` are in the frame's unit."""
-    values, frame, unit = {key: np.array(column) for key, column in columns.items()}, judge.frame, judge.frame.length_unit
+    values, frame, unit = (
+        {key: np.array(column) for key, column in columns.items()},
+        judge.frame,
+        judge.frame.length_unit,
+    )
     heights = values[f"z_{unit}" if frame.unit else "depth_km"]
     levels = np.unique(heights)[:: -1 if frame.unit else 1]
     levels = levels[np.unique(np.linspace(0, len(levels) - 1, 3).round().astype(int))]
@@ -215,7 +219,9 @@ def error_map(judge: Judge, columns: Columns) -> Figure:
             km = values[f"{key}_{unit}"][level] * frame.km_per_unit
             factor, name = fitting_unit(np.max(km, where=np.isfinite(km), initial=0) or frame.km_per_unit)
             if frame.unit:
-                colour_places(axes, values[f"x_{unit}"][level], values[f"y_{unit}"][level], factor * km, f"{title} ({name})")
+                colour_places(
+                    axes, values[f"x_{unit}"][level], values[f"y_{unit}"][level], factor * km, f"{title} ({name})"
+                )
                 dress_plane(axes, f"x ({unit})", f"y ({unit})" if axes is row[0] else "")
                 station_marks(axes, stations[:, 0], stations[:, 1], ())
             else:

@@ -59,9 +59,7 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     bulletin = read_bulletin(files["picks"], job.date_order) if job.picks else Bulletin([])
     with document.blaming("stations"):
         screen = Screen(job, sensors.epochs, frame, "".join(each.branches for each in backgrounds.values()))
-    entries = screened_tasks(
-        document, job, gather_tasks(document, job, files, bulletin.events, screen.codes), screen
-    )
+    entries = screened_tasks(document, job, gather_tasks(document, job, files, bulletin.events, screen.codes), screen)
     used = stations_in_use(entries)
     stations = [screen.stations[place] for place in used]
     rays = [entry.task for entry in entries if entry.task.type == "ray"]

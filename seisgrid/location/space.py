@@ -75,7 +75,9 @@ def moved_into_rock(
                 raise InputError(f"{name} lies deep inside a void. Check its place, and the bodies.")
             point += steps[np.argmax(in_rock)]
         if (moved := np.linalg.norm(point - given)) > 1e-3 * size:
-            remarks.append(f"{name} lay in the air or in a void, and was moved {length_text(float(moved))} into the rock.")
+            remarks.append(
+                f"{name} lay in the air or in a void, and was moved {length_text(float(moved))} into the rock."
+            )
     return sources, remarks
 
 

@@ -116,6 +116,14 @@ def ledger_text(
 
     events = [entry.task.origin for entry in entries if entry.task.type == "event"]
     is_relative = all(event and event.relative for event in events)
-    heading = json.dumps({"is_relative": is_relative, "stations": codes, "remarks": remarks, "frame": asdict(frame), "unassociated": unassociated})
+    heading = json.dumps(
+        {
+            "is_relative": is_relative,
+            "stations": codes,
+            "remarks": remarks,
+            "frame": asdict(frame),
+            "unassociated": unassociated,
+        }
+    )
     # Task by task, since a large catalogue's lists would take many times the room of their text.
     return f'{heading[:-1]}, "tasks": [{", ".join(map(task, entries))}]}}'

@@ -30,6 +30,9 @@ def trial(folder, name, events, seed, phases, **keys):
     sensors, sources = ARRAYS[name](generator), generator.uniform([-300, -300, -800], [300, 300, -200], (events, 3))
     solve(mine_job(folder, sensors, sources, 1e-3, phases=phases, seed=seed, **keys), files=files)
     rows = table_of(files)
-    misses, errors = columns_of(rows, "x_m", "y_m", "z_m") - sources, columns_of(rows, "ellipse_major_m", "depth_error_m")
+    misses, errors = (
+        columns_of(rows, "x_m", "y_m", "z_m") - sources,
+        columns_of(rows, "ellipse_major_m", "depth_error_m"),
+    )
     sizes = np.column_stack([np.hypot(*misses.T[:2]), abs(misses[:, 2])])
     return np.array([row["status"] != "located" for row in rows]), np.max(sizes / errors, axis=1)

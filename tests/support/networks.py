@@ -90,10 +90,15 @@ def mine_job(folder, sensors, sources, noise=0.0, unit="m", phases="PS", seed=0,
     headings = ("station", *(f"{axis}_{unit}" for axis in "xyz"))
     corners = np.vstack([sensors, sources])
     margin = np.ptp(corners, axis=0).max() / 2
-    ranges = {axis: [low - margin, high + margin] for axis, low, high in zip("xyz", corners.min(0), corners.max(0), strict=True)}
+    ranges = {
+        axis: [low - margin, high + margin]
+        for axis, low, high in zip("xyz", corners.min(0), corners.max(0), strict=True)
+    }
     return {
         "kind": "locate",
-        "stations": write_rows(folder / "sensors.csv", [headings, *((f"S{n}", *each) for n, each in enumerate(sensors))]),
+        "stations": write_rows(
+            folder / "sensors.csv", [headings, *((f"S{n}", *each) for n, each in enumerate(sensors))]
+        ),
         "picks": write_rows(folder / "picks.csv", [("event_id", "station", "phase", "relative_time_s"), *rows]),
         "pick_error": noise or km / VP,
         "velocity": {"vp": VP, "vs": VS},
