@@ -36,7 +36,7 @@ def _events(judge: Judge, events: Sequence[Outcome], catalogue: Columns) -> Iter
                     pick[1][:32],
                     round(residual, 9),
                     round(weight, 3),
-                    more.get("delay"),
+                    more.get("delay", 0) + (0 if event.terms is None else round(float(event.terms[place - 1]), 9)),
                 )
             )
         grid = [f"{name} = {row[name]}" for name in row if name[:2] in ("x_", "y_", "z_") and row[name] is not None]

@@ -1,52 +1,17 @@
 """The worker's side of the kind. A unit starts afresh, with its own random numbers, so blocks do not matter."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 
 import h5py
 import numpy as np
 
-from seisgrid.arrays import Floats, Integers
-from seisgrid.batch.kinds import Computer
+from seisgrid.arrays import Floats
+from seisgrid.batch.chain import Chain
+from seisgrid.batch.kinds import Computer, Needs
 from seisgrid.formats.hdf5 import freeze, thaw
 from seisgrid.location.frozen import LEAST_STATIONS, MODELS, TASK_TYPES, WAVES, Study
+from seisgrid.location.rows import Rows
 from seisgrid.traveltime.kernels._rays import Locator, Phases, Tracer
-
-FAILURES = (
-    "",
-    "it has fewer than 4 usable picks",
-    f"its picks come from fewer than {LEAST_STATIONS} stations",
-    "no ray joins the region to one of its stations",
-    "the point lies in a void or in the air",
-    "it has fewer than 3 usable picks",
-)
-
-
-@dataclass(frozen=True)
-class Rows:
-    """One row a unit, NaN where it does not apply. `failures` point into FAILURES.
-
-    `information` is JᵀWJ for (x, y, z), with the origin time eliminated. A ray's time is its `origins`.
-    `residuals` and `weights` run over the events' picks, and `clouds` over tests or a ray's points. `rivals`
-    are second minima that fit about as well. `gradients` are those of the events' picks' travel times.
-    """
-
-    failures: Integers
-    points: Floats
-    places: Floats
-    origins: Floats
-    information: Floats
-    residuals: Floats
-    weights: Floats
-    cloud_sizes: Integers
-    clouds: Floats
-    rivals: Floats | None = None
-    gradients: Floats | None = None
-
-    @classmethod
-    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
 
 
 def phases_of(study: Study, model: str) -> Phases:
@@ -61,6 +26,20 @@ def phases_of(study: Study, model: str) -> Phases:
 
 def open_computer(frozen: h5py.Group) -> Computer:
     return _Computer(thaw(frozen, "study", Study))
+
+
+def open_stage(frozen: h5py.Group, chain: Chain) -> Computer:
+    if "clusters" in frozen:
+        from seisgrid.location.sharpening.relocation import cluster_computer
+
+        study = thaw(frozen, "study", Study)
+        return cluster_computer(frozen, study, phases_of(study, MODELS[0]))
+    return open_computer(frozen)
+
+
+def needs(frozen: h5py.Group, units: range) -> Needs:
+    """Each stage's frozen input holds all that it reads."""
+    return Needs()
 
 
 class _Computer:
@@ -98,7 +77,7 @@ class _Computer:
     def _locate(self, unit: int, locator: Locator, picks: slice, times: Floats, scatter: Floats, kept: int) -> Rows:
         work = self._work
         locator.set_picks(work.sources[picks], work.waves[picks], work.errors[picks])
-        if (found := locator.locate(times)) is None:
+        if (found := locator.locate(times, start=work.points[unit] if self._study.refines else None)) is None:
             return _row(3, kept)
         point, place, origin, residuals, gradients, weights, rival = found
         precisions = weights / work.errors[picks] ** 2

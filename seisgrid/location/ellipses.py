@@ -56,10 +56,13 @@ def linear_ellipse(information: Floats, factor: float, coordinates: int = 3) -> 
 
 
 def cloud_ellipse(cloud: Floats, factor: float = 1.0) -> Ellipse:
-    """A few tests give a poor covariance, for which Hotelling's factor makes up."""
-    count = len(cloud)
+    return resampled_ellipse(np.cov(cloud.T) * factor, len(cloud))
+
+
+def resampled_ellipse(covariance: Floats, count: int) -> Ellipse:
+    """A few samples give a poor covariance, for which Hotelling's factor makes up."""
     area = 2 * (count - 1) / (count - 2) * fdtri(2, count - 2, CONFIDENCE)
-    return _ellipse(np.cov(cloud.T) * factor, area, stdtrit(count - 1, (1 + CONFIDENCE) / 2) ** 2)
+    return _ellipse(covariance, area, stdtrit(count - 1, (1 + CONFIDENCE) / 2) ** 2)
 
 
 def _ellipse(covariance: Floats, area_factor: float, depth_factor: float) -> Ellipse:

@@ -1,6 +1,8 @@
 """What preparation freezes into input.h5. Fields and tables are keyed by model and wave, as in `assumed-P`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.traveltime.model import Field, Region, Tables
@@ -32,10 +34,24 @@ class Work:
     pick_errors: Floats
     errors: Floats
 
+    def take(self, units: Integers) -> "Work":
+        """These units alone, with all the picks as they are."""
+        names = ("tasks", "types", "models", "tests", "points", "first_pick", "last_pick")
+        return replace(self, **{name: getattr(self, name)[units] for name in names})
+
+    def picks_of(self, units: Integers) -> tuple[Integers, Integers]:
+        """The units' picks, and for each the place of its unit among `units`."""
+        counts = self.last_pick[units] - self.first_pick[units]
+        owners = np.repeat(np.arange(len(units)), counts)
+        return np.arange(len(owners)) + (self.first_pick[units] - np.cumsum(counts) + counts)[owners], owners
+
 
 @dataclass(frozen=True)
 class Study:
-    """All that a worker needs. `truth` is the model that makes a synthetic source's times."""
+    """All that a worker needs. `truth` is the model that makes a synthetic source's times.
+
+    If it `refines`, an event's search starts from its `points` alone.
+    """
 
     vertices: Floats
     fields: dict[str, Field]
@@ -45,6 +61,7 @@ class Study:
     truth: str
     robust: bool
     seed: int
+    refines: bool = False
 
     @property
     def unknowns(self) -> int:

@@ -128,6 +128,35 @@ class ErrorMapSection(Axes):
         return self
 
 
+class StationTermsSection(Section):
+    vary: bool = False
+    rounds: int = Field(3, ge=1, le=20)
+    file: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.file and self.model_fields_set != {"file"}:
+            raise ValueError("terms from a `file` are applied as they are. Leave the other keys out, or the file")
+        return self
+
+
+class RelocateSection(Section):
+    differential_times: Texts | None = None
+    order: Literal["1-2", "2-1"] | None = None
+    picks: bool = True
+    neighbours: int = Field(10, ge=1, le=200)
+    max_separation: float | None = Field(None, gt=0)
+    min_links: int | None = Field(None, ge=3)
+    resamples: int = Field(50, ge=10, le=10_000)
+    largest_block: int = Field(600, ge=20, le=20_000)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.picks or self.differential_times):
+            raise ValueError("with `picks` false it needs `differential_times`")
+        return self
+
+
 class Job(Section):
     kind: Literal["locate"]
     picks: Texts | None = None
@@ -155,6 +184,8 @@ class Job(Section):
     reverse: list[ReverseSection] = Field(default=[])
     ray: list[RaySection] = Field(default=[])
     error_map: ErrorMapSection | None = None
+    station_terms: StationTermsSection | None = None
+    relocate: RelocateSection | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -162,6 +193,8 @@ class Job(Section):
             raise ValueError("there is nothing to do. Give `picks`, `tasks`, [[reverse]], [[ray]] or [error_map]")
         if self.stations is None and (self.picks or self.reverse or self.error_map):
             raise ValueError("`stations` is required but missing. Name the station list")
+        if (self.station_terms or self.relocate) and not self.picks:
+            raise ValueError("[station_terms] and [relocate] need a catalogue of `picks`")
         if self.geometry == "sphere" and self.region.unit and not self.region.epsg:
             raise ValueError('geometry = "sphere" needs a region in degrees, or its `epsg`')
         if self.tasks and self.region.unit:

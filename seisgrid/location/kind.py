@@ -5,18 +5,28 @@ from typing import Any
 
 import h5py
 
-from seisgrid.batch.chain import Block
+from seisgrid.batch.chain import Block, Chain
 from seisgrid.batch.kinds import Identity, Outputs, Workload
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.formats.text.settings import Document
 from seisgrid.location.job import Job
-from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
+from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, model_identity
 
 
 def identify(document: Document) -> Identity:
     models = (f"{model}.{key}" for model in ("velocity", "true_velocity") for key in VELOCITY_FILE_KEYS)
-    keys = ("picks", "tasks", "stations", "region.topography", *models, *BODY_FILE_KEYS)
-    return with_companions(document, Identity.of(document, document.checked(Job), keys))
+    keys = (
+        "picks",
+        "tasks",
+        "stations",
+        "region.topography",
+        "station_terms.file",
+        "relocate.differential_times",
+        *models,
+        *BODY_FILE_KEYS,
+    )
+    identity = Identity.of(document, document.checked(Job), keys)
+    return Identity(*model_identity(document, identity.settings, identity.files))
 
 
 def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
@@ -29,6 +39,19 @@ def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outpu
     from seisgrid.location.merging import merge_blocks
 
     return merge_blocks(frozen, blocks, outputs)
+
+
+def plan(document: Document, chain: Chain, frozen: h5py.Group) -> Workload | None:
+    from seisgrid.location.sharpening.stages import plan_next
+
+    return plan_next(document.checked(Job), chain, frozen)
+
+
+def gather(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
+    from seisgrid.location.merging import merge_blocks
+
+    with chain.frozen(0) as frozen:
+        return merge_blocks(frozen, chain.blocks(0), outputs, chain)
 
 
 def headline(summary: dict[str, Any]) -> list[str]:

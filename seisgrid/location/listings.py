@@ -19,6 +19,11 @@ def first_of_each_task(outcomes: Sequence[Outcome], kind: str) -> list[Outcome]:
     return list({each.task: each for each in reversed(outcomes) if each.type == kind}.values())[::-1]
 
 
+def median(values: Sequence[float]) -> float | None:
+    known = [value for value in values if math.isfinite(value)]
+    return float(np.median(known)) if known else None
+
+
 def decimals(frame: Frame) -> int:
     """Of km and of seconds: a hundred thousandth of the frame's unit, and the time that a wave takes over it."""
     return 5 - round(math.log10(frame.km_per_unit))
@@ -81,13 +86,25 @@ def catalogue(outcomes: Sequence[Outcome], judge: Judge) -> Columns:
 
 
 def residuals(outcomes: Sequence[Outcome], judge: Judge) -> Columns:
-    """`delay_s` is what was subtracted from the pick, where any station has a delay."""
-    headings = ("event_id", "station", "phase", "time", "error_s", "residual_s", "weight", "set_aside", "delay_s")
+    """`delay_s` and `term_s` were subtracted from the pick, and are listed where any pick has one."""
+    headings = (
+        "event_id",
+        "station",
+        "phase",
+        "time",
+        "error_s",
+        "residual_s",
+        "weight",
+        "set_aside",
+        "delay_s",
+        "term_s",
+    )
     columns: Columns = {heading: [] for heading in headings}
     for event in first_of_each_task(outcomes, "event"):
         fitted = zip(
             event.residuals.round(decimals(judge.frame)).tolist(), event.weights.round(3).tolist(), strict=True
         )
+        terms = iter([] if event.terms is None else event.terms.round(decimals(judge.frame)).tolist())
         for pick in event.picks:
             (station, phase, time, error, reason), more = pick[:5], more_of(pick)
             text = time_cell(time, more.get("fine", 0.0), judge)
@@ -101,12 +118,11 @@ def residuals(outcomes: Sequence[Outcome], judge: Judge) -> Columns:
                 *((np.nan, 0.0) if reason else next(fitted)),
                 reason,
                 more.get("delay", 0.0),
+                0.0 if reason else next(terms, 0.0),
             )
             for column, value in zip(columns.values(), row, strict=True):
                 column.append(value)
-    if not any(columns["delay_s"]):
-        del columns["delay_s"]
-    return columns
+    return {heading: values for heading, values in columns.items() if heading not in headings[-2:] or any(values)}
 
 
 def synthetic_sources(outcomes: Sequence[Outcome], frame: Frame, kind: str) -> Columns:

@@ -12,9 +12,9 @@ from seisgrid.batch.chain import Block
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.quantities import counted, length_text
-from seisgrid.location.compute import FAILURES, Rows
 from seisgrid.location.ellipses import LEAST_CLOUD, Ellipse, cloud_ellipse, linear_ellipse, variance_factor
 from seisgrid.location.frozen import MODELS, TASK_TYPES, Ledger, Study, Work
+from seisgrid.location.rows import FAILURES, Rows
 from seisgrid.location.sky import air_level
 from seisgrid.traveltime.gap import azimuthal_gap
 from seisgrid.traveltime.kernels._rays import Medium
@@ -31,7 +31,7 @@ class Outcome:
 
     `picks` are (station, phase, time, error, reason, and perhaps more by name); `residuals` and `weights` belong to
     those with no reason. `time` is the origin in seconds after `epoch`, a POSIX time, or else a ray's travel time.
-    `rival` is a second minimum that fits about as well.
+    `rival` is a second minimum that fits about as well. `terms` are the station terms of the picks in use.
     """
 
     task: int
@@ -52,6 +52,7 @@ class Outcome:
     ellipse: Ellipse | None = None
     epoch: float = 0.0
     rival: Floats | None = None
+    terms: Floats | None = None
 
     @property
     def shift(self) -> Floats:
@@ -139,6 +140,12 @@ class Judge:
             outcome.flag("poorly constrained", "no pick is left over to check the fit")
         if not trusted.all():
             outcome.notes.append(f"it all but ignores {counted(int(np.sum(~trusted)), 'ill-fitting pick')}")
+
+    def check_again(self, outcome: Outcome) -> None:
+        """Flags an event that has moved to the edge or into the air since it was judged."""
+        if outcome.status == LOCATED:
+            outcome.notes = list(outcome.notes)
+            self._check_place(outcome, np.full(2, 0.5))
 
     def _check_place(self, outcome: Outcome, place: Floats) -> None:
         region, point, is_free = self.study.region, outcome.point, self.study.unknowns == 4

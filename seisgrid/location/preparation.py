@@ -19,6 +19,8 @@ from seisgrid.location.cautions import choose_geometry, model_cautions, station_
 from seisgrid.location.frozen import TASK_TYPES, Ledger, Study, Work
 from seisgrid.location.job import Job
 from seisgrid.location.screening import Screen
+from seisgrid.location.sharpening.frozen import Correlations
+from seisgrid.location.sharpening.inputs import freeze_inputs, read_correlations
 from seisgrid.location.sky import seem_underground
 from seisgrid.location.tasks import gather_tasks
 from seisgrid.location.worklist import ledger_text, screened_tasks, stations_in_use, units_of_work, wanted_tables
@@ -60,7 +62,9 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     with document.blaming("stations"):
         screen = Screen(job, sensors.epochs, frame, "".join(each.branches for each in backgrounds.values()))
     entries = screened_tasks(document, job, gather_tasks(document, job, files, bulletin.events, screen.codes), screen)
-    used = stations_in_use(entries)
+    correlations = read_correlations(document, files, bulletin.events, screen)
+    used = sorted({*stations_in_use(entries), *np.unique(correlations.rows.sources).tolist()})
+    correlations = correlations.at_sources(used)
     stations = [screen.stations[place] for place in used]
     rays = [entry.task for entry in entries if entry.task.type == "ray"]
 
@@ -74,14 +78,17 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     sensor_points = space.station_points(stations, screen.places[used], frame, job.region.topography is not None)
     points = np.vstack([sensor_points, frame.to_points([ray.points[0] for ray in rays])])
     work = units_of_work(job, entries, {station: place for place, station in enumerate(used)}, frame)
-    study, remarks = _study(_Setting(document, job, files, frame, backgrounds, points, names, len(used)), work)
+    study, remarks = _study(
+        _Setting(document, job, files, frame, backgrounds, points, names, len(used)), work, correlations.rows
+    )
+    later, on_later = freeze_inputs(frozen, job, files, entries, work, correlations, codes, frame)
 
     remarks += station_cautions(job, stations, screen.aliases) + model_cautions(job, backgrounds, study)
-    remarks = [*bulletin.remarks, *sensors.remarks, *on_geometry, *remarks]
+    remarks = [*bulletin.remarks, *sensors.remarks, *on_geometry, *remarks, *on_later]
     text = ledger_text(entries, codes, frame, remarks, bulletin.unassociated)
     freeze(frozen, "study", study)
     freeze(frozen, "ledger", Ledger(np.array([frame.latitude, frame.longitude]), study.vertices[: len(used)], text))
-    return _workload(work)
+    return replace(_workload(work), later=later, name="locate") if later else _workload(work)
 
 
 def _frame(document: Document, job: Job) -> Frame:
@@ -93,7 +100,7 @@ def _frame(document: Document, job: Job) -> Frame:
     return frame
 
 
-def _study(setting: _Setting, work: Work) -> tuple[Study, list[str]]:
+def _study(setting: _Setting, work: Work, correlations: Correlations) -> tuple[Study, list[str]]:
     """With remarks on what had to be assumed or moved."""
     document, job, frame, points = setting.document, setting.job, setting.frame, setting.points
     solids, remarks = solids_of(document, job.body, frame)
@@ -105,7 +112,7 @@ def _study(setting: _Setting, work: Work) -> tuple[Study, list[str]]:
         )
     ground, on_ground = _ground(setting, mesh, layout.inner, layout.outer)
     truth = "true" if job.has_two_models else "assumed"
-    wanted = wanted_tables(work, list(setting.backgrounds), truth)
+    wanted = wanted_tables(work, list(setting.backgrounds), truth, correlations)
     fields = {key: _field(setting, key, layout.outer, solids, ground) for key in wanted}
     edged = [solid for body, solid in zip(job.body, solids, strict=True) if body.vp is not None]
     with document.blaming():
@@ -146,7 +153,7 @@ def _check_bodies(document: Document, places: Floats, solids: Sequence[Solid]) -
 
 def _workload(work: Work) -> Workload:
     count, picks = len(work.types), float(np.mean(work.last_pick - work.first_pick))
-    row_bytes = 400 + 16 * picks + 24 * float(work.tests.mean())
+    row_bytes = 400 + 40 * picks + 24 * float(work.tests.mean())
     return Workload(
         units=count,
         items=count,

@@ -13,6 +13,7 @@ from seisgrid.formats.text.settings import Document
 from seisgrid.location.frozen import MODELS, TASK_TYPES, WAVES, Work
 from seisgrid.location.job import Job
 from seisgrid.location.screening import Screen, Screened, seconds_after
+from seisgrid.location.sharpening.frozen import Correlations
 from seisgrid.location.tasks import Task
 
 
@@ -74,7 +75,7 @@ def units_of_work(job: Job, entries: Sequence[Entry], sources: Mapping[int, int]
     )  # fmt: skip
 
 
-def wanted_tables(work: Work, models: Sequence[str], truth: str) -> dict[str, set[int]]:
+def wanted_tables(work: Work, models: Sequence[str], truth: str, correlations: Correlations) -> dict[str, set[int]]:
     """The sources of each model's waves. A later phase needs its first arrival's table too."""
     wanted: dict[str, set[int]] = {f"{model}-{wave}": set() for model in models for wave in "PS"}
     is_synthetic = (work.types == TASK_TYPES.index("reverse")) | (work.types == TASK_TYPES.index("map"))
@@ -83,11 +84,12 @@ def wanted_tables(work: Work, models: Sequence[str], truth: str) -> dict[str, se
         depth = np.bincount(work.first_pick[units], minlength=len(work.sources) + 1)
         depth -= np.bincount(work.last_pick[units], minlength=len(depth))
         used = np.cumsum(depth)[:-1] > 0
-        for wave in np.unique(work.waves[used]):
+        sources, waves = work.sources[used], work.waves[used]
+        if model == MODELS[0]:
+            sources, waves = np.r_[sources, correlations.sources], np.r_[waves, correlations.waves]
+        for wave in np.unique(waves):
             for name in (WAVES[wave], WAVES[wave % 2]):
-                wanted.setdefault(f"{model}-{name}", set()).update(
-                    np.unique(work.sources[used & (work.waves == wave)]).tolist()
-                )
+                wanted.setdefault(f"{model}-{name}", set()).update(np.unique(sources[waves == wave]).tolist())
     return wanted
 
 

@@ -1,11 +1,12 @@
 """From a job's bodies to the solids that the kernels read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.batch.kinds import Identity
 from seisgrid.formats.models.frames import KM_PER_UNIT, Frame
 from seisgrid.formats.models.meshes import read_mesh
 from seisgrid.formats.models.velocity import companion_files
@@ -16,24 +17,26 @@ from seisgrid.traveltime.model import Body, Solid
 from seisgrid.traveltime.profiles import flattening_scales
 from seisgrid.traveltime.sections import BodySection, Contour
 
-__all__ = ["BODY_FILE_KEYS", "VELOCITY_FILE_KEYS", "backgrounds", "bodies_in", "solids_of", "with_companions"]
+__all__ = ["BODY_FILE_KEYS", "VELOCITY_FILE_KEYS", "backgrounds", "bodies_in", "model_identity", "solids_of"]
 
 VELOCITY_FILE_KEYS = ("layers", "grid.file")
 BODY_FILE_KEYS = ("body.file", "body.faces")
 
 
-def with_companions(document: Document, identity: Identity) -> Identity:
-    """Also covers the files that a grid's header or a mesh leads to."""
-    files = dict(identity.files)
-    for key, (path, *_) in identity.files.items():
-        if key.endswith("grid.file") and (others := companion_files(path)):
+def model_identity(
+    document: Document, settings: Any, files: Mapping[str, list[Path]]
+) -> tuple[Any, dict[str, list[Path]]]:
+    """A job's settings, and its files with those that a grid's header leads to."""
+    files = dict(files)
+    for key in [key for key in files if key.endswith("grid.file")]:
+        if others := companion_files(files[key][0]):
             files[f"{key} companions"] = others
     for model in ("velocity", "true_velocity") if document.is_format_1 else ():
         # These were the defaults then, and so no part of a job's identity.
-        grid = identity.settings.get(model, {}).get("grid", {})
+        grid = settings.get(model, {}).get("grid", {})
         for key in (key for key, default in (("x_azimuth", 90), ("y_azimuth", 0)) if grid.get(key) == default):
             del grid[key]
-    return Identity(identity.settings, files)
+    return settings, files
 
 
 def solids_of(document: Document, bodies: Sequence[BodySection], frame: Frame) -> tuple[list[Solid], list[str]]:

@@ -140,7 +140,7 @@ def test_a_mirror_image_is_listed_as_the_second_place(tmp_path):
 
 
 def test_events_above_underground_sensors_are_not_in_the_air(tmp_path):
-    _, summary, _ = located(mine_job(tmp_path, SENSORS + (0, 0, 1500), [(0, 0, 1700)]))
+    _, summary, _ = located(mine_job(tmp_path, np.add(SENSORS, (0, 0, 1500)), [(0, 0, 1700)]))
     assert summary["statuses"] == {"located": 1}
 
 

@@ -1,0 +1,113 @@
+"""Matches differential times to the job's events and stations, and counts those that cannot be used."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seisgrid.arrays import Floats, Integers
+from seisgrid.errors import InputError
+from seisgrid.formats.catalogues.differences import Differences
+from seisgrid.formats.catalogues.picks import Pick, PickedEvent
+from seisgrid.formats.catalogues.stations import UNKNOWN_STATION
+from seisgrid.location.frozen import Work
+from seisgrid.location.screening import Screen
+from seisgrid.location.sharpening.frozen import Correlations
+
+_LEAST_WEIGHT = 1e-6
+# In standard errors of the agreement with the picks.
+_CLEAR_SIGN = 4.0
+
+
+def matched(
+    differences: Differences, events: Sequence[PickedEvent], screen: Screen
+) -> tuple[Correlations, dict[str, int]]:
+    """The usable rows, whose `sources` are the screen's stations; and the count of rows, by their fate."""
+    numbers = {_plain(event.name): number for number, event in reversed(list(enumerate(events)))}
+    numbers |= {event.name: number for number, event in enumerate(events)}
+    known = np.array([numbers.get(name, numbers.get(_plain(name), -1)) for name in differences.events], np.int32)
+    pairs, paths, weights = known[differences.pairs], differences.paths, abs(differences.weights)
+    screened = [screen.alone(Pick(station, phase, 0.0), False) for station, phase in differences.station_phases]
+    stations = np.array([each.station for each in screened], np.int32)[paths]
+    waves = np.array([each.wave for each in screened], np.int8)[paths]
+    faults = {
+        "unusable_otc": np.isnan(differences.seconds),
+        "unknown_events": pairs.min(axis=1) < 0,
+        "unknown_stations": np.array([each.reason == UNKNOWN_STATION for each in screened])[paths],
+        "stations_or_phases_left_out": np.array([bool(each.reason) for each in screened])[paths],
+        "station_moved": _at_their_times(differences, pairs, stations, events, screen),
+        "zero_weight": weights < _LEAST_WEIGHT,
+        "same_event": pairs[:, 0] == pairs[:, 1],
+    }
+    counts, usable = {"read": len(paths)}, np.ones(len(paths), bool)
+    for name, fault in faults.items():
+        counts[name], usable = int(np.sum(usable & fault)), usable & ~fault
+    if not usable.any():
+        commonest = max(faults, key=lambda name: counts[name]).replace("_", " ")
+        raise InputError(
+            f"no time can be used, mostly for this reason: {commonest}. The first pair starts with the event "
+            f"{differences.events[0]!r} at {differences.station_phases[0][0]!r}, and the picks with {events[0].name!r}"
+        )
+    seconds = np.where(pairs[:, 0] > pairs[:, 1], -differences.seconds, differences.seconds)
+    pairs.sort(axis=1)
+    rows = Correlations(pairs, stations, waves, seconds, weights).take(np.flatnonzero(usable))
+    rows = rows.take(np.lexsort((-rows.weights, rows.waves, rows.sources, *rows.pairs.T[::-1])))
+    is_new = np.r_[True, np.any(np.diff(np.column_stack([rows.pairs, rows.sources, rows.waves]), axis=0), axis=1)]
+    return rows.take(np.flatnonzero(is_new)), {**counts, "listed_twice": int(np.sum(~is_new))}
+
+
+def _plain(name: str) -> str:
+    """Programs differ on leading zeros."""
+    return name.lstrip("0") if name.isdecimal() else name
+
+
+def _at_their_times(
+    differences: Differences, pairs: Integers, stations: Integers, events: Sequence[PickedEvent], screen: Screen
+) -> Integers:
+    """Gives each row the place that its station had then, and says which rows span a move."""
+    places = Counter(station.code for station in screen.stations)
+    has_moved = np.array([places[station.code] > 1 for station in screen.stations])
+    spans = np.zeros(len(stations), bool)
+    for row in np.flatnonzero(has_moved[stations] & (stations >= 0) & (pairs.min(axis=1) >= 0)):
+        code, phase = differences.station_phases[differences.paths[row]]
+        times = (events[event].picks[0].time if events[event].picks else 0.0 for event in pairs[row])
+        first, second = (screen.alone(Pick(code, phase, time), True).station for time in times)
+        stations[row], spans[row] = first, first != second
+    return spans
+
+
+def with_their_sign(
+    rows: Correlations, work: Work, units: Integers, order: str | None
+) -> tuple[Correlations, list[str]]:
+    """Files give the first event's time less the second's, or the reverse. Unless `order` says which, the picks do."""
+    agreement = _agreement(rows, work, units)
+    if order is None and agreement < -_CLEAR_SIGN:
+        remark = "The differential times oppose the picks, so they are taken as the second event's less the first's."
+        return replace(rows, seconds=-rows.seconds), [remark]
+    sign = -1 if order == "2-1" else 1
+    remarks = [f'The differential times oppose the picks. Check `order = "{order}"`.'] * (
+        sign * agreement < -_CLEAR_SIGN
+    )
+    return replace(rows, seconds=sign * rows.seconds), remarks
+
+
+def _agreement(rows: Correlations, work: Work, units: Integers) -> float:
+    """How surely the times vary over a pair's stations as its picks do, in standard errors."""
+    rows = rows.take(np.arange(min(len(rows.seconds), 500_000)))
+    picks, events = work.picks_of(units)
+    width = 8 * (1 + max(work.sources.max(initial=0), rows.sources.max()))
+    keys = events * width + 8 * work.sources[picks] + work.waves[picks]
+    order = np.argsort(keys)
+    wanted = rows.pairs.astype(int) * width + (8 * rows.sources + rows.waves)[:, None]
+    found = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+    both = np.all(keys[found] == wanted, axis=1)
+    pairs = np.unique(wanted[both, 0] // width * len(units) + wanted[both, 1] // width, return_inverse=True)[1]
+
+    def varying(values: Floats) -> Floats:
+        return values - (np.bincount(pairs, values) / np.bincount(pairs))[pairs]
+
+    picked = work.times[picks[found[both]]]
+    votes = np.sign(np.bincount(pairs, varying(rows.seconds[both]) * varying(picked[:, 0] - picked[:, 1])))
+    # Pairs share their events' picks, so no more of them are independent than there are events.
+    return float(votes.mean() * np.sqrt(min(len(votes), len(np.unique(rows.pairs[both]))))) if both.any() else 0.0

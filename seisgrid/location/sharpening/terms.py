@@ -1,0 +1,88 @@
+"""Station terms, solved together with the shifts of the hypocentres that they bring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from seisgrid.arrays import Floats, Integers
+from seisgrid.location.sharpening.frozen import Terms
+from seisgrid.location.sharpening.partition import compact_groups
+from seisgrid.location.sharpening.statistics import cauchy_weights, group_medians, spread
+
+# A model's errors do not average out, so more events than this tell no more of how far a whole cluster should move.
+_INDEPENDENT_EVENTS = 100
+_LEAST_CELL_EVENTS = 25
+_MOST_CELLS = 256
+_LEAST_SCALE = 0.01
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """One row a pick, in the order of `events`: its residual with the terms `applied`, its error, and its gradient."""
+
+    events: Integers
+    keys: Integers
+    seconds: Floats
+    applied: Floats
+    errors: Floats
+    gradients: Floats
+
+
+def terms_at(terms: Terms, points: Floats, events: Integers, keys: Integers) -> Floats:
+    """For each pick, by its event's place among `points`. Nodes count by their distance to the power −4."""
+    if len(terms.nodes) == 1:
+        return terms.seconds[0, keys]
+    found, points = np.empty(len(keys)), np.where(np.isfinite(points), points, terms.nodes.mean(axis=0))
+    for first in range(0, len(points), 4096):
+        squares = np.sum((points[first : first + 4096, None] - terms.nodes) ** 2, axis=-1) + 1e-30
+        weights = (squares.min(axis=1, keepdims=True) / squares) ** 2
+        own = slice(*np.searchsorted(events, [first, first + 4096]))
+        found[own] = (weights / weights.sum(axis=1, keepdims=True) @ terms.seconds)[events[own] - first, keys[own]]
+    return found
+
+
+def solve_terms(residuals: Residuals, points: Floats, count: int, vary: bool, size: float) -> Terms:
+    """For `count` keys, in a region of this `size`. Terms that `vary` are the static ones plus each cell's own."""
+    keys, total = residuals.keys, residuals.seconds + residuals.applied
+    # About its station's median, a pick that the first location disowned for its delay is a good one.
+    misfits = (residuals.seconds - group_medians(residuals.seconds, keys, count)[keys]) / residuals.errors
+    scale = max(spread(misfits), _LEAST_SCALE)
+    weights = cauchy_weights(misfits / scale) / (residuals.errors * scale) ** 2
+    expected = max(3 * spread(total), float(np.median(residuals.errors)))
+    static = _joint_solution(residuals, np.arange(len(keys)), total, weights, count, expected, size)
+    counts, located = np.bincount(keys, minlength=count), np.unique(residuals.events)
+    cells = (
+        compact_groups(points[located], max(2 * _LEAST_CELL_EVENTS, -(-len(located) // _MOST_CELLS))) if vary else []
+    )
+    if len(cells) < 2:
+        return Terms(np.zeros((1, 3)), static[None], counts)
+    nodes, rest = np.array([np.median(points[located[cell]], axis=0) for cell in cells]), total - static[keys]
+    expected, seconds = max(spread(rest), _LEAST_SCALE * expected), []
+    for near in KDTree(points[located]).query(nodes, round(1.5 * len(cells[0])))[1]:
+        picks = np.flatnonzero(np.isin(residuals.events, located[near], kind="table"))
+        seconds.append(static + _joint_solution(residuals, picks, rest, weights, count, expected, size))
+    return Terms(nodes, np.array(seconds), counts)
+
+
+def _joint_solution(
+    residuals: Residuals, picks: Integers, seconds: Floats, weights: Floats, count: int, expected: float, size: float
+) -> Floats:
+    """Least squares for terms of about the `expected` size, with each event's place and time eliminated."""
+    if not len(picks):
+        return np.zeros(count)
+    _, starts, events = np.unique(residuals.events[picks], return_index=True, return_inverse=True)
+    keys, seconds = residuals.keys[picks], seconds[picks]
+    weights = weights[picks] / max(1, len(starts) / _INDEPENDENT_EVENTS)
+    slopes = np.column_stack([residuals.gradients[picks], np.ones(len(picks))])
+    normal = np.stack([np.add.reduceat(slopes * (weights * each)[:, None], starts) for each in slopes.T], axis=1)
+    normal += np.diag([1, 1, 1, 0]) / size**2 + 1e-10 * normal * np.eye(4)
+    whitened = np.einsum("pij,pj->pi", np.linalg.inv(np.linalg.cholesky(normal))[events], slopes * weights[:, None])
+    rows = (4 * events[:, None] + np.arange(4)).ravel()
+    absorbed = sparse.csr_array((whitened.ravel(), (rows, np.repeat(keys, 4))), shape=(4 * len(starts), count))
+    matrix = np.diag(np.bincount(keys, weights, count) + expected**-2) - (absorbed.T @ absorbed).toarray()
+    right = np.bincount(keys, weights * seconds, count) - absorbed.T @ np.bincount(
+        rows, (whitened * seconds[:, None]).ravel()
+    )
+    return np.linalg.solve(matrix, right)
