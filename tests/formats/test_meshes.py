@@ -86,7 +86,8 @@ def test_a_pair_of_tables(tmp_path, vertices, faces):
     assert volume(read_mesh(path, other.rename(tmp_path / "other.txt"))) == 1
 
 
-def test_dxf_entities_and_blocks(tmp_path):
+@pytest.mark.parametrize("form", ["asc", "bin"])
+def test_dxf_entities_and_blocks(tmp_path, form):
     import ezdxf
 
     drawing = ezdxf.new()
@@ -101,11 +102,15 @@ def test_dxf_entities_and_blocks(tmp_path):
     tube.close(m_close=True)
     for m, n in np.ndindex(4, 2):
         tube.set_mesh_vertex((m, n), (CORNERS[[0, 2, 6, 4][m] + n] + 30).tolist())
+    for triangle in box(40):
+        space.add_3dface(triangle.tolist(), {"layer": "drift"})
+    drawing.paperspace().add_3dface(box(50)[0].tolist())
     space.add_line((0, 0), (1, 1))
-    drawing.saveas(path := tmp_path / "mine.dxf")
+    drawing.saveas(path := tmp_path / "mine.dxf", fmt=form)
     mesh = read_mesh(path)
     assert np.allclose(mesh.vertices.max(axis=0)[:2], np.add(FAR[:2], (0, 2)), rtol=0)
-    assert (len(mesh.triangles), "1 LINE" in mesh.remarks[0], "2 holes" in mesh.remarks[1]) == (48, True, True)
+    assert (len(mesh.triangles), np.sum(np.abs(mesh.vertices - 25) < 17)) == (60, 4 * 8 * 3)
+    assert all(words in each for words, each in zip(("1 LINE", "0, drift", "2 holes"), mesh.remarks, strict=True))
     space.add_3dsolid()
     drawing.dxfversion, space.query("3DSOLID")[0].sab = "AC1027", b"ACIS BinaryFile"
     drawing.saveas(path)

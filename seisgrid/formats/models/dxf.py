@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.models.binary import decoding, from_mine_extra
+from seisgrid.formats.models.binary import decoding, first_bytes, from_mine_extra
+from seisgrid.formats.models.dxf_tags import Faces, polyface_corners, without_plain_faces
 from seisgrid.formats.models.mesh_forms import Surface
 from seisgrid.formats.models.polygons import triangulated
 from seisgrid.formats.text.quantities import listed
@@ -21,38 +23,34 @@ _DEEPEST_BLOCK = 20
 def read_dxf(path: Path) -> Surface:
     """3DFACE, MESH, and polyface and polygon meshes, from every layer of the model space and the blocks put there."""
     ezdxf = from_mine_extra("ezdxf", path, "DXF")
-    points: list[Floats] = []
-    polygons: list[list[int]] = []
-    ignored: Counter[str] = Counter()
-    layers, count = set(), 0
+    faces, ignored = Faces(), Counter[str]()
     with decoding(path, "DXF"):
-        for entity, placing in _entities(ezdxf.readfile(path).modelspace(), np.eye(4), 0):
+        if first_bytes(path).startswith(b"AutoCAD Binary DXF"):
+            drawing = ezdxf.readfile(path)
+        else:
+            # Only names are beyond ASCII, in whatever code page.
+            drawing = ezdxf.read(StringIO(without_plain_faces(path.read_text("utf-8-sig", "surrogateescape"), faces)))
+        for entity, placing in _entities(drawing.modelspace(), np.eye(4), 0):
             if (surface := _surface(entity)) is None:
                 ignored[entity.dxftype()] += 1
                 continue
-            corners, faces = surface
-            if not all(0 <= index < len(corners) for face in faces for index in face):
-                raise ValueError(f"a face of a {entity.dxftype()} names a vertex that it lacks")
-            points.append(
-                np.array([tuple(corner) for corner in corners]).reshape(-1, 3) @ placing[:3, :3] + placing[3, :3]
-            )
-            polygons += [[count + index for index in face] for face in faces if len(face) > 2]
-            count += len(corners)
-            layers.add(entity.dxf.layer)
+            corners = np.array([tuple(corner) for corner in surface[0]]).reshape(-1, 3)
+            faces.add((corners @ placing[:3, :3] + placing[3, :3]).ravel().tolist(), surface[1], entity.dxf.layer)
     if solids := sorted(_ACIS & set(ignored)):
         raise InputError(
             f"{path}: has ACIS solids ({listed(solids)}), which are not read. Export them as meshes or STL."
         )
     others = listed([f"{number:,} {name}" for name, number in sorted(ignored.items())])
-    if not polygons:
+    if not faces.polygons:
         raise InputError(
             f"{path}: has no 3DFACE, polyface or MESH entity, but {others or 'nothing'}. Export a wireframe."
         )
     remarks = [f"ignored entities that are not surfaces: {others}"] if ignored else []
-    if len(layers) > 1:
-        remarks.append(f"the layers {listed(sorted(layers))} make one body")
-    vertices = np.concatenate(points)
-    return vertices, triangulated(vertices, polygons), remarks
+    if len(faces.layers) > 1:
+        names = listed(sorted(faces.layers)).encode(errors="replace").decode()
+        remarks.append(f"the layers {names} make one body")
+    vertices = np.reshape(faces.coordinates, (-1, 3))
+    return vertices, triangulated(vertices, faces.polygons), remarks
 
 
 def _entities(layout: Iterable[Any], placing: Floats, depth: int) -> Iterator[tuple[Any, Floats]]:
@@ -75,10 +73,9 @@ def _surface(entity: Any) -> tuple[list[Any], list[list[int]]] | None:
     if kind == "MESH":
         return list(entity.vertices), [list(face) for face in entity.faces]
     if kind == "POLYLINE" and entity.is_poly_face_mesh:
-        # Indices count from 1. A negative one hides an edge, and 0 is no corner.
         records = [[each.dxf.get(f"vtx{k}", 0) for k in range(4)] for each in entity.vertices if each.is_face_record]
         corners = [each.dxf.location for each in entity.vertices if not each.is_face_record]
-        return corners, [[abs(index) - 1 for index in record if index] for record in records]
+        return corners, list(map(polyface_corners, records))
     if kind == "POLYLINE" and entity.is_polygon_mesh:
         m, n = entity.dxf.m_count, entity.dxf.n_count
         return [each.dxf.location for each in entity.vertices], [
