@@ -69,6 +69,8 @@ def test_how_a_file_was_saved_does_not_count(tmp_path, text, form):
 def test_a_ratio_gives_vs_its_gradient_and_the_last_layer_may_end(tmp_path):
     table = read_layers(saved(tmp_path, "top_km,vp,vp_grad,vp_vs\n0,4,0.2,2"))
     assert at(table, "vs", [100]) == [12]
+    table = read_layers(saved(tmp_path, "top_km,vp,vp_grad,vs\n0,4,0.2,2"))
+    assert (at(table, "vs", [100]), "vp/vs is kept" in table.remarks[0]) == ([12], True)
     table = read_layers(saved(tmp_path, "thickness,vp,vp_bottom,vp_vs\n10,4,6,2"))
     assert at(table, "vs", [5, 100]) == [2.5, 3]
 
@@ -141,6 +143,7 @@ def test_model96_may_be_spherical(tmp_path):
         ("a.csv", "top_km,vp,vs\n0,4,2\n3,5,0", "line 3: vs is 0"),
         ("a.csv", "top_km,vp\n0,4\n1500,5", "line 3: .* in km"),
         ("a.txt", "# depth vs rho\n0 3.2 2.6\n9 3.6 2.8", "names `vp`"),
+        ("a.txt", "depth shear dens\n0 3.2 2.6\n9 3.6 2.8", "names `vp`"),
         ("a.txt", "1 5 2.9\n9 6.1 3.5\n20 6.7 3.9", "no header"),
         ("a.nd", "0 4 2 2\n500 5 3 2", "line 2: .* not metres"),
         ("a.nd", "0 4 2 2\n5 5,O 3 2", "line 2: .* not a row of numbers"),

@@ -158,6 +158,7 @@ def test_shuffled_rows_of_a_grid_across_the_date_line(tmp_path, seed):
         ("a.xyz", "10 45 2\n", "metres or in km"),
         ("a.xyz", "36 -120 200\n", "latitude first"),
         ("a.xyz", "10 45 200\n10 46\n", "line 2: has 2 numbers"),
+        ("a.xyz", "#DIV/0!,45,200\n10,46,200\n", "line 1: .* not a row of numbers"),
         ("a.xyz", "1 10 45 200\n", "has 4 numbers"),
         ("a.xyz", "10 45 20000\n", "20 km is impossible"),
         ("a.asc", ESRI[:-4], "5 values"),

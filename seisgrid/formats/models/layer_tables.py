@@ -101,9 +101,9 @@ def read_headed_layers(path: Path, text: str) -> Stack:
         stack.join_points()
     else:
         _slope_to_bottoms(stack, rows, columns[-1])
-    sloping = {name for layer in stack.layers for name, slope in layer.slopes.items() if slope}
-    if is_sloping and "vs" in given and sloping & {"vp", "vs"} == {"vp"}:
-        stack.remark("vp has a gradient, but vs has none")
+    has_own = any(row.has("vs_gradient") or row.has("vs_bottom") for row in rows)
+    if is_sloping and "vs" in given and not has_own and any(layer.slopes.get("vp") for layer in stack.layers):
+        stack.remark("gives no gradient of vs, so vp/vs is kept within each layer")
     if velocities := [heading for heading in table.unread if _VELOCITY_HEADING.search(heading)]:
         stack.remark(f"no velocity or interface is taken from {listed(velocities)}")
     stack.remarks += meaningful_unread(replace(table, unread=sorted(set(table.unread) - set(velocities))))
@@ -123,7 +123,9 @@ def _layer(row: Row, top: float, given: list[str]) -> Layer:
     values = {name: row.number(name, 1.15, 10) if name == "vp_vs" else row.number(name, 0) for name in given}
     slopes = {name: row.optional(f"{name}_gradient") or 0.0 for name in given if name != "vp_vs"}
     if (ratio := values.pop("vp_vs", None)) and "vs" not in values:
-        values["vs"], slopes["vs"] = values["vp"] / ratio, slopes["vp"] / ratio
+        values["vs"] = values["vp"] / ratio
+    if "vs" in values and values["vp"] and not row.has("vs_gradient"):
+        slopes["vs"] = slopes["vp"] * values["vs"] / values["vp"]
     return Layer(row.line, top, values, slopes)
 
 
@@ -134,8 +136,8 @@ def _slope_to_bottoms(stack: Stack, rows: list[Row], column: str) -> None:
         ends = {name: row.number(f"{name}_bottom") for name in layer.values if row.has(f"{name}_bottom")}
         if all(end == layer.values[name] for name, end in ends.items()):
             continue
-        if "vp" in ends and row.has("vp_vs") and not row.has("vs"):
-            ends["vs"] = ends["vp"] / row.number("vp_vs")
+        if "vp" in ends and "vs" in layer.values and layer.values["vp"]:
+            ends.setdefault("vs", layer.values["vs"] * ends["vp"] / layer.values["vp"])
         bottom = layer.top if is_last else stack.layers[place + 1].top
         if is_last and row.has(column):
             bottom = _bottom(row, column, layer.top)

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,7 +35,9 @@ class NumberRows:
 
 def cells_in(line: str) -> list[str]:
     """Commas are decimal marks where something else separates the numbers. Text after # or ! is a comment."""
-    line = re.split("[#!]", line, maxsplit=1)[0].replace("−", "-").replace('"', " ").strip(" \t;,\xa0")
+    if not line.lstrip().startswith("#") or COMMENT.match(line):
+        line = re.split("[#!]", line, maxsplit=1)[0]
+    line = unicodedata.normalize("NFKC", line).replace("−", "-").replace('"', " ").strip(" \t;,")
     words = re.split(r"[\s;]+", line)
     if len(words) > 1 and all(re.fullmatch(r"[^,.]+,[^,.]+", word) for word in words if "," in word):
         return [word.replace(",", ".") for word in words]
@@ -61,7 +64,7 @@ def leading_numbers(line: str) -> list[float]:
 def filled_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line that is neither empty nor a comment, with its number."""
     lines = enumerate((found[0] for found in re.finditer("^.*", text, re.MULTILINE)), 1)
-    return ((number, line) for number, line in lines if line.strip(" \t,;") and not COMMENT.match(line))
+    return ((number, line) for number, line in lines if cells_in(line) and not COMMENT.match(line))
 
 
 def number_rows(path: Path, text: str) -> NumberRows:

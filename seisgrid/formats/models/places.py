@@ -4,6 +4,7 @@ from typing import Literal
 
 from seisgrid.errors import InputError
 from seisgrid.formats.text.tables import Table
+from seisgrid.formats.text.units import with_units
 
 LengthUnit = Literal["m", "km"]
 
@@ -12,11 +13,10 @@ PLACE_COLUMNS = {
     "lon": ("longitude", "long", "lng", "stlo", "lon_deg", "долгота"),
 }
 _HEIGHT_NAMES = ("elevation", "elev", "altitude", "alt", "height", "stel", "высота")
-_METRES = ("m", "masl", "meters", "metres", "м")
 ELEVATION_COLUMNS = {
     "elevation": _HEIGHT_NAMES,
-    "elevation_m": tuple(f"{name}_{unit}" for name in _HEIGHT_NAMES for unit in _METRES),
-    "elevation_km": tuple(f"{name}_{unit}" for name in _HEIGHT_NAMES for unit in ("km", "км")),
+    "elevation_m": with_units(_HEIGHT_NAMES, ("m", "masl", "meters", "metres", "м")),
+    "elevation_km": with_units(_HEIGHT_NAMES, ("km", "км")),
 }
 # No place on Earth is 9 km high, so a greater number is in metres.
 HIGHEST_KM = 9.0

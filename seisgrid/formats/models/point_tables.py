@@ -9,7 +9,7 @@ from pyproj import CRS
 
 from seisgrid.errors import InputError
 from seisgrid.formats.models.frames import KM_PER_UNIT
-from seisgrid.formats.models.number_rows import cells_in, filled_lines, number_rows, numbers_in
+from seisgrid.formats.models.number_rows import cells_in, filled_lines, is_mostly_numbers, number_rows
 from seisgrid.formats.models.places import ELEVATION_COLUMNS, HIGHEST_KM, PLACE_COLUMNS, LengthUnit, elevations_in_km
 from seisgrid.formats.models.rasters import DEGREES, Heights
 from seisgrid.formats.text.headings import NoHeader, plain_heading
@@ -35,7 +35,7 @@ def read_points(path: Path, text: str, elevation_unit: LengthUnit | None, grid_u
             with suppress(NoHeader):
                 table = read_table(path, _COLUMNS, (f"x{suffix}", f"y{suffix}"), text)
                 return _from_grid_table(table, suffix)
-        titles = itertools.takewhile(lambda each: not numbers_in(each[1]), filled_lines(text))
+        titles = itertools.takewhile(lambda each: not is_mostly_numbers(each[1]), filled_lines(text))
         # A header that was not understood may give another order.
         if any(len(cells := cells_in(line)) == 3 or plain_heading(cells[0]) in _LATITUDES for _, line in titles):
             raise error from None

@@ -63,7 +63,7 @@ def read_esri_grid(path: Path, text: str) -> Heights:
     rows, columns = int(number("nrows")), int(number("ncols"))
     try:
         z = np.fromstring(text[start:].replace(",", "."), sep=" ")
-    except (ValueError, DeprecationWarning):
+    except ValueError:
         word = next(found for found in re.compile(r"\S+").finditer(text, start) if _is_word(found[0]))
         line = text.count("\n", 0, word.start()) + 1
         raise InputError(f"{path}, line {line}: {word[0][:30]!r} is not a number.") from None

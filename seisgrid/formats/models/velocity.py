@@ -29,7 +29,7 @@ def read_layers(path: Path) -> LayerTable:
     if path.suffix.lower() in (*NLLOC_SUFFIXES, ".nc", ".npz"):
         raise InputError(f"{path}: is a 3-D model. Give it as a `grid`, not as `layers`.")
     text = read_text(path, LARGEST_TABLE_BYTES)
-    split_lines(path, text)
+    split_lines(path, text)  # Refuses a file that is empty, or past the limits.
     return _stack(path, text).table()
 
 
@@ -56,7 +56,7 @@ def _stack(path: Path, text: str) -> Stack:
         return layer_forms.read_profile(path, text)
     if not header and hypoinverse.is_crust(text):
         return hypoinverse.read_crust(path, text)
-    first = next((row for _, line in filled_lines(text) if len(row := leading_numbers(line)) > 1), [])
+    first = leading_numbers(next(filled_lines(text), (0, ""))[1])
     # A first number above 0 may as well be a thickness.
     if not header and len(first) > 2 and first[0] <= 0 <= first[2] < first[1]:
         stack = layer_forms.read_profile(path, text)
