@@ -78,7 +78,7 @@ def test_a_relative_time_counts_from_a_time_that_the_event_shares(read):
     [
         "station_id,phase_time,phase_score,phase_type,event_index\nZ.A..HH,{0},0.4,P,3\nZ.B..HH,{0},0.9,P,-1",
         "id\ttimestamp\ttype\tprob\tevent_idx\nZ.A..HH\t{0}\tP\t0.4\t3\nZ.B..HH\t{0}\tP\t0.9\t-1",
-        "event_idx,time,station,time_pick,probability,phase\n3,1599999990.0,Z.A.,{1}.0,0.4,P\n,,Z.B.,{1}.0,0.9,P",
+        "event_idx,time,station,time_pick,probability,phase\n3.0,1599999990.0,Z.A.,{1}.0,0.4,P\n,,Z.B.,{1}.0,0.9,P",
         "event_id,trace_id,start_time,peak_time,peak_prob,phase\n3,Z.A.,0,{0},0.4,P\n-1,Z.B.,0,{0},0.9,P",
     ],
     ids=["gamma", "early gamma", "pyocto", "seisbench"],
@@ -111,6 +111,11 @@ def test_weights_that_look_like_codes_get_a_remark(read):
 def test_what_cannot_be_located_is_refused_with_the_mend(read, texts, words):
     with pytest.raises(InputError, match=words):
         read(*texts)
+
+
+def test_a_row_that_fits_the_columns_of_a_phase_card_is_still_a_row(read):
+    (event,) = read("station phase event time\nAP01 P 1 1601011200.1234\n").events
+    assert event.picks[0].time == pytest.approx(1601011200.1234, abs=1e-6)
 
 
 def test_the_laboratory_table(shared_data):

@@ -9,7 +9,7 @@ from tests.formats.saving import saved
 
 IMS = """DATA_TYPE BULLETIN IMS1.0:short
 Bulletin
-Event 4711 Kola
+Event     4711 Kola
 
    Date       Time        Err   RMS Latitude Longitude  Smaj  Smin  Az Depth   Err Ndef Nsta Gap  mdist  Mdist Qual   Author      OrigID
 2020/09/13 12:26:40.00               67.6000   33.8800                   5.0                                   m i ke KRSC            12

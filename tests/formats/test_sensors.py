@@ -115,6 +115,15 @@ def test_a_metre_tells_sensors_apart_in_a_mine_but_not_in_a_regional_network(rea
         read("station,x,y,z\nA,0,0,0\nA,0,0,1", grid_unit="mm")
 
 
+def test_one_code_at_places_a_few_metres_apart_gets_a_remark(read):
+    assert "give them location codes" in read("station,lat,lon,elev_m\nA,45,10,0\nA,45,10,-5\n").remarks[0]
+
+
+def test_a_kind_of_sensor_is_no_code_and_a_town_no_location_code(read):
+    epochs = read("sensor,id,location,lat,lon\ngeophone,A,Oslo,45,10\ngeophone,B,Moss,45.001,10\n").epochs
+    assert (list(epochs), SensorMatcher(epochs).find("B", "00")) == (["A", "B"], 1)
+
+
 def test_a_pick_finds_its_sensor_or_the_reason_for_none(read):
     rows = [
         "ZZ.W.00.HH,0",

@@ -22,9 +22,9 @@ _FORMS = (
     (nonlinloc.MARK, nonlinloc.read),
     (nordic.MARK, nordic.read),
     (catalogue.MARK, catalogue.read),
-    (velest.MARK, velest.read),
-    (hypoinverse.MARK, hypoinverse.read),
 )
+# A table's row may by chance fit these, so they are tried only where there is no header.
+_HEADLESS_FORMS = ((velest.MARK, velest.read), (hypoinverse.MARK, hypoinverse.read))
 _SEARCHED_CHARACTERS = 100_000
 
 
@@ -67,6 +67,9 @@ def _read(path: Path, order: DateOrder | None) -> Bulletin:
     try:
         return from_table(path, text, order)
     except NoHeader as error:
+        for mark, read in _HEADLESS_FORMS:
+            if mark.search(text, 0, _SEARCHED_CHARACTERS):
+                return read(path, text)
         refuse_if_known(path, text, "picks")
         with suppress(InputError):
             bulletin = catalogue.read(path, text)

@@ -97,7 +97,7 @@ def _read_all(paths: Sequence[Path], reading: Reading) -> SensorList:
     if not listed:
         raise InputError(f"{paths[0]}: lists no station.")
     within = resolution_of([station for _, station in listed]) if reading.sensors else SAME_SITE_KM
-    epochs = labelled(listed, within)
+    epochs = labelled(listed, within, reading.remarks)
     return SensorList(nonlinloc.with_delays(epochs, delays, reading) if delays else epochs, reading.remarks, within)
 
 

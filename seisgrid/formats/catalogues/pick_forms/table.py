@@ -69,14 +69,19 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
         error, weight = stated(error_scale * (row.optional("error") or 0)), row.optional("weight")
         pick = Pick(code, row.text("phase"), time, error, 1.0 if weight is None else weight, fine, location, channel)
         events.setdefault(row.text(event), []).append(pick)
-    found = [PickedEvent(name, picks, relative=relative) for name, picks in events.items()]
+    # With a gap in its column, pandas writes the index 3 as 3.0.
+    ending = ".0" if event == "event_index" else ""
+    found = [PickedEvent(name.removesuffix(ending), picks, relative=relative) for name, picks in events.items()]
     return Bulletin(found, len(table) - len(rows), remarks + _doubts_of_weights(table, events))
 
 
 def _is_associated(row: Row) -> bool:
-    """GaMMA gives the others the event -1. After a merge of PyOcto's tables they have none."""
+    """GaMMA gives the others the event -1. After a merge of PyOcto's tables they have none.
+
+    A row with no phase either is no pick, and is kept to be refused.
+    """
     if "event_index" in row.table.headings:
-        return row.has("event_index") and row.cells["event_index"] not in _NO_EVENT
+        return row.cells["event_index"] not in _NO_EVENT if row.has("event_index") else not row.has("phase")
     return row.cells.get("event_id") not in _NO_EVENT
 
 

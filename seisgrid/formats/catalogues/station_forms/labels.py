@@ -11,6 +11,7 @@ from pathlib import Path
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.codes import is_seismic
 from seisgrid.formats.catalogues.station_forms.station import SAME_SITE_KM, Station
+from seisgrid.formats.text.quantities import listed
 
 MOST_EPOCHS = 1000
 # Epochs that are given in whole days may share the day of the move.
@@ -31,14 +32,14 @@ def resolution_of(stations: Sequence[Station]) -> float:
     return _SAME_SENSOR_KM if radius < _SMALL_ARRAY_KM else SAME_SITE_KM
 
 
-def labelled(listed: Sequence[tuple[Path, Station]], within: float) -> dict[str, list[Station]]:
+def labelled(entries: Sequence[tuple[Path, Station]], within: float, remarks: list[str]) -> dict[str, list[Station]]:
     """Each sensor's epochs, the latest first."""
     by_code: dict[str, list[Station]] = defaultdict(list)
     paths = {}
-    for path, station in listed:
+    for path, station in entries:
         by_code[station.code].append(station)
         paths[station.code] = path
-    epochs = {}
+    epochs, blurred = {}, []
     for code, own in by_code.items():
         if len({(each.start, each.end) for each in own}) > MOST_EPOCHS:
             raise InputError(f"{paths[code]}: has more than the limit of {MOST_EPOCHS:,} epochs for {code!r}.")
@@ -54,6 +55,13 @@ def labelled(listed: Sequence[tuple[Path, Station]], within: float) -> dict[str,
                 location = channel = ""
             named = [replace(each, code=label, location=location, channel=channel, streams=streams) for each in members]
             epochs[label] = _epochs(paths[code], named)
+            if not _is_one_sensor(members, within):
+                blurred.append(label)
+    if blurred:
+        remarks.append(
+            f"The first of several places, less than 20 m apart, is used for {listed(blurred, 5)}. If they are "
+            "sensors of their own, give them location codes."
+        )
     return epochs
 
 
@@ -109,7 +117,7 @@ def _epochs(path: Path, stations: Sequence[Station]) -> list[Station]:
         covering = (other for other in epochs if other.start <= station.start and station.end <= other.end)
         if next(covering, None) is None:
             epochs.append(station)
-    return sorted(epochs, key=lambda each: (-each.start, -each.end))
+    return sorted(epochs, key=lambda each: (-each.end, -each.start))
 
 
 def _without_azimuth(station: Station) -> Station:

@@ -12,7 +12,7 @@ from seisgrid.formats.text.tables import parse_number, read_table
 
 _DECIMAL = r"[+-]?\d+[.,]\d+"
 _REAL = re.compile(rf"{_DECIMAL}\s+{_DECIMAL}\s+\w+\s+\S+\s+[A-Za-z]\S{{0,2}}\s+[-+.,\d]+")
-_SNCAST = re.compile(r"([+-]?\d+(\.\d*)?\s*,\s*){2}[-+.\deE]+\s*,\s*(?![-+.\d]+$)[^\s,]+")
+_SNCAST = re.compile(r'("?[+-]?[.\d][-+.\deE]*"? *[,;\t] *){3}(?!"?[-+.\d]+"?[,;]?$)[^\s,;]+[,;]?')
 
 
 def from_plain_list(path: Path, text: str, reading: Reading) -> Iterable[Station] | None:
@@ -23,7 +23,7 @@ def from_plain_list(path: Path, text: str, reading: Reading) -> Iterable[Station
         headings = ["lon", "lat", "network", "station", "channel", "elevation_km"]
         reading.remarks.append(f"{path.name} is read as REAL's list: longitude first, and elevations in km.")
     elif _SNCAST.fullmatch(first):
-        headings, text = ["lon", "lat", "noise_nm", "station"], text.replace(",", " ")
+        headings, text = ["lon", "lat", "noise_nm", "station"], re.sub("[,;]", " ", text)
         reading.remarks.append(f"{path.name} is read as SN-CAST's list: longitude, latitude, noise in nm and code.")
         reading = replace(reading, extra={"noise_nm": ()})
     elif len(words) not in (3, 4) or None in (parse_number(word.replace(",", ".")) for word in words[1:]):

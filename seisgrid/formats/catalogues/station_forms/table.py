@@ -1,6 +1,7 @@
 """Stations from a table with a header, in degrees or in a grid."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -50,13 +51,25 @@ _AXES = {
     "y": ("y", "northing", "north", "utm_y", "utm_n", "utm_northing", "y_utm", "mine_y", "local_y", "y_coord"),
 }
 _GRID_COLUMNS = {axis: (*names, *with_units(names, KM_PER_UNIT)) for axis, names in _AXES.items()}
-_DELAY_WORDS = ("delay", "dly", "corr", "correction", "static", "term", "time_correction", "station_term")
+_DELAY_WORDS = (
+    "delay",
+    "dly",
+    "corr",
+    "correction",
+    "tcor",
+    "static",
+    "term",
+    "time_delay",
+    "time_correction",
+    "station_term",
+)
 _DELAYS = {
     f"{wave}_delay": tuple(name for word in _DELAY_WORDS for name in (f"{wave}_{word}", f"{word}_{wave}"))
     for wave in "ps"
 }
 _DELAY_COLUMNS = {column: (*names, *with_units(names, SECONDS_PER_UNIT)) for column, names in _DELAYS.items()}
 _LONGEST_DELAY = 30.0
+_LOCATION_CODE = re.compile(r".{0,2}|\d+(\.0)?")
 
 
 def station_table(path: Path, text: str, reading: Reading) -> Table:
@@ -86,9 +99,7 @@ def from_table(table: Table, reading: Reading) -> Iterator[Station]:
             f"{table.path}: has minutes or a hemisphere in the column {parts[0]!r}. Write signed decimal degrees."
         )
     scales = _grid_scales(table, reading)
-    in_degrees = not scales or ("lat" in headings and "lon" in headings)
-    name = next(column for column in _NAMES if column in headings)
-    codes = [_codes(row, name) for row in table]
+    codes = _codes(table)
     elevations = sensor_elevations(table, [code for code, _, _ in codes], reading, scales[0] if scales else None)
     delay_scales = _delay_scales(table, reading)
     reading.remarks.extend(meaningful_unread(table))
@@ -98,20 +109,26 @@ def from_table(table: Table, reading: Reading) -> Iterator[Station]:
             if row.has(column):
                 values[column] = scale * row.number(column, -_LONGEST_DELAY / scale, _LONGEST_DELAY / scale)
         degrees = (math.nan, math.nan)
-        if in_degrees and (not scales or row.has("lat")):
+        if not scales or (row.has("lat") and row.has("lon")):
             degrees = (row.number("lat", -90, 90), row.number("lon", -360, 360))
         grid = (scales[0] * row.number("x"), scales[1] * row.number("y")) if scales else None
         epoch = (_moment(row, "start", -math.inf), _moment(row, "end", math.inf))
         yield Station(code, *degrees, elevation, values, *epoch, grid, location, channel)
 
 
-def _codes(row: Row, name: str) -> tuple[str, str, str]:
-    cells = row.cells
-    location = cells.get("location_code", cells.get("location", ""))
-    # `location` as often heads the name of a place.
-    location = location if len(location) <= 8 else ""
-    channel = "" if name == "channel" else cells.get("channel", "")
-    return split_code(row.text(name), cells.get("network", ""), location, channel)
+def _codes(table: Table) -> list[tuple[str, str, str]]:
+    """Each row's station, location and channel."""
+    # `sensor` may head a kind of instrument, and `location` the name of a place.
+    distinct = {name: len({row.cells.get(name) for row in table}) for name in _NAMES if name in table.headings}
+    name = "station" if "station" in distinct else max(distinct, key=distinct.__getitem__)
+    beside = ["network", "location_code", "" if name == "channel" else "channel"]
+    are_codes = all(_LOCATION_CODE.fullmatch(row.cells.get("location", "")) for row in table)
+    if "location_code" not in table.headings and (are_codes or distinct[name] < len(table)):
+        beside[1] = "location"
+    codes = [split_code(row.text(name), *(row.cells.get(column, "") for column in beside)) for row in table]
+    if codes[-1][0].lower() in ("total", "sum"):
+        raise list(table)[-1].error("is a spreadsheet's row of totals, not a station. Delete it")
+    return codes
 
 
 def _grid_scales(table: Table, reading: Reading) -> list[float]:
