@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -84,14 +85,15 @@ def prepare(source):
     return frozen, kind.prepare(document, kind.identify(document), frozen)
 
 
+def outputs_into(results, files):
+    return SimpleNamespace(results=results, add_page=lambda *_: None, add_file=({} if files is None else files).__setitem__)
+
+
 def solve(source, results=None, files=None):
     """The summary of a job, in one block in this process, with no report drawn."""
     document, (frozen, workload), block = document_of(source), prepare(source), memory_file()
     open_computer(document.table["kind"], frozen)(range(workload.units), block)
-    results = memory_file() if results is None else results
-    outputs = SimpleNamespace(
-        results=results, add_page=lambda *_: None, add_file=(files if files is not None else {}).__setitem__
-    )
+    outputs = outputs_into(memory_file() if results is None else results, files)
     return load_kind(document.table["kind"]).merge(
         document, frozen, iter([Block(range(workload.units), block)]), outputs
     )
@@ -112,3 +114,18 @@ def parameters(fit):
 
 def azimuth_error(fit, truth):
     return max(abs((found - true + 90) % 180 - 90) for found, true in zip(azimuths(fit), truth, strict=True))
+
+
+def solve_stages(source, files=None):
+    """As `solve`, for a job of several stages whose blocks read only their own frozen input."""
+    document, (frozen, workload), done = document_of(source), prepare(source), []
+    chain = SimpleNamespace(frozen=lambda stage: nullcontext(done[stage][0]), blocks=lambda stage: iter(done[stage][1:]))
+    name = document.table["kind"]
+    while True:
+        block = Block(range(workload.units), memory_file())
+        open_computer(name, frozen, chain)(block.units, block.content)
+        done.append((frozen, block))
+        chain.stages = len(done)
+        if not workload.later:
+            return load_kind(name).gather(document, chain, outputs_into(memory_file(), files))
+        workload = load_kind(name).plan(document, chain, frozen := memory_file())
