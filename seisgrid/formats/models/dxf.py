@@ -43,7 +43,7 @@ def read_dxf(path: Path) -> Surface:
     others = listed([f"{number:,} {name}" for name, number in sorted(ignored.items())])
     if not faces.polygons:
         raise InputError(
-            f"{path}: has no 3DFACE, polyface or MESH entity, but {others or 'nothing'}. Export a wireframe."
+            f"{path}: has no 3DFACE, polyface or MESH entity, but {others or 'nothing'}. Export the surface as faces."
         )
     remarks = [f"ignored entities that are not surfaces: {others}"] if ignored else []
     if len(faces.layers) > 1:
