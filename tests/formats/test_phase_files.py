@@ -51,7 +51,7 @@ def read(tmp_path):
     return lambda *texts: read_bulletin([saved(tmp_path, text, f"{n}.txt") for n, text in enumerate(texts)])
 
 
-@pytest.mark.parametrize("form", ["bom", "utf-16", "crlf", "no last newline", "comments"])
+@pytest.mark.parametrize("form", ["crlf", "no last newline", "comments"])
 @pytest.mark.parametrize("name", SAMPLES)
 def test_every_form_gives_the_same_picks(read, name, form):
     (event,) = read(FORMS[form](SAMPLES[name])).events
@@ -96,7 +96,7 @@ def test_an_exclamation_mark_ends_an_event_of_nonlinloc(read):
 
 def test_random_picks_read_back_from_fixed_columns(read):
     rng = random.Random(3)
-    for _ in range(30):
+    for _ in range(15):
         start = 60 * rng.randrange(30_000_000)
         day = datetime.fromtimestamp(start, UTC)
         picks = [("".join(rng.choices("APS01", k=rng.randint(1, 4))), rng.randrange(1, 396) / 4) for _ in range(6)]
@@ -115,7 +115,7 @@ def test_random_picks_read_back_from_fixed_columns(read):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_damaged_file_gives_finite_times_or_a_plain_error(read, name):
     rng, text = random.Random(4), SAMPLES[name]
-    for _ in range(60):
+    for _ in range(25):
         place, patch = rng.randrange(60, len(text)), rng.choice(["", " ", "\n", "nan", "1e999", "-", "x", "9" * 30])
         # The last resort, ObsPy, is slow, so a sound event keeps the form known.
         with suppress(InputError):

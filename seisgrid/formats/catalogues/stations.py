@@ -9,13 +9,13 @@ from seisgrid.formats.catalogues.codes import StationMatcher
 from seisgrid.formats.catalogues.known import refuse_if_known
 from seisgrid.formats.catalogues.station_forms import nonlinloc, records
 from seisgrid.formats.catalogues.station_forms.cards import from_cards
-from seisgrid.formats.catalogues.station_forms.heights import ELEVATION_COLUMNS, elevations_in_km
 from seisgrid.formats.catalogues.station_forms.inventory import from_inventory
 from seisgrid.formats.catalogues.station_forms.labels import MOST_EPOCHS, labelled, resolution_of
 from seisgrid.formats.catalogues.station_forms.matching import UNKNOWN_STATION, SensorMatcher
 from seisgrid.formats.catalogues.station_forms.plain import from_plain_list
-from seisgrid.formats.catalogues.station_forms.station import SAME_SITE_KM, LengthUnit, Reading, Station
-from seisgrid.formats.catalogues.station_forms.table import PLACE_COLUMNS, from_table, station_table
+from seisgrid.formats.catalogues.station_forms.station import SAME_SITE_KM, Reading, Station
+from seisgrid.formats.catalogues.station_forms.table import from_table, station_table
+from seisgrid.formats.models.places import ELEVATION_COLUMNS, PLACE_COLUMNS, LengthUnit, elevations_in_km
 from seisgrid.formats.text.decoding import is_xml, read_text
 from seisgrid.formats.text.headings import Columns, NoHeader
 from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES

@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 
 from seisgrid.formats.catalogues.codes import split_code
-from seisgrid.formats.catalogues.station_forms.station import HIGHEST_KM, LOWEST_KM, Reading, Station, delays
+from seisgrid.formats.catalogues.station_forms.station import Reading, Station, delays
+from seisgrid.formats.models.places import HIGHEST_KM, LOWEST_KM
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import fixed_number, numbers, refusing
 from seisgrid.formats.text.quantities import listed

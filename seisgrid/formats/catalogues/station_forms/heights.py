@@ -4,17 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.station_forms.station import HIGHEST_KM, LOWEST_KM, LengthUnit, Reading
+from seisgrid.formats.catalogues.station_forms.station import Reading
+from seisgrid.formats.models.places import ELEVATION_COLUMNS, HIGHEST_KM, LOWEST_KM, LengthUnit, elevations_in_km
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import Table
 from seisgrid.formats.text.units import KM_PER_UNIT, scale_of, with_units
 
-_HEIGHT_NAMES = ("elevation", "elev", "altitude", "alt", "height", "stel", "высота")
-ELEVATION_COLUMNS = {
-    "elevation": _HEIGHT_NAMES,
-    "elevation_m": with_units(_HEIGHT_NAMES, ("m", "masl", "meters", "metres", "м")),
-    "elevation_km": with_units(_HEIGHT_NAMES, ("km", "км")),
-}
 _DEPTH_NAMES = ("sensor_depth", "local_depth", "burial", "burial_depth", "stdp")
 DEPTH_COLUMNS = {
     "burial": (*_DEPTH_NAMES, *with_units(_DEPTH_NAMES, KM_PER_UNIT)),
@@ -25,31 +20,13 @@ DEPTH_COLUMNS = {
 _LEVEL_NAMES = ("z", "up", "rl", "reduced_level", "mine_z", "local_z")
 GRID_HEIGHT_COLUMNS = {
     "z": (*_LEVEL_NAMES, *with_units(_LEVEL_NAMES, KM_PER_UNIT), "mrl"),
-    "elevation_mm": with_units(_HEIGHT_NAMES, ("mm",)),
+    "elevation_mm": with_units(ELEVATION_COLUMNS["elevation"], ("mm",)),
     "depth_mm": (),
 }
 # What SAC and station lists write for an unknown height.
 _UNKNOWN_HEIGHTS = (-12345, -9999)
 # Heights that are rounded to a metre agree within this.
 _ROUNDING_KM = 1.1e-3
-
-
-def elevations_in_km(table: Table, unit: LengthUnit | None) -> list[float | None]:
-    """Each row's elevation. With no unit in the heading or the job, only a number above 9 proves metres."""
-    column = next((name for name in ELEVATION_COLUMNS if name in table.headings), None)
-    values = [row.optional(column) if column else None for row in table]
-    values = [None if value in _UNKNOWN_HEIGHTS else value for value in values]
-    largest = max(abs(value or 0) for value in values)
-    if column == "elevation" and unit is None and 0 < largest <= HIGHEST_KM:
-        raise InputError(
-            f"{table.path}: its elevations, up to {largest:g}, could be in metres or in km. Name the column elev_m or "
-            'elev_km, or set elevation_unit = "m" or "km" in the job.'
-        )
-    scale = 1.0 if column == "elevation_km" or (column == "elevation" and unit == "km") else 1e-3
-    for row, value in zip(table, values, strict=True):
-        if not LOWEST_KM <= (value or 0) * scale <= HIGHEST_KM:
-            raise row.error(f"an elevation of {(value or 0) * scale:g} km is impossible. Check the unit")
-    return [None if value is None else value * scale for value in values]
 
 
 def sensor_elevations(

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.station_forms.matching import SensorMatcher
-from seisgrid.formats.catalogues.station_forms.station import HIGHEST_KM, LOWEST_KM, Reading, Station
+from seisgrid.formats.catalogues.station_forms.station import Reading, Station
 from seisgrid.formats.catalogues.station_forms.table import needs_a_frame
+from seisgrid.formats.models.places import HIGHEST_KM, LOWEST_KM
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import numbers, refusing
 from seisgrid.formats.text.quantities import listed

@@ -3,15 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
+from seisgrid.formats.models.places import LengthUnit
 from seisgrid.formats.text.headings import Columns
 
-LengthUnit = Literal["m", "km"]
-
-# No place on Earth is 9 km high, so a greater number is in metres.
-HIGHEST_KM = 9.0
-LOWEST_KM = -13.0
 SAME_SITE_KM = 0.02
 _KM_PER_DEGREE = 111.2
 

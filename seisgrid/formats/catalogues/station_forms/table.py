@@ -8,23 +8,15 @@ from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.codes import split_code
-from seisgrid.formats.catalogues.station_forms.heights import (
-    DEPTH_COLUMNS,
-    ELEVATION_COLUMNS,
-    GRID_HEIGHT_COLUMNS,
-    sensor_elevations,
-)
+from seisgrid.formats.catalogues.station_forms.heights import DEPTH_COLUMNS, GRID_HEIGHT_COLUMNS, sensor_elevations
 from seisgrid.formats.catalogues.station_forms.station import Reading, Station
+from seisgrid.formats.models.places import ELEVATION_COLUMNS, PLACE_COLUMNS
 from seisgrid.formats.text.headings import NoHeader
 from seisgrid.formats.text.tables import Row, Table, read_table
 from seisgrid.formats.text.times import parse_time
 from seisgrid.formats.text.units import KM_PER_UNIT, SECONDS_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.unread import meaningful_unread
 
-PLACE_COLUMNS = {
-    "lat": ("latitude", "stla", "lat_deg", "широта"),
-    "lon": ("longitude", "long", "lng", "stlo", "lon_deg", "долгота"),
-}
 _NAMES = ("station", "station_id", "sensor", "sensor_id", "id", "channel")
 _COLUMNS = {
     "station": ("sta", "code", "name", "site", "station_code", "station_name", "label", "станция", "код"),
