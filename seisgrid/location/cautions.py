@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from seisgrid.formats.catalogues.stations import Station
+from seisgrid.formats.models.media import DEFAULT_VP_VS
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.location.frozen import Study
 from seisgrid.location.job import Job
-from seisgrid.traveltime.backgrounds import DEFAULT_VP_VS, Background
+from seisgrid.traveltime.backgrounds import Background
 
 _LEAST_GRID_SHARE = 0.5
 # Nearer than the first, the Earth's curvature changes a time by under 0.1 s. Up to the second, networks' own models

@@ -10,7 +10,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import LengthUnit
-from seisgrid.formats.models.frames import KM_PER_UNIT, Frame, FrameSection, Triple
+from seisgrid.formats.models.frames import Frame, FrameSection, Triple
 from seisgrid.formats.models.geography import (
     DEPTHS,
     LatitudeRange,
@@ -20,6 +20,7 @@ from seisgrid.formats.models.geography import (
 )
 from seisgrid.formats.text.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
 from seisgrid.formats.text.times import DateOrder
+from seisgrid.formats.text.units import KM_PER_UNIT
 from seisgrid.traveltime.sections import BodySection, GraphSection, VelocitySection
 
 MOST_TESTS = 10_000

@@ -60,7 +60,7 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     sensors = read_sensors(files["stations"], job.elevation_unit, None, grid_unit) if job.stations else SensorList({})
     bulletin = read_bulletin(files["picks"], job.date_order) if job.picks else Bulletin([])
     with document.blaming("stations"):
-        screen = Screen(job, sensors.epochs, frame, "".join(each.branches for each in backgrounds.values()))
+        screen = Screen(job, sensors, frame, "".join(each.branches for each in backgrounds.values()))
     entries = screened_tasks(document, job, gather_tasks(document, job, files, bulletin.events, screen.codes), screen)
     correlations = read_correlations(document, files, bulletin.events, screen)
     used = sorted({*stations_in_use(entries), *np.unique(correlations.rows.sources).tolist()})

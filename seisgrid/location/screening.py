@@ -1,14 +1,15 @@
 """Decides which of an event's picks can be used, and gives the reason for each that cannot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from seisgrid.formats.catalogues.picks import Pick
-from seisgrid.formats.catalogues.stations import SensorMatcher, Station
+from seisgrid.formats.catalogues.stations import SensorList, SensorMatcher, Station
 from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.models.media import DEFAULT_VP_VS
 from seisgrid.formats.text.times import seconds_outside
 from seisgrid.location.frozen import WAVES
 from seisgrid.location.job import Job
@@ -31,12 +32,14 @@ class Screened:
 
 
 class Screen:
-    def __init__(self, job: Job, epochs: Mapping[str, Sequence[Station]], frame: Frame, branches: str) -> None:
+    def __init__(self, job: Job, sensors: SensorList, frame: Frame, branches: str) -> None:
         """`stations` has a code once for each place at which it stood, and `places` their x and y.
 
         `branches` are those that the model tells from the first arrival.
         """
+        epochs, self._resolution = sensors.epochs, sensors.resolution
         self._job, self.codes = job, list(epochs)
+        self._has_s_delays = any("s_delay" in each.values for own in epochs.values() for each in own)
         self._find = cache(SensorMatcher(epochs).find)
         self._branches = "" if job.first_arrivals else branches
         self.stations: list[Station] = []
@@ -49,10 +52,13 @@ class Screen:
     def _numbered(self, epochs: Sequence[Station]) -> list[tuple[Station, int]]:
         first = len(self.stations)
         for epoch in epochs:
-            if not any(epoch.is_at(other) for other in self.stations[first:]):
+            if not any(epoch.is_at(other, self._resolution) for other in self.stations[first:]):
                 self.stations.append(epoch)
         places = range(first, len(self.stations))
-        return [(epoch, next(place for place in places if epoch.is_at(self.stations[place]))) for epoch in epochs]
+        return [
+            (epoch, next(place for place in places if epoch.is_at(self.stations[place], self._resolution)))
+            for epoch in epochs
+        ]
 
     def _sensor_of(self, pick: Pick, has_date: bool) -> tuple[Station, int] | str:
         """In the epoch nearest to the pick's time, or else the latest. Text is the reason for none."""
@@ -81,6 +87,12 @@ class Screen:
                 screened[place] = replace(each, reason="S comes no later than P")
         return screened
 
+    def _delay(self, station: Station, wave: int) -> float:
+        """A list with P delays alone has them scaled for S, as in Hypoinverse."""
+        if wave and self._has_s_delays:
+            return station.values.get("s_delay", 0.0)
+        return station.values.get("p_delay", 0.0) * ((self._job.velocity.vp_vs or DEFAULT_VP_VS) if wave else 1)
+
     def alone(self, pick: Pick, has_date: bool) -> Screened:
         sensor = self._sensor_of(pick, has_date)
         # Pickers may mark an onset as impulsive or emergent.
@@ -89,7 +101,7 @@ class Screen:
         station, delay, reason = -1, 0.0, ""
         if not isinstance(sensor, str):
             station, code = sensor[1], sensor[0].code
-            delay = sensor[0].values.get(("p_delay", "s_delay")[wave % 2], 0.0) * self._job.station_delays
+            delay = self._delay(sensor[0], wave % 2) if self._job.station_delays else 0.0
             # One of the two may have a network or a location code that the other lacks.
             if f".{pick.station}." not in f".{code}." and not pick.station.endswith(f".{code}"):
                 self.aliases[pick.station] = code

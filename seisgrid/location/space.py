@@ -18,6 +18,7 @@ from seisgrid.traveltime.model import Field, Region, Solid
 from seisgrid.traveltime.sections import Spread
 
 _MESH_POINTS = 33
+_SAME_PLACE_KM = 0.1
 _MOST_START_VERTICES = 6000
 # The depth of a station that is yet to be set on the ground.
 _HIGH_IN_THE_AIR = -1000.0
@@ -30,8 +31,11 @@ def station_places(stations: Sequence[Station], frame: Frame) -> Floats:
     if frame.is_on_earth:
         places = frame.from_degrees([each.latitude for each in stations], [each.longitude for each in stations])
     if frame.unit or frame.epsg:
-        gridded = [n for n, each in enumerate(stations) if each.grid and (frame.unit or np.isnan(each.latitude))]
-        places[gridded] = frame.from_grid(np.reshape([stations[n].grid or () for n in gridded], (-1, 2)))
+        gridded = np.flatnonzero([each.grid is not None for each in stations])
+        own = frame.from_grid(np.reshape([stations[n].grid or () for n in gridded.tolist()], (-1, 2)))
+        # Beside degrees, an x and y that disagree belong to some other grid, such as an associator's own.
+        agrees = ~(np.linalg.norm(own - places[gridded], axis=1) > _SAME_PLACE_KM)
+        places[gridded[agrees]] = own[agrees]
     if not np.isfinite(places).all():
         station = stations[int(np.argmin(np.isfinite(places).all(axis=1)))]
         given, region = ("x and y", "degrees") if station.grid else ("degrees", "a local frame")

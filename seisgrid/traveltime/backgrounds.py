@@ -7,14 +7,13 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.models.frames import EARTH_RADIUS, Frame
+from seisgrid.formats.models.media import DEFAULT_VP_VS
 from seisgrid.formats.models.velocity import FASTEST, LayerTable, NodeGrid, read_grid, read_layers
 from seisgrid.formats.text.settings import Document
 from seisgrid.traveltime import profiles
 from seisgrid.traveltime.model import Field, Layers, Nodes
 from seisgrid.traveltime.sections import MOST_LAYERS, GridSection, VelocitySection
 
-# Poisson's solid, where nothing else gives S.
-DEFAULT_VP_VS = 3**0.5
 # The usual definition of the Moho, in km/s.
 MANTLE_VP = 7.6
 _DEEPEST_KM = 3000.0
@@ -46,6 +45,14 @@ class Background:
             return Field(None, self._nodes(wave, branch == "g", frame, depths), radius=radius)
         ceiling = {"n": self.moho, "b": self.conrad}.get(branch)
         floor = {"g": self.moho if self.conrad is None else self.conrad, "b": self.moho}.get(branch)
+        if len(wave.tops) > MOST_LAYERS:
+            # A whole Earth's deeper layers are beyond any ray.
+            wave = profiles.ending_at(wave, depths[1])
+        if len(wave.tops) > MOST_LAYERS + 1:
+            raise InputError(
+                f"has {len(wave.tops) - 1} layers within the rays' reach, and the limit is {MOST_LAYERS}. Use a grid "
+                "or gradients"
+            )
         wave = wave if floor is None else profiles.ending_at(wave, floor)
         wave = wave if ceiling is None else profiles.split_at(wave, np.array([ceiling]))
         layers = profiles.for_kernels(wave, frame, (depths[0], min(depths[1], _DEEPEST_KM)))
@@ -86,7 +93,7 @@ def read_background(document: Document, key: str, section: VelocitySection, fram
         with document.blaming(f"{key}.grid.origin"):
             origin = section.grid.origin and frame.checked(section.grid.origin)
         in_degrees = (origin[0], origin[1]) if origin and not frame.unit else None
-        grid = read_grid(document.file(f"{key}.grid.file", section.grid.file), in_degrees)
+        grid = read_grid(document.file(f"{key}.grid.file", section.grid.file), in_degrees, section.vp_vs)
         with document.blaming(f"{key}.grid"):
             p = _placed(grid, section.grid, frame)
         s = replace(p, velocities=grid.vp / ratio if section.vp_vs or grid.vs is None else grid.vs)
@@ -95,8 +102,6 @@ def read_background(document: Document, key: str, section: VelocitySection, fram
     table = read_layers(document.file(f"{key}.layers", section.layers)) if section.layers else None
     with document.blaming(f"{key}.layer"):
         rows = _rows(section, table, frame)
-    if len(rows) > MOST_LAYERS:
-        raise document.error(key, f"has {len(rows)} layers, and the limit is {MOST_LAYERS}. Use a grid or gradients")
     tops, vp, vs, vp_gradients, vs_gradients = rows.T.copy()
     if (
         section.gradient
@@ -159,12 +164,12 @@ def _placed(grid: NodeGrid, section: GridSection, frame: Frame) -> Nodes:
     )
     if abs((x_azimuth - y_azimuth) % 180 - 90) > 0.01:
         raise InputError("x_azimuth and y_azimuth must be 90° apart")
-    if section.origin or (frame.unit and not (grid.origin and frame.is_on_earth)):
+    if grid.origin and frame.is_on_earth:
+        origin, northwards = frame.from_degrees([grid.origin[0], grid.origin[0] + 1e-3], grid.origin[1])
+    elif section.origin or frame.unit:
         first, second = section.origin or (0.0, 0.0)
         step = (0, 0.1 / frame.km_per_unit) if frame.unit else (1e-3, 0)
         origin, northwards = frame.to_flat([(first, second), (first + step[0], second + step[1])])
-    elif grid.origin:
-        origin, northwards = frame.from_degrees([grid.origin[0], grid.origin[0] + 1e-3], grid.origin[1])
     else:
         raise InputError("`origin` is required, as the file does not say where it lies. Give [latitude, longitude]")
     angles = np.radians([x_azimuth, y_azimuth]) + np.arctan2(*(northwards - origin))

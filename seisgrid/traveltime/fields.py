@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.models.frames import KM_PER_UNIT, Frame
+from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.models.media import DEFAULT_VP_VS
 from seisgrid.formats.models.meshes import read_mesh
 from seisgrid.formats.models.velocity import companion_files
 from seisgrid.formats.text.settings import Document
-from seisgrid.traveltime.backgrounds import DEFAULT_VP_VS, backgrounds
+from seisgrid.formats.text.units import KM_PER_UNIT
+from seisgrid.traveltime.backgrounds import backgrounds
 from seisgrid.traveltime.bodies import circle, solid_from
 from seisgrid.traveltime.model import Body, Solid
 from seisgrid.traveltime.profiles import flattening_scales
@@ -26,9 +28,9 @@ BODY_FILE_KEYS = ("body.file", "body.faces")
 def model_identity(
     document: Document, settings: Any, files: Mapping[str, list[Path]]
 ) -> tuple[Any, dict[str, list[Path]]]:
-    """A job's settings, and its files with those that a grid's header leads to."""
+    """A job's settings, and its files with those that a grid, a mesh or a topography is also read from."""
     files = dict(files)
-    for key in [key for key in files if key.endswith("grid.file")]:
+    for key in [key for key in files if key.endswith(("grid.file", "].file", "topography"))]:
         if others := companion_files(files[key][0]):
             files[f"{key} companions"] = others
     for model in ("velocity", "true_velocity") if document.is_format_1 else ():

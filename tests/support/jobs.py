@@ -86,7 +86,9 @@ def prepare(source):
 
 
 def outputs_into(results, files):
-    return SimpleNamespace(results=results, add_page=lambda *_: None, add_file=({} if files is None else files).__setitem__)
+    return SimpleNamespace(
+        results=results, add_page=lambda *_: None, add_file=({} if files is None else files).__setitem__
+    )
 
 
 def solve(source, results=None, files=None):
@@ -119,7 +121,9 @@ def azimuth_error(fit, truth):
 def solve_stages(source, files=None):
     """As `solve`, for a job of several stages whose blocks read only their own frozen input."""
     document, (frozen, workload), done = document_of(source), prepare(source), []
-    chain = SimpleNamespace(frozen=lambda stage: nullcontext(done[stage][0]), blocks=lambda stage: iter(done[stage][1:]))
+    chain = SimpleNamespace(
+        frozen=lambda stage: nullcontext(done[stage][0]), blocks=lambda stage: iter(done[stage][1:])
+    )
     name = document.table["kind"]
     while True:
         block = Block(range(workload.units), memory_file())

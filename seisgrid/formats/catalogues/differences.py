@@ -77,7 +77,10 @@ def read_differences(paths: Sequence[Path]) -> Differences:
         if len(rows.values) == before:
             raise InputError(f"{path}: holds no differential time.")
     indices, values = np.frombuffer(rows.indices, np.int32).reshape(-1, 3), np.frombuffer(rows.values).reshape(-1, 2)
-    return Differences(list(rows.events), list(rows.station_phases), indices[:, :2], indices[:, 2], *values.T, remarks)
+    seconds, weights = values.T
+    return Differences(
+        list(rows.events), list(rows.station_phases), indices[:, :2], indices[:, 2], seconds, weights, remarks
+    )
 
 
 def _correction(otc: float) -> float:

@@ -15,9 +15,9 @@ from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.models.geography import LocalFrame
 from seisgrid.formats.text.settings import Numbers, Section
+from seisgrid.formats.text.units import KM_PER_UNIT
 
 EARTH_RADIUS = 6371.0
-KM_PER_UNIT = {"km": 1.0, "m": 1e-3, "mm": 1e-6}
 FrameUnit = Literal["km", "m", "mm"]
 
 

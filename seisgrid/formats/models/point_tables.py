@@ -8,12 +8,12 @@ import numpy as np
 from pyproj import CRS
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.frames import KM_PER_UNIT
 from seisgrid.formats.models.number_rows import cells_in, filled_lines, is_mostly_numbers, number_rows
 from seisgrid.formats.models.places import ELEVATION_COLUMNS, HIGHEST_KM, PLACE_COLUMNS, LengthUnit, elevations_in_km
 from seisgrid.formats.models.rasters import DEGREES, Heights
 from seisgrid.formats.text.headings import NoHeader, plain_heading
 from seisgrid.formats.text.tables import Table, read_table
+from seisgrid.formats.text.units import KM_PER_UNIT
 from seisgrid.formats.text.unread import meaningful_unread
 
 _SUFFIXES = ("", "_m", "_km", "_mm")

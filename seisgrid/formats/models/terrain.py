@@ -11,7 +11,6 @@ from seisgrid.errors import InputError
 from seisgrid.formats.models import rasters
 from seisgrid.formats.models.binary import first_bytes, refuse_archive
 from seisgrid.formats.models.companions import projection_beside
-from seisgrid.formats.models.frames import KM_PER_UNIT
 from seisgrid.formats.models.geography import around, central_longitude
 from seisgrid.formats.models.geotiff import TIFF_MARKS, read_geotiff
 from seisgrid.formats.models.netcdf import is_netcdf
@@ -20,6 +19,7 @@ from seisgrid.formats.models.point_tables import read_points
 from seisgrid.formats.models.rasters import Heights
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
+from seisgrid.formats.text.units import KM_PER_UNIT
 
 _NO_DATA = (-9999, -12345, -32767, -32768, -99999, -999999)
 _UNREAD = {

@@ -23,6 +23,8 @@ _GENTLE_ROUNDS, _LEAST_ROUNDS, _MOST_ROUNDS = 4, 7, 14
 _LOOSENESS = 10.0
 # Of the way to the station. Over less, a time follows its gradient to 1e-5.
 _RETRACED = 0.004
+# Of an offset: east, north and down.
+_DISTORTIONS = np.array([0.03, 0.03, 0.07])
 
 
 def cluster_computer(frozen: h5py.Group, study: Study, phases: Phases) -> Computer:
@@ -185,7 +187,10 @@ class _Block:
             pull = np.einsum("eij,ej->ei", roots, generator.standard_normal(roots.shape[:2])) / np.sqrt(_LOOSENESS)
             step = solve(slopes.T @ (self.incidence.T @ (noise.precisions * errors)) + pull.ravel())
             shift[:, : self.coordinates] = (step - nearby @ step)[:, : self.coordinates]
-        return np.einsum("rei,rej->eij", shifts, shifts) / count
+        # No resampling sees a wrong velocity at the source, which stretches and turns the offset from the neighbours.
+        offsets = np.sum((self.state - nearby @ self.state)[:, :3] ** 2, axis=1)[:, None, None]
+        distortions = offsets * np.diag(_DISTORTIONS**2 * [1, 1, self.coordinates == 3])
+        return np.einsum("rei,rej->eij", shifts, shifts) / count + distortions
 
 
 def _neighbourhoods(points: Floats, labels: Integers) -> sparse.csr_array:

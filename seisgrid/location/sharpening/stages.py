@@ -10,7 +10,7 @@ from seisgrid.arrays import Floats, Integers
 from seisgrid.batch.chain import Block, Chain
 from seisgrid.batch.kinds import Workload
 from seisgrid.formats.hdf5 import freeze, thaw, write_json
-from seisgrid.formats.models.frames import KM_PER_UNIT
+from seisgrid.formats.text.units import KM_PER_UNIT
 from seisgrid.location.frozen import TASK_TYPES, Study, Work
 from seisgrid.location.job import Job, RelocateSection
 from seisgrid.location.rows import Rows
@@ -103,8 +103,9 @@ def _terms(study: Study, located: Located, applied: Floats, job: Job) -> Terms:
         return Terms(np.zeros((1, 3)), np.zeros((1, count)), np.zeros(count, int))
     picks, gradients = located.picks[kept], located.gradients[kept] * [1, 1, study.unknowns == 4]
     keys = 2 * work.sources[picks] + work.waves[picks] % 2
+    distances = np.linalg.norm(study.vertices[work.sources[picks]] - located.points[located.owners[kept]], axis=1)
     residuals = Residuals(
-        located.owners[kept], keys, located.residuals[kept], applied[kept], work.errors[picks], gradients
+        located.owners[kept], keys, located.residuals[kept], applied[kept], work.errors[picks], distances, gradients
     )
     return solve_terms(
         residuals, located.points, count, bool(job.station_terms and job.station_terms.vary), _size(study)
@@ -197,7 +198,7 @@ def _round_workload(work: Work, number: int) -> Workload:
     return Workload(
         units=len(work.tasks),
         items=len(work.tasks),
-        item_name="events",
+        item_name="relocations",
         bytes_per_unit=400 + 40 * picks + 24 * float(work.tests.mean()),
         bytes_per_block=30_000,
         result_bytes=0,
@@ -213,7 +214,7 @@ def _relocation_workload(blocks: int, events: int, rows: int) -> Workload:
     return Workload(
         units=units,
         items=events,
-        item_name="events",
+        item_name="relocations",
         bytes_per_unit=(20 * rows + 800 * events) / units,
         bytes_per_block=30_000,
         result_bytes=500 * events,

@@ -79,7 +79,7 @@ def stitch(blocks: Iterable[Block], clusters: Clusters, shares: Floats, work: Wo
     picks, owners = work.picks_of(np.arange(count))
     times[picks] += np.sum(gradients[picks] * (points - own)[owners], axis=1)
     fits = {
-        name: Fit(*tally.tolist(), np.hstack(sample))
+        name: Fit(int(tally[0]), int(tally[1]), np.hstack(sample))
         for name, tally, sample in zip(CLASSES, tallies, samples, strict=True)
         if tally[0]
     }

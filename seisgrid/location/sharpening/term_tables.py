@@ -24,7 +24,7 @@ def term_columns(terms: Terms, codes: Sequence[str], frame: Frame) -> dict[str, 
         each.ravel() for each in np.meshgrid(np.flatnonzero(terms.counts), np.arange(len(terms.nodes)), indexing="ij")
     )
     return {
-        "station": [codes[key // 2] for key in keys],
+        "station": [codes[key // 2] for key in keys.tolist()],
         "phase": ["PS"[key % 2] for key in keys],
         "term_s": terms.seconds[nodes, keys].round(10 if frame.unit else 6).tolist(),
         "picks": terms.counts[keys].tolist(),

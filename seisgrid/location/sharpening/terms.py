@@ -11,8 +11,9 @@ from seisgrid.location.sharpening.frozen import Terms
 from seisgrid.location.sharpening.partition import compact_groups
 from seisgrid.location.sharpening.statistics import cauchy_weights, group_medians, spread
 
-# A model's errors do not average out, so more events than this tell no more of how far a whole cluster should move.
-_INDEPENDENT_EVENTS = 100
+# Terms can trade a compact cluster's place for the model's errors, which moves it by kilometres. So its centroid is
+# free only once its radius is this share of the distance to the stations.
+_WIDE_SHARE = 0.3
 _LEAST_CELL_EVENTS = 25
 _MOST_CELLS = 256
 _LEAST_SCALE = 0.01
@@ -20,13 +21,14 @@ _LEAST_SCALE = 0.01
 
 @dataclass(frozen=True)
 class Residuals:
-    """One row a pick, in the order of `events`: its residual with the terms `applied`, its error, and its gradient."""
+    """One row a pick, in the order of `events`: its residual with the terms `applied`, its error, and its ray."""
 
     events: Integers
     keys: Integers
     seconds: Floats
     applied: Floats
     errors: Floats
+    distances: Floats
     gradients: Floats
 
 
@@ -50,9 +52,12 @@ def solve_terms(residuals: Residuals, points: Floats, count: int, vary: bool, si
     misfits = (residuals.seconds - group_medians(residuals.seconds, keys, count)[keys]) / residuals.errors
     scale = max(spread(misfits), _LEAST_SCALE)
     weights = cauchy_weights(misfits / scale) / (residuals.errors * scale) ** 2
-    expected = max(3 * spread(total), float(np.median(residuals.errors)))
-    static = _joint_solution(residuals, np.arange(len(keys)), total, weights, count, expected, size)
     counts, located = np.bincount(keys, minlength=count), np.unique(residuals.events)
+    equations = _Equations(residuals, weights, count, size)
+    radius = np.median(np.linalg.norm(points[located] - np.median(points[located], axis=0), axis=1))
+    freedom = min(1.0, (radius / (_WIDE_SHARE * np.median(residuals.distances))) ** 2)
+    expected = max(3 * spread(total), float(np.median(residuals.errors)))
+    static = equations.solution(np.arange(len(keys)), total, expected, freedom)
     cells = (
         compact_groups(points[located], max(2 * _LEAST_CELL_EVENTS, -(-len(located) // _MOST_CELLS))) if vary else []
     )
@@ -62,27 +67,39 @@ def solve_terms(residuals: Residuals, points: Floats, count: int, vary: bool, si
     expected, seconds = max(spread(rest), _LEAST_SCALE * expected), []
     for near in KDTree(points[located]).query(nodes, round(1.5 * len(cells[0])))[1]:
         picks = np.flatnonzero(np.isin(residuals.events, located[near], kind="table"))
-        seconds.append(static + _joint_solution(residuals, picks, rest, weights, count, expected, size))
+        seconds.append(static + equations.solution(picks, rest, expected, 0.0))
     return Terms(nodes, np.array(seconds), counts)
 
 
-def _joint_solution(
-    residuals: Residuals, picks: Integers, seconds: Floats, weights: Floats, count: int, expected: float, size: float
-) -> Floats:
-    """Least squares for terms of about the `expected` size, with each event's place and time eliminated."""
-    if not len(picks):
-        return np.zeros(count)
-    _, starts, events = np.unique(residuals.events[picks], return_index=True, return_inverse=True)
-    keys, seconds = residuals.keys[picks], seconds[picks]
-    weights = weights[picks] / max(1, len(starts) / _INDEPENDENT_EVENTS)
-    slopes = np.column_stack([residuals.gradients[picks], np.ones(len(picks))])
-    normal = np.stack([np.add.reduceat(slopes * (weights * each)[:, None], starts) for each in slopes.T], axis=1)
-    normal += np.diag([1, 1, 1, 0]) / size**2 + 1e-10 * normal * np.eye(4)
-    whitened = np.einsum("pij,pj->pi", np.linalg.inv(np.linalg.cholesky(normal))[events], slopes * weights[:, None])
-    rows = (4 * events[:, None] + np.arange(4)).ravel()
-    absorbed = sparse.csr_array((whitened.ravel(), (rows, np.repeat(keys, 4))), shape=(4 * len(starts), count))
-    matrix = np.diag(np.bincount(keys, weights, count) + expected**-2) - (absorbed.T @ absorbed).toarray()
-    right = np.bincount(keys, weights * seconds, count) - absorbed.T @ np.bincount(
-        rows, (whitened * seconds[:, None]).ravel()
-    )
-    return np.linalg.solve(matrix, right)
+@dataclass(frozen=True)
+class _Equations:
+    residuals: Residuals
+    weights: Floats
+    count: int
+    size: float
+
+    def solution(self, picks: Integers, seconds: Floats, expected: float, freedom: float) -> Floats:
+        """Least squares for terms of about the `expected` size, with each event's place and time eliminated.
+
+        The events' centroid makes the share `freedom` of the shift that it would make if left free.
+        """
+        _, starts, events = np.unique(self.residuals.events[picks], return_index=True, return_inverse=True)
+        keys, seconds, weights, count = self.residuals.keys[picks], seconds[picks], self.weights[picks], self.count
+        slopes = np.column_stack([self.residuals.gradients[picks], np.ones(len(picks))])
+        normal = np.stack([np.add.reduceat(slopes * (weights * each)[:, None], starts) for each in slopes.T], axis=1)
+        normal += np.diag([1, 1, 1, 0]) / self.size**2 + 1e-10 * normal * np.eye(4)
+        whitened = np.einsum("pij,pj->pi", np.linalg.inv(np.linalg.cholesky(normal))[events], slopes * weights[:, None])
+        rows = (4 * events[:, None] + np.arange(4)).ravel()
+        absorbed = sparse.csr_array((whitened.ravel(), (rows, np.repeat(keys, 4))), shape=(4 * len(starts), count))
+        matrix = np.diag(np.bincount(keys, weights, count) + expected**-2) - (absorbed.T @ absorbed).toarray()
+        right = np.bincount(keys, weights * seconds, count)
+        right -= absorbed.T @ np.bincount(rows, (whitened * seconds[:, None]).ravel())
+
+        # How the terms push the centroid. A station with a wild term pushed no first location, and must not now.
+        typical = group_medians(seconds, keys, count)[keys]
+        weights = weights * cauchy_weights(typical / max(spread(typical), 1e-3 * expected))
+        centred = slopes[:, :3] - weights @ slopes[:, :3] / weights.sum()
+        pushes = np.column_stack([np.bincount(keys, weights * each, count) for each in centred.T])
+        free, *responses = np.linalg.solve(matrix, np.column_stack([right, pushes])).T
+        forces = np.linalg.lstsq(np.array(responses) @ pushes, (1 - freedom) * free @ pushes, rcond=1e-10)[0]
+        return free - forces @ responses

@@ -73,7 +73,9 @@ def from_cards(path: Path, text: str, reading: Reading) -> list[Station]:
     }:
         reading.remarks.append(f"{path.name}: the station weights of {listed(list(weighted), 5)} are ignored.")
     if any(each.values for each in stations):
-        reading.remarks.append(f"{path.name} has delays for P only. {layout.name} multiplies them by vp/vs for S.")
+        reading.remarks.append(
+            f"{path.name} has delays for P only. As in {layout.name}, those for S are vp/vs times them."
+        )
     return stations
 
 

@@ -1,0 +1,171 @@
+"""Station terms and double differences, on a synthetic fault and at Parkfield."""
+
+import numpy as np
+import pytest
+import xarray
+
+import seisgrid
+from tests.support import catalogues
+from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, places_of, write_dt_cc
+from tests.support.jobs import solve_stages, write
+from tests.support.networks import columns_of, table_of
+from tests.support.runs import assert_same_result
+
+# Plain layers use the graph only to find the basin.
+GRAPH = {"density": 0.08}
+
+
+def sharpened(folder, truth, **keys):
+    files = {}
+    summary = solve_stages(fault_job(folder, truth, graph=GRAPH, **keys), files)
+    return table_of(files), summary, files
+
+
+def gain(rows, truth):
+    return pair_error(places_of(rows, "first_"), truth.sources) / pair_error(places_of(rows), truth.sources)
+
+
+def test_picks_alone_sharpen_a_fault_in_a_wrong_model_with_honest_errors(tmp_path):
+    rows, summary, _ = sharpened(tmp_path, truth := fault(200), relocate={})
+    assert gain(rows, truth) > 3
+    assert all(0.88 <= share <= 0.99 for share in catalogues.coverage(rows, truth.sources))
+    assert places_of(rows).mean(axis=0) == pytest.approx(places_of(rows, "first_").mean(axis=0), abs=1e-3)
+    assert np.all(np.diff(columns_of(rows, "relative_major_km", "ellipse_major_km")) > 0)
+    assert summary["relocation"]["relocated"] == 200
+
+
+def test_static_terms_are_the_stations_delays_and_serve_a_later_job(tmp_path):
+    truth = fault(100, length=40, is_wrong=False)
+    rows, _, files = sharpened(tmp_path, truth, station_terms={})
+    terms = table_of(files, "station_terms.csv")
+    misses = [float(row["term_s"]) - truth.terms[int(row["station"][1:]), "PS".index(row["phase"])] for row in terms]
+    assert (len(terms), np.std(misses) < 0.1 * truth.terms.std()) == (40, True)
+    (tmp_path / "terms.csv").write_text(files["station_terms.csv"])
+    again, _, _ = sharpened(tmp_path, truth, station_terms={"file": tmp_path / "terms.csv"})
+    assert places_of(again) == pytest.approx(places_of(rows), abs=2e-3)
+
+
+def test_terms_that_vary_fit_better_and_do_not_drag_a_compact_cluster(tmp_path):
+    truth = fault(150, length=8)
+    _, static, _ = sharpened(tmp_path, truth, noise=0.002, station_terms={"rounds": 2})
+    rows, varying, files = sharpened(tmp_path, truth, noise=0.002, station_terms={"vary": True, "rounds": 2})
+    assert varying["station_terms"]["rms_after_s"] < 0.8 * static["station_terms"]["rms_after_s"]
+    assert abs(np.mean(places_of(rows) - places_of(rows, "first_"), axis=0)).max() < 0.4
+    (tmp_path / "terms.csv").write_text(files["station_terms.csv"])
+    again, _, _ = sharpened(tmp_path, truth, noise=0.002, station_terms={"file": tmp_path / "terms.csv"})
+    assert np.median(abs(places_of(again) - places_of(rows))) < 0.005
+
+
+def test_faulty_correlations_are_counted_and_do_no_harm(tmp_path):
+    truth = fault(80, length=1.5, is_wrong=False, delays=0.02)
+    blocks = list(correlation_blocks(truth, skips=0.1))
+    # The other way round, as GrowClust may have them, and counted from another catalogue's origins.
+    origins = np.random.default_rng(0).normal(0, 0.3, 80)
+    blocks = [
+        ((a, b), [(sta, origins[a] - origins[b] - dt, *rest) for sta, dt, *rest in rows]) for (a, b), rows in blocks
+    ]
+    (pair, twice), total = blocks[0], sum(len(rows) for _, rows in blocks)
+    extra = [
+        (pair[::-1], [(sta, -dt, *rest) for sta, dt, *rest in twice]),
+        ((3, 999), twice[:2]),
+        ((3, 4), [("NOWHERE", 0, 1, "P")]),
+    ]
+    path = write_dt_cc(tmp_path / "dt.cc", blocks + extra)
+    path.write_text(path.read_text() + "# 5 6 -999\nS1 0.1 1 P\nS2 0.1 1 P\nS3 0.1 1 P\n")
+    rows, summary, _ = sharpened(tmp_path, truth, relocate={"differential_times": path})
+    counts = summary["relocation"]["differential_times"]
+    assert [counts[key] for key in ("listed_twice", "unknown_events", "unknown_stations", "unusable_otc")] == [
+        len(twice),
+        2,
+        1,
+        3,
+    ]
+    assert counts.pop("read") == sum(counts.values())
+    assert counts["outliers"] / total == pytest.approx(0.1, abs=0.015)
+    assert pair_error(places_of(rows), truth.sources) < 0.008
+    assert any("second event's less the first's" in warning for warning in summary["warnings"])
+
+
+def test_a_cluster_cut_into_blocks_has_no_seams(tmp_path):
+    truth = fault(160, length=5)
+    keys = {"differential_times": write_dt_cc(tmp_path / "dt.cc", correlation_blocks(truth)), "resamples": 10}
+    whole, _, _ = sharpened(tmp_path, truth, relocate=keys)
+    cut, summary, _ = sharpened(tmp_path, truth, relocate=keys | {"largest_block": 40})
+    assert (summary["relocation"]["blocks"], summary["relocation"]["clusters"]) == (4, 1)
+    assert pair_error(places_of(cut), truth.sources, 0.6) < 1.3 * pair_error(places_of(whole), truth.sources, 0.6)
+
+
+def test_shuffled_correlations_win_no_small_errors(tmp_path):
+    truth = fault(60, length=1.5)
+    pairs, rows = zip(*correlation_blocks(truth), strict=True)
+    path = write_dt_cc(
+        tmp_path / "dt.cc", zip(pairs, np.random.default_rng(0).permutation(np.array(rows, object)), strict=True)
+    )
+    found, summary, _ = sharpened(tmp_path, truth, relocate={"differential_times": path})
+    assert summary["relocation"]["relative_major_km"] > 0.04
+    assert min(catalogues.coverage(found, truth.sources)) > 0.8
+
+
+def test_a_lone_event_keeps_its_location_and_clusters_stay_apart(tmp_path):
+    truth = fault(41, length=1, is_wrong=False)
+    truth.sources[20:40, 0] += 6
+    truth.sources[40, 1] -= 6
+    truth.times[:] = np.linalg.norm(truth.sources[:, None] - truth.stations, axis=-1)[..., None] * [1, 1.73] / 5.6
+    rows, summary, _ = sharpened(tmp_path, truth, relocate={"max_separation": 2.5})
+    assert [row["cluster"] for row in rows] == ["1"] * 20 + ["2"] * 20 + ["0"]
+    assert (rows[40]["relocated"], rows[40]["moved_km"], rows[40]["relative_major_km"]) == ("0", "0", "")
+    assert "keeps its own location" in rows[40]["note"]
+    assert summary["relocation"]["kept_own_location"] == 1
+
+
+def test_a_catalogue_of_one_event_says_that_nothing_is_relocated(tmp_path):
+    _, summary, _ = sharpened(tmp_path, fault(1), station_terms={"vary": True}, relocate={})
+    assert (summary["located"], summary["relocation"]["relocated"]) == (1, 0)
+    assert "No event is relocated" in summary["warnings"][-1]
+
+
+def test_events_beside_a_void_are_relocated_along_rays_round_it(tmp_path):
+    """A wall hides the eastern stations, whose rays pass over its top edge."""
+    truth = fault(12, length=0.6, stations=10, delays=0, is_wrong=False)
+    truth.sources[:, 2] = -7 + 0.1 * (truth.sources[:, 2] + 7)
+    truth.stations[:, 0] += np.sign(truth.stations[:, 0] - 2) * 3
+    over = np.hypot(*(truth.sources[:, ::2] - (2, -2)).T)[:, None] + np.hypot(truth.stations[:, 0] - 2, 2)
+    offsets = truth.sources[:, None] - truth.stations
+    lengths = np.where(truth.stations[:, 0] > 2, np.hypot(over, offsets[..., 1]), np.linalg.norm(offsets, axis=-1))
+    truth.times[:] = lengths[..., None] * [1, 1.73] / 5.6
+    wall = {
+        "vp": 0,
+        "contours": [{"z": z, "points": [[2, -40], [2.001, -40], [2.001, 40], [2, 40]]} for z in (-2, -30)],
+    }
+    files = {}
+    solve_stages(fault_job(tmp_path, truth, 0.001, 1, phases="P", body=[wall], relocate={"resamples": 10}), files)
+    assert pair_error(places_of(table_of(files)), truth.sources) < 0.03
+
+
+def test_times_of_other_events_are_refused_by_name(tmp_path):
+    path = write_dt_cc(tmp_path / "dt.cc", [((900, 901), [("S1", 0.1, 1, "P")])])
+    with pytest.raises(seisgrid.InputError, match=r"unknown events\. The first pair starts with the event '900'"):
+        sharpened(tmp_path, fault(3), relocate={"differential_times": path})
+
+
+@pytest.mark.long
+def test_blocks_and_workers_change_no_bit_and_the_report_is_drawn(tmp_path):
+    truth = fault(60)
+    keys = {"differential_times": write_dt_cc(tmp_path / "dt.cc", correlation_blocks(truth)), "largest_block": 25}
+    job = write(
+        tmp_path / "job.toml", fault_job(tmp_path, truth, graph=GRAPH, station_terms={"rounds": 2}, relocate=keys)
+    )
+    seisgrid.run(job, tmp_path / "one", workers=1)
+    seisgrid.run(job, tmp_path / "other", workers=2, block_size=7)
+    assert_same_result(tmp_path / "one", tmp_path / "other")
+    page = (tmp_path / "one" / "report.html").read_text()
+    assert all(f'id="{figure}"' in page for figure in ("before-after", "differential-residuals", "station-terms"))
+    with xarray.open_dataset(tmp_path / "one" / "results.h5", group="catalog", engine="h5netcdf") as catalogue:
+        assert catalogue.relocated.values.all()
+
+
+@pytest.mark.long
+def test_parkfield_matches_hypodd(shared_data):
+    files = {}
+    solve_stages(shared_data / "parkfield" / "relocate.toml", files)
+    assert catalogues.parkfield_error(shared_data, table_of(files)) < 0.015
