@@ -3,6 +3,9 @@
 If no pick is wrong by more than ρ|Δτ|, the linear solution (X, Y, v t0) is off by at most J |Δτ|, with
 J = ‖K⁺‖ ‖R v ρ‖ in km/s. K's rows are (x, y, −R) less their mean. On the sphere they are the
 stations' unit vectors, and sin Δ stands for R.
+
+In three dimensions the system is that of least squares, for (X, Y, Z). K's rows are the unit vectors from the
+source to the sensors less their mean, and J = ‖K⁺‖ ‖v ρ‖.
 """
 
 from dataclasses import dataclass
@@ -21,9 +24,12 @@ FAULTS = (
     "the stations that count are all at one distance from it, or on one conic about it",
     "the stations that count lie on one great circle",
     "a source at the stations' level has no bound on its depth",
+    "the stations that count lie in one plane with it, or on one cone about it",
 )
 # Below this ratio of K's singular values, rounding of the coordinates decides the answer.
 SINGULAR = 1e-4
+# In km. Places nearer than this are one.
+_TOUCHING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -50,16 +56,20 @@ class Evaluation:
 def evaluate(sources: Sources, stations: Stations, setting: Setting) -> Evaluation:
     east, north, up = np.einsum("sij,nj->isn", local_axes(sources.latitudes, sources.longitudes), stations.vectors)
     arcs, azimuths = np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
-    epicentral = EARTH_RADIUS * arcs
-    thresholds = stations.terms + setting.calibration(epicentral, sources.depths)
+    epicentral, below = EARTH_RADIUS * arcs, sources.depths[:, None] + stations.elevations
+    offsets = np.stack([epicentral * np.sin(azimuths), epicentral * np.cos(azimuths), below], axis=-1)
+    distances = np.hypot(epicentral, below)
+    thresholds = stations.terms + setting.calibration(epicentral, below)
     counts = np.ones(arcs.shape, bool) if setting.magnitude is None else thresholds <= setting.magnitude
-    # The linear system puts the stations at one level.
-    depths = sources.depths + stations.elevations.mean()
+    depths = below.mean(axis=1)
     if setting.on_sphere:
         rows, levers = np.broadcast_to(stations.vectors, (*arcs.shape, 3)), np.sin(arcs)
+    elif setting.in_3d:
+        rows = offsets / np.where(distances > _TOUCHING, distances, np.inf)[..., None]
+        levers = np.ones(arcs.shape)
     else:
         levers = np.hypot(epicentral, depths[:, None])
-        rows = np.stack([epicentral * np.sin(azimuths), epicentral * np.cos(azimuths), -levers], axis=-1)
+        rows = np.dstack([offsets[..., :2], -levers])
     counted = counts.sum(axis=1)
     mean = np.sum(rows * counts[..., None], axis=1) / np.maximum(counted, 1)[:, None] * (not setting.on_sphere)
     matrix = (rows - mean[:, None]) * counts[..., None]
@@ -73,17 +83,20 @@ def evaluate(sources: Sources, stations: Stations, setting: Setting) -> Evaluati
     rest = np.sqrt(np.maximum(squares.sum(axis=1, keepdims=True) - squares, 0))
     bounds_without = _times(_conditioning(without, counted[:, None] - counts >= least_count)[0], rest)
 
-    flat = np.linalg.eigvalsh(normal[:, :2, :2])
     causes = [
         counted < least_count,
         np.isfinite(bound),
         setting.on_sphere,
-        flat[:, 0] <= SINGULAR**2 * 1e2 * flat[:, 1],
+        _on_one_line(offsets if setting.in_3d else offsets[..., :2], counts),
+        setting.in_3d,
     ]
-    faults = np.select(causes, [1, 0, 4, 2], 3)
+    faults = np.select(causes, [1, 0, 4, 2, 6], 3)
     depth_bound = np.full(len(bound), np.inf)
-    if not setting.on_sphere:
-        faults[(faults == 0) & (abs(depths) < 1e-9)] = 5
+    if setting.in_3d:
+        good = faults == 0
+        depth_bound[good] = np.sum(abs(np.linalg.solve(normal[good], matrix[good].mT)[:, 2]) * squares[good] ** 0.5, 1)
+    elif not setting.on_sphere:
+        faults[(faults == 0) & (abs(depths) < _TOUCHING)] = 5
         good = faults == 0
         # Depth follows from the mean of R² − d², and is linear in the timing errors to first order.
         through_solution = (matrix[good] @ np.linalg.solve(normal[good], mean[good, :, None]))[..., 0]
@@ -91,12 +104,13 @@ def evaluate(sources: Sources, stations: Stations, setting: Setting) -> Evaluati
         depth_bound[good] = leverage.sum(axis=1) / abs(depths[good])
 
     min_magnitude, rises = _detection(thresholds, setting.min_stations)
+    is_aside = epicentral > 1e-7 * distances.max(axis=1, keepdims=True)
     return Evaluation(
         bound=bound,
         depth_bound=depth_bound,
         inverse_norm=inverse_norm,
         condition=condition,
-        gap=azimuthal_gap(np.where(counts & (epicentral > 1e-6), np.degrees(azimuths), np.nan)),
+        gap=azimuthal_gap(np.where(counts & is_aside, np.degrees(azimuths), np.nan)),
         min_magnitude=min_magnitude,
         counted=counted,
         faults=faults,
@@ -105,10 +119,17 @@ def evaluate(sources: Sources, stations: Stations, setting: Setting) -> Evaluati
     )
 
 
+def _on_one_line(offsets: Floats, counts: Floats) -> Floats:
+    mean = np.sum(offsets * counts[..., None], axis=1) / np.maximum(counts.sum(axis=1), 1)[:, None]
+    spread = (offsets - mean[:, None]) * counts[..., None]
+    strengths = np.linalg.eigvalsh(spread.mT @ spread)
+    return strengths[:, -2] <= SINGULAR**2 * 1e2 * strengths[:, -1]
+
+
 def _conditioning(normal: Floats, enough: Floats) -> tuple[Floats, Floats]:
     """‖K⁺‖ and K's condition number, from KᵀK."""
     strengths = np.linalg.eigvalsh(normal)
-    sound = enough & (strengths[..., 0] > SINGULAR**2 * strengths[..., -1])
+    sound = enough & (strengths[..., 0] > np.maximum(SINGULAR**2 * strengths[..., -1], _TOUCHING**2))
     least = np.sqrt(np.where(sound, strengths[..., 0], 1))
     return np.where(sound, 1 / least, np.inf), np.where(sound, np.sqrt(abs(strengths[..., -1])) / least, np.inf)
 

@@ -1,10 +1,14 @@
-"""What preparation freezes into input.h5. Angles are in degrees and lengths in km."""
+"""What preparation freezes into input.h5. Angles are in degrees and lengths in km.
+
+A job in a grid is laid on the sphere by its `Chart`, so its latitudes and longitudes here are not the Earth's.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
+from seisgrid.network.sphere import EARTH_RADIUS
 
 SOURCES_PER_UNIT = 128
 
@@ -32,6 +36,11 @@ class Stations:
     terms: Floats
     errors: Floats
 
+    @property
+    def positions(self) -> Floats:
+        """Rows whose distances are those between the stations, heights included, in Earth radii."""
+        return np.column_stack([self.vectors, self.elevations / EARTH_RADIUS])
+
     def take(self, places: Integers) -> "Stations":
         return Stations(self.vectors[places], self.elevations[places], self.terms[places], self.errors[places])
 
@@ -43,31 +52,43 @@ class Stations:
 class Calibration:
     """σ(Δ, h). With no table it is a lg R + b R + c, of the hypocentral distance R and the three `coefficients`."""
 
+    # A sensor at the source is taken to be so far from it.
+    NEAREST = 1e-7
+
     coefficients: Floats
     distances: Floats | None = None
     depths: Floats | None = None
     table: Floats | None = None
 
-    def __call__(self, epicentral: Floats, depths: Floats) -> Floats:
-        """`epicentral` is (sources, stations). Beyond a table's last distance nothing is detected."""
+    def __call__(self, epicentral: Floats, below: Floats) -> Floats:
+        """Both are (sources, stations); `below` is the source's depth under the sensor, and may be negative.
+
+        Outside a table's depths, the nearest curve is read at the same hypocentral distance. Beyond its last distance
+        nothing is detected.
+        """
         if self.table is None or self.distances is None or self.depths is None:
-            distance = np.maximum(np.hypot(epicentral, depths[:, None]), 1e-3)
+            distance = np.maximum(np.hypot(epicentral, below), self.NEAREST)
             return self.coefficients[0] * np.log10(distance) + self.coefficients[1] * distance + self.coefficients[2]
-        values = np.zeros_like(epicentral)
+        depths = np.clip(abs(below), self.depths[0], self.depths[-1])
+        distance, values = np.sqrt(np.maximum(epicentral**2 + (below**2 - depths**2), 0)), np.zeros_like(epicentral)
         for row, share in zip(self.table, np.eye(len(self.depths)), strict=True):
-            values += np.interp(depths, self.depths, share)[:, None] * np.interp(epicentral, self.distances, row)
-        return np.where(epicentral > self.distances[-1], np.inf, values)
+            values += np.interp(depths, self.depths, share) * np.interp(distance, self.distances, row)
+        return np.where(distance > self.distances[-1], np.inf, values)
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`magnitude` is that of the sources, which decides the stations that count; with None all do."""
+    """`magnitude` is that of the sources, which decides the stations that count; with None all do.
+
+    Unless `in_3d`, the bound takes the stations to be at one level.
+    """
 
     on_sphere: bool
     velocity: float
     calibration: Calibration
     magnitude: float | None
     min_stations: int
+    in_3d: bool = False
 
 
 @dataclass(frozen=True)
@@ -93,7 +114,8 @@ class Design:
 
     `gradients` (existing stations and sites, sources, 3) come from a velocity model; None is straight rays.
     `fallback` are sites that keep the `spacing`, a chord. Each search is a number of stations and a seed.
-    `noise`, in nm, is taken for the sites that state none.
+    `noise`, in nm, is taken for the sites that state none. Free stations keep their sites' elevations, or move
+    within `elevation_range`.
     """
 
     criterion: str
@@ -108,6 +130,7 @@ class Design:
     seed: int
     steps_per_station: int
     noise: float | None = None
+    elevation_range: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

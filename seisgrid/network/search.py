@@ -7,20 +7,21 @@ import numpy as np
 from seisgrid.arrays import Floats, Integers
 from seisgrid.network.frozen import Study
 from seisgrid.network.kernels._placement import Placer
-from seisgrid.network.sphere import EARTH_RADIUS, local_axes
-
-_CALIBRATION_STEPS = 16_384
-_MOST_CALIBRATION_DEPTHS = 64
+from seisgrid.network.sphere import local_axes
 
 
 @dataclass(frozen=True)
 class Layout:
-    """New stations. `value` is the criterion over the sources that have one; the share `unbounded` has none."""
+    """New stations. `value` is the criterion over the sources that have one; the share `unbounded` has none.
+
+    With no `elevations`, they are at those of their sites.
+    """
 
     sites: Integers
     vectors: Floats
     value: float
     unbounded: float
+    elevations: Floats | None = None
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -33,23 +34,15 @@ def make_placer(study: Study) -> Placer:
     if setting.on_sphere and study.design.criterion == "C" and setting.magnitude is None:
         # Then K is the same for every source.
         sources = sources.take(slice(1))
-    depths = np.unique(sources.depths)
-    if len(depths) > _MOST_CALIBRATION_DEPTHS:
-        depths = np.quantile(depths, np.linspace(0, 1, _MOST_CALIBRATION_DEPTHS))
-    arcs = np.pi * EARTH_RADIUS * np.linspace(0, 1, _CALIBRATION_STEPS) ** 2
-    calibration = setting.calibration(np.tile(arcs, (len(depths), 1)), depths)
-    rows = np.argmin(abs(sources.depths[:, None] - depths), axis=1)
-    return Placer(
-        study, local_axes(sources.latitudes, sources.longitudes), sources.depths, sources.weights, calibration, rows
-    )
+    return Placer(study, local_axes(sources.latitudes, sources.longitudes), sources.depths, sources.weights)
 
 
-def spaced_sites(vectors: Floats, order: Integers, spacing: float, count: int) -> list[int]:
+def spaced_sites(positions: Floats, order: Integers, spacing: float, count: int) -> list[int]:
     """Takes sites in this order, skipping those too near one taken, until it has `count` or none is left."""
     taken: list[int] = []
     while len(taken) < count and len(order):
         taken.append(int(order[0]))
-        order = order[np.linalg.norm(vectors[order] - vectors[order[0]], axis=1) >= spacing]
+        order = order[np.linalg.norm(positions[order] - positions[order[0]], axis=1) >= spacing]
     return taken
 
 
@@ -57,7 +50,8 @@ def search(study: Study, placer: Placer, number: int) -> Layout:
     design = study.design
     assert design
     count, generator = int(design.counts[number]), np.random.default_rng([design.seed, number])
-    start = spaced_sites(design.sites.vectors, generator.permutation(len(design.sites.vectors)), design.spacing, count)
+    positions = design.sites.positions
+    start = spaced_sites(positions, generator.permutation(len(positions)), design.spacing, count)
     sites = start if len(start) == count else design.fallback[:count]
-    found = placer.anneal(sites, int(generator.integers(2**63)), design.steps_per_station * count)
-    return Layout(*found, *placer.value(*found))
+    chosen, vectors, elevations = placer.anneal(sites, int(generator.integers(2**63)), design.steps_per_station * count)
+    return Layout(chosen, vectors, *placer.value(chosen, vectors, elevations), elevations)

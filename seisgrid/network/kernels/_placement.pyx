@@ -7,7 +7,7 @@ source. A move is refused at the first source that proves it too bad, and that s
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, asin, atan2, exp, log, sqrt
+from libc.math cimport INFINITY, M_PI, atan2, exp, fabs, hypot, log, log10, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -18,18 +18,20 @@ cdef enum:
     SUMS = 11
 
 cdef enum Criterion:
-    C_FLAT, C_SPHERE, D_FLAT, A_FLAT, D_SPHERE, A_SPHERE
+    C_FLAT, C_3D, C_SPHERE, D_FLAT, A_FLAT, D_SPHERE, A_SPHERE
 
 cdef double RADIUS = 6371.0
 # What all the sources together would cost if none had a bound.
 cdef double NO_BOUND = 1e15
 cdef double SINGULAR = 1e-8
+# In degrees: a tenth of a micrometre.
+cdef double EDGE = 1e-12
 
 ctypedef Py_ssize_t index
 
 cdef struct Site:
-    double vector[3]
-    double elevation
+    # The unit vector, then the elevation in km.
+    double place[4]
     double term
     double error
     # The row of the gradients' table, and for a new station the site that it stands on, or −1.
@@ -46,7 +48,18 @@ cdef inline double uniform(uint64_t* state) noexcept nogil:
 
 
 cdef inline double apart(const double* a, const double* b) noexcept nogil:
-    return sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
+    """Of two places, in Earth radii."""
+    return sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2 + ((a[3] - b[3]) / RADIUS) ** 2)
+
+
+cdef inline index bracket(const double* nodes, index count, double value, double* share) noexcept nogil:
+    """The last node not above the value, and the share of the way to the next."""
+    cdef index low = 0, high = count, middle
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if nodes[middle] <= value else (low, middle)
+    share[0] = max(value - nodes[low], 0.0) / (nodes[high] - nodes[low]) if high < count else 0
+    return low
 
 
 cdef inline void add_row(double* sums, const double* row, double sign) noexcept nogil:
@@ -91,7 +104,39 @@ cdef inline double value_of(Criterion criterion, const double* sums, double leas
         if not step > 1e-7 * least:
             break
         least += step
-    return sqrt((sums[10] if criterion == C_FLAT else 1) / least)
+    return sqrt((sums[10] if criterion != C_SPHERE else 1) / least)
+
+
+@cython.final
+cdef class Attenuation:
+    """`frozen.Calibration`, for one pair."""
+
+    cdef const double[::1] coefficients, distances, depths
+    cdef const double[:, ::1] table
+    cdef double nearest
+    cdef bint has_table
+
+    def __init__(self, calibration):
+        self.coefficients, self.nearest, self.has_table = calibration.coefficients, calibration.NEAREST, calibration.table is not None
+        if self.has_table:
+            self.distances, self.depths = calibration.distances, calibration.depths
+            self.table = np.pad(calibration.table, (0, 1), "edge")
+
+    cdef inline double at(self, double epicentral, double below) noexcept nogil:
+        cdef double distance, along, down, depth
+        cdef index row, column, last
+        if not self.has_table:
+            distance = max(sqrt(epicentral * epicentral + below * below), self.nearest)
+            return self.coefficients[0] * log10(distance) + self.coefficients[1] * distance + self.coefficients[2]
+        last = self.depths.shape[0] - 1
+        depth = min(max(fabs(below), self.depths[0]), self.depths[last])
+        distance = sqrt(max(epicentral * epicentral + (below * below - depth * depth), 0.0))
+        if distance > self.distances[self.distances.shape[0] - 1]:
+            return INFINITY
+        row = bracket(&self.depths[0], last + 1, depth, &down)
+        column = bracket(&self.distances[0], self.distances.shape[0], distance, &along)
+        return ((1 - down) * ((1 - along) * self.table[row, column] + along * self.table[row, column + 1])
+                + down * ((1 - along) * self.table[row + 1, column] + along * self.table[row + 1, column + 1]))
 
 
 @cython.final
@@ -113,13 +158,15 @@ cdef class Ground:
         return np.array([self.holds(&vectors[n, 0]) for n in range(len(vectors))], bool)
 
     cdef bint holds(self, const double* vector) noexcept nogil:
-        cdef double latitude = asin(min(max(vector[2], -1.0), 1.0)) * 180 / M_PI, longitude = atan2(vector[1], vector[0]) * 180 / M_PI
-        cdef double eastwards = longitude - self.box[2] + 720 + 1e-9
+        cdef double latitude = atan2(vector[2], hypot(vector[0], vector[1])) * 180 / M_PI, longitude = atan2(vector[1], vector[0]) * 180 / M_PI
+        cdef double eastwards = longitude - self.box[2] + 720 + EDGE
         cdef bint welcome = not self.needs_polygon
         cdef index polygon
-        if not self.box[0] - 1e-9 <= latitude <= self.box[1] + 1e-9 or apart(vector, &self.centre[0]) > self.reach:
+        if not self.box[0] - EDGE <= latitude <= self.box[1] + EDGE:
             return False
-        if eastwards - 360 * <int> (eastwards / 360) > self.box[3] - self.box[2] + 2e-9:
+        if (vector[0] - self.centre[0]) ** 2 + (vector[1] - self.centre[1]) ** 2 + (vector[2] - self.centre[2]) ** 2 > self.reach ** 2:
+            return False
+        if eastwards - 360 * <int> (eastwards / 360) > self.box[3] - self.box[2] + 2 * EDGE:
             return False
         for polygon in range(self.allowed.shape[0]):
             if (self.inside(polygon, longitude, latitude) or self.inside(polygon, longitude + 360, latitude)
@@ -144,32 +191,33 @@ cdef class Ground:
 
 @cython.final
 cdef class Placer:
-    """Not re-entrant. `calibration` is (depths, steps) over the square root of the arc, and `depth_rows` picks a source's."""
+    """Not re-entrant."""
 
     cdef Criterion criterion
     cdef Ground ground
+    cdef Attenuation attenuation
     cdef bint worst_case, is_free, has_gradients, detects
-    cdef double velocity, magnitude, spacing, size, least_count, level
+    cdef double velocity, magnitude, spacing, size, least_count, level, lowest, highest
     cdef index sources, existing, count
     cdef const double[:, :, ::1] axes, gradients
-    cdef const double[:, ::1] calibration, site_table, existing_table
+    cdef const double[:, ::1] site_table, existing_table
     cdef const double[::1] depths, weights
-    cdef const index[::1] depth_rows
     cdef index[::1] order
     cdef double[:, ::1] fixed_sums, sums, trial_rows
     cdef double[:, :, ::1] rows
     cdef object storage
     cdef Site* placed
 
-    def __init__(self, study, axes, depths, weights, calibration, depth_rows):
+    def __init__(self, study, axes, depths, weights):
         design, setting = study.design, study.setting
-        kinds = {"C": (C_FLAT, C_SPHERE), "D": (D_FLAT, D_SPHERE), "A": (A_FLAT, A_SPHERE)}
+        kinds = {"C": (C_3D if setting.in_3d else C_FLAT, C_SPHERE), "D": (D_FLAT, D_SPHERE), "A": (A_FLAT, A_SPHERE)}
         self.criterion, self.least_count = kinds[design.criterion][setting.on_sphere], 3 if setting.on_sphere else 4
         self.ground, self.worst_case, self.is_free = Ground(design.area), design.worst_case, design.is_free
         self.velocity, self.spacing = setting.velocity, design.spacing
         self.detects, self.magnitude = setting.magnitude is not None, setting.magnitude or 0
         self.axes, self.depths, self.weights, self.sources = axes, depths, weights / weights.sum(), len(depths)
-        self.calibration, self.depth_rows = calibration, depth_rows.astype(np.intp)
+        self.attenuation = Attenuation(setting.calibration)
+        self.lowest, self.highest = design.elevation_range or (0, 0)
         self.has_gradients = design.gradients is not None
         if self.has_gradients:
             self.gradients = design.gradients
@@ -186,9 +234,9 @@ cdef class Placer:
                 self.fill_row(&site, source, &self.trial_rows[source, 0])
                 add_row(&self.fixed_sums[source, 0], &self.trial_rows[source, 0], 1)
 
-    def value(self, sites, vectors=None):
+    def value(self, sites, vectors=None, elevations=None):
         """The criterion over the sources that have one, and the share of them that has none."""
-        self.start_from(sites, vectors)
+        self.start_from(sites, vectors, elevations)
         values = np.empty(self.sources)
         cdef double[::1] by_source = values
         cdef index n
@@ -201,12 +249,12 @@ cdef class Placer:
         return float(overall), float(weights[~bounded].sum())
 
     def anneal(self, sites, uint64_t seed, index steps):
-        """Starts from these sites, and returns the best sites found with their stations' unit vectors."""
+        """Starts from these sites, and returns the best sites found with their stations' unit vectors and elevations."""
         cdef index step, n, moved, site
         cdef double score, best, trial_score, temperature, progress
         cdef bint improved = not self.is_free
         cdef Site trial
-        self.start_from(sites, None)
+        self.start_from(sites, None, None)
         kept = self.storage.copy()
         cdef unsigned char[::1] kept_bytes = kept
         with nogil:
@@ -236,15 +284,16 @@ cdef class Placer:
                             if trial_score < best:
                                 self.accept(moved, &trial)
                                 best, improved = trial_score, True
-        return np.array([self.placed[n].site for n in range(self.count)]), np.array([self.placed[n].vector for n in range(self.count)])
+        places = np.array([self.placed[n].place for n in range(self.count)])
+        return np.array([self.placed[n].site for n in range(self.count)]), places[:, :3].copy(), places[:, 3].copy()
 
     cdef inline Site site_from(self, const double* values, index table, index site) noexcept nogil:
         cdef Site made
-        memcpy(made.vector, values, 3 * sizeof(double))
-        made.elevation, made.term, made.error, made.table, made.site = values[3], values[4], values[5], table, site
+        memcpy(made.place, values, 4 * sizeof(double))
+        made.term, made.error, made.table, made.site = values[4], values[5], table, site
         return made
 
-    cdef start_from(self, sites, vectors):
+    cdef start_from(self, sites, vectors, elevations):
         cdef index n, site
         self.count, self.order = len(sites), np.arange(self.sources, dtype=np.intp)
         self.storage, self.rows = np.zeros((self.count + 1) * sizeof(Site), np.uint8), np.empty((self.count, self.sources, ROW))
@@ -255,7 +304,9 @@ cdef class Placer:
                 raise IndexError(f"there is no site {site}")
             self.placed[n] = self.site_from(&self.site_table[site, 0], self.existing + site, site)
             if vectors is not None:
-                self.placed[n].vector = vectors[n]
+                self.placed[n].place[0], self.placed[n].place[1], self.placed[n].place[2] = vectors[n]
+            if elevations is not None:
+                self.placed[n].place[3] = elevations[n]
         self.sum_rows()
 
     cdef void sum_rows(self) noexcept nogil:
@@ -268,35 +319,35 @@ cdef class Placer:
 
     cdef inline void fill_row(self, const Site* site, index source, double* row) noexcept nogil:
         cdef const double* axes = &self.axes[source, 0, 0]
-        cdef const double* at = site.vector
+        cdef const double* at = site.place
         cdef double east = axes[0] * at[0] + axes[1] * at[1] + axes[2] * at[2]
         cdef double north = axes[3] * at[0] + axes[4] * at[1] + axes[5] * at[2]
         cdef double up = axes[6] * at[0] + axes[7] * at[1] + axes[8] * at[2], square = east * east + north * north
         # The arc over its sine; the series is good to 1e-7 up to 1,200 km.
-        cdef double stretch = 1 + square * (1. / 6 + square * (3. / 40 + square * 15 / 336)), depth, distance, factor
+        cdef double stretch = 1 + square * (1. / 6 + square * (3. / 40 + square * 15 / 336)), distance, factor
+        cdef double depth = self.depths[source] + (self.level if self.criterion == C_FLAT else at[3])
         if square > 0.04 or up < 0:
             stretch = atan2(sqrt(square), up) / sqrt(square + 1e-300)
         row[4] = 1
         if self.detects:
-            factor = sqrt(stretch * sqrt(square) / M_PI) * (self.calibration.shape[1] - 1)
-            row[4] = site.term + self.calibration[self.depth_rows[source], <index> (factor + 0.5)] <= self.magnitude
+            row[4] = site.term + self.attenuation.at(RADIUS * stretch * sqrt(square), self.depths[source] + at[3]) <= self.magnitude
         if self.criterion == C_SPHERE:
             row[0], row[1], row[2], row[3] = at[0], at[1], at[2], 0
         elif self.criterion >= D_SPHERE:
             factor = 1 / (self.velocity * sqrt(square + 1e-18))
             row[0], row[1], row[2], row[3] = east * factor, north * factor, 0, 0
-        elif self.criterion != C_FLAT and self.has_gradients:
+        elif self.criterion >= D_FLAT and self.has_gradients:
             memcpy(row, &self.gradients[site.table, source, 0], 3 * sizeof(double))
             row[3] = 0
         else:
-            depth = self.depths[source] + (self.level if self.criterion == C_FLAT else site.elevation)
             east, north = RADIUS * stretch * east, RADIUS * stretch * north
             distance = sqrt(east * east + north * north + depth * depth)
             if self.criterion == C_FLAT:
                 row[0], row[1], row[2], row[3] = east, north, distance, (distance * self.velocity * site.error) ** 2
             else:
-                factor = 1 / (self.velocity * distance + 1e-300)
-                row[0], row[1], row[2], row[3] = east * factor, north * factor, depth * factor, 0
+                # A sensor at the source has no direction.
+                factor = 1 / (self.velocity * distance) if distance > 1e-9 else 0
+                row[0], row[1], row[2], row[3] = east * factor, north * factor, depth * factor, site.error ** 2
 
     cdef double score_with(self, index moved, const Site* trial, double limit) noexcept nogil:
         """The score with one station moved, or infinity once it is certain to pass the limit."""
@@ -332,7 +383,7 @@ cdef class Placer:
         memcpy(&self.rows[moved, 0, 0], &self.trial_rows[0, 0], self.sources * ROW * sizeof(double))
 
     cdef bint propose(self, index moved, double progress, uint64_t* state, Site* trial) noexcept nogil:
-        cdef const double* here = self.placed[moved].vector
+        cdef const double* here = self.placed[moved].place
         cdef index site = <index> (uniform(state) * self.site_table.shape[0]), other, k
         cdef double length, norm = 0
         cdef bint jumps = uniform(state) < 0.2
@@ -345,19 +396,23 @@ cdef class Placer:
             return self.has_room(moved, trial)
         trial[0], length = self.placed[moved], 0.2 * self.size * exp(-uniform(state) * (3 + 6 * progress))
         for k in range(3):
-            trial.vector[k] += length * (2 * uniform(state) - 1)
-            norm += trial.vector[k] ** 2
+            trial.place[k] += length * (2 * uniform(state) - 1)
+            norm += trial.place[k] ** 2
         for k in range(3):
-            trial.vector[k] /= sqrt(norm)
-        return self.has_room(moved, trial) and self.ground.holds(trial.vector)
+            trial.place[k] /= sqrt(norm)
+        if self.highest > self.lowest:
+            # Each way in proportion to its extent, so that a narrow shaft is searched as well as a thin seam.
+            length *= (self.highest - self.lowest) / self.size
+            trial.place[3] = min(max(trial.place[3] + length * (2 * uniform(state) - 1), self.lowest), self.highest)
+        return self.has_room(moved, trial) and self.ground.holds(trial.place)
 
     cdef bint has_room(self, index moved, const Site* trial) noexcept nogil:
         """The sites themselves already keep their distance from the existing stations."""
         cdef index n
         for n in range(self.count):
-            if n != moved and apart(self.placed[n].vector, trial.vector) < self.spacing:
+            if n != moved and apart(self.placed[n].place, trial.place) < self.spacing:
                 return False
         for n in range(self.existing if self.is_free else 0):
-            if apart(&self.existing_table[n, 0], trial.vector) < self.spacing:
+            if apart(&self.existing_table[n, 0], trial.place) < self.spacing:
                 return False
         return True
