@@ -55,9 +55,10 @@ class Instrument:
 
     @property
     def mount(self) -> Mount:
-        if len(self.channels) == 3 and self.spanned.all():
-            return Mount(shown(self.name), tuple(channel.name for channel in self.channels), self.directions)
-        return Mount(shown(self.name), tuple(CHANNELS), np.eye(3))
+        names = tuple(channel.name for channel in self.channels)
+        if len(names) == 3 and self.spanned.all():
+            return Mount(shown(self.name), names, self.directions, names)
+        return Mount(shown(self.name), tuple(CHANNELS), np.eye(3), names)
 
     def traces(self, conditioner: Conditioner) -> Floats:
         """Z, R and T in m or m/s, and NaN for one that is not spanned."""

@@ -48,21 +48,26 @@ class Layout:
 
 @dataclass(frozen=True)
 class Origin:
-    """`time` is in POSIX seconds. `magnitude` is the one in the records' headers."""
+    """`time` is in POSIX seconds. `magnitude` is the one in the records' headers, and `identifier` the input's."""
 
     latitude: float | None = None
     longitude: float | None = None
     time: float | None = None
     magnitude: float | None = None
+    identifier: str = ""
 
 
 @dataclass(frozen=True)
 class Mount:
-    """A station's `instrument`, its three `channels` as they were recorded, and their `directions` in Z, R and T."""
+    """A station's `instrument`, its three `channels` as they were recorded, and their `directions` in Z, R and T.
+
+    With fewer than three, those are Z, R and T themselves. `channels_used` are always the records' own codes.
+    """
 
     instrument: str
     channels: tuple[str, ...]
     directions: Floats
+    channels_used: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Outputs
 from seisgrid.errors import RunError
-from seisgrid.formats.catalogues.quakeml import quakeml
 from seisgrid.formats.hdf5 import thaw, write_array, write_axis
 from seisgrid.formats.text.columns import csv_text, write_tables
 from seisgrid.formats.text.quantities import listed
@@ -21,6 +20,7 @@ from seisgrid.formats.text.times import iso_time
 from seisgrid.report.page import Page
 from seisgrid.tensor import figures, judgement
 from seisgrid.tensor.band import fitted_times
+from seisgrid.tensor.event_file import tensor_xml
 from seisgrid.tensor.frozen import CHANNELS, COMPONENTS, Fit, Study
 from seisgrid.tensor.mechanism import cosine, fault_planes, moment_magnitude, scalar_moment, shares
 from seisgrid.tensor.review import Trial, best_trial, reviewed
@@ -185,7 +185,7 @@ def _write(study: Study, fit: Fit, summary: Mapping[str, Any], outputs: Outputs)
     if summary["tensor"]:
         write_axis(outputs.results, "component", COMPONENTS)
         write_array(outputs.results, "tensor", fit.tensor, ("component",), "N m", "moment tensor, north-east-down")
-        outputs.add_file("tensor.xml", quakeml("tensor.xml.j2", summary=summary))
+        outputs.add_file("tensor.xml", tensor_xml(summary, study.origin.identifier, study.layout.codes, study.mounts))
     if curve := study.dispersion:
         arrays = {"frequency_hz": curve.frequencies, "picked_km_s": curve.picked, "fitted_km_s": curve.fitted}
         tables["dispersion"] = {name: values.tolist() for name, values in arrays.items()}

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -26,6 +26,7 @@ from seisgrid.formats.waveforms.traces import TraceEntry, index_traces, read_tra
 from seisgrid.tensor.band import Conditioner, fitted_times, sampling_of
 from seisgrid.tensor.cutting import Channels, Cutter, Instrument
 from seisgrid.tensor.frozen import CHANNELS, Layout, Origin, Records
+from seisgrid.tensor.identifiers import event_identifier, is_quakeml
 from seisgrid.tensor.job import Job, RecordsSection
 from seisgrid.tensor.notes import Notes
 from seisgrid.tensor.stretches import joined
@@ -45,11 +46,15 @@ class _Station:
 def read_records(document: Document, job: Job, section: RecordsSection, files: Files) -> Records:
     entries, unreadable = index_traces(files["records.files"])
     notes = Notes()
+    strays = {each.name for each in unreadable}
+    catalogues = [path for path in files["records.files"] if path.name in strays and is_quakeml(path)]
+    unreadable = [each for each in unreadable if each.name not in {path.name for path in catalogues}]
     sensors = _sensors(files, entries, unreadable, notes)
     by_station = _chosen(document, section, entries, notes.lines())
     entries = [entry for members in by_station.values() for entry in members]
     origin = _origin(document, job, entries)
     time = origin.time or 0.0
+    origin = replace(origin, identifier=event_identifier(catalogues, entries, time))
     delays = {
         _find(document, "records.delays", code, list(by_station)): late for code, late in (section.delays or {}).items()
     }
