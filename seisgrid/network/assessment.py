@@ -7,39 +7,44 @@ import numpy as np
 
 from seisgrid.arrays import Integers
 from seisgrid.formats.catalogues.stations import Station
+from seisgrid.network.chart import Chart
 from seisgrid.network.evaluation import Evaluation, evaluate
-from seisgrid.network.frozen import Study
+from seisgrid.network.frozen import Stations, Study
 from seisgrid.network.planning import named
 from seisgrid.network.search import Layout
-from seisgrid.network.sphere import degrees_of
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """A network, and its evaluation at the sources `covered`."""
+    """A network, and its evaluation at the sources `covered`. `arrays` are its `stations` on the chart."""
 
     stations: list[Station]
+    arrays: Stations
     evaluation: Evaluation
     covered: Integers
 
 
-def joined_assessment(study: Study, stations: list[Station], parts: dict[int, Evaluation]) -> Assessment:
+def joined_assessment(
+    study: Study, stations: list[Station], arrays: Stations, parts: dict[int, Evaluation]
+) -> Assessment:
     joined = {name: [getattr(part, name) for part in parts.values()] for name in Evaluation.__annotations__}
     evaluation = Evaluation(
         **{name: np.sum(each, 0) if name == "losses" else np.concatenate(each) for name, each in joined.items()}
     )
     places, chunks = np.arange(len(study.sources.depths)), study.chunks
-    return Assessment(stations, evaluation, np.concatenate([places[chunks[number]] for number in parts]))
+    return Assessment(stations, arrays, evaluation, np.concatenate([places[chunks[number]] for number in parts]))
 
 
-def designed_assessment(study: Study, existing: list[Station], sites: Sequence[Station], best: Layout) -> Assessment:
+def designed_assessment(
+    study: Study, chart: Chart, existing: list[Station], sites: Sequence[Station], best: Layout
+) -> Assessment:
     assert study.design
     added = replace(study.design.sites.take(best.sites), vectors=best.vectors)
-    has_heights = bool(added.elevations.any())
-    places = zip(*degrees_of(best.vectors), added.elevations.tolist(), strict=True)
-    drawn = [
-        Station("", round(float(y), 7), round(float(x), 7), height if has_heights else None) for y, x, height in places
-    ]
+    if best.elevations is not None:
+        added = replace(added, elevations=best.elevations)
+    drawn = chart.stations_at(added.vectors, added.elevations)
+    if not (added.elevations.any() or study.setting.in_3d or chart.frame.unit):
+        drawn = [replace(each, elevation=None) for each in drawn]
     chosen = (
         [replace(sites[site], elevation=own.elevation) for site, own in zip(best.sites, drawn, strict=True)]
         if sites
@@ -51,4 +56,4 @@ def designed_assessment(study: Study, existing: list[Station], sites: Sequence[S
     parts = {
         number: evaluate(study.sources.take(chunk), network, study.setting) for number, chunk in enumerate(study.chunks)
     }
-    return joined_assessment(study, [*existing, *named(chosen, [station.code for station in existing])], parts)
+    return joined_assessment(study, [*existing, *named(chosen, [station.code for station in existing])], network, parts)

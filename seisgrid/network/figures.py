@@ -1,17 +1,20 @@
-"""Maps before and after a design, the curve of gain, and how well the searches agree."""
+"""Maps and sections before and after a design, the curve of gain, and how well the searches agree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seisgrid.arrays import Floats
-from seisgrid.network.evaluation import Evaluation
+from seisgrid.network.assessment import Assessment
+from seisgrid.network.chart import Chart
 from seisgrid.network.frozen import Study
 from seisgrid.network.sphere import degrees_of
-from seisgrid.report.maps import colour_limits, draw_values, station_marks
+from seisgrid.report.maps import colour_limits, colour_places, draw_values, dress_plane, station_marks
 from seisgrid.report.style import BLUE, INK, TWO_COLUMNS, VERMILION
 
 _PANELS = {
@@ -22,37 +25,107 @@ _PANELS = {
 }
 
 
-def maps(study: Study, states: Mapping[str, tuple[Evaluation, np.ndarray]], new: Floats) -> Figure:
-    """Each state is an evaluation with the sources that it covers. Of several depths, the worst is drawn."""
-    last = list(states.values())[-1][0]
-    panels = [key for key in _PANELS if key in ("bound", "gap") or np.isfinite(getattr(last, key)).any()]
-    columns = len(states) if len(states) > 1 else 2
-    rows = -(-len(panels) * len(states) // columns)
-    figure = Figure((TWO_COLUMNS, rows * (2.6 if study.setting.on_sphere else 3.6) + 0.3), layout="constrained")
-    for place, (key, state) in enumerate(((key, state) for key in panels for state in states), 1):
-        axes, (evaluation, covered) = figure.add_subplot(rows, columns, place), states[state]
-        limits = colour_limits(np.concatenate([getattr(each, key) for each, _ in states.values()]))
-        order = np.argsort(getattr(evaluation, key), kind="stable")
-        latitudes, longitudes = study.sources.latitudes[covered][order], study.sources.longitudes[covered][order]
-        wrap = draw_values(axes, latitudes, longitudes, getattr(evaluation, key)[order], _PANELS[key], limits)
-        for vectors, title, colour in (
-            (study.stations.vectors, "existing", "white"),
-            (new[: len(new) * (state == "after")], "new", VERMILION),
-        ):
-            if len(vectors):
-                y, x = degrees_of(vectors)
-                station_marks(axes, wrap(x), y, (), title, colour)
-        if study.design:
-            area = study.design.area
-            rings = [ring for ring in np.split(area.points, area.rings[1:-1]) if len(ring)]
-            outlines = [ring + np.array([wrap(ring[0, 0]) - ring[0, 0], 0]) for ring in rings]
-            axes.add_collection(PolyCollection(outlines, fc="none", ec=INK, lw=0.7, ls="--"), autolim=False)
-        if len(new):
-            y, x = degrees_of(new)
-            axes.set(xlim=_widened(axes.get_xlim(), wrap(x)), ylim=np.clip(_widened(axes.get_ylim(), y), -90, 90))
-        axes.set_title(state.capitalize() * (len(states) > 1))
+@dataclass(frozen=True)
+class Scene:
+    """`sources` are places as the job gives them. The `states` are "before" and "after", or one of them."""
+
+    study: Study
+    chart: Chart
+    sources: Floats
+    states: Mapping[str, Assessment]
+
+    @property
+    def stations(self) -> Floats:
+        """The places of the existing ones, and then of the new."""
+        arrays = list(self.states.values())[-1].arrays
+        return self.chart.places(*degrees_of(arrays.vectors), -arrays.elevations)
+
+    @property
+    def outlines(self) -> list[Floats]:
+        """The rings of the design's polygons, as a map has them."""
+        area = self.study.design.area if self.study.design else None
+        rings = [ring for ring in np.split(area.points, area.rings[1:-1]) if len(ring)] if area else []
+        if not self.chart.frame.unit:
+            return rings
+        # The ring that stands for all that is outside a projected box is not drawn.
+        return [self.chart.places(y, x, 0 * x)[:, :2] for x, y in map(np.transpose, rings) if np.ptp(x) < 90]
+
+    def panels(self, keys: Sequence[str]) -> Iterator[tuple[str, str, Floats, Floats, tuple[float, float]]]:
+        """A state, a label, the sources' places and values with the worst last, and the limits of the colours."""
+        for key in keys:
+            values = {state: getattr(each.evaluation, key) for state, each in self.states.items()}
+            if key in ("bound", "gap") or np.isfinite(list(values.values())[-1]).any():
+                limits = colour_limits(np.concatenate(list(values.values())))
+                for state, own in values.items():
+                    order = np.argsort(own, kind="stable")
+                    yield state, _PANELS[key], self.sources[self.states[state].covered[order]], own[order], limits
+
+
+def maps(scene: Scene) -> Figure:
+    """Of several depths, the worst is drawn."""
+    setting, unit, panels = scene.study.setting, scene.chart.frame.unit, list(scene.panels(list(_PANELS)))
+    rows, stations = -(-len(panels) // 2), scene.stations
+    figure = Figure((TWO_COLUMNS, rows * (2.6 if setting.on_sphere else 3.6) + 0.3), layout="constrained")
+    for number, (state, label, places, values, limits) in enumerate(panels, 1):
+        axes, outlines = figure.add_subplot(rows, 2, number), scene.outlines
+        if unit:
+            colour_places(axes, places[:, 0], places[:, 1], values, label, limits)
+            dress_plane(axes, f"x ({unit})", f"y ({unit})")
+            x, y = stations[:, :2].T
+        else:
+            wrap = draw_values(axes, places[:, 0], places[:, 1], values, label, limits)
+            x, y = wrap(stations[:, 1]), stations[:, 0]
+            outlines = [ring + np.array([wrap(ring[0, 0]) - ring[0, 0], 0]) for ring in outlines]
+        axes.add_collection(PolyCollection(outlines, fc="none", ec=INK, lw=0.7, ls="--"), autolim=False)
+        _mark_stations(axes, scene, state, x, y, np.inf if unit else 90)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
+
+
+def sections(scene: Scene) -> Figure:
+    """Seen from the south and from the east. Of the sources along each line of sight, the worst is drawn."""
+    unit, panels = scene.chart.frame.unit, list(scene.panels(["min_magnitude", "bound"]))
+    figure = Figure((TWO_COLUMNS, len(panels) * 3.0 + 0.3), layout="constrained")
+    names = [f"{axis} ({unit})" for axis in "xyz"] if unit else ["East (km)", "North (km)", "Elevation (km)"]
+
+    def lengths(places: Floats) -> Floats:
+        if unit:
+            return places
+        # Along the middle's parallel and meridian, so that a grid in degrees stays a grid.
+        frame = scene.chart.frame
+        east, north = (
+            frame.from_degrees(frame.latitude, places[:, 1]),
+            frame.from_degrees(places[:, 0], frame.longitude),
+        )
+        return np.column_stack([east[:, 0], north[:, 1], -places[:, 2]])
+
+    stations = lengths(scene.stations)
+    for pair, (state, label, places, values, limits) in zip(
+        figure.subplots(len(panels), 2, squeeze=False), panels, strict=True
+    ):
+        sources = lengths(places)
+        for axis, axes in enumerate(pair):
+            colour_places(axes, sources[:, axis], sources[:, 2], values, label, limits)
+            dress_plane(axes, names[axis], names[2])
+            _mark_stations(axes, scene, state, stations[:, axis], stations[:, 2], np.inf)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def _mark_stations(axes: Axes, scene: Scene, state: str, x: Floats, y: Floats, highest: float) -> None:
+    """The view takes in the new stations, and all of a mine's; a region's may be far away."""
+    existing = len(scene.study.stations.vectors)
+    if existing:
+        station_marks(axes, x[:existing], y[:existing], (), "existing")
+    if state == "after":
+        station_marks(axes, x[existing:], y[existing:], (), "new", VERMILION)
+    first = 0 if scene.study.setting.in_3d or scene.chart.frame.unit else existing
+    if first < len(x):
+        # Fixed limits at a fixed aspect need a box that gives way.
+        axes.set_adjustable("box")
+        heights = np.clip(_widened(axes.get_ylim(), y[first:]), -highest, highest)
+        axes.set(xlim=_widened(axes.get_xlim(), x[first:]), ylim=heights)
+    axes.set_title(state.capitalize() * (len(scene.states) > 1))
 
 
 def _widened(limits: tuple[float, float], values: Floats) -> tuple[float, float]:

@@ -1,39 +1,57 @@
 """The stations and the maps as columns, for the CSV files and results.h5."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from seisgrid.formats.catalogues.stations import Station
+from seisgrid.arrays import Floats
 from seisgrid.network.assessment import Assessment
+from seisgrid.network.chart import Chart, listed_places
 from seisgrid.network.detection import STATION_COLUMNS
 from seisgrid.network.evaluation import FAULTS
 from seisgrid.network.frozen import Study
+from seisgrid.network.sphere import degrees_of
 
 
-def station_columns(stations: Sequence[Station], existing: int) -> dict[str, list[Any]]:
+def station_columns(chart: Chart, assessment: Assessment, existing: int) -> dict[str, list[Any]]:
     """With all that a later job needs to read them again."""
-    columns: dict[str, list[Any]] = {
-        "station": [each.code for each in stations],
-        "lat": [each.latitude for each in stations],
-        "lon": [each.longitude for each in stations],
-        "new": [int(place >= existing) for place in range(len(stations))],
-    }
-    if any(each.elevation is not None for each in stations):
+    stations, frame = assessment.stations, chart.frame
+    columns: dict[str, list[Any]] = {"station": [each.code for each in stations]}
+    if frame.unit:
+        points = chart.points(*degrees_of(assessment.arrays.vectors), -assessment.arrays.elevations)
+        # A list's depth would be read as the sensor's burial.
+        columns |= {name: values for name, values in frame.columns(points).items() if name != "depth_km"}
+    else:
+        columns["lat"], columns["lon"] = (each.tolist() for each in chart.angles_of_listed(listed_places(stations)))
+    columns["new"] = [int(place >= existing) for place in range(len(stations))]
+    if not frame.unit and any(each.elevation is not None for each in stations):
         columns["elev_m"] = [np.nan if each.elevation is None else round(1000 * each.elevation, 3) for each in stations]
     for name in STATION_COLUMNS:
-        if any(name in each.values for each in stations):
+        if name != "noise_db" and any(name in each.values for each in stations):
             columns[name] = [each.values.get(name, np.nan) for each in stations]
     return columns
 
 
-def map_columns(study: Study, assessment: Assessment) -> dict[str, list[Any]]:
-    sources, found = study.sources, assessment.evaluation
+def source_columns(study: Study, chart: Chart, grid: Floats | None) -> dict[str, Floats]:
+    """`grid` has the x and y that the job gave, in km, which a change of datum and back would blur."""
+    sources, frame = study.sources, chart.frame
+    points = (sources.latitudes, sources.longitudes, sources.depths)
+    columns = (
+        {name: np.array(each) for name, each in frame.columns(chart.points(*points)).items()}
+        if frame.unit or frame.epsg
+        else {}
+    )
+    if not frame.unit:
+        columns |= dict(zip(("lat", "lon", "depth_km"), points, strict=True))
+    elif grid is not None:
+        columns[f"x_{frame.unit}"], columns[f"y_{frame.unit}"] = (grid / frame.km_per_unit).round(7).T + 0.0
+    return columns
+
+
+def map_columns(places: dict[str, Floats], assessment: Assessment) -> dict[str, list[Any]]:
+    found = assessment.evaluation
     numbers = {
-        "lat": sources.latitudes[assessment.covered],
-        "lon": sources.longitudes[assessment.covered],
-        "depth_km": sources.depths[assessment.covered],
+        **{name: values[assessment.covered] for name, values in places.items()},
         "min_magnitude": found.min_magnitude.round(4),
         "j_km_s": found.bound,
         "j_depth_km_s": found.depth_bound,

@@ -17,9 +17,11 @@ from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.text.columns import records, write_tables
 from seisgrid.network import figures, listings
 from seisgrid.network.assessment import designed_assessment, joined_assessment
+from seisgrid.network.chart import Chart
 from seisgrid.network.evaluation import Evaluation
 from seisgrid.network.frozen import Study
 from seisgrid.network.search import Layout
+from seisgrid.network.sphere import extent, unit_vectors
 from seisgrid.network.summary import assessment_summary, cautions, design_summary, sentences
 from seisgrid.report.page import Page
 
@@ -27,41 +29,62 @@ from seisgrid.report.page import Page
 def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
     study, names = thaw(frozen, "study", Study), json.loads(thaw(frozen, "names", str))
     existing, sites = ([Station(**each) for each in names[key]] for key in ("stations", "sites"))
+    # Older runs have neither, and are in degrees.
+    chart, grid = thaw(frozen, "chart", Chart) or Chart(), thaw(frozen, "grid", np.ndarray)
     layouts, parts = _read(study, blocks)
     whole = [each for each in layouts if study.design and len(each.sites) == study.design.counts[0]]
     whole.sort(key=lambda each: each.rank)
     if not parts and not whole:
         raise RunError("No search for the whole design has finished yet, so there is no answer to show.")
 
-    assessments = {"before": joined_assessment(study, existing, parts)} if parts else {}
+    assessments = {"before": joined_assessment(study, existing, study.stations, parts)} if parts else {}
     tables, design = {}, None
     drawings: dict[str, Callable[[], Figure]] = {}
     if whole:
-        assessments["after"] = designed_assessment(study, existing, sites, whole[0])
-        design = design_summary(study, layouts, whole, assessments["after"].stations[len(existing) :])
-        tables["stations"] = listings.station_columns(assessments["after"].stations, len(existing))
+        assessments["after"] = designed_assessment(study, chart, existing, sites, whole[0])
+        tables["stations"] = listings.station_columns(chart, assessments["after"], len(existing))
+        design = design_summary(study, layouts, whole, list(records(tables["stations"]))[len(existing) :])
         if design["starts"]:
             label = f"{design['criterion']} criterion, {design['over']}" + (" (km/s)" if design["units"] else "")
             drawings["gain"] = partial(figures.gain_figure, design["curve"], design["starts"], label)
-    final = list(assessments.values())[-1]
+    final, places = list(assessments.values())[-1], listings.source_columns(study, chart, grid)
     for name, assessment in assessments.items():
-        tables["map" if assessment is final else f"map_{name}"] = listings.map_columns(study, assessment)
+        tables["map" if assessment is final else f"map_{name}"] = listings.map_columns(places, assessment)
     tables["station_losses"] = listings.loss_columns(study, final)
     write_tables(tables, outputs.results, outputs.add_file)
 
     summary: dict[str, Any] = {
-        "geometry": "sphere" if study.setting.on_sphere else "flat",
+        "geometry": "sphere" if study.setting.on_sphere else "3d" if study.setting.in_3d else "flat",
+        "unit": chart.frame.unit or None,
+        "epsg": chart.frame.epsg or None,
         "sources": len(study.sources.depths),
         "network": assessment_summary(final),
         "before": assessment_summary(assessments["before"]) if design and parts else None,
         "most_missed": list(records(tables["station_losses"]))[:10],
         "design": design,
     }
-    words = sentences(summary)
-    summary = {"explanation": " ".join(words), "warnings": cautions(study, summary), **summary}
-    evaluations = {name: (each.evaluation, each.covered) for name, each in assessments.items()}
-    drawings["maps"] = partial(figures.maps, study, evaluations, whole[0].vectors if whole else np.empty((0, 3)))
-    context = {"summary": summary, "sentences": words, "has_polygons": study.design and len(study.design.area.points)}
+    words = sentences(
+        summary,
+        extent(np.vstack([final.arrays.vectors, unit_vectors(study.sources.latitudes, study.sources.longitudes)])),
+    )
+    summary = {
+        "explanation": " ".join(words),
+        "warnings": [*cautions(study, summary), *names.get("remarks", ())],
+        **summary,
+    }
+    drawn = np.column_stack(
+        [
+            places[name]
+            for name in (
+                [f"{axis}_{chart.frame.unit}" for axis in "xyz"] if chart.frame.unit else ("lat", "lon", "depth_km")
+            )
+        ]
+    )
+    scene = figures.Scene(study, chart, drawn, assessments)
+    drawings["maps"] = partial(figures.maps, scene)
+    if study.setting.in_3d:
+        drawings["sections"] = partial(figures.sections, scene)
+    context = {"summary": summary, "sentences": words, "has_polygons": bool(scene.outlines)}
     outputs.add_page("report.html", Page("network.html.j2", context, drawings))
     return summary
 

@@ -29,3 +29,8 @@ def degrees_of(vectors: Floats) -> tuple[Floats, Floats]:
 def chord(kilometres: float) -> float:
     """The distance between two unit vectors that lie so far apart along the surface."""
     return float(2 * np.sin(min(kilometres / EARTH_RADIUS, np.pi) / 2))
+
+
+def extent(vectors: Floats) -> float:
+    """The diagonal of the box around the unit vectors, in km."""
+    return EARTH_RADIUS * float(np.linalg.norm(np.ptp(vectors, axis=0)))

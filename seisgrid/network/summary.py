@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.text.quantities import counted
 from seisgrid.network.assessment import Assessment
+from seisgrid.network.detection import STATION_COLUMNS
 from seisgrid.network.evaluation import FAULTS
 from seisgrid.network.frozen import Study
 from seisgrid.network.search import Layout, make_placer
 
 # Searches within this share of the best count as agreeing with it.
 _AGREEMENT = 0.01
+# For a study at least so many km across: a usual error of its picks, and the length that 1 km/s makes of that.
+_SCALES = ((5.0, "0.1 s", 0.1, "km"), (0.02, "1 ms", 1.0, "m"), (0.0, "1 µs", 1.0, "mm"))
 
 
 def design_summary(
-    study: Study, layouts: Sequence[Layout], whole: Sequence[Layout], new: Sequence[Station]
+    study: Study, layouts: Sequence[Layout], whole: Sequence[Layout], new: Sequence[dict[str, Any]]
 ) -> dict[str, Any]:
     assert study.design
     none = Layout(np.empty(0, int), np.empty((0, 3)), *make_placer(study).value([]))
@@ -37,7 +39,7 @@ def design_summary(
             {"added": count, "value": _finite(best[count].value), "unbounded": best[count].unbounded}
             for count in sorted(best)
         ],
-        "new": [{"station": each.code, "lat": each.latitude, "lon": each.longitude} for each in new],
+        "new": [{key: value for key, value in each.items() if key not in ("new", *STATION_COLUMNS)} for each in new],
     }
 
 
@@ -62,15 +64,16 @@ def assessment_summary(assessment: Assessment) -> dict[str, Any]:
     }
 
 
-def sentences(summary: dict[str, Any]) -> list[str]:
-    """The first is the headline."""
+def sentences(summary: dict[str, Any], size: float) -> list[str]:
+    """The first is the headline. `size` is the study's, in km."""
     network, design = summary["network"], summary["design"]
     bound, magnitude, stations = network["j_km_s"], network["min_magnitude"], counted(network["stations"], "station")
     if bound["median"] is None:
         found = [f"With {stations}, most sources have an infinite bound."]
     else:
-        reach = f"{bound['median'] / 10:.3g} km"
-        found = [f"With {stations}, the median source is placed within {reach} if no pick is over 0.1 s off."]
+        _, error, factor, unit = next(scale for scale in _SCALES if size >= scale[0])
+        reach = f"{factor * bound['median']:.3g} {unit}"
+        found = [f"With {stations}, the median source is placed within {reach} if no pick is over {error} off."]
     if magnitude["median"] is not None:
         everywhere = "" if magnitude["worst"] is None else f", and {magnitude['worst']:.1f} everywhere"
         found.append(f"Magnitude {magnitude['median']:.1f} is detected over half the sources{everywhere}.")

@@ -1,4 +1,4 @@
-"""Plain longitude–latitude panels, which also serve across the date line."""
+"""Plain panels: in longitude and latitude, also across the date line, or in the lengths of a plan or a section."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
@@ -48,37 +49,44 @@ def draw_values(
     What is not finite is grey. Returns what puts longitudes on this map.
     """
     wrap = partial(around, centre=central_longitude(longitudes) - 1e-9)
-    (x, column), (y, row) = (np.unique(each.round(6), return_inverse=True) for each in (wrap(longitudes), latitudes))
-    if len(x) * len(y) > 4 * len(values) or min(len(x), len(y)) == 1:
-        return _draw_points(axes, latitudes, longitudes, values, label, limits or colour_limits(values), wrap)
-    grid = np.full((len(y), len(x)), np.nan)
-    grid[row, column] = np.where(np.isfinite(values), values, np.nan)
-    low, high = limits or colour_limits(values)
-    mesh = axes.pcolormesh(_edges(x), _edges(y), grid, cmap=_COLOURS, vmin=low, vmax=high, rasterized=True)
-    axes.set(xlim=_edges(x)[[0, -1]], ylim=_edges(y)[[0, -1]].clip(-90, 90))
-    dress_map(axes, (y[0] + y[-1]) / 2 if y[-1] - y[0] < 90 else 0)
-    extend = "max" if np.any(grid > high) else "neither"
-    axes.figure.colorbar(mesh, ax=axes, location="bottom", label=label, extend=extend, shrink=0.9, aspect=18, pad=0.03)
+    is_grid = colour_places(axes, wrap(longitudes), latitudes, values, label, limits)
+    south, north = latitudes.min(), latitudes.max()
+    if is_grid:
+        axes.set_ylim(np.clip(axes.get_ylim(), -90, 90))
+    dress_map(axes, (south + north) / 2 if north - south < 90 else 0)
     return wrap
 
 
-def _draw_points(
-    axes: Axes,
-    latitudes: Floats,
-    longitudes: Floats,
-    values: Floats,
-    label: str,
-    limits: tuple[float, float],
-    wrap: Wrap,
-) -> Wrap:
-    shown = np.where(np.isfinite(values), values, np.nan)
-    dots = axes.scatter(
-        wrap(longitudes), latitudes, 30, shown, cmap=_COLOURS, norm=Normalize(*limits), plotnonfinite=True
+def dress_plane(axes: Axes, across: str, up: str) -> None:
+    """For a plan or a section in lengths: true shape, and ticks in full, as a mine's coordinates are long."""
+    axes.set(aspect=1, xlabel=across, ylabel=up)
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.xaxis.set_major_locator(MaxNLocator(3))
+    axes.yaxis.set_major_locator(MaxNLocator(5))
+    axes.spines[:].set_visible(True)
+
+
+def colour_places(
+    axes: Axes, x: Floats, y: Floats, values: Floats, label: str, limits: tuple[float, float] | None = None
+) -> bool:
+    """As `draw_values`, in any plane. The last value at a place shows. Returns whether the places form a grid."""
+    (columns, column), (rows, row) = (np.unique(each.round(6), return_inverse=True) for each in (x, y))
+    shown, norm = np.where(np.isfinite(values), values, np.nan), Normalize(*(limits or colour_limits(values)))
+    is_grid = len(columns) * len(rows) <= 4 * len(values) and min(len(columns), len(rows)) > 1
+    colours: ScalarMappable
+    if is_grid:
+        grid = np.full((len(rows), len(columns)), np.nan)
+        grid[row, column] = shown
+        colours = axes.pcolormesh(_edges(columns), _edges(rows), grid, cmap=_COLOURS, norm=norm, rasterized=True)
+        axes.set(xlim=_edges(columns)[[0, -1]], ylim=_edges(rows)[[0, -1]])
+    else:
+        colours = axes.scatter(x, y, 30, shown, cmap=_COLOURS, norm=norm, plotnonfinite=True)
+        axes.set_adjustable("datalim")
+    extend = "max" if np.any(shown > norm.vmax) else "neither"
+    axes.figure.colorbar(
+        colours, ax=axes, location="bottom", label=label, extend=extend, shrink=0.9, aspect=18, pad=0.03
     )
-    dress_map(axes, float(np.mean(latitudes)))
-    axes.set_adjustable("datalim")
-    axes.figure.colorbar(dots, ax=axes, location="bottom", label=label, shrink=0.9, aspect=18, pad=0.03)
-    return wrap
+    return is_grid
 
 
 def colour_limits(values: Floats) -> tuple[float, float]:
