@@ -83,7 +83,7 @@ def _box_around(ring: Floats) -> tuple[float, float, float, float]:
 
 
 def drawn_sites(area: Area, count: int, elevations: Sequence[float]) -> list[Station]:
-    """Places on the chart, spread evenly over the area by the golden ratio, and over a range of `elevations`, if any."""
+    """Places on the chart, spread evenly over the area by the golden ratio, and over any range of `elevations`."""
     south, north, west, east = area.box
     generator = np.random.default_rng(0)
     for draws in (2 * count, _DRAWS, 25 * _DRAWS):

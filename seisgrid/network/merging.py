@@ -63,24 +63,11 @@ def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) 
         "most_missed": list(records(tables["station_losses"]))[:10],
         "design": design,
     }
-    words = sentences(
-        summary,
-        extent(np.vstack([final.arrays.vectors, unit_vectors(study.sources.latitudes, study.sources.longitudes)])),
-    )
-    summary = {
-        "explanation": " ".join(words),
-        "warnings": [*cautions(study, summary), *names.get("remarks", ())],
-        **summary,
-    }
-    drawn = np.column_stack(
-        [
-            places[name]
-            for name in (
-                [f"{axis}_{chart.frame.unit}" for axis in "xyz"] if chart.frame.unit else ("lat", "lon", "depth_km")
-            )
-        ]
-    )
-    scene = figures.Scene(study, chart, drawn, assessments)
+    everything = np.vstack([final.arrays.vectors, unit_vectors(study.sources.latitudes, study.sources.longitudes)])
+    words, warnings = sentences(summary, extent(everything)), [*cautions(study, summary), *names.get("remarks", ())]
+    summary = {"explanation": " ".join(words), "warnings": warnings, **summary}
+    axes = [f"{axis}_{chart.frame.unit}" for axis in "xyz"] if chart.frame.unit else ["lat", "lon", "depth_km"]
+    scene = figures.Scene(study, chart, np.column_stack([places[name] for name in axes]), assessments)
     drawings["maps"] = partial(figures.maps, scene)
     if study.setting.in_3d:
         drawings["sections"] = partial(figures.sections, scene)

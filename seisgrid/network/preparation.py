@@ -30,7 +30,8 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     )
     with document.blaming("sources"):
         chart = Chart.about(job.sources, given.places)
-        sources = Sources(*(each.copy() for each in chart.angles_of_listed(given.places)), given.depths, given.weights)
+        latitudes, longitudes = chart.angles_of_listed(given.places)
+    sources = Sources(latitudes, longitudes, given.depths, given.weights)
     listed = read_network(document, files["stations"], job, remarks) if "stations" in files else []
     sites = read_sites(files["design.sites"], job, remarks) if "design.sites" in files else []
     with document.blaming("stations"):

@@ -52,7 +52,7 @@ def draw_values(
     is_grid = colour_places(axes, wrap(longitudes), latitudes, values, label, limits)
     south, north = latitudes.min(), latitudes.max()
     if is_grid:
-        axes.set_ylim(np.clip(axes.get_ylim(), -90, 90))
+        axes.set_ylim(*np.clip(axes.get_ylim(), -90, 90))
     dress_map(axes, (south + north) / 2 if north - south < 90 else 0)
     return wrap
 
