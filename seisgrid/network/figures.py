@@ -50,20 +50,26 @@ class Scene:
         # The ring that stands for all that is outside a projected box is not drawn.
         return [self.chart.places(y, x, 0 * x)[:, :2] for x, y in map(np.transpose, rings) if np.ptp(x) < 90]
 
-    def panels(self, keys: Sequence[str]) -> Iterator[tuple[str, str, Floats, Floats, tuple[float, float]]]:
-        """A state, a label, the sources' places and values with the worst last, and the limits of the colours."""
+    def panels(
+        self, keys: Sequence[str], shown: tuple[int, int]
+    ) -> Iterator[tuple[str, str, Floats, Floats, tuple[float, float]]]:
+        """A state, a label, the worst source and value at each pair of the `shown` axes, and the colours' limits."""
         for key in keys:
-            values = {state: getattr(each.evaluation, key) for state, each in self.states.items()}
-            if key in ("bound", "gap") or np.isfinite(list(values.values())[-1]).any():
-                limits = colour_limits(np.concatenate(list(values.values())))
-                for state, own in values.items():
-                    order = np.argsort(own, kind="stable")
-                    yield state, _PANELS[key], self.sources[self.states[state].covered[order]], own[order], limits
+            worst = {}
+            for state, assessment in self.states.items():
+                values = getattr(assessment.evaluation, key)
+                order = np.argsort(values, kind="stable")[::-1]
+                places = self.sources[assessment.covered[order]]
+                first = np.sort(np.unique(places[:, shown], axis=0, return_index=True)[1])[::-1]
+                worst[state] = places[first], values[order[first]]
+            if key in ("bound", "gap") or np.isfinite(values).any():
+                limits = colour_limits(np.concatenate([own for _, own in worst.values()]))
+                yield from ((state, _PANELS[key], *each, limits) for state, each in worst.items())
 
 
 def maps(scene: Scene) -> Figure:
     """Of several depths, the worst is drawn."""
-    setting, unit, panels = scene.study.setting, scene.chart.frame.unit, list(scene.panels(list(_PANELS)))
+    setting, unit, panels = scene.study.setting, scene.chart.frame.unit, list(scene.panels(list(_PANELS), (0, 1)))
     rows, stations = -(-len(panels) // 2), scene.stations
     figure = Figure((TWO_COLUMNS, rows * (2.6 if setting.on_sphere else 3.6) + 0.3), layout="constrained")
     for number, (state, label, places, values, limits) in enumerate(panels, 1):
@@ -84,8 +90,9 @@ def maps(scene: Scene) -> Figure:
 
 def sections(scene: Scene) -> Figure:
     """Seen from the south and from the east. Of the sources along each line of sight, the worst is drawn."""
-    unit, panels = scene.chart.frame.unit, list(scene.panels(["min_magnitude", "bound"]))
-    figure = Figure((TWO_COLUMNS, len(panels) * 3.0 + 0.3), layout="constrained")
+    unit = scene.chart.frame.unit
+    views = [list(scene.panels(["min_magnitude", "bound"], (axis, 2))) for axis in ((0, 1) if unit else (1, 0))]
+    figure = Figure((TWO_COLUMNS, len(views[0]) * 3.2 + 0.3), layout="constrained")
     names = [f"{axis} ({unit})" for axis in "xyz"] if unit else ["East (km)", "North (km)", "Elevation (km)"]
 
     def lengths(places: Floats) -> Floats:
@@ -100,11 +107,9 @@ def sections(scene: Scene) -> Figure:
         return np.column_stack([east[:, 0], north[:, 1], -places[:, 2]])
 
     stations = lengths(scene.stations)
-    for pair, (state, label, places, values, limits) in zip(
-        figure.subplots(len(panels), 2, squeeze=False), panels, strict=True
-    ):
-        sources = lengths(places)
-        for axis, axes in enumerate(pair):
+    for axis, column in enumerate(figure.subplots(len(views[0]), 2, squeeze=False).T):
+        for axes, (state, label, places, values, limits) in zip(column, views[axis], strict=True):
+            sources = lengths(places)
             colour_places(axes, sources[:, axis], sources[:, 2], values, label, limits)
             dress_plane(axes, names[axis], names[2])
             _mark_stations(axes, scene, state, stations[:, axis], stations[:, 2], np.inf)
@@ -120,9 +125,11 @@ def _mark_stations(axes: Axes, scene: Scene, state: str, x: Floats, y: Floats, h
     if state == "after":
         station_marks(axes, x[existing:], y[existing:], (), "new", VERMILION)
     first = 0 if scene.study.setting.in_3d or scene.chart.frame.unit else existing
-    if first < len(x):
-        # Fixed limits at a fixed aspect need a box that gives way.
-        axes.set_adjustable("box")
+    if axes.get_adjustable() == "datalim":
+        # Scattered sources: the view follows all that is drawn.
+        axes.update_datalim(np.column_stack([x, y]))
+        axes.autoscale_view()
+    elif first < len(x):
         heights = np.clip(_widened(axes.get_ylim(), y[first:]), -highest, highest)
         axes.set(xlim=_widened(axes.get_xlim(), x[first:]), ylim=heights)
     axes.set_title(state.capitalize() * (len(scene.states) > 1))

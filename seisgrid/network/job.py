@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from seisgrid.formats.catalogues.stations import LengthUnit
-from seisgrid.formats.models.frames import KM_PER_UNIT, FrameSection
+from seisgrid.formats.models.frames import KM_PER_UNIT, FrameSection, Pair
 from seisgrid.formats.models.geography import LatitudeRange, LongitudeRange, SweptLatitudes, SweptLongitudes
-from seisgrid.formats.text.settings import Interval, Numbers, Section, Swept, Texts
-from seisgrid.traveltime.sections import VelocitySection
+from seisgrid.formats.text.settings import Interval, Section, Swept, Texts
+from seisgrid.traveltime.sections import BodySection, VelocitySection
 
 MOST_SOURCES = 2_000_000
 MOST_DESIGN_SOURCES = 50_000
@@ -130,11 +130,12 @@ class DesignSection(Section):
     x: Interval | None = None
     y: Interval | None = None
     z: Level | None = None
-    centre: Numbers | None = Field(None, min_length=2, max_length=2)
+    centre: Pair | None = None
     radius: float | None = Field(None, gt=0)
     region: Texts | None = None
     exclude: Texts | None = None
     elevation: Level | None = None
+    topography: float | str | None = None
     min_spacing: float | None = Field(None, ge=0)
     criterion: Literal["C", "D", "A"] = "C"
     over: Literal["worst", "mean"] = "worst"
@@ -166,6 +167,7 @@ class Job(Section):
     geometry: Literal["flat", "3d", "sphere"] | None = None
     sources: SourcesSection
     velocity: VelocitySection
+    body: list[BodySection] = Field(default=[], max_length=1000)
     detection: DetectionSection = DetectionSection.model_construct()
     design: DesignSection | None = None
 
@@ -175,6 +177,8 @@ class Job(Section):
             raise ValueError("there is no network. Give `stations`, a [design] table or both")
         if self.sources.unit and self.geometry == "sphere":
             raise ValueError('geometry = "sphere" needs degrees, and no sources.unit')
+        if self.body and not self.design:
+            raise ValueError("a [[body]] only keeps new stations out of a void, and so needs a [design] table")
         if self.design:
             self._check_design(self.design, self.sources.unit)
         return self
@@ -183,6 +187,8 @@ class Job(Section):
         _refuse_other_frame(design, unit, ("latitude", "longitude", "elevation"), "design.")
         if design.centre and not unit and (abs(design.centre[0]) > 90 or abs(design.centre[1]) > 360):
             raise ValueError(f"design.centre must be [latitude, longitude], not {list(design.centre)}")
+        if not unit and isinstance(design.topography, float) and abs(design.topography) > 9:
+            raise ValueError("design.topography is a file, or one elevation in km")
         if (design.region or design.exclude) and unit and not self.sources.epsg:
             raise ValueError("design.region and design.exclude are GeoJSON, in degrees, and so need sources.epsg")
         if len(design.elevations(unit)) == 2 and self.geometry in ("flat", "sphere"):

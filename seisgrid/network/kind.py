@@ -9,7 +9,7 @@ from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Identity, Outputs, Workload
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.job import Job
-from seisgrid.traveltime.fields import VELOCITY_FILE_KEYS
+from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
 
 _FILE_KEYS = (
     "stations",
@@ -18,13 +18,14 @@ _FILE_KEYS = (
     "design.sites",
     "design.region",
     "design.exclude",
+    "design.topography",
+    *BODY_FILE_KEYS,
+    *(f"velocity.{key}" for key in VELOCITY_FILE_KEYS),
 )
 
 
 def identify(document: Document) -> Identity:
-    return Identity.of(
-        document, document.checked(Job), (*_FILE_KEYS, *(f"velocity.{key}" for key in VELOCITY_FILE_KEYS))
-    )
+    return with_companions(document, Identity.of(document, document.checked(Job), _FILE_KEYS))
 
 
 def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:

@@ -1,7 +1,7 @@
 """Sets a design up: its sites, whether they fit, and the searches to run."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,10 +16,13 @@ from seisgrid.network.detection import station_arrays
 from seisgrid.network.frozen import Area, Design, Stations, Study
 from seisgrid.network.job import MOST_DESIGN_SOURCES, DesignSection, Job
 from seisgrid.network.kernels._placement import Ground
+from seisgrid.network.rock import Rock
 from seisgrid.network.search import spaced_sites
 from seisgrid.network.sphere import EARTH_RADIUS, chord
 
 _SEED_SITES = 4000
+# Among voids and under topography, stations keep to the drawn sites.
+_ROCK_SITES = 20_000
 # With a velocity model every site needs a ray to every source.
 _MODEL_SITES = 400
 _MODEL_SITES_IN_3D = 1200
@@ -29,40 +32,33 @@ _CURVE_POINTS = 7
 _CURVE_STARTS = 3
 
 
-def plan_design(
-    job: Job,
-    files: Files,
-    study: Study,
-    chart: Chart,
-    existing: Sequence[Station],
-    listed: list[Station],
-    has_rays: bool,
-) -> tuple[Design, list[Station]]:
-    """The design with straight rays, and those of the `listed` sites that it may use."""
-    settings, count = job.design, len(study.sources.depths)
+@dataclass(frozen=True)
+class Premises:
+    """What a design starts from: the `existing` stations, and any `listed` sites. `has_rays` if it needs a model's."""
+
+    chart: Chart
+    existing: Sequence[Station]
+    listed: list[Station]
+    rock: Rock | None
+    has_rays: bool
+
+
+def plan_design(job: Job, files: Files, study: Study, premises: Premises) -> tuple[Design, list[Station]]:
+    """The design with straight rays, and those of the listed sites that it may use."""
+    settings, count, chart = job.design, len(study.sources.depths), premises.chart
     assert settings
     if count > MOST_DESIGN_SOURCES:
         raise InputError(f"{count:,} sources pass its limit of {MOST_DESIGN_SOURCES:,}. Take longer steps")
     area = area_of(settings, files, study.sources, chart, study.setting.on_sphere)
     elevations = settings.elevations(job.sources.unit)
-    span = elevations if len(elevations) == 2 else ()
-    listed = sites_within(listed, *span) if listed and span else listed
-    model_sites = _MODEL_SITES_IN_3D if span else _MODEL_SITES
-    sites = listed or drawn_sites(area, model_sites if has_rays else _SEED_SITES, span)
-    if job.sources.unit and not (elevations or existing) and any(site.elevation is None for site in sites):
-        raise InputError("say at what level stations may stand: `z`, a number or a range")
-    noises = [station.values["noise_nm"] for station in existing if "noise_nm" in station.values]
+    noises = [station.values["noise_nm"] for station in premises.existing if "noise_nm" in station.values]
     noise = job.detection.noise or (float(np.median(noises)) if noises else None)
-    level = float(np.median(study.stations.elevations)) if existing else 0.0
-    # Drawn sites are on the chart already.
-    arrays = station_arrays(
-        sites, job.detection, noise, elevations[0] if elevations else level, chart if listed else Chart()
-    )
-    size = float(np.linalg.norm(np.ptp(arrays.positions, axis=0))) if sites else 0.0
+    listed, arrays = _sites(job, study, premises, area, elevations, noise)
+    size = float(np.linalg.norm(np.ptp(arrays.positions, axis=0)))
     km = chart.frame.km_per_unit
     usual = 0.0 if listed else _DEFAULT_SPACING_SHARE * size
     spacing = max(usual if settings.min_spacing is None else chord(settings.min_spacing * km), 1e-12)
-    usable = usable_sites(arrays, study.stations, area, spacing)
+    usable = usable_sites(arrays, study.stations, spacing)
     fallback = packing(arrays.positions[usable], spacing, settings.add)
     if len(fallback) < settings.add:
         apart = usual * EARTH_RADIUS / km if settings.min_spacing is None else settings.min_spacing
@@ -75,7 +71,7 @@ def plan_design(
         criterion=settings.criterion,
         worst_case=settings.over == "worst",
         sites=arrays.take(usable),
-        is_free=not listed and not has_rays,
+        is_free=not (listed or premises.has_rays or premises.rock),
         area=area,
         spacing=spacing,
         fallback=np.array(fallback),
@@ -84,16 +80,43 @@ def plan_design(
         seed=settings.seed,
         steps_per_station=settings.steps,
         noise=noise,
-        elevation_range=span,
+        elevation_range=elevations if len(elevations) == 2 else (),
     )
     return design, [listed[place] for place in usable] if listed else []
 
 
-def usable_sites(sites: Stations, existing: Stations, area: Area, spacing: float) -> Integers:
-    free = Ground(area).allows(sites.vectors)
-    if not free.any():
+def _sites(
+    job: Job, study: Study, premises: Premises, area: Area, elevations: tuple[float, ...], noise: float | None
+) -> tuple[list[Station], Stations]:
+    """The listed sites that are in the area and in rock, and the arrays of those, or else of drawn ones."""
+    span, rock, listed = elevations if len(elevations) == 2 else (), premises.rock, premises.listed
+    if listed:
+        sites = sites_within(listed, *span) if span else listed
+    elif premises.has_rays:
+        sites = drawn_sites(area, _MODEL_SITES_IN_3D if span else _MODEL_SITES, span)
+    else:
+        sites = drawn_sites(area, _ROCK_SITES if rock else _SEED_SITES, span)
+    has_level = elevations or premises.existing or (rock and rock.topography is not None)
+    if job.sources.unit and not has_level and any(site.elevation is None for site in sites):
+        raise InputError("say at what level stations may stand: `z`, a number or a range")
+    usual = float(np.median(study.stations.elevations)) if premises.existing else 0.0
+    # Drawn sites are on the chart already.
+    chart = premises.chart if listed else Chart()
+    arrays = station_arrays(sites, job.detection, noise, elevations[0] if elevations else usual, chart)
+    kept = np.flatnonzero(Ground(area).allows(arrays.vectors))
+    if not len(kept):
         raise InputError("no place is left for a station, within the bounds and outside `exclude`")
-    positions = sites.positions
+    arrays = arrays.take(kept)
+    if rock:
+        floor = elevations[0] if elevations else -np.inf
+        lowest = np.array([floor if not listed or sites[n].elevation is None else sites[n].elevation for n in kept])
+        arrays, is_sound = rock.settled(arrays, lowest, [sites[n].code for n in kept] if listed else [])
+        arrays, kept = arrays.take(np.flatnonzero(is_sound)), kept[is_sound]
+    return [sites[n] for n in kept] if listed else [], arrays
+
+
+def usable_sites(sites: Stations, existing: Stations, spacing: float) -> Integers:
+    positions, free = sites.positions, np.ones(len(sites.vectors), bool)
     for position in existing.positions:
         free &= np.linalg.norm(positions - position, axis=1) >= spacing
     return np.flatnonzero(free)

@@ -14,6 +14,7 @@ from seisgrid.network.chart import Chart
 from seisgrid.network.detection import calibration_of, station_arrays
 from seisgrid.network.frozen import SOURCES_PER_UNIT, Setting, Sources, Stations, Study
 from seisgrid.network.job import CalibrationSection, Job
+from seisgrid.network.rock import rock_of
 from seisgrid.network.sensors import read_network, read_sites
 from seisgrid.network.sources import read_sources, swept_sources
 from seisgrid.network.space import space_of
@@ -36,15 +37,16 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     sites = read_sites(files["design.sites"], job, remarks) if "design.sites" in files else []
     with document.blaming("stations"):
         stations = station_arrays(listed, job.detection, job.detection.noise, 0.0, chart)
-    space = space_of(document, job, chart, sources, stations, sites)
+    space = space_of(document, job, chart, sources, stations, remarks)
     table = files.get("detection.calibration.file", [None])[0]
     calibration = calibration_of(job.detection.calibration or CalibrationSection.model_construct(), table, remarks)
     setting = Setting(space.on_sphere, space.speed, calibration, job.sources.magnitude, job.detection.min_stations)
     study = Study(sources, stations, setting, None)
     if job.design:
         has_rays = not space.is_uniform and job.design.criterion != "C"
+        premises = planning.Premises(chart, listed, sites, rock_of(document, job, files, chart, remarks), has_rays)
         with document.blaming("design"):
-            design, sites = planning.plan_design(job, files, study, chart, listed, sites, has_rays)
+            design, sites = planning.plan_design(job, files, study, premises)
             gradients = space.gradients(stations + design.sites) if has_rays else None
         study = replace(study, design=replace(design, gradients=gradients))
     in_3d = job.geometry == "3d" if job.geometry else not space.on_sphere and _is_in_3d(study)

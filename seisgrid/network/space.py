@@ -1,19 +1,17 @@
 """The velocity model about a network: its one velocity for J, and its rays for the criteria D and A."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.chart import Chart
 from seisgrid.network.frozen import Sources, Stations
 from seisgrid.network.job import Job
 from seisgrid.network.sphere import EARTH_RADIUS, chord, degrees_of, unit_vectors
-from seisgrid.traveltime.fields import backgrounds
+from seisgrid.traveltime.backgrounds import read_background
 from seisgrid.traveltime.kernels._rays import Medium, source_gradients
 
 _FLAT_REACH_KM = 2500.0
@@ -41,24 +39,20 @@ class Space:
 
 
 def space_of(
-    document: Document, job: Job, chart: Chart, sources: Sources, stations: Stations, sites: Sequence[Station]
+    document: Document, job: Job, chart: Chart, sources: Sources, stations: Stations, remarks: list[str]
 ) -> Space:
     everything = np.vstack([unit_vectors(sources.latitudes, sources.longitudes), stations.vectors])
     centre = everything.mean(axis=0) + 1e-12
     reach = np.linalg.norm(everything - centre / np.linalg.norm(centre), axis=1).max()
     on_sphere = job.geometry == "sphere" if job.geometry else bool(reach > chord(_FLAT_REACH_KM))
-    if job.velocity.grid and job.velocity.grid.origin and not chart.frame.unit:
-        # The grid's azimuths are those at its origin.
-        latitude, longitude = job.velocity.grid.origin
-        chart = Chart(replace(chart.frame, latitude=latitude, longitude=longitude))
     points = chart.points(sources.latitudes, sources.longitudes, sources.depths)
-    new = job.design.elevations(job.sources.unit) if job.design else ()
-    heights = np.r_[-sources.depths, stations.elevations, [each.elevation or 0 for each in sites], new]
-    depths = (
-        -heights.max() if job.sources.unit else -9.0,
-        -heights.min() + EARTH_RADIUS * reach + chart.frame.km_per_unit,
-    )
-    field = backgrounds(document, "velocity", job.velocity, chart.frame._flat, depths)[0]
+    background = read_background(document, "velocity", job.velocity, chart.frame)
+    remarks += background.remarks
+    depths = np.r_[
+        sources.depths, -stations.elevations, -np.array(job.design.elevations(job.sources.unit) if job.design else ())
+    ]
+    with document.blaming("velocity"):
+        field = background.field("P", chart.frame, (depths.min(), depths.max() + EARTH_RADIUS * reach + 1))
     is_uniform = field.layers is not None and len(field.layers.tops) == 1
     if on_sphere and not is_uniform:
         raise document.error("velocity", "a network on the sphere takes one apparent velocity, `vp`")

@@ -8,7 +8,8 @@ from pyproj import Geod, Transformer
 from scipy.spatial.distance import pdist
 
 import seisgrid
-from tests.support.jobs import solve
+from seisgrid.shipped import shipped_folder
+from tests.support.jobs import prepare, solve
 from tests.support.networks import table_of, write_rows
 
 VP = 6.0
@@ -54,7 +55,7 @@ def test_the_worst_picks_move_a_least_squares_hypocentre_by_nearly_the_bound(tmp
 
 @pytest.mark.parametrize(
     ("unit", "scale", "origin"),
-    [("mm", 0.01, (0, 0, 0)), ("m", 1, (654321, 7123456, 10_000)), ("km", 0.03, (-40, 900, -10))],
+    [("mm", 0.01, (0, 0, 0)), ("m", 1, (654321, 7123456, 10_000)), ("km", 0.02, (-40, 900, -2))],
 )
 def test_the_figures_hold_at_any_size_and_datum(tmp_path, unit, scale, origin):
     source = np.array([20, -30, 40])
@@ -192,3 +193,25 @@ def test_a_source_file_in_the_frame(tmp_path):
 def test_what_does_not_fit_the_frame_is_refused(tmp_path, tables, words):
     with pytest.raises(seisgrid.InputError, match=words):
         solve(array_job(tmp_path, **tables))
+
+
+def test_new_sensors_keep_out_of_a_void_and_below_a_slope(tmp_path):
+    slope = [("x", "y", "z"), *((x, y, 100 + x / 4) for x in range(-600, 601, 200) for y in range(-600, 601, 200))]
+    corners = [[-500, -500], [500, -500], [500, 500], [-500, 500]]
+    void = {"vp": 0, "contours": [{"z": z, "points": corners} for z in (-150, -900)]}
+    design = {"add": 6, "x": [-400, 400], "y": [-400, 400], "criterion": "D", "starts": 1, "steps": 200}
+    design["topography"] = write_rows(tmp_path / "ground.csv", slope)
+    x, _, z = new_places(solve(array_job(tmp_path, [], (0, 0, -50), design=design))).T
+    assert z == pytest.approx(100 + x / 4, abs=0.01)
+    x, _, z = new_places(solve(array_job(tmp_path, [], (0, 0, -50), design=design | {"z": [-800, 800]}, body=[void]))).T
+    assert -150 <= z.min() < -130
+    assert -20 < np.max(z - 100 - x / 4) < 0.01
+    rows = [("station", "x", "y", "z"), ("AIR", 0, 0, 150), ("VOID", 0, 0, -400), ("ROCK", 0, 0, -100)]
+    design |= {"add": 1, "sites": write_rows(tmp_path / "sites.csv", rows)}
+    summary = solve(array_job(tmp_path, design=design, body=[void]))
+    assert [each["station"] for each in summary["design"]["new"]] == ["ROCK"]
+    assert "left out: AIR, VOID." in " ".join(summary["warnings"])
+
+
+def test_the_example_of_boreholes_is_a_sound_job():
+    assert prepare(shipped_folder("jobs") / "network-boreholes.toml")[1].units > 12

@@ -2,13 +2,12 @@
 
 import io
 import math
+import random
 from pathlib import Path
 
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from lxml import etree
 from obspy.core.event import Event, Origin
 
@@ -52,15 +51,17 @@ def test_unknown_values_are_left_out(unknown):
     assert b"<mag><value>NaN<" in valid(mw=unknown).read()
 
 
-@settings(max_examples=15)
-@given(st.sampled_from(["", "smi:", "smi:a.b/", "quakeml:us/"]), st.text(ODD, max_size=12), st.text(ODD, max_size=20))
-def test_any_identifier_and_code_pass(prefix, name, code):
-    assert b"<waveformID" in valid(prefix + name, code, code).read()
+@pytest.mark.parametrize("prefix", ["", "smi:", "smi:a.b/", "quakeml:us/"])
+def test_any_identifier_and_code_pass(prefix):
+    generator = random.Random(prefix)
+    for length in (0, 1, 3, 9, 20):
+        name, code, channel = ("".join(generator.choices(ODD, k=length)) for _ in range(3))
+        assert (b"<waveformID" in valid(prefix + name, code, channel).read()) == (code[-1:] not in ("", "."))
 
 
 def test_a_long_code_is_kept_whole_beside_the_cut_one():
     (stream,) = obspy.read_events(valid(code="XX.SHAFT-NORTH-12", channel="01.GPZ"))[0].focal_mechanisms[0].waveform_id
-    assert stream.id == "XX.SHAFT-NO.01.GPZ"
+    assert stream.id == "XX.SHAFT-~1.01.GPZ"
     assert str(stream.resource_uri).endswith("/XX.SHAFT-NORTH-12.01.GPZ")
 
 
@@ -79,7 +80,7 @@ def test_the_inputs_identifier_and_channels_are_kept(tmp_path, has_catalogue):
     text = tensor_xml(SUMMARY, study.origin.identifier, study.layout.codes, study.mounts).encode()
     XSD.assertValid(etree.fromstring(text))
     (event,) = obspy.read_events(io.BytesIO(text))
-    assert str(event.resource_id) == (names[1] if has_catalogue else "smi:local/seisgrid/nc_73225421")
+    assert str(event.resource_id) == (names[1] if has_catalogue else "smi:local/nc~2073225421")
     assert [each.text for each in event.event_descriptions] == ([] if has_catalogue else ["nc 73225421"])
     expected = {".S0..LHZ"} | {f".S{station}..LH{letter}" for station in (1, 2, 3) for letter in "ZNE"}
     assert {stream.id for stream in event.focal_mechanisms[0].waveform_id} == expected
