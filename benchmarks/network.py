@@ -63,6 +63,10 @@ if __name__ == "__main__":
     targets.check("Its worst J (km/s)", full.value)
     targets.check(f"Differential evolution's best in {PEER_SECONDS} s (km/s)", goal)
     targets.check("Times sooner to that value, shorter tries included", peer_seconds / seconds, least=20)
+    in_3d = thaw(prepare(JOB | {"design": JOB["design"] | {"elevation": [-9, 0]}})[0], "study", Study)
+    started = time.perf_counter()
+    search(in_3d, make_placer(in_3d), 0)
+    targets.check("One search within a range of elevations (s)", time.perf_counter() - started)
     targets.check("Peak memory (MB)", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, most=1000)
 
     with tempfile.TemporaryDirectory() as scratch:

@@ -145,6 +145,7 @@ def gain_figure(curve: Sequence[Mapping[str, float | None]], starts: Sequence[fl
     left, right = figure.subplots(1, 2)
     known = [point for point in curve if point["value"] is not None and not point["unbounded"]]
     left.plot([point["added"] for point in known], [point["value"] for point in known], "o-", color=BLUE, ms=4)
+    left.update_datalim([(curve[-1]["added"] or 0, 0)])
     left.set(xlabel="Stations added", ylabel=label, ylim=(0, None))
     right.plot(range(1, len(starts) + 1), [100 * (value / starts[0] - 1) for value in starts], "o", color=BLUE, ms=4)
     right.set(xlabel="Independent searches, best first", ylabel="Above the best (%)")

@@ -84,7 +84,15 @@ def colour_places(
         axes.set_adjustable("datalim")
     extend = "max" if np.any(shown > norm.vmax) else "neither"
     axes.figure.colorbar(
-        colours, ax=axes, location="bottom", label=label, extend=extend, shrink=0.9, aspect=18, pad=0.03
+        colours,
+        ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
+        ax=axes,
+        location="bottom",
+        label=label,
+        extend=extend,
+        shrink=0.9,
+        aspect=18,
+        pad=0.03,
     )
     return is_grid
 

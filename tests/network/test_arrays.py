@@ -53,6 +53,17 @@ def test_the_worst_picks_move_a_least_squares_hypocentre_by_nearly_the_bound(tmp
     assert abs(worst[:, 2]).max() == pytest.approx(float(row["j_depth_km_s"]), rel=1e-5)
 
 
+def test_the_bound_is_of_the_size_of_locates_errors(tmp_path):
+    """For picks within 1 ms, against the 95% interval for a standard deviation of 1 ms."""
+    job, files = array_job(tmp_path), {}
+    region = {"unit": "m", **{axis: [-400, 400] for axis in "xyz"}}
+    locate = {"kind": "locate", "region": region, "phases": "P", "pick_error": 1e-3, "misfit": "l2"}
+    at = {"x": 20, "y": -30, "z": 40, "tests": 0}
+    solve({key: job[key] for key in ("stations", "velocity")} | locate | {"error_map": at}, files=files)
+    (errors,) = table_of(files, "error_map.csv")
+    assert 1 < float(first_row(job)["j_km_s"]) / (1000 * float(errors["depth_error_km"])) < 2.5
+
+
 @pytest.mark.parametrize(
     ("unit", "scale", "origin"),
     [("mm", 0.01, (0, 0, 0)), ("m", 1, (654321, 7123456, 10_000)), ("km", 0.02, (-40, 900, -2))],
