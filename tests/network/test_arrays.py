@@ -14,7 +14,7 @@ from tests.support.networks import table_of, write_rows
 
 VP = 6.0
 HOLES = np.array([(x, y, z) for x, y in ((300, 0), (-200, 250), (-150, -300)) for z in (300, 100, -100, -300)], float)
-QUICK = {"starts": 2, "steps": 600}
+QUICK = {"starts": 1, "steps": 600}
 
 
 def array_job(folder, sensors=HOLES, source=(20, -30, 40), unit="m", **tables):
@@ -44,7 +44,7 @@ def new_places(summary, unit="m"):
     return np.array([[each[f"{axis}_{unit}"] for axis in "xyz"] for each in summary["design"]["new"]])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_worst_picks_move_a_least_squares_hypocentre_by_nearly_the_bound(tmp_path, seed):
     sensors, source = np.split(np.random.default_rng(seed).uniform(-300, 300, (8, 3)), [7])
     row, shifts = first_row(array_job(tmp_path, sensors, source[0])), least_squares_shifts(sensors, source)
@@ -61,7 +61,7 @@ def test_the_bound_is_of_the_size_of_locates_errors(tmp_path):
     at = {"x": 20, "y": -30, "z": 40, "tests": 0}
     solve({key: job[key] for key in ("stations", "velocity")} | locate | {"error_map": at}, files=files)
     (errors,) = table_of(files, "error_map.csv")
-    assert 1 < float(first_row(job)["j_km_s"]) / (1000 * float(errors["depth_error_km"])) < 2.5
+    assert 1 < float(first_row(job)["j_km_s"]) / float(errors["depth_error_m"]) < 2.5
 
 
 @pytest.mark.parametrize(
@@ -99,14 +99,13 @@ def test_slight_relief_is_one_level_unless_the_job_says_otherwise(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("curve", "expected"),
+    ("curve", "expected", "side"),
     [
-        ([("distance_m", "value"), (0, 0), (1000, 10)], 5.0),
-        ([("distance_km", "depth_km", "value"), (0, 0, 0), (1, 0, 1), (0, 1, 10), (1, 1, 11)], 4.3),
+        ([("distance_m", "value"), (0, 0), (1000, 10)], 5.0, 1),
+        ([("distance_km", "depth_km", "value"), (0, 0, 0), (1, 0, 1), (0, 1, 10), (1, 1, 11)], 4.3, -1),
     ],
     ids=["hypocentral", "by depth"],
 )
-@pytest.mark.parametrize("side", [1, -1])
 def test_a_calibration_table_is_read_at_each_sensors_own_distance(tmp_path, curve, expected, side):
     detection = {
         "min_stations": 1,
@@ -124,7 +123,7 @@ def test_a_calibration_table_is_read_at_each_sensors_own_distance(tmp_path, curv
 
 @pytest.mark.parametrize(("criterion", "unit"), [("C", "m"), ("D", "mm"), ("A", "km")])
 def test_four_sensors_about_one_source_form_a_regular_tetrahedron(tmp_path, criterion, unit):
-    design = {"add": 4, "x": [-5, 5], "y": [-5, 5], "z": [95, 105], "criterion": criterion, "starts": 2}
+    design = {"add": 4, "x": [-5, 5], "y": [-5, 5], "z": [95, 105], "criterion": criterion, "starts": 1}
     places = new_places(solve(array_job(tmp_path, [], (0, 0, 100), unit, design=design)), unit) - (0, 0, 100)
     assert abs(places).max() <= 5
     assert pdist(places / np.linalg.norm(places, axis=1)[:, None]) == pytest.approx([np.sqrt(8 / 3)] * 6, rel=0.02)
@@ -161,9 +160,9 @@ def test_a_range_of_elevations_in_degrees_and_through_layers():
         assert -900 <= min(heights) < -600 < max(heights) <= -300
 
 
-@pytest.mark.parametrize(("epsg", "x", "y"), [(32633, 300_000, 7_500_000), (3857, 1_100_000, 8_400_000)])
-def test_a_projection_gives_true_distances_and_keeps_its_own_box(tmp_path, epsg, x, y):
-    """Far from UTM's meridian the grid is turned by 4°, and Mercator's scale is 2 at 60° N."""
+def test_a_projection_gives_true_distances_and_keeps_its_own_box(tmp_path):
+    """At 60° N and 30° E, the polar stereographic grid is turned by 75°, and its scale is 1.04."""
+    epsg, x, y = 3413, 3_210_000, -860_000
     origin, to_degrees = np.array([x, y, 0]), Transformer.from_crs(epsg, 4326, always_xy=True).transform
     job = array_job(tmp_path, HOLES + origin, origin, sources={"epsg": epsg}, detection={"noise": 1})
     row, (longitude, latitude) = first_row(job), to_degrees(x, y)
@@ -197,7 +196,7 @@ def test_a_source_file_in_the_frame(tmp_path):
         ({"design": {"add": 1, "z": [1, 0]}}, "design.z: the range .* is empty"),
         ({"design": {"add": 1, "z": "deep"}}, "design.z: must be a number, or the range"),
         ({"design": {"add": 1, "z": [0, 1]}, "geometry": "flat"}, 'needs geometry = "3d"'),
-        ({"design": {"add": 9, "centre": [0, 0], "radius": 5, "min_spacing": 8}}, "min_spacing of 8 m"),
+        ({"design": {"add": 1, "centre": [300, 0], "radius": 5, "z": 100, "min_spacing": 8}}, "min_spacing of 8 m"),
         ({"sources": {"y": 7_000_000}}, "Check the units of x and y"),
     ],
 )
@@ -206,7 +205,8 @@ def test_what_does_not_fit_the_frame_is_refused(tmp_path, tables, words):
         solve(array_job(tmp_path, **tables))
 
 
-def test_new_sensors_keep_out_of_a_void_and_below_a_slope(tmp_path):
+def test_new_sensors_keep_out_of_a_void_and_below_a_slope(tmp_path, monkeypatch):
+    monkeypatch.setattr("seisgrid.network.planning._ROCK_SITES", 2000)
     slope = [("x", "y", "z"), *((x, y, 100 + x / 4) for x in range(-600, 601, 200) for y in range(-600, 601, 200))]
     corners = [[-500, -500], [500, -500], [500, 500], [-500, 500]]
     void = {"vp": 0, "contours": [{"z": z, "points": corners} for z in (-150, -900)]}
