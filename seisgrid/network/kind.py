@@ -9,7 +9,7 @@ from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Identity, Outputs, Workload
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.job import Job
-from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
+from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, model_identity
 
 _FILE_KEYS = (
     "stations",
@@ -25,7 +25,8 @@ _FILE_KEYS = (
 
 
 def identify(document: Document) -> Identity:
-    return with_companions(document, Identity.of(document, document.checked(Job), _FILE_KEYS))
+    identity = Identity.of(document, document.checked(Job), _FILE_KEYS)
+    return Identity(*model_identity(document, identity.settings, identity.files))
 
 
 def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
