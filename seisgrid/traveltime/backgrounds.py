@@ -121,15 +121,6 @@ def read_background(document: Document, key: str, section: VelocitySection, fram
     return Background(waves, bool(derived.any()) and not section.vp_vs, table.remarks if table else [], moho, conrad)
 
 
-def backgrounds(
-    document: Document, key: str, section: VelocitySection, frame: Frame, depths: tuple[float, float]
-) -> tuple[Field, Field]:
-    """The first arrivals, P and S. A gradient holds over `depths`, in km."""
-    background = read_background(document, key, section, frame)
-    with document.blaming(key):
-        return background.field("P", frame, depths), background.field("S", frame, depths)
-
-
 def _rows(section: VelocitySection, table: LayerTable | None, frame: Frame) -> Floats:
     """Each layer's top, vp, vs and their gradients, with NaN for what is not given."""
     rows = [

@@ -13,13 +13,10 @@ from seisgrid.formats.models.meshes import read_mesh
 from seisgrid.formats.models.velocity import companion_files
 from seisgrid.formats.text.settings import Document
 from seisgrid.formats.text.units import KM_PER_UNIT
-from seisgrid.traveltime.backgrounds import backgrounds
 from seisgrid.traveltime.bodies import circle, solid_from
 from seisgrid.traveltime.model import Body, Solid
 from seisgrid.traveltime.profiles import flattening_scales
 from seisgrid.traveltime.sections import BodySection, Contour
-
-__all__ = ["BODY_FILE_KEYS", "VELOCITY_FILE_KEYS", "backgrounds", "bodies_in", "model_identity", "solids_of"]
 
 VELOCITY_FILE_KEYS = ("layers", "grid.file")
 BODY_FILE_KEYS = ("body.file", "body.faces")

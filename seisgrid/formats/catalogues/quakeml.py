@@ -61,7 +61,7 @@ class StationCodes:
             attributes = Markup("").join(
                 Markup(' {}Code="{}"').format(part, code[:_LONGEST_CODE])
                 for part, code in codes.items()
-                if code or part == "network"
+                if code or part in ("network", "station")
             )
             is_cut = max(map(len, (network, name, location, channel))) > _LONGEST_CODE
             whole = f"smi:local/{_as_path('.'.join(filter(None, key)))}" if is_cut else ""

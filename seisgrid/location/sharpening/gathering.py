@@ -125,6 +125,12 @@ def _relocate(
         counts["outliers"] = sum(fit.outliers for fit in fits)
         counts["used"] = sum(fit.rows for fit in fits) - counts["outliers"]
         sharpening.warnings += _count_warnings(counts)
+        picked, correlated = (result.fits.get(name) for name in CLASSES[::CORRELATED])
+        if picked and correlated and spread(correlated.residuals[1]) > 0.7 * spread(picked.residuals[1]):
+            sharpening.warnings.append(
+                "The correlation times fit hardly better than picks. Check that their event numbers are the pick "
+                "file's."
+            )
     located = sum(each.status != NOT_LOCATED for each in latest.values())
     if not errors:
         sharpening.warnings.append("No event is relocated: no two lie near enough, with enough stations in common.")

@@ -80,7 +80,8 @@ def resampled(
 ) -> Iterator[Floats]:
     """Sets of errors for the rows, drawn from their own residuals.
 
-    Rows that share a leg share its error, in the measure that their residuals show.
+    Rows that share a leg share its error, in the measure that their residuals show. The rest changes its sign pair
+    by pair, since a pair's rows may all err together.
     """
     generator, scores = np.random.default_rng(seed), residuals / noise.errors * noise.trust
     # What an outlier's weight hides is made up for, as for any M-estimator.
@@ -94,8 +95,13 @@ def resampled(
             per_event = len(legs) / len(np.unique(system.leg_events[legs]))
             leg_scales[own] = np.sqrt(shared / 2 * per_event / max(per_event - unknowns, 0.5))
             row_scales[own] = np.sqrt(variance - shared)
+    ends = system.leg_events[system.legs]
+    pairs = np.unique(ends[:, 0] * (ends.max() + 1) + ends[:, 1], return_inverse=True)[1]
     for _ in range(count):
-        by_leg, by_row = generator.choice(pool, len(system.paths)), generator.choice(pool, len(scores))
+        by_leg, by_row = (
+            generator.choice(pool, len(system.paths)),
+            pool * generator.choice([-1, 1], pairs.max() + 1)[pairs],
+        )
         yield noise.errors * (leg_scales * (incidence @ by_leg) + row_scales * by_row)
 
 

@@ -11,7 +11,7 @@ from seisgrid.location.sharpening.frozen import Terms
 from seisgrid.location.sharpening.partition import compact_groups
 from seisgrid.location.sharpening.statistics import cauchy_weights, group_medians, spread
 
-# Terms can trade a compact cluster's place for the model's errors, which moves it by kilometres. So its centroid is
+# Terms can trade a compact cluster's depth for the model's errors, which moves it by kilometres. So its mean depth is
 # free only once its radius is this share of the distance to the stations.
 _WIDE_SHARE = 0.3
 _LEAST_CELL_EVENTS = 25
@@ -57,7 +57,7 @@ def solve_terms(residuals: Residuals, points: Floats, count: int, vary: bool, si
     radius = np.median(np.linalg.norm(points[located] - np.median(points[located], axis=0), axis=1))
     freedom = min(1.0, (radius / (_WIDE_SHARE * np.median(residuals.distances))) ** 2)
     expected = max(3 * spread(total), float(np.median(residuals.errors)))
-    static = equations.solution(np.arange(len(keys)), total, expected, freedom)
+    static = equations.solution(np.arange(len(keys)), total, expected, np.array([1, 1, freedom]))
     cells = (
         compact_groups(points[located], max(2 * _LEAST_CELL_EVENTS, -(-len(located) // _MOST_CELLS))) if vary else []
     )
@@ -67,7 +67,7 @@ def solve_terms(residuals: Residuals, points: Floats, count: int, vary: bool, si
     expected, seconds = max(spread(rest), _LEAST_SCALE * expected), []
     for near in KDTree(points[located]).query(nodes, round(1.5 * len(cells[0])))[1]:
         picks = np.flatnonzero(np.isin(residuals.events, located[near], kind="table"))
-        seconds.append(static + equations.solution(picks, rest, expected, 0.0))
+        seconds.append(static + equations.solution(picks, rest, expected, np.zeros(3)))
     return Terms(nodes, np.array(seconds), counts)
 
 
@@ -78,10 +78,10 @@ class _Equations:
     count: int
     size: float
 
-    def solution(self, picks: Integers, seconds: Floats, expected: float, freedom: float) -> Floats:
+    def solution(self, picks: Integers, seconds: Floats, expected: float, freedom: Floats) -> Floats:
         """Least squares for terms of about the `expected` size, with each event's place and time eliminated.
 
-        The events' centroid makes the share `freedom` of the shift that it would make if left free.
+        Along each axis, the events' centroid makes the share `freedom` of the shift that it would make if left free.
         """
         _, starts, events = np.unique(self.residuals.events[picks], return_index=True, return_inverse=True)
         keys, seconds, weights, count = self.residuals.keys[picks], seconds[picks], self.weights[picks], self.count
@@ -100,6 +100,7 @@ class _Equations:
         weights = weights * cauchy_weights(typical / max(spread(typical), 1e-3 * expected))
         centred = slopes[:, :3] - weights @ slopes[:, :3] / weights.sum()
         pushes = np.column_stack([np.bincount(keys, weights * each, count) for each in centred.T])
+        pushes = pushes @ np.linalg.pinv(centred.T @ (weights[:, None] * centred), 1e-10)
         free, *responses = np.linalg.solve(matrix, np.column_stack([right, pushes])).T
-        forces = np.linalg.lstsq(np.array(responses) @ pushes, (1 - freedom) * free @ pushes, rcond=1e-10)[0]
+        forces = np.linalg.lstsq(np.array(responses) @ pushes, (1 - freedom) * (free @ pushes), rcond=1e-10)[0]
         return free - forces @ responses

@@ -80,7 +80,7 @@ def station_table(path: Path, text: str, reading: Reading) -> Table:
 
 
 def needs_a_frame(where: str, reading: Reading) -> InputError:
-    mend = "Set `unit` or `epsg` in the job's [region], or give" if reading.sensors else "This job needs"
+    mend = "Set `unit` or `epsg` in the job's [region] or [sources], or give" if reading.sensors else "This job needs"
     return InputError(f"{where}: gives x and y, but no degrees. {mend} latitudes and longitudes.")
 
 
