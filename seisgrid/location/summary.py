@@ -45,10 +45,12 @@ def summary_of(
             "neighbours."
         )
     if medians["median_error_km"] is not None:
-        sentences.append(
-            f"Over {counted(len(grid['status']), 'synthetic source')}, the median error is "
-            f"{length_text(medians['median_error_km'])}."
+        # With no tests, the error of a source is its systematic shift alone.
+        error, ellipse = (length_text(medians[key] or 0) for key in ("median_error_km", "ellipse_major_km"))
+        found = (
+            f"error is {error}" if any(grid["tests"]) else f"95% ellipse reaches {ellipse}, and the shift is {error}"
         )
+        sentences.append(f"Over {counted(len(grid['status']), 'synthetic source')}, the median {found}.")
     for name, noun in (("reverse", "reverse location"), ("rays", "ray")):
         sentences += [f"{counted(len(tables[name]['name']), noun)}."] if tables[name]["name"] else []
     return {

@@ -34,12 +34,22 @@ def small_jobs():
     yield "moment-tensor", tensor_job(source={"depth": [8, 10]}), 1
 
 
+def staged_jobs():
+    yield "automatic", small_automatic()
+    fault = Document.read(JOBS / "locate-fault.toml").table
+    yield "sharpened", {**fault, "station_terms": {"rounds": 1}, "graph": {"density": 0.05}}
+
+
+def with_inputs(folder, table):
+    if isinstance(stations := table.get("stations"), str):
+        shutil.copytree(JOBS / Path(stations).parent, folder / Path(stations).parent)
+    return write(folder / "job.toml", table)
+
+
 def store(table, block_size, archive):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        if table and (JOBS / table["kind"]).is_dir():
-            shutil.copytree(JOBS / table["kind"], folder / table["kind"])
-        path = write(folder / "job.toml", table) if table else write_survey(folder)
+        path = with_inputs(folder, table) if table else write_survey(folder)
         seisgrid.run(path, folder / "finished", block_size=block_size)
         # Reports are plain pages, and most of the bytes. A survey's last blocks hold them too; a merge draws them anew.
         for figures in list((folder / "finished").rglob("figures")):
@@ -55,11 +65,11 @@ def store(table, block_size, archive):
         pack(folder, archive)
 
 
-def store_automatic(archive):
+def store_staged(table, archive):
     """Its stages are planned one by one, so the unfinished run is the finished one with blocks taken away."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        seisgrid.run(write(folder / "job.toml", small_automatic()), folder / "finished")
+        seisgrid.run(with_inputs(folder, table), folder / "finished")
         shutil.rmtree(folder / "finished" / "figures")
         (folder / "finished" / "report.html").unlink()
         pack(folder, archive)
@@ -71,8 +81,9 @@ def pack(folder, archive):
 
 
 if __name__ == "__main__":
-    if not (archive := Path(__file__).with_name(f"format{FORMAT_VERSION}-automatic.tar.xz")).exists():
-        store_automatic(archive)
+    for name, table in staged_jobs():
+        if not (archive := Path(__file__).with_name(f"format{FORMAT_VERSION}-{name}.tar.xz")).exists():
+            store_staged(table, archive)
     for name, table, block_size in small_jobs():
         if not (archive := Path(__file__).with_name(f"format{FORMAT_VERSION}-{name}.tar.xz")).exists():
             store(table, block_size, archive)

@@ -11,8 +11,8 @@ from seisgrid.batch.folder import RunFolder
 from seisgrid.version import FORMAT_VERSION
 from tests.support.runs import flip_a_byte, recomputed, snapshot, summary_of
 
-AUTOMATIC = sorted(Path(__file__).parent.glob("*-automatic.tar.xz"))
-ARCHIVES = sorted({*Path(__file__).parent.glob("*.tar.xz")} - {*AUTOMATIC})
+AUTOMATIC, SHARPENED = (sorted(Path(__file__).parent.glob(f"*-{name}.tar.xz")) for name in ("automatic", "sharpened"))
+ARCHIVES = sorted({*Path(__file__).parent.glob("*.tar.xz")} - {*AUTOMATIC, *SHARPENED})
 ANSWERS = {
     "anisotropy": lambda summary: [layer["azimuth"] for layer in summary["best"]["joint"]["layers"]],
     "survey": lambda summary: [
@@ -41,6 +41,7 @@ def test_a_stored_run_keeps_its_misfit_even_if_its_input_is_made_again(tmp_path,
 def test_the_present_format_is_stored_for_every_kind():
     assert {f"format{FORMAT_VERSION}-{kind}.tar.xz" for kind in ANSWERS} <= {path.name for path in ARCHIVES}
     assert AUTOMATIC[-1].name == f"format{FORMAT_VERSION}-automatic.tar.xz"
+    assert SHARPENED[-1].name == f"format{FORMAT_VERSION}-sharpened.tar.xz"
 
 
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
@@ -77,3 +78,17 @@ def test_a_stored_automatic_run_resumes_from_within_its_ladder(archive, tmp_path
     resumed = seisgrid.run(tmp_path / "job.toml", folder.path, workers=1)
     assert resumed["ladder"]["chosen"] == stored["ladder"]["chosen"] == "one tilted layer"
     assert resumed["model"]["layers"][-1] == pytest.approx(stored["model"]["layers"][-1], rel=0.02)
+
+
+@pytest.mark.parametrize("archive", SHARPENED, ids=lambda path: path.name)
+def test_a_stored_sharpened_catalogue_resumes_from_within_its_stages(archive, tmp_path, monkeypatch):
+    monkeypatch.setattr("seisgrid.batch.outputs.render_page", lambda page, name, *_: [(Path(name), b"")])
+    with tarfile.open(archive) as packed:
+        packed.extractall(tmp_path, filter="data")
+    folder, stored = RunFolder.open(tmp_path / "finished"), summary_of(tmp_path / "finished")
+    assert seisgrid.merge(folder.path)["station_terms"] == pytest.approx(stored["station_terms"])
+    for stage in (1, 2):
+        folder.block_file(folder.manifest.blocks_of(stage)[-1]).unlink()
+    resumed = seisgrid.run(tmp_path / "job.toml", folder.path, workers=1)["relocation"]
+    assert resumed["relocated"] == stored["relocation"]["relocated"] == 100
+    assert resumed["relative_major_km"] == pytest.approx(stored["relocation"]["relative_major_km"], rel=0.02)
