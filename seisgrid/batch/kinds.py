@@ -11,7 +11,7 @@ also satisfies `StagedKind`, and `compute` has `open_stage(frozen, chain) -> Com
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -141,7 +141,7 @@ class Outputs(Protocol):
 
     def add_page(self, name: str, page: Page) -> None: ...
 
-    def add_file(self, name: str, content: str | bytes) -> None: ...
+    def add_file(self, name: str, content: str | bytes | Iterable[str]) -> None: ...
 
 
 # Writes the results of a run of units into a block file. It is a pure function of the frozen input.

@@ -19,7 +19,7 @@ from seisgrid.formats.text.times import iso_time
 _SHORTEST_SEARCH = 60.0
 # A run looks for rivals whose origins are within so many seconds.
 _RIVAL_SECONDS = 2400.0
-# It passes over those that are 0.7 weaker at the station; the rest is a margin.
+# It ignores those that are 0.7 weaker at the station; the rest is a margin.
 _HARMLESS_MAGNITUDES = 1.0
 _NEAREST_DEGREES = 0.5
 

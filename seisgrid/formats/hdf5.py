@@ -18,7 +18,20 @@ _field_types = cache(typing.get_type_hints)
 
 
 def freeze(group: h5py.Group, name: str, value: Any) -> None:
-    """Stores dataclasses, tuples and dicts as groups, arrays as datasets, the rest as attributes."""
+    """Stores dataclasses, tuples and dicts as groups, arrays as datasets, the rest as attributes.
+
+    A tuple of plain records is one JSON text, as a group for each would take a millisecond.
+    """
+    if isinstance(value, tuple) and value and all(map(_is_plain_record, value)):
+        write_json(
+            group,
+            name,
+            [
+                {key: _storable(each) if isinstance(each, str) else each for key, each in vars(record).items()}
+                for record in value
+            ],
+        )
+        return
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     elif isinstance(value, tuple):
@@ -33,6 +46,12 @@ def freeze(group: h5py.Group, name: str, value: Any) -> None:
         group.attrs[name] = _storable(value) if isinstance(value, str) else value
 
 
+def _is_plain_record(value: Any) -> bool:
+    return dataclasses.is_dataclass(value) and all(
+        isinstance(each, str | int | float | np.generic) for each in vars(value).values()
+    )
+
+
 def thaw(group: h5py.Group, name: str, kind: type[Stored]) -> Stored:
     """Reads what `freeze` stored. Fields that an older file lacks take their defaults."""
     return _thaw(group, name, kind)
@@ -43,6 +62,12 @@ def _thaw(group: h5py.Group, name: str, kind: Any) -> Any:
         value = group.attrs[name]
         return value.item() if isinstance(value, np.generic) else value
     item = group.get(name)
+    if (
+        isinstance(item, h5py.Dataset)
+        and typing.get_origin(kind) is tuple
+        and dataclasses.is_dataclass(typing.get_args(kind)[0])
+    ):
+        return tuple(typing.get_args(kind)[0](**record) for record in read_json(group, name))
     if item is None or isinstance(item, h5py.Dataset):
         return None if item is None else item[()]
     if typing.get_origin(kind) in (types.UnionType, typing.Union):
@@ -75,8 +100,10 @@ def write_axis(group: h5py.Group, name: str, values: ArrayLike, units: str = "")
 def write_array(
     group: h5py.Group, name: str, values: ArrayLike, axes: Sequence[str], units: str = "", meaning: str = ""
 ) -> None:
-    array = np.asarray(values)
-    if array.dtype.kind == "U":
+    # NumPy would pad every text to the longest, at four bytes a letter.
+    is_text = isinstance(values, list) and bool(values) and all(isinstance(each, str) for each in values)
+    array = np.asarray(values, object if is_text else None)
+    if is_text or array.dtype.kind == "U":
         array = np.array([_storable(each) for each in array.tolist()], h5py.string_dtype())
     label(group.create_dataset(name, data=array), axes, units, meaning)
 
@@ -137,4 +164,6 @@ def boxes(shape: Sequence[int], start: int, stop: int) -> Iterator[tuple[tuple[i
 
 def _storable(text: str) -> str:
     # HDF5 strings hold neither NUL nor the surrogates that stand for undecodable bytes in file names.
+    if text.isascii() and "\0" not in text:
+        return text
     return text.replace("\0", " ").encode("utf-8", "replace").decode()

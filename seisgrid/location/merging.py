@@ -44,6 +44,7 @@ def merge_blocks(
     }
     shown = {name: listings.in_unit(columns, frame) for name, columns in tables.items()}
     write_tables(shown, outputs.results, outputs.add_file)
+    del tables["residuals"], shown["residuals"]
     if events:
         outputs.add_file("catalog.xml", catalogue_xml(judge, events, tables["catalog"]))
 

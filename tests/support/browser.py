@@ -11,6 +11,7 @@ import pytest
 # A second page frames the report and describes it, so the report itself needs no script.
 _PROBE = """<!doctype html><pre id="out"></pre><iframe src="%s" width="%d" height="800" onload="
 const page = this.contentDocument;
+page.querySelectorAll('details:has(> summary h2)').forEach(each => each.open = true);
 out.textContent = JSON.stringify({
   text: page.body.innerText,
   headings: [...page.querySelectorAll('h1, h2')].map(each => each.innerText),

@@ -86,9 +86,11 @@ def prepare(source):
 
 
 def outputs_into(results, files):
-    return SimpleNamespace(
-        results=results, add_page=lambda *_: None, add_file=({} if files is None else files).__setitem__
-    )
+    def add_file(name, content):
+        if files is not None:
+            files[name] = content if isinstance(content, bytes) else "".join(content)
+
+    return SimpleNamespace(results=results, add_page=lambda *_: None, add_file=add_file)
 
 
 def solve(source, results=None, files=None):

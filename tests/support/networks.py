@@ -1,4 +1,4 @@
-"""Made-up networks and events for `locate`, in a flat frame about a centre."""
+"""Synthetic networks and events for `locate`, in a flat frame about a centre."""
 
 import csv
 

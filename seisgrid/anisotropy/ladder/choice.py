@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from seisgrid.anisotropy.ladder.climber import MANTLE, Fitted
-from seisgrid.anisotropy.ladder.folds import FOLDS, Groups
+from seisgrid.anisotropy.ladder.folds import Groups
 from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.sweep.frozen import FOLDS
 from seisgrid.anisotropy.sweep.rungs import Rung
 from seisgrid.arrays import Floats
 

@@ -18,11 +18,11 @@ from seisgrid.anisotropy.observations.misfit import RfData, SksData
 from seisgrid.anisotropy.observations.noise import EventNoise, regions_of
 from seisgrid.anisotropy.observations.prepared import Observations, RfDiagnostics
 from seisgrid.anisotropy.observations.sks_noise import measure_sks_noise, window_degrees
+from seisgrid.anisotropy.sweep.frozen import FOLDS
 from seisgrid.anisotropy.sweep.kernels.plans import trace_operator
 from seisgrid.anisotropy.sweep.kernels.predictors import RfPredictor, flat_predictor, ray_predictor, sks_misfit
 from seisgrid.arrays import Booleans, Floats, Integers
 
-FOLDS = 4
 ANGLES = 16
 _FEWEST_REGIONS = 8
 _SIGNAL_P = 0.025

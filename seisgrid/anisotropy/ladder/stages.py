@@ -11,11 +11,11 @@ from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.ladder.choice import judge, leader_for
 from seisgrid.anisotropy.ladder.chosen_job import chosen_layers, chosen_table, job_text
 from seisgrid.anisotropy.ladder.climber import STAGES, Climber, Fitted
-from seisgrid.anisotropy.ladder.folds import FOLDS, Fold, Groups
+from seisgrid.anisotropy.ladder.folds import Fold, Groups
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.harmonics import compared
 from seisgrid.anisotropy.observations.prepared import Failure, Observations, reason_for
-from seisgrid.anisotropy.sweep.frozen import CHOOSE, CLIMB, PREPARE
+from seisgrid.anisotropy.sweep.frozen import CHOOSE, CLIMB, FOLD_UNITS, FOLDS, PREPARE
 from seisgrid.anisotropy.sweep.preparation import freeze_prepared, plan_station
 from seisgrid.anisotropy.sweep.rungs import Ladder, Rival, Rung
 from seisgrid.anisotropy.sweep.stages import ready_stations
@@ -25,8 +25,6 @@ from seisgrid.batch.kinds import Computer, Needs, Workload
 from seisgrid.errors import InputError
 from seisgrid.formats.hdf5 import freeze, read_json, thaw
 from seisgrid.formats.text.settings import Document
-
-_UNITS = FOLDS + 1
 
 
 def plan_rungs(document: Document, chain: Chain, frozen: h5py.Group) -> Workload:
@@ -42,9 +40,9 @@ def plan_rungs(document: Document, chain: Chain, frozen: h5py.Group) -> Workload
 
 
 def rung_needs(frozen: h5py.Group, units: range) -> Needs:
-    size = _UNITS if frozen.attrs["stage"] == CLIMB else 1
+    size = FOLD_UNITS if frozen.attrs["stage"] == CLIMB else 1
     first, last = units.start // size, (units.stop - 1) // size
-    folds = {stage: range(first * _UNITS, (last + 1) * _UNITS) for stage in range(1, int(frozen.attrs["number"]))}
+    folds = {stage: range(first * FOLD_UNITS, (last + 1) * FOLD_UNITS) for stage in range(1, int(frozen.attrs["number"]))}
     return Needs(units={PREPARE: range(int(frozen["origins"][first]), int(frozen["origins"][last]) + 1), **folds})
 
 
@@ -56,16 +54,16 @@ class _Station:
         for block in chain.blocks(PREPARE, range(origin, origin + 1)):
             self.seen = thaw(block.content["observations"], str(origin), Observations)
             self.background = thaw(block.content["backgrounds"], str(origin), Model)
-        self.folds: list[dict[str, Fitted]] = [{} for _ in range(_UNITS)]
+        self.folds: list[dict[str, Fitted]] = [{} for _ in range(FOLD_UNITS)]
         self._reasons: list[str] = []
-        units = range(number * _UNITS, (number + 1) * _UNITS)
+        units = range(number * FOLD_UNITS, (number + 1) * FOLD_UNITS)
         for stage in range(1, int(frozen.attrs["number"])):
             for block in chain.blocks(stage, units):
                 for unit in sorted(set(block.units) & set(units)):
                     if reason := block.content.attrs.get(str(unit)):
                         self._reasons.append(reason)
                     else:
-                        self.folds[unit % _UNITS] |= thaw(block.content, str(unit), dict[str, Fitted])
+                        self.folds[unit % FOLD_UNITS] |= thaw(block.content, str(unit), dict[str, Fitted])
         self._groups: Groups | None = None
 
     @property
@@ -99,7 +97,7 @@ def fold_climber(frozen: h5py.Group, chain: Chain) -> Computer:
     def compute(units: range, block: h5py.Group) -> None:
         for unit in units:
             try:
-                freeze(block, str(unit), climb(station_of(unit // _UNITS), unit % _UNITS))
+                freeze(block, str(unit), climb(station_of(unit // FOLD_UNITS), unit % FOLD_UNITS))
             except Exception as error:
                 freeze(block, str(unit), reason_for(error, f"its ladder's {stage} stage"))
 

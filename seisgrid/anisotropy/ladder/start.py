@@ -44,7 +44,7 @@ def background_of(job: Job, crust: MeasuredCrust | None) -> Model:
     cover: list[Layer] = []
     if crust and crust.is_wanted:
         if soft := crust.sediment:
-            cover.append(Layer(soft.thickness, soft.vp, soft.vs, round(1.74 * soft.vp**0.25, 2)))
+            cover.append(Layer(soft.thickness, soft.vp, soft.vs, round(soft.density, 2)))
         is_likely = all(
             low < value < high
             for value, (low, high) in ((crust.thickness, _LIKELY_THICKNESS), (crust.vp_vs, _LIKELY_RATIO))

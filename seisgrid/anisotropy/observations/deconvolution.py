@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from seisgrid.anisotropy.job import LARGEST_SLOWNESS, RfSection
 from seisgrid.anisotropy.observations.arrivals import first_arrival
 from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_rivals, checked_snr
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.components import Cut, CutRequest, Mount, cut_components
+from seisgrid.formats.waveforms.filters import tukey
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
 # Below this frequency, in Hz, horizontal records hold more tilt than signal.
@@ -78,7 +79,7 @@ def receiver_function(recording: Recording, settings: RfSection) -> ReceiverFunc
     )
     cut = cut_components(recording, request)
     check_rivals(recording, arrival.time - 5, arrival.time + last + 20)
-    in_band = band_passed(cut, (0.05, 2 * gaussian_cutoff(settings.gauss, 0.5)))
+    in_band = band_passed(replace(cut, traces=cut.traces[:1]), (0.05, 2 * gaussian_cutoff(settings.gauss, 0.5)))
     snr = checked_snr(in_band.between(-2, 18)[0], in_band.between(-45, -5)[0], settings.min_snr)
 
     wide = band_passed(cut, (_LOWEST_FREQUENCY, 0.45 / request.delta))
@@ -92,7 +93,7 @@ def _deconvolved(cut: Cut, window: tuple[float, float], settings: RfSection) -> 
     """Z, R and T over Z, low-passed with exp(−ω²/4a²), and scaled so that the first peaks at 1."""
     delta, count = sampling_interval(settings.gauss), len(lag_times(settings))
     traces = cut.between(*window)
-    traces = traces * signal.windows.tukey(traces.shape[1], 2 * _TAPER_SECONDS / (traces.shape[1] * delta))
+    traces = traces * tukey(traces.shape[1], 2 * _TAPER_SECONDS / (traces.shape[1] * delta))
     spectra = fft.rfft(traces, count)
     power = abs(spectra[0]) ** 2
     gaussian = np.exp(-((np.pi * fft.rfftfreq(count, delta) / settings.gauss) ** 2))

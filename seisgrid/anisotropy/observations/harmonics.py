@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
 
 from seisgrid.anisotropy.job import RfSection
 from seisgrid.anisotropy.medium import Model
@@ -20,6 +19,7 @@ from seisgrid.anisotropy.observations.misfit import EventRays, RfData
 from seisgrid.anisotropy.observations.moveout import Section, at_one_slowness
 from seisgrid.anisotropy.observations.noise import regions_of, weighing_noise
 from seisgrid.anisotropy.observations.prepared import RfDiagnostics
+from seisgrid.formats.waveforms.filters import tukey
 
 _PULSE_HALF_WIDTH = 10.0
 
@@ -81,7 +81,7 @@ def filter_by_azimuth(
         noise=noise,
         rays=EventRays(slownesses, rays.sources[:, in_window], rays.removed[:, in_window]) if own_rays else None,
         slowness=reference,
-        pulse=pulse * signal.windows.tukey(len(pulse), 0.6),
+        pulse=pulse * tukey(len(pulse), 0.6),
         highest_frequency=gaussian_cutoff(settings.gauss, 5e-5) + 0.02,
     )
     shown = (lags >= -10 - 1e-6) & (lags <= settings.window[1] + 10 + 1e-6)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, ndimage
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from seisgrid.anisotropy.observations.azimuth_filters import harmonic_design
 from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
@@ -49,11 +50,10 @@ def measure_crust(functions: Sequence[ReceiverFunction], vp: float, follows_the_
         radials = fft.irfft(fft.rfft(radials) * ringing_filter(sediment, fft.rfftfreq(len(lags), functions[0].delta)))
         # The sediment's own conversion and multiples come first, and would pass for a thin crust's.
         radials *= np.clip(lags - sediment.two_way_time - 0.5, 0, 1)
-    times = [_phase_times(vp, each, _THICKNESSES[:, None], _RATIOS, sediment) for each in slownesses.tolist()]
-    stacks = np.array(
-        [np.tensordot(_PHASE_WEIGHTS, np.interp(own, lags, each), 1) for own, each in zip(times, radials, strict=True)],
-        np.float32,
-    )
+    stacks = np.empty((len(radials), len(_THICKNESSES), len(_RATIOS)), np.float32)
+    for own, radial, slowness in zip(stacks, radials, slownesses.tolist(), strict=True):
+        times = _phase_times(vp, slowness, _THICKNESSES[:, None], _RATIOS, sediment)
+        own[:] = np.tensordot(_PHASE_WEIGHTS, np.interp(times, lags, radial), 1)
     stack = np.tensordot(weights, stacks, 1)
     place = np.unravel_index(np.argmax(stack), stack.shape)
     peak = np.array([_THICKNESSES[place[0]], _RATIOS[place[1]]])
@@ -69,7 +69,10 @@ def measure_crust(functions: Sequence[ReceiverFunction], vp: float, follows_the_
     ranges = np.array([np.minimum(low, peak - _NARROWEST), np.maximum(high, peak + _NARROWEST)]).T
 
     amplitudes = np.array(
-        [np.interp(own[:, place[0], place[1]], lags, each) for own, each in zip(times, radials, strict=True)]
+        [
+            np.interp(_phase_times(vp, slowness, *peak, sediment), lags, each)
+            for slowness, each in zip(slownesses, radials, strict=True)
+        ]
     )
     doubt = _doubt(stack, place, ranges, amplitudes, weights)
     if not doubt and _dips(direct_motions(functions), amplitudes[:, 0], weights, back_azimuths):
@@ -119,9 +122,8 @@ def _doubt(
         return "no conversion stands out of the noise"
     if means[1] < max(_WEAKEST_MULTIPLE, _LEAST_CLARITY * errors[1]) or means[2] > errors[2]:
         return "the Moho's multiples do not show, so its depth trades against vp/vs"
-    peaks = (stack == ndimage.maximum_filter(stack, (17, 9))) & (abs(_THICKNESSES - _THICKNESSES[place[0]]) > 4)[
-        :, None
-    ]
+    highest = sliding_window_view(np.pad(stack, ((8, 8), (4, 4)), "edge"), (17, 9)).max(axis=(2, 3))
+    peaks = (stack == highest) & (abs(_THICKNESSES - _THICKNESSES[place[0]]) > 4)[:, None]
     if np.any(np.ptp(ranges, axis=1) > _WIDEST) or stack[peaks].max(initial=0) > _RIVAL_SHARE * stack[place]:
         return "several crusts fit alike"
     return ""

@@ -7,12 +7,13 @@ event to the next would leak through the azimuthal filter.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, interpolate
+from scipy import fft
 
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.misfit import EventRays
 from seisgrid.anisotropy.response import plane_wave_response
 from seisgrid.arrays import Floats
+from seisgrid.formats.waveforms.filters import splined
 
 _TRUST_SECONDS = 6.0
 
@@ -50,9 +51,8 @@ def _with_mean_pulse(traces: Floats, pulses: Floats) -> Floats:
 
 
 def _moved_out(lags: Floats, traces: Floats, sources: Floats) -> Floats:
-    return np.array(
-        [interpolate.CubicSpline(lags, each, axis=1)(own) for each, own in zip(traces, sources, strict=True)]
-    )
+    places = (sources - lags[0]) / ((lags[-1] - lags[0]) / (len(lags) - 1))
+    return np.array([splined(each, own[None]) for each, own in zip(traces, places, strict=True)])
 
 
 def _sources(section: Section, model: Model, reference: float) -> Floats:

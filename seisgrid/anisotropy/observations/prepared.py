@@ -107,6 +107,11 @@ class SensorReport:
     is_doubtful: bool
 
 
+def gardner_density(vp: float) -> float:
+    """Of sediment, in g/cm³, for vp in km/s."""
+    return 1.74 * vp**0.25
+
+
 @dataclass(frozen=True)
 class Sediment:
     """One layer that fits the start of the stack: km and km/s. S takes `two_way_time` seconds down and back."""
@@ -115,6 +120,10 @@ class Sediment:
     vp: float
     vs: float
     two_way_time: float
+
+    @property
+    def density(self) -> float:
+        return gardner_density(self.vp)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,17 @@
 """Checks and filters that the P and the SKS records share."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
-from scipy import signal
 
-from seisgrid.anisotropy.observations.arrivals import first_arrival
+from seisgrid.anisotropy.observations.arrivals import RIVAL_PHASES, rough_time
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.components import Cut
+from seisgrid.formats.waveforms.filters import zero_phase_band
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
 # A noise-free record would otherwise have an infinite ratio.
 _LARGEST_RATIO = 1e4
-_RIVAL_PHASES = (("P", "p", "Pdiff"), ("PKP", "PKIKP"), ("PP",), ("S", "s", "Sdiff"), ("SKS",), ("SKKS",))
 # How long such a wave lasts, and how much weaker it must be to pass for noise.
 _RIVAL_SECONDS = 20.0
 _HARMLESS_MAGNITUDES = 0.7
@@ -32,17 +30,16 @@ def check_rivals(recording: Recording, start: float, end: float) -> None:
             nearness = 1.66 * np.log10(recording.distance / max(rival.distance, 0.5))
             if rival.magnitude + nearness < recording.magnitude - _HARMLESS_MAGNITUDES:
                 continue
-        for phases in _RIVAL_PHASES if rival.lag < end else ():
-            arrival = first_arrival(phases, rival.distance, rival.depth)
-            if arrival and start - _RIVAL_SECONDS <= rival.lag + arrival.time <= end:
+        for phases in RIVAL_PHASES if rival.lag < end else ():
+            if start - _RIVAL_SECONDS <= rival.lag + rough_time(phases, rival.distance, rival.depth) <= end:
                 raise UnusableRecord(f"it shares its window with {phases[0]} of the event {rival.event}")
 
 
 def band_passed(cut: Cut, band: tuple[float, float]) -> Cut:
     """A Butterworth filter with two corners, run both ways so that it shifts nothing."""
-    sections = _butterworth(band, round(1 / (cut.times[1] - cut.times[0]), 6))
+    delta = 1 / round(1 / (cut.times[1] - cut.times[0]), 6)
     padding = min(len(cut.times) - 1, int(1 / (band[0] * (cut.times[1] - cut.times[0]))))
-    return replace(cut, traces=signal.sosfiltfilt(sections, cut.traces, padtype="even", padlen=padding))
+    return replace(cut, traces=zero_phase_band(cut.traces, band, delta, padding))
 
 
 def checked_snr(arrival: Floats, noise: Floats, least: float) -> float:
@@ -52,8 +49,3 @@ def checked_snr(arrival: Floats, noise: Floats, least: float) -> float:
     if ratio < least or not strength:
         raise UnusableRecord(f"its signal-to-noise ratio of {np.floor(ratio * 10) / 10:.1f} is below {least:g}")
     return ratio
-
-
-@cache
-def _butterworth(band: tuple[float, float], rate: float) -> Floats:
-    return signal.butter(2, band, "bandpass", fs=rate, output="sos")

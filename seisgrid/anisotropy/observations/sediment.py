@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
-from seisgrid.anisotropy.observations.prepared import Sediment
+from seisgrid.anisotropy.observations.prepared import Sediment, gardner_density
 from seisgrid.anisotropy.response import plane_wave_response
 from seisgrid.arrays import Complexes, Floats
 
@@ -39,11 +39,11 @@ def find_sediment(lags: Floats, stack: Floats, errors: Floats, pulse: Floats, sl
         None,
     )
     for vs in _SHEAR_SPEEDS:
-        # Castagna's line for mudrock, and Gardner's density.
+        # Castagna's line for mudrock.
         vp, times = 1.36 + 1.16 * vs, np.geomspace(0.4, 8, 40)
         vertical = float(np.sqrt(vs**-2 - slowness**2))
         # A layer's response depends on its thickness times the frequency alone, so one call serves all thicknesses.
-        unit = Model((Layer(1.0, vp, vs, 1.74 * vp**0.25),), HalfSpace(*_BASEMENT))
+        unit = Model((Layer(1.0, vp, vs, gardner_density(vp)),), HalfSpace(*_BASEMENT))
         scaled = np.outer(times / (2 * vertical), frequencies[band] * (1 - 0.01j))
         radial, _, up = plane_wave_response(unit, "P", slowness, 0, scaled.ravel())[:, 0]
         traces = ((radial / up).reshape(scaled.shape) @ to_time).real * weights
@@ -60,5 +60,5 @@ def find_sediment(lags: Floats, stack: Floats, errors: Floats, pulse: Floats, sl
 
 def ringing_filter(sediment: Sediment, frequencies: Floats) -> Complexes:
     """Takes out the S waves that bounce in the sediment (Yu and others, 2015)."""
-    soft, hard = 1.74 * sediment.vp**0.25 * sediment.vs, _BASEMENT[2] * _BASEMENT[1]
+    soft, hard = sediment.density * sediment.vs, _BASEMENT[2] * _BASEMENT[1]
     return 1 + (hard - soft) / (hard + soft) * np.exp(-2j * np.pi * frequencies * sediment.two_way_time)

@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import signal
 
 from seisgrid.anisotropy.job import SksSection
-from seisgrid.anisotropy.observations.arrivals import Arrival, first_arrival
+from seisgrid.anisotropy.observations.arrivals import MANTLE_S, Arrival, first_arrival
 from seisgrid.anisotropy.observations.azimuth_filters import without_first_harmonic
 from seisgrid.anisotropy.observations.misfit import SksData
 from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_rivals, checked_snr
 from seisgrid.anisotropy.observations.sks_noise import measure_sks_noise
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.components import CutRequest, Mount, cut_components
+from seisgrid.formats.waveforms.filters import tukey
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
-# These leave the source with their own polarisation, so their T motion would pass for splitting.
-_MANTLE_S = ("S", "Sdiff", "ScS")
 _CLEARANCE_SECONDS = 3.0
 _SHORTEST_SECONDS_AFTER_ONSET = 15.0
 _TAPERED_SHARE = 0.2
@@ -116,7 +114,7 @@ def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time:
     spectra, background = [], []
     for window in windows:
         times = settings.window[0] + np.arange(window.signal.shape[1]) * delta
-        taper = signal.windows.tukey(len(times), _TAPERED_SHARE)
+        taper = tukey(len(times), _TAPERED_SHARE)
         power = np.mean(window.noise**2) if np.isfinite(window.snr) else np.nan
         background.append(power * np.sum(taper**2) / np.sum((window.signal * taper) ** 2))
         spectrum = window.signal * taper @ np.exp(-2j * np.pi * np.outer(times, frequencies))
@@ -142,7 +140,8 @@ def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time:
 
 
 def _end_before_mantle_s(recording: Recording, arrival: Arrival, settings: SksSection) -> float:
-    intruder = first_arrival(_MANTLE_S, recording.distance, recording.depth)
+    # These leave the source with their own polarisation, so their T motion would pass for splitting.
+    intruder = first_arrival(MANTLE_S, recording.distance, recording.depth)
     end = settings.window[1]
     if intruder is None:
         return end

@@ -3,7 +3,6 @@
 import itertools
 
 import numpy as np
-from obspy.signal.rotate import rotate_rt_ne
 from scipy import fft
 
 from seisgrid.anisotropy.job import SyntheticSection
@@ -67,7 +66,8 @@ def _segments(
     background = fft.irfft(fft.rfft(generator.standard_normal(traces.shape)) * abs(wavelet))
     radial, transverse, vertical = traces + noise * background / np.std(background)
 
-    north, east = rotate_rt_ne(radial, transverse, back_azimuth)
+    motion = (radial + 1j * transverse) * np.exp(1j * np.radians(back_azimuth + 180))
+    north, east = motion.real, motion.imag
     start = arrival.time - _SECONDS_BEFORE_ONSET
     channels = ((".BHZ", vertical, 0.0, -90.0), (".BHN", north, 0.0, 0.0), (".BHE", east, 90.0, 0.0))
     return [Segment(code, start, _DELTA, samples, azimuth, dip) for code, samples, azimuth, dip in channels]

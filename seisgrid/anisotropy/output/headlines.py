@@ -9,6 +9,10 @@ def is_usable(summary: dict[str, Any]) -> bool:
     """Whether a station's preferred model may be interpreted."""
     is_explained = all(fit["status"] == "explained" for fit in summary["fit"].values())
     may_be_dip = any(fit.get("may_be_dip") for fit in summary["fit"].values())
+    # A dip splits no SKS, so null windows take nothing from what the ladder found in the receiver functions.
+    statuses = {name: fit["status"] for name, fit in summary["fit"].items()}
+    if summary.get("ladder") and statuses == {"rf": "explained", "sks": "no signal"}:
+        return not any(layer.get("anisotropy") for layer in summary["model"]["layers"])
     return summary["verdict"] == "consistent" or (summary["verdict"] is None and is_explained and not may_be_dip)
 
 

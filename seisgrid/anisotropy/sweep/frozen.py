@@ -21,6 +21,9 @@ from seisgrid.formats.hdf5 import Stored, thaw
 # and one that chooses come after the first: they shift the others, and the one that chooses leaves the plans.
 PREPARE, SWEEP, REPORT, CLIMB, CHOOSE = range(5)
 LADDER_STAGES = 5
+# A station climbs once without each fold of its events, and once with all.
+FOLDS = 4
+FOLD_UNITS = FOLDS + 1
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.sweep.frozen import Layout
+from seisgrid.anisotropy.sweep.frozen import FOLD_UNITS, Layout
 from seisgrid.anisotropy.sweep.grid import Grid
 from seisgrid.anisotropy.sweep.histograms import level_count, view_sizes
 from seisgrid.batch.kinds import Workload
@@ -21,7 +21,6 @@ _PREPARED_BYTES = 1_500_000
 _PREPARE_SECONDS = 3.0
 _REPORT_SECONDS = 4.0
 _CLIMB_SECONDS = {"mantle": 1.0, "crust": 0.7, "tilt": 2.0, "dip": 0.7}
-_FOLD_UNITS = 5
 # About the most that the sweep of a chosen rung has.
 CHOSEN_MODELS = 3_200_000
 _MODEL_SECONDS, _DIPPING_SECONDS = 1e-7, 1e-3
@@ -71,9 +70,9 @@ def automatic_workload(job: Job, stations: int) -> Workload:
 
 def ladder_workloads(job: Job, stations: int) -> tuple[Workload, ...]:
     """The stages after an automatic job's first. The sweep's size is a guess, until its rung is chosen."""
-    folds = _FOLD_UNITS * stations
+    folds = FOLD_UNITS * stations
     climbs = [
-        Workload(folds, folds, "folds", 30_000, 0, 0, _FOLD_UNITS * _MOST_STATIONS_PER_BLOCK, seconds, name, True)
+        Workload(folds, folds, "folds", 30_000, 0, 0, FOLD_UNITS * _MOST_STATIONS_PER_BLOCK, seconds, name, True)
         for name, seconds in _CLIMB_SECONDS.items()
     ]
     models, passes = stations * CHOSEN_MODELS, 1 + (job.bootstrap.replicates if job.bootstrap else 0)

@@ -1,7 +1,7 @@
 """Writes QuakeML from templates. ObsPy's writer takes longer over a catalogue than locating it does."""
 
-import io
 import re
+from collections.abc import Iterator
 from urllib.parse import quote
 
 from markupsafe import Markup
@@ -17,12 +17,15 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 def quakeml(template: str, **context: object) -> str:
-    text, stream = io.StringIO(), markup_templates("quakeml").get_template(template).stream(context)
+    return "".join(quakeml_pieces(template, **context))
+
+
+def quakeml_pieces(template: str, **context: object) -> Iterator[str]:
+    """For a catalogue too large to hold as one text."""
+    stream = markup_templates("quakeml").get_template(template).stream(context)
     stream.enable_buffering(10_000)
-    for piece in stream:
-        text.write(_UNWRITABLE.sub("?", piece))
-    text.write("\n")
-    return text.getvalue()
+    yield from (_UNWRITABLE.sub("?", piece) for piece in stream)
+    yield "\n"
 
 
 def _as_path(text: str) -> str:

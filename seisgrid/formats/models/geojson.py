@@ -17,7 +17,7 @@ _WITHOUT_AREA = ("point", "multipoint", "linestring", "multilinestring")
 
 
 def read_polygons(path: Path) -> list[list[Floats]]:
-    """Each polygon is its rings of (longitude, latitude): the outline, then any holes. Other shapes are passed over."""
+    """Each polygon is its rings of (longitude, latitude): the outline, then any holes. Other shapes are ignored."""
     text = read_text(path, LARGEST_FILE_BYTES)
     # Parsed, a list takes thirty times the room of its brackets.
     if text.count("[") + text.count("{") > MOST_POSITIONS:

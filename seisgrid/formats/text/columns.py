@@ -13,6 +13,7 @@ import numpy as np
 from seisgrid.formats.hdf5 import write_array, write_axis
 from seisgrid.formats.text.cells import NEEDS_APOSTROPHE
 
+_PLAIN_TEXT = re.compile(r"(\w[\w .:-]*)?")
 _UNITS_BY_ENDING = {
     "km_s": "km/s",
     "_km": "km",
@@ -65,7 +66,9 @@ def csv_text(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        # Where the locale parts columns by semicolons or tabs, what follows one starts a cell, as after a line break.
+        if _PLAIN_TEXT.fullmatch(value):
+            return value
+        # Where the locale separates columns by semicolons or tabs, what follows one starts a cell, as after a line break.
         text = re.sub(r"""([;\t\r\n])(?=[ "]*[=+@-])""", r"\1'", value).replace("\r", "\n")
         return "'" + text if text.lstrip().startswith(NEEDS_APOSTROPHE) or text[:1] in ("\t", "\n") else text
     if isinstance(value, float):

@@ -67,7 +67,7 @@ def column_places(where: str, headings: Sequence[str], names: Mapping[str, str])
             other = headings[places[column]]
             if plain_heading(heading) not in _VAGUE_HEADINGS or plain_heading(other) in _VAGUE_HEADINGS:
                 raise InputError(f"{where}: {other!r} and {heading!r} are both `{column}`. Rename one.")
-    # Passing over `Vs (m/s)` or `elev_ft` as a column of no interest would put a default in its place.
+    # Ignoring `Vs (m/s)` or `elev_ft` as a column of no interest would put a default in its place.
     quantities = {column.split("_")[0] for column in places}
     for heading in headings:
         if (unit := unit_of(heading)) and _column(heading, names) is None:

@@ -3,9 +3,10 @@
 import itertools
 import math
 import re
+import sys
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
@@ -27,9 +28,11 @@ LARGEST_TABLE_BYTES = 200 * 2**20
 _MISSING = {"", "-", "--", "na", "n/a", "nan", "null", "none", "#n/a", "?"}
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]+)?")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+# A line's number, and its cells in the order of the headings. A million rows must fit in memory.
+Record = tuple[int, tuple[str, ...]]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Row:
     table: "Table"
     line: int
@@ -89,11 +92,14 @@ class Table:
     path: Path
     headings: Mapping[str, str]
     decimal_mark: str | None
-    _records: Sequence[tuple[int, dict[str, str]]]
+    _records: Sequence[Record]
     unread: Sequence[str] = ()
 
     def __iter__(self) -> Iterator[Row]:
-        return (Row(self, line, cells) for line, cells in self._records)
+        return (Row(self, line, dict(zip(self.headings, cells, strict=False))) for line, cells in self._records)
+
+    def where(self, is_wanted: Callable[[Row], bool]) -> "Table":
+        return replace(self, _records=[record for record, row in zip(self._records, self, strict=True) if is_wanted(row)])
 
     def __len__(self) -> int:
         return len(self._records)
@@ -116,8 +122,8 @@ def read_table(
     """`columns` maps each column to its other usual headings. Case, spaces and punctuation do not count.
 
     The separator is whichever of tab, semicolon, comma, bar and space makes some line a header.
-    Lines above that one, empty rows, repeated headers and lines that start with # are passed over.
-    `headings` are for a file that has none, and whose columns are parted by spaces.
+    Lines above that one, empty rows, repeated headers and lines that start with # are ignored.
+    `headings` are for a file that has none, and whose columns are separated by spaces.
     """
     lines = split_lines(path, read_text(path, LARGEST_TABLE_BYTES) if text is None else text)
     names = {plain_heading(heading): column for column, others in columns.items() for heading in (column, *others)}
@@ -137,6 +143,7 @@ def read_table(
     least = len(headings)
     while separator and not lacking_columns(required, [column for column in places if places[column] < least - 1]):
         least -= 1
+    places = dict(sorted(places.items(), key=lambda each: each[1]))
     last = max(places.values())
 
     records = []
@@ -149,8 +156,9 @@ def read_table(
             too_many = separator == "," and len(cells) > len(headings)
             advice = " Decimal commas need semicolons between the columns." if too_many else ""
             raise InputError(f"{path}, line {line}: has {len(cells)} values under {len(headings)} headings.{advice}")
-        record = {column: cells[place] for column, place in places.items() if place < len(cells)}
-        if "\n" in "".join(record.values()):
+        # Codes and phases recur, and are then kept once.
+        record = tuple([cell if len(cell := cells[place]) > 6 else sys.intern(cell) for place in places.values() if place < len(cells)])
+        if "\n" in "".join(record):
             raise InputError(f"{path}, line {line}: a quote is not closed on this line.")
         records.append((line, record))
     if not records:
@@ -160,12 +168,12 @@ def read_table(
     return Table(path, own, _decimal_mark(records, separator), records, unread)
 
 
-def _decimal_mark(records: Sequence[tuple[int, dict[str, str]]], separator: str) -> str | None:
+def _decimal_mark(records: Sequence[Record], separator: str) -> str | None:
     """The mark that the file's unambiguous numbers use, or None if they use both."""
     marks: set[str] = set()
     doubtful: set[str] = set()
     for _, cells in records[:5000]:
-        for cell in cells.values():
+        for cell in cells:
             if found := re.fullmatch(r"[+\-−]?(\d*)([.,])(\d+)([eE][+-]?\d+)?", cell):
                 could_be_thousands = len(found[3]) == 3 and 1 <= len(found[1]) <= 3 and found[1] != "0" and not found[4]
                 (doubtful if could_be_thousands else marks).add(found[2])

@@ -3,17 +3,18 @@
 import calendar
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from datetime import UTC, date, datetime, timedelta
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from seisgrid.formats.text.tables import Row, Table
+from seisgrid.formats.text.tables import Table
 
 DateOrder = Literal["day-first", "month-first"]
 
+_EPOCH = datetime(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?:^|[T_ ,]+)(\d{1,2}):(\d{2})(?::(\d{1,2}(?:[.,]\d*)?))?\s*([ap]\.?m\.?)?\s*"
@@ -35,8 +36,7 @@ def posix_time(year: int, month: int, day: int, hour: int, minute: int, second: 
 
 
 def iso_time(time: float) -> str:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(time, 6))
-    return moment.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return (_EPOCH + timedelta(seconds=round(time, 6))).isoformat(timespec="microseconds") + "Z"
 
 
 def date_order_of(texts: Iterable[str]) -> DateOrder | None:
@@ -123,10 +123,10 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
 
 def times_in(table: Table, order: DateOrder | None = None) -> list[float]:
     """Each row's moment, from its column `time` and perhaps `date`."""
-    return [time for time, _ in exact_times_in(list(table), "time", order)]
+    return [time for time, _ in exact_times_in(table, "time", order)]
 
 
-def exact_times_in(rows: Sequence[Row], column: str, order: DateOrder | None) -> list[tuple[float, float]]:
+def exact_times_in(rows: Table, column: str, order: DateOrder | None) -> list[tuple[float, float]]:
     texts = [" ".join(filter(None, (row.cells.get("date"), row.text(column)))) for row in rows]
     order, times = order or date_order_of(texts), []
     for row, written in zip(rows, texts, strict=True):

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from obspy.signal.rotate import rotate2zne, rotate_ne_rt
-from scipy import signal
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.channels import ROTATED, component_of, shown
 from seisgrid.formats.waveforms.faults import filled_gaps, is_clipped, spikes_in, without_spikes
+from seisgrid.formats.waveforms.filters import detrended, to_zrt
 from seisgrid.formats.waveforms.instruments import equalised, instruments_of, trio_of
 from seisgrid.formats.waveforms.recordings import Recording, Segment, UnusableRecord
 from seisgrid.formats.waveforms.resampling import resampled
@@ -88,22 +87,17 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
     end = min(request.wanted[1], *(segment.end for segment in segments))
     segments = [_sound(_sliced(segment, start, end), request) for segment in segments]
     times = np.arange(np.ceil(start / request.delta), np.floor(end / request.delta) + 1) * request.delta
-    raw = [resampled(signal.detrend(each.samples), each.start, each.delta, times, _EDGE_SECONDS) for each in segments]
     band = (min(_LOWEST_FREQUENCY, request.highest_frequency / 2), request.highest_frequency)
-    traces, assumed = equalised(segments, np.array(raw), request.delta, band)
+    traces, assumed = equalised(segments, _on_times(segments, times), request.delta, band)
     _check_alive(segments, traces, times)
 
     # Horizontals of unknown direction get a placeholder, which direct P may then correct.
     first, second = (segment.azimuth for segment in segments[1:])
     azimuth = first if first is not None else 0.0 if second is None else second - 90
     azimuths = (segments[0].azimuth, azimuth, azimuth + 90 if second is None else second)
-    arguments = [
-        value for each, *own in zip(segments, traces, azimuths, strict=True) for value in (*own, each.dip or 0.0)
-    ]
-    try:
-        vertical, north, east = rotate2zne(*arguments)
-    except ValueError:
-        raise UnusableRecord("its three channels do not point in three different directions") from None
+    turned = to_zrt(traces, np.array(azimuths, float), np.array([each.dip or 0.0 for each in segments]), back_azimuth)
+    if turned is None:
+        raise UnusableRecord("its three channels do not point in three different directions")
     letters = "".join(component_of(segment.channel) for segment in segments)
     rotated = "" if letters[1] not in ROTATED else "LQT" if {"L", "Q", "P"} & set(letters) else "ZRT"
     mount = Mount(
@@ -114,7 +108,19 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
         ("N", "E") if rotated else tuple(shown(segment.channel) for segment in segments[1:]),
         tuple(dict.fromkeys((*(note for segment in segments for note in segment.notes), *assumed))),
     )
-    return Cut(times, np.stack([vertical, *rotate_ne_rt(north, east, back_azimuth)]), mount)
+    return Cut(times, turned, mount)
+
+
+def _on_times(segments: Sequence[Segment], times: Floats) -> Floats:
+    """All at once where they were sampled together, as most are."""
+    is_together = len({(each.start, each.delta, len(each.samples)) for each in segments}) == 1
+    parts = (
+        resampled(
+            detrended(np.array([each.samples for each in group])), group[0].start, group[0].delta, times, _EDGE_SECONDS
+        )
+        for group in ([segments] if is_together else [[each] for each in segments])
+    )
+    return np.vstack(list(parts))
 
 
 def _trio(channels: dict[str, list[Segment]]) -> list[str]:
@@ -207,12 +213,11 @@ def _sound(segment: Segment, request: CutRequest) -> Segment:
 
 def _check_alive(segments: Sequence[Segment], traces: Floats, times: Floats) -> None:
     """A dead channel may still rattle, but it is far weaker than the rest and does not feel the arrival."""
-    strongest = max(np.std(trace) for trace in traces)
-    for segment, trace in zip(segments, traces, strict=True):
-        before, after = trace[times < -5], trace[times >= -5]
-        responds = len(before) < 2 or np.std(after) > 2 * np.std(before)
-        if np.std(trace) < 0.01 * strongest and not responds:
-            raise UnusableRecord(f"{_name(segment)} is dead")
+    strengths = np.std(traces, axis=1)
+    for place in np.flatnonzero(strengths < 0.01 * strengths.max()).tolist():
+        before, after = traces[place, times < -5], traces[place, times >= -5]
+        if len(before) >= 2 and np.std(after) <= 2 * np.std(before):
+            raise UnusableRecord(f"{_name(segments[place])} is dead")
 
 
 def _name(segment: Segment) -> str:

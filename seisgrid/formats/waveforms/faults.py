@@ -1,9 +1,9 @@
 """Faults in a channel's samples: gaps that were filled in, spikes and clipping."""
 
 import numpy as np
-from scipy import ndimage
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.waveforms.filters import running_median_of_seven
 
 _LIVE_SECONDS = 2.0
 _SHORTEST_FILL = 5
@@ -16,10 +16,12 @@ _SPIKE_CONTRAST = 6.0
 
 def filled_gaps(samples: Floats, delta: float) -> list[tuple[int, int]]:
     """Stretches (first, end) that hold zeros, a constant or a straight line where the channel around them is live."""
-    reach, scale, found = max(10, int(_LIVE_SECONDS / delta)), np.std(samples), []
     is_whole = _in_whole_steps(samples)
     bends = abs(np.diff(samples, 2))
     straight = bends <= (1.01 if is_whole else 4e-7 * abs(samples[1:-1]))
+    if np.count_nonzero(straight) < _SHORTEST_FILL - 2:
+        return []
+    reach, scale, found = max(10, int(_LIVE_SECONDS / delta)), np.std(samples), []
     for first, last in _runs(straight, _SHORTEST_FILL - 2):
         end = last + 2
         # Stillness at an end of the trace may be that before a lone pulse, so more must be live beside it.
@@ -46,9 +48,11 @@ def filled_gaps(samples: Floats, delta: float) -> list[tuple[int, int]]:
 
 def spikes_in(samples: Floats) -> list[tuple[int, int]]:
     """Stretches (first, end) of up to three samples that jump away and back, far enough to matter."""
-    smooth = ndimage.median_filter(samples, 2 * _WIDEST_SPIKE + 1, mode="mirror")
+    smooth = running_median_of_seven(samples)
     heights, steps, found = abs(samples - smooth), abs(np.diff(samples)), []
-    for first, end in _runs(heights > max(2 * np.std(smooth), 8 * np.median(steps)), 1):
+    if heights.max() <= (least := 2 * np.std(smooth)):
+        return []
+    for first, end in _runs(heights > max(least, 8 * np.median(steps)), 1):
         edges = steps[[place for place in (first - 1, end - 1) if 0 <= place < len(steps)]]
         near = np.r_[steps[max(0, first - _SPIKE_NEIGHBOURS) : max(0, first - 1)], steps[end : end + _SPIKE_NEIGHBOURS]]
         # The third largest, so that a second spike nearby hides neither.
@@ -68,9 +72,11 @@ def without_spikes(samples: Floats, spikes: list[tuple[int, int]]) -> Floats:
 
 
 def is_clipped(samples: Floats) -> bool:
-    # A weak signal in whole counts also rests at its peak, but then has few levels, or creeps up to it.
-    least_step = max(1e-5 * np.ptp(samples), 2.5 * _in_whole_steps(samples))
     for limit in (samples.min(), samples.max()):
+        if np.count_nonzero(samples == limit) < _CLIPPED_SAMPLES:
+            continue
+        # A weak signal in whole counts also rests at its peak, but then has few levels, or creeps up to it.
+        least_step = max(1e-5 * np.ptp(samples), 2.5 * _in_whole_steps(samples))
         rests = _runs(samples == limit, 2)
         steps = [abs(samples[place] - limit) for a, b in rests for place in (a - 1, b) if 0 <= place < len(samples)]
         if sum(end - first for first, end in rests) >= _CLIPPED_SAMPLES and max(steps, default=0) > least_step:

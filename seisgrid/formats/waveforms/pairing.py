@@ -16,7 +16,7 @@ from seisgrid.formats.waveforms.channels import instrument_of
 from seisgrid.formats.waveforms.instruments import instruments_of
 from seisgrid.formats.waveforms.recordings import Recording, Rival, Segment, StationRecords, UnusableRecord
 from seisgrid.formats.waveforms.sensors import Sensor, coordinates, header_coordinates
-from seisgrid.formats.waveforms.traces import TraceEntry, depth_in_km, read_traces
+from seisgrid.formats.waveforms.traces import TraceEntry, depth_in_km, read_samples
 
 # Seconds after the origin in which a trace may hold the event's body waves.
 _EVENT_SPAN = 2400
@@ -24,6 +24,7 @@ _EVENT_SPAN = 2400
 _SAME_HEADERS = (2.0, 0.1)
 _ASSUMED_DEPTH = 33.0
 _MOST_LISTED = 100
+_EARTH = Geod(ellps="WGS84")
 
 
 def station_records(
@@ -123,7 +124,7 @@ def _recording(
         if max(abs(station[0]), abs(event.latitude)) > 90:
             raise UnusableRecord("its latitude or the station's lies beyond 90°")
         distance = float(locations2degrees(*station, event.latitude, event.longitude))
-        back_azimuth = Geod(ellps="WGS84").inv(station[1], station[0], event.longitude, event.latitude)[0]
+        back_azimuth = _EARTH.inv(station[1], station[0], event.longitude, event.latitude)[0]
         own_headers = abs((entries[0].header("evla") or 0) - event.latitude) < 1
         if own_headers and stated is not None and abs((stated - back_azimuth + 180) % 360 - 180) > 2:
             remarks.append(f"the header's back azimuth of {stated:.0f}° contradicts the coordinates, which count")
@@ -164,10 +165,10 @@ def _read_segments(
     return [
         Segment(
             entry.channel,
-            trace.stats.starttime.timestamp - origin,
-            trace.stats.delta,
-            trace.data,
-            **vars(calibration_of(entry, sensors, origin + start, back_azimuth, trace.data)),
+            first - origin,
+            delta,
+            samples,
+            **vars(calibration_of(entry, sensors, origin + start, back_azimuth, samples)),
         )
-        for entry, trace in read_traces(entries, origin + start, origin + end)
+        for entry, first, delta, samples in read_samples(entries, origin + start, origin + end)
     ]

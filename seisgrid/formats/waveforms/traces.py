@@ -10,12 +10,20 @@ from typing import Any
 
 import obspy
 
+from seisgrid.arrays import Floats
 from seisgrid.formats.metadata import read_with_obspy
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.waveforms.archives import BadArchive, members_of
 from seisgrid.formats.waveforms.channels import inferred_code
 from seisgrid.formats.waveforms.recordings import UnusableRecord
-from seisgrid.formats.waveforms.sac import read_sac, restore_rate, sac_header
+from seisgrid.formats.waveforms.sac import (
+    plain_headers,
+    plain_samples,
+    plain_timing,
+    read_sac,
+    restore_rate,
+    sac_header,
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,7 @@ def index_traces(paths: Sequence[Path], station: str | None = None) -> tuple[lis
             try:
                 if isinstance(path, SetAside):
                     raise UnusableRecord(path.reason)
-                found = [_entry(path, trace) for trace in read_stream(path, headonly=True)]
+                found = _entries(path)
             except UnusableRecord as reason:
                 unreadable.append(SetAside(path.name, str(reason)))
             else:
@@ -112,6 +120,15 @@ def _stations_in(codes: Codes | SetAside) -> set[str]:
     return set() if isinstance(codes, SetAside) else {station for station, _ in codes}
 
 
+def _entries(path: Path) -> list[TraceEntry]:
+    if not ((header := sac_header(path)) and (headers := plain_headers(header))):
+        return [_entry(path, trace) for trace in read_stream(path, headonly=True)]
+    (start, delta), scale = plain_timing(headers), headers.get("scale", 1.0)
+    codes = _codes(*(headers.get(key, "") for key in ("knetwk", "kstnm", "khole", "kcmpnm")), headers, path)
+    end = start + (headers["npts"] - 1) * delta
+    return [TraceEntry(path, "SAC", *codes, start, end, headers, scale if math.isfinite(scale) else None)]
+
+
 def _entry(path: Path, trace: obspy.Trace) -> TraceEntry:
     stats = trace.stats
     span, scale = (stats.starttime.timestamp, stats.endtime.timestamp), float(stats.calib)
@@ -125,6 +142,8 @@ def read_traces(entries: Sequence[TraceEntry], start: float, end: float) -> Iter
     for entry in entries:
         if entry.start < end and entry.end > start:
             files[entry.path, entry.format][entry.station, entry.channel] = entry
+    if not files:
+        return
     # Only miniSEED is read in part: ObsPy would read any other format whole and then trim it.
     span = {"starttime": obspy.UTCDateTime(start - 1), "endtime": obspy.UTCDateTime(end + 1)}
     for (path, form), wanted in files.items():
@@ -135,6 +154,17 @@ def read_traces(entries: Sequence[TraceEntry], start: float, end: float) -> Iter
         for trace in stream:
             if (codes := trace_codes(trace, path)) in wanted and trace.stats.npts > 1:
                 yield wanted[codes], trace
+
+
+def read_samples(
+    entries: Sequence[TraceEntry], start: float, end: float
+) -> Iterator[tuple[TraceEntry, float, float, Floats]]:
+    """As `read_traces`, with each trace as its POSIX start, its interval and its samples."""
+    plain = [entry for entry in entries if "byte_order" in entry.sac]
+    for entry in (entry for entry in plain if entry.start < end and entry.end > start):
+        yield entry, *plain_timing(entry.sac), plain_samples(entry.path, entry.sac)
+    for entry, trace in read_traces([entry for entry in entries if "byte_order" not in entry.sac], start, end):
+        yield entry, trace.stats.starttime.timestamp, trace.stats.delta, trace.data
 
 
 def read_stream(path: Path, form: str | None = None, **options: Any) -> obspy.Stream:
@@ -165,9 +195,15 @@ def _is_mseed(path: Path) -> bool:
 
 
 def trace_codes(trace: obspy.Trace, path: Path) -> tuple[str, str]:
-    stats, headers = trace.stats, trace.stats.get("sac", {})
-    code = stats.channel or inferred_code(path.name, headers.get("cmpaz"), headers.get("cmpinc"))
-    return f"{stats.network}.{stats.station}", f"{stats.location.strip(' -')}.{code}"
+    stats = trace.stats
+    return _codes(stats.network, stats.station, stats.location, stats.channel, stats.get("sac", {}), path)
+
+
+def _codes(
+    network: str, station: str, location: str, channel: str, headers: Mapping[str, Any], path: Path
+) -> tuple[str, str]:
+    code = channel or inferred_code(path.name, headers.get("cmpaz"), headers.get("cmpinc"))
+    return f"{network}.{station}", f"{location.strip(' -')}.{code}"
 
 
 def depth_in_km(depth: float | None) -> float | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
 from seisgrid.anisotropy.observations.sensor.corrections import Horizontals
@@ -11,6 +11,7 @@ from seisgrid.anisotropy.observations.sensor.epochs import P_WAVE, SKS_WAVE, Rea
 from seisgrid.anisotropy.observations.splitting import SplitWindow
 from seisgrid.arrays import Complexes, Floats
 from seisgrid.formats.waveforms.components import Mount
+from seisgrid.formats.waveforms.filters import tukey
 
 # Direct P on R grows with the slowness, and is about 0.45 of Z on rock at this one, in s/km.
 REFERENCE_SLOWNESS = 0.06
@@ -62,7 +63,7 @@ def _long_period_covariance(traces: Floats, delta: float) -> Floats:
     if traces.shape[1] < 2:
         return np.zeros((2, 2))
     count = 4 * traces.shape[1]
-    spectra = fft.rfft(traces * signal.windows.tukey(traces.shape[1], 0.3), count)
+    spectra = fft.rfft(traces * tukey(traces.shape[1], 0.3), count)
     weights = 1 / (1 + (fft.rfftfreq(count, delta) / _LONG_PERIODS) ** 4)
     return ((spectra * weights) @ spectra.conj().T).real / traces.shape[1] ** 2
 

@@ -58,7 +58,7 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
             f"{path}: has no column `event_id`, so its picks belong to no event. Add one, or if they are a picker's, "
             "such as SeisBench's, associate them first with GaMMA or PyOcto."
         )
-    rows = [row for row in table if _is_associated(row)]
+    rows = table.where(_is_associated)
     remarks = meaningful_unread(table)
     times, relative = _times(table, rows, event, order, remarks) if rows else ([], False)
     error_scale = scale_of(table.headings.get("error", ""), _ERROR_NAMES, SECONDS_PER_UNIT) or 1.0
@@ -86,7 +86,7 @@ def _is_associated(row: Row) -> bool:
 
 
 def _times(
-    table: Table, rows: Sequence[Row], event: str, order: DateOrder | None, remarks: list[str]
+    table: Table, rows: Table, event: str, order: DateOrder | None, remarks: list[str]
 ) -> tuple[list[tuple[float, float]], bool]:
     """Each row's `time` and `fine`, and whether they are relative."""
     column, *others = (name for name in _TIMES if name in table.headings)
@@ -97,25 +97,25 @@ def _times(
         return [exact_sum(time, fine + sum(count)) for (time, fine), count in pairs], False
     if others:
         remarks.append(f"{name}: the picks' times are {heading!r}, and {table.headings[others[0]]!r} is ignored.")
-    first = parse_number(rows[0].text(column).replace(",", "."))
-    if column not in ("pick_time", "time") and ":" not in rows[0].text(column):
+    first = parse_number(next(iter(rows)).text(column).replace(",", "."))
+    if column not in ("pick_time", "time") and ":" not in next(iter(rows)).text(column):
         counts = _counts(table, rows, column, remarks)
         return counts, max(counts)[0] < _LONGEST_RELATIVE
     if first is not None and abs(first) < _LONGEST_RELATIVE and "date" not in table.headings:
-        raise rows[0].error(
+        raise next(iter(rows)).error(
             f"{heading!r} is {first:g}, which cannot be read as a date and time. If the times are relative, put "
             "their unit in the heading, as in time_s or time_us"
         )
     return exact_times_in(rows, column, order), False
 
 
-def _is_shared(rows: Sequence[Row], event: str) -> bool:
+def _is_shared(rows: Table, event: str) -> bool:
     """A `time` that all of an event's picks share is that of the origin or the trigger."""
     pairs = {(row.text(event), row.text("time")) for row in rows}
     return len(pairs) == len(dict(pairs)) < len(rows)
 
 
-def _counts(table: Table, rows: Sequence[Row], column: str, remarks: list[str]) -> list[tuple[float, float]]:
+def _counts(table: Table, rows: Table, column: str, remarks: list[str]) -> list[tuple[float, float]]:
     """In seconds, each with the rest that a float cannot hold."""
     names = (*_TIME_NAMES, *_RELATIVE_NAMES, *_TRAVEL_NAMES)
     if (scale := scale_of(table.headings[column], names, SECONDS_PER_UNIT)) is None:

@@ -1,0 +1,111 @@
+"""The whole command beside a released checkout, on one core: `python -m benchmarks.command RELEASE DATA_FOLDER`.
+
+RELEASE is a checkout of the last release, with its kernels built in place.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import obspy
+from obspy.io.sac import SACTrace
+
+from benchmarks.measure import Targets, timed
+from tests.support.networks import write_rows
+
+ROUNDS = 3
+COPIES = 6
+CATALOGUE_ROWS = 20_000
+
+
+def p_records(folder: Path) -> list[Path]:
+    return [path for path in sorted(folder.iterdir()) if SACTrace.read(path, headonly=True).gcarc < 90]
+
+
+def with_more_events(station: Path, folder: Path) -> tuple[Path, int]:
+    """The job with its P records again in later years, each a little deeper; and how many events that adds."""
+    shutil.copytree(station, folder, copy_function=shutil.copyfile)
+    (folder / "records").chmod(0o755)
+    paths = p_records(station / "records")
+    for copy in range(1, COPIES + 1):
+        for path in paths:
+            trace = SACTrace.read(path)
+            trace.nzyear -= 4 * copy
+            trace.evdp += 0.3 * copy
+            trace.write(str(folder / "records" / f"{copy}-{path.name}"))
+    return folder / "paper.toml", COPIES * len(paths) // 3
+
+
+def with_catalogue(station: Path, folder: Path, others: int) -> Path:
+    """The job with its own events in a table, among others of magnitude 4 and up from the same years."""
+    traces = [SACTrace.read(path, headonly=True) for path in sorted((station / "records").iterdir())]
+    rows = sorted({(float(each.reftime + (each.o or 0)), each.evla, each.evlo, each.evdp, 6.5) for each in traces})
+    generator = np.random.default_rng(0)
+    drawn = generator.uniform([rows[0][0], -60, -180, 0], [rows[-1][0], 60, 180, 300], (others, 4))
+    rows += [(*row, 4 + generator.exponential(0.43)) for row in drawn.tolist()]
+    folder.mkdir()
+    lines = [(obspy.UTCDateTime(when), *np.round(rest, 4)) for when, *rest in rows]
+    write_rows(folder / "events.csv", [("time", "lat", "lon", "depth_km", "mag"), *lines])
+    records = f'waveforms = "{station / "records"}"\nevents = "events.csv"'
+    (folder / "job.toml").write_text((station / "paper.toml").read_text().replace('waveforms = "records"', records))
+    return folder / "job.toml"
+
+
+def peer_seconds(station: Path) -> float:
+    """The `rf` package, from an event's three SAC files to its receiver function, with its travel time left out."""
+    import rf
+
+    paths = p_records(station / "records")
+    for events in (paths[:3], paths):
+        started = time.perf_counter()
+        for first in range(0, len(events), 3):
+            stream = rf.RFStream([rf.read_rf(str(path), "SAC")[0] for path in events[first : first + 3]])
+            for trace in stream:
+                trace.stats.onset = trace.stats.starttime + 100
+            stream.filter("bandpass", freqmin=0.02, freqmax=2)
+            stream.rf(rotate="NE->RT", trim=(-25, 90), deconvolve="waterlevel", gauss=0.225, waterlevel=0.01)
+    return (time.perf_counter() - started) / (len(paths) / 3)
+
+
+def best_seconds(runs: dict[str, tuple[Path, Path]], scratch: Path) -> dict[str, float]:
+    """Each checkout and job in turn, so that all meet the same load."""
+    found = dict.fromkeys(runs, np.inf)
+    for _ in range(ROUNDS):
+        for name, (checkout, job) in runs.items():
+            os.chdir(checkout)
+            found[name] = min(found[name], timed("-m", "seisgrid", "run", job, "--out", scratch / "run").seconds)
+            shutil.rmtree(scratch / "run")
+    return found
+
+
+if __name__ == "__main__":
+    targets, here, release = Targets(), Path.cwd(), Path(sys.argv[1]).resolve()
+    station = Path(sys.argv[2]).resolve() / "rough" / "thick-crust"
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        larger, added = with_more_events(station, scratch / "larger")
+        runs = {
+            "now": (here, station / "paper.toml"),
+            "then": (release, station / "paper.toml"),
+            "now, larger": (here, larger),
+            "then, larger": (release, larger),
+            "own events": (here, with_catalogue(station, scratch / "own", 0)),
+            "catalogue": (here, with_catalogue(station, scratch / "all", CATALOGUE_ROWS)),
+        }
+        seconds = best_seconds(runs, scratch)
+    now, then = ((seconds[f"{when}, larger"] - seconds[when]) / added for when in ("now", "then"))
+    targets.check("82 events and the reference grid, from records to report (s)", seconds["now"])
+    targets.check("Times faster than the release", seconds["then"] / seconds["now"], least=1.5)
+    targets.check("An added event (ms)", 1e3 * now)
+    targets.check("Its share of what it cost in the release", now / then, most=0.2)
+    targets.check("Its share of the rf package's time", now / peer_seconds(station), most=1)
+    targets.check(
+        f"A catalogue of {CATALOGUE_ROWS:,} rows adds (%)",
+        100 * (seconds["catalogue"] / seconds["own events"] - 1),
+        most=30,
+    )
+    targets.exit()
