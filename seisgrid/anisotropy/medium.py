@@ -131,6 +131,7 @@ def system_matrices(layer: Layer, slowness: Floats, axis_angles: Floats) -> Floa
     the vertical slownesses, negative for rising waves.
     """
     tensor = voigt_stiffness(layer)[_VOIGT_INDEX[:, :, None, None], _VOIGT_INDEX[None, None, :, :]]
+    by_pairs = tensor.transpose(1, 3, 0, 2).reshape(9, 9)
     cos, sin = np.cos(np.radians(axis_angles)), np.sin(np.radians(axis_angles))
     zero, one = np.zeros_like(cos), np.ones_like(cos)
     # Rows are the x, y and z directions in the layer's own frame.
@@ -140,7 +141,7 @@ def system_matrices(layer: Layer, slowness: Floats, axis_angles: Floats) -> Floa
     x, z = frame[:, 0], frame[:, 2]
 
     def christoffel(first: Floats, second: Floats) -> Floats:
-        return frame @ np.einsum("ijkl,nj,nl->nik", tensor, first, second) @ frame.mT
+        return frame @ ((first[:, :, None] * second[:, None]).reshape(-1, 9) @ by_pairs).reshape(-1, 3, 3) @ frame.mT
 
     p = np.reshape(slowness, (-1, 1, 1))
     compliance, mixed = np.linalg.inv(christoffel(z, z)), christoffel(z, x)

@@ -45,8 +45,9 @@ def plane_wave_response(
 
     # The surface motion is the mixture of the three in which only the incident wave rises.
     rising = _apply(np.linalg.inv(isotropic_waves(model.half_space, slownesses)[1])[:, :3], state)
-    incident = np.eye(3)[:, [WAVE_COLUMN[wave]]]
-    x, y, down = np.moveaxis(np.linalg.solve(np.moveaxis(rising, -1, 1), incident)[..., 0], -1, 0)
+    incident, one, other = np.roll(rising, -WAVE_COLUMN[wave], axis=1).transpose(1, 2, 0, 3)
+    motion = np.cross(one, other, axis=0)
+    x, y, down = motion / np.sum(incident * motion, axis=0)
     return np.stack([x, y, -down])
 
 

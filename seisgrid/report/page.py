@@ -32,7 +32,9 @@ def render_page(page: Page, name: str, job_text: str, so_far: str | None) -> Ite
             figure = draw()
             if so_far:
                 figure.text(0.995, 0.995, "PARTIAL", ha="right", va="top", color="#b3261e", weight="bold")
-            picture, drawing = _saved(figure, "png"), _saved(figure, "pdf")
+            picture = _saved(figure, "png")
+            _keep_layout(figure)
+            drawing = _saved(figure, "pdf")
         images[stem] = {"png": base64.b64encode(picture).decode(), "inches": figure.get_figwidth()}
         yield PurePath(name).with_name("figures") / f"{stem}.png", picture
         yield PurePath(name).with_name("figures") / f"{stem}.pdf", drawing
@@ -41,11 +43,20 @@ def render_page(page: Page, name: str, job_text: str, so_far: str | None) -> Ite
     yield PurePath(name), environment.get_template(page.template).render(page.context).encode(errors="replace")
 
 
+def _keep_layout(figure: "Figure") -> None:
+    """The panels and their labels stay where the first drawing put them, which spares measuring all again."""
+    figure.set_layout_engine("none")
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            place = axis.label.get_transform().transform(axis.label.get_position())
+            axis.set_label_coords(*axes.transAxes.inverted().transform(place))
+
+
 def _saved(figure: "Figure", form: str) -> bytes:
     stream = io.BytesIO()
     # With no date in it, a figure is the same wherever and whenever it is drawn.
     options: dict[str, Any] = (
-        {"pil_kwargs": {"compress_level": 3}} if form == "png" else {"metadata": {"CreationDate": None}}
+        {"pil_kwargs": {"compress_level": 2}} if form == "png" else {"metadata": {"CreationDate": None}}
     )
     figure.savefig(stream, format=form, **options)
     return stream.getvalue()

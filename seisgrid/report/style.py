@@ -19,6 +19,8 @@ GREY = "#999999"
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8.5,
+    # Else Matplotlib measures every axis once more, to place each title.
+    "axes.titley": 1.0,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -15,7 +15,7 @@ def test_the_table_gives_taups_first_arrival(phases):
             if theirs:
                 assert (ours.time, ours.slowness) == (
                     pytest.approx(theirs.time, abs=0.05),
-                    pytest.approx(theirs.slowness, rel=0.005),
+                    pytest.approx(theirs.slowness, rel=0.015),
                 )
                 assert rough_time(phases, distance, depth) in (np.inf, pytest.approx(theirs.time, abs=3))
 

@@ -1,6 +1,8 @@
 """What each misfit compares, and its plain float64 definition. The kernels are tested against these."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from seisgrid.arrays import Complexes, Floats, Integers
 
 # Later arrivals wrap around into the window weakened by exp(−_DAMPING_PER_PERIOD).
 _DAMPING_PER_PERIOD = 7.0
+# The analysis and the figures come back to the same few models.
+_KEPT_MODELS = 32
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,11 @@ class RfData:
 
     def synthetic(self, model: Model) -> Floats:
         """The model's `harmonics`: H_R/H_Z and H_T/H_Z with the same pulse and the same filter."""
-        return self.azimuth_filter @ self.event_traces(model)
+        return self._synthetics(model)
+
+    @cached_property
+    def _synthetics(self) -> Callable[[Model], Floats]:
+        return lru_cache(_KEPT_MODELS)(lambda model: self.azimuth_filter @ self.event_traces(model))
 
     def event_traces(self, model: Model) -> Floats:
         """The model's receiver functions, as (R and T, events, times)."""
@@ -128,7 +136,11 @@ class SksData:
         weights = np.ones(len(self.radial)) if self.weights is None else self.weights
         return weights / weights.sum()
 
-    def _polarisation(self, model: Model) -> Complexes:
+    @cached_property
+    def _polarisation(self) -> Callable[[Model], Complexes]:
+        return lru_cache(_KEPT_MODELS)(self._polarised)
+
+    def _polarised(self, model: Model) -> Complexes:
         response = plane_wave_response(model, "SV", self.slownesses, self.back_azimuths, self.frequencies)[:2]
         response[0] += ~response.any(axis=0)
         return response / np.linalg.norm(response, axis=0)

@@ -23,7 +23,9 @@ _REPORT_SECONDS = 4.0
 _CLIMB_SECONDS = {"mantle": 1.0, "crust": 0.7, "tilt": 2.0, "dip": 0.7}
 # About the most that the sweep of a chosen rung has.
 CHOSEN_MODELS = 3_200_000
-_MODEL_SECONDS, _DIPPING_SECONDS = 1e-7, 1e-3
+_MODEL_SECONDS, _DIPPING_SECONDS, _STRUCTURE_SECONDS = 7e-8, 1e-3, 5e-5
+# Timing a shorter sweep would add too much to it.
+_UNTIMED_SECONDS = 2.0
 
 
 def layout_of(job: Job, grids: Sequence[Grid]) -> Layout:
@@ -37,6 +39,7 @@ def sweep_workload(job: Job, grids: Sequence[Grid], reduced: bool) -> Workload:
     # Compressed, a count takes about a byte.
     histograms = reduced * types * sum(view_sizes(widest)) * level_count(widest)
     stored = 0 if reduced else 4 * types * models
+    guess = (_DIPPING_SECONDS if grids[0].dips else _MODEL_SECONDS) * types * models * layout.passes + _STRUCTURE_SECONDS * layout.units
     most = _MOST_SWEEPS_PER_BLOCK * int(layout.structures.min())
     if not reduced and models > _MOST_STORED_MODELS_PER_BLOCK:
         most = min(most, max(1, _MOST_STORED_MODELS_PER_BLOCK // widest.cells))
@@ -48,6 +51,7 @@ def sweep_workload(job: Job, grids: Sequence[Grid], reduced: bool) -> Workload:
         bytes_per_block=digest + histograms,
         result_bytes=stored + len(grids) * (_REPORT_BYTES + digest + 2 * histograms),
         most_units_per_block=most,
+        unit_seconds=guess / layout.units if guess < _UNTIMED_SECONDS and grids[0].period == 180 else None,
         name="sweep",
     )
 
