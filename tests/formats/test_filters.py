@@ -34,7 +34,7 @@ def test_the_trend_the_spectrum_the_median_and_the_spline():
     assert np.array_equal(filters.running_median_of_seven(rough), ndimage.median_filter(rough, 7, mode="mirror"))
     places = np.linspace(0, 700.9, 333)
     spline = interpolate.CubicSpline(np.arange(702), np.hstack([NOISE, NOISE[:, :1]]), axis=1, bc_type="periodic")
-    assert filters.splined(NOISE, places[None]) == pytest.approx(spline(places))
+    assert filters.splined(NOISE, places) == pytest.approx(spline(places))
 
 
 def test_the_rotation():

@@ -52,7 +52,7 @@ def _with_mean_pulse(traces: Floats, pulses: Floats) -> Floats:
 
 def _moved_out(lags: Floats, traces: Floats, sources: Floats) -> Floats:
     places = (sources - lags[0]) / ((lags[-1] - lags[0]) / (len(lags) - 1))
-    return np.array([splined(each, own[None]) for each, own in zip(traces, places, strict=True)])
+    return np.array([splined(each, own) for each, own in zip(traces, places, strict=True)])
 
 
 def _sources(section: Section, model: Model, reference: float) -> Floats:

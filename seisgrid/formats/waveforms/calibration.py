@@ -59,8 +59,8 @@ def calibration_of(
     if (gain or response) and not is_in_counts(entry, samples):
         notes.append("The records are in units of ground motion already, so the metadata's responses are not applied.")
         gain = response = None
-    elif not gain and not response and is_in_counts(entry, samples):
-        gain = _header_gain(entry)
+    elif not gain and not response and (stated := _header_gain(entry)) and is_in_counts(entry, samples):
+        gain = stated
     return Calibration(azimuth, dip, gain, response, tuple(notes))
 
 

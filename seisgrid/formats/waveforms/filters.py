@@ -71,7 +71,7 @@ def _butterworth(size: int, low: float, high: float) -> Complexes:
 
 
 def splined(periods: Floats, places: Floats) -> Floats:
-    """The cubic spline through one period's samples, at `places` counted in samples. Both run along the last axis."""
+    """The cubic spline through one period's samples, along the last axis, at `places` counted in samples."""
     count = periods.shape[-1]
     weights = fft.irfft(fft.rfft(periods) * 3 / (2 + np.cos(2 * np.pi * fft.rfftfreq(count))), count)
     before = np.floor(places).astype(int)
@@ -84,13 +84,14 @@ def splined(periods: Floats, places: Floats) -> Floats:
         4 + squares[1] * (3 * behind - 6),
         squares[0] * ahead,
     )
+    firsts = before % count
     wrapped = np.concatenate([weights[..., -1:], weights, weights[..., :2]], axis=-1)
-    return sum(share * np.take_along_axis(wrapped, before % count + n, -1) for n, share in enumerate(shares)) / 6
+    return sum(share * wrapped.take(firsts + n, axis=-1) for n, share in enumerate(shares)) / 6
 
 
 def running_median_of_seven(samples: Floats) -> Floats:
     """With the ends mirrored. A network of comparisons is quicker than sorting each window."""
-    padded = np.pad(samples, 3, "reflect")
+    padded = np.concatenate([samples[3:0:-1], samples, samples[-2:-5:-1]]) if len(samples) > 3 else np.pad(samples, 3, "reflect")
     rows = [padded[n : n + len(samples)] for n in range(7)]
     for one, other in (
         (0, 5),
