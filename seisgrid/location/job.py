@@ -87,7 +87,10 @@ class RegionSection(FrameSection, Axes):
             and max(high - low for low, high in self.ranges) * KM_PER_UNIT[self.unit] > 111 * WIDEST_REGION_DEGREES
         ):
             raise ValueError(f"it is over {111 * WIDEST_REGION_DEGREES:,} km wide. Check its `unit`")
-        Frame.about(self, *self.middle)
+        try:
+            Frame.about(self, *self.middle)
+        except InputError as fault:
+            raise ValueError(str(fault)) from None
         return self
 
     @property
@@ -196,6 +199,8 @@ class Job(Section):
             raise ValueError("`stations` is required but missing. Name the station list")
         if (self.station_terms or self.relocate) and not self.picks:
             raise ValueError("[station_terms] and [relocate] need a catalogue of `picks`")
+        if (self.station_terms or self.relocate) and self.has_two_models and self.model == "true":
+            raise ValueError('[station_terms] and [relocate] work in the assumed model. Leave out model = "true"')
         if self.geometry == "sphere" and self.region.unit and not self.region.epsg:
             raise ValueError('geometry = "sphere" needs a region in degrees, or its `epsg`')
         if self.tasks and self.region.unit:

@@ -8,7 +8,7 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import Station
-from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.models.frames import Frame, check_in_projection
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.location.job import Job, RegionSection
 from seisgrid.location.sky import seem_underground, sky_over
@@ -36,6 +36,8 @@ def station_places(stations: Sequence[Station], frame: Frame) -> Floats:
         # Beside degrees, an x and y that disagree belong to some other grid, such as an associator's own.
         agrees = ~(np.linalg.norm(own - places[gridded], axis=1) > _SAME_PLACE_KM)
         places[gridded[agrees]] = own[agrees]
+        if frame.epsg and (alone := [each.grid for each in stations if each.grid and np.isnan(each.latitude)]):
+            check_in_projection(frame.epsg, np.median(alone, axis=0))
     if not np.isfinite(places).all():
         station = stations[int(np.argmin(np.isfinite(places).all(axis=1)))]
         given, region = ("x and y", "degrees") if station.grid else ("degrees", "a local frame")

@@ -14,6 +14,22 @@ ORIGIN = parse_time("1999-12-31T23:59:55.25")
 # Station, phase, seconds after the origin, and weight code. The second S comes in the next year.
 PICKS = [("AP1", "P", 2.5, 0), ("AP1", "S", 4.25, 2), ("0753", "P", 3.75, 4), ("0753", "S", 6.5, 1)]
 VELEST_ORIGIN = "991231 2359 55.25 67.6008N  33.8823E   5.00   1.00\n"
+ISF2 = f"""DATA_TYPE BULLETIN ISF2.1:short
+Event 61234567890 Kola
+   Date       Time        Err   RMS Latitude Longitude
+1999/12/31 23:59:50.00               67.6000   33.8800
+1999/12/31 23:59:55.25               67.6000   33.8800
+ (#PRIME)
+
+Magnitude  Err Nsta Author      OrigID
+
+{"Sta     Dist  EvAz Phase        Time      TRes":117}ArrID    Agy   Deploy   Ln Auth  Rep   PCh ACh L
+{"AP1     0.20 250.0 Pg       23:59:57.750":73}{"T__":41}12345678901 FDSN  IR       10 KRSC  KRSC  HHZ ??? _
+ (A comment that runs on past the columns of the time)
+{"AP1     0.20 250.0 Sg       00:00:01.75":73}{"___":41}12345678902 FDSN  IR       -- KRSC  KRSC  ??? ??? _
+{"AP1     0.20 250.0 AML":73}___
+STOP
+"""
 SAMPLES = {
     "archive": (
         "199912312359552567N3605 33E5294 0500\n$1\n"
@@ -132,7 +148,8 @@ def test_a_damaged_file_gives_finite_times_or_a_plain_error(read, name):
         (SAMPLES["nordic"][:162], "no picks"),
         ("# 1 2 0.0\nAP1 0.013 0.9 P\n", "dt.cc"),
         ("991231 2359 55.25 67N36.05  33E52.94   5.00   1.00\nAP1 IP 0  2.50\n", "simulps"),
-        ("DATA_TYPE BULLETIN ISF2.1:short\nISC Bulletin\n", "ISF 2"),
+        ("2012 10 13  5 53  3.920  39.66333 -119.68800   7.500  0.01  0.0  0.0  0.0  956586\n", "list of hypocentres"),
+        (ISF2.replace("00:00:01.75", "00:00:0l.75"), "line 13.*ISF.*columns 29 to 40"),
     ],
 )
 def test_damaged_and_unread_forms_are_refused_by_name(read, text, words):
@@ -153,3 +170,13 @@ def test_real_files(shared_data, name, sizes, reference, pick):
     first = events[0].picks[0]
     assert iso_time(events[0].reference).startswith(reference)
     assert (first.station, first.phase, round(first.time - events[0].reference, 3)) == pick
+
+
+@pytest.mark.parametrize("text", [ISF2, ISF2.partition("\n")[2]])
+def test_isf_2_with_or_without_its_first_line(read, text):
+    (event,) = read(text).events
+    assert (event.name, event.reference) == ("61234567890", ORIGIN)
+    assert [(each.phase, each.time - ORIGIN, each.location, each.channel, each.weight) for each in event.picks] == [
+        ("Pg", 2.5, "10", "HHZ", 1),
+        ("Sg", 6.5, "", "", 0),
+    ]

@@ -123,3 +123,9 @@ def test_real_files(shared_data, name, count, label, place):
     station = epochs[label][0]
     assert len(epochs) == count
     assert (station.latitude, station.longitude, station.elevation) == pytest.approx(place, abs=2e-6)
+
+
+def test_seisan_has_an_s_delay_beside_the_p_delay(tmp_path):
+    text = "RESET TEST(02)=500.0\n\n  AP1 6736.30N 3352.50E 350  0.25-0.40  0.1\n\n  5.5  0.0\n"
+    (tmp_path / "STATION0.HYP").write_text(text)
+    assert read_stations([tmp_path / "STATION0.HYP"])[0].values == {"p_delay": 0.25, "s_delay": -0.4}

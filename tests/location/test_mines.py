@@ -184,3 +184,15 @@ def test_station_delays_are_subtracted_unless_turned_off(tmp_path):
 def test_keys_of_the_other_frame_are_refused(tmp_path, keys, message):
     with pytest.raises(seisgrid.InputError, match=message):
         solve(mine_job(tmp_path, SENSORS, SOURCES, **keys))
+
+
+@pytest.mark.parametrize(
+    ("epsg", "origin", "words"),
+    [(3566, (1_470_000, 7_360_000, 0), "seem to be in the feet"), (32612, (4_490_000, 400_000, 0), "x is the easting")],
+)
+def test_a_grid_in_feet_or_with_swapped_axes_is_refused(tmp_path, epsg, origin, words):
+    table = mine_job(tmp_path, SENSORS + origin, SOURCES + origin, region={"epsg": epsg})
+    in_degrees = {"latitude": [40.5, 40.6], "longitude": [-112.2, -112.1], "depth": [0, 1], "epsg": epsg}
+    for job in (table, table | {"region": in_degrees}):
+        with pytest.raises(seisgrid.InputError, match=words):
+            solve(job)

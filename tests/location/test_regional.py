@@ -13,7 +13,7 @@ from seisgrid.formats.models.frames import EARTH_RADIUS, Frame
 from seisgrid.formats.text.times import iso_time
 from seisgrid.traveltime.backgrounds import read_background
 from seisgrid.traveltime.kernels._rays import Phases, Tracer
-from seisgrid.traveltime.model import Field, Layers, Tables
+from seisgrid.traveltime.model import Field, Layers, Nodes, Tables
 from seisgrid.traveltime.profiles import for_kernels, velocities_in
 from seisgrid.traveltime.sections import VelocitySection
 from tests.support.jobs import document_of, solve
@@ -31,8 +31,8 @@ IASP91 = {
 }
 
 
-def arrivals(field, station, points):
-    tracer, zeros = Tracer(field, np.array([station], float), NO_TABLE), np.zeros(len(points), int)
+def arrivals(field, station, points, table=NO_TABLE):
+    tracer, zeros = Tracer(field, np.array([station], float), table), np.zeros(len(points), int)
     return Phases([tracer, tracer]).arrivals(zeros, zeros, np.array(points, float))
 
 
@@ -190,3 +190,16 @@ def test_a_gradient_that_passes_zero_is_refused(tmp_path):
             lambda km: {"P": km / 6},
             velocity={"layer": [{"top": 0, "vp": 6, "vp_gradient": -1}]},
         )
+
+
+@pytest.mark.parametrize("depths", [np.arange(0, 100, 5.0), np.array([0, 19.9, 20.1, 34.9, 35.1, 95])])
+def test_rays_in_a_grid_find_the_moho_however_coarse_the_graph(depths):
+    vp = np.interp(depths, [0, 19.9, 20.1, 34.9, 35.1, 95], [5.8, 5.8, 6.5, 6.5, 8.04, 8.1])
+    across = np.array([-800.0, 800])
+    grid = Field(None, Nodes(across, across, depths, np.tile(vp[:, None, None], (1, 2, 2)), np.eye(2)))
+    layers = Layers(np.r_[-1, depths], np.r_[vp[0], vp], np.r_[0, np.diff(vp) / np.diff(depths), 0])
+    points = np.random.default_rng(0).uniform([20, 0, 2], [700, 0, 30], (40, 3))
+    # The graph is the station alone, so its route is a straight line.
+    table = Tables(np.array([0]), np.zeros((1, 1), np.float32), np.full((1, 1), -1, np.int32))
+    found, exact = arrivals(grid, (0, 0, 0), points, table), arrivals(Field(layers, None), (0, 0, 0), points)
+    assert found[0] == pytest.approx(exact[0], abs=0.1)

@@ -5,9 +5,16 @@ import pytest
 import xarray
 
 import seisgrid
+from seisgrid.formats.catalogues.differences import read_differences
+from seisgrid.formats.catalogues.picks import PickedEvent
+from seisgrid.formats.catalogues.stations import read_sensors
+from seisgrid.formats.models.frames import Frame
+from seisgrid.location.job import Job
+from seisgrid.location.screening import Screen
+from seisgrid.location.sharpening.correlations import matched
 from tests.support import catalogues
 from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, places_of, write_dt_cc
-from tests.support.jobs import solve_stages, write
+from tests.support.jobs import document_of, solve_stages, write
 from tests.support.networks import columns_of, table_of
 from tests.support.runs import assert_same_result
 
@@ -123,6 +130,7 @@ def test_a_catalogue_of_one_event_says_that_nothing_is_relocated(tmp_path):
     _, summary, _ = sharpened(tmp_path, fault(1), station_terms={"vary": True}, relocate={})
     assert (summary["located"], summary["relocation"]["relocated"]) == (1, 0)
     assert "No event is relocated" in summary["warnings"][-1]
+    assert "terms rest on fewer than 5 picks" in summary["warnings"][-2]
 
 
 def test_events_beside_a_void_are_relocated_along_rays_round_it(tmp_path):
@@ -170,3 +178,43 @@ def test_parkfield_matches_hypodd(shared_data):
     files = {}
     solve_stages(shared_data / "parkfield" / "relocate.toml", files)
     assert catalogues.parkfield_error(shared_data, table_of(files)) < 0.015
+
+
+@pytest.mark.parametrize(("stations", "phases"), [(4, ["P", "S"]), (5, ["P"])])
+def test_few_picks_an_event_are_not_fitted_into_false_precision(tmp_path, stations, phases):
+    truth = fault(40, seed=1, stations=stations, delays=0.03)
+    rows, summary, _ = sharpened(tmp_path, truth, share=1, phases=phases, relocate={"resamples": 20})
+    assert min(catalogues.coverage(rows, truth.sources)) > 0.7
+    assert all(fit["after_s"] > 0.3 * fit["before_s"] for fit in summary["relocation"]["fit"].values())
+
+
+@pytest.mark.parametrize(("stations", "east_of"), [(4, -np.inf), (20, 3)])
+def test_terms_do_not_drag_a_cluster_that_few_stations_surround(tmp_path, stations, east_of):
+    whole = fault(25, seed=1, stations=stations, length=2)
+    kept = whole.stations[:, 0] > east_of
+    truth = catalogues.Fault(whole.sources, whole.stations[kept], whole.times[:, kept], whole.terms[kept])
+    rows, _, _ = sharpened(tmp_path, truth, share=1, station_terms={"rounds": 2})
+    before, after = (np.median(np.linalg.norm(places_of(rows, key) - truth.sources, axis=1)) for key in ("first_", ""))
+    assert after < before
+
+
+def test_sharpening_needs_the_assumed_model(tmp_path):
+    with pytest.raises(seisgrid.InputError, match="work in the assumed model"):
+        sharpened(tmp_path, fault(2), true_velocity={"vp": 5}, model="true", relocate={})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# smi:x/event/07 8 0.0\nKO.B1.02.DPZ 0.1 1 P 0.93\nKO.B1.01 0.2 1 P\n",
+        "id1,id2,network,station,location,phase,dt\n7,8,KO,B1,02,P,0.1\n7,8,,B1,01,P,0.2\n",
+    ],
+)
+def test_correlations_name_sensors_and_events_as_picks_may(tmp_path, text):
+    (tmp_path / "dt.cc").write_text(text)
+    (tmp_path / "s.csv").write_text("station,x_km,y_km,z_km\nKO.B1.01,0,0,-1\nKO.B1.02,0,0,-2\n")
+    job = document_of(fault_job(tmp_path, fault(1))).checked(Job)
+    screen = Screen(job, read_sensors([tmp_path / "s.csv"], grid_unit="km"), Frame(unit="km"), "")
+    events = [PickedEvent("Kola", identifier="smi:x/event/07"), PickedEvent("8")]
+    rows, _ = matched(read_differences([tmp_path / "dt.cc"]), events, screen)
+    assert [screen.stations[each].elevation for each in rows.sources[np.argsort(rows.seconds)]] == [-2, -1]

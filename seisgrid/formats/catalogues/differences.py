@@ -11,6 +11,7 @@ import numpy as np
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.errors import InputError
+from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.tables import parse_number, read_table
 from seisgrid.formats.text.unread import meaningful_unread
@@ -26,6 +27,7 @@ _COLUMNS = {
     "event2": ("id2", "event_id2", "evid2", "event_index2", "event_b", "second_event"),
     "station": ("sta", "station_id", "station_code"),
     "network": ("net",),
+    "location": ("loc", "location_code"),
     "phase": ("pha", "phase_type"),
     "dt": ("differential_time", "tdif", "delay", "lag"),
     "dt_ms": ("differential_time_ms",),
@@ -103,7 +105,8 @@ def _from_blocks(path: Path, text: str, rows: _Rows) -> None:
                 raise InputError(f"{path}, line {number}: a pair's header must read `# id1 id2 OTC`.")
             continue
         try:
-            station, seconds, weight, phase = words
+            # As in hypoDD, whatever follows the phase is ignored.
+            station, seconds, weight, phase = words[:4]
             time, worth = float(seconds), float(weight)
             if pair is None or not abs(time) + abs(worth) < 1e9 or not phase[0].isalpha():
                 raise ValueError
@@ -124,7 +127,11 @@ def _from_table(path: Path, text: str, rows: _Rows) -> list[str]:
     if (column := next((name for name in scales if name in table.headings), None)) is None:
         raise InputError(f"{path}: needs a column `dt`, the first event's travel time less the second's, in seconds.")
     for row in table:
-        station = ".".join(filter(None, (row.cells.get("network"), row.text("station"))))
+        station, location, channel = split_code(
+            row.text("station"), row.cells.get("network", ""), row.cells.get("location", "")
+        )
+        if location or channel:
+            station = ".".join([*["", *station.split(".")][-2:], location, channel])
         weight = row.number("weight") if row.has("weight") else row.number("cc", -1, 1) ** 2 if row.has("cc") else 1.0
         seconds = scales[column] * row.number(column) - _correction(row.optional("otc") or 0.0)
         rows.add(rows.pair(row.text("event1"), row.text("event2")), station, row.text("phase"), seconds, weight)

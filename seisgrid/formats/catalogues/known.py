@@ -10,7 +10,7 @@ _FORMS = {
     r"^[ \d]{6} [ \d]{4} [ \d.]{5} *\d+[NS ][ \d.]{5} *\d+[EW ][ \d.]{5} ": "travel times for simulps",
     r"^.{4,7}\d[NS][ \d]\d\.\d\d +\d+[EW][ \d]\d\.\d\d": "stations for simulps",
     r"^ *\d+ +\d{4} +\d\d? +\d\d? +\d\d:\d\d:[\d.]+ .*\n *\w+ +\w+ +[PS] +\d": "REAL's phase_sel.txt",
-    r"^DATA_TYPE +BULLETIN +ISF": "a bulletin in ISF 2",
+    r"^ *\d{4}( +\d\d?){4} +\d\d?\.\d+( +\d+)?( +-?\d+\.\d+){4}": "a list of hypocentres, such as GrowClust's",
     r"^# Snuffler Markers File": "Snuffler's markers",
     r"^\w*\.\w+\.\w*( +-?[\d.]+){4}.*\n +\w+( +\S+){3}": "Pyrocko's stations",
     r"^B050F03": "a RESP file, which has no coordinates",

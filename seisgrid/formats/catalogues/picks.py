@@ -7,7 +7,7 @@ from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.known import refuse_if_known
-from seisgrid.formats.catalogues.pick_forms import catalogue, hypodd, hypoinverse, nonlinloc, nordic, velest
+from seisgrid.formats.catalogues.pick_forms import catalogue, hypodd, hypoinverse, isf, nonlinloc, nordic, velest
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent
 from seisgrid.formats.catalogues.pick_forms.table import from_table
 from seisgrid.formats.text.decoding import is_xml, read_text
@@ -22,6 +22,7 @@ _FORMS = (
     (nonlinloc.MARK, nonlinloc.read),
     (nordic.MARK, nordic.read),
     (catalogue.MARK, catalogue.read),
+    (isf.MARK, isf.read),
 )
 # A table's row may by chance fit these, so they are tried only where there is no header.
 _HEADLESS_FORMS = ((velest.MARK, velest.read), (hypoinverse.MARK, hypoinverse.read))

@@ -18,6 +18,7 @@ from seisgrid.formats.text.settings import Numbers, Section
 from seisgrid.formats.text.units import KM_PER_UNIT
 
 EARTH_RADIUS = 6371.0
+_FARTHEST_OUTSIDE_DEGREES = 10
 FrameUnit = Literal["km", "m", "mm"]
 
 
@@ -69,6 +70,31 @@ def unprojected(epsg: int, grid_km: ArrayLike) -> tuple[Floats, Floats]:
     return np.reshape(latitudes, grid.shape[:-1]), np.reshape(longitudes, grid.shape[:-1])
 
 
+def check_in_projection(epsg: int, grid_km: ArrayLike) -> None:
+    """Refuses a place far from where the projection is used, as one in feet or with its axes swapped is."""
+    grid, km = np.asarray(grid_km, float), _projection(epsg)[1]
+    in_feet = 0.3e-3 < km < 0.31e-3
+    away = _degrees_outside(epsg, grid)
+    if in_feet and away > _degrees_outside(epsg, grid * km * 1000) + 1:
+        raise InputError(f"x and y seem to be in the feet of epsg = {epsg}. Convert every length to metres")
+    if away > _FARTHEST_OUTSIDE_DEGREES:
+        raise InputError(
+            f"x and y lie outside the projection epsg = {epsg}. Check the code and the unit, and that x is the easting"
+        )
+
+
+def _degrees_outside(epsg: int, grid_km: Floats) -> float:
+    """Of arc, from the projection's area of use."""
+    latitude, longitude = map(float, unprojected(epsg, grid_km))
+    if not np.isfinite(latitude + longitude):
+        return np.inf
+    area = CRS.from_epsg(epsg).area_of_use
+    west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
+    width, along = east - west + 360 * (east < west), (longitude - west) % 360
+    beside = min(along - width, 360 - along) * float(np.cos(np.radians(latitude)))
+    return max(south - latitude, latitude - north, beside, 0)
+
+
 @dataclass(frozen=True)
 class Frame:
     """Turns a job's places into the kernels' points (x east, y north, z down, in km) and back.
@@ -90,9 +116,9 @@ class Frame:
         if section.unit and not section.epsg:
             return cls(unit=section.unit)
         if section.unit and section.epsg:
-            first, second = map(float, unprojected(section.epsg, np.array([first, second]) * KM_PER_UNIT[section.unit]))
-            if not np.isfinite(first + second):
-                raise ValueError(f"x and y lie outside the projection epsg = {section.epsg}")
+            grid = np.array([first, second]) * KM_PER_UNIT[section.unit]
+            check_in_projection(section.epsg, grid)
+            first, second = map(float, unprojected(section.epsg, grid))
         return cls(first, second, section.unit or "", section.epsg or 0)
 
     @property

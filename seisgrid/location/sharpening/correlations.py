@@ -1,5 +1,6 @@
 """Matches differential times to the job's events and stations, and counts those that cannot be used."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +9,7 @@ import numpy as np
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.errors import InputError
+from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.differences import Differences
 from seisgrid.formats.catalogues.picks import Pick, PickedEvent
 from seisgrid.formats.catalogues.stations import UNKNOWN_STATION
@@ -24,11 +26,11 @@ def matched(
     differences: Differences, events: Sequence[PickedEvent], screen: Screen
 ) -> tuple[Correlations, dict[str, int]]:
     """The usable rows, whose `sources` are the screen's stations; and the count of rows, by their fate."""
-    numbers = {_plain(event.name): number for number, event in reversed(list(enumerate(events)))}
+    numbers = {name: number for number, event in reversed(list(enumerate(events))) for name in _other_names(event)}
     numbers |= {event.name: number for number, event in enumerate(events)}
     known = np.array([numbers.get(name, numbers.get(_plain(name), -1)) for name in differences.events], np.int32)
     pairs, paths, weights = known[differences.pairs], differences.paths, abs(differences.weights)
-    screened = [screen.alone(Pick(station, phase, 0.0), False) for station, phase in differences.station_phases]
+    screened = [screen.alone(_pick(code, phase, 0.0), False) for code, phase in differences.station_phases]
     stations = np.array([each.station for each in screened], np.int32)[paths]
     waves = np.array([each.wave for each in screened], np.int8)[paths]
     faults = {
@@ -57,6 +59,17 @@ def matched(
     return rows.take(np.flatnonzero(is_new)), {**counts, "listed_twice": int(np.sum(~is_new))}
 
 
+def _pick(code: str, phase: str, time: float) -> Pick:
+    station, location, channel = split_code(code)
+    return Pick(station, phase, time, location=location, channel=channel)
+
+
+def _other_names(event: PickedEvent) -> set[str]:
+    """With QuakeML's publicID, whole or by its last part."""
+    names = (event.name, event.identifier, re.split(r"[/=]", event.identifier)[-1])
+    return {_plain(name) for name in names if name}
+
+
 def _plain(name: str) -> str:
     """Programs differ on leading zeros."""
     return name.lstrip("0") if name.isdecimal() else name
@@ -72,7 +85,7 @@ def _at_their_times(
     for row in np.flatnonzero(has_moved[stations] & (stations >= 0) & (pairs.min(axis=1) >= 0)):
         code, phase = differences.station_phases[differences.paths[row]]
         times = (events[event].picks[0].time if events[event].picks else 0.0 for event in pairs[row])
-        first, second = (screen.alone(Pick(code, phase, time), True).station for time in times)
+        first, second = (screen.alone(_pick(code, phase, time), True).station for time in times)
         stations[row], spans[row] = first, first != second
     return spans
 

@@ -20,6 +20,7 @@ from seisgrid.location.sharpening.stitching import Fit, stitch
 from seisgrid.traveltime.kernels._rays import Medium
 
 _WORRYING_SHARE = 0.2
+_LEAST_TERM_PICKS = 5
 
 
 @dataclass
@@ -62,6 +63,8 @@ def sharpened(judge: Judge, chain: Chain, outcomes: list[Outcome]) -> tuple[list
     with chain.frozen(stage) as frozen:
         clusters, shares = thaw(frozen, "clusters", Clusters), thaw(frozen, "shares", np.ndarray)
         counts = read_json(frozen, "counts") if clusters else {}
+    with chain.frozen(0) as frozen:
+        are_solved = "given_terms" not in frozen
     if last_round := stage - bool(clusters):
         with chain.frozen(last_round) as frozen:
             work, sharpening.terms = thaw(frozen["study"], "work", Work), thaw(frozen, "terms", Terms)
@@ -69,6 +72,7 @@ def sharpened(judge: Judge, chain: Chain, outcomes: list[Outcome]) -> tuple[list
         for each in judge.outcomes(chain.blocks(last_round), work):
             latest[each.task] = replace(each, terms=times[picks[each.task]] - work.times[picks[each.task]])
         sharpening.summary["station_terms"] = _terms_summary(sharpening, latest, last_round)
+        sharpening.warnings += _term_warnings(sharpening.terms) if are_solved else []
     if clusters:
         with chain.frozen(0) as frozen:
             counts = (read_json(frozen, "counts") | counts) if "counts" in frozen else {}
@@ -87,6 +91,18 @@ def _terms_summary(sharpening: Sharpening, latest: dict[int, Outcome], rounds: i
         "rms_before_s": median([each.rms for each in sharpening.firsts.values()]),
         "rms_after_s": median([each.rms for each in latest.values()]),
     }
+
+
+def _term_warnings(terms: Terms | None) -> list[str]:
+    assert terms
+    if not terms.counts.any():
+        return ["No station term is solved: no event inside the region has a pick to spare."]
+    if np.median(terms.counts[terms.counts > 0]) < _LEAST_TERM_PICKS:
+        return [
+            f"Most station terms rest on fewer than {_LEAST_TERM_PICKS} picks, and absorb their errors. The residuals "
+            "are therefore too small: judge the fit by `first_rms_s`."
+        ]
+    return []
 
 
 def _relocate(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import nnls
 
-from seisgrid.arrays import Floats, Integers
+from seisgrid.arrays import Booleans, Floats, Integers
 from seisgrid.location.sharpening.frozen import CLASSES, CORRELATED
 from seisgrid.location.sharpening.statistics import cauchy_weights, spread
 from seisgrid.location.sharpening.system import System
@@ -20,6 +20,9 @@ _FINEST = 0.003
 # Until a class has this many spare rows, its stated error counts as much as its residuals.
 _STATED_ROWS = 5
 _STATED_CORRELATION = 0.1
+# An event's picks beyond its unknowns. With the first, its residuals cannot tell the errors of P from those of S, or a
+# bad pick from a good one. With the second they can.
+_SPARE_PICKS = (2, 8)
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,13 @@ class Noise:
 
 
 def estimate_noise(
-    system: System, residuals: Floats, separations: Floats, pick_error: float, spare: float, is_strict: bool
+    system: System,
+    residuals: Floats,
+    separations: Floats,
+    pick_error: float,
+    spare: float,
+    unknowns: int,
+    is_strict: bool,
 ) -> Noise:
     """Errors grow with a pair's separation, as its two rays share less of the model's faults.
 
@@ -46,6 +55,8 @@ def estimate_noise(
         variances = _variances(residuals[own] / relative, separations[own]) / spare
         share = _STATED_ROWS / (_STATED_ROWS + spare * own.sum()) if spare * own.sum() < _BIN_ROWS else 0
         errors[own] = relative * np.sqrt((1 - share) * variances + share * stated**2 + (_FINEST * pick_error) ** 2)
+    if (picked := system.classes < CORRELATED).any():
+        errors[picked] = _pooled(system, picked, residuals[picked], errors[picked], unknowns)
     # An event that lags behind the rest, or was picked worse, must not lose all its links as outliers.
     groups = 2 * system.leg_events[system.legs] + (system.classes >= CORRELATED)[:, None]
     logarithms = np.repeat(np.log(abs(residuals / errors) + 0.05), 2)
@@ -55,6 +66,19 @@ def estimate_noise(
     # A pick that enters many pairs is still one pick.
     uses = np.bincount(system.legs.ravel())[system.legs].mean(axis=1)
     return Noise(errors, trust, trust / errors**2 * np.where(system.classes < CORRELATED, 2 / (uses + 1), 1))
+
+
+def _pooled(system: System, picked: Booleans, residuals: Floats, errors: Floats, unknowns: int) -> Floats:
+    """The `errors` of picked rows, drawn toward one scale of their stated errors where events have few picks.
+
+    Otherwise some picks gain weight, are fitted better and gain more, until they are fitted exactly and seem perfect.
+    """
+    counts = np.bincount(system.leg_events[np.unique(system.legs[picked])])
+    share = np.interp(np.median(counts[counts > 0]) - unknowns, _SPARE_PICKS, (1, 0))
+    stated = system.errors[picked]
+    # The median would miss residuals that have all gone to one station.
+    scale = max(np.quantile(abs(residuals) / stated, 0.9) / 1.645, _FINEST)
+    return np.sqrt((1 - share) * errors**2 + share * (scale * stated) ** 2)
 
 
 def _variances(residuals: Floats, separations: Floats) -> Floats:

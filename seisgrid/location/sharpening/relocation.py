@@ -118,7 +118,9 @@ class _Block:
         separations = np.linalg.norm(self.state[self.ends[:, 0], :3] - self.state[self.ends[:, 1], :3], axis=1)
         absorbed = len(self.columns) * (len(self.members) - self.labels.max() - 1)
         spare = max(1 - absorbed / len(residuals), 0.1) if number else 1.0
-        noise = estimate_noise(self.system, residuals, separations, self.pick_error, spare, number >= _GENTLE_ROUNDS)
+        noise = estimate_noise(
+            self.system, residuals, separations, self.pick_error, spare, self.study.unknowns, number >= _GENTLE_ROUNDS
+        )
         noise.precisions[self.is_blocked] = 0
         return noise
 

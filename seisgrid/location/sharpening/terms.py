@@ -10,10 +10,13 @@ from seisgrid.arrays import Floats, Integers
 from seisgrid.location.sharpening.frozen import Terms
 from seisgrid.location.sharpening.partition import compact_groups
 from seisgrid.location.sharpening.statistics import cauchy_weights, group_medians, spread
+from seisgrid.traveltime.gap import azimuthal_gap
 
 # Terms can trade a compact cluster's depth for the model's errors, which moves it by kilometres. So its mean depth is
 # free only once its radius is this share of the distance to the stations.
 _WIDE_SHARE = 0.3
+# So too sideways, unless stations surround it. From held to free: their count, and their gap in degrees.
+_SURROUNDING_STATIONS, _SURROUNDING_GAP = (6, 12), (180, 120)
 _LEAST_CELL_EVENTS = 25
 _MOST_CELLS = 256
 _LEAST_SCALE = 0.01
@@ -57,7 +60,8 @@ def solve_terms(residuals: Residuals, points: Floats, count: int, vary: bool, si
     radius = np.median(np.linalg.norm(points[located] - np.median(points[located], axis=0), axis=1))
     freedom = min(1.0, (radius / (_WIDE_SHARE * np.median(residuals.distances))) ** 2)
     expected = max(3 * spread(total), float(np.median(residuals.errors)))
-    static = equations.solution(np.arange(len(keys)), total, expected, np.array([1, 1, freedom]))
+    sideways = max(freedom, _surrounded(residuals))
+    static = equations.solution(np.arange(len(keys)), total, expected, np.array([sideways, sideways, freedom]))
     cells = (
         compact_groups(points[located], max(2 * _LEAST_CELL_EVENTS, -(-len(located) // _MOST_CELLS))) if vary else []
     )
@@ -69,6 +73,15 @@ def solve_terms(residuals: Residuals, points: Floats, count: int, vary: bool, si
         picks = np.flatnonzero(np.isin(residuals.events, located[near], kind="table"))
         seconds.append(static + equations.solution(picks, rest, expected, np.zeros(3)))
     return Terms(nodes, np.array(seconds), counts)
+
+
+def _surrounded(residuals: Residuals) -> float:
+    """From 0 to 1. A station counts if it has a tenth of the picks of the busiest."""
+    stations = residuals.keys // 2
+    counts = np.bincount(stations)
+    east, north = (np.bincount(stations, each)[counts >= 0.1 * counts.max()] for each in residuals.gradients.T[:2])
+    gap = azimuthal_gap(np.degrees(np.arctan2(east, north)))
+    return float(np.interp(len(east), _SURROUNDING_STATIONS, (0, 1)) * np.interp(gap, _SURROUNDING_GAP[::-1], (1, 0)))
 
 
 @dataclass(frozen=True)

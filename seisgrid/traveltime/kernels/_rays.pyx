@@ -3,6 +3,7 @@
 import numpy as np
 
 from seisgrid.traveltime.boxes import box_tree
+from seisgrid.traveltime.model import Field, Layers
 
 cimport cython
 from libc.math cimport INFINITY, NAN, asin, atan, copysign, cos, fabs, hypot, log, log1p, sin, sqrt
@@ -13,6 +14,7 @@ from libc.string cimport memcpy, memmove, memset
 include "medium.pxi"
 include "bending.pxi"
 include "graded.pxi"
+include "guide.pxi"
 include "detours.pxi"
 include "terrain.pxi"
 include "graph.pxi"

@@ -10,6 +10,7 @@ cdef struct Arrival:
     Ray detour
     Point bent_at
     bint is_detour
+    bint is_guided
     double slack
     double time
     Point gradient
@@ -29,6 +30,7 @@ def source_gradients(Medium medium, const double[::1] station, const double[:, :
     """How the time from each source to the station changes with the source's place, in s/km. Bodies are not seen."""
     cdef double[:, ::1] gradients = np.empty((len(sources), 3))
     cdef Point start = Point(station[0], station[1], station[2]), end
+    cdef Guide guide = None if medium.is_layered else Guide(medium)
     cdef Ray ray
     cdef Py_ssize_t n
     with nogil:
@@ -40,6 +42,7 @@ def source_gradients(Medium medium, const double[::1] station, const double[:, :
                 ray.count, ray.points[0], ray.points[1] = 2, start, end
                 respace(&ray, 17)
                 bend(medium, &ray)
+                guide.improve(&ray)
             (<Point*> &gradients[n, 0])[0] = ray.gradient
     return np.asarray(gradients)
 
@@ -62,6 +65,7 @@ cdef class Tracer:
     """First arrivals in one field, from the sources that have tables to any point."""
 
     cdef readonly Medium medium
+    cdef Guide guide
     cdef const double[:, ::1] vertices
     cdef const float[:, ::1] times
     cdef const int32_t[:, ::1] parents
@@ -69,6 +73,7 @@ cdef class Tracer:
 
     def __init__(self, field, vertices, tables):
         self.medium, self.vertices = Medium(field), vertices
+        self.guide = None if self.medium.is_layered else Guide(self.medium)
         self.times, self.parents, self.rows = tables.times, tables.parents, tables.rows.astype(np.intp)
 
     def trace(self, Py_ssize_t source, point):
@@ -142,6 +147,7 @@ cdef class Tracer:
         cdef Ray* ray = &arrival.background
         cdef double span = distance(start, p)
         cdef int n
+        cdef bint asks_guide
         # A search for a detour would fall back on the first arrival, and lose a phase that must dive.
         cdef bint minds = self.medium.has_features and detail != OPEN_SKY and self.medium.turns_below == -INFINITY
         if self.medium.is_layered:
@@ -149,13 +155,18 @@ cdef class Tracer:
         else:
             if ray.count and distance(ray.points[ray.count - 1], p) < 0.15 * span:
                 shift = minus(p, ray.points[ray.count - 1])
+                # A shift lifts a ray off its refractor, and a long one may reach another branch.
+                asks_guide = arrival.is_guided or dot(shift, shift) > (0.01 * span) ** 2
                 for n in range(1, ray.count):
                     ray.points[n] = moved(ray.points[n], shift, n / (ray.count - 1.0))
             else:
+                asks_guide, arrival.is_guided = True, False
                 if not self.follow_graph(source, p, near, ray):
                     ray.count, ray.points[0], ray.points[1] = 2, start, p
                 respace(ray, 1 + <int> min(max(1.5 * span / self.medium.spacing, 24.0), 64.0))
             bend(self.medium, ray)
+            if asks_guide and self.guide.improve(ray):
+                arrival.is_guided = True
         arrival.is_detour, arrival.time, arrival.gradient = False, ray.time, ray.gradient
         if minds:
             self.mind_features(source, p, span, near, arrival)

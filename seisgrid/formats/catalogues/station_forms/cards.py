@@ -33,6 +33,7 @@ class _Layout:
     channel: int = 0
     location: int = 0
     minus: int = 0
+    s_delay: tuple[int, int] | None = None
 
 
 def _place(before: int, gap: str, width: int) -> re.Pattern[str]:
@@ -42,7 +43,7 @@ def _place(before: int, gap: str, width: int) -> re.Pattern[str]:
 
 
 _HYPO71 = _Layout("HYPO71", _place(6, "", 5), 2, (3, 6), 2, (28, 33), minus=1)
-_SEISAN = _Layout("SEISAN", _HYPO71.place, 3, (2, 6), 0, (28, 33), minus=1)
+_SEISAN = _Layout("SEISAN", _HYPO71.place, 3, (2, 6), 0, (28, 33), minus=1, s_delay=(34, 38))
 _LAYOUTS = (
     _Layout("Hypoinverse", _place(15, " ", 7), 4, (1, 5), 15, (50, 54), network=7, channel=11, location=81, minus=86),
     _Layout("Hypoinverse", _place(5, " ", 5), 2, (1, 4), 5, (36, 40), network=67, channel=70, location=73),
@@ -72,7 +73,11 @@ def from_cards(path: Path, text: str, reading: Reading) -> list[Station]:
         each.code: None for each, mark in zip(stations, marks, strict=True) if mark.isdigit() or mark == "*"
     }:
         reading.remarks.append(f"{path.name}: the station weights of {listed(list(weighted), 5)} are ignored.")
-    if any(each.values for each in stations):
+    if any("s_delay" in each.values for each in stations):
+        reading.remarks.append(
+            f"{path.name}: columns 34 to 38 are read as S delays. Old SEISAN files have magnitude corrections there."
+        )
+    elif any(each.values for each in stations):
         reading.remarks.append(
             f"{path.name} has delays for P only. As in {layout.name}, those for S are vp/vs times them."
         )
@@ -117,7 +122,8 @@ def _station(layout: _Layout, card: re.Match[str]) -> Station:
     beside = (_columns(line, layout.network, 2), _columns(line, layout.location, 2), _columns(line, layout.channel, 3))
     code, location, channel = split_code(name, *beside)
     place = (-latitude if card[3] in "Ss" else latitude, -longitude if is_west else longitude, metres / 1e3)
-    return Station(code, *place, delays(fixed_number(line, *layout.delay, 2)), location=location, channel=channel)
+    values = delays(fixed_number(line, *layout.delay, 2), layout.s_delay and fixed_number(line, *layout.s_delay, 2))
+    return Station(code, *place, values, location=location, channel=channel)
 
 
 def _angle(card: re.Match[str], group: int, decimals: int, most: float) -> float:
