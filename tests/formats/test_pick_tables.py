@@ -105,6 +105,7 @@ def test_weights_that_look_like_codes_get_a_remark(read):
         ([f"id,timestamp,type\nZ.A..HH,{NOON},p"], "associate them first"),
         ([f"event_index,station,phase,time\n-1,A,P,{NOON}"], "only unassociated picks"),
         (["event,station,phase,time\n1,A,P,0.25"], "line 2.*time_us"),
+        (["station,event_index,phase,t_s\nA,1,P,0.25\nTotal,,,0.25"], "line 3.*is empty"),
         (["event,station,phase,t_s\n1,A,P,0.25", f"event,station,phase,time\n2,A,P,{NOON}"], "relative times"),
     ],
 )

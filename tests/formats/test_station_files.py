@@ -96,6 +96,7 @@ def test_a_damaged_file_gives_possible_places_or_a_plain_error(tmp_path, name):
         ('{"A": {"coords": [1, 2, 30]}, "B": {"coords": [100, 2, 30]}}', "entry 2.*between -90 and 90"),
         ("  67 36.00  33 52.00 0.0\n1\n  AP1 67N36.30  33E52.50  350\n", "simulps"),
         ("KO.AP1.  67.6 33.8 350.0 0.0\n  BHZ 0 -90 1\n", "Pyrocko"),
+        ("station,x_m,y_m,z_m,lat,lon\nA,1,2,3,10,20\nB,2,3,4,11,21\nTotal,3,5,7,21,41\n", "line 4.*row of totals"),
     ],
 )
 def test_damaged_and_unread_forms_are_refused_by_name(tmp_path, text, words):

@@ -71,7 +71,8 @@ def _other_names(event: PickedEvent) -> set[str]:
 
 
 def _plain(name: str) -> str:
-    """Programs differ on leading zeros."""
+    """Programs differ on leading zeros, and pandas may write 3 as 3.0."""
+    name = name.removesuffix(".0")
     return name.lstrip("0") if name.isdecimal() else name
 
 

@@ -75,10 +75,20 @@ def _pooled(system: System, picked: Booleans, residuals: Floats, errors: Floats,
     """
     counts = np.bincount(system.leg_events[np.unique(system.legs[picked])])
     share = np.interp(np.median(counts[counts > 0]) - unknowns, _SPARE_PICKS, (1, 0))
+    if not share:
+        return errors
     stated = system.errors[picked]
-    # The median would miss residuals that have all gone to one station.
-    scale = max(np.quantile(abs(residuals) / stated, 0.9) / 1.645, _FINEST)
+    # By pairs, as a median of rows would miss residuals that have all gone to one station. A mean square of so few
+    # residuals has a median of half the variance.
+    pairs = _pair_numbers(system)[picked]
+    squares = np.bincount(pairs, (residuals / stated) ** 2)[pairs] / np.bincount(pairs)[pairs]
+    scale = max(np.sqrt(2 * np.median(squares)), _FINEST)
     return np.sqrt((1 - share) * errors**2 + share * (scale * stated) ** 2)
+
+
+def _pair_numbers(system: System) -> Integers:
+    ends = system.leg_events[system.legs]
+    return np.unique(ends[:, 0] * (ends.max() + 1) + ends[:, 1], return_inverse=True)[1]
 
 
 def _variances(residuals: Floats, separations: Floats) -> Floats:
@@ -119,8 +129,7 @@ def resampled(
             per_event = len(legs) / len(np.unique(system.leg_events[legs]))
             leg_scales[own] = np.sqrt(shared / 2 * per_event / max(per_event - unknowns, 0.5))
             row_scales[own] = np.sqrt(variance - shared)
-    ends = system.leg_events[system.legs]
-    pairs = np.unique(ends[:, 0] * (ends.max() + 1) + ends[:, 1], return_inverse=True)[1]
+    pairs = _pair_numbers(system)
     for _ in range(count):
         by_leg, by_row = (
             generator.choice(pool, len(system.paths)),
