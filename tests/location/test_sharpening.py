@@ -11,7 +11,9 @@ from seisgrid.formats.catalogues.stations import read_sensors
 from seisgrid.formats.models.frames import Frame
 from seisgrid.location.job import Job
 from seisgrid.location.screening import Screen
+from seisgrid.location.sharpening import gathering
 from seisgrid.location.sharpening.correlations import matched
+from seisgrid.location.sharpening.stitching import stitch
 from tests.support import catalogues
 from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, places_of, write_dt_cc
 from tests.support.jobs import document_of, solve_stages, write
@@ -218,3 +220,10 @@ def test_correlations_name_sensors_and_events_as_picks_may(tmp_path, text):
     events = [PickedEvent("Kola", identifier="smi:x/event/07"), PickedEvent("8")]
     rows, _ = matched(read_differences([tmp_path / "dt.cc"]), events, screen)
     assert [screen.stations[each].elevation for each in rows.sources[np.argsort(rows.seconds)]] == [-2, -1]
+
+
+def test_a_partial_merge_does_not_blame_the_links(tmp_path, monkeypatch):
+    monkeypatch.setattr(gathering, "stitch", lambda _, *rest: stitch([], *rest))
+    rows, summary, _ = sharpened(tmp_path, fault(3, length=0.5), relocate={"resamples": 10})
+    assert all(row["note"].endswith("its block is not yet relocated") for row in rows)
+    assert not summary["warnings"]

@@ -117,14 +117,16 @@ def _relocate(
 ) -> None:
     result = stitch(chain.blocks(chain.stages - 1), clusters, shares, work, Medium(judge.study.fields["assumed-P"]))
     digits, sharpening.fits, errors = decimals(judge.frame), result.fits, []
+    pending = (clusters.labels >= 0) & np.isnan(result.points[:, 0])
     for event, task in enumerate(work.tasks.tolist()):
         if task not in latest or (outcome := latest[task]).status == NOT_LOCATED:
             continue
         picks = slice(work.first_pick[event], work.last_pick[event])
         lateness = work.times[picks] - result.times[picks]
         if result.links[event] < min(clusters.least_links, judge.study.unknowns + 1) or not np.isfinite(lateness).all():
-            is_linked = clusters.labels[event] >= 0 and np.isfinite(result.points[event, 0])
+            is_linked = clusters.labels[event] >= 0
             reason = "too few of its links to other events fit" if is_linked else "it has too few links to other events"
+            reason = "its block is not yet relocated" if pending[event] else reason
             latest[task] = replace(outcome, notes=[*outcome.notes, f"it keeps its own location, as {reason}"])
             continue
         precisions = outcome.weights / work.errors[picks] ** 2
@@ -148,7 +150,7 @@ def _relocate(
                 "file's."
             )
     located = sum(each.status != NOT_LOCATED for each in latest.values())
-    if not errors:
+    if not errors and not pending.any():
         sharpening.warnings.append("No event is relocated: no two lie near enough, with enough stations in common.")
     sharpening.summary["relocation"] = {
         "relocated": len(errors),
