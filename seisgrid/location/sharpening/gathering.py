@@ -20,6 +20,7 @@ from seisgrid.location.sharpening.stitching import Fit, stitch
 from seisgrid.traveltime.kernels._rays import Medium
 
 _WORRYING_SHARE = 0.2
+_LEAST_TERM_PICKS = 5
 
 
 @dataclass
@@ -62,6 +63,8 @@ def sharpened(judge: Judge, chain: Chain, outcomes: list[Outcome]) -> tuple[list
     with chain.frozen(stage) as frozen:
         clusters, shares = thaw(frozen, "clusters", Clusters), thaw(frozen, "shares", np.ndarray)
         counts = read_json(frozen, "counts") if clusters else {}
+    with chain.frozen(0) as frozen:
+        are_solved = "given_terms" not in frozen
     if last_round := stage - bool(clusters):
         with chain.frozen(last_round) as frozen:
             work, sharpening.terms = thaw(frozen["study"], "work", Work), thaw(frozen, "terms", Terms)
@@ -69,6 +72,7 @@ def sharpened(judge: Judge, chain: Chain, outcomes: list[Outcome]) -> tuple[list
         for each in judge.outcomes(chain.blocks(last_round), work):
             latest[each.task] = replace(each, terms=times[picks[each.task]] - work.times[picks[each.task]])
         sharpening.summary["station_terms"] = _terms_summary(sharpening, latest, last_round)
+        sharpening.warnings += _term_warnings(sharpening.terms) if are_solved else []
     if clusters:
         with chain.frozen(0) as frozen:
             counts = (read_json(frozen, "counts") | counts) if "counts" in frozen else {}
@@ -89,6 +93,18 @@ def _terms_summary(sharpening: Sharpening, latest: dict[int, Outcome], rounds: i
     }
 
 
+def _term_warnings(terms: Terms | None) -> list[str]:
+    assert terms
+    if not terms.counts.any():
+        return ["No station term is solved: no event inside the region has a pick to spare."]
+    if np.median(terms.counts[terms.counts > 0]) < _LEAST_TERM_PICKS:
+        return [
+            f"Most station terms rest on fewer than {_LEAST_TERM_PICKS} picks, and absorb their errors. The residuals "
+            "are therefore too small: judge the fit by `first_rms_s`."
+        ]
+    return []
+
+
 def _relocate(
     judge: Judge,
     chain: Chain,
@@ -101,14 +117,16 @@ def _relocate(
 ) -> None:
     result = stitch(chain.blocks(chain.stages - 1), clusters, shares, work, Medium(judge.study.fields["assumed-P"]))
     digits, sharpening.fits, errors = decimals(judge.frame), result.fits, []
+    pending = (clusters.labels >= 0) & np.isnan(result.points[:, 0])
     for event, task in enumerate(work.tasks.tolist()):
         if task not in latest or (outcome := latest[task]).status == NOT_LOCATED:
             continue
         picks = slice(work.first_pick[event], work.last_pick[event])
         lateness = work.times[picks] - result.times[picks]
         if result.links[event] < min(clusters.least_links, judge.study.unknowns + 1) or not np.isfinite(lateness).all():
-            is_linked = clusters.labels[event] >= 0 and np.isfinite(result.points[event, 0])
+            is_linked = clusters.labels[event] >= 0
             reason = "too few of its links to other events fit" if is_linked else "it has too few links to other events"
+            reason = "its block is not yet relocated" if pending[event] else reason
             latest[task] = replace(outcome, notes=[*outcome.notes, f"it keeps its own location, as {reason}"])
             continue
         precisions = outcome.weights / work.errors[picks] ** 2
@@ -132,7 +150,7 @@ def _relocate(
                 "file's."
             )
     located = sum(each.status != NOT_LOCATED for each in latest.values())
-    if not errors:
+    if not errors and not pending.any():
         sharpening.warnings.append("No event is relocated: no two lie near enough, with enough stations in common.")
     sharpening.summary["relocation"] = {
         "relocated": len(errors),
