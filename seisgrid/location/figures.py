@@ -14,7 +14,8 @@ from seisgrid.formats.text.quantities import fitting_unit
 from seisgrid.location.listings import Columns, first_of_each_task
 from seisgrid.location.outcomes import LOCATED, Judge, Outcome
 from seisgrid.location.view import View
-from seisgrid.report.maps import colour_places, draw_values, dress_plane, station_marks
+from seisgrid.report.landmarks import add_landmarks
+from seisgrid.report.maps import colour_places, draw_values, dress_plan, station_marks
 from seisgrid.report.style import BLUE, GREEN, INK, TWO_COLUMNS, VERMILION, YELLOW
 from seisgrid.traveltime.kernels._rays import Medium
 from seisgrid.traveltime.profiles import flattening_scales
@@ -76,8 +77,8 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
             alpha=0.75,
             interpolation="nearest",
         )
-        _draw_things(axes, [across, up], judge, placed, reverse, rays)
         axes.set(xlim=extent[:2], ylim=extent[2:] if up == 1 or judge.frame.unit else extent[:1:-1])
+        _draw_things(axes, [across, up], judge, placed, reverse, rays)
         axes.set(
             xlabel=view.labels[across] if (across, up) != (0, 1) else "", ylabel=view.labels[up] if across == 0 else ""
         )
@@ -85,6 +86,7 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
         axes.ticklabel_format(useOffset=False, style="plain")
         axes.tick_params(labelleft=across == 0, labelbottom=(across, up) != (0, 1))
         axes.spines[:].set_visible(True)
+    add_landmarks(figure.axes[0], judge.frame)
     figure.legend(
         *figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=6, columnspacing=1, handletextpad=0.3
     )
@@ -222,7 +224,8 @@ def error_map(judge: Judge, columns: Columns) -> Figure:
                 colour_places(
                     axes, values[f"x_{unit}"][level], values[f"y_{unit}"][level], factor * km, f"{title} ({name})"
                 )
-                dress_plane(axes, f"x ({unit})", f"y ({unit})" if axes is row[0] else "")
+                dress_plan(axes, frame)
+                axes.yaxis.label.set_visible(axes is row[0])
                 station_marks(axes, stations[:, 0], stations[:, 1], ())
             else:
                 wrap = draw_values(axes, values["lat"][level], values["lon"][level], factor * km, f"{title} ({name})")

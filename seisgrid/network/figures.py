@@ -14,7 +14,7 @@ from seisgrid.network.assessment import Assessment
 from seisgrid.network.chart import Chart
 from seisgrid.network.frozen import Study
 from seisgrid.network.sphere import degrees_of
-from seisgrid.report.maps import colour_limits, colour_places, draw_values, dress_plane, station_marks
+from seisgrid.report.maps import colour_limits, colour_places, draw_values, dress_plan, dress_plane, station_marks
 from seisgrid.report.style import BLUE, INK, TWO_COLUMNS, VERMILION
 
 _PANELS = {
@@ -76,7 +76,7 @@ def maps(scene: Scene) -> Figure:
         axes, outlines = figure.add_subplot(rows, 2, number), scene.outlines
         if unit:
             colour_places(axes, places[:, 0], places[:, 1], values, label, limits)
-            dress_plane(axes, f"x ({unit})", f"y ({unit})")
+            dress_plan(axes, scene.chart.frame)
             x, y = stations[:, :2].T
         else:
             wrap = draw_values(axes, places[:, 0], places[:, 1], values, label, limits)

@@ -1,5 +1,6 @@
 """Plain panels: in longitude and latitude, also across the date line, or in the lengths of a plan or a section."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,28 +13,29 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.models.geography import around, central_longitude
+from seisgrid.report.landmarks import add_landmarks, degrees_text
 from seisgrid.report.style import INK
 
 Wrap = Callable[[ArrayLike], Floats]
 
 MOST_LABELS = 40
+_SAME_PLACE = 0.015  # Of the panel's longer side: about the size of a mark.
 _COLOURS = colormaps["viridis_r"].with_extremes(bad="#dddddd")
 
 
 def dress_map(axes: Axes, latitude: float) -> None:
-    """Gives the panel the true shape at that latitude, and ticks in degrees."""
+    """Gives the panel the true shape at that latitude, ticks in degrees, coasts, borders and a scale bar."""
     axes.set_aspect(1 / max(np.cos(np.radians(latitude)), 0.1))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees((value + 180) % 360 - 180, "WE")))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees(value, "SN")))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees_text((value + 180) % 360 - 180, "WE")))
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: degrees_text(value, "SN") if abs(value) <= 90 else "")
+    )
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 3, 5, 6, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 6, 10]))
     axes.spines[:].set_visible(True)
-
-
-def _degrees(value: float, letters: str) -> str:
-    size = round(abs(value), 6)
-    return f"{size:.7g}°{'' if size in (0, 180) else letters[int(value > 0)]}"
+    add_landmarks(axes)
 
 
 def draw_values(
@@ -64,6 +66,12 @@ def dress_plane(axes: Axes, across: str, up: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(3))
     axes.yaxis.set_major_locator(MaxNLocator(5))
     axes.spines[:].set_visible(True)
+
+
+def dress_plan(axes: Axes, frame: Frame) -> None:
+    """For a map in the frame's own x and y."""
+    dress_plane(axes, f"x ({frame.unit})", f"y ({frame.unit})")
+    add_landmarks(axes, frame)
 
 
 def colour_places(
@@ -107,8 +115,16 @@ def colour_limits(values: Floats) -> tuple[float, float]:
 def station_marks(
     axes: Axes, x: Floats, y: Floats, codes: Sequence[str], label: str = "station", colour: str = "white"
 ) -> None:
+    """Of those that share a place in the panel, as down a borehole, the first is labelled. Set the limits before."""
     axes.plot(x, y, "^", ms=5.5, mfc=colour, mec=INK, mew=0.7, label=label, scalex=False, scaley=False)
-    for code, place in zip(codes if len(codes) <= MOST_LABELS else (), zip(x, y, strict=True), strict=False):
+    nearest = _SAME_PLACE * np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1).max()
+    labels: dict[tuple[float, float], str] = {}
+    for code, place in zip(codes, zip(x, y, strict=True), strict=False):
+        if all(math.dist(place, other) > nearest for other in labels):
+            labels[place] = code
+        if len(labels) > MOST_LABELS:
+            return
+    for place, code in labels.items():
         axes.annotate(code[:14], place, (4, 3), textcoords="offset points", size=5.5)
 
 

@@ -13,6 +13,8 @@ from seisgrid.formats.models.geography import around, central_longitude
 from seisgrid.report.maps import MOST_LABELS, dress_map
 from seisgrid.report.style import BLUE, GREEN, GREY, INK, TWO_COLUMNS, VERMILION
 
+_MOST_HALF_WIDTH = 190.0  # Degrees of longitude: the whole Earth, and a margin.
+_BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1.5}
 _MARKS: dict[str, dict[str, Any]] = {
     "consistent": {"color": GREEN, "marker": "o"},
     "inconsistent": {"color": VERMILION, "marker": "s"},
@@ -40,6 +42,7 @@ def station_map(stations: Mapping[str, dict[str, Any]], failed: Sequence[Failure
     middle = (latitudes.min() + latitudes.max()) / 2
     squeeze = max(math.cos(math.radians(middle)), 0.1)
     reach = 0.65 * max(np.ptp(latitudes), np.ptp(longitudes) * squeeze, 0.2)
+    half_width = min(reach / squeeze, _MOST_HALF_WIDTH)
     longest = max((layer["delay"] for point in points for layer in point[4]), default=0) or 1.0
 
     numbers = sorted({layer["layer"] for point in points for layer in point[4]}) or [1]
@@ -52,21 +55,23 @@ def station_map(stations: Mapping[str, dict[str, Any]], failed: Sequence[Failure
             for layer in layers:
                 if layer["layer"] == number and verdict != "undetermined":
                     half, angle = (
-                        np.array([-0.13, 0.13]) * reach * layer["delay"] / longest,
+                        np.array([-0.13, 0.13]) * half_width * squeeze * layer["delay"] / longest,
                         math.radians(layer["azimuth"]),
                     )
                     bar = (longitude + half * math.sin(angle) / squeeze, latitude + half * math.cos(angle))
-                    axes.plot(*bar, color=_MARKS[verdict]["color"], lw=2, solid_capstyle="butt")
-            axes.plot(longitude, latitude, ms=4.5, **_MARKS[verdict])
+                    axes.plot(*bar, color=_MARKS[verdict]["color"], lw=2, solid_capstyle="butt", clip_on=False)
+            axes.plot(longitude, latitude, ms=4.5, clip_on=False, **_MARKS[verdict])
             if len(points) <= MOST_LABELS:
                 axes.annotate(
                     code.rpartition(".")[2], (longitude, latitude), (5, -9), textcoords="offset points", size=6.5
                 )
         centre = (longitudes.min() + longitudes.max()) / 2
-        axes.set(xlim=(centre - reach / squeeze, centre + reach / squeeze), ylim=(middle - reach, middle + reach))
+        axes.set(
+            xlim=(centre - half_width, centre + half_width), ylim=np.clip([middle - reach, middle + reach], -90, 90)
+        )
         axes.set_title(f"Layer {number}")
         axes.plot([0.04, 0.17], [0.04, 0.04], color=INK, lw=2, solid_capstyle="butt", transform=axes.transAxes)
-        axes.text(0.19, 0.04, f"{longest:.2f} s", va="center", size=7, transform=axes.transAxes)
+        axes.text(0.19, 0.04, f"{longest:.2f} s", va="center", size=7, transform=axes.transAxes, bbox=_BACKING)
         dress_map(axes, middle)
     shown = [name for name in _MARKS if any(point[3] == name for point in points)]
     figure.legend(
