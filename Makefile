@@ -20,8 +20,8 @@ test-long: $(VENV)/.test-tools $(VENV)/.seispy
 test-pool:  ## Start a real HTCondor pool, and run the tests that need one.
 	tools/with-pool -m pytest -n 3 tests/pool $(PYTEST_ARGS)
 
-test-install:  ## Install from this repository's git URL into a clean venv, and run every kind.
-	tools/check-install
+test-install: wheel  ## Install the wheel, and this repository's git URL, into clean venvs, and run every kind.
+	tools/check-install dist/*.whl
 
 lint: $(VENV)/.lint-tools
 	$(BIN)/ruff check .
@@ -66,4 +66,28 @@ $(RAY_PEER)/.installed:
 	$(PYTHON) -m venv $(RAY_PEER)
 	$(RAY_PEER)/bin/pip install --quiet 'numpy<1.24' 'setuptools<60' wheel obspy==1.4.1
 	$(RAY_PEER)/bin/pip install --quiet --no-build-isolation --no-deps pyraysum==1.0.0
+	touch $@
+
+PACKAGING := build/packaging
+SHIPPED := README.md MANIFEST.in $(shell find seisgrid jobs templates site-configs -type f ! -name '*.so' ! -name '*.pyc')
+LOWEST_TESTS ?= tests/formats tests/test_cli.py tests/test_maps.py tests/stored
+
+.PHONY: wheel manylinux test-lowest
+
+wheel: dist/.built  ## Build the sdist, and from it a wheel for this machine, in dist/.
+
+manylinux: $(PACKAGING)/.installed  ## Build wheels for any Linux in dist/manylinux/. Needs Docker or Podman.
+	$(PACKAGING)/bin/cibuildwheel --platform linux --output-dir dist/manylinux
+
+test-lowest: wheel $(PACKAGING)/.installed  ## Run every kind and some tests on the lowest declared versions. Needs Python 3.11.
+	PATH="$$PATH:$(abspath $(PACKAGING))/bin" tools/check-lowest dist/*.whl -n auto --maxprocesses 4 -m 'not long' $(LOWEST_TESTS) $(PYTEST_ARGS)
+
+dist/.built: $(BUILD_INPUTS) $(SHIPPED) | $(PACKAGING)/.installed
+	rm -f dist/*.whl dist/*.tar.gz
+	$(PACKAGING)/bin/python -m build --outdir dist .
+	touch $@
+
+$(PACKAGING)/.installed:
+	$(PYTHON) -m venv $(PACKAGING)
+	$(PACKAGING)/bin/pip install --quiet build cibuildwheel uv
 	touch $@
