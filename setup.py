@@ -16,12 +16,16 @@ from setuptools.command.build_py import build_py
 from setuptools.modified import newer_group
 
 SHIPPED_FOLDERS = ("jobs", "templates", "site-configs")
-DIRECTIVES = "boundscheck=False,wraparound=False,initializedcheck=False,cdivision=True,auto_pickle=False"
+DIRECTIVES = (
+    "boundscheck=False,wraparound=False,initializedcheck=False,cdivision=True,"
+    "auto_pickle=False,optimize.unpack_method_calls=False"
+)
 # Cython's memoryview classes and other helpers, compiled once for all kernels.
 SHARED_MODULE = "seisgrid._cython"
 
-C_FUNCTION = re.compile(r"^static [^\n;(=]*?\b(__pyx_\w+)\([^;{}]*\{\n.*?^\}$", re.MULTILINE | re.DOTALL)
-ENTRY_POINTS = ("__pyx_pw_", "__pyx_tp_", "__pyx_pymod_")
+C_FUNCTION = re.compile(r"^static [^\n;(=]*?\b(__[pP]yx_\w+)\([^;{}]*\{\n.*?^\}$", re.MULTILINE | re.DOTALL)
+# The bodies of the kernels' `cdef`, `def` and fused functions. All others are Cython's wrappers and helpers.
+OWN_FUNCTIONS = ("__pyx_f_", "__pyx_pf_", "__pyx_fuse_")
 HOLDS_GIL = re.compile(r'__Pyx_RefNannySetupContext\("\w+", 0\)')
 DOES_C_WORK = re.compile(r"for \(__pyx_|while \(1\)|Py_UNBLOCK_THREADS|PyEval_SaveThread")
 UNOPTIMISED = """\
@@ -52,8 +56,11 @@ def with_glue_unoptimised(code: str) -> str:
 
     def marked(function: re.Match[str]) -> str:
         text, name = function.group(0, 1)
-        is_glue = name.startswith(ENTRY_POINTS) or (HOLDS_GIL.search(text) and not DOES_C_WORK.search(text))
-        return f"UNOPTIMISED {text}" if is_glue and "CYTHON_INLINE" not in text.partition("(")[0] else text
+        if name.startswith(OWN_FUNCTIONS):
+            is_glue = HOLDS_GIL.search(text) and not DOES_C_WORK.search(text)
+        else:
+            is_glue = "PyObject" in text.partition("{")[0]
+        return f"UNOPTIMISED {text}" if is_glue else text
 
     return UNOPTIMISED + C_FUNCTION.sub(marked, code)
 
@@ -107,7 +114,7 @@ setup(
         kernel("anisotropy/rays", "_tracer", "-DCYTHON_CCOMPLEX=0", "-fno-strict-aliasing"),
         *vector_builds,
         kernel("anisotropy/sweep", "_portable"),
-        Extension(SHARED_MODULE, [], extra_compile_args=["-O1", "-g0"]),
+        Extension(SHARED_MODULE, [], extra_compile_args=["-O0", "-g0"]),
         kernel("network", "_placement"),
         kernel("anisotropy/sweep", "_support"),
     ],

@@ -108,7 +108,7 @@ def _lines_of(view: _InDegrees | _InPlan, feature: Feature) -> Floats:
 class _Lines(Line2D):
     def __init__(self, feature: Feature, frame: Frame | None) -> None:
         # The pale edge keeps a line visible over dark colours.
-        edge = withStroke(linewidth=1.1, foreground="white", alpha=0.55)
+        edge = withStroke(linewidth=1.1, foreground="white", alpha=0.7)
         super().__init__([], [], gid=feature, zorder=1.5, in_layout=False, path_effects=[edge], **_STYLES[feature])
         self._feature, self._frame = feature, frame
 
