@@ -76,7 +76,7 @@ LOWEST_TESTS ?= tests/formats tests/test_cli.py tests/test_maps.py tests/stored
 
 wheel: dist/.built  ## Build the sdist, and from it a wheel for this machine, in dist/.
 
-manylinux: $(PACKAGING)/.installed  ## Build wheels for any Linux in dist/manylinux/. Needs Docker or Podman.
+manylinux: $(PACKAGING)/.installed  ## Build wheels for any Linux in dist/manylinux/. Needs Docker.
 	$(PACKAGING)/bin/cibuildwheel --platform linux --output-dir dist/manylinux
 
 test-lowest: wheel $(PACKAGING)/.installed  ## Run every kind and some tests on the lowest declared versions. Needs Python 3.11.

@@ -17,12 +17,12 @@ class Cost:
     megabytes: float
 
 
-def timed(*arguments: object, cores: int = 1) -> Cost:
+def timed(*arguments: object, cores: int = 1, python: object = sys.executable) -> Cost:
     """Runs Python with the arguments, with it and its children held to that many cores."""
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     started = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)],
+        [str(python), *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),
