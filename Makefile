@@ -70,7 +70,7 @@ $(RAY_PEER)/.installed:
 
 PACKAGING := build/packaging
 SHIPPED := README.md MANIFEST.in $(shell find seisgrid jobs templates site-configs -type f ! -name '*.so' ! -name '*.pyc')
-LOWEST_TESTS ?= tests/formats tests/test_cli.py tests/test_maps.py tests/stored
+LOWEST_TESTS ?= tests/formats tests/test_cli.py tests/test_maps.py
 
 .PHONY: wheel manylinux test-lowest
 

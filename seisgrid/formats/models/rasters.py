@@ -1,6 +1,7 @@
 """Elevation rasters as their files hold them: ESRI ASCII grids, netCDF grids and SRTM tiles."""
 
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -62,8 +63,10 @@ def read_esri_grid(path: Path, text: str) -> Heights:
 
     rows, columns = int(number("nrows")), int(number("ncols"))
     try:
-        z = np.fromstring(text[start:].replace(",", "."), sep=" ")
-    except ValueError:
+        # NumPy before 2.3 only warns of a word, and stops there.
+        with warnings.catch_warnings(action="error", category=DeprecationWarning):
+            z = np.fromstring(text[start:].replace(",", "."), sep=" ")
+    except (ValueError, DeprecationWarning):
         word = next(found for found in re.compile(r"\S+").finditer(text, start) if _is_word(found[0]))
         line = text.count("\n", 0, word.start()) + 1
         raise InputError(f"{path}, line {line}: {word[0][:30]!r} is not a number.") from None
