@@ -11,7 +11,9 @@ from seisgrid.location.outcomes import Judge, Outcome
 
 def catalogue_xml(judge: Judge, events: Sequence[Outcome], catalogue: Columns) -> Iterator[str]:
     """Relative times count from 1970. A local frame's places are comments, as an origin needs degrees."""
-    return quakeml_pieces("locations.xml.j2", events=_events(judge, events, catalogue), is_fixed=judge.study.unknowns == 3)
+    return quakeml_pieces(
+        "locations.xml.j2", events=_events(judge, events, catalogue), is_fixed=judge.study.unknowns == 3
+    )
 
 
 def _events(judge: Judge, events: Sequence[Outcome], catalogue: Columns) -> Iterator[dict[str, Any]]:

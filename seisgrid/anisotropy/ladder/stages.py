@@ -42,7 +42,9 @@ def plan_rungs(document: Document, chain: Chain, frozen: h5py.Group) -> Workload
 def rung_needs(frozen: h5py.Group, units: range) -> Needs:
     size = FOLD_UNITS if frozen.attrs["stage"] == CLIMB else 1
     first, last = units.start // size, (units.stop - 1) // size
-    folds = {stage: range(first * FOLD_UNITS, (last + 1) * FOLD_UNITS) for stage in range(1, int(frozen.attrs["number"]))}
+    folds = {
+        stage: range(first * FOLD_UNITS, (last + 1) * FOLD_UNITS) for stage in range(1, int(frozen.attrs["number"]))
+    }
     return Needs(units={PREPARE: range(int(frozen["origins"][first]), int(frozen["origins"][last]) + 1), **folds})
 
 

@@ -39,7 +39,9 @@ def sweep_workload(job: Job, grids: Sequence[Grid], reduced: bool) -> Workload:
     # Compressed, a count takes about a byte.
     histograms = reduced * types * sum(view_sizes(widest)) * level_count(widest)
     stored = 0 if reduced else 4 * types * models
-    guess = (_DIPPING_SECONDS if grids[0].dips else _MODEL_SECONDS) * types * models * layout.passes + _STRUCTURE_SECONDS * layout.units
+    guess = (
+        _DIPPING_SECONDS if grids[0].dips else _MODEL_SECONDS
+    ) * types * models * layout.passes + _STRUCTURE_SECONDS * layout.units
     most = _MOST_SWEEPS_PER_BLOCK * int(layout.structures.min())
     if not reduced and models > _MOST_STORED_MODELS_PER_BLOCK:
         most = min(most, max(1, _MOST_STORED_MODELS_PER_BLOCK // widest.cells))

@@ -99,7 +99,9 @@ class Table:
         return (Row(self, line, dict(zip(self.headings, cells, strict=False))) for line, cells in self._records)
 
     def where(self, is_wanted: Callable[[Row], bool]) -> "Table":
-        return replace(self, _records=[record for record, row in zip(self._records, self, strict=True) if is_wanted(row)])
+        return replace(
+            self, _records=[record for record, row in zip(self._records, self, strict=True) if is_wanted(row)]
+        )
 
     def __len__(self) -> int:
         return len(self._records)
@@ -157,7 +159,13 @@ def read_table(
             advice = " Decimal commas need semicolons between the columns." if too_many else ""
             raise InputError(f"{path}, line {line}: has {len(cells)} values under {len(headings)} headings.{advice}")
         # Codes and phases recur, and are then kept once.
-        record = tuple([cell if len(cell := cells[place]) > 6 else sys.intern(cell) for place in places.values() if place < len(cells)])
+        record = tuple(
+            [
+                cell if len(cell := cells[place]) > 6 else sys.intern(cell)
+                for place in places.values()
+                if place < len(cells)
+            ]
+        )
         if "\n" in "".join(record):
             raise InputError(f"{path}, line {line}: a quote is not closed on this line.")
         records.append((line, record))

@@ -91,7 +91,11 @@ def splined(periods: Floats, places: Floats) -> Floats:
 
 def running_median_of_seven(samples: Floats) -> Floats:
     """With the ends mirrored. A network of comparisons is quicker than sorting each window."""
-    padded = np.concatenate([samples[3:0:-1], samples, samples[-2:-5:-1]]) if len(samples) > 3 else np.pad(samples, 3, "reflect")
+    padded = (
+        np.concatenate([samples[3:0:-1], samples, samples[-2:-5:-1]])
+        if len(samples) > 3
+        else np.pad(samples, 3, "reflect")
+    )
     rows = [padded[n : n + len(samples)] for n in range(7)]
     for one, other in (
         (0, 5),
