@@ -99,7 +99,7 @@ def test_a_cluster_cut_into_blocks_has_no_seams(tmp_path):
     truth = fault(160, length=5)
     keys = {"differential_times": write_dt_cc(tmp_path / "dt.cc", correlation_blocks(truth)), "resamples": 10}
     whole, _, _ = sharpened(tmp_path, truth, relocate=keys)
-    cut, summary, _ = sharpened(tmp_path, truth, relocate=keys | {"largest_block": 40})
+    cut, summary, _ = sharpened(tmp_path, truth, relocate=keys | {"largest_block": 65})
     assert (summary["relocation"]["blocks"], summary["relocation"]["clusters"]) == (4, 1)
     assert pair_error(places_of(cut), truth.sources, 0.6) < 1.3 * pair_error(places_of(whole), truth.sources, 0.6)
 
@@ -162,7 +162,7 @@ def test_times_of_other_events_are_refused_by_name(tmp_path):
 @pytest.mark.long
 def test_blocks_and_workers_change_no_bit_and_the_report_is_drawn(tmp_path):
     truth = fault(60)
-    keys = {"differential_times": write_dt_cc(tmp_path / "dt.cc", correlation_blocks(truth)), "largest_block": 25}
+    keys = {"differential_times": write_dt_cc(tmp_path / "dt.cc", correlation_blocks(truth)), "largest_block": 40}
     job = write(
         tmp_path / "job.toml", fault_job(tmp_path, truth, graph=GRAPH, station_terms={"rounds": 2}, relocate=keys)
     )

@@ -70,7 +70,7 @@ def measure_crust(functions: Sequence[ReceiverFunction], vp: float, follows_the_
 
     amplitudes = np.array(
         [
-            np.interp(_phase_times(vp, slowness, *peak, sediment), lags, each)
+            np.interp(_phase_times(vp, slowness, peak[0], peak[1], sediment), lags, each)
             for slowness, each in zip(slownesses, radials, strict=True)
         ]
     )

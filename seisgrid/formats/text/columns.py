@@ -68,7 +68,7 @@ def _cell(value: object) -> object:
     if isinstance(value, str):
         if _PLAIN_TEXT.fullmatch(value):
             return value
-        # Where the locale separates columns by semicolons or tabs, what follows one starts a cell, as after a line break.
+        # Where the locale separates columns by semicolons or tabs, what follows one starts a cell too.
         text = re.sub(r"""([;\t\r\n])(?=[ "]*[=+@-])""", r"\1'", value).replace("\r", "\n")
         return "'" + text if text.lstrip().startswith(NEEDS_APOSTROPHE) or text[:1] in ("\t", "\n") else text
     if isinstance(value, float):

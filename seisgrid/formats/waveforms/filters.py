@@ -86,7 +86,7 @@ def splined(periods: Floats, places: Floats) -> Floats:
     )
     firsts = before % count
     wrapped = np.concatenate([weights[..., -1:], weights, weights[..., :2]], axis=-1)
-    return sum(share * wrapped.take(firsts + n, axis=-1) for n, share in enumerate(shares)) / 6
+    return np.sum([share * wrapped.take(firsts + n, axis=-1) for n, share in enumerate(shares)], axis=0) / 6
 
 
 def running_median_of_seven(samples: Floats) -> Floats:

@@ -124,7 +124,8 @@ def _entries(path: Path) -> list[TraceEntry]:
     if not ((header := sac_header(path)) and (headers := plain_headers(header))):
         return [_entry(path, trace) for trace in read_stream(path, headonly=True)]
     (start, delta), scale = plain_timing(headers), headers.get("scale", 1.0)
-    codes = _codes(*(headers.get(key, "") for key in ("knetwk", "kstnm", "khole", "kcmpnm")), headers, path)
+    network, station, location, channel = (headers.get(key, "") for key in ("knetwk", "kstnm", "khole", "kcmpnm"))
+    codes = _codes(network, station, location, channel, headers, path)
     end = start + (headers["npts"] - 1) * delta
     return [TraceEntry(path, "SAC", *codes, start, end, headers, scale if math.isfinite(scale) else None)]
 

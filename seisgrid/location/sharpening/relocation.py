@@ -5,13 +5,13 @@ from collections.abc import Callable
 import h5py
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
 from seisgrid.location.frozen import Study
+from seisgrid.location.sharpening.banded import banded_solver, narrowest_order
 from seisgrid.location.sharpening.frozen import CORRELATED, Clusters, Relocated
 from seisgrid.location.sharpening.noise import OUTLIER_ERRORS, Noise, estimate_noise, resampled
 from seisgrid.location.sharpening.system import block_system
@@ -52,7 +52,7 @@ class _Block:
         self.start = np.column_stack(
             [each[self.members] for each in (clusters.points, clusters.origins, clusters.clocks)]
         )
-        self.state = self.start.copy()
+        self.state, self.order = self.start.copy(), narrowest_order(self.ends, self.start[:, :3])
         used_clocks = np.unique(system.clocks[system.legs])
         self.coordinates = study.unknowns - 1
         self.columns = [*range(self.coordinates), *(3 + used_clocks)]
@@ -146,12 +146,11 @@ class _Block:
         )
         by_legs = (self.incidence.T @ (self.incidence * noise.precisions[:, None])).tobsr((1, 1))
         prior = sparse.bsr_array((self._prior(), np.arange(count), np.arange(count + 1)))
-        normal = (slopes.T @ (by_legs @ slopes) + prior).tocsc()
-        factors = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        unconstrained = banded_solver(slopes.T @ (by_legs @ slopes) + prior, self.order)
         # Differences hardly fix where a whole cluster lies, and a wrong model would drag it. Clusters share no
         # equation, so one Lagrange multiplier a coordinate serves them all.
         pushes = np.tile(np.eye(width)[:, : self.coordinates], (count, 1))
-        responses = factors.solve(pushes).reshape(count, width, -1)
+        responses = unconstrained(pushes).reshape(count, width, -1)
         totals = sparse.csr_array((np.ones(count), (self.labels, np.arange(count))))
         stiffness = np.linalg.inv(
             (totals @ responses[:, : self.coordinates].reshape(count, -1)).reshape(
@@ -160,7 +159,7 @@ class _Block:
         )
 
         def solve(right: Floats) -> Floats:
-            step = factors.solve(right).reshape(count, width)
+            step = unconstrained(right).reshape(count, width)
             forces = np.einsum("cij,cj->ci", stiffness, totals @ step[:, : self.coordinates])
             return step - np.einsum("eij,ej->ei", responses, forces[self.labels])
 
