@@ -3,9 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PEER := $(VENV)-peer
 RAY_PEER := $(VENV)-ray-peer
+POOL_TESTS := -m pytest -n 6 --dist worksteal
 BUILD_INPUTS := pyproject.toml setup.py $(shell find seisgrid -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: demo test test-long test-pool test-install lint benchmark peer ray-peer clean
+.PHONY: demo test test-long pool-tools test-pool test-slurm test-clusters test-htcondor25 test-container soak test-install lint benchmark peer ray-peer clean
 
 demo: $(VENV)/.installed  ## Sweep the reference grid on synthetic Model 1.
 	rm -rf runs/demo
@@ -17,8 +18,27 @@ test: $(VENV)/.test-tools $(VENV)/.seispy
 test-long: $(VENV)/.test-tools $(VENV)/.seispy
 	$(BIN)/pytest -n auto --maxprocesses 4 -m long $(PYTEST_ARGS)
 
+pool-tools:  ## Build the wheel and unpack the daemons. The targets below do that themselves.
+	tools/prepare-pool htcondor apptainer slurm
+
 test-pool:  ## Start a real HTCondor pool, and run the tests that need one.
-	tools/with-pool -m pytest -n 3 tests/pool $(PYTEST_ARGS)
+	tools/with-pool --apptainer $(POOL_TESTS) tests/pool/test_*.py $(PYTEST_ARGS)
+
+test-slurm:  ## The same on a real Slurm.
+	tools/with-pool --slurm $(POOL_TESTS) tests/pool/slurm $(PYTEST_ARGS)
+
+test-clusters:  ## Both at once, as the tests mostly wait.
+	tools/with-pool --apptainer --slurm $(POOL_TESTS) tests/pool/slurm tests/pool/test_*.py $(PYTEST_ARGS)
+
+test-htcondor25:  ## With the HTCondor of Debian unstable.
+	HTCONDOR_SUITE=sid $(MAKE) test-pool
+
+test-container:  ## Build the image, and run through Apptainer on HTCondor and Slurm. Needs root.
+	tools/build-test-image
+	tools/with-pool --apptainer --slurm $(POOL_TESTS) tests/pool/container $(PYTEST_ARGS)
+
+soak:  ## Inject 200 random faults into runs on HTCondor and Slurm.
+	tools/with-pool --slurm -m benchmarks.soak
 
 test-install:  ## Install from this repository's git URL into a clean venv, and run every kind.
 	tools/check-install

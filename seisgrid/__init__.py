@@ -13,7 +13,7 @@ from seisgrid.errors import InputError, RunError, SeisgridError
 from seisgrid.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from seisgrid.api import cancel, fetch, init, merge, run, split, status, submit
+    from seisgrid.api import cancel, check, fetch, init, merge, run, split, status, submit
 
 __all__ = [
     "InputError",
@@ -21,6 +21,7 @@ __all__ = [
     "SeisgridError",
     "__version__",
     "cancel",
+    "check",
     "fetch",
     "init",
     "merge",

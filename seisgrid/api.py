@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from seisgrid.batch import lifecycle
+from seisgrid.batch import lifecycle, site_check
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import check_kind_name
 from seisgrid.batch.status import Monitor
@@ -79,6 +79,11 @@ def fetch(
         refresh=refresh,
     )
     return fetching.fetch(code, Path(folder), options, Watcher())
+
+
+def check(site: PathLike = "local", *, out: PathLike | None = None, minutes: float = 30.0) -> dict[str, Any]:
+    """Sends one tiny job to a site. Returns whether its workers `can_run` seisgrid, with the `explanation`."""
+    return site_check.check_site(site, None if out is None else Path(out), minutes)
 
 
 def run(

@@ -34,6 +34,8 @@ _PACKAGES = {
     "network": "seisgrid.network",
     "moment-tensor": "seisgrid.tensor",
 }
+# The job that `seisgrid check` sends. It is not offered to users.
+PROBE = "site-check"
 
 
 # A job's input files, by the keys that name them.
@@ -184,8 +186,12 @@ def check_kind_name(name: object, place: str) -> str:
     return name
 
 
+def kind_names() -> list[str]:
+    return list(_PACKAGES)
+
+
 def load_kind(name: str) -> JobKind:
-    return cast(JobKind, import_module(f"{_PACKAGES[check_kind_name(name, 'kind')]}.kind"))
+    return cast(JobKind, import_module(f"{_package(name)}.kind"))
 
 
 def load_staged_kind(name: str) -> StagedKind:
@@ -206,4 +212,8 @@ def worker_programs(name: str) -> Mapping[str, Path]:
 
 
 def _compute(name: str) -> Any:
-    return import_module(f"{_PACKAGES[check_kind_name(name, 'kind')]}.compute")
+    return import_module(f"{_package(name)}.compute")
+
+
+def _package(name: str) -> str:
+    return "seisgrid.batch.probe" if name == PROBE else _PACKAGES[check_kind_name(name, "kind")]

@@ -14,12 +14,11 @@ from seisgrid.batch.head_node import advance, cancelled, finish_here
 from seisgrid.batch.kinds import worker_programs
 from seisgrid.batch.merger import merge_run
 from seisgrid.batch.planner import follow_job, next_blocks
-from seisgrid.batch.sites.bundle import build_bundle
+from seisgrid.batch.sites.bundle import BUNDLE_NAME, build_bundle
 from seisgrid.batch.sites.config import LocalSite, load_site, stored_site, with_workers
 from seisgrid.batch.sites.registry import scheduler_of
-from seisgrid.batch.sites.rendering import BUNDLE_NAME
 from seisgrid.batch.splitter import split_job
-from seisgrid.batch.status import Monitor, Status
+from seisgrid.batch.status import Monitor, Problem, Status
 from seisgrid.errors import InputError, RunError
 from seisgrid.version import VERSION
 
@@ -109,7 +108,7 @@ def finish(folder: RunFolder, watcher: Watcher | None = None) -> dict[str, Any]:
             raise cancelled(folder)
         # An unattended scheduler goes on into later stages, whose blocks were not among those submitted.
         own = None if monitor.scheduler.unattended else blocks
-        failed = [problem.block for problem in status.problems if own is None or problem.block in own]
+        failed = [problem.block for problem in _failed(status) if own is None or problem.block in own]
         failures.update(failed)
         idle_rounds, done = (idle_rounds + 1 if status.blocks["done"] <= done else 0), status.blocks["done"]
         exhausted = failed and (monitor.scheduler.unattended or max(failures.values()) > retries)
@@ -151,14 +150,15 @@ def cancel(folder: RunFolder) -> None:
 
 def _render(folder: RunFolder, blocks: Sequence[int]) -> None:
     folder.make_work_folders()
-    for name, text in scheduler_of(folder).render(blocks).items():
-        (folder.path / name).parent.mkdir(exist_ok=True)
-        write_atomically(folder.path / name, text, executable=name.endswith(".sh"))
+    # The bundle comes first: on storage it is named by its checksum.
     if folder.manifest.site.get("code") == "bundle":
         stamp, origin = folder.path / ".bundle.stamp", f"{VERSION} {Path(__file__).resolve()}"
         if not (folder.path / BUNDLE_NAME).exists() or not stamp.exists() or stamp.read_text() != origin:
             build_bundle(folder.path / BUNDLE_NAME, worker_programs(folder.manifest.kind))
             write_atomically(stamp, origin)
+    for name, text in scheduler_of(folder).render(blocks).items():
+        (folder.path / name).parent.mkdir(exist_ok=True)
+        write_atomically(folder.path / name, text, executable=name.endswith(".sh"))
 
 
 def _has_vanished(monitor: Monitor) -> bool:
@@ -169,9 +169,13 @@ def _has_vanished(monitor: Monitor) -> bool:
         return False
 
 
+def _failed(status: Status) -> list[Problem]:
+    return [problem for problem in status.problems if problem.state == "failed"]
+
+
 def _failure(folder: RunFolder, status: Status) -> str:
-    if not status.problems:
+    if not (failed := _failed(status)):
         return f"{folder.path}: its jobs keep ending with blocks undone. {status.error}".strip()
-    first, others = status.problems[0], len(status.problems) - 1
+    first, others = failed[0], len(failed) - 1
     more = f"\n{others} more failed; `seisgrid status` lists them." if others else ""
     return f"{folder.path}: block {first.block} failed: {first.reason}.\n{first.stderr}".strip() + more

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from seisgrid.batch.files import locked, write_atomically
 from seisgrid.batch.folder import MANIFEST_NAME, SPLIT_LOCK_NAME, RunFolder, log
-from seisgrid.batch.kinds import Identity, check_kind_name, load_kind
+from seisgrid.batch.kinds import PROBE, Identity, check_kind_name, load_kind
 from seisgrid.batch.manifest import Manifest
 from seisgrid.batch.sealed import build_image, seal
 from seisgrid.batch.sites.config import Site
@@ -26,7 +26,8 @@ MOST_BLOCKS = 1_000_000
 def split_job(job: Path, out: Path, site: Site, block_size: int | None) -> RunFolder:
     """Makes the run folder, or returns the one that already holds this job. Bad input leaves nothing."""
     document = Document.read(job)
-    kind = check_kind_name(document.table.get("kind"), f"{job}: kind")
+    named = document.table.get("kind")
+    kind = PROBE if named == PROBE else check_kind_name(named, f"{job}: kind")
     if (out / MANIFEST_NAME).exists() and RunFolder.open(out).manifest.first_format == 1:
         document = replace(document, is_format_1=True)
     identity = load_kind(kind).identify(document)

@@ -16,6 +16,7 @@ from seisgrid.batch.sites.scheduler import Queue
 
 RunState = Literal["waiting", "running", "merging", "computed", "done", "failed", "cancelled"]
 BLOCK_STATES = ("done", "running", "queued", "held", "failed", "waiting")
+_STOPPED = ("held", "failed")
 
 # A merge draws the report, and copies the blocks at about this many bytes a second. A DAG first checks
 # the blocks, and takes a few seconds to notice each step's end.
@@ -26,6 +27,8 @@ _MERGE_BYTES_PER_SECOND = 4e8
 
 @dataclass(frozen=True)
 class Problem:
+    """`state` is `held`, `failed`, or `retrying` for a block that has or will get another job."""
+
     block: int
     state: str
     reason: str
@@ -97,9 +100,11 @@ class Monitor:
         counts["done"] = len(self._labels)
         counts["queued" if queue.active else "waiting"] += manifest.blocks - len(self._labels) - len(jobs)
         problems = [
-            Problem(block, job.state, job.reason, tail(folder.error_log(block)))
+            Problem(
+                block, job.state if job.state in _STOPPED else "retrying", job.reason, tail(folder.error_log(block))
+            )
             for block, job in sorted(jobs.items())
-            if job.state in ("held", "failed")
+            if job.state in _STOPPED or job.reason
         ]
         now = time.time()
         running = {block: now - (job.since or now) for block, job in jobs.items() if job.state == "running"}
@@ -135,7 +140,7 @@ class Monitor:
             slots=len(running),
             eta_seconds=eta,
             problems=problems,
-            error=queue.error if state in ("failed", "running") else "",
+            error=queue.error if state in ("failed", "running", "merging") else "",
         )
 
     def _queue(self) -> Queue:

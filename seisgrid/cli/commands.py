@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from seisgrid.cli.check import check
 from seisgrid.cli.fetch import fetch
 from seisgrid.cli.pool import pool
 from seisgrid.version import VERSION
@@ -58,6 +59,7 @@ def init(
 
 
 app.command()(fetch)
+app.command()(check)
 
 
 @app.command()

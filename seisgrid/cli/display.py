@@ -6,6 +6,7 @@ import shlex
 import sys
 import textwrap
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -17,9 +18,10 @@ from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import load_kind
 from seisgrid.batch.lifecycle import Watcher
 from seisgrid.batch.status import BLOCK_STATES, Problem, Status
-from seisgrid.formats.text.quantities import bytes_text, counted, duration_text
+from seisgrid.formats.text.quantities import bytes_text, counted, duration_text, listed
 
 _LOG_LINE_SECONDS = 30.0
+_SHOWN_ALIKE = 3
 _NEXT_STEPS = {
     "waiting": "Nothing is at work on it. Start it with: seisgrid submit {run}",
     "cancelled": "Resume it with: seisgrid submit {run}",
@@ -52,10 +54,12 @@ def progress() -> Iterator[Watcher]:
     def watcher(status: Status) -> None:
         nonlocal printed
         for problem in status.problems:
-            cause = re.sub(r"\d+", "", problem.state + problem.reason)
-            if status.is_active and cause not in told:
+            if status.is_active and (cause := _cause(problem)) not in told:
                 told.add(cause)
                 console.print(_problem_text(problem), soft_wrap=True)
+        if status.is_active and status.error and status.error not in told:
+            told.add(status.error)
+            console.print(printable(status.error), soft_wrap=True)
         if console.is_terminal:
             bar.start()
             bar.update(task, completed=status.stage.blocks_done, total=status.stage.blocks)
@@ -89,7 +93,7 @@ def show_status(folder: RunFolder, status: Status, as_json: bool) -> None:
     print(f"{folder.path}: {status.state}, on {status.scheduler}")
     print("Blocks:", ", ".join(f"{status.blocks[state]:,} {state}" for state in BLOCK_STATES if status.blocks[state]))
     print(f"{status.items_done:,} of {status.items:,} {status.item_name}: {_progress_text(status)}")
-    for text in (*map(_problem_text, status.problems), _printable(status.error)):
+    for text in (*_problem_texts(status.problems), printable(status.error)):
         if text:
             print(text)
     if step := _NEXT_STEPS.get(status.state):
@@ -110,7 +114,7 @@ def show_answer(folder: RunFolder, summary: dict[str, Any]) -> None:
     if summary["partial"]:
         print(f"PARTIAL: only {summary['merged']} are merged, so this answer may change.")
     warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
-    print(_printable("\n".join(load_kind(summary["kind"]).headline(summary) + warnings)))
+    print(printable("\n".join(load_kind(summary["kind"]).headline(summary) + warnings)))
     print(f"Report: {folder.report_file}")
 
 
@@ -128,12 +132,27 @@ def _progress_text(status: Status) -> str:
     return ", ".join(parts)
 
 
+def _cause(problem: Problem) -> str:
+    return re.sub(r"\d+", "", problem.state + problem.reason)
+
+
+def _problem_texts(problems: Sequence[Problem]) -> Iterator[str]:
+    """One broken machine can fail thousands of blocks alike."""
+    alike = defaultdict[str, list[Problem]](list)
+    for problem in problems:
+        alike[_cause(problem) + re.sub(r"\d+", "", problem.stderr)].append(problem)
+    for group in alike.values():
+        yield from map(_problem_text, group[:_SHOWN_ALIKE])
+        if rest := group[_SHOWN_ALIKE:]:
+            yield f"The same for {counted(len(rest), 'more block')}: {listed([str(each.block) for each in rest])}"
+
+
 def _problem_text(problem: Problem) -> str:
-    return _printable(
+    return printable(
         f"Block {problem.block} {problem.state}: {problem.reason}\n{textwrap.indent(problem.stderr, '    ')}"
     )
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Logs and users' files must not steer the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text).rstrip()

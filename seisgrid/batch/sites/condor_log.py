@@ -1,14 +1,21 @@
 """Follows HTCondor's event logs, so that status never has to ask the scheduler."""
 
+import re
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from seisgrid.batch.sites.bindings import binding
 from seisgrid.batch.sites.scheduler import BlockJob, JobState
+from seisgrid.batch.sites.setbacks import NO_FILE, Cause, Outcome, Setback, job_on, shortage_in
 
-_PLAIN_STATES: dict[str, JobState] = {"EXECUTE": "running", "JOB_RELEASED": "queued", "SHADOW_EXCEPTION": "queued"}
+# HTCondor's hold codes. Only a policy's words can name a limit: the others quote paths, which may hold any word.
+_BY_A_PERSON = (1, 15)
+_BY_A_POLICY = (0, 3, 21, 26, 34)
+_CAUSES: dict[int, Cause] = {6: "failure", 45: "failure", 46: "time", 47: "time"}
+_OUT_OF_RESOURCES: dict[tuple[int, int], Cause] = {(34, 102): "memory", (34, 104): "disk"}
 _END_OF_EVENT = b"\n...\n"
 # File transfers, and updates of a job's size.
 _ROUTINE_EVENTS = (b"040", b"006")
@@ -17,9 +24,9 @@ _ROUTINE_EVENTS = (b"040", b"006")
 class EventLog:
     """Yields the events that are new since the last call. The file need not exist yet, and may be replaced."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, offset: int = 0) -> None:
         self._path = path
-        self._offset = 0
+        self._offset = offset
         self._opening = b""
 
     def was_replaced(self) -> bool:
@@ -31,7 +38,7 @@ class EventLog:
             opening = b""
         if opening == self._opening:
             return False
-        self._opening, self._offset = opening, 0
+        self._opening, self._offset = opening, 0 if self._opening else self._offset
         return True
 
     def events(self, skip_successes: bool = False) -> Iterator[Any]:
@@ -91,43 +98,94 @@ class DagLog:
                 self.ending = f"DAGMan was removed: {event.get('Reason', '')}" if name == "JOB_ABORTED" else ""
 
 
+@dataclass
+class _Story:
+    """One job's events so far. `trouble` is why it last left a machine, until it is entered as a setback."""
+
+    job: BlockJob
+    place: str = ""
+    setbacks: list[Setback] = field(default_factory=list)
+    trouble: Setback | None = None
+
+    def follow(self, name: str, event: Any) -> None:
+        self.place = _place_in(event) or self.place
+        job, words = job_on(self.place), _words_in(event)
+        if name == "EXECUTE":
+            self.trouble = None
+            self._become("running", event, self.job.reason)
+        elif name == "JOB_HELD":
+            self._become("held", event, words)
+            if (code := event.get("HoldReasonCode", 0)) not in _BY_A_PERSON:
+                cause = _cause_of_hold(code, event.get("HoldReasonSubCode", 0), words)
+                self.trouble = Setback(cause, f"{job} was held: {words}", self.place)
+        elif name == "JOB_RELEASED":
+            self._enter(event, "queued", self.trouble)
+        elif name == "JOB_TERMINATED" or (name == "JOB_EVICTED" and event.get("TerminatedAndRequeued")):
+            # With exit code 0 the block's file counts instead, unless it is absent or damaged.
+            code, signal = event.get("ReturnValue"), event.get("TerminatedBySignal")
+            ending = f"signal {signal}" if code is None else f"exit code {code}"
+            reason = NO_FILE if code == 0 else f"{job} ended with {ending}"
+            self._enter(event, "failed", Setback("failure", reason, self.place))
+        elif name == "JOB_ABORTED":
+            # The submit file's own policy only takes a job out of the queue. The cause is what came before.
+            removal = Setback(shortage_in(words) or "interruption", f"{job} was removed: {words}", self.place)
+            self._enter(event, "queued", self.trouble if self.trouble and "PeriodicRemove" in words else removal)
+        elif name == "REMOTE_ERROR" and event.get("CriticalError", True):
+            self.trouble = Setback("failure", f"{job} could not run: {words}", self.place)
+            self._become("queued", event, self.trouble.reason)
+        elif name in ("JOB_EVICTED", "SHADOW_EXCEPTION", "JOB_RECONNECT_FAILED") and self.job.state != "held":
+            reason = f"{job} was evicted" + (f": {words}" if words else "")
+            self.trouble = self.trouble or Setback("interruption", reason, self.place)
+            self._become("queued", event, self.trouble.reason)
+
+    def _become(self, state: JobState, event: Any, reason: str) -> None:
+        self.job = BlockJob(state, event.timestamp, reason)
+
+    def _enter(self, event: Any, state: JobState, setback: Setback | None) -> None:
+        self.trouble = None
+        self.setbacks += [setback] if setback else []
+        self._become(state, event, setback.reason if setback else "")
+
+
+def _cause_of_hold(code: int, subcode: int, words: str) -> Cause:
+    named = shortage_in(words) if code in _BY_A_POLICY else None
+    return _OUT_OF_RESOURCES.get((code, subcode)) or _CAUSES.get(code) or named or "interruption"
+
+
+def _words_in(event: Any) -> str:
+    text = next(filter(None, map(event.get, ("HoldReason", "Reason", "ErrorMsg", "Message"))), "")
+    return " ".join(text.split()).rstrip(".")
+
+
+def _place_in(event: Any) -> str:
+    """`slot1@machine`, also for a dynamic slot, or the machine alone where an older pool logs no more."""
+    host = event.get("ExecuteHost", "")
+    if slot := re.fullmatch(r"(slot\d+)\S*@([\w.-]+)", event.get("SlotName") or host):
+        return f"{slot[1]}@{slot[2]}"
+    alias = re.search(r"alias=([\w.-]+)", host)
+    return alias[1] if alias else ""
+
+
 class BlockLog:
     """Each block's latest job. The submit file puts the block's number into the submit event's notes."""
 
-    def __init__(self, path: Path) -> None:
-        self._log = EventLog(path)
-        self._blocks: dict[tuple[int, int], int] = {}
-        self.jobs: dict[int, BlockJob] = {}
+    def __init__(self, path: Path, offset: int = 0) -> None:
+        self._log = EventLog(path, offset)
+        self._by_job: dict[tuple[int, int], _Story] = {}
+        self._by_block: dict[int, _Story] = {}
 
-    def update(self) -> None:
+    def update(self, skip_successes: bool = True) -> None:
         if self._log.was_replaced():
-            self._blocks, self.jobs = {}, {}
-        for event in self._log.events(skip_successes=True):
+            self._by_job, self._by_block = {}, {}
+        for event in self._log.events(skip_successes):
             name, job = event.type.name, (event.cluster, event.proc)
             if name == "SUBMIT" and (number := event.get("UserNotes", "").removeprefix("block ")).isdecimal():
-                self._blocks[job] = int(number)
-                self.jobs[int(number)] = BlockJob("queued", event.timestamp)
-            elif (block := self._blocks.get(job)) is not None:
-                self._follow(block, name, event)
+                self._by_job[job] = self._by_block[int(number)] = _Story(BlockJob("queued", event.timestamp))
+            elif story := self._by_job.get(job):
+                story.follow(name, event)
 
-    def _follow(self, block: int, name: str, event: Any) -> None:
-        if name in _PLAIN_STATES:
-            self.jobs[block] = BlockJob(_PLAIN_STATES[name], event.timestamp)
-        elif name == "JOB_EVICTED" and self.jobs[block].state == "running":
-            self.jobs[block] = BlockJob("queued", event.timestamp)
-        elif name == "JOB_HELD":
-            self.jobs[block] = BlockJob("held", event.timestamp, event.get("HoldReason", ""))
-        elif name == "JOB_TERMINATED":
-            ending = f"exit code {event['ReturnValue']}" if "ReturnValue" in event else "a signal"
-            # With exit code 0 the block's file counts instead, unless it is absent or damaged.
-            reason = "its job left no sound block file" if ending == "exit code 0" else f"its job ended with {ending}"
-            self.jobs[block] = BlockJob("failed", event.timestamp, reason, exhausted=ending != "exit code 0")
-        elif name == "JOB_ABORTED":
-            before = self.jobs[block]
-            # DAGMan removes the rest of a cluster when one of its jobs fails; they have done nothing wrong.
-            if "PeriodicRemove" in event.get("Reason", ""):
-                self.jobs[block] = BlockJob(
-                    "failed", event.timestamp, f"its job was held too often: {before.reason}", True
-                )
-            else:
-                self.jobs[block] = BlockJob("queued", event.timestamp)
+    def jobs(self) -> dict[int, BlockJob]:
+        return {block: story.job for block, story in self._by_block.items()}
+
+    def outcomes(self) -> dict[int, Outcome]:
+        return {block: Outcome(story.place, tuple(story.setbacks)) for block, story in self._by_block.items()}

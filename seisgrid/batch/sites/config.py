@@ -8,12 +8,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from seisgrid.batch.sites.setbacks import Resource
 from seisgrid.errors import InputError
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.settings import LARGEST_FILE_BYTES, Document, Section, nearest_hint
 from seisgrid.shipped import shipped_folder
 
 _RESOURCE_COMMANDS = ("request_cpus", "request_memory", "request_disk", "request_gpus", "requirements")
+# The options of sbatch that seisgrid sets itself, with the site's key for each where there is one.
+_OWN_SBATCH_OPTIONS = {
+    **dict.fromkeys(("mem", "mem-per-cpu"), "memory_mb"),
+    "time": "wall_minutes",
+    "array": "max_jobs",
+    "partition": "partition",
+    "exclude": "exclude",
+    **dict.fromkeys(("job-name", "output", "error", "chdir", "dependency", "wrap", "wait", "clusters", "requeue")),
+}
 
 
 def _one_line(text: str) -> str:
@@ -73,9 +83,8 @@ class RemoteSite(_AnySite):
     container_image: Line | None = None
     setup: list[str] = Field(default_factory=list)
     environment: dict[str, str] = Field(default_factory=dict)
-    requirements: Expression | None = None
-    rank: Expression | None = None
     min_blocks: int = Field(1, ge=1)
+    max_jobs: int | None = Field(None, ge=1)
     templates: Line | dict[str, str] | None = None
 
     @field_validator("environment")
@@ -96,18 +105,55 @@ class RemoteSite(_AnySite):
         return self.min_blocks
 
 
-class HtcondorSite(RemoteSite):
+class SandboxSite(RemoteSite):
+    """One that is described in ClassAds, and sends each job its files."""
+
+    requirements: Expression | None = None
+    rank: Expression | None = None
+    storage: Word | None = None
+    upload: list[Line] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check_storage(self) -> Self:
+        if self.upload and not (self.storage and any("{file}" in word for word in self.upload)):
+            raise ValueError("`upload` needs a `storage`, and {file} among its words")
+        if self.storage and not self.storage.startswith(("/", "http://", "https://")) and not self.delivers_storage():
+            raise ValueError(
+                f"this scheduler cannot fetch from {self.storage!r}. `storage` is a path on the workers, an http(s) "
+                "URL, an LFN:/ folder on DIRAC, a gsiftp:// URL on gLite, or any URL on HTCondor"
+            )
+        return self
+
+    def delivers_storage(self) -> bool:
+        """Whether the scheduler fetches from `storage`. Otherwise the worker's script does."""
+        raise NotImplementedError
+
+
+class ClusterSite(RemoteSite):
+    """One whose jobs go on in rounds, with no seisgrid command waiting."""
+
+    memory_mb: int = Field(1024, ge=1)
+    max_memory_mb: int = Field(16384, ge=1)
+    wall_minutes: int | None = Field(None, ge=1)
+    max_wall_minutes: int = Field(2880, ge=1)
+    jobs_per_submission: int = Field(20_000, ge=1)
+
+    def most_requests(self) -> dict[Resource, int]:
+        """Of all that a job can ask for here."""
+        return {"memory": self.max_memory_mb, "time": self.max_wall_minutes}
+
+
+class HtcondorSite(SandboxSite, ClusterSite):
     scheduler: Literal["htcondor"]
     personal_pool: bool = False
     transfer_files: bool = True
-    memory_mb: int = Field(1024, ge=1)
-    max_memory_mb: int = Field(16384, ge=1)
+    transfer_container: bool = True
     disk_mb: int = Field(1024, ge=1)
+    max_disk_mb: int = Field(16384, ge=1)
+    wall_attribute: Annotated[str, Field(pattern=r"^[A-Za-z_]\w*$")] | None = None
     accounting_group: Word | None = None
     grid_resource: Line | None = None
-    max_jobs: int | None = Field(None, ge=1)
     max_idle: int = Field(500, ge=1)
-    jobs_per_submission: int = Field(20_000, ge=1)
     release_seconds: int = Field(5, ge=0)
     extra: list[Line] = Field(default_factory=list)
 
@@ -129,8 +175,45 @@ class HtcondorSite(RemoteSite):
             raise ValueError("a bundle, a container and a grid resource each need transfer_files = true")
         return self
 
+    @model_validator(mode="after")
+    def _check_wall_time(self) -> Self:
+        if self.wall_minutes and not self.wall_attribute:
+            raise ValueError('`wall_minutes` needs the `wall_attribute` that the pool reads, such as "MaxRuntime"')
+        return self
 
-class GridSite(RemoteSite):
+    def delivers_storage(self) -> bool:
+        return bool(re.match(r"(?!https?:)[\w+]+://", self.storage or ""))
+
+    def most_requests(self) -> dict[Resource, int]:
+        most: dict[Resource, int] = {**super().most_requests(), "disk": self.max_disk_mb}
+        return {resource: size for resource, size in most.items() if resource != "time" or self.wall_attribute}
+
+
+class SlurmSite(ClusterSite):
+    scheduler: Literal["slurm"]
+    code: Literal["shared", "container"] = "shared"
+    partition: Word | None = None
+    account: Line | None = None
+    qos: Line | None = None
+    constraint: Line | None = None
+    exclude: list[Annotated[str, Field(pattern=r"^\w[\w.,\[\]-]*$")]] = Field(default_factory=list)
+    jobs_per_submission: int = Field(900, ge=1)
+    poll_seconds: float = Field(15.0, gt=0)
+    extra: list[Line] = Field(default_factory=list)
+
+    @field_validator("extra")
+    @classmethod
+    def _check_options(cls, lines: list[str]) -> list[str]:
+        for line in lines:
+            if not (found := re.fullmatch(r"--([a-z][a-z-]*)(=.*)?", line)):
+                raise ValueError(f"{line!r} is not an option of sbatch in the form --name or --name=value")
+            if found[1] in _OWN_SBATCH_OPTIONS:
+                key = _OWN_SBATCH_OPTIONS[found[1]]
+                raise ValueError(f"seisgrid sets --{found[1]} itself. " + (f"Use `{key}`" if key else "Remove it"))
+        return lines
+
+
+class GridSite(SandboxSite):
     scheduler: Literal["glite", "dirac"]
     code: Literal["shared", "container", "bundle"] = "bundle"
     virtual_organisation: Word | None = None
@@ -138,7 +221,7 @@ class GridSite(RemoteSite):
     delegation: Word | None = None
     parametric: bool = True
     jobs_per_submission: int = Field(500, ge=1)
-    max_jobs: int | None = Field(None, ge=1)
+    sandbox_mb: float | None = Field(None, gt=0)
     poll_seconds: float = Field(60.0, gt=0)
     extra: list[Line] = Field(default_factory=list)
 
@@ -161,9 +244,25 @@ class GridSite(RemoteSite):
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_for_dirac(self) -> Self:
+        for line in self.extra if self.scheduler == "dirac" else ():
+            if re.search(r'[;\[\]]|\\"', line):
+                raise ValueError(f"extra: DIRAC would misread {line!r}: a value holds no ; [ ] or quote. Remove it")
+        return self
 
-Site = LocalSite | HtcondorSite | GridSite
-_MODELS: dict[str, type[Site]] = {"local": LocalSite, "htcondor": HtcondorSite, "glite": GridSite, "dirac": GridSite}
+    def delivers_storage(self) -> bool:
+        return (self.storage or "").startswith("LFN:/" if self.scheduler == "dirac" else "gsiftp://")
+
+
+Site = LocalSite | HtcondorSite | SlurmSite | GridSite
+_MODELS: dict[str, type[Site]] = {
+    "local": LocalSite,
+    "htcondor": HtcondorSite,
+    "slurm": SlurmSite,
+    "glite": GridSite,
+    "dirac": GridSite,
+}
 
 
 def load_site(name: str | os.PathLike[str]) -> Site:

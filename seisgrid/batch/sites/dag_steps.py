@@ -1,68 +1,57 @@
 """What the DAG runs on the submit machine: `python -m seisgrid.batch.sites.dag_steps STEP RUN`."""
 
-import json
 import sys
 from pathlib import Path
 
 from seisgrid.batch.files import remove_unfinished, write_atomically
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.head_node import advance
-from seisgrid.batch.planner import earliest_unfinished
 from seisgrid.batch.sites.condor_log import BlockLog
 from seisgrid.batch.sites.config import HtcondorSite
-from seisgrid.batch.sites.htcondor import FOLDER_NAME, PARCELS, ROUNDS_NAME, block_list, note_home
+from seisgrid.batch.sites.htcondor import EVENTS_NAME, FOLDER_NAME, PARCELS, HtcondorScheduler, note_home, round_files
+from seisgrid.batch.sites.rounds import Rounds
 from seisgrid.batch.supplies import pack_parcels
-from seisgrid.errors import RunError, SeisgridError
+from seisgrid.errors import SeisgridError
 
 # The exit codes that run.dag acts on.
 _TRY_AGAIN, _NOTHING_TO_DO, _GIVE_UP = 1, 3, 4
 
 
-def list_blocks(folder: RunFolder) -> int:
+def list_blocks(folder: RunFolder, site: HtcondorSite) -> int:
     """Before each round: plans and runs what falls to the head node, and lists the blocks that are then due."""
     folder.make_work_folders()
     note_home(folder)
     remove_unfinished(folder.blocks_folder)
-    blocks = advance(folder)
-    site = HtcondorSite.model_validate(folder.manifest.site)
-    if folder.manifest.is_staged:
-        pack_parcels(folder, blocks[: site.jobs_per_submission] if site.transfer_files else [], folder.path / PARCELS)
-    write_atomically(folder.path / FOLDER_NAME / "blocks.txt", block_list(blocks, site))
-    return 0 if blocks else _NOTHING_TO_DO
-
-
-def check_blocks(folder: RunFolder) -> int:
-    """After each round: the files decide, whatever the jobs' exit codes were."""
-    home, blocks = folder.path / FOLDER_NAME, earliest_unfinished(folder)
-    listed = set(map(int, (home / "blocks.txt").read_text().split()))
-    log = BlockLog(home / "events.log")
-    log.update()
-    # These jobs have used up their own retries, so another round would only repeat them.
-    if any(log.jobs[block].exhausted for block in blocks if block in listed and block in log.jobs):
-        return _GIVE_UP
-    if blocks:
-        _count_round(folder, blocks)
-    elif not folder.manifest.expected:
+    if not (due := advance(folder)):
         pack_parcels(folder, [], folder.path / PARCELS)
-        return 0
-    return _TRY_AGAIN
+        return _NOTHING_TO_DO
+    home = folder.path / FOLDER_NAME
+    logged = (home / EVENTS_NAME).stat().st_size if (home / EVENTS_NAME).exists() else 0
+    round_ = Rounds(folder, site, home).open(due, HtcondorScheduler(folder, site).list_places, log_offset=logged)
+    if folder.manifest.is_staged and site.transfer_files:
+        pack_parcels(folder, round_.blocks, folder.path / PARCELS)
+    for name, text in round_files(round_, site).items():
+        write_atomically(home / name, text)
+    return 0
 
 
-def _count_round(folder: RunFolder, blocks: list[int]) -> None:
-    """The DAG's own limit has to allow for stages that are not yet planned, so this one bounds the idle rounds."""
-    path = folder.path / FOLDER_NAME / ROUNDS_NAME
-    progress = [folder.manifest.stage_of(blocks[0]), -len(blocks)]
-    furthest, idle = json.loads(path.read_text()) if path.exists() else ([-1, 0], 0)
-    idle = 0 if progress > furthest else idle + 1
-    if idle > folder.manifest.site["retries"] + 1 + folder.manifest.is_staged:
-        path.unlink()
-        raise RunError(f"Its jobs have ended {idle + 1} times with no sound file for block {blocks[0]}.")
-    write_atomically(path, json.dumps([max(progress, furthest), idle]))
+def check_blocks(folder: RunFolder, site: HtcondorSite) -> int:
+    """After each round: the files decide, whatever the jobs' exit codes were."""
+    home = folder.path / FOLDER_NAME
+    rounds = Rounds(folder, site, home)
+    log = BlockLog(home / EVENTS_NAME, rounds.ledger.log_offset)
+    log.update(skip_successes=False)
+    if rounds.close(log.outcomes()) or folder.manifest.expected:
+        return _TRY_AGAIN
+    pack_parcels(folder, [], folder.path / PARCELS)
+    return 0
 
 
 if __name__ == "__main__":
     try:
-        sys.exit({"list": list_blocks, "check": check_blocks}[sys.argv[1]](RunFolder.open(Path(sys.argv[2]))))
+        run = RunFolder.open(Path(sys.argv[2]))
+        step = {"list": list_blocks, "check": check_blocks}[sys.argv[1]]
+        sys.exit(step(run, HtcondorSite.model_validate(run.manifest.site)))
     except (SeisgridError, OSError) as error:
         print(error, file=sys.stderr)
         sys.exit(_GIVE_UP)

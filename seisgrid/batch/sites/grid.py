@@ -1,32 +1,49 @@
 """The schedulers `glite` and `dirac`. No part of them runs on the head node, so commands fetch the output."""
 
-import json
+import re
 import shutil
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from seisgrid.batch.files import write_atomically
-from seisgrid.batch.folder import RunFolder
+from seisgrid.batch.folder import RunFolder, log
 from seisgrid.batch.sealed import BrokenSeal, open_verified
 from seisgrid.batch.sites.config import GridSite
 from seisgrid.batch.sites.grid_commands import Dirac, Glite, GridJob, read_identifiers
+from seisgrid.batch.sites.places import Places
+from seisgrid.batch.sites.records import read_record, write_record
 from seisgrid.batch.sites.rendering import Renderer, jdl_with_inputs
-from seisgrid.batch.sites.scheduler import BlockJob, Queue, call
+from seisgrid.batch.sites.sandbox import Sandboxes
+from seisgrid.batch.sites.scheduler import BlockJob, JobState, Queue, call
+from seisgrid.batch.sites.setbacks import shortage_in
+from seisgrid.batch.sites.storage import Storage
 from seisgrid.batch.supplies import supplies_of
-from seisgrid.errors import RunError
+from seisgrid.errors import RunError, SeisgridError
+
+# A finished job's output is given up after this many failed fetches, over at least this many `poll_seconds`.
+_FETCHES, _FETCH_POLLS = 5, 100
+_STATES: dict[str, JobState] = {"queued": "queued", "running": "running", "unfetched": "held"}
+# How gLite's logging service reports a job that it has purged.
+_PURGED = r"(?i)no matching jobs found|identifier removed"
 
 
 @dataclass
 class _Memory:
-    """state.json: the service's last answer, so that any number of terminals ask it only now and then."""
+    """state.json: the service's last answer, so that any number of terminals ask it only now and then.
+
+    `jobs` are each block's stage and reason. `unfetched` tells of a job when a fetch first failed, and how many have.
+    """
 
     asked: float = 0.0
-    jobs: dict[str, tuple[str, str]] = field(default_factory=dict)
-    fetched: list[str] = field(default_factory=list)
-    closed: list[str] = field(default_factory=list)
+    jobs: dict[int, tuple[str, str]] = field(default_factory=dict)
+    fetched: set[str] = field(default_factory=set)
+    closed: set[str] = field(default_factory=set)
+    unfetched: dict[str, tuple[float, int]] = field(default_factory=dict)
+    places: Places = field(default_factory=Places)
+    error: str = ""
 
 
 def consecutive(blocks: Sequence[int], longest: int) -> Iterator[range]:
@@ -57,40 +74,53 @@ class GridScheduler:
         return self._rendered({block: [str(path.relative_to(home)) for path in paths] for block, paths in supplies})
 
     def _rendered(self, supplies: Mapping[int, Sequence[str]]) -> dict[str, str]:
-        render, name = Renderer(self._site, self._folder.manifest), self._site.scheduler
-        files = {f"{name}/worker.sh": render("worker.sh", in_sandbox=True, flat_output=True)}
+        render, name = Renderer(self._site, self._folder), self._site.scheduler
+        files = {f"{name}/worker.sh": render.worker(in_sandbox=True, flat_output=True)}
+        avoided = self._recall().places.to_avoid(list(supplies))
         for group in self._groups(list(supplies)):
-            text = render(self._commands.template, first=group.start, count=len(group))
+            text = render(self._commands.template, first=group.start, count=len(group), avoided=avoided)
             files[f"{name}/{_stem(group)}.jdl"] = jdl_with_inputs(text, supplies[group.start])
         return files
 
     def is_active(self) -> bool:
-        return self._refreshed(0).active
+        queue = self._refreshed(0)
+        if queue.error:
+            raise RunError(queue.error)
+        return queue.active
 
     def submit(self, blocks: Sequence[int], lock: int) -> None:
         """The service's command writes each identifier file itself, so no kill can lose a submitted job."""
         (self._home / "jobs").mkdir(exist_ok=True)
-        serial = len(self._identifier_files())
-        for number, group in enumerate(self._groups(blocks[: self._site.max_jobs]), serial):
-            jdl, identifiers = f"{_stem(group)}.jdl", f"jobs/{number:07d}-{_stem(group)}.id"
-            line = self._commands.submit(f"{self._home.name}/{jdl}", f"{self._home.name}/{identifiers}")
+        stems = [_stem(group) for group in self._groups(blocks[: self._site.max_jobs])]
+        sandboxes, storage = Sandboxes(self._folder, self._site), Storage(self._folder, self._site)
+        fitted = {stem: sandboxes.fitted((self._home / f"{stem}.jdl").read_text()) for stem in stems}
+        storage.upload_bundle()
+        for number, (stem, (jdl, moved)) in enumerate(fitted.items(), len(self._identifier_files())):
+            for file in moved:
+                storage.upload(file)
+            write_atomically(self._home / f"{stem}.jdl", jdl)
+            name = self._home.name
+            line = self._commands.submit(f"{name}/{stem}.jdl", f"{name}/jobs/{number:07d}-{stem}.id")
             call(line, self._folder.path, lock=lock)
 
     def poll(self) -> Queue:
         return self._refreshed(self._site.poll_seconds)
 
     def collect(self) -> None:
-        self._refreshed(0)
+        """A service that does not answer keeps nothing that is at home from being merged."""
+        if error := self._refreshed(0).error:
+            log.info("%s", error)
 
     def cancel(self) -> None:
-        self.collect()
         with self._folder.lock("poll"):
             memory = self._recall()
             for path in self._open_files(memory):
-                call(self._commands.cancel(path), self._folder.path)
-                memory.closed.append(path.name)
-                memory.jobs = {key: job for key, job in memory.jobs.items() if int(key) not in _blocks_of(path)}
-                write_atomically(self._home / "state.json", json.dumps(asdict(memory)))
+                jobs = self._follow(path, memory)
+                if live := [job.identifier for job in jobs if job.stage in ("queued", "running")]:
+                    call(self._commands.cancel(path, live), self._folder.path)
+                memory.closed.add(path.name)
+                memory.jobs = {block: job for block, job in memory.jobs.items() if block not in _blocks_of(path)}
+                write_record(self._home / "state.json", memory)
 
     def _groups(self, blocks: Sequence[int]) -> Iterator[range]:
         longest = min(self._site.jobs_per_submission, self._site.max_jobs or len(blocks))
@@ -101,14 +131,10 @@ class GridScheduler:
         return sorted((self._home / "jobs").glob("*.id"))
 
     def _open_files(self, memory: _Memory) -> list[Path]:
-        closed = set(memory.closed)
-        return [path for path in self._identifier_files() if path.name not in closed and read_identifiers(path)]
+        return [path for path in self._identifier_files() if path.name not in memory.closed and read_identifiers(path)]
 
     def _recall(self) -> _Memory:
-        try:
-            return _Memory(**json.loads((self._home / "state.json").read_text()))
-        except (FileNotFoundError, ValueError):
-            return _Memory()
+        return read_record(self._home / "state.json", _Memory) or _Memory()
 
     def _refreshed(self, stale_after: float) -> Queue:
         with self._folder.lock("poll"):
@@ -116,39 +142,70 @@ class GridScheduler:
             paths = self._open_files(memory)
             newest = max((path.stat().st_mtime for path in paths), default=0)
             if paths and (time.time() - memory.asked >= stale_after or newest > memory.asked):
-                memory.asked = time.time()
+                memory.asked, memory.error = time.time(), ""
                 for path in paths:
-                    self._follow(path, memory)
-                write_atomically(self._home / "state.json", json.dumps(asdict(memory)))
+                    try:
+                        self._follow(path, memory)
+                    except SeisgridError as error:
+                        memory.error = f"The service could not be asked about its jobs. {error}"
+                        break
+                write_record(self._home / "state.json", memory)
         jobs = {
-            int(block): BlockJob(
-                "running" if stage == "running" else "queued" if stage == "queued" else "failed", None, why
-            )
+            block: BlockJob(_STATES.get(stage, "failed"), None, "" if stage in ("queued", "running") else why)
             for block, (stage, why) in memory.jobs.items()
         }
-        return Queue(any(path.name not in memory.closed for path in paths), jobs)
+        active = any(path.name not in memory.closed for path in paths)
+        return Queue(active, jobs, memory.error if active else "")
 
-    def _follow(self, path: Path, memory: _Memory) -> None:
-        blocks, jobs = _blocks_of(path), self._commands.parse(call(self._commands.status(path), self._folder.path))
-        for job in jobs:
-            if job.stage == "ended" and job.identifier not in memory.fetched:
-                self._fetch(job)
-                memory.fetched.append(job.identifier)
-        # If the service does not list a parametric job's nodes, the whole job speaks for each.
-        listed = zip(blocks, jobs if len(jobs) > 1 else jobs * len(blocks), strict=False)
-        for block, job in listed:
-            memory.jobs[str(job.parameter if job.parameter in blocks else block)] = (job.stage, job.reason)
-        if jobs and all(job.stage in ("ended", "lost") for job in jobs):
-            memory.closed.append(path.name)
+    def _follow(self, path: Path, memory: _Memory) -> list[GridJob]:
+        """A submission is closed once its jobs have ended and their output is fetched."""
+        try:
+            answer = call(self._commands.status(path), self._folder.path)
+        except RunError as error:
+            if not re.search(_PURGED, str(error)):
+                raise
+            answer = ""
+        jobs = self._commands.by_block(answer, read_identifiers(path), _blocks_of(path))
+        for block, job in jobs.items():
+            if job.stage in ("queued", "running"):
+                memory.jobs[block] = (job.stage, job.reason)
+            elif job.identifier not in memory.fetched or _is_pending(memory, block):
+                memory.jobs[block] = self._settle(block, job, memory)
+        if not any(_is_pending(memory, block) for block in jobs):
+            memory.closed.add(path.name)
+        return list(jobs.values())
 
-    def _fetch(self, job: GridJob) -> None:
+    def _settle(self, block: int, job: GridJob, memory: _Memory) -> tuple[str, str]:
+        """Fetches what an ended job has left. Returns the block's stage and reason."""
+        fault = "" if job.stage == "lost" or job.identifier in memory.fetched else self._fetch(job)
+        reason = job.reason
+        if job.stage == "done" and fault:
+            since, count = memory.unfetched.get(job.identifier, (time.time(), 0))
+            memory.unfetched[job.identifier] = (since, count + 1)
+            reason = f"its job is done, but its output could not be fetched: {fault}"
+            if count + 1 < _FETCHES or time.time() - since < _FETCH_POLLS * self._site.poll_seconds:
+                return "unfetched", reason
+        elif job.stage == "done":
+            memory.places.note_finish(job.place)
+        else:
+            memory.places.note_failure(job.place, block)
+            if resource := shortage_in(reason):
+                shorter = ", or run the job into a new folder with a smaller `block_seconds`" * (resource == "time")
+                reason += f". Ask for more {resource} with `extra` in the site file{shorter}"
+        memory.fetched.add(job.identifier)
+        return job.stage, reason
+
+    def _fetch(self, job: GridJob) -> str:
+        """Returns why no sound block file came, if none did."""
         incoming = self._home / "incoming"
         shutil.rmtree(incoming, ignore_errors=True)
         incoming.mkdir()
         self._folder.make_work_folders()
-        # An output that cannot be fetched leaves its block unfinished, to be submitted again.
-        with suppress(RunError):
+        fault = "it holds no sound block file"
+        try:
             call(self._commands.output(job.identifier, incoming), self._folder.path)
+        except RunError as error:
+            fault = " ".join(str(error).split())
         for path in incoming.rglob("block-*.*"):
             number = path.stem.removeprefix("block-")
             if number.isdecimal() and path.suffix == ".err":
@@ -157,7 +214,13 @@ class GridScheduler:
                 with suppress(BrokenSeal):
                     open_verified(path)[1].close()
                     path.replace(self._folder.block_file(int(number)))
+                    fault = ""
         shutil.rmtree(incoming)
+        return fault
+
+
+def _is_pending(memory: _Memory, block: int) -> bool:
+    return block not in memory.jobs or memory.jobs[block][0] in _STATES
 
 
 def _stem(group: range) -> str:

@@ -1,23 +1,29 @@
 """The command lines of gLite and DIRAC, and what their output means."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from seisgrid.batch.sites.config import GridSite
 
-Stage = Literal["queued", "running", "ended", "lost"]
+Stage = Literal["queued", "running", "done", "failed", "lost"]
+FORGOTTEN = "the service no longer knows its job"
 
 
 @dataclass(frozen=True)
 class GridJob:
-    """`parameter` is the block's number, where the service tells it. A job that `ended` has output to fetch."""
+    """`parameter` is the block's number, where the service tells it.
+
+    A job that is `done` has a block file to fetch. One that `failed` may have a log, and a `lost` one has nothing.
+    """
 
     identifier: str
     stage: Stage
     reason: str
     parameter: int | None = None
+    place: str = ""
 
 
 class Glite:
@@ -39,10 +45,20 @@ class Glite:
         # Kept on the service, an output can be fetched again if this process is killed.
         return ["glite-wms-job-output", "--noint", "--nopurge", "--dir", str(folder), identifier]
 
-    def cancel(self, identifiers: Path) -> list[str]:
+    def cancel(self, identifiers: Path, live: Sequence[str]) -> list[str]:
         return ["glite-wms-job-cancel", "--noint", "-i", str(identifiers)]
 
-    def parse(self, text: str) -> list[GridJob]:
+    def by_block(self, text: str, identifiers: Sequence[str], blocks: range) -> dict[int, GridJob]:
+        jobs = self._parse(text) or [GridJob(identifiers[0], "lost", FORGOTTEN)]
+        if len(jobs) == 1:
+            # If the service does not list a parametric job's nodes, the whole job speaks for each.
+            return dict.fromkeys(blocks, jobs[0])
+        return {
+            job.parameter if job.parameter is not None and job.parameter in blocks else block: job
+            for block, job in zip(blocks, jobs, strict=False)
+        }
+
+    def _parse(self, text: str) -> list[GridJob]:
         """A parametric job lists itself and then its nodes; only the nodes are returned."""
         jobs = []
         for section in re.split(r"Status info for the Job\s*:", text)[1:]:
@@ -52,13 +68,14 @@ class Glite:
             if status.startswith("Running"):
                 stage = "running"
             elif status.startswith("Done"):
-                stage = "lost" if "(Failed)" in status else "ended"
+                stage = "lost" if "(Failed)" in status else "done" if "(Success)" in status else "failed"
             elif status.startswith(("Aborted", "Cancelled", "Cleared", "Purged")):
                 stage = "lost"
             details = [fields.get("Status Reason"), fields.get("Exit code") and f"exit code {fields['Exit code']}"]
             node = re.search(r"\d+$", fields.get("Node Name", ""))
             reason = "; ".join(filter(None, (status, *details)))
-            jobs.append(GridJob(section.split()[0], stage, reason, int(node[0]) if node else None))
+            place = fields.get("Destination", "")
+            jobs.append(GridJob(section.split()[0], stage, reason, int(node[0]) if node else None, place))
         return jobs[1:] or jobs
 
 
@@ -74,19 +91,23 @@ class Dirac:
     def output(self, identifier: str, folder: Path) -> list[str]:
         return ["dirac-wms-job-get-output", "-D", str(folder), identifier]
 
-    def cancel(self, identifiers: Path) -> list[str]:
-        return ["dirac-wms-job-kill", *read_identifiers(identifiers)]
+    def cancel(self, identifiers: Path, live: Sequence[str]) -> list[str]:
+        return ["dirac-wms-job-kill", *live]
 
-    def parse(self, text: str) -> list[GridJob]:
+    def by_block(self, text: str, identifiers: Sequence[str], blocks: range) -> dict[int, GridJob]:
+        """DIRAC forgets a job a week after its end, and then leaves it out of its answer."""
         stages: dict[str, Stage] = dict.fromkeys(("Running", "Completing", "Completed", "Stalled"), "running")
-        stages |= {"Done": "ended", "Failed": "ended", "Killed": "lost", "Deleted": "lost"}
-        jobs = []
-        for identifier, rest in sorted(re.findall(r"JobID=(\d+)(.*)", text), key=lambda found: int(found[0])):
+        stages |= {"Done": "done", "Failed": "failed", "Killed": "lost", "Deleted": "lost"}
+        jobs = {identifier: GridJob(identifier, "lost", FORGOTTEN) for identifier in identifiers}
+        for identifier, rest in re.findall(r"JobID=(\d+)(.*)", text):
             fields = dict(re.findall(r"(\w+)=([^;]*)", rest))
-            status = fields.get("Status", "")
-            jobs.append(GridJob(identifier, stages.get(status, "queued"), f"{status}; {fields.get('MinorStatus', '')}"))
-        return jobs
+            status, site = fields.get("Status", ""), fields.get("Site", "")
+            # Until a job is placed, its site is a word such as ANY or Multiple.
+            place = site if "." in site else ""
+            reason = f"{status}; {fields.get('MinorStatus', '')}"
+            jobs[identifier] = GridJob(identifier, stages.get(status, "queued"), reason, None, place)
+        return {block: jobs[each] for block, each in zip(blocks, sorted(identifiers, key=int), strict=False)}
 
 
 def read_identifiers(path: Path) -> list[str]:
-    return [line.strip() for line in path.read_text().splitlines() if line.strip() and not line.startswith("#")]
+    return [word for line in path.read_text().splitlines() if not line.startswith("#") for word in line.split()]

@@ -2,7 +2,7 @@
 
 import json
 import os
-import time
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,22 +12,41 @@ from seisgrid.batch.sites import personal_pool
 from seisgrid.batch.sites.condor_log import BlockLog, DagLog
 from seisgrid.batch.sites.config import HtcondorSite
 from seisgrid.batch.sites.rendering import Renderer, classad_string, submit_with_parcels
-from seisgrid.batch.sites.scheduler import Queue, call
-from seisgrid.errors import InputError, RunError
+from seisgrid.batch.sites.rounds import LEDGER_NAME, Round, first_requests, read_ledger
+from seisgrid.batch.sites.scheduler import Queue, call, remove_until_gone
+from seisgrid.batch.sites.storage import Storage
+from seisgrid.errors import InputError, SeisgridError
 
 FOLDER_NAME = "htcondor"
 PARCELS = f"{FOLDER_NAME}/parcels"
-ROUNDS_NAME = "rounds.json"
-# More than any stage can take. `dag_steps` ends a DAG that gets nowhere.
-_ROUNDS_PER_LATER_STAGE = 1000
+EVENTS_NAME = "events.log"
+# More than any stage can take. `rounds` ends a DAG that gets nowhere.
+_ROUNDS_PER_STAGE = 1000
+# DAGMan would remove every job of a round when one fails. Versions without the first setting do that through
+# the program that the second names. A DAG that is removed loses its jobs all the same: the schedd sees to that.
+_KEEP_HEALTHY_JOBS = "\nDAGMAN_REMOVE_JOB_LIST_ON_FAILURE = False\nDAGMAN_CONDOR_RM_EXE = /bin/true\n"
+# How long jobs wait for another machine: one that has finished a block, or one that may never match.
+_WAIT_FOR_PROVEN, _WAIT_FOR_UNTRIED = 86_400, 600
 # DAGMan passes its log's absolute path through a submit description, which would expand or cut these.
 _UNSAFE_IN_PATH = ("$(", "\n", "\r", ",", '"')
-_CANCEL_SECONDS = 120
 _HOME_NAME = "home.txt"
 
 
-def block_list(blocks: Sequence[int], site: HtcondorSite) -> str:
-    return "".join(f"{block:06d}\n" for block in blocks[: site.jobs_per_submission])
+def round_files(round_: Round, site: HtcondorSite) -> dict[str, str]:
+    """The two files that blocks.sub reads."""
+    values = {
+        "memory_mb": round_.requests["memory"],
+        "disk_mb": round_.requests["disk"],
+        "wall_minutes": round_.requests["time"],
+        "wall_seconds": 60 * round_.requests["time"],
+        "held_seconds": site.release_seconds * round_.number_of_try**2,
+        "avoided": ",".join(round_.avoided),
+        "avoid_seconds": _WAIT_FOR_PROVEN if round_.others_work else _WAIT_FOR_UNTRIED,
+    }
+    return {
+        "blocks.txt": "".join(f"{block:06d}\n" for block in round_.blocks),
+        "round.sub": "".join(f"{name} = {value}\n" for name, value in values.items()),
+    }
 
 
 def note_home(folder: RunFolder) -> None:
@@ -42,7 +61,7 @@ class HtcondorScheduler:
         self._folder, self._site = folder, site
         self._home = folder.path.resolve() / FOLDER_NAME
         self._dag = DagLog(self._home / "run.dag.dagman.log")
-        self._blocks = BlockLog(self._home / "events.log")
+        self._blocks = BlockLog(self._home / EVENTS_NAME)
 
     def check_templates(self) -> None:
         self.render([0])
@@ -54,15 +73,17 @@ class HtcondorScheduler:
                     f"{str(self._home.parent)!r}: HTCondor cannot work in a folder whose path holds {piece!r}. "
                     "Choose another --out folder."
                 )
-        render = Renderer(self._site, self._folder.manifest)
-        rounds = -(-len(blocks) // self._site.jobs_per_submission)
-        rounds += _ROUNDS_PER_LATER_STAGE * (len(self._folder.manifest.all_stages) - 1)
+        site, manifest = self._site, self._folder.manifest
+        render = Renderer(site, self._folder)
+        rounds = len(blocks) // site.jobs_per_submission + _ROUNDS_PER_STAGE * len(manifest.all_stages)
         files = {name: render(name) for name in ("blocks.sub", "merge.sub", "head.sh", "run.config")}
-        if self._folder.manifest.is_staged:
+        files["run.config"] += _KEEP_HEALTHY_JOBS
+        if manifest.is_staged:
             files["blocks.sub"] = submit_with_parcels(files["blocks.sub"], PARCELS)
-        files["worker.sh"] = render("worker.sh", in_sandbox=self._site.transfer_files, flat_output=False)
+        files["worker.sh"] = render.worker(in_sandbox=site.transfer_files, flat_output=False)
         files["run.dag"] = render("run.dag", rounds=rounds)
-        files["blocks.txt"] = block_list(blocks, self._site)
+        stage = manifest.stages[manifest.stage_of(blocks[0]) if blocks else -1]
+        files |= round_files(Round(blocks[: site.jobs_per_submission], first_requests(site, stage)), site)
         return {f"{FOLDER_NAME}/{name}": text for name, text in files.items()}
 
     def is_active(self) -> bool:
@@ -71,9 +92,10 @@ class HtcondorScheduler:
         return bool(self._call("condor_q", "-constraint", self._constraint(), "-af", "ClusterId").strip())
 
     def submit(self, blocks: Sequence[int], lock: int) -> None:
+        Storage(self._folder, self._site).upload_bundle()
         note_home(self._folder)
         write_atomically(self._home / "pool.json", json.dumps(self._pool_environment()))
-        for name in ("events.log", "head.err", "merge.err", "run.dag.lock", "run.dag.dagman.log", ROUNDS_NAME):
+        for name in (EVENTS_NAME, LEDGER_NAME, "head.err", "merge.err", "run.dag.lock", "run.dag.dagman.log"):
             (self._home / name).unlink(missing_ok=True)
         self._call("condor_submit_dag", "-force", "-batch-name", "seisgrid", "run.dag", lock=lock)
 
@@ -85,22 +107,24 @@ class HtcondorScheduler:
             return Queue(False, {}, f"It was moved or copied from {former} while it had jobs, which stay there.")
         if not self._dag.active:
             error = error or tail(self._home / "merge.err") or tail(self._home / "head.err") or self._dagman_errors()
-        return Queue(self._dag.active, self._blocks.jobs, error)
+        jobs, ledger = self._blocks.jobs(), read_ledger(self._home)
+        return Queue(self._dag.active, ledger.explain(jobs) if ledger else jobs, error)
 
     def collect(self) -> None:
         """HTCondor brings the files home."""
 
     def cancel(self) -> None:
-        deadline, pause = time.monotonic() + _CANCEL_SECONDS, 0.3
-        while self.is_active():
-            if time.monotonic() > deadline:
-                raise RunError(f"{self._folder.path}: its jobs are removed, but HTCondor still lists some of them.")
-            try:
-                self._call("condor_rm", "-constraint", self._constraint())
-            except RunError:
-                # It fails if the jobs are already leaving the queue.
-                pause = min(2 * pause, 5)
-            time.sleep(pause)
+        remove_until_gone(
+            self._folder.path, self.is_active, lambda: self._call("condor_rm", "-constraint", self._constraint())
+        )
+
+    def list_places(self) -> set[str]:
+        """The pool's slots, named as `condor_log` names them. Some pools do not tell."""
+        try:
+            listing = self._call("condor_status", "-af", "SlotID", "Machine")
+        except SeisgridError:
+            return set()
+        return {f"slot{slot}@{machine}" for slot, machine in re.findall(r"(?m)^(\d+) (\S+)$", listing)}
 
     def _former_place(self) -> str | None:
         try:
@@ -116,7 +140,7 @@ class HtcondorScheduler:
 
     def _dagman_errors(self) -> str:
         lines = tail(self._home / "run.dag.dagman.out", 400).splitlines()
-        return "\n".join([line for line in lines if "ERROR" in line][:3])
+        return "\n".join([line for line in lines if re.search(r"\bERROR\b", line)][:3])
 
     def _pool_environment(self) -> dict[str, str]:
         """What points at the pool now. The mini-cluster stands in where the machine knows no other."""

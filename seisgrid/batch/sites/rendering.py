@@ -12,13 +12,15 @@ from types import SimpleNamespace
 import jinja2
 from jinja2.sandbox import SandboxedEnvironment
 
+from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.manifest import Manifest
-from seisgrid.batch.sites.config import RemoteSite
+from seisgrid.batch.sites.bundle import BUNDLE_NAME
+from seisgrid.batch.sites.config import RemoteSite, SandboxSite
+from seisgrid.batch.sites.storage import Storage
 from seisgrid.errors import InputError
 from seisgrid.shipped import shipped_folder
 from seisgrid.version import VERSION
 
-BUNDLE_NAME = "bundle.tar.gz"
 _INHERITED = ("HOME", "PATH", "PYTHONPATH", "PYTHONUSERBASE", "LD_LIBRARY_PATH", "MPLCONFIGDIR")
 
 
@@ -32,6 +34,12 @@ def submit_text(text: str) -> str:
 def classad_string(text: str) -> str:
     """A string literal for a ClassAd or a JDL file."""
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
+
+
+def sbatch_option(text: str) -> str:
+    """`--name=value` for an #SBATCH line, where a space would end the value and a # start a comment."""
+    name, equals, value = text.partition("=")
+    return name + equals + '"' + re.sub(r'(["\\])', r"\\\1", value) + '"' if equals else name
 
 
 def submit_with_parcels(description: str, parcels: str) -> str:
@@ -64,7 +72,7 @@ def _run_values(manifest: Manifest) -> SimpleNamespace:
 
 
 class Renderer:
-    def __init__(self, site: RemoteSite, manifest: Manifest) -> None:
+    def __init__(self, site: RemoteSite, folder: RunFolder) -> None:
         overrides = site.templates if isinstance(site.templates, dict) else {}
         shipped = jinja2.FileSystemLoader(shipped_folder("templates") / "sites")
         # An override can extend "shipped/NAME".
@@ -77,7 +85,9 @@ class Renderer:
             keep_trailing_newline=True,
             auto_reload=False,
         )
-        self._environment.filters.update(shell=shlex.quote, submit=submit_text, classad=classad_string)
+        self._environment.filters.update(
+            shell=shlex.quote, submit=submit_text, classad=classad_string, sbatch=sbatch_option
+        )
         head = {
             "python": sys.executable,
             "python_version": "{}.{}".format(*sys.version_info),
@@ -86,7 +96,19 @@ class Renderer:
             "version": VERSION,
             "environment": {name: os.environ[name] for name in _INHERITED if name in os.environ},
         }
-        self._environment.globals.update(site=site, run=_run_values(manifest), head=head, bundle=BUNDLE_NAME)
+        stored = Storage(folder, site).bundle() if isinstance(site, SandboxSite) else None
+        self._environment.globals.update(
+            site=site,
+            run=_run_values(folder.manifest),
+            head=head,
+            stored=stored,
+            bundle=stored.url if stored and stored.is_delivered else BUNDLE_NAME,
+            sends_bundle=site.code == "bundle" and (not stored or stored.is_delivered),
+        )
+
+    def worker(self, in_sandbox: bool, flat_output: bool) -> str:
+        """Wherever the scheduler takes the bundle from, the worker finds it under its plain name."""
+        return self("worker.sh", in_sandbox=in_sandbox, flat_output=flat_output, bundle=BUNDLE_NAME)
 
     def __call__(self, name: str, **context: object) -> str:
         try:

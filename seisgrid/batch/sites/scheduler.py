@@ -1,7 +1,8 @@
 """What the batch layer asks of a scheduler, and what it hears back."""
 
 import subprocess
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Protocol
@@ -10,11 +11,14 @@ from seisgrid.errors import InputError, RunError
 
 JobState = Literal["queued", "running", "held", "failed"]
 
+_CANCEL_SECONDS = 120
+
 
 @dataclass(frozen=True)
 class BlockJob:
     """A block's latest job. `since` is in POSIX seconds, or None if the scheduler does not say.
 
+    A queued or running job with a `reason` is a further try, after that setback.
     A failed job is `exhausted` if the scheduler has already tried it as often as the site allows.
     """
 
@@ -56,6 +60,20 @@ class Scheduler(Protocol):
         """Brings home the files of finished blocks, if they do not come by themselves."""
 
     def cancel(self) -> None: ...
+
+
+def remove_until_gone(run: Path, has_jobs: Callable[[], bool], remove: Callable[[], object]) -> None:
+    """A job that is being removed may just have submitted others."""
+    deadline, pause = time.monotonic() + _CANCEL_SECONDS, 0.3
+    while has_jobs():
+        if time.monotonic() > deadline:
+            raise RunError(f"{run}: its jobs are removed, but the scheduler still lists some of them.")
+        try:
+            remove()
+        except RunError:
+            # It fails if the jobs are already leaving the queue.
+            pause = min(2 * pause, 5)
+        time.sleep(pause)
 
 
 def call(
