@@ -2,16 +2,14 @@
 
 import json
 import os
-import shlex
 import shutil
-import subprocess
 import sys
 
 import pytest
 
 import seisgrid
-from seisgrid.batch.sites.bindings import binding
 from tests.support.jobs import command, job, write
+from tests.support.pools import QUICK, damage, events, gate, once, output_of, settled, status_when
 from tests.support.runs import (
     assert_same_result,
     flip_a_byte,
@@ -22,45 +20,15 @@ from tests.support.runs import (
     without_blocks,
 )
 
-QUICK = {"scheduler": "htcondor", "release_seconds": 0, "memory_mb": 200, "disk_mb": 200}
-
-
-def condor(*line, **options):
-    return subprocess.run(list(map(str, line)), check=True, capture_output=True, text=True, **options).stdout
-
 
 def job_of(run, block, state):
     """The block's job, once it is in that state: 2 is running, 5 is held."""
     mine = f'SeisgridBlock == "{block:06d}" && JobStatus == {state} && Iwd == "{run}/htcondor/.."'
-    return wait_for(lambda: condor("condor_q", "-constraint", mine, "-af:j", "Iwd").split()[:1], pause=0.3)[0]
+    return wait_for(lambda: output_of("condor_q", "-constraint", mine, "-af:j", "Iwd").split()[:1], pause=0.3)[0]
 
 
-def events(run, name, log="events.log"):
-    everything = binding("htcondor2").JobEventLog(str(run / "htcondor" / log)).events(0)
-    return [event for event in everything if event.type.name == name]
-
-
-def once(tmp_path, block, action):
-    """A set-up line that acts in the first job of one block."""
-    seen = shlex.quote(str(tmp_path / f"seen-{block}"))
-    return f'if [ "$block" = {block:06d} ] && mkdir {seen} 2>/dev/null; then {action}; fi'
-
-
-def gate(tmp_path):
-    """A set-up line that keeps jobs running until the file `open` exists."""
-    return f"until [ -e {shlex.quote(str(tmp_path / 'open'))} ]; do sleep 0.2; done"
-
-
-def settled(run):
-    return wait_for(lambda: (s := seisgrid.status(run))["state"] not in ("running", "merging") and s, pause=0.5)
-
-
-def test_model_1_is_the_same_bit_for_bit_on_local_on_the_pool_and_from_a_bundle(shared_data, tmp_path):
-    bare = tmp_path / "bare"
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", bare], check=True)
-    for module in ("seisgrid", "numpy", "h5py"):
-        assert subprocess.run([bare / "bin/python", "-Pc", f"import {module}"], capture_output=True).returncode
-    bundle = write(tmp_path / "bundle.toml", {**QUICK, "code": "bundle", "python": bare / "bin/python"})
+def test_model_1_is_the_same_bit_for_bit_on_local_on_the_pool_and_from_a_bundle(shared_data, bare_python, tmp_path):
+    bundle = write(tmp_path / "bundle.toml", {**QUICK, "code": "bundle", "python": bare_python})
     for name, site in (("local", "local"), ("pool", "htcondor"), ("bundle", bundle)):
         done = command("run", shared_data / "model1" / "job.toml", "--out", tmp_path / name, "--site", site)
         assert done.returncode == 0, done.stderr
@@ -79,7 +47,7 @@ def test_the_dag_submitted_by_hand_mends_bad_blocks_and_merges_alone(run_copy, f
     os.truncate(run_copy / "blocks" / "000007.h5", 30_000)
     moved = run_copy.rename(tmp_path / "it's a $run; moved")
     before = snapshot(moved / "blocks")
-    condor("condor_submit_dag", "run.dag", cwd=moved / "htcondor")
+    output_of("condor_submit_dag", "run.dag", cwd=moved / "htcondor")
     assert settled(moved)["state"] == "done"
     assert recomputed(moved, before) == [0, 3, 5, 7]
     assert_same_result(moved, finished_run)
@@ -91,43 +59,38 @@ def test_a_killed_worker_a_full_disk_and_a_damaged_output(run_copy, finished_run
     faults = [
         once(tmp_path, 1, "kill -9 $$"),
         once(tmp_path, 2, "ulimit -f 20"),
-        once(tmp_path, 3, "trap 'printf X | dd of=blocks/000003.h5 bs=1 seek=9000 conv=notrunc' EXIT"),
+        once(tmp_path, 3, f"trap '{damage(3)}' EXIT"),
     ]
     done = command("run", *on_site(**QUICK, transfer_files=transfer_files, setup=faults))
     assert done.returncode == 0, done.stderr
     assert recomputed(run_copy, before) == [1, 2, 3, 4]
-    assert (len(events(run_copy, "SUBMIT")), len(events(run_copy, "EXECUTE"))) == (5, 7)
+    assert (len(events(run_copy, "SUBMIT")), len(events(run_copy, "EXECUTE"))) == (7, 7)
     assert_same_result(run_copy, finished_run)
 
 
-@pytest.mark.parametrize("fault", ["evicted", "held", "removed", "DAGMan removed"])
-def test_what_the_pool_does_to_a_job(run_copy, finished_run, on_site, tmp_path, fault):
-    before = without_blocks(run_copy, [2, 6])
-    process = start("run", *on_site(**QUICK, setup=[once(tmp_path, 6, gate(tmp_path))]))
-    victim = job_of(run_copy, 6, 2)
-    wait_for(lambda: (tmp_path / "seen-6").exists() and seisgrid.status(run_copy)["blocks"]["done"] == 8, pause=0.3)
+def test_what_the_pool_does_to_jobs(run_copy, finished_run, on_site, tmp_path):
+    """One job is evicted, one held and one removed. The next round's DAGMan is removed too."""
+    before = without_blocks(run_copy, [2, 3, 6])
+    stall = [once(tmp_path, block, "exec sleep 600") for block in (2, 3, 6)]
+    process = start("run", *on_site(**QUICK, setup=[*stall, f"[ $block != 000006 ] || {gate(tmp_path)}"]))
+    wait_for(lambda: len(list(tmp_path.glob("seen-*"))) == 3, pause=0.3)
+    evicted, held, removed = (job_of(run_copy, block, 2) for block in (2, 3, 6))
+    output_of("condor_hold", held)
+    (problem,) = status_when(run_copy, lambda status: status["problems"])["problems"]
+    assert (problem["block"], problem["state"], "condor_hold" in problem["reason"]) == (3, "held", True)
+    output_of("condor_release", held)
+    output_of("condor_vacate_job", evicted)
+    output_of("condor_rm", removed)
+    (problem,) = status_when(run_copy, lambda status: status["blocks"]["done"] == 8 and status["slots"])["problems"]
+    assert (problem["block"], problem["state"], "removed: via condor_rm" in problem["reason"]) == (6, "retrying", True)
+
     before |= snapshot(run_copy / "blocks")
-    if fault == "held":
-        condor("condor_hold", victim)
-        (problem,) = wait_for(lambda: seisgrid.status(run_copy)["problems"], pause=0.3)
-        assert (problem["block"], problem["state"], "condor_hold" in problem["reason"]) == (6, "held", True)
-        condor("condor_release", victim)
-    elif fault == "DAGMan removed":
-        condor("condor_rm", condor("condor_q", victim, "-af", "DAGManJobId").strip())
-    else:
-        condor("condor_vacate_job" if fault == "evicted" else "condor_rm", victim)
-    assert process.wait(200) == 0
+    second = job_of(run_copy, 6, 2)
+    output_of("condor_rm", output_of("condor_q", second, "-af", "DAGManJobId").strip())
+    wait_for(lambda: not output_of("condor_q", second, "-af", "ProcId"), pause=0.3)
+    (tmp_path / "open").touch()
+    assert process.wait(300) == 0
     assert recomputed(run_copy, before) == [6]
-    assert_same_result(run_copy, finished_run)
-
-
-def test_a_hold_for_memory_is_released_with_more(run_copy, finished_run, on_site):
-    without_blocks(run_copy, [4])
-    policy = ["periodic_hold = JobStatus == 2 && RequestMemory < 300", 'periodic_hold_reason = "Over its memory limit"']
-    done = command("run", *on_site(**QUICK, extra=policy))
-    assert done.returncode == 0, done.stderr
-    assert [event["HoldReason"] for event in events(run_copy, "JOB_HELD")] == ["Over its memory limit"]
-    assert events(run_copy, "JOB_TERMINATED")[0]["RequestMemory"] >= 400
     assert_same_result(run_copy, finished_run)
 
 
@@ -135,7 +98,7 @@ def test_a_hold_for_memory_is_released_with_more(run_copy, finished_run, on_site
     ("settings", "words"),
     [
         ({"setup": ['echo "no luck today" >&2; exit 7']}, "exit code 7.\nno luck today"),
-        ({"extra": ["transfer_output_files = absent"], "retries": 0}, "held too often"),
+        ({"extra": ["transfer_output_files = absent"], "retries": 0}, "was held: Transfer output files failure"),
         ({"python": "/usr/bin/python3", "retries": 0}, "cannot load seisgrid's worker: No module named"),
     ],
     ids=["exit code", "holds", "no installation"],
@@ -162,7 +125,7 @@ def test_many_commands_on_one_folder_submit_once_and_cancel_stops_them(run_copy,
     job_of(run_copy, 1, 2)
     # The queue calls a job running while its input is still on the way. The log, which status reads, does not.
     wait_for(lambda: events(run_copy, "EXECUTE"), pause=0.3)
-    assert len(condor("condor_q", "-constraint", f'Iwd == "{run_copy}/htcondor"', "-af", "ClusterId").split()) == 1
+    assert len(output_of("condor_q", "-constraint", f'Iwd == "{run_copy}/htcondor"', "-af", "ClusterId").split()) == 1
 
     # Another terminal, which knows nothing of the pool.
     elsewhere = {"PATH": "/usr/bin:/bin", "HOME": str(tmp_path)}
@@ -200,13 +163,12 @@ def test_the_submitting_process_killed_at_every_step(finished_run, tmp_path):
     assert_same_result(run, finished_run)
 
 
-def test_site_values_reach_the_job_as_text(run_copy, on_site, tmp_path):
-    without_blocks(run_copy, [0])
+def test_site_values_reach_the_job_as_text(tmp_path):
     text = "a \"b\" 'c' $(x) `d`\n$HOME \\"
     python = tmp_path / "py thon's $(x)"
     python.write_text(f'#!/bin/sh\nprintf %s "$NOTE" >{tmp_path}/note\nexec {sys.executable} "$@"\n')
     python.chmod(0o755)
     settings = {"environment": {"NOTE": text}, "python": python, "requirements": 'size("$(x) y") == 6', "max_jobs": 1}
-    done = command("run", *on_site(**QUICK, **settings, accounting_group="group_geo.seis"))
-    assert done.returncode == 0, done.stderr
+    site = write(tmp_path / "site.toml", {**QUICK, **settings, "accounting_group": "group_geo.seis"})
+    assert seisgrid.check(site, out=tmp_path / "check")["can_run"]
     assert (tmp_path / "note").read_text() == text

@@ -92,6 +92,7 @@ class HtcondorScheduler:
         return bool(self._call("condor_q", "-constraint", self._constraint(), "-af", "ClusterId").strip())
 
     def submit(self, blocks: Sequence[int], lock: int) -> None:
+        self._check_image()
         Storage(self._folder, self._site).upload_bundle()
         note_home(self._folder)
         write_atomically(self._home / "pool.json", json.dumps(self._pool_environment()))
@@ -125,6 +126,16 @@ class HtcondorScheduler:
         except SeisgridError:
             return set()
         return {f"slot{slot}@{machine}" for slot, machine in re.findall(r"(?m)^(\d+) (\S+)$", listing)}
+
+    def _check_image(self) -> None:
+        """One that HTCondor is to send from here. Only a worker can tell whether any other exists."""
+        image = self._site.container_image or ""
+        is_sent = self._site.transfer_container and not re.match(r"/cvmfs/|\w+://", image)
+        if image and is_sent and not self._site.grid_resource and not (self._folder.path / image).exists():
+            raise InputError(
+                f"container_image: {self._folder.path / image} does not exist. Mend its name in the site file, or set "
+                "transfer_container = false if only the workers have it."
+            )
 
     def _former_place(self) -> str | None:
         try:

@@ -79,7 +79,8 @@ class SlurmScheduler:
         if not answer or answer.round_name != self._prefix + ledger.name:
             answer = _Answer(self._prefix + ledger.name)
         # An empty queue is not remembered: the first jobs may have been on their way.
-        if not answer.active or time.time() - answer.asked >= self._site.poll_seconds:
+        is_old = time.time() - answer.asked >= self._site.poll_seconds
+        if is_old or not answer.active or ledger.has_ended or self._folder.summary():
             try:
                 queue = self._ask(ledger)
             except SeisgridError as error:
@@ -134,7 +135,7 @@ class SlurmScheduler:
         for attempt, shunned in enumerate([[], *halves]):
             memory = max(site.memory_mb, min(max(site.memory_mb, _STEP_MEMORY_MB) * 2**attempt, site.max_memory_mb))
             options = [f"--mem={memory}M", f"--time={min(_STEP_MINUTES * 2**attempt, longest)}"]
-            options += ["--output=slurm/step.log", "--open-mode=append"]
+            options += [self._output("step.log"), "--open-mode=append"]
             try:
                 waits_for.append(self._submit(role, options, waits_for, [*avoided, *shunned], ["step"], lock))
             except RunError:
@@ -156,7 +157,7 @@ class SlurmScheduler:
         self, round_: Round, name: str, first: int, count: int, earlier: list[str], lock: int | None
     ) -> str:
         throttle = f"%{self._site.max_jobs}" if self._site.max_jobs else ""
-        options = [f"--array=0-{count - 1}{throttle}", f"--output=slurm/tasks/{first}-%a.log"]
+        options = [f"--array=0-{count - 1}{throttle}", self._output(f"tasks/{first}-%a.log")]
         options += [f"--mem={round_.requests['memory']}M", f"--time={round_.requests['time']}"]
         # A throttle holds within one array only.
         after = earlier[-1:] if throttle else []
@@ -181,6 +182,10 @@ class SlurmScheduler:
             if avoided and "node configuration" in str(error):
                 return self._submit(role, options, after, (), arguments, lock)
             raise
+
+    def _output(self, pattern: str) -> str:
+        """Slurm expands % in the whole path, also in that of the working folder."""
+        return f"--output={str(self.home).replace('%', '%%')}/{pattern}"
 
     def _cancel_live_jobs(self) -> None:
         self.slurm.cancel({job.number for job in self.live_jobs()})
