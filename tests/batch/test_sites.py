@@ -14,15 +14,21 @@ from seisgrid.batch.sites.rendering import classad_string, submit_text
 from seisgrid.shipped import shipped_folder
 from tests.support.jobs import command, job, write
 from tests.support.runs import without_blocks
+from tests.support.stand_in_wms import dirac_jobs
 from tests.support.surveys import RELEASED_SITES
 
-HTCONDOR = {"scheduler": "htcondor"}
+HTCONDOR, SLURM, DIRAC = ({"scheduler": name} for name in ("htcondor", "slurm", "dirac"))
 awkward = st.lists(st.sampled_from(["$(x)", "$", '"', "'", "\\", " ", "a", "é", "`", ";", "]", "//", "#"])).map("".join)
 
 
 def split(run, site):
     site = site if isinstance(site, str) else write(run.parent / "site.toml", site)
     seisgrid.split(run.parent / "job.toml", run, site=site)
+
+
+def submit_description(run):
+    text = (run / "htcondor" / "blocks.sub").read_text()
+    return binding("htcondor2").Submit(text.replace("include : round.sub", (run / "htcondor/round.sub").read_text()))
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in shipped_folder("site-configs").glob("[!l]*.toml")))
@@ -37,9 +43,14 @@ def test_every_shipped_site_renders_files_that_parse(run_copy, name, monkeypatch
         assert (many["ParameterStart"], many["Parameters"]) == (3, 6 if name == "glite" else 3)
         assert (one["Arguments"], "Parameters" in one) == ("8", False)
         assert all((run_copy / file).exists() for file in one["InputSandbox"])
-    else:
-        description = binding("htcondor2").Submit((run_copy / "htcondor" / "blocks.sub").read_text())
-        for key in ("request_memory", "periodic_release", "periodic_remove"):
+    if name == "dirac":
+        jobs = [job for path in sorted(run_copy.glob("*/*.jdl")) for job in dirac_jobs(path.read_text())]
+        assert [job["OutputSandbox"][0] for job in jobs] == [f"block-{block}.h5" for block in (3, 4, 5, 8)]
+    elif name == "slurm":
+        assert (run_copy / "slurm" / "job.sh").read_text().count("#SBATCH --") == 4
+    elif name != "glite":
+        description = submit_description(run_copy)
+        for key in ("request_memory", "periodic_remove", *["requirements"] * (name != "htcondor-ce")):
             binding("classad2").ExprTree(description.expand(key))
         assert (run_copy / "htcondor" / "blocks.txt").read_text().split() == ["000003", "000004", "000005", "000008"]
 
@@ -86,6 +97,16 @@ def test_quoting_keeps_text(text):
         ({**HTCONDOR, "environment": {"A B": "c"}}, "cannot be an environment variable"),
         ({**HTCONDOR, "code": "container"}, "needs a `container_image`"),
         ({**HTCONDOR, "code": "bundle", "transfer_files": False}, "transfer_files = true"),
+        ({**HTCONDOR, "wall_minutes": 5}, "needs the `wall_attribute`"),
+        ({**HTCONDOR, "wall_attribute": "A = 1"}, "wall_attribute"),
+        ({**HTCONDOR, "storage": "LFN:/vo"}, "cannot fetch from 'LFN:/vo'"),
+        ({**DIRAC, "upload": ["cp", "{file}", "x"]}, "needs a `storage`"),
+        ({**DIRAC, "extra": ['JobGroup = "a;b"']}, "DIRAC would misread"),
+        ({**SLURM, "account": "a\n#SBATCH --hold"}, "account: .* line break"),
+        ({**SLURM, "extra": ["--time=5"]}, "Use `wall_minutes`"),
+        ({**SLURM, "extra": ["-p short"]}, "not an option of sbatch"),
+        ({**SLURM, "code": "bundle"}, "code"),
+        ({**SLURM, "requirements": "true"}, "requirements"),
         ({"scheduler": "glite"}, "virtual_organisation"),
         ({"scheduler": "glite", "virtual_organisation": "x", "rank": '1; Executable = "y"'}, "rank: .* not a ClassAd"),
     ],
@@ -110,7 +131,7 @@ def test_own_templates_extend_the_shipped_ones_and_stay_with_the_run(run_copy):
     template.unlink()
     (run_copy / "htcondor" / "blocks.sub").unlink()
     seisgrid.split(run_copy.parent / "job.toml", run_copy)
-    description = binding("htcondor2").Submit((run_copy / "htcondor" / "blocks.sub").read_text())
+    description = submit_description(run_copy)
     assert (description["MY.Size"], description["universe"]) == ("104976", "container")
     assert description.expand("container_image") == "/images/a b$(c).sif"
     template.write_text("{{ site.memroy }}")
@@ -152,6 +173,13 @@ def test_missing_commands_and_daemons_are_explained(run_copy, tmp_path, monkeypa
     monkeypatch.setattr("shutil.which", lambda *arguments, **options: None)
     with pytest.raises(seisgrid.InputError, match="apt install condor"):
         personal_pool.up()
+
+
+def test_an_image_that_is_not_here_to_send_is_refused(run_copy):
+    without_blocks(run_copy, [1])
+    split(run_copy, {**HTCONDOR, "code": "container", "container_image": "/images/seisgird.sif"})
+    with pytest.raises(seisgrid.InputError, match=r"/images/seisgird\.sif does not exist"):
+        seisgrid.submit(run_copy)
 
 
 def test_a_run_cancelled_before_its_merge_has_not_failed(run_copy):

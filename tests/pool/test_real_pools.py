@@ -69,7 +69,7 @@ def test_a_bad_image_ends_the_run_with_its_name(run_copy, on_site, tmp_path, fau
         done = command("run", *on_site(**site, retries=1), env=pool)
     assert (done.returncode, "block 5 failed" in done.stderr) == (1, True), done.stderr
     (problem,) = seisgrid.status(run_copy)["problems"]
-    assert (problem["state"], image.name in problem["reason"] + problem["stderr"]) == ("failed", True), problem
+    assert (problem["state"], problem["reason"].endswith(f"in the site file: {image}")) == ("failed", True), problem
     assert len(events(run_copy, "SUBMIT")) == 2
 
 

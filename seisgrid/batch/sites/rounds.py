@@ -4,6 +4,7 @@ A round gives each due block one job. Afterwards the files say which are done, a
 """
 
 import math
+import re
 import secrets
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -25,6 +26,7 @@ LEDGER_NAME = "ledger.json"
 _SLOWER, _START_MINUTES = 3, 10
 # Beyond the retries, rounds that finish nothing may go to doubling the requests and to finding bad machines.
 _SPARE_ROUNDS = 12
+_OF_CONTAINERS = r"(?i)singularity|apptainer|docker|container"
 _SHORTER_BLOCKS = "or run the job into a new folder with a smaller `block_seconds`"
 
 
@@ -147,6 +149,8 @@ class Rounds:
                 short.add(setback.cause)
             else:
                 setback = Setback("failure", f"{setback.reason}. {self._advice(setback.cause, asked)}", setback.place)
+        elif (image := self._site.container_image) and re.search(_OF_CONTAINERS, setback.reason):
+            setback = replace(setback, reason=f"{setback.reason}. Check `container_image` in the site file: {image}")
         if setback.cause in ("failure", "interruption"):
             ledger.places.note_failure(setback.place, block)
         ledger.setbacks.setdefault(block, []).append(setback)
