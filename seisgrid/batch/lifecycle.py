@@ -15,8 +15,9 @@ from seisgrid.batch.kinds import worker_programs
 from seisgrid.batch.merger import merge_run
 from seisgrid.batch.planner import follow_job, next_blocks
 from seisgrid.batch.sites.bundle import BUNDLE_NAME, build_bundle
-from seisgrid.batch.sites.config import LocalSite, load_site, stored_site, with_workers
+from seisgrid.batch.sites.config import LocalSite, SandboxSite, load_site, stored_site, with_workers
 from seisgrid.batch.sites.registry import scheduler_of
+from seisgrid.batch.sites.storage import Storage
 from seisgrid.batch.splitter import split_job
 from seisgrid.batch.status import Monitor, Problem, Status
 from seisgrid.errors import InputError, RunError
@@ -55,6 +56,9 @@ def split(
             if not isinstance(site, LocalSite):
                 absent = sorted(set(range(folder.manifest.blocks)) - set(folder.finished_blocks()))
                 _render(folder, folder.manifest.in_earliest_stage(absent))
+            if isinstance(site, SandboxSite) and not site.upload:
+                # The user has to make the copy, and should hear of that before submitting.
+                Storage(folder, site).upload_bundle()
             folder.save()
     return folder
 

@@ -175,6 +175,18 @@ def test_missing_commands_and_daemons_are_explained(run_copy, tmp_path, monkeypa
         personal_pool.up()
 
 
+def test_a_site_s_own_policy_adds_to_that_of_the_rounds(run_copy):
+    split(run_copy, {**HTCONDOR, "requirements": "A || B", "extra": ["periodic_remove = C"]})
+    description, classad = submit_description(run_copy), binding("classad2")
+
+    def holds(key, **job):
+        ad = classad.ClassAd({"JobStatus": 1, "A": False, "B": True, "C": False, **job})
+        return classad.ExprTree(description.expand(key)).eval(ad)
+
+    assert [holds("requirements", **job) for job in ({}, {"B": False}, {"NumShadowStarts": 1})] == [True, False, False]
+    assert [holds("periodic_remove", **job) for job in ({}, {"C": True}, {"NumShadowStarts": 1})] == [False, True, True]
+
+
 def test_an_image_that_is_not_here_to_send_is_refused(run_copy):
     without_blocks(run_copy, [1])
     split(run_copy, {**HTCONDOR, "code": "container", "container_image": "/images/seisgird.sif"})

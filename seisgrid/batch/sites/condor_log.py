@@ -114,6 +114,7 @@ class _Story:
             self.trouble = None
             self._become("running", event, self.job.reason)
         elif name == "JOB_HELD":
+            self.trouble = None
             self._become("held", event, words)
             if (code := event.get("HoldReasonCode", 0)) not in _BY_A_PERSON:
                 cause = _cause_of_hold(code, event.get("HoldReasonSubCode", 0), words)

@@ -247,8 +247,8 @@ class GridSite(SandboxSite):
     @model_validator(mode="after")
     def _check_for_dirac(self) -> Self:
         for line in self.extra if self.scheduler == "dirac" else ():
-            if re.search(r'[;\[\]]|\\"', line):
-                raise ValueError(f"extra: DIRAC would misread {line!r}: a value holds no ; [ ] or quote. Remove it")
+            if '\\"' in line or re.search(r"[;\[\]]", "".join(line.split('"')[1::2])):
+                raise ValueError(f"extra: DIRAC would misread {line!r}. Its strings cannot hold ; [ ] or a quote")
         return self
 
     def delivers_storage(self) -> bool:

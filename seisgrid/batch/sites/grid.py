@@ -18,7 +18,7 @@ from seisgrid.batch.sites.records import read_record, write_record
 from seisgrid.batch.sites.rendering import Renderer, jdl_with_inputs
 from seisgrid.batch.sites.sandbox import Sandboxes
 from seisgrid.batch.sites.scheduler import BlockJob, JobState, Queue, call
-from seisgrid.batch.sites.setbacks import shortage_in
+from seisgrid.batch.sites.setbacks import OR_SHORTER_BLOCKS, shortage_in
 from seisgrid.batch.sites.storage import Storage
 from seisgrid.batch.supplies import supplies_of
 from seisgrid.errors import RunError, SeisgridError
@@ -190,7 +190,7 @@ class GridScheduler:
         else:
             memory.places.note_failure(job.place, block)
             if resource := shortage_in(reason):
-                shorter = ", or run the job into a new folder with a smaller `block_seconds`" * (resource == "time")
+                shorter = OR_SHORTER_BLOCKS if resource == "time" else ""
                 reason += f". Ask for more {resource} with `extra` in the site file{shorter}"
         memory.fetched.add(job.identifier)
         return job.stage, reason

@@ -17,7 +17,7 @@ from seisgrid.batch.sites.config import ClusterSite, HtcondorSite
 from seisgrid.batch.sites.places import Places
 from seisgrid.batch.sites.records import read_record, write_record
 from seisgrid.batch.sites.scheduler import BlockJob
-from seisgrid.batch.sites.setbacks import NO_FILE, Outcome, Resource, Setback
+from seisgrid.batch.sites.setbacks import NO_FILE, OR_SHORTER_BLOCKS, Outcome, Resource, Setback
 from seisgrid.errors import RunError
 from seisgrid.formats.text.quantities import counted
 
@@ -27,7 +27,6 @@ _SLOWER, _START_MINUTES = 3, 10
 # Beyond the retries, rounds that finish nothing may go to doubling the requests and to finding bad machines.
 _SPARE_ROUNDS = 12
 _OF_CONTAINERS = r"(?i)singularity|apptainer|docker|container"
-_SHORTER_BLOCKS = "or run the job into a new folder with a smaller `block_seconds`"
 
 
 @dataclass(frozen=True)
@@ -134,9 +133,9 @@ class Rounds:
             requests[resource] = min(2 * requests[resource], ledger.most[resource])
         blamed = ledger.places.to_blame()
         ledger.given_up = {block for block in missing & set(ledger.setbacks) if self._is_spent(block, blamed)}
-        ledger.listed = []
+        listed, ledger.listed = ledger.listed, []
         if due:
-            self._check_progress(due)
+            self._check_progress(due, listed)
         self._save()
         return bool(due)
 
@@ -157,21 +156,20 @@ class Rounds:
 
     def _advice(self, resource: Resource, asked: int) -> str:
         if resource not in self.ledger.most:
-            ask = "Set `wall_attribute` and `wall_minutes`" if resource == "time" else "Ask for more disk with `extra`"
-            return f"{ask} in the site file, {_SHORTER_BLOCKS}"
+            return f"Set `wall_attribute` and `wall_minutes` in the site file{OR_SHORTER_BLOCKS}"
         if resource != "time":
             return f"It had {asked:,} MB. Raise `max_{resource}_mb` in the site file"
         key = "Choose another `partition`" if asked < self._site.max_wall_minutes else "Raise `max_wall_minutes`"
-        return f"It had {counted(asked, 'minute')}. {key} in the site file, {_SHORTER_BLOCKS}"
+        return f"It had {counted(asked, 'minute')}. {key} in the site file{OR_SHORTER_BLOCKS}"
 
     def _is_spent(self, block: int, blamed: set[str]) -> bool:
         counts = Counter(setback.cause for setback in self.ledger.setbacks[block] if setback.place not in blamed)
         return counts["failure"] > self._site.retries or counts["interruption"] > 2 * (self._site.retries + 1)
 
-    def _check_progress(self, due: Sequence[int]) -> None:
+    def _check_progress(self, due: Sequence[int], listed: Sequence[int]) -> None:
         ledger = self.ledger
         # Where no block at all has finished, those not yet tried would fare no better.
-        if ledger.given_up >= set(due) or (ledger.given_up and not ledger.any_finished):
+        if ledger.given_up >= set(due) or (listed and ledger.given_up >= set(listed) and not ledger.any_finished):
             raise self._ending(self._given_up())
         progress = (self._folder.manifest.stage_of(due[0]), -len(due))
         ledger.idle_rounds = 0 if progress > ledger.furthest else ledger.idle_rounds + 1

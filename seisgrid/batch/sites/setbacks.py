@@ -13,6 +13,7 @@ _SHORTAGES: dict[Resource, str] = {
     "disk": r"disk",
     "time": r"wall[ _-]?(clock|time)|(cpu|time)[ _]?limit|max\w*[ _]?run[ _]?time|run[ _]?time (limit|exceed)|duration",
 }
+OR_SHORTER_BLOCKS = ", or run the job into a new folder with a smaller `block_seconds`"
 NO_FILE = "its job left no sound block file"
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from seisgrid.batch.files import file_digest
@@ -49,7 +50,7 @@ class Storage:
         if self._uploaded.exists() and file.url in self._uploaded.read_text().split():
             return
         if not self._site.upload:
-            log.info("The jobs need a copy of %s at %s", file.path, file.url)
+            _ask_for_copy(file)
             return
         values = {"file": str(file.path.absolute()), "name": file.name, "url": file.url}
         line = [re.sub(r"\{(file|name|url)\}", lambda found: values[found[1]], word) for word in self._site.upload]
@@ -61,3 +62,8 @@ class Storage:
                 raise
         with self._uploaded.open("a") as record:
             record.write(f"{file.url}\n")
+
+
+@cache
+def _ask_for_copy(file: StoredFile) -> None:
+    log.info("The jobs need a copy of %s at %s", file.path, file.url)
