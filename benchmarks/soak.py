@@ -1,16 +1,17 @@
 """Injects random faults into every stage of surveys on real schedulers: `make soak`.
 
-Each job tells of its start, and most are then hit a moment later. A fault counts only if it took effect.
+Each job tells of its start and waits to be let go. Most are hit, before that or while they compute.
+A fault counts only if it took effect.
 """
 
 import os
 import random
+import shutil
 import signal
 import subprocess
 import tempfile
 import time
 from collections import Counter, defaultdict
-from contextlib import suppress
 from itertools import count, cycle
 from pathlib import Path
 
@@ -28,14 +29,14 @@ SITES = {
     "HTCondor, shared folder": {**QUICK, "transfer_files": False},
     "Slurm": SLURM,
 }
-# Each takes a job's number. A policy's hold is one that seisgrid must undo itself.
+# Each takes a job's number.
 COMMANDS = {
     "htcondor": {
-        "eviction": lambda job: ["condor_vacate_job", job],
-        "hold": lambda job: ["condor_qedit", job, "PeriodicHold", "true"],
-        "removal": lambda job: ["condor_rm", job],
+        "eviction": ["condor_vacate_job"],
+        "hold": ["condor_hold", "condor_release"],
+        "removal": ["condor_rm"],
     },
-    "slurm": {"removal": lambda job: ["scancel", job]},
+    "slurm": {"removal": ["scancel"]},
 }
 JOB_NUMBER = {
     "htcondor": "$(. <(grep -E '^(Cluster|Proc)Id ' \"$_CONDOR_JOB_AD\" | tr -d ' '); echo $ClusterId.$ProcId)",
@@ -48,10 +49,13 @@ class Victim:
 
     def __init__(self, job: Path, home: Path, site: dict) -> None:
         self.run, self._starts, self._scheduler = home / "run", home / "starts", site["scheduler"]
-        self.faults, self._due, self._read = Counter(), [], 0
+        self.faults, self._read = Counter(), 0
         self._finishes, self._damaged = defaultdict(set), set()
-        telling = f'echo "$((10#$block)) $$ {JOB_NUMBER[self._scheduler]}" >>{self._starts}; sleep 2'
-        file = write(home / "site.toml", {**site, "min_blocks": 3, "retries": FAULTS_PER_STAGE, "setup": [telling]})
+        telling = [
+            f'echo "$((10#$block)) $$ {JOB_NUMBER[self._scheduler]}" >>{self._starts}',
+            f"until [ -e {self._starts}-$$ ]; do sleep 0.2; done",
+        ]
+        file = write(home / "site.toml", {**site, "min_blocks": 3, "retries": FAULTS_PER_STAGE, "setup": telling})
         self._starts.touch()
         seisgrid.split(job, self.run, site=file, block_size=BLOCK_SIZE)
         with (home / "errors").open("w") as errors:
@@ -65,40 +69,50 @@ class Victim:
         )
 
     def act(self, chance: random.Random, allowed: int) -> None:
-        starts = self._starts.read_text().splitlines()
-        self._due += [(time.monotonic() + chance.uniform(0, 3), *line.split()) for line in starts[self._read :]]
-        self._read = len(starts)
+        starts = self._starts.read_text().splitlines()[self._read :]
         folder = RunFolder.open(self.run)
         labels = folder.finished_blocks()
         for block, label in labels.items():
             self._finishes[block].add(label["finished"])
-        if allowed > 0 and self._due and min(self._due)[0] < time.monotonic():
-            self._due.remove(first := min(self._due))
-            _, block, pid, job = first
-            stage = STAGES[folder.manifest.stage_of(int(block))]
+        if not starts:
+            return
+        self._read += 1
+        block, pid, job = starts[0].split()
+        stage, go = STAGES[folder.manifest.stage_of(int(block))], Path(f"{self._starts}-{pid}")
+        spent = sum(number for (each, _), number in self.faults.items() if each == stage)
+        if allowed and spent < FAULTS_PER_STAGE and chance.random() < 0.9:
             fault = chance.choice(["kill", "damage", *COMMANDS[self._scheduler]])
-            spent = sum(number for (each, _), number in self.faults.items() if each == stage)
-            if spent < FAULTS_PER_STAGE and self._inject(fault, int(pid), job, folder, labels, chance):
-                self.faults[stage, fault] += 1
+            if chance.random() < 0.4:
+                go.touch()
+                time.sleep(chance.uniform(0, 1))
+            if fault == "damage":
+                self.faults[stage, fault] += self._damage(folder, labels, chance)
+            elif _is_a_job(int(pid)):
+                self.faults[stage, fault] += self._hit(fault, int(pid), job)
+        go.touch()
 
-    def _inject(self, fault: str, pid: int, job: str, folder: RunFolder, labels: dict, chance: random.Random) -> bool:
-        if not _is_a_job(pid):
-            return False
-        if fault == "damage":
-            if not (sound := [block for block in labels if (block, labels[block]["finished"]) not in self._damaged]):
-                return False
+    def _damage(self, folder: RunFolder, labels: dict, chance: random.Random) -> bool:
+        if sound := [block for block in labels if (block, labels[block]["finished"]) not in self._damaged]:
             block = chance.choice(sound)
             self._damaged.add((block, labels[block]["finished"]))
             chance.choice([flip_a_byte, lambda path: os.truncate(path, 700)])(folder.block_file(block))
-            return True
-        if fault == "kill":
-            with suppress(ProcessLookupError):
-                for each in (pid, *children(pid)):
-                    os.kill(each, signal.SIGKILL)
-            return True
-        if subprocess.run(COMMANDS[self._scheduler][fault](job), capture_output=True).returncode:
+        return bool(sound)
+
+    def _hit(self, fault: str, pid: int, job: str) -> bool:
+        blocks = Path(f"/proc/{pid}/cwd/blocks")
+        # With its output gone, a job is held by the pool itself, and nobody releases it.
+        loses_output = fault == "hold" and not blocks.resolve().is_relative_to(self.run)
+        if fault != "kill" and not loses_output:
+            lines = ([name, job] for name in COMMANDS[self._scheduler][fault])
+            return not any(subprocess.run(line, capture_output=True).returncode for line in lines)
+        try:
+            if loses_output:
+                shutil.rmtree(blocks)
+            for each in (pid, *children(pid)):
+                os.kill(each, signal.SIGKILL)
+        except OSError:
             return False
-        return fault != "hold" or _comes_to_be_held(self.run, job)
+        return True
 
 
 def _is_a_job(pid: int) -> bool:
@@ -106,14 +120,6 @@ def _is_a_job(pid: int) -> bool:
         return b"worker.sh" in Path(f"/proc/{pid}/cmdline").read_bytes()
     except OSError:
         return False
-
-
-def _comes_to_be_held(run: Path, job: str) -> bool:
-    """The policy is looked at once a second, and the job may end first."""
-    number = "({:03d}.{:03d}.".format(*map(int, job.split(".")))
-    while not any(f"{code} {number}" in (log := (run / "htcondor/events.log").read_text()) for code in ("012", "005")):
-        time.sleep(0.2)
-    return f"012 {number}" in log
 
 
 def has_the_same_bits(victim: Victim, reference: Path) -> bool:
