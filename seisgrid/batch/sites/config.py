@@ -6,9 +6,10 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from seisgrid.batch.sites.setbacks import Resource
+from seisgrid.batch.sites.values import Expression, Line, Word, checked_expression
 from seisgrid.errors import InputError
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.settings import LARGEST_FILE_BYTES, Document, Section, nearest_hint
@@ -24,33 +25,6 @@ _OWN_SBATCH_OPTIONS = {
     "exclude": "exclude",
     **dict.fromkeys(("job-name", "output", "error", "chdir", "dependency", "wrap", "wait", "clusters", "requeue")),
 }
-
-
-def _one_line(text: str) -> str:
-    if re.search(r"[\x00-\x08\x0a-\x1f\x7f]", text):
-        raise ValueError(f"{text!r} holds a line break or a control character. Write it on one line")
-    if text.rstrip().endswith("\\"):
-        raise ValueError(f"{text!r} ends in a backslash, which would swallow the next line. Remove it")
-    return text
-
-
-def _word(text: str) -> str:
-    if not re.fullmatch(r"[\w.:/@+=%~?-]+", text) or text.startswith("-"):
-        raise ValueError(f"{text!r} must be one word, with no spaces, quotes, commas or dollar signs")
-    return text
-
-
-def _expression(text: str) -> str:
-    from seisgrid.batch.sites.bindings import is_expression
-
-    if not is_expression(text):
-        raise ValueError(f"{text!r} is not a ClassAd expression. Check its quotes and brackets")
-    return text
-
-
-Line = Annotated[str, AfterValidator(_one_line)]
-Word = Annotated[str, AfterValidator(_word)]
-Expression = Annotated[Line, AfterValidator(_expression)]
 
 
 class _AnySite(Section):
@@ -231,7 +205,7 @@ class GridSite(SandboxSite):
         for line in lines:
             if not (found := re.fullmatch(r"\s*\w+\s*=(.*?);?\s*", line)):
                 raise ValueError(f"{line!r} is not a JDL attribute of the form Name = value")
-            _expression(found[1])
+            checked_expression(found[1])
         return [line.strip().removesuffix(";") for line in lines]
 
     @model_validator(mode="after")

@@ -18,7 +18,7 @@ from seisgrid.batch.sites.rendering import Renderer
 from seisgrid.batch.sites.rounds import LEDGER_NAME, Ledger, Round, Rounds, read_ledger
 from seisgrid.batch.sites.scheduler import BlockJob, Queue, remove_until_gone
 from seisgrid.batch.sites.setbacks import Outcome
-from seisgrid.batch.sites.slurm_commands import STEP, Slurm, SlurmJob, outcome_of
+from seisgrid.batch.sites.slurm_commands import STEP, Slurm, SlurmJob, explained, outcome_of
 from seisgrid.errors import InputError, RunError, SeisgridError
 
 # What a step asks for at first. It plans a stage or merges.
@@ -119,9 +119,7 @@ class SlurmScheduler:
             self.submit_steps(arrays, round_.avoided, lock)
         except RunError as error:
             self.slurm.cancel(set(arrays))
-            if re.search(r"MaxSubmit|job submit limit", str(error)):
-                raise RunError(f"{error}\nLower `jobs_per_submission` in the site file.") from None
-            raise
+            raise explained(error) from None
 
     def submit_steps(self, after: Collection[str], avoided: Sequence[str] = (), lock: int | None = None) -> None:
         """A step, and two reserves that it cancels unless it is killed or lands on a broken node.

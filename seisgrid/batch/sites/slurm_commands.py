@@ -7,7 +7,7 @@ from pathlib import Path
 
 from seisgrid.batch.sites.scheduler import call
 from seisgrid.batch.sites.setbacks import NO_FILE, Cause, Outcome, Setback, job_on
-from seisgrid.errors import RunError
+from seisgrid.errors import InputError, RunError, SeisgridError
 
 STEP = "step-"
 # By a job's last state, or by the line that Slurm adds to its log: squeue forgets a job within minutes.
@@ -21,6 +21,12 @@ _ENDINGS: tuple[tuple[str, str, Cause, str], ...] = (
     ("CANCELLED", r"\*\*\* JOB .* CANCELLED AT", "interruption", "was cancelled"),
 )
 _ENDED = {"COMPLETED", "FAILED", *(state for state, *_ in _ENDINGS)}
+_REFUSALS = {
+    "MaxSubmit": "Lower `jobs_per_submission`",
+    "time limit is invalid|MaxWall": "Lower `max_wall_minutes`",
+    "node configuration|memory specification": "Check `memory_mb`, `max_memory_mb` and `constraint`",
+    "invalid (partition|account|qos|feature|node name)|unrecognized option": "Mend that",
+}
 # Reasons for waiting that time alone does not remove.
 _STUCK = r"held|Partition(TimeLimit|NodeLimit|Config)|Max\w*Per(Job|Node)|BadConstraints|Invalid|NotAllowed|Never"
 
@@ -68,6 +74,13 @@ def outcome_of(job: SlurmJob | None, log: str) -> Outcome:
     if job:
         return ended("failure", f"{job_on(node)} wrote no log. Check that the node can write to the run folder")
     return ended("interruption", "its job left the queue and wrote no log")
+
+
+def explained(refusal: RunError) -> SeisgridError:
+    """Where sbatch objects to what the site file asks for, that is bad input."""
+    words = " ".join(str(refusal).split())
+    advice = next((advice for pattern, advice in _REFUSALS.items() if re.search(pattern, words, re.IGNORECASE)), None)
+    return InputError(f"{words.rstrip('.')}. {advice} in the site file.") if advice else refusal
 
 
 class Slurm:

@@ -169,4 +169,7 @@ def test_check_passes_and_names_what_is_wrong(bare_python, tmp_path):
     assert (verdict["can_run"], "300 open files" in verdict["explanation"]) == (True, True)
     verdict = checked(python=bare_python, retries=0)
     assert (verdict["can_run"], "cannot load seisgrid's worker" in verdict["explanation"]) == (False, True)
-    assert "invalid partition" in checked(partition="absent")["explanation"]
+    with pytest.raises(seisgrid.InputError, match=r"invalid partition specified: absent.* in the site file"):
+        checked(partition="absent")
+    with pytest.raises(seisgrid.InputError, match="Check `memory_mb`"):
+        checked(memory_mb=10**6)
