@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PEER := $(VENV)-peer
 RAY_PEER := $(VENV)-ray-peer
-POOL_TESTS := -m pytest -n 6 --dist worksteal
+POOL_TESTS := -m pytest -n 8 --dist worksteal
 BUILD_INPUTS := pyproject.toml setup.py $(shell find seisgrid -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
 .PHONY: demo test test-long pool-tools test-pool test-slurm test-clusters test-htcondor25 test-container soak test-install lint benchmark peer ray-peer clean

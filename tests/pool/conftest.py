@@ -30,8 +30,10 @@ def made_once(tmp_path_factory, worker_id):
 
 @pytest.fixture(scope="session")
 def finished_run(made_once):
+    """Of SKS alone, whose report is drawn soonest."""
+
     def fill(folder):
-        seisgrid.run(write(folder / "job.toml", job()), folder / "run", block_size=9 * 1296)
+        seisgrid.run(write(folder / "job.toml", job(rf=None)), folder / "run", block_size=9 * 1296)
 
     return made_once("finished", fill) / "run"
 

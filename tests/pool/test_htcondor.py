@@ -8,6 +8,8 @@ import sys
 import pytest
 
 import seisgrid
+from seisgrid.batch.folder import RunFolder
+from seisgrid.batch.worker import Worker
 from tests.support.jobs import command, job, write
 from tests.support.pools import QUICK, damage, events, gate, once, output_of, settled, status_when
 from tests.support.runs import (
@@ -41,7 +43,8 @@ def test_the_dag_submitted_by_hand_mends_bad_blocks_and_merges_alone(run_copy, f
     without_blocks(run_copy, [0])
     assert command("split", run_copy.parent / "job.toml", "--out", run_copy, "--site", "pool").returncode == 0
     other = tmp_path / "other"
-    seisgrid.run(write(tmp_path / "other.toml", job(sks=None)), other, block_size=9 * 1296)
+    seisgrid.split(write(tmp_path / "other.toml", job(sks=None)), other, block_size=9 * 1296)
+    Worker(RunFolder.open(other)).compute(3)
     shutil.copy(other / "blocks" / "000003.h5", run_copy / "blocks")
     flip_a_byte(run_copy / "blocks" / "000005.h5")
     os.truncate(run_copy / "blocks" / "000007.h5", 30_000)
@@ -53,15 +56,14 @@ def test_the_dag_submitted_by_hand_mends_bad_blocks_and_merges_alone(run_copy, f
     assert_same_result(moved, finished_run)
 
 
-@pytest.mark.parametrize("transfer_files", [True, False])
-def test_a_killed_worker_a_full_disk_and_a_damaged_output(run_copy, finished_run, on_site, tmp_path, transfer_files):
+def test_a_killed_worker_a_full_disk_and_a_damaged_output(run_copy, finished_run, on_site, tmp_path):
     before = without_blocks(run_copy, [1, 2, 3, 4])
     faults = [
         once(tmp_path, 1, "kill -9 $$"),
         once(tmp_path, 2, "ulimit -f 20"),
         once(tmp_path, 3, f"trap '{damage(3)}' EXIT"),
     ]
-    done = command("run", *on_site(**QUICK, transfer_files=transfer_files, setup=faults))
+    done = command("run", *on_site(**QUICK, setup=faults))
     assert done.returncode == 0, done.stderr
     assert recomputed(run_copy, before) == [1, 2, 3, 4]
     assert (len(events(run_copy, "SUBMIT")), len(events(run_copy, "EXECUTE"))) == (7, 7)

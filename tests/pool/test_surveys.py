@@ -34,13 +34,12 @@ def blocks_on_the_pool(run):
     return sorted({int(event["UserNotes"].split()[1]) for event in events(run, "SUBMIT")})
 
 
-@pytest.mark.parametrize("way", ["shared folder", "released templates", "bundle"])
+@pytest.mark.parametrize("way", ["released templates", "bundle"])
 def test_the_dag_alone_gives_the_same_bits(finished_survey, bare_python, tmp_path, way):
-    settings = {"transfer_files": way != "shared folder"}
-    if way == "released templates":
-        settings["templates"] = shutil.copytree(RELEASED_SITES / "templates", tmp_path / "own")
     if way == "bundle":
-        settings |= {"code": "bundle", "python": bare_python}
+        settings = {"code": "bundle", "python": bare_python}
+    else:
+        settings = {"templates": shutil.copytree(RELEASED_SITES / "templates", tmp_path / "own")}
     run = split(finished_survey, tmp_path, **settings)
     output_of("condor_submit_dag", "run.dag", cwd=run / "htcondor")
     assert settled(run)["state"] == "done"

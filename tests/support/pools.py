@@ -50,7 +50,7 @@ def damage(block):
 
 
 def status_when(run, condition, seconds=400):
-    return wait_for(lambda: condition(status := seisgrid.status(run)) and status, seconds, pause=0.7)
+    return wait_for(lambda: condition(status := seisgrid.status(run)) and status, seconds, pause=1)
 
 
 def settled(run):
