@@ -25,7 +25,7 @@ _SHOWN_ALIKE = 3
 _NEXT_STEPS = {
     "waiting": "Nothing is at work on it. Start it with: seisgrid submit {run}",
     "cancelled": "Resume it with: seisgrid submit {run}",
-    "failed": "Once the cause is mended, resume it with: seisgrid submit {run}",
+    "failed": "Once the cause is fixed, resume it with: seisgrid submit {run}",
     "computed": "Only the merge is left. Finish it with: seisgrid merge {run}",
     "done": "Report: {report}",
 }

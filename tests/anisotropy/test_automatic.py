@@ -35,6 +35,7 @@ def test_each_rough_station_finds_its_own_earth_and_no_more(shared_data, name):
         assert axial_difference(layer.strike, true.get("strike", 0), 360) < 15
 
 
+@pytest.mark.long
 def test_a_buried_layer_is_one_layer_under_a_lid():
     truth = [CRUST, mantle(50), mantle(80, 0.05, 140)]
     chosen = climbed(*prepared(automatic(truth, p_events=40, noise=0.01)), stages=["mantle"]).chosen
@@ -48,6 +49,7 @@ def test_receiver_functions_with_no_signal_open_no_higher_stage():
     assert [rung.name for rung in climbed(replace(seen, sks=other.sks), background).rungs] == list(MANTLE)
 
 
+@pytest.mark.long
 def test_a_guessed_moho_moves_and_needs_no_layer_to_stand_in_for_it():
     table = small_automatic()
     table["rf"]["gauss"] = 0.7

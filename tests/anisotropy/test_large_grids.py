@@ -11,6 +11,7 @@ from tests.support.jobs import ALL_AZIMUTHS, CRUST, MODEL_1, MODEL_2, azimuths, 
 EVERY_10 = {"from": 0, "to": 170, "step": 10}
 
 
+@pytest.mark.long
 def test_model_2_turns_consistent_once_its_deep_layer_is_allowed(shared_data):
     upper, lower = (
         mantle([50, 60, 70], [0.03, 0.04, 0.05], ALL_AZIMUTHS),

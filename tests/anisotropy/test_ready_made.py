@@ -44,6 +44,7 @@ def made_by_rf(shared_data, p_events, **options):
     ],
     ids=["its defaults", "no source trace", "iterative ZRT"],
 )
+@pytest.mark.long
 def test_sac_files_of_rf(shared_data, p_events, tmp_path, options, components):
     for number, trace in enumerate(made_by_rf(shared_data, p_events, **options)):
         if trace.stats.channel[-1] in components:
@@ -53,6 +54,7 @@ def test_sac_files_of_rf(shared_data, p_events, tmp_path, options, components):
     assert abs(obspy.UTCDateTime(results["events/event"][-1].decode()) - trace.stats.event_time) < 1.1
 
 
+@pytest.mark.long
 def test_hdf5_of_rf_together_with_raw_sks(shared_data, p_events, tmp_path):
     made_by_rf(shared_data, p_events, deconvolve="waterlevel", waterlevel=0.001).write(str(tmp_path / "all.h5"), "H5")
     records = {"waveforms": shared_data / "model1" / "records"}

@@ -16,7 +16,7 @@ from seisgrid.location.sharpening.correlations import matched
 from seisgrid.location.sharpening.stitching import stitch
 from tests.support import catalogues
 from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, places_of, write_dt_cc
-from tests.support.jobs import document_of, solve_stages, write
+from tests.support.jobs import document_of, solve_stages
 from tests.support.networks import columns_of, table_of
 from tests.support.runs import assert_same_result
 
@@ -161,11 +161,7 @@ def test_times_of_other_events_are_refused_by_name(tmp_path):
 
 @pytest.mark.long
 def test_blocks_and_workers_change_no_bit_and_the_report_is_drawn(tmp_path):
-    truth = fault(60)
-    keys = {"differential_times": write_dt_cc(tmp_path / "dt.cc", correlation_blocks(truth)), "largest_block": 40}
-    job = write(
-        tmp_path / "job.toml", fault_job(tmp_path, truth, graph=GRAPH, station_terms={"rounds": 2}, relocate=keys)
-    )
+    job = catalogues.write_sharpening_job(tmp_path)
     seisgrid.run(job, tmp_path / "one", workers=1)
     seisgrid.run(job, tmp_path / "other", workers=2, block_size=7)
     assert_same_result(tmp_path / "one", tmp_path / "other")

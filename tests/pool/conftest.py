@@ -8,6 +8,7 @@ import pytest
 
 import seisgrid
 from seisgrid.batch.files import locked
+from tests.support.catalogues import write_sharpening_job
 from tests.support.jobs import job, write
 from tests.support.surveys import write_survey
 
@@ -49,7 +50,11 @@ def finished_survey(made_once):
 @pytest.fixture(scope="session")
 def finished_example(made_once):
     """Gives the local run of a kind's example, with its job file beside it."""
-    return lambda kind: made_once(kind, lambda at: seisgrid.run(seisgrid.init(kind, at), at / "run")) / "run"
+
+    def job_of(kind, folder):
+        return write_sharpening_job(folder) if kind == "sharpened" else seisgrid.init(kind, folder)
+
+    return lambda kind: made_once(kind, lambda at: seisgrid.run(job_of(kind, at), at / "run")) / "run"
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisgrid.formats.models.geography import LocalFrame
+from tests.support.jobs import write
 from tests.support.networks import columns_of, local, write_rows
 
 
@@ -114,3 +115,12 @@ def parkfield_error(data, rows, prefix=""):
     theirs, frame = np.loadtxt(data / "parkfield" / "ref_hypodd.reloc", usecols=range(4)), LocalFrame(36, -120.5)
     ours = {row["event_id"]: {key: row[prefix + key] for key in ("lat", "lon", "depth_km")} for row in rows}
     return pair_error(local([ours[f"{name:.0f}"] for name in theirs[:, 0]], frame), frame.to_points(theirs[:, 1:]), 0.1)
+
+
+def write_sharpening_job(folder):
+    """A small job with every stage: one round of terms, and a cluster in several blocks."""
+    truth = fault(60)
+    write_dt_cc(folder / "dt.cc", correlation_blocks(truth))
+    keys = {"station_terms": {"rounds": 1}, "relocate": {"differential_times": "dt.cc", "largest_block": 40}}
+    table = fault_job(folder, truth, graph={"density": 0.08}, **keys)
+    return write(folder / "job.toml", table | {"picks": "picks.csv", "stations": "stations.csv"})

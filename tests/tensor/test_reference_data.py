@@ -23,6 +23,7 @@ def reference(shared_data):
     return {**arrays, "tensor": arrays["mt_ned_xx_xy_xz_yy_yz_zz"][[0, 3, 5, 1, 2, 4]]}
 
 
+@pytest.mark.long
 def test_synthetics_match_in_sign_and_amplitude(reference):
     """The reference holds 8% of the coda that comes 512 samples later, so the same must wrap around here."""
     damping, times = 0.8, np.arange(512) * 0.001

@@ -203,7 +203,10 @@ def _explanation(fault: dict[str, Any]) -> str:
         return f"must be a table, written under a [heading], not {given}"
     if fault["type"] == "list_type" and isinstance(fault["input"], dict):
         return f"is a list of tables. Write its heading as [[{fault['loc'][-1]}]]"
-    return f"{fault['msg'].replace('Input should', 'must').replace('a valid', 'a')}, not {given}"
+    return (
+        f"{fault['msg'].replace('Input should', 'must').replace('a valid i', 'an i').replace('a valid', 'a')}, not "
+        f"{given}"
+    )
 
 
 def _number(value: Any) -> float:

@@ -89,7 +89,10 @@ def blocks_of(labels: Integers, points: Floats, strengths: sparse.csr_array, lar
     order, room = np.argsort(labels, kind="stable"), 0
     for members in np.split(order, np.searchsorted(labels[order], np.arange(labels.max() + 1)))[1:]:
         if len(members) > largest:
-            blocks += [_with_overlap(members[core], strengths) for core in compact_groups(points[members], int(largest / (1 + _OVERLAP)))]
+            blocks += [
+                _with_overlap(members[core], strengths)
+                for core in compact_groups(points[members], int(largest / (1 + _OVERLAP)))
+            ]
         elif len(members) <= room:
             blocks[-1], room = np.sort(np.r_[blocks[-1], members]), room - len(members)
         else:
