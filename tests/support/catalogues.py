@@ -119,6 +119,7 @@ def parkfield_error(data, rows, prefix=""):
 
 def write_sharpening_job(folder):
     """A small job with every stage: one round of terms, and a cluster in several blocks."""
+    folder.mkdir(exist_ok=True)
     truth = fault(60)
     write_dt_cc(folder / "dt.cc", correlation_blocks(truth))
     keys = {"station_terms": {"rounds": 1}, "relocate": {"differential_times": "dt.cc", "largest_block": 40}}
