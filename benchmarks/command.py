@@ -67,7 +67,7 @@ def peer_seconds(station: Path) -> float:
             for trace in stream:
                 trace.stats.onset = trace.stats.starttime + 100
             stream.filter("bandpass", freqmin=0.02, freqmax=2)
-            stream.rf(rotate="NE->RT", trim=(-25, 90), deconvolve="waterlevel", gauss=0.225, waterlevel=0.01)
+            stream.rf("P", rotate="NE->RT", trim=(-25, 90), deconvolve="waterlevel", gauss=0.225, waterlevel=0.01)
     return (time.perf_counter() - started) / (len(paths) / 3)
 
 
@@ -86,7 +86,7 @@ if __name__ == "__main__":
     targets, here, release = Targets(), Path.cwd(), Path(sys.argv[1]).resolve()
     station = Path(sys.argv[2]).resolve() / "rough" / "thick-crust"
     with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
+        scratch, peer = Path(name), peer_seconds(station)
         larger, added = with_more_events(station, scratch / "larger")
         runs = {
             "now": (here, station / "paper.toml"),
@@ -102,7 +102,7 @@ if __name__ == "__main__":
     targets.check("Times faster than the release", seconds["then"] / seconds["now"], least=1.5)
     targets.check("An added event (ms)", 1e3 * now)
     targets.check("Its share of what it cost in the release", now / then, most=0.2)
-    targets.check("Its share of the rf package's time", now / peer_seconds(station), most=1)
+    targets.check("Its share of the rf package's time", now / peer, most=1)
     targets.check(
         f"A catalogue of {CATALOGUE_ROWS:,} rows adds (%)",
         100 * (seconds["catalogue"] / seconds["own events"] - 1),

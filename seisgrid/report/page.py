@@ -2,10 +2,14 @@
 
 import base64
 import io
+import struct
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from seisgrid.formats.text.markup import markup_templates
 
@@ -32,9 +36,9 @@ def render_page(page: Page, name: str, job_text: str, so_far: str | None) -> Ite
             figure = draw()
             if so_far:
                 figure.text(0.995, 0.995, "PARTIAL", ha="right", va="top", color="#b3261e", weight="bold")
-            picture = _saved(figure, "png")
+            picture = _png(figure)
             _keep_layout(figure)
-            drawing = _saved(figure, "pdf")
+            drawing = _pdf(figure)
         images[stem] = {"png": base64.b64encode(picture).decode(), "inches": figure.get_figwidth()}
         yield PurePath(name).with_name("figures") / f"{stem}.png", picture
         yield PurePath(name).with_name("figures") / f"{stem}.pdf", drawing
@@ -52,11 +56,28 @@ def _keep_layout(figure: "Figure") -> None:
             axis.set_label_coords(*axes.transAxes.inverted().transform(place))
 
 
-def _saved(figure: "Figure", form: str) -> bytes:
+def _pdf(figure: "Figure") -> bytes:
     stream = io.BytesIO()
     # With no date in it, a figure is the same wherever and whenever it is drawn.
-    options: dict[str, Any] = (
-        {"pil_kwargs": {"compress_level": 2}} if form == "png" else {"metadata": {"CreationDate": None}}
-    )
-    figure.savefig(stream, format=form, **options)
+    figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
     return stream.getvalue()
+
+
+def _png(figure: "Figure") -> bytes:
+    """With unfiltered rows. Pillow tries five filters on each, which takes twice as long and helps no plot."""
+    from matplotlib import rcParams
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    figure.set_dpi(rcParams["savefig.dpi"])
+    pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()
+    rows = np.zeros((height, 1 + 4 * width), np.uint8)
+    rows[:, 1:] = np.frombuffer(pixels, np.uint8).reshape(height, -1)
+    per_metre = round(figure.dpi / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0),
+        b"pHYs" + struct.pack(">IIB", per_metre, per_metre, 1),
+        b"IDAT" + zlib.compress(rows.data, 1),
+        b"IEND",
+    )
+    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

@@ -31,6 +31,8 @@ _SETTINGS: dict[Any, Any] = {
     "legend.fontsize": 7.5,
     # Names from users' files are text, whatever dollar signs they hold.
     "text.parse_math": False,
+    # At this resolution hinting changes little but the time.
+    "text.hinting": "no_hinting",
     "savefig.dpi": 200,
 }
 

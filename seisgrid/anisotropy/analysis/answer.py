@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -64,7 +65,7 @@ def find_answer(sweep: Sweep, observations: Observations, digest: Digest, settin
     }
 
     def objective(squares: Mapping[str, Floats]) -> Floats:
-        return np.sum([each.scores(squares) for each in types.values()], axis=0)
+        return reduce(np.add, (each.scores(squares) for each in types.values()))
 
     if (front := digest.front) is None:
         (only,) = types.values()
@@ -122,7 +123,7 @@ def _model_in_both(sweep: Sweep, data: Mapping[str, Data], digest: Digest, answe
 
     def reach(squares: Mapping[str, Floats]) -> Floats:
         """1 at the edge of the region that the model is further out in."""
-        return np.max([(squares[name] - floors[name]) / widths[name] for name in types], axis=0)
+        return reduce(np.maximum, ((squares[name] - floors[name]) / widths[name] for name in types))
 
     def reach_of(fit: Fit) -> float:
         return float(reach({name: np.array(value**2) for name, value in fit.misfits.items()}))
