@@ -3,6 +3,7 @@
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -55,9 +56,11 @@ def errors(targets: Targets, scratch: Path) -> None:
 
 
 def growth(targets: Targets, scratch: Path, events: int) -> None:
-    costs = []
+    """The smaller catalogue is the middle tenth of the same fault, under the same stations."""
+    costs, whole = [], catalogues.fault(events, length=events / EVENTS_A_KM)
     for count in (events // 10, events):
-        truth, folder = catalogues.fault(count, length=count / EVENTS_A_KM), scratch / str(count)
+        kept, folder = np.sort(np.argsort(abs(whole.sources[:, 1]))[:count]), scratch / str(count)
+        truth = replace(whole, sources=whole.sources[kept], times=whole.times[kept])
         folder.mkdir()
         times = catalogues.write_dt_cc(folder / "dt.cc", catalogues.correlation_blocks(truth))
         table = catalogues.fault_job(folder, truth, station_terms={}, relocate={"differential_times": times})

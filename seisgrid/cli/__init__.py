@@ -7,7 +7,6 @@ import sys
 
 from seisgrid.errors import InputError, SeisgridError
 
-
 # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
 _MALLOC_SETTINGS = ((-1, 2**27), (-3, 2**25))
 

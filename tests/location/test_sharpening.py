@@ -13,6 +13,9 @@ from seisgrid.location.job import Job
 from seisgrid.location.screening import Screen
 from seisgrid.location.sharpening import gathering
 from seisgrid.location.sharpening.correlations import matched
+from seisgrid.location.sharpening.frozen import Correlations
+from seisgrid.location.sharpening.linking import drawn_together
+from seisgrid.location.sharpening.partition import compact_groups
 from seisgrid.location.sharpening.stitching import stitch
 from tests.support import catalogues
 from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, places_of, write_dt_cc
@@ -102,6 +105,19 @@ def test_a_cluster_cut_into_blocks_has_no_seams(tmp_path):
     cut, summary, _ = sharpened(tmp_path, truth, relocate=keys | {"largest_block": 65})
     assert (summary["relocation"]["blocks"], summary["relocation"]["clusters"]) == (4, 1)
     assert pair_error(places_of(cut), truth.sources, 0.6) < 1.3 * pair_error(places_of(whole), truth.sources, 0.6)
+
+
+def test_blocks_follow_the_correlations_where_first_locations_are_poor():
+    truth = fault(600, length=12)
+    pairs = np.array([pair for pair, _ in correlation_blocks(truth)])
+    rows = Correlations(pairs, *np.zeros((2, len(pairs)), int), np.zeros(len(pairs)), np.ones(len(pairs)))
+    scattered, cut = truth.sources + np.random.default_rng(0).normal(0, 2, (600, 3)), []
+    for points in (truth.sources, drawn_together(scattered, rows), scattered):
+        blocks = np.empty(600, int)
+        for number, members in enumerate(compact_groups(points, 150)):
+            blocks[members] = number
+        cut.append(np.mean(np.ptp(blocks[pairs], axis=1) > 0))
+    assert cut[1] < 2 * cut[0] < cut[2] / 2
 
 
 def test_shuffled_correlations_win_no_small_errors(tmp_path):

@@ -16,6 +16,7 @@ from seisgrid.location.sharpening.partition import compact_groups
 _CANDIDATES = 4
 _MOST_CORRELATED_PARTNERS = 60
 _OVERLAP = 0.6
+_SMOOTHING_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,20 @@ class Links:
     pairs: Integers
     correlations: Correlations
     strengths: sparse.csr_array
+
+
+def drawn_together(points: Floats, rows: Correlations) -> Floats:
+    """Each point, averaged with those that it correlates with.
+
+    Waveforms know an event's neighbours better than its own location does, which may be off by more than a block is
+    wide. These points only choose pairs and blocks.
+    """
+    links = sparse.csr_array((rows.weights**2, tuple(rows.pairs.T)), shape=(len(points),) * 2)
+    links = links + links.T
+    totals, moved = links.sum(axis=1)[:, None], np.nan_to_num(points)
+    for _ in range(_SMOOTHING_ROUNDS):
+        moved = np.where(totals > 0, (moved + 3 * (links @ moved) / np.maximum(totals, 1e-300)) / 4, moved)
+    return np.where(np.isfinite(points), moved, np.nan)
 
 
 def pick_pairs(work: Work, points: Floats, neighbours: int, reach: float, least: int) -> tuple[Integers, Integers]:

@@ -149,19 +149,18 @@ def _freeze_relocation(
     work, points, count = study.work, located.points, len(located.points)
     usual = int(np.median(work.last_pick - work.first_pick)) - 1
     least = settings.min_links or max(min(_USUAL_LINKS, usual), study.unknowns)
-    pairs, shared = np.empty((0, 2), int), np.empty(0, int)
-    if settings.picks:
-        pairs, shared = linking.pick_pairs(
-            work, points, settings.neighbours, reach or _WIDEST_PAIR * _size(study), least
-        )
     sizes = [len(rows.seconds)]
     rows = rows.take(np.flatnonzero(np.isfinite(points[:, 0])[rows.pairs].all(axis=1)))
     sizes.append(len(rows.seconds))
     rows = rows.take(linking.strongest_correlations(rows, count))
+    near = linking.drawn_together(points, rows)
+    pairs, shared = np.empty((0, 2), int), np.empty(0, int)
+    if settings.picks:
+        pairs, shared = linking.pick_pairs(work, near, settings.neighbours, reach or _WIDEST_PAIR * _size(study), least)
     links = linking.well_linked(pairs, shared, rows, count, least)
     dropped = -np.diff([*sizes, len(rows.seconds), len(links.correlations.seconds)])
     labels = linking.cluster_labels(links.strengths)
-    blocks = linking.blocks_of(labels, points, links.strengths, settings.largest_block)
+    blocks = linking.blocks_of(labels, near, links.strengths, settings.largest_block)
     clocks = np.nan_to_num(located.origins - references)
     members, starts = np.concatenate([np.empty(0, int), *blocks]), np.cumsum([0, *map(len, blocks)])
     freeze(frozen, "study", _for_rays_alone(study))
