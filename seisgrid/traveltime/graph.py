@@ -88,7 +88,9 @@ def build_graph(sources: Floats, layout: Layout, edges_of: Sequence[Solid], tabl
     for chosen, count in ((usual, _DEFAULT_LINKS), (np.arange(len(sources)), 4 * _DEFAULT_LINKS)):
         count = min(count, len(vertices))
         numbers.append(numbered(np.repeat(chosen, count), tree.query(vertices[chosen], count)[1].ravel()))
-    links = np.divmod(np.unique(np.concatenate(numbers)), len(vertices))
+    # Sorting is several times quicker here than the hashing of np.unique.
+    ordered = np.sort(np.concatenate(numbers))
+    links = np.divmod(ordered[np.diff(ordered, prepend=-1) > 0], len(vertices))
     return Graph(vertices, links[0].astype(np.int32), links[1].astype(np.int32))
 
 
