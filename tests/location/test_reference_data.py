@@ -6,7 +6,7 @@ import pytest
 
 from seisgrid.formats.models.geography import LocalFrame
 from tests.support.jobs import document_of, solve
-from tests.support.networks import local, table_of
+from tests.support.networks import columns_of, local, table_of
 
 
 def reference(path):
@@ -28,6 +28,15 @@ def test_parkfield_agrees_with_nonlinloc_without_the_pick_files_hypocentres(shar
     offsets = local(ours, frame) - local(theirs, frame)
     assert np.nanmedian(np.hypot(offsets[:, 0], offsets[:, 1])) < 0.2
     assert np.nanmedian(abs(offsets[:, 2])) < 0.4
+
+
+@pytest.mark.parametrize(("name", "unit", "axes", "most"), [("shots", "m", "xy", 4.5), ("laboratory", "mm", "xyz", 14)])
+def test_surveyed_sources_in_local_frames(shared_data, name, unit, axes, most):
+    files, headings = {}, [f"{axis}_{unit}" for axis in axes]
+    solve(shared_data / name / "job.toml", files=files)
+    ours, known = {row["event_id"]: row for row in table_of(files)}, reference(shared_data / name / "truth_xyz.csv")
+    misses = columns_of([ours[row["event_id"]] for row in known], *headings) - columns_of(known, *headings)
+    assert np.median(np.linalg.norm(misses, axis=1)) <= most
 
 
 @pytest.mark.parametrize(
