@@ -69,7 +69,7 @@ def _png(figure: "Figure") -> bytes:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     figure.set_dpi(rcParams["savefig.dpi"])
-    pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()
+    pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
     rows = np.zeros((height, 1 + 4 * width), np.uint8)
     rows[:, 1:] = np.frombuffer(pixels, np.uint8).reshape(height, -1)
     per_metre = round(figure.dpi / 0.0254)
