@@ -133,7 +133,7 @@ def _show(summary: dict[str, Any], missing_file: Path) -> None:
             print("  {station}, {phase} of {event}: {reason}".format_map(each))
         if len(missing) > _MOST_SHOWN:
             print(f"  and {len(missing) - _MOST_SHOWN:,} more")
-    print(f"Check the crust in the job, then: seisgrid run {_typed(job)} --out {_typed(job.with_name('run'))}")
+    print(f"Next: seisgrid run {_typed(job)} --out {_typed(job.with_name('run'))}")
 
 
 def _typed(path: Path) -> str:

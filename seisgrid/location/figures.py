@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -91,10 +92,17 @@ def overview(judge: Judge, outcomes: Sequence[Outcome]) -> Figure:
         *figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=6, columnspacing=1, handletextpad=0.3
     )
     bar = figure.add_axes(((places[1][0] + 0.1) / width, 0.5 / height, (depth * scale - 0.1) / width, 0.09 / height))
-    figure.colorbar(image, bar, orientation="horizontal", label=f"vp, {judge.study.truth} model (km/s)").ax.set_xlim(
-        rock.min() - 0.05, rock.max() + 0.05
-    )
+    _velocity_key(bar, image, rock, "true vp" if judge.study.truth == "true" else "vp")
     return figure
+
+
+def _velocity_key(bar: Axes, image: ScalarMappable, rock: Floats, name: str) -> None:
+    if np.ptp(rock) > 1e-3 * rock.max():
+        bar.figure.colorbar(image, bar, orientation="horizontal", label=f"{name} (km/s)")
+        bar.set_xlim(rock.min(), rock.max())
+    else:
+        bar.set_axis_off()
+        bar.text(0.5, 0.5, f"{name}\n{rock.mean():.3g} km/s", ha="center", va="bottom")
 
 
 def _slice(medium: Medium, view: View, box: Floats, centre: Floats, pair: tuple[int, int]) -> Any:
@@ -137,12 +145,13 @@ def _draw_things(
                 ms=2 if len(events) > 60 else 3.5,
                 mew=0,
                 label=title,
+                zorder=2.5,
                 rasterized=len(points) > 3000,
             )
     tested = [*(events if len(events) <= _MOST_ELLIPSES else ()), *reverse]
     for each in tested:
         axes.plot(*view(each.cloud)[:, pair].T, ".", color=BLUE, ms=1, alpha=0.5)
-        if each.ellipse and pair == [0, 1] and each.ellipse.major < np.ptp(judge.study.region.mesh[..., 0]):
+        if each.ellipse and pair == [0, 1] and each.ellipse.major < judge.study.region.width:
             outline = each.ellipse.outline(_middle(each))
             axes.plot(*view(np.column_stack([outline, np.zeros(len(outline))]))[:, :2].T, color=INK, lw=0.5)
     for number, each in enumerate(reverse):
@@ -213,9 +222,12 @@ def error_map(judge: Judge, columns: Columns) -> Figure:
     levels = np.unique(heights)[:: -1 if frame.unit else 1]
     levels = levels[np.unique(np.linspace(0, len(levels) - 1, 3).round().astype(int))]
     shown = {"shift": "Systematic shift", "ellipse_major": "Ellipse's half axis", "depth_error": "Depth error"}
-    figure = Figure((TWO_COLUMNS, 3.1 * len(levels)), layout="compressed")
+    if judge.study.truth != "true":
+        # In one model the shift is only the scatter of the tests' mean.
+        del shown["shift"]
+    figure = Figure((TWO_COLUMNS, (3.1 if "shift" in shown else 3.8) * len(levels)), layout="compressed")
     stations = frame.to_places(judge.stations)
-    for row, height in zip(figure.subplots(len(levels), 3, squeeze=False, sharey=True), levels, strict=True):
+    for row, height in zip(figure.subplots(len(levels), len(shown), squeeze=False, sharey=True), levels, strict=True):
         level = heights == height
         for axes, (key, title) in zip(row, shown.items(), strict=True):
             km = values[f"{key}_{unit}"][level] * frame.km_per_unit
@@ -230,5 +242,7 @@ def error_map(judge: Judge, columns: Columns) -> Figure:
             else:
                 wrap = draw_values(axes, values["lat"][level], values["lon"][level], factor * km, f"{title} ({name})")
                 station_marks(axes, wrap(stations[:, 1]), stations[:, 0], ())
-            axes.set_title(f"Sources at z = {height:g} {unit}" if frame.unit else f"Sources at {height:g} km")
+            axes.set_title(
+                f"Sources at z = {height:g} {unit}" if frame.unit else f"Sources at a depth of {height:g} km"
+            )
     return figure

@@ -12,7 +12,7 @@ from seisgrid.batch.chain import Block, Chain
 from seisgrid.batch.kinds import Outputs
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.text.columns import records, write_tables
-from seisgrid.formats.text.quantities import length_text
+from seisgrid.formats.text.quantities import length_text, residual_text
 from seisgrid.location import figures, listings
 from seisgrid.location.bulletin import catalogue_xml
 from seisgrid.location.frozen import Ledger, Study
@@ -30,7 +30,7 @@ def merge_blocks(
     """`blocks` are the first stage's. `chain` leads to the later ones, if the job has any."""
     judge = Judge(thaw(frozen, "study", Study), thaw(frozen, "ledger", Ledger))
     outcomes, frame = list(judge.outcomes(blocks, judge.study.work)), judge.frame
-    outcomes, sharpening = sharpened(judge, chain, outcomes) if chain else (outcomes, Sharpening({}))
+    outcomes, sharpening = sharpened(judge, frozen, chain, outcomes) if chain else (outcomes, Sharpening({}))
     events = listings.first_of_each_task(outcomes, "event")
     tables = {
         "catalog": listings.catalogue(outcomes, judge) | (sharpening.catalogue_columns(events, judge) if chain else {}),
@@ -58,6 +58,6 @@ def merge_blocks(
         drawings["error-map"] = partial(figures.error_map, judge, shown["error_map"])
     drawings |= sharpening_figures(judge, events, sharpening)
     rows = {name: list(records(shown[name])) for name in ("catalog", "reverse", "rays")}
-    context = {"summary": summary, "frame": frame, "length_text": length_text, **rows}
+    context = {"summary": summary, "frame": frame, "length_text": length_text, "residual_text": residual_text, **rows}
     outputs.add_page("report.html", Page("locate.html.j2", context, drawings))
     return summary

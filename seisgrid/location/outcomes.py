@@ -64,6 +64,10 @@ class Outcome:
         self.notes.append(note)
 
 
+def weighted_rms(residuals: Floats, precisions: Floats) -> float:
+    return float(np.sqrt(precisions @ residuals**2 / precisions.sum()))
+
+
 class Judge:
     def __init__(self, study: Study, ledger: Ledger) -> None:
         self.study, self.stations, text = study, ledger.stations, json.loads(ledger.text)
@@ -74,7 +78,7 @@ class Judge:
         self.tasks: list[dict[str, Any]] = text["tasks"]
         self.is_relative: bool = text.get("is_relative", False)
         self._medium = Medium(study.fields["assumed-P"])
-        self._size = float(np.ptp(study.region.mesh, axis=(0, 1)).max())
+        self._size = study.region.width
 
     def outcomes(self, blocks: Iterable[Block], work: Work) -> Iterator[Outcome]:
         for block in blocks:
@@ -118,7 +122,7 @@ class Judge:
                 float(rows.origins[row]),
             )
             precisions = outcome.weights / work.errors[picks] ** 2
-            outcome.rms = float(np.sqrt(precisions @ outcome.residuals**2 / precisions.sum()))
+            outcome.rms = weighted_rms(outcome.residuals, precisions)
             factor = variance_factor(float(precisions @ outcome.residuals**2), float(outcome.weights.sum()) - unknowns)
         has_cloud = len(outcome.cloud) >= LEAST_CLOUD
         outcome.ellipse = (

@@ -94,7 +94,7 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
 def _frame(document: Document, job: Job) -> Frame:
     """About a velocity grid's origin, where its axes are then exact, or else about the region's middle."""
     frame = Frame.about(job.region, *job.region.middle)
-    if job.velocity.grid and job.velocity.grid.origin and not frame.unit and not any(body.file for body in job.body):
+    if job.velocity.grid and job.velocity.grid.origin and not frame.unit:
         with document.blaming("velocity.grid.origin"):
             return Frame.about(job.region, *frame.checked(job.velocity.grid.origin))
     return frame
@@ -103,7 +103,7 @@ def _frame(document: Document, job: Job) -> Frame:
 def _study(setting: _Setting, work: Work, correlations: Correlations) -> tuple[Study, list[str]]:
     """With remarks on what had to be assumed or moved."""
     document, job, frame, points = setting.document, setting.job, setting.frame, setting.points
-    solids, remarks = solids_of(document, job.body, frame)
+    solids, remarks = solids_of(document, job.body, frame, frame.to_flat(job.region.middle))
     mesh = space.region_mesh(job.region, frame)
     _check_bodies(document, np.vstack([mesh.reshape(-1, 2), points[:, :2], work.points[:, :2]]), solids)
     with document.blaming("graph.layer"):

@@ -47,12 +47,12 @@ def summary_of(
     if medians["median_error_km"] is not None:
         # With no tests, the error of a source is its systematic shift alone.
         error, ellipse = (length_text(medians[key] or 0) for key in ("median_error_km", "ellipse_major_km"))
-        found = (
-            f"error is {error}" if any(grid["tests"]) else f"95% ellipse reaches {ellipse}, and the shift is {error}"
-        )
+        shift = f", and the shift is {error}" if judge.study.truth == "true" else ""
+        found = f"error is {error}" if any(grid["tests"]) else f"95% ellipse reaches {ellipse}{shift}"
         sentences.append(f"Over {counted(len(grid['status']), 'synthetic source')}, the median {found}.")
     for name, noun in (("reverse", "reverse location"), ("rays", "ray")):
-        sentences += [f"{counted(len(tables[name]['name']), noun)}."] if tables[name]["name"] else []
+        if tasks := len(tables[name]["name"]):
+            sentences.append(f"{counted(tasks, noun)} {'is' if tasks == 1 else 'are'} listed.")
     return {
         "explanation": " ".join(sentences) or "No source of the error map can be located.",
         "warnings": warnings,

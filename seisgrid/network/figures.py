@@ -121,9 +121,9 @@ def _mark_stations(axes: Axes, scene: Scene, state: str, x: Floats, y: Floats, h
     """The view takes in the new stations, and all of a mine's; a region's may be far away."""
     existing = len(scene.study.stations.vectors)
     if existing:
-        station_marks(axes, x[:existing], y[:existing], (), "existing")
+        station_marks(axes, x[:existing], y[:existing], (), "existing station")
     if state == "after":
-        station_marks(axes, x[existing:], y[existing:], (), "new", VERMILION)
+        station_marks(axes, x[existing:], y[existing:], (), "new station", VERMILION)
     first = 0 if scene.study.setting.in_3d or scene.chart.frame.unit else existing
     if axes.get_adjustable() == "datalim":
         # Scattered sources: the view follows all that is drawn.

@@ -73,16 +73,19 @@ def sentences(summary: dict[str, Any], size: float) -> list[str]:
     else:
         _, error, factor, unit = next(scale for scale in _SCALES if size >= scale[0])
         reach = f"{factor * bound['median']:.3g} {unit}"
-        found = [f"With {stations}, the median source is placed within {reach} if no pick is over {error} off."]
+        # The flat system solves for the epicentre, and depth has a bound of its own.
+        what = "source" if summary["geometry"] == "3d" else "epicentre"
+        found = [f"With {stations}, the median {what} is placed within {reach} if no pick is over {error} off."]
     if magnitude["median"] is not None:
-        everywhere = "" if magnitude["worst"] is None else f", and {magnitude['worst']:.1f} everywhere"
-        found.append(f"Magnitude {magnitude['median']:.1f} is detected over half the sources{everywhere}.")
+        found.append(_detection(magnitude["median"], magnitude["worst"]))
     if design and design["value"] is not None:
         start = design["curve"][0]
-        origin = f"from {start['value']:.4g} " if start["value"] is not None and not start["unbounded"] else ""
-        value = f"{design['value']:.5g} {design['units']}".rstrip()
+        origin = f"{start['value']:.4g}" if start["value"] is not None and not start["unbounded"] else ""
+        value = f"{design['value']:.4g} {design['units']}".rstrip()
         added, searches = counted(len(design["new"]), "new station"), design["searches"]
-        found.append(f"With {added}, the {design['criterion']} criterion goes {origin}to {value}.")
+        found.append(
+            f"With {added}, the {design['criterion']} criterion {f'goes from {origin} to' if origin else 'is'} {value}."
+        )
         if searches > 1:
             found.append(
                 f"Of {searches} independent searches, {design['agreeing']} end within {_AGREEMENT:.0%} of that."
@@ -90,6 +93,13 @@ def sentences(summary: dict[str, Any], size: float) -> list[str]:
     if bound["best"] is not None:
         found.append(f"The loss of {summary['most_missed'][0]['station']} would hurt most.")
     return found
+
+
+def _detection(median: float, worst: float | None) -> str:
+    if worst is not None and round(worst, 1) == round(median, 1):
+        return f"Magnitude {worst:z.1f} is detected everywhere."
+    everywhere = "" if worst is None else f", and {worst:z.1f} everywhere"
+    return f"Magnitude {median:z.1f} is detected over half the sources{everywhere}."
 
 
 def cautions(study: Study, summary: dict[str, Any]) -> list[str]:

@@ -21,7 +21,7 @@ from seisgrid.report.style import INK
 Wrap = Callable[[ArrayLike], Floats]
 
 MOST_LABELS = 40
-_SAME_PLACE = 0.015  # Of the panel's longer side: about the size of a mark.
+_SAME_PLACE = 0.015  # Of the panel's longer side: about the size of a mark, or of a letter.
 _COLOURS = colormaps["viridis_r"].with_extremes(bad="#dddddd")
 
 
@@ -115,17 +115,27 @@ def colour_limits(values: Floats) -> tuple[float, float]:
 def station_marks(
     axes: Axes, x: Floats, y: Floats, codes: Sequence[str], label: str = "station", colour: str = "white"
 ) -> None:
-    """Of those that share a place in the panel, as down a borehole, the first is labelled. Set the limits before."""
     axes.plot(x, y, "^", ms=5.5, mfc=colour, mec=INK, mew=0.7, label=label, scalex=False, scaley=False)
+    label_places(axes, x, y, codes)
+
+
+def label_places(axes: Axes, x: Floats, y: Floats, codes: Sequence[str]) -> None:
+    """Leaves out a name that would cover an earlier one, and all if they are many. Set the limits before."""
     nearest = _SAME_PLACE * np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1).max()
     labels: dict[tuple[float, float], str] = {}
     for code, place in zip(codes, zip(x, y, strict=True), strict=False):
         if all(math.dist(place, other) > nearest for other in labels):
-            labels[place] = code
+            labels[place] = code[:14]
         if len(labels) > MOST_LABELS:
             return
-    for place, code in labels.items():
-        axes.annotate(code[:14], place, (4, 3), textcoords="offset points", size=5.5)
+    written: list[tuple[float, float, float]] = []
+    for (left, bottom), code in labels.items():
+        right = left + len(code) * nearest
+        if not any(
+            left < end and start < right and abs(bottom - level) < 1.5 * nearest for start, end, level in written
+        ):
+            written.append((left, right, bottom))
+            axes.annotate(code, (left, bottom), (4, 3), textcoords="offset points", size=5.5)
 
 
 def _edges(centres: Floats) -> Floats:

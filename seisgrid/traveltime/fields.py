@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.models.frames import Frame
@@ -38,8 +39,10 @@ def model_identity(
     return settings, files
 
 
-def solids_of(document: Document, bodies: Sequence[BodySection], frame: Frame) -> tuple[list[Solid], list[str]]:
-    """With remarks on what had to be assumed or mended."""
+def solids_of(
+    document: Document, bodies: Sequence[BodySection], frame: Frame, middle: ArrayLike = (0, 0)
+) -> tuple[list[Solid], list[str]]:
+    """With remarks on what had to be assumed or mended. `middle` is the region's, as x and y in km."""
     solids, remarks = [], []
     for number, body in enumerate(bodies, 1):
         key = f"body[{number}]"
@@ -50,7 +53,7 @@ def solids_of(document: Document, bodies: Sequence[BodySection], frame: Frame) -
             if not (body.origin or frame.unit or frame.epsg):
                 remarks.append(f"{body.file} has no `origin`, so its x and y count from the middle of the region.")
             with document.blaming(f"{key}.origin"):
-                triangles = _mesh_points(mesh.vertices, body, frame)[mesh.triangles]
+                triangles = _mesh_points(mesh.vertices, body, frame, middle)[mesh.triangles]
             depths = np.array([triangles[..., 2].min(), triangles[..., 2].max()])
             solids.append(Solid(depths, np.array([0, len(triangles)]), triangles, is_mesh=True))
         else:
@@ -65,10 +68,13 @@ def _ring(contour: Contour, frame: Frame) -> tuple[float, Floats]:
     return z, circle(points[0], contour.radius * frame.km_per_unit) if contour.radius else points
 
 
-def _mesh_points(vertices: Floats, body: BodySection, frame: Frame) -> Floats:
-    """A mesh has x east, y north and z up: in the job's grid, or else in metres from its `origin`."""
+def _mesh_points(vertices: Floats, body: BodySection, frame: Frame, middle: ArrayLike) -> Floats:
+    """A mesh has x east, y north and z up: from its `origin`, or in the job's grid, or else from the `middle`."""
     km = vertices * KM_PER_UNIT[body.unit or frame.unit or "m"]
-    flat = km[:, :2] + frame.to_flat(frame.checked(body.origin)) if body.origin else frame.from_grid(km[:, :2])
+    if body.origin:
+        flat = km[:, :2] + frame.to_flat(frame.checked(body.origin))
+    else:
+        flat = frame.from_grid(km[:, :2]) if frame.unit or frame.epsg else km[:, :2] + np.asarray(middle)
     return np.column_stack([flat, frame.from_depths(-km[:, 2])])
 
 

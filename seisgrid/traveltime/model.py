@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from seisgrid.arrays import Floats, Integers
 
 
@@ -106,3 +108,8 @@ class Region:
     places: Floats
     sky: Field | None = None
     underground: bool = False
+
+    @property
+    def width(self) -> float:
+        """Of its longer side in plan, in km."""
+        return float(np.ptp(self.mesh, axis=(0, 1)).max())

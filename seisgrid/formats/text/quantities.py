@@ -29,6 +29,17 @@ def length_text(km: float) -> str:
     return f"{value:,.0f} {unit}" if value >= 10 else f"{value:.2g} {unit}"
 
 
+def fitting_time_unit(seconds: float) -> tuple[float, str]:
+    """The factor from seconds, and the name, of the unit that picks of this precision are spoken of in."""
+    return (1, "s") if seconds >= 0.05 else (1e3, "ms") if seconds >= 5e-5 else (1e6, "µs")
+
+
+def residual_text(seconds: float) -> str:
+    factor, unit = fitting_time_unit(seconds)
+    value = seconds * factor
+    return f"{value:,.0f} {unit}" if value >= 10 else f"{value:.2g} {unit}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

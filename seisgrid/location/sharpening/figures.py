@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.text.quantities import fitting_time_unit
 from seisgrid.location.outcomes import Judge, Outcome
 from seisgrid.location.sharpening.frozen import Terms
 from seisgrid.location.sharpening.gathering import Sharpening
 from seisgrid.location.sharpening.statistics import spread
 from seisgrid.location.sharpening.stitching import Fit
 from seisgrid.location.view import View
+from seisgrid.report.maps import label_places
 from seisgrid.report.style import BLUE, GREY, INK, TWO_COLUMNS, VERMILION
 
 _TITLES = {
@@ -21,7 +23,6 @@ _TITLES = {
     "correlation_p": "P correlations",
     "correlation_s": "S correlations",
 }
-_MOST_NAMES = 30
 
 
 def sharpening_figures(
@@ -122,7 +123,7 @@ def term_figure(judge: Judge, terms: Terms, events: Floats) -> Figure:
         figure.subplots(1, len(waves), squeeze=False, sharex=True, sharey=True)[0], waves, strict=True
     ):
         own, largest = known[:, wave], max(np.quantile(abs(seconds[known[:, wave], wave]), 0.95), 1e-9)
-        factor, unit = (1, "s") if largest > 0.05 else (1e3, "ms") if largest > 5e-5 else (1e6, "µs")
+        factor, unit = fitting_time_unit(largest)
         axes.plot(*events[:, :2].T, ".", color=GREY, ms=1, zorder=0, rasterized=True)
         marks = axes.scatter(
             *stations[own, :2].T,
@@ -135,15 +136,7 @@ def term_figure(judge: Judge, terms: Terms, events: Floats) -> Figure:
             edgecolors=INK,
             linewidths=0.4,
         )
-        for place in np.flatnonzero(own) if own.sum() <= _MOST_NAMES else ():
-            axes.annotate(
-                judge.codes[place][:12],
-                stations[place, :2],
-                (3, 3),
-                textcoords="offset points",
-                fontsize=5,
-                parse_math=False,
-            )
+        label_places(axes, stations[own, 0], stations[own, 1], np.array(judge.codes)[own].tolist())
         axes.set(aspect=1, xlabel=view.labels[0], ylabel=view.labels[1] if wave == waves[0] else "")
         axes.ticklabel_format(useOffset=False, style="plain")
         figure.colorbar(

@@ -3,20 +3,21 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import h5py
 import numpy as np
 
-from seisgrid.arrays import Floats
+from seisgrid.arrays import Booleans
 from seisgrid.batch.chain import Chain
 from seisgrid.formats.hdf5 import read_json, thaw
-from seisgrid.formats.text.quantities import counted
-from seisgrid.location.ellipses import resampled_ellipse
+from seisgrid.formats.text.quantities import counted, length_text
+from seisgrid.location.ellipses import Ellipse, resampled_ellipse
 from seisgrid.location.frozen import Work
 from seisgrid.location.listings import Columns, decimals, median
-from seisgrid.location.outcomes import NOT_LOCATED, Judge, Outcome
+from seisgrid.location.outcomes import NOT_LOCATED, Judge, Outcome, weighted_rms
 from seisgrid.location.sharpening.frozen import CLASSES, CORRELATED, Clusters, Terms
 from seisgrid.location.sharpening.stages import event_units
 from seisgrid.location.sharpening.statistics import spread
-from seisgrid.location.sharpening.stitching import Fit, stitch
+from seisgrid.location.sharpening.stitching import Fit, Stitched, stitch
 from seisgrid.traveltime.kernels._rays import Medium
 
 _WORRYING_SHARE = 0.2
@@ -55,16 +56,19 @@ _RELOCATION_COLUMNS = {
 }
 
 
-def sharpened(judge: Judge, chain: Chain, outcomes: list[Outcome]) -> tuple[list[Outcome], Sharpening]:
-    """`outcomes` are the first stage's. In a partial merge an event has the last outcome that is at hand."""
+def sharpened(
+    judge: Judge, first: h5py.Group, chain: Chain, outcomes: list[Outcome]
+) -> tuple[list[Outcome], Sharpening]:
+    """`first` is the first stage's input, and `outcomes` its own.
+
+    In a partial merge an event has the last outcome that is at hand.
+    """
     latest = {each.task: each for each in outcomes if each.type == "event" and each.model == "assumed"}
     sharpening = Sharpening(dict(latest))
     stage, work, times = chain.stages - 1, judge.study.work.take(event_units(judge.study.work)), judge.study.work.times
     with chain.frozen(stage) as frozen:
         clusters, shares = thaw(frozen, "clusters", Clusters), thaw(frozen, "shares", np.ndarray)
         counts = read_json(frozen, "counts") if clusters else {}
-    with chain.frozen(0) as frozen:
-        are_solved = "given_terms" not in frozen
     if last_round := stage - bool(clusters):
         with chain.frozen(last_round) as frozen:
             work, sharpening.terms = thaw(frozen["study"], "work", Work), thaw(frozen, "terms", Terms)
@@ -72,22 +76,33 @@ def sharpened(judge: Judge, chain: Chain, outcomes: list[Outcome]) -> tuple[list
         for each in judge.outcomes(chain.blocks(last_round), work):
             latest[each.task] = replace(each, terms=times[picks[each.task]] - work.times[picks[each.task]])
         sharpening.summary["station_terms"] = _terms_summary(sharpening, latest, last_round)
-        sharpening.warnings += _term_warnings(sharpening.terms) if are_solved else []
+        if "given_terms" not in first:
+            sharpening.warnings += _term_warnings(sharpening.terms)
+            sharpening.warnings += _shift_warnings(sharpening.summary["station_terms"]["shift_km"], latest)
     if clusters:
-        with chain.frozen(0) as frozen:
-            counts = (read_json(frozen, "counts") | counts) if "counts" in frozen else {}
-        _relocate(judge, chain, clusters, shares, work, latest, sharpening, counts)
+        result = stitch(chain.blocks(stage), clusters, shares, work, Medium(judge.study.fields["assumed-P"]))
+        pending = (clusters.labels >= 0) & np.isnan(result.points[:, 0])
+        errors = _move_events(judge, result, clusters, pending, work, latest, sharpening)
+        counts = _with_fates(read_json(first, "counts") | counts, result.fits) if "counts" in first else {}
+        sharpening.fits = result.fits
+        sharpening.summary["relocation"] = _relocation_summary(clusters, result.fits, errors, latest, counts)
+        sharpening.warnings += _correlation_warnings(counts, result.fits) if counts else []
+        if not errors and not pending.any():
+            sharpening.warnings.append("No event is relocated: no two lie near enough, with enough stations in common.")
     return [latest[each.task] if each is sharpening.firsts.get(each.task) else each for each in outcomes], sharpening
 
 
 def _terms_summary(sharpening: Sharpening, latest: dict[int, Outcome], rounds: int) -> dict[str, Any]:
     assert sharpening.terms
     seconds = sharpening.terms.seconds[:, sharpening.terms.counts > 0]
+    moves = np.reshape([each.point - sharpening.firsts[task].point for task, each in latest.items()], (-1, 3))
+    moves = moves[np.isfinite(moves[:, 0])]
     return {
         "rounds": rounds,
         "terms": seconds.shape[1],
         "nodes": len(seconds),
         "largest_s": float(abs(seconds).max(initial=0)),
+        "shift_km": float(np.linalg.norm(np.median(moves[:, :2], axis=0))) if len(moves) else None,
         "rms_before_s": median([each.rms for each in sharpening.firsts.values()]),
         "rms_after_s": median([each.rms for each in latest.values()]),
     }
@@ -105,19 +120,29 @@ def _term_warnings(terms: Terms | None) -> list[str]:
     return []
 
 
-def _relocate(
+def _shift_warnings(shift: float | None, latest: dict[int, Outcome]) -> list[str]:
+    """Terms trade against the place of a whole cluster, which no event's ellipse shows."""
+    reach = median([each.ellipse.major for each in latest.values() if each.ellipse])
+    if shift is None or reach is None or shift <= reach:
+        return []
+    return [
+        f"The station terms move the epicentres as a whole by {length_text(shift)}, beyond their ellipses of "
+        f"{length_text(reach)}. In a wrong velocity model that move can be wrong too: trust the catalogue's shape "
+        "more than its place."
+    ]
+
+
+def _move_events(
     judge: Judge,
-    chain: Chain,
+    result: Stitched,
     clusters: Clusters,
-    shares: Floats,
+    pending: Booleans,
     work: Work,
     latest: dict[int, Outcome],
     sharpening: Sharpening,
-    counts: dict[str, int],
-) -> None:
-    result = stitch(chain.blocks(chain.stages - 1), clusters, shares, work, Medium(judge.study.fields["assumed-P"]))
-    digits, sharpening.fits, errors = decimals(judge.frame), result.fits, []
-    pending = (clusters.labels >= 0) & np.isnan(result.points[:, 0])
+) -> list[Ellipse]:
+    """Updates `latest` and the catalogue's columns. Returns the relative errors of the events that moved."""
+    digits, errors = decimals(judge.frame), []
     for event, task in enumerate(work.tasks.tolist()):
         if task not in latest or (outcome := latest[task]).status == NOT_LOCATED:
             continue
@@ -131,30 +156,29 @@ def _relocate(
             continue
         precisions = outcome.weights / work.errors[picks] ** 2
         origin = float(precisions @ lateness / precisions.sum())
-        rms = float(np.sqrt(precisions @ (lateness - origin) ** 2 / precisions.sum()))
+        rms = weighted_rms(lateness - origin, precisions)
         latest[task] = replace(outcome, point=result.points[event], time=origin, residuals=lateness - origin, rms=rms)
         judge.check_again(latest[task])
         errors.append(ellipse := resampled_ellipse(result.covariances[event], clusters.resamples))
         lengths = (round(each, digits + 1) for each in (ellipse.major, ellipse.minor, ellipse.azimuth, ellipse.depth))
         values = (True, int(clusters.labels[event]) + 1, int(result.links[event]), *lengths)
         sharpening.columns[task] = dict(zip(_RELOCATION_COLUMNS, values, strict=True))
-    if counts:
-        fits = [result.fits[name] for name in CLASSES[CORRELATED:] if name in result.fits]
-        counts["outliers"] = sum(fit.outliers for fit in fits)
-        counts["used"] = sum(fit.rows for fit in fits) - counts["outliers"]
-        sharpening.warnings += _count_warnings(counts)
-        picked, correlated = (result.fits.get(name) for name in CLASSES[::CORRELATED])
-        if picked and correlated and spread(correlated.residuals[1]) > 0.7 * spread(picked.residuals[1]):
-            sharpening.warnings.append(
-                "The correlation times fit hardly better than picks. Check that their event numbers are the pick "
-                "file's."
-            )
-    located = sum(each.status != NOT_LOCATED for each in latest.values())
-    if not errors and not pending.any():
-        sharpening.warnings.append("No event is relocated: no two lie near enough, with enough stations in common.")
-    sharpening.summary["relocation"] = {
+    return errors
+
+
+def _with_fates(counts: dict[str, int], fits: dict[str, Fit]) -> dict[str, int]:
+    """Adds what became of the correlation times that reached the relocation."""
+    correlated = [fits[name] for name in CLASSES[CORRELATED:] if name in fits]
+    outliers = sum(fit.outliers for fit in correlated)
+    return counts | {"outliers": outliers, "used": sum(fit.rows for fit in correlated) - outliers}
+
+
+def _relocation_summary(
+    clusters: Clusters, fits: dict[str, Fit], errors: list[Ellipse], latest: dict[int, Outcome], counts: dict[str, int]
+) -> dict[str, Any]:
+    return {
         "relocated": len(errors),
-        "kept_own_location": located - len(errors),
+        "kept_own_location": sum(each.status != NOT_LOCATED for each in latest.values()) - len(errors),
         "clusters": int(clusters.labels.max()) + 1,
         "blocks": len(clusters.starts) - 1,
         "pick_pairs": len(clusters.pairs),
@@ -167,13 +191,13 @@ def _relocate(
                 "before_s": spread(fit.residuals[0]),
                 "after_s": spread(fit.residuals[1]),
             }
-            for name, fit in result.fits.items()
+            for name, fit in fits.items()
         },
         "differential_times": counts or None,
     }
 
 
-def _count_warnings(counts: dict[str, int]) -> list[str]:
+def _correlation_warnings(counts: dict[str, int], fits: dict[str, Fit]) -> list[str]:
     found = [
         f"{counted(counts[key], 'differential time')} {text}."
         for key, text in (
@@ -186,5 +210,10 @@ def _count_warnings(counts: dict[str, int]) -> list[str]:
         found.append(
             f"{counted(counts['outliers'], 'differential time')} do not fit, against {counts['used']:,} that do. "
             "Check their sign and OTC."
+        )
+    picked, correlated = (fits.get(name) for name in CLASSES[::CORRELATED])
+    if picked and correlated and spread(correlated.residuals[1]) > 0.7 * spread(picked.residuals[1]):
+        found.append(
+            "The correlation times fit hardly better than picks. Check that their event numbers are the pick file's."
         )
     return found

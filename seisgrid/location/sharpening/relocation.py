@@ -126,7 +126,7 @@ class _Block:
 
     def _prior(self) -> Floats:
         """For each event, the information that holds its unknowns to where they started."""
-        size = np.ptp(self.study.region.mesh, axis=(0, 1)).max()
+        size = self.study.region.width
         prior = np.zeros((len(self.members), 5, 5))
         prior[:, :3, :3] = self.clusters.information[self.members] / _LOOSENESS + np.eye(3) / (0.1 * size) ** 2
         prior[:, 3, 3] = prior[:, 4, 4] = (1000 * self.pick_error) ** -2

@@ -63,9 +63,8 @@ def later_stages(job: Job, work: Work, given: Terms | None, correlations: int) -
 def plan_next(job: Job, chain: Chain, frozen: h5py.Group) -> Workload | None:
     with chain.frozen(0) as first:
         study, given = thaw(first, "study", Study), thaw(first, "given_terms", Terms)
-        correlations = thaw(first, "correlations", Correlations) or Correlations.none()
-        references = thaw(first, "references", np.ndarray)
-    later = later_stages(job, study.work, given, len(correlations.seconds))[chain.stages :]
+        times = len(first.get("correlations/seconds", ()))
+    later = later_stages(job, study.work, given, times)[chain.stages :]
     with chain.frozen(chain.stages - 1) as last:
         work = thaw(last["study"], "work", Work)
     located = located_events(chain.blocks(chain.stages - 1), work)
@@ -76,6 +75,9 @@ def plan_next(job: Job, chain: Chain, frozen: h5py.Group) -> Workload | None:
             _freeze_round(frozen, study, located, terms, chain.stages == rounds, chain.stages - 1), later=later
         )
     assert job.relocate
+    with chain.frozen(0) as first:
+        correlations = thaw(first, "correlations", Correlations) or Correlations.none()
+        references = thaw(first, "references", np.ndarray)
     reach = job.relocate.max_separation and job.relocate.max_separation * KM_PER_UNIT[job.region.unit or "km"]
     return _freeze_relocation(frozen, study, located, job.relocate, reach, correlations, references)
 
@@ -88,10 +90,6 @@ def located_events(blocks: Iterable[Block], work: Work) -> Located:
     own = np.isin(every, units)[work.picks_of(every)[1]]
     by_unit = (rows.points[units], rows.places[units], rows.origins[units], rows.information[units])
     return Located(*by_unit, *work.picks_of(units), rows.residuals[own], rows.gradients[own])
-
-
-def _size(study: Study) -> float:
-    return float(np.ptp(study.region.mesh, axis=(0, 1)).max())
 
 
 def _terms(study: Study, located: Located, applied: Floats, job: Job) -> Terms:
@@ -108,7 +106,7 @@ def _terms(study: Study, located: Located, applied: Floats, job: Job) -> Terms:
         located.owners[kept], keys, located.residuals[kept], applied[kept], work.errors[picks], distances, gradients
     )
     return solve_terms(
-        residuals, located.points, count, bool(job.station_terms and job.station_terms.vary), _size(study)
+        residuals, located.points, count, bool(job.station_terms and job.station_terms.vary), study.region.width
     )
 
 
@@ -156,7 +154,9 @@ def _freeze_relocation(
     near = linking.drawn_together(points, rows)
     pairs, shared = np.empty((0, 2), int), np.empty(0, int)
     if settings.picks:
-        pairs, shared = linking.pick_pairs(work, near, settings.neighbours, reach or _WIDEST_PAIR * _size(study), least)
+        pairs, shared = linking.pick_pairs(
+            work, near, settings.neighbours, reach or _WIDEST_PAIR * study.region.width, least
+        )
     links = linking.well_linked(pairs, shared, rows, count, least)
     dropped = -np.diff([*sizes, len(rows.seconds), len(links.correlations.seconds)])
     labels = linking.cluster_labels(links.strengths)

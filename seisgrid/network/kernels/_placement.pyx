@@ -11,23 +11,15 @@ from libc.math cimport INFINITY, M_PI, atan2, exp, fabs, hypot, log, log10, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-cdef enum:
-    # A row is three values, a square for J's second factor, and 1 if the station counts.
-    ROW = 5
-    # The count, three sums, six sums of products, and the sum of squares.
-    SUMS = 11
-
-cdef enum Criterion:
-    C_FLAT, C_3D, C_SPHERE, D_FLAT, A_FLAT, D_SPHERE, A_SPHERE
-
 cdef double RADIUS = 6371.0
 # What all the sources together would cost if none had a bound.
 cdef double NO_BOUND = 1e15
-cdef double SINGULAR = 1e-8
-# In degrees: a tenth of a micrometre.
-cdef double EDGE = 1e-12
 
 ctypedef Py_ssize_t index
+
+include "attenuation.pxi"
+include "criteria.pxi"
+include "ground.pxi"
 
 cdef struct Site:
     # The unit vector, then the elevation in km.
@@ -50,143 +42,6 @@ cdef inline double uniform(uint64_t* state) noexcept nogil:
 cdef inline double apart(const double* a, const double* b) noexcept nogil:
     """Of two places, in Earth radii."""
     return sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2 + ((a[3] - b[3]) / RADIUS) ** 2)
-
-
-cdef inline index bracket(const double* nodes, index count, double value, double* share) noexcept nogil:
-    """The last node not above the value, and the share of the way to the next."""
-    cdef index low = 0, high = count, middle
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if nodes[middle] <= value else (low, middle)
-    share[0] = max(value - nodes[low], 0.0) / (nodes[high] - nodes[low]) if high < count else 0
-    return low
-
-
-cdef inline void add_row(double* sums, const double* row, double sign) noexcept nogil:
-    cdef double a = row[0], b = row[1], c = row[2], weight = sign * row[4]
-    sums[0] += weight
-    sums[1] += weight * a
-    sums[2] += weight * b
-    sums[3] += weight * c
-    sums[4] += weight * a * a
-    sums[5] += weight * b * b
-    sums[6] += weight * c * c
-    sums[7] += weight * a * b
-    sums[8] += weight * a * c
-    sums[9] += weight * b * c
-    sums[10] += weight * row[3]
-
-
-cdef inline double value_of(Criterion criterion, const double* sums, double least_count) noexcept nogil:
-    if sums[0] < least_count - 0.5:
-        return INFINITY
-    cdef double share = 0 if criterion == C_SPHERE else 1 / sums[0]
-    cdef double aa = sums[4] - share * sums[1] * sums[1], bb = sums[5] - share * sums[2] * sums[2]
-    cdef double cc = sums[6] - share * sums[3] * sums[3], ab = sums[7] - share * sums[1] * sums[2]
-    cdef double ac = sums[8] - share * sums[1] * sums[3], bc = sums[9] - share * sums[2] * sums[3]
-    cdef double trace = aa + bb + cc, minors = aa * bb - ab * ab, determinant, least = 0, step
-    cdef int n
-    if criterion >= D_SPHERE:
-        if minors <= SINGULAR * trace * trace:
-            return INFINITY
-        return sqrt(trace / minors) if criterion == A_SPHERE else 1 / sqrt(sqrt(sums[0] * minors))
-    determinant = cc * minors - ac * (ac * bb - ab * bc) + bc * (ac * ab - aa * bc)
-    minors += aa * cc - ac * ac + bb * cc - bc * bc
-    if minors <= SINGULAR * trace * trace or determinant <= SINGULAR * minors * trace:
-        return INFINITY
-    if criterion == A_FLAT:
-        return sqrt(minors / determinant)
-    if criterion == D_FLAT:
-        return exp(-log(sums[0] * determinant) / 6)
-    # Newton's steps from zero rise to the least root of the characteristic polynomial.
-    for n in range(40):
-        step = (determinant - least * (minors - least * (trace - least))) / (minors - least * (2 * trace - 3 * least))
-        if not step > 1e-7 * least:
-            break
-        least += step
-    return sqrt((sums[10] if criterion != C_SPHERE else 1) / least)
-
-
-@cython.final
-cdef class Attenuation:
-    """`frozen.Calibration`, for one pair."""
-
-    cdef const double[::1] coefficients, distances, depths
-    cdef const double[:, ::1] table
-    cdef double nearest
-    cdef bint has_table
-
-    def __init__(self, calibration):
-        self.coefficients, self.nearest, self.has_table = calibration.coefficients, calibration.NEAREST, calibration.table is not None
-        if self.has_table:
-            self.distances, self.depths = calibration.distances, calibration.depths
-            self.table = np.pad(calibration.table, (0, 1), "edge")
-
-    cdef inline double at(self, double epicentral, double below) noexcept nogil:
-        cdef double distance, along, down, depth
-        cdef index row, column, last
-        if not self.has_table:
-            distance = max(sqrt(epicentral * epicentral + below * below), self.nearest)
-            return self.coefficients[0] * log10(distance) + self.coefficients[1] * distance + self.coefficients[2]
-        last = self.depths.shape[0] - 1
-        depth = min(max(fabs(below), self.depths[0]), self.depths[last])
-        distance = sqrt(max(epicentral * epicentral + (below * below - depth * depth), 0.0))
-        if distance > self.distances[self.distances.shape[0] - 1]:
-            return INFINITY
-        row = bracket(&self.depths[0], last + 1, depth, &down)
-        column = bracket(&self.distances[0], self.distances.shape[0], distance, &along)
-        return ((1 - down) * ((1 - along) * self.table[row, column] + along * self.table[row, column + 1])
-                + down * ((1 - along) * self.table[row + 1, column] + along * self.table[row + 1, column + 1]))
-
-
-@cython.final
-cdef class Ground:
-    """Where stations may stand."""
-
-    cdef const double[::1] box, centre
-    cdef const double[:, ::1] points
-    cdef const index[::1] rings, polygons, allowed
-    cdef double reach
-    cdef bint needs_polygon
-
-    def __init__(self, area):
-        self.box, self.centre, self.reach, self.points = area.box, area.centre, area.reach, area.points
-        self.rings, self.polygons, self.allowed = [each.astype(np.intp) for each in (area.rings, area.polygons, area.allowed)]
-        self.needs_polygon = area.allowed.any()
-
-    def allows(self, const double[:, ::1] vectors):
-        return np.array([self.holds(&vectors[n, 0]) for n in range(len(vectors))], bool)
-
-    cdef bint holds(self, const double* vector) noexcept nogil:
-        cdef double latitude = atan2(vector[2], hypot(vector[0], vector[1])) * 180 / M_PI, longitude = atan2(vector[1], vector[0]) * 180 / M_PI
-        cdef double eastwards = longitude - self.box[2] + 720 + EDGE
-        cdef bint welcome = not self.needs_polygon
-        cdef index polygon
-        if not self.box[0] - EDGE <= latitude <= self.box[1] + EDGE:
-            return False
-        if (vector[0] - self.centre[0]) ** 2 + (vector[1] - self.centre[1]) ** 2 + (vector[2] - self.centre[2]) ** 2 > self.reach ** 2:
-            return False
-        if eastwards - 360 * <int> (eastwards / 360) > self.box[3] - self.box[2] + 2 * EDGE:
-            return False
-        for polygon in range(self.allowed.shape[0]):
-            if (self.inside(polygon, longitude, latitude) or self.inside(polygon, longitude + 360, latitude)
-                    or self.inside(polygon, longitude - 360, latitude)):
-                if not self.allowed[polygon]:
-                    return False
-                welcome = True
-        return welcome
-
-    cdef bint inside(self, index polygon, double x, double y) noexcept nogil:
-        cdef bint odd = False
-        cdef index ring, n, before
-        for ring in range(self.polygons[polygon], self.polygons[polygon + 1]):
-            before = self.rings[ring + 1] - 1
-            for n in range(self.rings[ring], self.rings[ring + 1]):
-                if (self.points[n, 1] > y) != (self.points[before, 1] > y):
-                    odd ^= x < self.points[n, 0] + (y - self.points[n, 1]) * (
-                        self.points[before, 0] - self.points[n, 0]) / (self.points[before, 1] - self.points[n, 1])
-                before = n
-        return odd
 
 
 @cython.final
