@@ -65,6 +65,8 @@ def _crust_cautions(inversion: Inversion) -> list[str]:
         )
     if crust.is_wanted and crust.factors is None:
         used = "So depths rest on a guessed crust" if inversion.sweep.ladder else "So the job's own is used"
+        if inversion.sweep.ladder and inversion.sweep.grid.dips:
+            used = "So its thickness and vs are fitted with the dip"
         found.append(f"The crust is not resolved, as {crust.doubt}. {used}.")
     return found
 

@@ -19,19 +19,41 @@ def is_usable(summary: dict[str, Any]) -> bool:
 def described(layers: list[dict[str, Any]]) -> str:
     """From the top: each axis with its layer's anisotropy, and each base that dips.
 
-    A whole model's layers are placed by their depths. Those of a fit, which lists only some, have their thickness.
+    A whole model's layers are placed by their depths. Those of a fit, which lists only some, have their thickness,
+    and their angles to the digits of the grid's nodes.
     """
     parts, base = [], 0.0
     for layer in layers:
         top, base = base, base + layer["thickness"]
         extent = f"{layer['thickness']:.4g} km" if "layer" in layer else f"{top:.0f}–{base:.0f} km"
+        form = ".4g" if "layer" in layer else "z.0f"
         if "azimuth" in layer:
-            plunge = f" plunging {layer['plunge']:.3g}° (η {layer['eta']:.2f})" if "plunge" in layer else ""
+            axis = f"{'slow' if layer['anisotropy'] < 0 else 'fast'} axis {layer['azimuth']:{form}}°"
+            plunge = f" plunging {layer['plunge']:{form}}° (η {layer['eta']:.2f})" if "plunge" in layer else ""
             delay = f" ({layer['delay']:.2f} s)" if "delay" in layer else ""
-            parts.append(f"{layer['azimuth']:.4g}°{plunge}, {layer['anisotropy']:.3g}, {extent}{delay}")
+            parts.append(f"{axis}{plunge}, {round(100 * abs(layer['anisotropy']), 1):g}%, {extent}{delay}")
         if "dip" in layer:
-            parts.append(f"a base striking {layer['strike']:.4g}° and dipping {layer['dip']:.3g}°")
+            parts.append(f"a base striking {layer['strike']:{form}}° and dipping {layer['dip']:{form}}°")
     return " over ".join(parts)
+
+
+def layers_of(fit: dict[str, Any]) -> list[dict[str, Any]]:
+    """The anisotropic ones, and the others that are swept or dip, from the top."""
+    return sorted([*fit["layers"], *fit.get("isotropic_layers", ())], key=lambda layer: layer["layer"])
+
+
+def shown_fit(summary: dict[str, Any]) -> dict[str, Any]:
+    """The joint optimum, or that of the one data type."""
+    return dict(summary["best"].get("joint") or next(iter(summary["best"].values())))
+
+
+def azimuth_ranges(summary: dict[str, Any]) -> str:
+    """Empty unless they may be interpreted. A summary of format 1 has none."""
+    spans = ["{:g}–{:g}°".format(*layer["azimuth"]) for layer in summary.get("ranges") or () if "azimuth" in layer]
+    if not spans or not is_usable(summary):
+        return ""
+    subject = "range of the axis" if len(spans) == 1 else "ranges of the axes"
+    return f"{summary['confidence']:.0%} {subject}: {' over '.join(spans)}"
 
 
 def station_headline(summary: dict[str, Any]) -> list[str]:
@@ -39,14 +61,11 @@ def station_headline(summary: dict[str, Any]) -> list[str]:
     lines = [f"Verdict: {summary['verdict'] or 'none'}{reason}. {summary['explanation']}"]
     for name, title in _FIT_NAMES.items():
         if fit := summary["best"].get(name):
-            layers = sorted([*fit["layers"], *fit.get("isotropic_layers", ())], key=lambda layer: layer["layer"])
-            lines.append(f"  {title + ':':<7}{described(layers)}")
+            lines.append(f"  {title + ':':<7}{described(layers_of(fit))}")
     if summary.get("ladder"):
         lines[1:] = [f"  Model: {described(summary['model']['layers']) or 'flat and isotropic'}"]
-    # A summary of format 1 has neither.
-    if any("azimuth" in layer for layer in summary.get("ranges") or ()) and is_usable(summary):
-        spans = ("{:g}–{:g}°".format(*layer["azimuth"]) for layer in summary["ranges"] if "azimuth" in layer)
-        lines.append(f"  {summary['confidence']:.0%} ranges of the fast axes: {' over '.join(spans)}")
+    if ranges := azimuth_ranges(summary):
+        lines.append(f"  {ranges}")
     if crust := summary.get("crust"):
         found = f"{crust['thickness']:.1f} km, vp/vs {crust['vp_vs']:.2f}" if crust["resolved"] else "not resolved"
         lines.append(f"  Crust: {found}{', used in the sweep' * crust['applied']}")
@@ -66,9 +85,7 @@ def survey_headline(summary: dict[str, Any]) -> list[str]:
     lines = []
     for code, station in summary["stations"].items():
         why = station.get("reason") or "not resolved"
-        axes = " over ".join(f"{layer['azimuth']:g}° ({layer['delay']:.2f} s)" for layer in station["layers"])
-        lines.append(
-            f"{code}: {station['verdict'] or 'one data type'}, {(axes or 'dip alone') if station['resolved'] else why}"
-        )
+        found = described(layers_of(shown_fit(station))) if station["resolved"] else why
+        lines.append(f"{code}: {station['verdict'] or 'one data type'}, {found}")
         lines += [f"  Warning: {warning}" for warning in station["warnings"]]
     return [*lines, summary["explanation"]]

@@ -19,7 +19,7 @@ from seisgrid.anisotropy.output.figures.splitting import splitting_figure
 from seisgrid.anisotropy.output.figures.structure import predicted_sections, structure_figure
 from seisgrid.anisotropy.output.figures.tradeoff import pareto_figure
 from seisgrid.anisotropy.output.figures.waveforms import rf_fit, rf_sections, sks_fit
-from seisgrid.anisotropy.output.headlines import described, is_usable
+from seisgrid.anisotropy.output.headlines import azimuth_ranges, described, is_usable
 from seisgrid.anisotropy.output.narrative import verdict_sentences
 from seisgrid.anisotropy.output.summary import listed_fits
 from seisgrid.report.page import Page
@@ -60,6 +60,8 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
         "sentences": verdict_sentences(inversion),
         "is_usable": is_usable(summary),
         "described": described,
+        "azimuth_ranges": azimuth_ranges(summary),
+        "axis_name": "Axis" if any(layer.anisotropy.min() < 0 for layer in grid.layers) else "Fast axis",
         "has_signal": {name: each.has_signal for name, each in inversion.answer.types.items()},
         "delays": [layer.delay for layer in inversion.answer.preferred.model.layers],
         "type_names": TYPE_NAMES,

@@ -7,12 +7,11 @@ from typing import Any
 
 from seisgrid.anisotropy.observations.prepared import Failure
 from seisgrid.anisotropy.output.figures.station_map import station_map
+from seisgrid.anisotropy.output.headlines import described, is_usable, layers_of, shown_fit
 from seisgrid.batch.kinds import Outputs
 from seisgrid.formats.text.columns import csv_text
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.report.page import Page
-
-_LAYER_COLUMNS = ("azimuth", "anisotropy", "thickness", "delay")
 
 
 class Survey:
@@ -33,7 +32,6 @@ class Survey:
             self._add_station(outcome, folder)
 
     def _add_station(self, summary: dict[str, Any], folder: str) -> None:
-        shown = summary["best"].get("joint") or next(iter(summary["best"].values()))
         kept: tuple[str, ...] = (
             "latitude",
             "longitude",
@@ -49,11 +47,8 @@ class Survey:
             **{key: summary[key] for key in kept},
             "rung": summary["ladder"]["chosen"] if "ladder" in summary else None,
             "resolved": ("ladder" not in summary or summary["ranges"] is not None)
-            and all(
-                fit["status"] == "explained" and (summary["verdict"] or not fit.get("may_be_dip"))
-                for fit in summary["fit"].values()
-            ),
-            "layers": shown["layers"],
+            and (is_usable(summary) or _are_both_explained(summary)),
+            "layers": shown_fit(summary)["layers"],
             "report": f"{folder}report.html",
         }
 
@@ -81,47 +76,59 @@ class Survey:
         self._outputs.add_file("stations.csv", self._table(failed))
         placed = any(station["latitude"] is not None for station in self._stations.values())
         figures = {"station-map": partial(station_map, self._stations, failed)} if placed else {}
-        self._outputs.add_page("report.html", Page("anisotropy-survey.html.j2", {"summary": summary}, figures))
+        models = {code: described(layers_of(shown_fit(station))) for code, station in self._stations.items()}
+        page = Page("anisotropy-survey.html.j2", {"summary": summary, "models": models}, figures)
+        self._outputs.add_page("report.html", page)
         return summary
 
     def _table(self, failed: Sequence[Failure]) -> str:
-        numbers = sorted({layer["layer"] for station in self._stations.values() for layer in station["layers"]})
+        layers = {
+            code: {layer["layer"]: layer for layer in layers_of(shown_fit(station))}
+            for code, station in self._stations.items()
+        }
+
+        def layer_columns(*keys: str) -> list[str]:
+            """Of the layers that have the first key at any station."""
+            numbers = {number for own in layers.values() for number, layer in own.items() if keys[0] in layer}
+            return [f"layer{number}_{key}" for number in sorted(numbers) for key in keys]
+
+        # Later columns go last, so that a script which counts them keeps working.
         headings = ["station", "lat", "lon", "verdict", "resolved", "rf_events", "sks_events", "layers_needed"]
-        headings += [f"layer{number}_{key}" for number in numbers for key in _LAYER_COLUMNS] + ["note"]
-        headings += ["reason", "rf_explained", "sks_explained", "crust_km", "vp_vs"]
-        tilted = [
-            number
-            for number in numbers
-            if any(
-                layer["layer"] == number and "plunge" in layer
-                for each in self._stations.values()
-                for layer in each["layers"]
-            )
-        ]
-        is_automatic = any(station["rung"] for station in self._stations.values())
-        headings += [f"layer{number}_plunge" for number in tilted] + ["rung"] * is_automatic
-        rows = []
-        for code, station in self._stations.items():
-            layers = {layer["layer"]: layer for layer in station["layers"]}
-            row = [code, *(station[key] for key in ("latitude", "longitude", "verdict", "resolved"))]
-            row += [*station["events"].values(), station["layers_needed"]]
-            row += [layers.get(number, {}).get(key) for number in numbers for key in _LAYER_COLUMNS]
-            row += [" ".join(station["warnings"]), station["reason"]]
-            row += [station["fit"].get(name, {}).get("explained") for name in ("rf", "sks")]
-            crust = station["crust"] if station["crust"] and station["crust"]["resolved"] else {}
-            row += [
-                crust.get("thickness"),
-                crust.get("vp_vs"),
-                *(layers.get(number, {}).get("plunge") for number in tilted),
-            ]
-            rows.append(row + [station["rung"]] * is_automatic)
-        for each in failed:
-            known = {
+        headings += [*layer_columns("azimuth", "anisotropy", "thickness", "delay"), "note", "reason"]
+        headings += ["rf_explained", "sks_explained", "crust_km", "vp_vs", *layer_columns("plunge")]
+        headings += ["rung"] * any(station["rung"] for station in self._stations.values())
+        headings += layer_columns("strike", "dip")
+        rows = [_row(code, station, layers[code]) for code, station in self._stations.items()]
+        rows += [
+            {
                 "station": each.name,
                 "lat": each.latitude,
                 "lon": each.longitude,
                 "verdict": "failed",
                 "note": each.reason,
             }
-            rows.append([known.get(heading) for heading in headings])
-        return csv_text(headings, sorted(rows, key=lambda row: str(row[0])))
+            for each in failed
+        ]
+        rows.sort(key=lambda row: str(row["station"]))
+        return csv_text(headings, [[row.get(heading) for heading in headings] for row in rows])
+
+
+def _are_both_explained(summary: dict[str, Any]) -> bool:
+    """Each data type then has a model, whether or not they agree."""
+    return bool(summary["verdict"]) and all(fit["status"] == "explained" for fit in summary["fit"].values())
+
+
+def _row(code: str, station: dict[str, Any], layers: dict[int, dict[str, Any]]) -> dict[str, Any]:
+    crust = station["crust"] if station["crust"] and station["crust"]["resolved"] else {}
+    return {
+        **station,
+        "station": code,
+        "lat": station["latitude"],
+        "lon": station["longitude"],
+        "note": " ".join(station["warnings"]),
+        "crust_km": crust.get("thickness"),
+        "vp_vs": crust.get("vp_vs"),
+        **{f"{name}_events": count for name, count in station["events"].items()},
+        **{f"{name}_explained": fit.get("explained") for name, fit in station["fit"].items()},
+        **{f"layer{number}_{key}": value for number, layer in layers.items() for key, value in layer.items()},
+    }

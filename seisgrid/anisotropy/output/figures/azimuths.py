@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
-from seisgrid.anisotropy.output.figures import TYPE_COLOURS, TYPE_MARKERS, axis_word
-from seisgrid.anisotropy.sweep.grid import Axis
+from seisgrid.anisotropy.output.figures import TYPE_COLOURS, TYPE_MARKERS, azimuth_label
+from seisgrid.anisotropy.sweep.grid import Axis, Grid
 from seisgrid.anisotropy.sweep.histograms import views
 from seisgrid.arrays import Floats, Integers
 from seisgrid.report.style import GREEN, GREY, INK, ONE_COLUMN, TWO_COLUMNS, YELLOW
@@ -72,8 +72,8 @@ def _draw_plane(axes: Axes, inversion: Inversion, view: tuple[int, ...]) -> None
             axes.plot(*found.peaks[view], **_peak_style(name))
     if joint := inversion.answer.joint:
         axes.plot(*(joint.model.layers[axis.layer].azimuth for axis in (across, up)), **_STAR)
-    _label_azimuths(axes, "x", across)
-    _label_azimuths(axes, "y", up)
+    _label_azimuths(axes, "x", inversion.sweep.grid, across)
+    _label_azimuths(axes, "y", inversion.sweep.grid, up)
     axes.spines[:].set_visible(True)
     axes.grid(color="#e8e8e8", lw=0.4)
     axes.set_axisbelow(True)
@@ -89,7 +89,7 @@ def _draw_curves(axes: Axes, inversion: Inversion, view: tuple[int, ...]) -> Non
         axes.plot(found.peaks[view][0], np.interp(found.peaks[view][0], azimuths, counts), **_peak_style(name))
     if joint := inversion.answer.joint:
         axes.plot(joint.model.layers[axis.layer].azimuth, 0, **_STAR)
-    _label_azimuths(axes, "x", axis)
+    _label_azimuths(axes, "x", inversion.sweep.grid, axis)
     axes.set_ylim(bottom=0)
     axes.locator_params(axis="y", integer=True)
     axes.set_ylabel("q (models)")
@@ -103,10 +103,10 @@ def _wrapped(axis: Axis) -> tuple[Floats, Integers]:
     return np.r_[axis.values[-1] - axis.period, axis.values, axis.values[0] + axis.period], np.r_[steps[-1], steps, 0]
 
 
-def _label_azimuths(axes: Axes, direction: str, axis: Axis) -> None:
+def _label_azimuths(axes: Axes, direction: str, grid: Grid, axis: Axis) -> None:
     first, last = axis.values[0], axis.values[0] + axis.period if axis.is_periodic else axis.values[-1]
     limits = (first, last) if last > first else (first - 10, first + 10)
-    axes.set(**{f"{direction}lim": limits, f"{direction}label": f"{axis_word(axis)} of layer {axis.layer + 1} (°)"})
+    axes.set(**{f"{direction}lim": limits, f"{direction}label": azimuth_label(grid, axis)})
     if last - first > 90:
         getattr(axes, f"{direction}axis").set_major_locator(MultipleLocator(30 if last - first < 200 else 90))
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
-from seisgrid.anisotropy.output.figures import TYPE_COLOURS, axis_word
+from seisgrid.anisotropy.output.figures import TYPE_COLOURS, azimuth_label
 from seisgrid.report.style import GREEN, GREY, ONE_COLUMN, TWO_COLUMNS, VERMILION
 
 
@@ -29,7 +29,7 @@ def bootstrap_figure(inversion: Inversion) -> Figure:
                 alpha=0.5 if name == "joint" else 1,
                 label=title,
             )
-        axes.set(xlim=edges[[0, -1]], xlabel=f"{axis_word(axis)} of layer {axis.layer + 1} (°)")
+        axes.set(xlim=edges[[0, -1]], xlabel=azimuth_label(inversion.sweep.grid, axis))
         if np.ptp(edges) > 90:
             axes.xaxis.set_major_locator(MultipleLocator(axis.period / 6))
     panels[0].set_ylabel("Replicates (%)")

@@ -35,8 +35,10 @@ def splitting_figure(inversion: Inversion) -> Figure:
         "poor": {"marker": "o", "color": GREY, "ms": 2.5, "alpha": 0.6},
         "null": {"marker": "o", "color": INK, "mfc": "white", "ms": 3.5, "mew": 0.7},
     }
+    is_split = inversion.answer.types["sks"].status != "no signal"
     for row, axes in enumerate(panels):
-        axes.plot(angles, one_layer[row], color=INK, lw=0.7, ls=":")
+        if is_split:
+            axes.plot(angles, one_layer[row], color=INK, lw=0.7, ls=":")
         axes.plot(angles, predicted[row], color=GREEN, lw=1.3)
         for name, chosen in (("poor", poor & ~null), ("null", null), ("split", ~poor & ~null)):
             places = data.back_azimuths[chosen]
@@ -50,9 +52,7 @@ def splitting_figure(inversion: Inversion) -> Figure:
     panels[2].set(xlim=(0, 360), ylim=(-reach, reach), xlabel="Back azimuth (°)", ylabel="Intensity (s)")
     panels[2].xaxis.set_major_locator(MultipleLocator(45))
     handles = [Line2D([], [], ls="", label=name, **style) for name, style in styles.items()]
-    handles += [
-        Line2D([], [], color=GREEN, label="the model"),
-        Line2D([], [], color=INK, ls=":", lw=0.7, label="one-layer average"),
-    ]
+    handles += [Line2D([], [], color=GREEN, label="the model")]
+    handles += [Line2D([], [], color=INK, ls=":", lw=0.7, label="one-layer average")] * is_split
     figure.legend(handles=handles, loc="upper center", ncols=5)
     return figure
