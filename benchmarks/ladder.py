@@ -1,4 +1,4 @@
-"""What the automatic job keeps and predicts: `python -m benchmarks.ladder DATA [real | shuffled | needless]`."""
+"""What the automatic job keeps and predicts: `python -m benchmarks.ladder DATA [real | shuffled | sks | needless]`."""
 
 import sys
 from collections import Counter
@@ -15,7 +15,7 @@ from tests.support.jobs import mantle
 from tests.support.ladders import automatic, climbed, prepared
 
 STATIONS = ("bbsr", "ants", "chsh")
-FLAT_STATIONS, SHUFFLES = 50, 4
+FLAT_STATIONS, SHUFFLES, SKS_SUBSETS = 50, 4, 20
 
 
 def with_functions(data: Path, name: str, choose):
@@ -45,6 +45,19 @@ def shuffled(data: Path, name: str, seed: int) -> str:
     return climbed(seen, background).chosen.name
 
 
+def sks_subsets(data: Path, is_shuffled: bool) -> list[str]:
+    """The rungs chosen from 10 to 32 of ASEAF's windows, with their own back azimuths or with random ones."""
+    seen, background = prepared({"kind": "anisotropy", "records": {"waveforms": data / "aseaf" / "records"}, "sks": {}})
+    generator, sks, names = np.random.default_rng(1), seen.sks, []
+    by_window = ("radial", "transverse", "back_azimuths", "slownesses", "durations", "background", "weights")
+    for count in np.linspace(10, 32, SKS_SUBSETS).astype(int):
+        taken = generator.choice(len(sks.radial), count, replace=False)
+        own = {name: getattr(sks, name)[taken] for name in by_window}
+        own |= {"back_azimuths": generator.uniform(0, 360, count)} if is_shuffled else {}
+        names.append(climbed(replace(seen, sks=replace(sks, **own)), background).chosen.name)
+    return names
+
+
 def flat_station(seed: int):
     """Every other one has a mantle layer. Returns the true rung and the chosen one."""
     generator = np.random.default_rng(seed)
@@ -57,7 +70,11 @@ def flat_station(seed: int):
 
 
 if __name__ == "__main__":
-    targets, data, parts = Targets(), Path(sys.argv[1]).resolve(), sys.argv[2:] or ["real", "shuffled", "needless"]
+    targets, data, parts = (
+        Targets(),
+        Path(sys.argv[1]).resolve(),
+        sys.argv[2:] or ["real", "shuffled", "sks", "needless"],
+    )
     if "real" in parts:
         found = in_parallel(predicted, [(data, name, half) for name in STATIONS for half in (0, 1)])
         for name, halves in zip(STATIONS, zip(found[::2], found[1::2], strict=True), strict=True):
@@ -74,6 +91,12 @@ if __name__ == "__main__":
             sum(name != "isotropic" for name in names),
             most=1,
         )
+    if "sks" in parts:
+        own, dealt = in_parallel(sks_subsets, [(data, False), (data, True)])
+        targets.check(
+            f"Subsets of ASEAF's SKS that keep one layer, of {SKS_SUBSETS}", own.count("one mantle layer"), least=19
+        )
+        targets.check("The same, shuffled, that keep any", sum(name != "isotropic" for name in dealt), most=2)
     if "needless" in parts:
         pairs = in_parallel(flat_station, [(seed,) for seed in range(FLAT_STATIONS)])
         print(" ", dict(Counter(pairs)))

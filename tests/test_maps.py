@@ -171,3 +171,32 @@ def test_only_the_first_sensor_down_a_borehole_is_labelled():
     station_marks(axes, x, np.full(60, 300.0), [f"{hole}{level}" for hole in "ABC" for level in range(20)])
     assert [each.get_text() for each in axes.texts] == ["A0", "B0", "C0"]
     assert len(axes.lines[0].get_xdata()) == 60
+
+
+def mapped_station(longitude, layers, **more):
+    mantle = {"half_space": {"vp": 8.1}, "layers": more.pop("whole", layers)}
+    place = {"latitude": 0, "longitude": longitude, "verdict": "consistent", "resolved": True}
+    return {**place, "layers": layers, "model": mantle, "rung": "any", **more}
+
+
+def directions(axes, width):
+    """Of the first step of each line that wide, in the map's own coordinates: degrees clockwise from north."""
+    lines = [each for each in axes.lines if each.get_linewidth() == width and each.get_transform() is axes.transData]
+    return [np.degrees(np.arctan2(*np.diff(each.get_xydata()[-2:], axis=0)[0])) % 360 for each in lines]
+
+
+def test_a_survey_map_keeps_crust_from_mantle_and_draws_a_slow_axis_crosswise():
+    crustal = {"layer": 2, "azimuth": 20, "anisotropy": -0.05, "delay": 0.3, "vp": 6.4}
+    tilted = {"layer": 2, "azimuth": 200, "anisotropy": 0.04, "delay": 0.9, "vp": 8.1, "plunge": 35}
+    stations = {"XX.A": mapped_station(10, [crustal]), "XX.B": mapped_station(11, [tilted])}
+    crust, mantle = station_map(stations, []).axes
+    assert (crust.get_title(), mantle.get_title()) == ("Crust", "Mantle")
+    assert directions(crust, 2) + directions(mantle, 2) == pytest.approx([110, 200])
+    (arrow,) = (each for each in mantle.texts if getattr(each, "arrow_patch", None))
+    assert np.degrees(np.arctan2(*np.subtract(arrow.xy, arrow.xyann))) % 360 == pytest.approx(200)
+
+
+def test_a_survey_map_shows_a_dip_where_no_axis_is_found():
+    station = mapped_station(10, [], whole=[{"strike": 20, "dip": 15}], verdict="undetermined")
+    (axes,) = station_map({"XX.A": station}, []).axes
+    assert (directions(axes, 0.9), directions(axes, 2)) == (pytest.approx([110]), [])

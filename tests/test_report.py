@@ -3,6 +3,7 @@ import pytest
 import xarray
 
 import seisgrid
+from seisgrid.anisotropy import kind
 from seisgrid.report.style import figure_style
 from tests.support.browser import view
 from tests.support.jobs import ALL_AZIMUTHS, CRUST, job, mantle, toml
@@ -28,6 +29,7 @@ def test_the_page_opens_with_the_verdict_and_needs_no_other_file(finished_run, t
     alone.write_bytes((finished_run / "report.html").read_bytes())
     page = view(alone, tmp_path, width)
     assert page["text"].split()[:9] == ["CONSISTENT", *"The receiver functions and the SKS waves agree.".split()]  # noqa: SIM905
+    assert "The model: fast axis 30°, 4%, 40–100 km (0.52 s) over fast axis 100°, 2%, 100–200 km" in page["text"][:200]
     assert set(page["images"]) == FIGURES
     assert min(page["images"].values()) >= 700
     assert set(page["sources"]) == {"data:"}
@@ -43,6 +45,17 @@ def test_figures_are_saved_for_papers(finished_run):
 def test_a_matplotlibrc_chooses_how_fonts_are_embedded_and_nothing_else():
     with matplotlib.rc_context({"pdf.fonttype": 42, "axes.grid": True}), figure_style():
         assert (matplotlib.rcParams["pdf.fonttype"], matplotlib.rcParams["axes.grid"]) == (42, False)
+
+
+def test_a_slow_axis_is_never_called_fast(tmp_path):
+    grid = [CRUST, mantle([60, 120], [-0.04, -0.02], ALL_AZIMUTHS)]
+    (tmp_path / "job.toml").write_text(toml(job([CRUST, mantle(120, -0.04, 30)], grid, rf=None)))
+    summary = seisgrid.run(tmp_path / "job.toml", tmp_path / "run")
+    text = view(tmp_path / "run" / "report.html", tmp_path)["text"]
+    assert "slow axis 30°" in "".join(kind.headline(summary))
+    assert ("The model: slow axis 30°" in text, "Fast axis" in text) == (True, False)
+    assert summary["splitting"]["azimuth"] == pytest.approx(120, abs=3)
+    assert "SKS alone fixes the delay" in text
 
 
 def test_users_text_stays_text(tmp_path):

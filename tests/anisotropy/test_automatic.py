@@ -3,6 +3,7 @@ import json
 import tomllib
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import seisgrid
@@ -65,6 +66,17 @@ def test_one_sks_event_is_judged_by_its_fit_alone():
     ladder = climbed(*prepared(table))
     assert (ladder.holds_out, ladder.chosen.name) == (False, "one mantle layer")
     assert axial_difference(ladder.chosen.model.layers[-1].azimuth, 64) < 10
+
+
+def test_real_splitting_is_kept_though_one_region_holds_most_of_it_and_shuffled_is_not(shared_data):
+    records = {"waveforms": shared_data / "aseaf" / "records"}
+    seen, background = prepared({"kind": "anisotropy", "records": records, "sks": {}})
+    chosen = climbed(seen, background, ["mantle"]).chosen
+    assert (chosen.name, chosen.gain < 1.5 * chosen.error) == ("one mantle layer", True)
+    # SplitLab's median is 112°.
+    assert axial_difference(chosen.model.layers[-1].azimuth, 112) < 10
+    shuffled = replace(seen.sks, back_azimuths=np.random.default_rng(0).uniform(0, 360, len(seen.sks.radial)))
+    assert climbed(replace(seen, sks=shuffled), background, ["mantle"]).chosen.name == "isotropic"
 
 
 @pytest.mark.long

@@ -13,6 +13,7 @@ from obspy.core.inventory import Inventory, Network, Station
 
 from seisgrid import InputError
 from tests.support.jobs import ALL_AZIMUTHS, CRUST, azimuth_error, job, mantle, parameters, solve
+from tests.support.ladders import climbed, prepared
 from tests.support.real import real_job
 
 MODEL_1 = [(30, 0.04, 60), (100, 0.02, 100)]
@@ -90,6 +91,20 @@ def test_ech_splits_as_published(shared_data, tmp_path):
         assert 1.0 <= float(layer["delay"]) <= 1.6
     assert row["null"] == "0"
     assert summary["regions"]["sks"]["resolved"]
+
+
+@pytest.mark.parametrize(("name", "station"), [("ECH 2018", "ECH"), ("STU 2001", "STU"), ("STU 2009", "STU")])
+def test_the_ladder_keeps_a_layer_for_one_split_record_and_none_for_a_null(shared_data, tmp_path, name, station):
+    records = ech_job(shared_data, tmp_path, [name], station=station)["records"]
+    chosen = climbed(*prepared({"kind": "anisotropy", "records": records, "sks": {}}), ["mantle"]).chosen
+    found = [(layer.azimuth, layer.delay) for layer in chosen.model.layers if layer.anisotropy]
+    assert found == [(pytest.approx(78, abs=10), pytest.approx(1.3, abs=0.3))] * (station == "ECH")
+
+
+@pytest.mark.long
+def test_noisy_receiver_functions_let_no_second_layer_in_at_aseaf(shared_data):
+    table = {"kind": "anisotropy", "records": {"waveforms": shared_data / "aseaf" / "records"}}
+    assert climbed(*prepared(table)).chosen.name == "one mantle layer"
 
 
 @pytest.mark.parametrize("name", ["STU 2001", "STU 2009"])

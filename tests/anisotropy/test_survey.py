@@ -1,11 +1,14 @@
 """Many stations in one job."""
 
 import csv
+from unittest import mock
 
 import pytest
 import xarray
 
 import seisgrid
+from seisgrid.anisotropy import kind
+from seisgrid.anisotropy.output.survey import Survey
 from tests.support.browser import view
 from tests.support.jobs import CRUST, MODEL_1, MODEL_2, job, mantle, parameters, solve, write
 from tests.support.records import events_and_streams, write_sac
@@ -53,6 +56,29 @@ def test_each_station_gets_its_answer_and_a_bad_one_stops_nothing(network, tmp_p
     assert set(view(run / "report.html", tmp_path)["images"]) == {"station-map"}
     with xarray.open_datatree(run / "results.h5", engine="h5netcdf") as results:
         assert results["stations/XX.007"].c_rf.sizes["layer1_vs"] == 2
+
+
+def test_a_dip_that_splits_no_sks_is_an_answer_in_the_table():
+    moho = {"layer": 1, "thickness": 40.0, "strike": 20.0, "dip": 15.0}
+    station = dict.fromkeys(("latitude", "longitude", "chance_agreement", "crust", "sensor")) | {
+        "station": "XX.A",
+        "models": 729,
+        "events": {"rf": 70, "sks": 12},
+        "verdict": "undetermined",
+        "reason": "no signal",
+        "fit": {"rf": {"status": "explained"}, "sks": {"status": "no signal"}},
+        "best": {"joint": {"layers": [], "isotropic_layers": [moho]}},
+        "model": {"layers": [moho]},
+        "ranges": [{"layer": 1, "dip": [14, 16]}],
+        "ladder": {"chosen": "a dipping Moho"},
+        "layers_needed": 0,
+        "warnings": [],
+    }
+    survey = Survey(["XX.A"], [], outputs := mock.Mock())
+    survey.add(station)
+    assert kind.headline(survey.finish())[0] == "XX.A: undetermined, a base striking 20° and dipping 15°"
+    (row,) = csv.DictReader(outputs.add_file.call_args.args[1].splitlines())
+    assert [row[key] for key in ("resolved", "layer1_strike", "layer1_dip")] == ["1", "20", "15"]
 
 
 @pytest.mark.parametrize(

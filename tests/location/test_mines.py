@@ -15,7 +15,7 @@ from seisgrid.traveltime.kernels._rays import Medium
 from seisgrid.traveltime.model import Body, Field, Layers, Solid
 from tests.support.arrays import trial
 from tests.support.jobs import solve
-from tests.support.networks import ORIGIN, VP, columns_of, mine_job, table_of, write_rows
+from tests.support.networks import ORIGIN, VP, columns_of, locate_job, mine_job, place, table_of, write_rows
 
 SENSORS = np.random.default_rng(3).uniform(-100, 100, (9, 3))
 SOURCES = np.random.default_rng(4).uniform(-60, 60, (4, 3))
@@ -196,3 +196,22 @@ def test_a_grid_in_feet_or_with_swapped_axes_is_refused(tmp_path, epsg, origin, 
     for job in (table, table | {"region": in_degrees}):
         with pytest.raises(seisgrid.InputError, match=words):
             solve(job)
+
+
+def test_a_mesh_with_no_origin_counts_from_the_regions_middle_whatever_the_grids_origin(tmp_path):
+    from scipy.spatial import ConvexHull
+
+    corners = 2000 * np.array(list(np.ndindex(2, 2, 2))) - [1000, 1000, 6000]
+    lines = [f"v {x} {y} {z}" for x, y, z in corners] + [
+        f"f {a} {b} {c}" for a, b, c in ConvexHull(corners).simplices + 1
+    ]
+    (tmp_path / "cube.obj").write_text("\n".join(lines))
+    np.savez(tmp_path / "grid.npz", x=[-40, 40], y=[-40, 40], z=[0, 30], vp=np.full((2, 2, 2), 6.0))
+    summary = solve(
+        locate_job(
+            velocity={"grid": {"file": tmp_path / "grid.npz", "origin": place(10, 5)}},
+            body=[{"file": tmp_path / "cube.obj", "vp": 0}],
+            ray=[{"start": place(-5, 0, 5), "end": end} for end in (place(0, 0, 5), place(10, 5, 5))],
+        )
+    )
+    assert [ray["note"] for ray in summary["rays"]] == ["the point lies in a void or in the air", ""]

@@ -57,6 +57,14 @@ def test_static_terms_are_the_stations_delays_and_serve_a_later_job(tmp_path):
     assert places_of(again) == pytest.approx(places_of(rows), abs=2e-3)
 
 
+@pytest.mark.parametrize("delays", [0.001, 0.5])
+def test_terms_that_move_the_whole_catalogue_beyond_its_ellipses_say_so(tmp_path, delays):
+    rows, summary, _ = sharpened(tmp_path, truth := fault(40, delays=delays, is_wrong=False), station_terms={})
+    first_miss = np.linalg.norm(np.median(places_of(rows, "first_") - truth.sources, axis=0)[:2])
+    assert summary["station_terms"]["shift_km"] == pytest.approx(first_miss, abs=0.15)
+    assert any("move the epicentres as a whole" in each for each in summary["warnings"]) == (delays > 0.1)
+
+
 def test_terms_that_vary_fit_better_and_do_not_drag_a_compact_cluster(tmp_path):
     truth = fault(150, length=8)
     _, static, _ = sharpened(tmp_path, truth, noise=0.002, station_terms={"rounds": 2})

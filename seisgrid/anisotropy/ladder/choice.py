@@ -18,10 +18,56 @@ _NEARLY_ALL, _LAST_SHARE = 0.9, 0.06
 # While the receiver functions hold this much χ² of signal that is not predicted, the Earth is known to be richer than
 # the last rung. Then only the share is asked for.
 _CLEARLY_LEFT = 40.0
+# One source region may hold most of the split SKS waves, and then no gain can much exceed its standard error. So that
+# test is waived for a rung that predicts this share of an SKS signal that is clearly left.
+_MOST_OF_SKS = 0.5
 # With nothing held out, each value is charged this much χ².
 _VALUE_COST = 4.0
+# But SKS alone sees just an axis and a delay in a layer. Noise gains this much from two values once in a hundred times.
+_SKS_LAYER_COST = 9.2
 # Moveout's own error can pass for a gentler dip than this, in degrees.
 _LEAST_DIP = 2.5
+
+
+class _Scores:
+    """`squares` are each rung's held-out χ², by data type and group. The other sums are by data type."""
+
+    def __init__(self, squares: Mapping[str, Mapping[str, Floats]], groups: Groups) -> None:
+        self._squares, self._groups = squares, groups
+        self._plain = {kind: each.sum() for kind, each in squares[MANTLE[0]].items()}
+        self._least = {kind: min(each[kind].sum() for each in squares.values()) for kind in self._plain}
+        self._noise = {
+            "rf": groups.rf.noise(groups.holds_out) if groups.rf else 0.0,
+            "sks": groups.sks.noise if groups.sks else 0.0,
+        }
+
+    def predicted(self, name: str) -> dict[str, float]:
+        """The shares of the signal above the noise."""
+        found = {}
+        for kind, plain in self._plain.items():
+            signal = max(plain - min(self._noise[kind], self._least[kind]), 2 * _LEAST_GAIN)
+            found[kind] = round(float(np.clip((plain - self._squares[name][kind].sum()) / signal, 0, 1)), 3)
+        return found
+
+    def challenge(self, name: str, values: int, leader: Rung) -> tuple[float, float, bool]:
+        """A rung's gain on the leader, the standard error of that, and whether it is enough."""
+        gains = {kind: self._squares[leader.name][kind] - each for kind, each in self._squares[name].items()}
+        gain = float(sum(each.sum() for each in gains.values()))
+        error = float(np.sqrt(sum(np.var(each, ddof=len(each) > 1) * len(each) for each in gains.values())))
+        share = sum(
+            each.sum() / max(self._plain[kind] - self._least[kind], 10 * _LEAST_GAIN) for kind, each in gains.items()
+        )
+        least_share = _LAST_SHARE if min(leader.predicted.values()) > _NEARLY_ALL else _LEAST_SHARE
+        left = {kind: each.sum() - self._noise[kind] for kind, each in self._squares[leader.name].items()}
+        if not self._groups.holds_out:
+            bar = _LEAST_GAIN + _VALUE_COST * (values - leader.values) if self._groups.rf else _SKS_LAYER_COST
+        elif self._groups.rf_varies and left["rf"] > _CLEARLY_LEFT:
+            bar = 0.0
+        elif left.get("sks", 0) > _CLEARLY_LEFT and gains["sks"].sum() > _MOST_OF_SKS * left["sks"]:
+            bar = _LEAST_GAIN
+        else:
+            bar = max(_LEAST_GAIN, _LEAST_ERRORS * error)
+        return round(gain, 1), round(error, 1), bool(gain > bar and share > least_share)
 
 
 def judge(folds: Sequence[Mapping[str, Fitted]], groups: Groups, background: Model) -> tuple[Rung, ...]:
@@ -31,53 +77,17 @@ def judge(folds: Sequence[Mapping[str, Fitted]], groups: Groups, background: Mod
     squares = {
         name: _held_out(folds[:FOLDS], name, whole[name]) if groups.holds_out else whole[name].judged for name in names
     }
-    plain = {kind: each.sum() for kind, each in squares[MANTLE[0]].items()}
-    least = {kind: min(each[kind].sum() for each in squares.values()) for kind in plain}
-    noise = {
-        "rf": groups.rf.noise(groups.holds_out) if groups.rf else 0.0,
-        "sks": groups.sks.noise if groups.sks else 0.0,
-    }
-    rungs: list[Rung] = []
+    scores, rungs = _Scores(squares, groups), list[Rung]()
     for name in names:
-        earth, totals = whole[name].earth, {kind: each.sum() for kind, each in squares[name].items()}
-        predicted = {
-            kind: round(
-                float(
-                    np.clip(
-                        (plain[kind] - each) / max(plain[kind] - min(noise[kind], least[kind]), 2 * _LEAST_GAIN), 0, 1
-                    )
-                ),
-                3,
-            )
-            for kind, each in totals.items()
-        }
+        earth, values = whole[name].earth, len(whole[name].earth.values)
         leader, gain, error, kept = next((each for each in reversed(rungs) if each.kept), None), 0.0, 0.0, True
         if leader:
-            gains = {kind: squares[leader.name][kind] - each for kind, each in squares[name].items()}
-            gain = float(sum(each.sum() for each in gains.values()))
-            error = float(np.sqrt(sum(np.var(each, ddof=len(each) > 1) * len(each) for each in gains.values())))
-            share = sum(each.sum() / max(plain[kind] - least[kind], 10 * _LEAST_GAIN) for kind, each in gains.items())
-            least_share = _LAST_SHARE if min(leader.predicted.values()) > _NEARLY_ALL else _LEAST_SHARE
-            bar = max(_LEAST_GAIN, _LEAST_ERRORS * error)
-            if not groups.holds_out:
-                bar = _LEAST_GAIN + _VALUE_COST * (len(earth.values) - leader.values)
-            elif groups.rf and squares[leader.name]["rf"].sum() - noise["rf"] > _CLEARLY_LEFT:
-                bar = 0.0
+            gain, error, gains_enough = scores.challenge(name, values, leader)
             # A rung that fits all the events no better has won only by one fold's mishap.
             fits_better = whole[name].square < whole[leader.name].square - _LEAST_GAIN
-            kept = bool(fits_better and gain > bar and share > least_share and not 0 < earth.dip < _LEAST_DIP)
-        rungs.append(
-            Rung(
-                name,
-                earth.model(background),
-                len(earth.values),
-                predicted,
-                leader.name if leader else "",
-                round(gain, 1),
-                round(error, 1),
-                kept,
-            )
-        )
+            kept = bool(gains_enough and fits_better and not 0 < earth.dip < _LEAST_DIP)
+        challenged = leader.name if leader else ""
+        rungs.append(Rung(name, earth.model(background), values, scores.predicted(name), challenged, gain, error, kept))
     return tuple(rungs)
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 _FIT_NAMES = {"rf": "RF", "sks": "SKS", "joint": "Joint"}
+SKS_ALONE = "SKS alone fixes the delay, but not the depths or the strength"
 
 
 def is_usable(summary: dict[str, Any]) -> bool:
@@ -63,7 +64,12 @@ def station_headline(summary: dict[str, Any]) -> list[str]:
         if fit := summary["best"].get(name):
             lines.append(f"  {title + ':':<7}{described(layers_of(fit))}")
     if summary.get("ladder"):
-        lines[1:] = [f"  Model: {described(summary['model']['layers']) or 'flat and isotropic'}"]
+        model = described(summary["model"]["layers"])
+        doubt = ", not to be quoted" if model and not is_usable(summary) and summary["reason"] != "no signal" else ""
+        lines[1:] = [f"  Model{doubt}: {model or 'flat and isotropic'}"]
+        if list(summary["fit"]) == ["sks"] and summary["ranges"]:
+            delays = " over ".join(f"{layer['delay']:.2f} s" for layer in shown_fit(summary)["layers"])
+            lines.append(f"  Delay: {delays}. {SKS_ALONE}.")
     if ranges := azimuth_ranges(summary):
         lines.append(f"  {ranges}")
     if crust := summary.get("crust"):

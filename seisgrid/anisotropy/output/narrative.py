@@ -22,8 +22,16 @@ def verdict_sentences(inversion: Inversion) -> list[str]:
         predicts = f" In events that it was not fitted to, it predicts {shares}." if ladder.holds_out and shares else ""
         return [*sentences, f"The ladder of models ends at: {ladder.chosen.name}.{predicts}"]
     nothing = "No anisotropy or dip predicts these data better than flat, isotropic layers."
+    unconfirmed = [
+        f"The {TYPE_NAMES[name]} do hold a signal that a layer fits, but too little to keep that layer. That is no "
+        "proof "
+        "of isotropy: more events, from other directions, may settle it."
+        for name, each in inversion.answer.types.items()
+        if each.status == "explained"
+    ]
     return [
         nothing,
+        *unconfirmed,
         *(_fault(each, inversion) for each in inversion.answer.types.values() if each.status != "explained"),
     ]
 

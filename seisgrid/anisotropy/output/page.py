@@ -19,7 +19,7 @@ from seisgrid.anisotropy.output.figures.splitting import splitting_figure
 from seisgrid.anisotropy.output.figures.structure import predicted_sections, structure_figure
 from seisgrid.anisotropy.output.figures.tradeoff import pareto_figure
 from seisgrid.anisotropy.output.figures.waveforms import rf_fit, rf_sections, sks_fit
-from seisgrid.anisotropy.output.headlines import azimuth_ranges, described, is_usable
+from seisgrid.anisotropy.output.headlines import SKS_ALONE, azimuth_ranges, described, is_usable
 from seisgrid.anisotropy.output.narrative import verdict_sentences
 from seisgrid.anisotropy.output.summary import listed_fits
 from seisgrid.report.page import Page
@@ -55,15 +55,16 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
     by_event: dict[str, list[EventUse]] = defaultdict(list)
     for use in observations.uses:
         by_event[use.event].append(use)
+    delays = [layer.delay for layer in inversion.answer.preferred.model.layers]
     context = {
         "summary": summary,
         "sentences": verdict_sentences(inversion),
         "is_usable": is_usable(summary),
         "described": described,
-        "azimuth_ranges": azimuth_ranges(summary),
+        "found": _found(summary, delays),
         "axis_name": "Axis" if any(layer.anisotropy.min() < 0 for layer in grid.layers) else "Fast axis",
         "has_signal": {name: each.has_signal for name, each in inversion.answer.types.items()},
-        "delays": [layer.delay for layer in inversion.answer.preferred.model.layers],
+        "delays": delays,
         "type_names": TYPE_NAMES,
         "leaders": {
             name: listed_fits(
@@ -75,3 +76,14 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
         "set_aside": {event: uses for event, uses in by_event.items() if not any(use.used for use in uses)},
     }
     return Page("anisotropy.html.j2", context, {stem: partial(draw, inversion) for stem, draw in drawings.items()})
+
+
+def _found(summary: dict[str, Any], delays: list[float]) -> str:
+    """The preferred model in a line, if there is one to quote."""
+    if not (summary["ranges"] and is_usable(summary)):
+        return ""
+    model = described(
+        [layer | {"delay": delay} for layer, delay in zip(summary["model"]["layers"], delays, strict=True)]
+    )
+    trade = "" if "rf" in summary["fit"] else SKS_ALONE
+    return "".join(f"{each}. " for each in (model, azimuth_ranges(summary), trade) if model and each).rstrip()
