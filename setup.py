@@ -82,6 +82,8 @@ class BuildInParallel(build_ext):
     def translate(self, extension: Extension, c_file: Path) -> None:
         """In a process of its own, as Cython is not thread-safe."""
         c_file.parent.mkdir(parents=True, exist_ok=True)
+        # Cython refuses to overwrite an earlier build's file, whose first line is no longer its own.
+        c_file.unlink(missing_ok=True)
         command = [sys.executable, "-m", "cython", "-3"]
         if extension.name == SHARED_MODULE:
             subprocess.run([*command, f"--generate-shared={c_file}"], check=True)

@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import h5py
@@ -59,19 +60,25 @@ def csv_text(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow([_cell(heading) for heading in headings])
-    for row in rows:
-        writer.writerow([_cell(value) for value in row])
+    writer.writerows(map(_cell, row) for row in rows)
     return stream.getvalue()
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, str):
-        if _PLAIN_TEXT.fullmatch(value):
-            return value
-        # Where the locale separates columns by semicolons or tabs, what follows one starts a cell too.
-        text = re.sub(r"""([;\t\r\n])(?=[ "]*[=+@-])""", r"\1'", value).replace("\r", "\n")
-        return "'" + text if text.lstrip().startswith(NEEDS_APOSTROPHE) or text[:1] in ("\t", "\n") else text
     if isinstance(value, float):
+        if math.isnan(value):
+            return ""
         # A northing has seven digits before its point.
-        return "" if math.isnan(value) else f"{value:.{13 if 1e4 < abs(value) < 1e8 else 10}g}"
+        return f"{value:.13g}" if 1e4 < abs(value) < 1e8 else f"{value:.10g}"
+    if isinstance(value, str):
+        return _text_cell(value)
     return int(value) if isinstance(value, bool) else value
+
+
+@lru_cache(maxsize=4096)
+def _text_cell(value: str) -> str:
+    if _PLAIN_TEXT.fullmatch(value):
+        return value
+    # Where the locale separates columns by semicolons or tabs, what follows one starts a cell too.
+    text = re.sub(r"""([;\t\r\n])(?=[ "]*[=+@-])""", r"\1'", value).replace("\r", "\n")
+    return "'" + text if text.lstrip().startswith(NEEDS_APOSTROPHE) or text[:1] in ("\t", "\n") else text

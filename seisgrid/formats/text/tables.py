@@ -110,7 +110,11 @@ class Table:
 def parse_number(text: str) -> float | None:
     if not _NUMBER.fullmatch(text):
         return None
-    value = float(text.lower().replace("d", "e"))
+    try:
+        value = float(text)
+    except ValueError:
+        # Fortran writes a D before the exponent.
+        value = float(text.lower().replace("d", "e"))
     return value if math.isfinite(value) else None
 
 

@@ -36,7 +36,7 @@ def posix_time(year: int, month: int, day: int, hour: int, minute: int, second: 
 
 
 def iso_time(time: float) -> str:
-    return (_EPOCH + timedelta(seconds=round(time, 6))).isoformat(timespec="microseconds") + "Z"
+    return (_EPOCH + timedelta(0, time)).isoformat("T", "microseconds") + "Z"
 
 
 def date_order_of(texts: Iterable[str]) -> DateOrder | None:

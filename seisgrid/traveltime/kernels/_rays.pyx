@@ -11,6 +11,8 @@ from libc.stdint cimport int32_t
 from libc.stdlib cimport abs, free, malloc, qsort
 from libc.string cimport memcpy, memmove, memset
 
+include "points.pxi"
+include "nodes.pxi"
 include "medium.pxi"
 include "bending.pxi"
 include "graded.pxi"

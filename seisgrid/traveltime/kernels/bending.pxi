@@ -118,14 +118,14 @@ cdef void layered_ray(Medium medium, Point start, Point end, Ray* ray, bint want
 cdef double smooth_time(Medium medium, const Point* points, int count, Point* forces, double* tensions) noexcept nogil:
     """The time by Simpson's rule, its derivative for each point, and each segment's slowness over its length."""
     cdef Point here_gradient, middle_gradient, next_gradient, along
-    cdef double here = medium.node_slowness(points[0], &here_gradient), middle, following, mean, length, total = 0
+    cdef double here = node_slowness(&medium.lattice, points[0], &here_gradient), middle, following, mean, length, total = 0
     cdef int n
     forces[0] = Point(0, 0, 0)
     for n in range(count - 1):
         along = minus(points[n + 1], points[n])
         length = sqrt(dot(along, along)) + 1e-12
-        middle = medium.node_slowness(between(points[n], points[n + 1], 0.5), &middle_gradient)
-        following = medium.node_slowness(points[n + 1], &next_gradient)
+        middle = node_slowness(&medium.lattice, between(points[n], points[n + 1], 0.5), &middle_gradient)
+        following = node_slowness(&medium.lattice, points[n + 1], &next_gradient)
         mean = (here + 4 * middle + following) / 6
         total += length * mean
         tensions[n] = mean / length

@@ -41,7 +41,7 @@ cdef class Guide:
             for k in range(3):
                 p = between(start, end, (k + 0.5) / 3)
                 p.z = (self.layers.tops[n] + self.layers.tops[min(n + 1, last)]) / 2
-                self.slownesses[n] += self.grid.node_slowness(p, &gradient) / 3
+                self.slownesses[n] += node_slowness(&self.grid.lattice, p, &gradient) / 3
 
 
 cdef void subdivide(const Ray* old, Ray* ray, double longest) noexcept nogil:

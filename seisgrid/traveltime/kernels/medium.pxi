@@ -1,42 +1,9 @@
 # Slowness at a point, and the time along a straight segment. Voids and the air take for ever.
 
-cdef struct Point:
-    double x
-    double y
-    double z
-
 cdef enum:
     MOST_CROSSINGS = 256
     MOST_LAYERS = 160
     DEEPEST_TREE = 64
-
-
-cdef inline Point between(Point a, Point b, double share) noexcept nogil:
-    return Point(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), a.z + share * (b.z - a.z))
-
-
-cdef inline Point minus(Point a, Point b) noexcept nogil:
-    return Point(a.x - b.x, a.y - b.y, a.z - b.z)
-
-
-cdef inline Point moved(Point a, Point direction, double step) noexcept nogil:
-    return Point(a.x + step * direction.x, a.y + step * direction.y, a.z + step * direction.z)
-
-
-cdef inline double dot(Point a, Point b) noexcept nogil:
-    return a.x * b.x + a.y * b.y + a.z * b.z
-
-
-cdef inline Point cross(Point a, Point b) noexcept nogil:
-    return Point(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
-
-
-cdef inline double distance(Point a, Point b) noexcept nogil:
-    return sqrt(dot(minus(a, b), minus(a, b)))
-
-
-cdef inline Point unit(Point a) noexcept nogil:
-    return moved(Point(0, 0, 0), a, 1 / (sqrt(dot(a, a)) + 1e-300))
 
 
 cdef inline Py_ssize_t interval_of(const double* nodes, Py_ssize_t count, double value) noexcept nogil:
@@ -47,15 +14,6 @@ cdef inline Py_ssize_t interval_of(const double* nodes, Py_ssize_t count, double
         low += half if nodes[low + half] <= value else 0
         count -= half
     return low
-
-
-cdef inline Py_ssize_t cell_of(const double[::1] nodes, double value, double* share, double* rate) noexcept nogil:
-    cdef Py_ssize_t cell = interval_of(&nodes[0], nodes.shape[0] - 1, value)
-    rate[0] = 1 / (nodes[cell + 1] - nodes[cell])
-    share[0] = (value - nodes[cell]) * rate[0]
-    if share[0] < 0 or share[0] > 1:
-        share[0], rate[0] = share[0] > 1, 0
-    return cell
 
 
 cdef inline bint misses(const double* box, Point a, Point b) noexcept nogil:
@@ -103,13 +61,15 @@ cdef inline int winding_step(const Point* corners, Point p) noexcept nogil:
 @cython.final
 cdef class Medium:
     cdef bint is_layered, is_graded, has_ground, has_features, has_solid_bodies
-    cdef const double[::1] tops, slownesses, speeds, gradients, times_down, node_x, node_y, node_z, body_slownesses, band_depths
-    cdef const double[:, :, ::1] velocities, triangles
-    cdef const double[:, ::1] axes, ground, body_boxes, triangle_boxes, tree_boxes
+    cdef const double[::1] tops, slownesses, speeds, gradients, times_down, node_z, body_slownesses, band_depths
+    cdef const double[:, :, ::1] triangles
+    cdef const double[:, ::1] ground, body_boxes, triangle_boxes, tree_boxes
     cdef const Py_ssize_t[::1] body_bands, band_triangles, tree_roots, tree_triangles, is_mesh
     cdef const Py_ssize_t[:, ::1] tree_links
     cdef double fastest, turns_below, radius, spacing, ground_x, ground_y, ground_step, lowest_ground
     cdef Py_ssize_t bodies
+    cdef Lattice lattice
+    cdef object lattice_arrays
 
     def __init__(self, field):
         cdef Py_ssize_t n
@@ -127,8 +87,7 @@ cdef class Medium:
             self.fastest = max([*layers.velocities] + [self.layer_velocity(n, self.tops[n + 1]) for n in inner])
         else:
             nodes = field.nodes
-            self.node_x, self.node_y, self.node_z = nodes.x, nodes.y, nodes.z
-            self.velocities, self.axes = np.ascontiguousarray(nodes.velocities, float), nodes.axes
+            self.node_z, self.lattice_arrays = nodes.z, fill_lattice(&self.lattice, nodes)
             self.spacing = min([np.median(np.diff(each)) for each in (nodes.x, nodes.y, nodes.z)])
         self.has_ground = field.ground is not None
         if self.has_ground:
@@ -171,25 +130,6 @@ cdef class Medium:
         cdef double south = self.ground[j, i] + (u - i) * (self.ground[j, i + 1] - self.ground[j, i])
         cdef double north = self.ground[j + 1, i] + (u - i) * (self.ground[j + 1, i + 1] - self.ground[j + 1, i])
         return south + (v - j) * (north - south)
-
-    cdef inline double node_slowness(self, Point p, Point* gradient) noexcept nogil:
-        cdef double u, v, w, du, dv, dw
-        cdef Py_ssize_t i = cell_of(self.node_x, self.axes[0, 0] * p.x + self.axes[0, 1] * p.y, &u, &du)
-        cdef Py_ssize_t j = cell_of(self.node_y, self.axes[1, 0] * p.x + self.axes[1, 1] * p.y, &v, &dv)
-        cdef Py_ssize_t k = cell_of(self.node_z, p.z, &w, &dw)
-        cdef const double* a = &self.velocities[k, j, i]
-        cdef const double* b = &self.velocities[k, j + 1, i]
-        cdef const double* c = &self.velocities[k + 1, j, i]
-        cdef const double* d = &self.velocities[k + 1, j + 1, i]
-        cdef double ea = a[1] - a[0], eb = b[1] - b[0], ec = c[1] - c[0], ed = d[1] - d[0]
-        cdef double va = a[0] + u * ea, vb = b[0] + u * eb, vc = c[0] + u * ec, vd = d[0] + u * ed
-        cdef double upper = va + v * (vb - va), lower = vc + v * (vd - vc)
-        cdef double slowness = 1 / (upper + w * (lower - upper)), factor = -slowness * slowness
-        du *= factor * ((1 - w) * (ea + v * (eb - ea)) + w * (ec + v * (ed - ec)))
-        dv *= factor * ((1 - w) * (vb - va) + w * (vd - vc))
-        gradient[0] = Point(du * self.axes[0, 0] + dv * self.axes[1, 0], du * self.axes[0, 1] + dv * self.axes[1, 1],
-                            factor * dw * (lower - upper))
-        return slowness
 
     cdef inline Py_ssize_t layer_at(self, double z) noexcept nogil:
         return interval_of(&self.tops[0], self.tops.shape[0], z)
@@ -257,7 +197,7 @@ cdef class Medium:
         cdef Py_ssize_t body = self.body_at(p)
         if body >= 0:
             return self.body_slownesses[body]
-        return self.mean_slowness(self.layer_at(p.z), p.z, p.z) if self.is_layered else self.node_slowness(p, &unused)
+        return self.mean_slowness(self.layer_at(p.z), p.z, p.z) if self.is_layered else node_slowness(&self.lattice, p, &unused)
 
     cdef Py_ssize_t body_at(self, Point p) noexcept nogil:
         """Counts the sides that a line eastwards from the point meets, at the point's depth."""
@@ -302,8 +242,8 @@ cdef class Medium:
         pieces = min(1 + <Py_ssize_t> (length / (2 * self.spacing)), 24)
         for n in range(pieces):
             # Two-point Gauss–Legendre.
-            total += self.node_slowness(between(a, b, (n + 0.21132486540518713) / pieces), &unused)
-            total += self.node_slowness(between(a, b, (n + 0.78867513459481287) / pieces), &unused)
+            total += node_slowness(&self.lattice, between(a, b, (n + 0.21132486540518713) / pieces), &unused)
+            total += node_slowness(&self.lattice, between(a, b, (n + 0.78867513459481287) / pieces), &unused)
         return length * total / (2 * pieces)
 
     cdef bint meets_air(self, Point a, Point b) noexcept nogil:
