@@ -1,5 +1,6 @@
 import pytest
 
+import seisgrid
 from tests.support.jobs import command, job, write
 
 
@@ -38,3 +39,9 @@ def test_bad_input_is_one_line_and_exit_2(tmp_path, arguments, words):
     done = command(*arguments, cwd=tmp_path)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert words in done.stderr
+
+
+def test_a_missing_table_points_to_the_example(tmp_path):
+    (tmp_path / "job.toml").write_text('kind = "network"')
+    with pytest.raises(seisgrid.InputError, match=r"sources: is required.*`seisgrid init network` writes an example"):
+        seisgrid.split(tmp_path / "job.toml", tmp_path / "run")

@@ -11,7 +11,7 @@ from seisgrid.tensor.mechanism import moment_magnitude, scalar_moment
 
 # Condition numbers of the weighted Green's functions: how much a relative error of the records may grow.
 UNRESOLVED_CONDITION, DOUBTFUL_CONDITION = 1000, 30
-_LEAST_VARIANCE_REDUCTION = 50
+_LEAST_VARIANCE_REDUCTION, _BARELY_FITTED = 50, 20
 # The polarity is in doubt if the reversed source leaves less than this many times the best residual.
 _RIVAL_RESIDUAL = 1.5
 # As shares of all records' weighted energy.
@@ -63,6 +63,21 @@ def unfitted_stations(study: Study, fit: Fit) -> Unfitted | None:
         f"The synthetics fit {names} worse than silence would. {suspect} gain, units and polarity.",
         bool(unfitted.mean() >= 0.25 or residuals[unfitted].sum() > _TELLING_RESIDUAL * energies.sum()),
     )
+
+
+def barely_fitted(study: Study, fit: Fit) -> list[str]:
+    """A remark on stations that a sound fit leaves unexplained, if they weigh enough to pull on it."""
+    reductions = station_reductions(study, fit)
+    poor = (reductions >= 0) & (reductions < _BARELY_FITTED)
+    energies = np.sum(study.weights[..., None] * study.records**2, axis=(1, 2))
+    if np.median(reductions) < _LEAST_VARIANCE_REDUCTION or energies[poor].sum() <= _TELLING_RESIDUAL * energies.sum():
+        return []
+    names = listed(np.array(study.layout.codes)[poor].tolist())
+    return [
+        f"The synthetics explain under {_BARELY_FITTED}% of {names}, against {np.median(reductions):.0f}% at the "
+        "median "
+        "station. That can pull the depth and the tensor: compare a run whose `records.use` names only the others."
+    ]
 
 
 def doubts(study: Study, fit: Fit) -> list[str]:

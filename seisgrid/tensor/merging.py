@@ -116,6 +116,7 @@ def _answer(study: Study, best: Trial, trials: list[dict[str, Any]]) -> dict[str
             explanation += f" Left out: {listed([each.station for each in study.left_out], 5)}."
         if (unfitted := judgement.unfitted_stations(study, fit)) and not unfitted.matters:
             remarks.append(unfitted.warning)
+        remarks += judgement.barely_fitted(study, fit) if study.mounts else []
         depths = sorted({trial["depth_km"] for trial in trials})
         if len(depths) > 2 and best.depth in (depths[0], depths[-1]):
             remarks.append("The best depth is at the end of those tried. Try more beyond it.")

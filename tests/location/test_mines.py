@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -14,7 +15,8 @@ from seisgrid.formats.text.times import iso_time
 from seisgrid.traveltime.kernels._rays import Medium
 from seisgrid.traveltime.model import Body, Field, Layers, Solid
 from tests.support.arrays import trial
-from tests.support.jobs import solve
+from tests.support.browser import view
+from tests.support.jobs import solve, write
 from tests.support.networks import ORIGIN, VP, columns_of, locate_job, mine_job, place, table_of, write_rows
 
 SENSORS = np.random.default_rng(3).uniform(-100, 100, (9, 3))
@@ -137,6 +139,16 @@ def test_a_mirror_image_is_listed_as_the_second_place(tmp_path):
     (event,), _, _ = located(mine_job(tmp_path, level - (0, 0, 500), [(10, 20, -440)]))
     assert event["status"] == "ambiguous"
     assert sorted(columns_of([event], "z_m", "second_z_m")[0]) == pytest.approx([-560, -440], abs=0.1)
+
+
+def test_the_report_opens_with_what_is_flagged_and_maps_no_shift_in_one_model(tmp_path):
+    grid = {"x": [-50, 50], "y": [-50, 50], "z": -450, "tests": 0}
+    table = mine_job(tmp_path, SENSORS * (1, 1, 0) - (0, 0, 500), [(10, 20, -440)], error_map=grid)
+    summary = seisgrid.run(write(tmp_path / "job.toml", table), tmp_path / "run")
+    answer = view(tmp_path / "run" / "report.html", tmp_path)["text"].partition("Map and sections")[0]
+    assert "Flagged: 1 ambiguous (a second place" in answer
+    assert re.search(r"the residual is [\d.e-]+ µs", answer)
+    assert "shift" not in summary["explanation"]
 
 
 def test_events_above_underground_sensors_are_not_in_the_air(tmp_path):

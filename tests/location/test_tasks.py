@@ -105,6 +105,7 @@ def test_the_example_jobs(tmp_path, name, figures):
     assert summary["statuses"].keys() <= {"located"}
     page = view(tmp_path / "run" / "report.html", tmp_path)
     assert (set(page["images"]), page["overflows"]) == (figures, False)
+    assert "Flagged" not in page["text"]
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import interpolate, optimize
 
 from seisgrid import InputError
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.location.frozen import Study
-from seisgrid.traveltime.kernels._rays import Tracer
+from seisgrid.traveltime.kernels._rays import Medium, Tracer
+from seisgrid.traveltime.model import Field, Nodes
 from tests.support.jobs import prepare, solve
 from tests.support.networks import VP, box, locate_job, place, region, write_rows
 
@@ -177,3 +178,18 @@ def test_contours_join_whatever_their_sense_start_and_count():
     inside = (abs(points[:, :2]).max(axis=1) < 4.5 - points[:, 2] / 4) & (abs(points[:, 2] - 6) < 4)
     tracer = Tracer(study.fields["assumed-P"], study.vertices, study.tables["assumed-P"])
     assert np.array_equal(tracer.medium.velocities_at(points) == 0, inside)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_grid_is_trilinear_however_uneven_and_constant_beyond_its_ends(seed):
+    generator = np.random.default_rng(seed)
+    x, y, z = (np.cumsum(10 ** generator.uniform(-4, 3, count)) - 300 for count in (40, 2, 9))
+    velocities = generator.uniform(2, 8, (9, 2, 40))
+    near = [
+        generator.choice(axis, 3000) + generator.choice([0, 1e-4, 1, 1e3], 3000) * generator.normal(size=3000)
+        for axis in (x, y, z)
+    ]
+    inside = [np.clip(each, axis[0], axis[-1]) for each, axis in zip(near, (x, y, z), strict=True)]
+    expected = interpolate.interpn((z, y, x), velocities, np.column_stack(inside[::-1]))
+    medium = Medium(Field(None, Nodes(x, y, z, velocities, np.eye(2))))
+    assert medium.velocities_at(np.column_stack(near)) == pytest.approx(expected, rel=1e-7)

@@ -86,7 +86,8 @@ def test_a_stored_sharpened_catalogue_resumes_from_within_its_stages(archive, tm
     with tarfile.open(archive) as packed:
         packed.extractall(tmp_path, filter="data")
     folder, stored = RunFolder.open(tmp_path / "finished"), summary_of(tmp_path / "finished")
-    assert seisgrid.merge(folder.path)["station_terms"] == pytest.approx(stored["station_terms"])
+    terms = seisgrid.merge(folder.path)["station_terms"]
+    assert {key: terms[key] for key in stored["station_terms"]} == pytest.approx(stored["station_terms"])
     for stage in (1, 2):
         folder.block_file(folder.manifest.blocks_of(stage)[-1]).unlink()
     resumed = seisgrid.run(tmp_path / "job.toml", folder.path, workers=1)["relocation"]

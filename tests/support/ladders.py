@@ -5,12 +5,13 @@ import numpy as np
 from seisgrid.anisotropy import kind
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.ladder.choice import judge, leader_for
-from seisgrid.anisotropy.ladder.climber import STAGES, Climber
+from seisgrid.anisotropy.ladder.climber import Climber
 from seisgrid.anisotropy.ladder.folds import FOLDS, Fold, Groups
 from seisgrid.anisotropy.ladder.start import background_of, preparing_document
 from seisgrid.anisotropy.observations.loading import load_station
 from seisgrid.anisotropy.observations.sources import index_stations
 from seisgrid.anisotropy.observations.station import observe
+from seisgrid.anisotropy.sweep.frozen import CLIMBS
 from seisgrid.anisotropy.sweep.rungs import Ladder
 from tests.support.faults import bunched
 from tests.support.jobs import CRUST, MANTLE, document_of, mantle
@@ -56,7 +57,7 @@ def prepared(source):
     return seen, background_of(job, seen.crust)
 
 
-def climbed(seen, background, stages=STAGES):
+def climbed(seen, background, stages=CLIMBS):
     groups = Groups.of(seen)
     folds = [{} for _ in range(FOLDS + 1)]
     for stage in stages:

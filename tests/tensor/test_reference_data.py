@@ -52,17 +52,25 @@ def test_the_reference_records_give_their_tensor(reference, tmp_path):
     assert summary["variance_reduction"] > 99.9
 
 
-def test_the_byron_earthquake(shared_data):
-    stations = ["QRDG", "RUSS", "CVS", "OAKV", "FARB", "SAO", "CMB", "MNRC"]
-    job = {
+def byron_job(shared_data, **records):
+    return {
         "kind": "moment-tensor",
         "source": {"depth": [10, 12, 20]},
-        "records": {"files": shared_data / "byron" / "data", "units": "cm", "filtered": True, "use": stations},
+        "records": {"files": shared_data / "byron" / "data", "units": "cm", "filtered": True, **records},
         "inversion": {"window": [0, 149], "band": [0.02, 0.05], "max_shift": 2},  # mttime shifts by 1 or 2 s.
         "model": [{"file": shared_data / "byron" / "gil7.d"}],
     }
-    files = {}
-    summary = solve(job, files=files)
+
+
+def test_byrons_two_unexplained_stations_are_named(shared_data):
+    warnings = solve(byron_job(shared_data) | {"source": {"depth": 6}})["warnings"]
+    assert any("under 20% of BK.WELL, BK.SCZ," in each for each in warnings)
+
+
+def test_the_byron_earthquake(shared_data):
+    stations, files = ["QRDG", "RUSS", "CVS", "OAKV", "FARB", "SAO", "CMB", "MNRC"], {}
+    summary = solve(byron_job(shared_data, use=stations), files=files)
+    assert not any("explain under" in each for each in summary["warnings"])
     expected = {"xx": -2.931e15, "yy": 3.717e15, "zz": -1.661e14, "xy": -1.133e15, "xz": 8.376e14, "yz": 8.608e14}
     assert summary["tensor"] == pytest.approx(expected, abs=0.05 * 4.03e15)
     assert summary["mw"] == pytest.approx(4.37, abs=0.05)

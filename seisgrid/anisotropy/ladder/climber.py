@@ -14,7 +14,6 @@ from seisgrid.anisotropy.medium import Layer, Model
 from seisgrid.anisotropy.sweep.descent import descend
 from seisgrid.arrays import Floats
 
-STAGES = ("mantle", "crust", "tilt", "dip")
 MANTLE = ("isotropic", "one mantle layer", "two mantle layers")
 CRUST = ("a crustal layer", "a crustal and a mantle layer", "a crustal and two mantle layers")
 TILT = ("one tilted layer", "two tilted layers", "three tilted layers", "four tilted layers")

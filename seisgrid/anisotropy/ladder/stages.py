@@ -10,12 +10,12 @@ import numpy as np
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.ladder.choice import judge, leader_for
 from seisgrid.anisotropy.ladder.chosen_job import chosen_layers, chosen_table, job_text
-from seisgrid.anisotropy.ladder.climber import STAGES, Climber, Fitted
+from seisgrid.anisotropy.ladder.climber import Climber, Fitted
 from seisgrid.anisotropy.ladder.folds import Fold, Groups
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.harmonics import compared
 from seisgrid.anisotropy.observations.prepared import Failure, Observations, reason_for
-from seisgrid.anisotropy.sweep.frozen import CHOOSE, CLIMB, FOLD_UNITS, FOLDS, PREPARE
+from seisgrid.anisotropy.sweep.frozen import CHOOSE, CLIMB, CLIMBS, FOLD_UNITS, FOLDS, PREPARE
 from seisgrid.anisotropy.sweep.preparation import freeze_prepared, plan_station
 from seisgrid.anisotropy.sweep.rungs import Ladder, Rival, Rung
 from seisgrid.anisotropy.sweep.stages import ready_stations
@@ -29,9 +29,9 @@ from seisgrid.formats.text.settings import Document
 
 def plan_rungs(document: Document, chain: Chain, frozen: h5py.Group) -> Workload:
     stations = ready_stations(document, chain, PREPARE)
-    frozen.attrs.update(stage=CLIMB if chain.stages <= len(STAGES) else CHOOSE, number=chain.stages)
+    frozen.attrs.update(stage=CLIMB if chain.stages <= len(CLIMBS) else CHOOSE, number=chain.stages)
     frozen["origins"] = np.array([station.unit for station in stations])
-    if chain.stages > len(STAGES):
+    if chain.stages > len(CLIMBS):
         with chain.frozen(PREPARE) as index:
             frozen.attrs.update({name: index.attrs[name] for name in ("reduced", "folder")})
             index.copy("job", frozen)
@@ -85,7 +85,7 @@ class _Station:
 def fold_climber(frozen: h5py.Group, chain: Chain) -> Computer:
     """A unit leaves its rungs, or the reason why it cannot."""
     stage, station_of = (
-        STAGES[int(frozen.attrs["number"]) - 1],
+        CLIMBS[int(frozen.attrs["number"]) - 1],
         lru_cache(1)(lambda number: _Station(frozen, chain, number)),
     )
 

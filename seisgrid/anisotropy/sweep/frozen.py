@@ -20,7 +20,8 @@ from seisgrid.formats.hdf5 import Stored, thaw
 # What a stage does. The first three are also the numbers of a survey's stages. In an automatic job, four that climb
 # and one that chooses come after the first: they shift the others, and the one that chooses leaves the plans.
 PREPARE, SWEEP, REPORT, CLIMB, CHOOSE = range(5)
-LADDER_STAGES = 5
+CLIMBS = ("mantle", "crust", "tilt", "dip")
+LADDER_STAGES = len(CLIMBS) + 1
 # A station climbs once without each fold of its events, and once with all.
 FOLDS = 4
 FOLD_UNITS = FOLDS + 1

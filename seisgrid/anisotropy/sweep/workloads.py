@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.sweep.frozen import FOLD_UNITS, Layout
+from seisgrid.anisotropy.sweep.frozen import CLIMBS, FOLD_UNITS, Layout
 from seisgrid.anisotropy.sweep.grid import Grid
 from seisgrid.anisotropy.sweep.histograms import level_count, view_sizes
 from seisgrid.batch.kinds import Workload
@@ -20,7 +20,7 @@ _PREPARED_BYTES = 1_500_000
 # On one core of about 2 GHz. The ETA corrects them by how long the first blocks take.
 _PREPARE_SECONDS = 3.0
 _REPORT_SECONDS = 4.0
-_CLIMB_SECONDS = {"mantle": 1.0, "crust": 0.7, "tilt": 2.0, "dip": 0.7}
+_CLIMB_SECONDS = dict(zip(CLIMBS, (1.0, 0.7, 2.0, 0.7), strict=True))
 # About the most that the sweep of a chosen rung has.
 CHOSEN_MODELS = 3_200_000
 _MODEL_SECONDS, _DIPPING_SECONDS, _STRUCTURE_SECONDS = 7e-8, 1e-3, 5e-5

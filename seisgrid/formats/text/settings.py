@@ -77,7 +77,10 @@ class Document:
             return model.model_validate(self.table)
         except ValidationError as error:
             fault = error.errors()[0]
-            raise self.error(_place(fault["loc"]), _explanation(dict(fault))) from None
+            problem = _explanation(dict(fault))
+            if fault["type"] == "missing" and isinstance(kind := self.table.get("kind"), str):
+                problem += f"; `seisgrid init {kind}` writes an example"
+            raise self.error(_place(fault["loc"]), problem) from None
 
     def error(self, place: str, problem: str) -> InputError:
         return InputError(f"{self.path}: {place + ': ' if place else ''}{problem.rstrip('.')}.".replace("?.", "?"))
