@@ -75,8 +75,7 @@ def barely_fitted(study: Study, fit: Fit) -> list[str]:
     names = listed(np.array(study.layout.codes)[poor].tolist())
     return [
         f"The synthetics explain under {_BARELY_FITTED}% of {names}, against {np.median(reductions):.0f}% at the "
-        "median "
-        "station. That can pull the depth and the tensor: compare a run whose `records.use` names only the others."
+        "median station. That can pull the depth and the tensor: try a `records.use` that names only the others."
     ]
 
 

@@ -60,8 +60,7 @@ def _crust_cautions(inversion: Inversion) -> list[str]:
         thickness, ratio = ("–".join(dict.fromkeys(f"{each:.3g}" for each in pair)) for pair in crust.stated)
         found.append(
             f"The job's crust, of {thickness} km with vp/vs = {ratio}, disagrees with the data: H-κ stacking finds "
-            f"{measured}. "
-            'That misplaces every layer below. Change it, or set use = "measured" in [crust].'
+            f'{measured}. That misplaces every layer below. Change it, or set use = "measured" in [crust].'
         )
     if crust.is_wanted and crust.factors is None:
         used = "So depths rest on a guessed crust" if inversion.sweep.ladder else "So the job's own is used"

@@ -24,8 +24,7 @@ def verdict_sentences(inversion: Inversion) -> list[str]:
     nothing = "No anisotropy or dip predicts these data better than flat, isotropic layers."
     unconfirmed = [
         f"The {TYPE_NAMES[name]} do hold a signal that a layer fits, but too little to keep that layer. That is no "
-        "proof "
-        "of isotropy: more events, from other directions, may settle it."
+        "proof of isotropy: more events, from other directions, may settle it."
         for name, each in inversion.answer.types.items()
         if each.status == "explained"
     ]
@@ -45,8 +44,7 @@ def _verdict(inversion: Inversion) -> list[str]:
         sentences = [
             "The receiver functions and the SKS waves agree.",
             f"One layered model lies within the {share} confidence regions of both. The joint model explains {rf:.0%} "
-            "of "
-            f"the receiver functions' signal and {sks:.0%} of the SKS waves'.",
+            f"of the receiver functions' signal and {sks:.0%} of the SKS waves'.",
         ]
         if answer.chance_agreement is not None:
             sentences.append(
@@ -59,8 +57,7 @@ def _verdict(inversion: Inversion) -> list[str]:
         return [
             "The receiver functions and the SKS waves disagree.",
             f"Each can be explained alone, but no model lies within the {share} confidence regions of both. So the "
-            "joint "
-            "model is not to be trusted, however well it seems to fit.",
+            "joint model is not to be trusted, however well it seems to fit.",
             *(crust or causes),
         ]
     if answer.verdict == "undetermined":
