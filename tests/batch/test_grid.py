@@ -128,6 +128,7 @@ def test_a_failed_fetch_is_tried_again_within_a_bound(run_copy, submitted, tmp_p
     assert stand_in_wms.submitted_blocks(tmp_path / "wms") == [5]
 
 
+@pytest.mark.long
 def test_with_the_service_down_what_is_at_home_is_merged_and_nothing_is_submitted_twice(run_copy, submitted, tmp_path):
     submitted([5], **DIRAC)
     (tmp_path / "wms" / "down").touch()

@@ -73,6 +73,7 @@ def test_a_new_level_needs_no_new_sweep(run_copy):
     assert recomputed(run_copy, before) == []
 
 
+@pytest.mark.long
 def test_a_failing_block_ends_the_run_with_its_error_and_is_shown_by_status(run_copy):
     (run_copy / "blocks" / "000002.h5").unlink()
     (run_copy / "summary.json").unlink()

@@ -54,6 +54,7 @@ def test_a_split_survey_can_be_moved_away_from_its_records_and_any_blocks_give_o
     assert_same_result(tmp_path / "run", finished_survey)
 
 
+@pytest.mark.long
 def test_damaged_files_of_every_stage_are_made_again_and_no_others(survey_copy, finished_survey):
     damaged = [blocks_of(survey_copy, stage)[0] for stage in STAGES]
     for path in (*(f"blocks/{block:06d}.h5" for block in damaged), "input.h5", "input-2.h5", "input-3.h5"):
@@ -124,6 +125,7 @@ def test_a_station_that_fails_in_any_stage_stops_no_other(survey_copy, finished_
     assert not (survey_copy / "stations" / "XX.B").exists()
 
 
+@pytest.mark.long
 def test_new_analysis_settings_repeat_only_the_last_stage(survey_copy):
     path, before = survey_copy.parent / "job.toml", snapshot(survey_copy / "blocks")
     seisgrid.merge(survey_copy)

@@ -97,7 +97,10 @@ def test_the_papers_language(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "figures"),
-    [("locate", {"overview", "clouds", "error-map"}), ("locate-open-pit", {"overview", "clouds", "error-map"})],
+    [
+        ("locate", {"overview", "clouds", "error-map"}),
+        pytest.param("locate-open-pit", {"overview", "clouds", "error-map"}, marks=pytest.mark.long),
+    ],
 )
 def test_the_example_jobs(tmp_path, name, figures):
     summary = seisgrid.run(shipped_folder("jobs") / f"{name}.toml", tmp_path / "run")

@@ -173,6 +173,7 @@ def test_a_designed_network_read_again_has_the_same_maps(tmp_path):
         assert again[key] == pytest.approx(designed[key], rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["network", "network-mine", "network-globe"])
 def test_the_example_jobs(tmp_path, name):
     summary = seisgrid.run(shipped_folder("jobs") / f"{name}.toml", tmp_path / "run")

@@ -68,6 +68,7 @@ def test_the_four_cases_of_the_paper():
     assert min(recovered["cosine"], recovered["unshifted_cosine"]) > 0.95
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [{}, {"offsets_m": {"from": 8, "to": 54, "step": 2}}], ids=["headers", "by number"])
 def test_near_surface_layers_from_a_gather_on_file(tmp_path, keys):
     truth = np.array([[0.004, 0.4, 0.2, 1.7], [0.008, 0.64, 0.32, 1.8], [0, 1.0, 0.5, 1.9]])
