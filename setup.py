@@ -1,5 +1,6 @@
 """Compiles the Cython kernels on all cores, and copies the top-level data folders into the wheel."""
 
+import compileall
 import os
 import platform
 import re
@@ -96,11 +97,14 @@ class BuildInParallel(build_ext):
 class BuildWithShippedFolders(build_py):
     def run(self) -> None:
         super().run()
-        if not self.editable_mode:
-            for folder in SHIPPED_FOLDERS:
-                target = Path(self.build_lib, "seisgrid", "_shipped", folder)
-                shutil.rmtree(target, ignore_errors=True)
-                shutil.copytree(folder, target)
+        if self.editable_mode:
+            # As pip does for other installs. Where Python may not cache it, every command would compile all again.
+            compileall.compile_dir("seisgrid", quiet=1)
+            return
+        for folder in SHIPPED_FOLDERS:
+            target = Path(self.build_lib, "seisgrid", "_shipped", folder)
+            shutil.rmtree(target, ignore_errors=True)
+            shutil.copytree(folder, target)
 
 
 # AVX2 is a second build of the same source, chosen at run time: workers differ from the head node.

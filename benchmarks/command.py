@@ -3,6 +3,7 @@
 RELEASE is a checkout of the last release, with its kernels built in place.
 """
 
+import compileall
 import os
 import shutil
 import sys
@@ -17,7 +18,7 @@ from obspy.io.sac import SACTrace
 from benchmarks.measure import Targets, timed
 from tests.support.networks import write_rows
 
-ROUNDS = 3
+ROUNDS = 4
 COPIES = 6
 CATALOGUE_ROWS = 20_000
 
@@ -84,6 +85,9 @@ def best_seconds(runs: dict[str, tuple[Path, Path]], scratch: Path) -> dict[str,
 
 if __name__ == "__main__":
     targets, here, release = Targets(), Path.cwd(), Path(sys.argv[1]).resolve()
+    # Both as installed, even where Python is told to cache no bytecode.
+    for checkout in (here, release):
+        compileall.compile_dir(checkout / "seisgrid", quiet=1)
     station = Path(sys.argv[2]).resolve() / "rough" / "thick-crust"
     with tempfile.TemporaryDirectory() as name:
         scratch, peer = Path(name), peer_seconds(station)

@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 import xarray
@@ -6,7 +8,7 @@ import seisgrid
 from seisgrid.anisotropy import kind
 from seisgrid.report.style import figure_style
 from tests.support.browser import view
-from tests.support.jobs import ALL_AZIMUTHS, CRUST, job, mantle, toml
+from tests.support.jobs import ALL_AZIMUTHS, CRUST, command, job, mantle, toml
 from tests.support.records import events_and_streams, write_sac
 
 FIGURES = {
@@ -45,6 +47,15 @@ def test_figures_are_saved_for_papers(finished_run):
 def test_a_matplotlibrc_chooses_how_fonts_are_embedded_and_nothing_else():
     with matplotlib.rc_context({"pdf.fonttype": 42, "axes.grid": True}), figure_style():
         assert (matplotlib.rcParams["pdf.fonttype"], matplotlib.rcParams["axes.grid"]) == (42, False)
+
+
+@pytest.mark.long
+def test_truetype_is_embedded_where_asked_though_its_library_loads_late(run_copy, tmp_path):
+    (tmp_path / "matplotlibrc").write_text("pdf.fonttype: 42")
+    figure = run_copy / "figures" / "pareto.pdf"
+    assert b"/FontFile2" not in figure.read_bytes()
+    done = command("merge", run_copy, env={**os.environ, "MATPLOTLIBRC": str(tmp_path / "matplotlibrc")})
+    assert (done.returncode, b"/FontFile2" in figure.read_bytes()) == (0, True)
 
 
 def test_a_slow_axis_is_never_called_fast(tmp_path):

@@ -1,8 +1,10 @@
 """Renders a report as one self-contained HTML file, and saves its figures for papers."""
 
 import base64
+import importlib.util
 import io
 import struct
+import sys
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -57,10 +59,21 @@ def _keep_layout(figure: "Figure") -> None:
 
 
 def _pdf(figure: "Figure") -> bytes:
+    _defer_font_subsetter()
     stream = io.BytesIO()
     # With no date in it, a figure is the same wherever and whenever it is drawn.
     figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
     return stream.getvalue()
+
+
+def _defer_font_subsetter() -> None:
+    """Matplotlib's PDF writer imports it at once, which takes as long as a figure, but needs it only for TrueType."""
+    name = "fontTools.subset"
+    if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+        spec.loader = importlib.util.LazyLoader(spec.loader)
+        sys.modules[name] = module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        vars(sys.modules["fontTools"])["subset"] = module
 
 
 def _png(figure: "Figure") -> bytes:

@@ -34,6 +34,7 @@ _SETTINGS: dict[Any, Any] = {
     # At this resolution hinting changes little but the time.
     "text.hinting": "no_hinting",
     "savefig.dpi": 200,
+    "pdf.compression": 1,
 }
 
 

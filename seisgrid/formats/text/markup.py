@@ -14,6 +14,8 @@ def markup_templates(folder: str, **shared: object) -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        # Each is rendered once, so folding its constants costs more than it saves.
+        optimized=False,
     )
     environment.globals.update(shared, version=VERSION)
     return environment
