@@ -35,16 +35,18 @@ def plane_wave_response(
         return ray_spectra([model], wave, slownesses, back_azimuths, frequencies)[0]
     omega = 2 * np.pi * np.atleast_1d(frequencies)
 
-    # Three solutions, each with unit motion along one axis at the stress-free surface.
-    state = np.zeros((len(slownesses), 6, 3, len(omega)), complex)
-    state[:, :3] = np.eye(3)[:, :, None]
+    # Three solutions, each with unit motion along one axis at the stress-free surface. Their state at the depth
+    # reached is `above` times the `amplitudes` of the last layer's waves.
+    above = np.eye(6, 3)
+    amplitudes = np.broadcast_to(np.eye(3, dtype=complex)[:, :, None], (len(slownesses), 3, 3, 1))
     for layer in model.layers:
         vertical, waves = _layer_waves(layer, slownesses, layer.azimuth - back_azimuths - 180)
         phase = np.exp(-1j * layer.thickness * vertical[:, :, None, None] * omega)
-        state = _apply(waves, phase * _apply(np.linalg.inv(waves), state))
+        above, amplitudes = waves, phase * _apply(np.linalg.inv(waves) @ above, amplitudes)
 
     # The surface motion is the mixture of the three in which only the incident wave rises.
-    rising = _apply(np.linalg.inv(isotropic_waves(model.half_space, slownesses)[1])[:, :3], state)
+    rising = _apply(np.linalg.inv(isotropic_waves(model.half_space, slownesses)[1])[:, :3] @ above, amplitudes)
+    rising = np.broadcast_to(rising, (*rising.shape[:3], len(omega)))
     incident, one, other = np.roll(rising, -WAVE_COLUMN[wave], axis=1).transpose(1, 2, 0, 3)
     motion = np.cross(one, other, axis=0)
     x, y, down = motion / np.sum(incident * motion, axis=0)
@@ -81,5 +83,5 @@ def _layer_waves(layer: Layer, slowness: Floats, axis_angles: Floats) -> tuple[C
 
 
 def _apply(matrices: Complexes, state: Complexes) -> Complexes:
-    rays, _, solutions, frequencies = state.shape
-    return (matrices @ state.reshape(rays, 6, -1)).reshape(rays, -1, solutions, frequencies)
+    rays, waves, solutions, frequencies = state.shape
+    return (matrices @ state.reshape(rays, waves, -1)).reshape(rays, -1, solutions, frequencies)

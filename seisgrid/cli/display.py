@@ -9,16 +9,16 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+from typing import TYPE_CHECKING, Any
 
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import load_kind
 from seisgrid.batch.lifecycle import Watcher
 from seisgrid.batch.status import BLOCK_STATES, Problem, Status
 from seisgrid.formats.text.quantities import bytes_text, counted, duration_text, listed
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _LOG_LINE_SECONDS = 30.0
 _SHOWN_ALIKE = 3
@@ -47,32 +47,46 @@ def show_size(folder: RunFolder) -> None:
 @contextmanager
 def progress() -> Iterator[Watcher]:
     """A bar on a terminal, and a line now and then in a log. Each new cause of a hold or a failure is told at once."""
-    console, told, printed = Console(stderr=True, markup=False, highlight=False), set(), -_LOG_LINE_SECONDS
-    bar = Progress(BarColumn(24), TextColumn("{task.description}", markup=False), console=console, auto_refresh=False)
-    task = bar.add_task("")
+    bar, told, printed = _bar() if sys.stderr.isatty() else None, set(), -_LOG_LINE_SECONDS
+
+    def tell(text: str) -> None:
+        if bar:
+            bar.console.print(text, soft_wrap=True)
+        else:
+            print(text, file=sys.stderr, flush=True)
 
     def watcher(status: Status) -> None:
         nonlocal printed
         for problem in status.problems:
             if status.is_active and (cause := _cause(problem)) not in told:
                 told.add(cause)
-                console.print(_problem_text(problem), soft_wrap=True)
+                tell(_problem_text(problem))
         if status.is_active and status.error and status.error not in told:
             told.add(status.error)
-            console.print(printable(status.error), soft_wrap=True)
-        if console.is_terminal:
+            tell(printable(status.error))
+        if bar:
             bar.start()
-            bar.update(task, completed=status.stage.blocks_done, total=status.stage.blocks)
-            bar.update(task, description=_progress_text(status), refresh=True)
+            done, total, text = status.stage.blocks_done, status.stage.blocks, _progress_text(status)
+            bar.update(bar.task_ids[0], completed=done, total=total, description=text, refresh=True)
         elif status.is_active and time.monotonic() - printed > _LOG_LINE_SECONDS:
             printed = time.monotonic()
-            print(_progress_text(status), file=sys.stderr, flush=True)
+            tell(_progress_text(status))
 
     try:
         yield watcher
     finally:
-        if bar.live.is_started:
+        if bar and bar.live.is_started:
             bar.stop()
+
+
+def _bar() -> "Progress":
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    console = Console(stderr=True, markup=False, highlight=False)
+    bar = Progress(BarColumn(24), TextColumn("{task.description}", markup=False), console=console, auto_refresh=False)
+    bar.add_task("")
+    return bar
 
 
 def json_lines() -> Watcher:

@@ -31,6 +31,7 @@ class Page:
 def render_page(page: Page, name: str, job_text: str, so_far: str | None) -> Iterator[tuple[PurePath, bytes]]:
     """Yields the figures as PNG and PDF, then the page, each with its path. `so_far` marks it as partial."""
     from seisgrid.report.style import figure_style
+    from seisgrid.report.ticks import lighten_ticks
 
     images = {}
     for stem, draw in page.figures.items():
@@ -38,6 +39,7 @@ def render_page(page: Page, name: str, job_text: str, so_far: str | None) -> Ite
             figure = draw()
             if so_far:
                 figure.text(0.995, 0.995, "PARTIAL", ha="right", va="top", color="#b3261e", weight="bold")
+            lighten_ticks(figure)
             picture = _png(figure)
             _keep_layout(figure)
             drawing = _pdf(figure)

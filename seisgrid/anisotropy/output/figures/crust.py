@@ -13,7 +13,14 @@ def crust_figure(inversion: Inversion) -> Figure:
     axes = figure.add_axes((0.12, 0.155, 0.68, 0.73))
     extent = (crust.thicknesses[0], crust.thicknesses[-1], crust.ratios[0], crust.ratios[-1])
     image = axes.imshow(
-        crust.stack.T, "Blues", vmin=0, vmax=max(crust.stack.max(), 1e-6), origin="lower", aspect="auto", extent=extent
+        crust.stack.T,
+        "Blues",
+        vmin=0,
+        vmax=max(crust.stack.max(), 1e-6),
+        origin="lower",
+        aspect="auto",
+        extent=extent,
+        interpolation="none",
     )
     spreads = abs(crust.thickness_range - crust.thickness)[:, None], abs(crust.vp_vs_range - crust.vp_vs)[:, None]
     label = "peak, not resolved" if crust.doubt else "peak, with 95% ranges"
