@@ -1,5 +1,6 @@
 """Layers with one axis of symmetry, and their elastic constants."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, TypeVar
@@ -130,21 +131,29 @@ def system_matrices(layer: Layer, slowness: Floats, axis_angles: Floats) -> Floa
     b = (u_x, u_y, u_z, σ_xz, σ_yz, σ_zz) with the stresses divided by −iω. The eigenvalues of A are
     the vertical slownesses, negative for rising waves.
     """
-    tensor = voigt_stiffness(layer)[_VOIGT_INDEX[:, :, None, None], _VOIGT_INDEX[None, None, :, :]]
-    by_pairs = tensor.transpose(1, 3, 0, 2).reshape(9, 9)
+    return system_matrices_of([layer], slowness, axis_angles)[0]
+
+
+def system_matrices_of(layers: Sequence[Layer], slowness: Floats, axis_angles: Floats) -> Floats:
+    """As `system_matrices`, along a first axis, for layers of one plunge."""
+    stiffnesses = np.array([voigt_stiffness(layer) for layer in layers])
+    tensors = stiffnesses[:, _VOIGT_INDEX[:, :, None, None], _VOIGT_INDEX[None, None, :, :]]
+    by_pairs = tensors.transpose(0, 2, 4, 1, 3).reshape(-1, 9, 9)
     cos, sin = np.cos(np.radians(axis_angles)), np.sin(np.radians(axis_angles))
     zero, one = np.zeros_like(cos), np.ones_like(cos)
     # Rows are the x, y and z directions in the layer's own frame.
     frame = np.stack([cos, -sin, zero, sin, cos, zero, zero, zero, one], axis=-1).reshape(-1, 3, 3)
-    cos, sin = np.cos(np.radians(layer.plunge)), np.sin(np.radians(layer.plunge))
+    cos, sin = np.cos(np.radians(layers[0].plunge)), np.sin(np.radians(layers[0].plunge))
     frame = frame @ np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]])
     x, z = frame[:, 0], frame[:, 2]
 
     def christoffel(first: Floats, second: Floats) -> Floats:
-        return frame @ ((first[:, :, None] * second[:, None]).reshape(-1, 9) @ by_pairs).reshape(-1, 3, 3) @ frame.mT
+        own = (first[:, :, None] * second[:, None]).reshape(-1, 9) @ by_pairs
+        return frame @ own.reshape(len(layers), -1, 3, 3) @ frame.mT
 
     p = np.reshape(slowness, (-1, 1, 1))
     compliance, mixed = np.linalg.inv(christoffel(z, z)), christoffel(z, x)
     tilt = -p * compliance @ mixed
-    inertia = layer.density * np.eye(3) - p**2 * (christoffel(x, x) - mixed.mT @ compliance @ mixed)
+    densities = np.reshape([layer.density for layer in layers], (-1, 1, 1, 1))
+    inertia = densities * np.eye(3) - p**2 * (christoffel(x, x) - mixed.mT @ compliance @ mixed)
     return np.block([[tilt, compliance], [inertia, tilt.mT]])

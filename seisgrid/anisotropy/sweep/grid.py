@@ -68,7 +68,9 @@ class LayerGrid:
 
     def materials(self) -> Iterator[Layer]:
         """One layer for each material, in the order of the variants."""
-        return (self.layer(variant) for variant in range(0, self.variants, len(self.thickness)))
+        values = [getattr(self, name).astype(float).tolist() for name in STRUCTURE_PARAMETERS[:-1]]
+        for each in itertools.product(*values, [float(self.thickness[0])]):
+            yield Layer(**dict(zip(STRUCTURE_PARAMETERS, each, strict=True)), p_ratio=self.p_ratio, eta=self.eta)
 
     def corners(self) -> Iterator[Layer]:
         """The layers with each value at one end of its range."""

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from seisgrid.anisotropy.medium import HalfSpace, Layer, system_matrices
+from seisgrid.anisotropy.medium import HalfSpace, Layer, system_matrices_of
 from seisgrid.anisotropy.observations.misfit import Data, RfData, SksData
 from seisgrid.anisotropy.response import WAVE_COLUMN, Wave, isotropic_waves
 from seisgrid.anisotropy.sweep.grid import Grid
@@ -26,6 +26,7 @@ from seisgrid.arrays import Complexes, Floats
 
 # The widest vector of any build; frequency counts and ranks are multiples of it.
 LANES = 8
+_MATERIALS_AT_ONCE = 64
 
 # A horizontal mirror keeps the first three entries of the state and negates the other three.
 _EVEN, _ODD = [0, 1, 5], [3, 4, 2]
@@ -184,11 +185,8 @@ def _tables(
     grid: Grid, sampling: Sampling, wave: Wave, slowness: float, band: tuple[float, float, int], damping: float
 ) -> Tables:
     modes = tuple(
-        np.stack(
-            [
-                (_tilted_modes if layer.plunge.any() else _modes)(material, float(slowness), tuple(angles.tolist()))
-                for material in layer.materials()
-            ]
+        (_tilted_modes if layer.plunge.any() else _modes)(
+            tuple(layer.materials()), float(slowness), tuple(angles.tolist())
         )
         for layer, angles in zip(grid.layers, sampling.angles, strict=True)
     )
@@ -203,18 +201,26 @@ def half_space_rows(half_space: HalfSpace, wave: Wave, slownesses: Floats) -> Co
     return np.concatenate([rows[..., _EVEN], 1j * rows[..., _ODD]], axis=-1)
 
 
-def _tilted_modes(material: Layer, slowness: float, angles: tuple[float, ...]) -> Floats:
-    return tilted_modes(np.array([material.density, *material.constants, material.plunge]), slowness, np.array(angles))
+def _tilted_modes(materials: tuple[Layer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
+    values = (np.array([each.density, *each.constants, each.plunge]) for each in materials)
+    return np.stack([tilted_modes(each, slowness, np.array(angles)) for each in values])
 
 
-@lru_cache(maxsize=4096)
-def _modes(material: Layer, slowness: float, angles: tuple[float, ...]) -> Floats:
+def _modes(materials: tuple[Layer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
+    firsts = range(0, len(materials), _MATERIALS_AT_ONCE)
+    return np.concatenate(
+        [_solved(materials[first : first + _MATERIALS_AT_ONCE], slowness, angles) for first in firsts]
+    )
+
+
+@lru_cache(maxsize=128)
+def _solved(materials: tuple[Layer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
     """Solves for the squared vertical slownesses as a symmetric problem, safe where two S waves coincide."""
-    system = system_matrices(material, np.full(len(angles), slowness), np.array(angles))
-    factor = np.linalg.cholesky(system[:, _EVEN][:, :, _ODD])
-    squares, vectors = np.linalg.eigh(factor.mT @ system[:, _ODD][:, :, _EVEN] @ factor)
-    basis = factor @ vectors
-    return np.hstack([basis.reshape(-1, 9), np.linalg.inv(basis).reshape(-1, 9), np.sqrt(squares)])
+    system = system_matrices_of(materials, np.full(len(angles), slowness), np.array(angles))
+    factor = np.linalg.cholesky(system[..., _EVEN, :][..., _ODD])
+    squares, vectors = np.linalg.eigh(factor.mT @ system[..., _ODD, :][..., _EVEN] @ factor)
+    basis, shape = factor @ vectors, (*system.shape[:2], 9)
+    return np.dstack([basis.reshape(shape), np.linalg.inv(basis).reshape(shape), np.sqrt(squares)])
 
 
 def _whole_vectors(count: float) -> int:
