@@ -18,7 +18,7 @@ _MOST_STATIONS_PER_BLOCK = 20
 _REPORT_BYTES = 3_500_000
 _PREPARED_BYTES = 1_500_000
 # On one core of about 2 GHz. The ETA corrects them by how long the first blocks take.
-_PREPARE_SECONDS = 3.0
+_PREPARE_SECONDS = 2.2
 _REPORT_SECONDS = 4.0
 _CLIMB_SECONDS = dict(zip(CLIMBS, (1.0, 0.7, 2.0, 0.7), strict=True))
 # About the most that the sweep of a chosen rung has.
