@@ -11,6 +11,7 @@ import signal
 import subprocess
 import tempfile
 import time
+import traceback
 from collections import Counter, defaultdict
 from itertools import count, cycle
 from pathlib import Path
@@ -126,7 +127,8 @@ def has_the_same_bits(victim: Victim, reference: Path) -> bool:
     try:
         assert_same_result(victim.run, reference)
     except (AssertionError, OSError):
-        print((victim.run.parent / "errors").read_text()[-2000:])
+        print((victim.run.parent / "errors").read_text()[-2000:], traceback.format_exc()[-2000:])
+        print({key: (RunFolder.open(victim.run).summary() or {}).get(key) for key in ("explanation", "failed")})
         return False
     return victim.process.returncode == 0
 

@@ -1,8 +1,11 @@
 """What a staged kind may read: the stages' frozen inputs and blocks, and the job's files. All is checked first."""
 
+import io
+import os
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import h5py
 
@@ -44,12 +47,15 @@ class Chain:
         for block in manifest.blocks_of(stage) if units is None else manifest.blocks_holding(stage, units):
             if block not in self._absent:
                 try:
-                    stream = folder.open_block(block, self._delivered(folder.block_file(block)))
+                    with folder.open_block(block, self._delivered(folder.block_file(block))) as stream:
+                        before = _last_change(stream)
+                        with h5py.File(stream, "r") as file:
+                            keep_cache_small(file)
+                            yield Block(manifest.units_of(block), file)
+                        if _last_change(stream) != before:
+                            raise BrokenSeal("was changed while it was read")
                 except BrokenSeal as fault:
                     raise unfinished(folder, block, fault, 1) from None
-                with stream, h5py.File(stream, "r") as file:
-                    keep_cache_small(file)
-                    yield Block(manifest.units_of(block), file)
 
     def file(self, digest: str, name: str) -> Path:
         """`name` is what the user calls it."""
@@ -66,6 +72,11 @@ class Chain:
         """A scheduler puts a job's inputs side by side, without their folders."""
         loose = self._folder.path / path.name
         return loose if loose.exists() else path
+
+
+def _last_change(stream: BinaryIO) -> int:
+    """Of a file too large to be copied into memory."""
+    return 0 if isinstance(stream, io.BytesIO) else os.fstat(stream.fileno()).st_mtime_ns
 
 
 def unfinished(folder: RunFolder, block: int, fault: BrokenSeal, count: int) -> RunError:

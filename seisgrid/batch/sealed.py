@@ -7,6 +7,7 @@ damaged file is found out before the HDF5 library sees it, and a label is read w
 import hashlib
 import io
 import json
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _SEAL_BYTES = 512
 _CHECKSUM_BYTES = 64
+_LARGEST_COPY_BYTES, _PIECE_BYTES = 2**24, 2**18
 
 Result = TypeVar("Result")
 
@@ -55,16 +57,22 @@ def read_label(path: Path | str) -> dict[str, Any]:
 
 
 def open_verified(path: Path) -> tuple[dict[str, Any], BinaryIO]:
-    """The label, and the open file. It is checked against the checksum in pieces, so its size takes no memory."""
+    """The label, and the open file. A small one is copied into memory, so that no later change reaches its reader."""
     try:
-        stream = path.open("rb")
+        stream: BinaryIO = path.open("rb")
     except FileNotFoundError:
         raise BrokenSeal("is missing") from None
+    if os.fstat(stream.fileno()).st_size <= _LARGEST_COPY_BYTES:
+        with stream:
+            stream = io.BytesIO(stream.read())
     with ExitStack() as unless_sound:
         unless_sound.enter_context(stream)
         label = _label(stream.read(_SEAL_BYTES), stream.seek(0, io.SEEK_END))
         stream.seek(_CHECKSUM_BYTES)
-        if hashlib.file_digest(stream, "sha256").hexdigest() != label["checksum"]:
+        checksum = hashlib.sha256()
+        while piece := stream.read(_PIECE_BYTES):
+            checksum.update(piece)
+        if checksum.hexdigest() != label["checksum"]:
             raise BrokenSeal("is damaged: its checksum does not match")
         unless_sound.pop_all()
     return label, stream
