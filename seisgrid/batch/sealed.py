@@ -69,6 +69,7 @@ def open_verified(path: Path) -> tuple[dict[str, Any], BinaryIO]:
         unless_sound.enter_context(stream)
         label = _label(stream.read(_SEAL_BYTES), stream.seek(0, io.SEEK_END))
         stream.seek(_CHECKSUM_BYTES)
+        # hashlib.file_digest would take a copy in memory from its start, wherever it stands.
         checksum = hashlib.sha256()
         while piece := stream.read(_PIECE_BYTES):
             checksum.update(piece)

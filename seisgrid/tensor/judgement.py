@@ -37,6 +37,11 @@ def station_reductions(study: Study, fit: Fit) -> Floats:
     return 100 * (1 - residuals / np.maximum(np.sum(study.records**2, axis=(1, 2)), 1e-300))
 
 
+def _energies(study: Study, traces: Floats) -> Floats:
+    """Each station's, weighted as in the fit."""
+    return np.sum(study.weights[..., None] * traces**2, axis=(1, 2))
+
+
 @dataclass(frozen=True)
 class Unfitted:
     """A warning of stations that silence would fit better. It `matters` if they can have bent the tensor."""
@@ -49,10 +54,7 @@ def unfitted_stations(study: Study, fit: Fit) -> Unfitted | None:
     codes, unfitted = np.array(study.layout.codes), station_reductions(study, fit) < 0
     if not unfitted.any():
         return None
-    energies, residuals = (
-        np.sum(study.weights[..., None] * traces**2, axis=(1, 2))
-        for traces in (study.records, study.records - fit.synthetics)
-    )
+    energies, residuals = _energies(study, study.records), _energies(study, study.records - fit.synthetics)
     # One station with the wrong gain can rule the fit, and still leave the total high.
     loudest, share = codes[np.argmax(energies)], energies.max() / energies.sum()
     suspect = "Check its" if unfitted.sum() == 1 else "Check their"
@@ -69,7 +71,7 @@ def barely_fitted(study: Study, fit: Fit) -> list[str]:
     """A remark on stations that a sound fit leaves unexplained, if they weigh enough to pull on it."""
     reductions = station_reductions(study, fit)
     poor = (reductions >= 0) & (reductions < _BARELY_FITTED)
-    energies = np.sum(study.weights[..., None] * study.records**2, axis=(1, 2))
+    energies = _energies(study, study.records)
     if np.median(reductions) < _LEAST_VARIANCE_REDUCTION or energies[poor].sum() <= _TELLING_RESIDUAL * energies.sum():
         return []
     names = listed(np.array(study.layout.codes)[poor].tolist())

@@ -24,9 +24,7 @@ def fitting_unit(km: float) -> tuple[float, str]:
 
 
 def length_text(km: float) -> str:
-    factor, unit = fitting_unit(km)
-    value = km * factor
-    return f"{value:,.0f} {unit}" if value >= 10 else f"{value:.2g} {unit}"
+    return _in_unit(km, *fitting_unit(km))
 
 
 def fitting_time_unit(seconds: float) -> tuple[float, str]:
@@ -35,8 +33,11 @@ def fitting_time_unit(seconds: float) -> tuple[float, str]:
 
 
 def residual_text(seconds: float) -> str:
-    factor, unit = fitting_time_unit(seconds)
-    value = seconds * factor
+    return _in_unit(seconds, *fitting_time_unit(seconds))
+
+
+def _in_unit(amount: float, factor: float, unit: str) -> str:
+    value = amount * factor
     return f"{value:,.0f} {unit}" if value >= 10 else f"{value:.2g} {unit}"
 
 
