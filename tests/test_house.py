@@ -29,7 +29,7 @@ LAYOUT = {
         {"job", "kind", "compute", "medium", "response"},
         ["rays", "observations", "sweep", "analysis", "ladder", "output"],
     ),
-    "formats": ({"hdf5", "metadata", "set_aside"}, ["text", "models", "catalogues", "waveforms"]),
+    "formats": ({"earth", "hdf5", "metadata", "set_aside"}, ["text", "models", "catalogues", "waveforms"]),
 }
 
 

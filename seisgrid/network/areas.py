@@ -10,13 +10,12 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import Station
-from seisgrid.formats.models.geography import around, central_longitude
+from seisgrid.formats.earth import EARTH_RADIUS, around, central_longitude, chord, degrees_of, unit_vectors
 from seisgrid.formats.models.geojson import read_polygons
 from seisgrid.network.chart import Chart
 from seisgrid.network.frozen import Area, Sources
 from seisgrid.network.job import DesignSection
 from seisgrid.network.kernels._placement import Ground
-from seisgrid.network.sphere import EARTH_RADIUS, chord, degrees_of, unit_vectors
 
 _WHOLE_EARTH = (-90.0, 90.0, -180.0, 180.0)
 _DRAWS = 40_000

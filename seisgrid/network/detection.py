@@ -8,13 +8,13 @@ import numpy as np
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import Station
+from seisgrid.formats.earth import KM_PER_DEGREE, unit_vectors
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import read_table
 from seisgrid.formats.text.unread import meaningful_unread
 from seisgrid.network.chart import Chart, listed_places
 from seisgrid.network.frozen import Calibration, Stations
 from seisgrid.network.job import CalibrationSection, DetectionSection
-from seisgrid.network.sphere import EARTH_RADIUS, unit_vectors
 
 STATION_COLUMNS = {
     "noise_nm": ("noise",),
@@ -24,7 +24,7 @@ STATION_COLUMNS = {
     "correction": (),
     "rho": ("time_error",),
 }
-_KM_PER_DISTANCE = {"distance_km": 1.0, "distance_m": 1e-3, "distance_deg": float(np.radians(EARTH_RADIUS))}
+_KM_PER_DISTANCE = {"distance_km": 1.0, "distance_m": 1e-3, "distance_deg": KM_PER_DEGREE}
 _CALIBRATION_COLUMNS = {
     **dict.fromkeys(_KM_PER_DISTANCE, ()),
     "depth_km": ("depth",),

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
+from seisgrid.formats.earth import EARTH_RADIUS, local_axes
 from seisgrid.network.frozen import Setting, Sources, Stations
-from seisgrid.network.sphere import EARTH_RADIUS, local_axes
 from seisgrid.traveltime.gap import azimuthal_gap
 
 FAULTS = (

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.earth import degrees_of
 from seisgrid.network.assessment import Assessment
 from seisgrid.network.chart import Chart
 from seisgrid.network.frozen import Study
-from seisgrid.network.sphere import degrees_of
 from seisgrid.report.maps import colour_limits, colour_places, draw_values, dress_plan, dress_plane, station_marks
 from seisgrid.report.style import BLUE, INK, TWO_COLUMNS, VERMILION
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.network.sphere import EARTH_RADIUS
+from seisgrid.formats.earth import EARTH_RADIUS
 
 SOURCES_PER_UNIT = 128
 

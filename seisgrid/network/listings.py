@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.earth import degrees_of
 from seisgrid.network.assessment import Assessment
 from seisgrid.network.chart import Chart, listed_places
 from seisgrid.network.detection import STATION_COLUMNS
 from seisgrid.network.evaluation import FAULTS
 from seisgrid.network.frozen import Study
-from seisgrid.network.sphere import degrees_of
 
 
 def station_columns(chart: Chart, assessment: Assessment, existing: int) -> dict[str, list[Any]]:

@@ -13,6 +13,7 @@ from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Outputs
 from seisgrid.errors import RunError
 from seisgrid.formats.catalogues.stations import Station
+from seisgrid.formats.earth import extent, unit_vectors
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.text.columns import records, write_tables
 from seisgrid.network import figures, listings
@@ -21,7 +22,6 @@ from seisgrid.network.chart import Chart
 from seisgrid.network.evaluation import Evaluation
 from seisgrid.network.frozen import Study
 from seisgrid.network.search import Layout
-from seisgrid.network.sphere import extent, unit_vectors
 from seisgrid.network.summary import assessment_summary, cautions, design_summary, sentences
 from seisgrid.report.page import Page
 

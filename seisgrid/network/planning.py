@@ -9,6 +9,7 @@ from seisgrid.arrays import Floats, Integers
 from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import Station
+from seisgrid.formats.earth import EARTH_RADIUS, chord
 from seisgrid.formats.text.quantities import counted
 from seisgrid.network.areas import area_of, drawn_sites, sites_within
 from seisgrid.network.chart import Chart
@@ -18,7 +19,6 @@ from seisgrid.network.job import MOST_DESIGN_SOURCES, DesignSection, Job
 from seisgrid.network.kernels._placement import Ground
 from seisgrid.network.rock import Rock
 from seisgrid.network.search import spaced_sites
-from seisgrid.network.sphere import EARTH_RADIUS, chord
 
 _SEED_SITES = 4000
 # Among voids and under topography, stations keep to the drawn sites.

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 from seisgrid.batch.kinds import Files, Workload
+from seisgrid.formats.earth import extent
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.text.settings import Document
 from seisgrid.network import planning
@@ -18,7 +19,6 @@ from seisgrid.network.rock import rock_of
 from seisgrid.network.sensors import read_network, read_sites
 from seisgrid.network.sources import read_sources, swept_sources
 from seisgrid.network.space import space_of
-from seisgrid.network.sphere import extent
 
 # Stations whose relief is over this share of their aperture are not at one level.
 _RELIEF = 0.1

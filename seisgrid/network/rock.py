@@ -10,12 +10,12 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import LengthUnit
+from seisgrid.formats.earth import degrees_of
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.chart import Chart
 from seisgrid.network.frozen import Stations
 from seisgrid.network.job import Job
-from seisgrid.network.sphere import degrees_of
 from seisgrid.traveltime.fields import bodies_in, solids_of
 from seisgrid.traveltime.ground import read_ground
 from seisgrid.traveltime.kernels._rays import Medium

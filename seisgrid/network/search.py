@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
+from seisgrid.formats.earth import local_axes
 from seisgrid.network.frozen import Study
 from seisgrid.network.kernels._placement import Placer
-from seisgrid.network.sphere import local_axes
 
 
 @dataclass(frozen=True)

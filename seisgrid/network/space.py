@@ -6,11 +6,11 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
+from seisgrid.formats.earth import EARTH_RADIUS, chord, degrees_of, unit_vectors
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.chart import Chart
 from seisgrid.network.frozen import Sources, Stations
 from seisgrid.network.job import Job
-from seisgrid.network.sphere import EARTH_RADIUS, chord, degrees_of, unit_vectors
 from seisgrid.traveltime.backgrounds import read_background
 from seisgrid.traveltime.kernels._rays import Medium, source_gradients
 

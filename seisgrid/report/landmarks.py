@@ -16,14 +16,14 @@ from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, TextArea, V
 from matplotlib.patheffects import withStroke
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.models.frames import EARTH_RADIUS, Frame
+from seisgrid.formats.earth import KM_PER_DEGREE
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.quantities import fitting_unit
 from seisgrid.report.coasts import Feature, lines_within
 from seisgrid.report.style import INK
 
 Limits = tuple[float, float]
 
-_KM_PER_DEGREE = math.radians(EARTH_RADIUS)
 _STYLES: dict[Feature, dict[str, Any]] = {
     "borders": {"color": "#666666", "lw": 0.45, "dashes": (5, 2)},
     "coasts": {"color": "#404040", "lw": 0.45},
@@ -48,7 +48,7 @@ class _InDegrees:
     def lines(self, feature: Feature) -> Floats:
         south, north = np.clip(self.y, -90, 90)
         width = (self.x[1] - self.x[0]) * math.cos(math.radians((south + north) / 2))
-        return lines_within(feature, self.x, self.y, _KM_PER_DEGREE * max(width, north - south))
+        return lines_within(feature, self.x, self.y, KM_PER_DEGREE * max(width, north - south))
 
     def scale(self) -> tuple[float, str]:
         """The km in a unit of x, and where that holds, if not everywhere."""
@@ -58,7 +58,7 @@ class _InDegrees:
         *edges, squeeze = np.cos(np.radians([south, north, parallel]))
         is_even = max(abs(edge / squeeze - 1) for edge in edges) < _EVEN_SCALE
         where = f" along {degrees_text(parallel, 'SN') if parallel else 'the equator'}"
-        return _KM_PER_DEGREE * squeeze, "" if is_even else where
+        return KM_PER_DEGREE * squeeze, "" if is_even else where
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class _InPlan:
         frame, sides = self.frame, self.scale()[0] * np.ptp([self.x, self.y], axis=1)
         latitude, longitude = map(float, frame.to_degrees(self._flat(np.mean([self.x, self.y], axis=1))))
         # The box about a circle that holds the view, with room for the projection's distortion.
-        radius = 0.6 * math.hypot(*sides) / _KM_PER_DEGREE
+        radius = 0.6 * math.hypot(*sides) / KM_PER_DEGREE
         reach = 180.0
         if abs(latitude) + radius < 90:
             reach = math.degrees(math.asin(math.sin(math.radians(radius)) / math.cos(math.radians(latitude))))

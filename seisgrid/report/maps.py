@@ -13,8 +13,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.earth import around, central_longitude
 from seisgrid.formats.models.frames import Frame
-from seisgrid.formats.models.geography import around, central_longitude
 from seisgrid.report.landmarks import add_landmarks, degrees_text
 from seisgrid.report.style import INK
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.models.frames import EARTH_RADIUS, Frame
+from seisgrid.formats.earth import EARTH_RADIUS
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.models.media import DEFAULT_VP_VS
 from seisgrid.formats.models.velocity import FASTEST, LayerTable, NodeGrid, read_grid, read_layers
 from seisgrid.formats.text.settings import Document

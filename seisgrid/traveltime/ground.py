@@ -7,8 +7,8 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import LengthUnit
+from seisgrid.formats.earth import around
 from seisgrid.formats.models.frames import Frame, unprojected
-from seisgrid.formats.models.geography import around
 from seisgrid.formats.models.terrain import Terrain, read_terrain
 from seisgrid.traveltime.model import Ground
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.models.frames import EARTH_RADIUS, Frame
+from seisgrid.formats.earth import EARTH_RADIUS
+from seisgrid.formats.models.frames import Frame
 from seisgrid.traveltime.model import Layers
 
 # A shell this thick is linear after flattening to 1e-5.

@@ -9,7 +9,8 @@ from pyproj import Geod
 from scipy import sparse
 
 import seisgrid
-from seisgrid.formats.models.frames import EARTH_RADIUS, Frame
+from seisgrid.formats.earth import EARTH_RADIUS
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.times import iso_time
 from seisgrid.traveltime.backgrounds import read_background
 from seisgrid.traveltime.kernels._rays import Phases, Tracer

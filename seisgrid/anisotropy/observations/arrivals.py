@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.earth import KM_PER_DEGREE
 
 MANTLE_S = ("S", "Sdiff", "ScS")
 RIVAL_PHASES = (("P", "p", "Pdiff"), ("PKP", "PKIKP"), ("PP",), ("S", "s", "Sdiff"), ("SKS",), ("SKKS",))
@@ -18,7 +19,6 @@ TABLED_PHASES = (("P", "Pdiff"), MANTLE_S, *RIVAL_PHASES)
 TABLE_FILE = Path(__file__).with_name("iasp91.npz")
 # In km, with the model's discontinuities. Distances are every degree.
 TABLE_DEPTHS = np.array([0, 20, 35, 75, 120, 165, 210, 260, 310, 360, 410, 460, 510, 560, 610, 660, 705, 750, 801.0])
-KM_PER_DEGREE = 6371.0 * np.pi / 180
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.models.frames import EARTH_RADIUS
-from seisgrid.formats.models.geography import LocalFrame, central_longitude
+from seisgrid.formats.earth import EARTH_RADIUS, central_longitude
+from seisgrid.formats.models.geography import LocalFrame
 from seisgrid.formats.models.media import DEEPEST_KM, NodeGrid, is_too_slow_for
 from seisgrid.formats.models.netcdf import Variable, arranged, coordinates_of, variables_of
 from seisgrid.formats.models.regridding import completed, placed, placed_from_degrees

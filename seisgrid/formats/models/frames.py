@@ -13,11 +13,11 @@ from pyproj.exceptions import CRSError
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
+from seisgrid.formats.earth import EARTH_RADIUS
 from seisgrid.formats.models.geography import LocalFrame
 from seisgrid.formats.text.settings import Numbers, Section
 from seisgrid.formats.text.units import KM_PER_UNIT
 
-EARTH_RADIUS = 6371.0
 _FARTHEST_OUTSIDE_DEGREES = 10
 FrameUnit = Literal["km", "m", "mm"]
 

@@ -93,18 +93,3 @@ def _place(size: int) -> AfterValidator:
 
 Place = Annotated[Numbers, _place(2)]
 Point = Annotated[Numbers, _place(3)]
-
-
-def central_longitude(longitudes: ArrayLike) -> float:
-    """The middle of the shortest arc that holds them all, or 0 if they go all the way round."""
-    ordered = np.sort(np.asarray(longitudes, float) % 360)
-    gaps = np.diff(ordered, append=ordered[0] + 360)
-    widest = int(np.argmax(gaps))
-    if gaps[widest] <= 30:
-        return 0.0
-    return float((ordered[widest] + gaps[widest] / 2) % 360 - 180)
-
-
-def around(longitudes: ArrayLike, centre: float) -> Floats:
-    """The longitudes within 180° of `centre`."""
-    return (np.asarray(longitudes, float) - centre + 180) % 360 - 180 + centre

@@ -9,7 +9,7 @@ from pyproj.exceptions import CRSError
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.models.geography import around
+from seisgrid.formats.earth import around
 from seisgrid.formats.models.regridding import Mapper, rotation
 from seisgrid.formats.text.tables import parse_number
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.models.geography import LocalFrame, around
+from seisgrid.formats.earth import around
+from seisgrid.formats.models.geography import LocalFrame
 from seisgrid.formats.models.media import DEFAULT_VP_VS, MOST_NODES, NodeGrid
 
 # From latitudes and longitudes to a model's own x and y, or from those to latitudes and longitudes.

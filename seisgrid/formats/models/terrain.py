@@ -8,10 +8,10 @@ from pyproj import CRS
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
+from seisgrid.formats.earth import around, central_longitude
 from seisgrid.formats.models import rasters
 from seisgrid.formats.models.binary import first_bytes, refuse_archive
 from seisgrid.formats.models.companions import projection_beside
-from seisgrid.formats.models.geography import around, central_longitude
 from seisgrid.formats.models.geotiff import TIFF_MARKS, read_geotiff
 from seisgrid.formats.models.netcdf import is_netcdf
 from seisgrid.formats.models.places import HIGHEST_KM, LOWEST_KM, LengthUnit

@@ -9,6 +9,7 @@ from obspy.geodetics import locations2degrees
 from pyproj import Geod
 
 from seisgrid.formats.catalogues.events import Event
+from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.text.times import time_label
 from seisgrid.formats.waveforms.calibration import calibration_of
@@ -51,7 +52,9 @@ def station_records(
 def _place_notes(place: tuple[float, float] | None, header: tuple[float, float] | None) -> list[str]:
     if not place or not header or (apart := locations2degrees(*place, *header)) < _SAME_HEADERS[1]:
         return []
-    return [f"The metadata put the station {111.2 * apart:.0f} km from where its SAC headers do. The metadata count."]
+    return [
+        f"The metadata put the station {KM_PER_DEGREE * apart:.0f} km from where its SAC headers do. The metadata count."
+    ]
 
 
 def _scale_notes(entries: Sequence[TraceEntry], sensors: Sequence[Sensor]) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 import obspy
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.text.tables import Row
 from seisgrid.formats.text.times import time_label
@@ -20,8 +21,6 @@ from seisgrid.formats.waveforms.recordings import UnusableRecord
 from seisgrid.formats.waveforms.traces import read_stream, trace_codes
 
 Convention = Literal["rf", "seispy", "ears", "table"]
-
-_KM_PER_DEGREE = 111.195
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class _SacHeaders:
 
 # rf scales its own source pulse to peak at 1. seispy and EARS filter spikes with a Gaussian of unit area.
 _MAKERS = {
-    "rf": _SacHeaders("user1", _KM_PER_DEGREE, None, "user0", onset_is_zero=False, unit_area=False),
+    "rf": _SacHeaders("user1", KM_PER_DEGREE, None, "user0", onset_is_zero=False, unit_area=False),
     "seispy": _SacHeaders("user0", 1.0, "user1", None, onset_is_zero=True, unit_area=True),
     "ears": _SacHeaders("user2", 1.0, "user1", None, onset_is_zero=False, unit_area=True),
 }
@@ -166,7 +165,7 @@ def _from_attributes(stats: dict[str, Any], samples: Floats) -> ReadyTrace:
         delta=float(stats["delta"]) if "delta" in stats else 1 / float(stats["sampling_rate"]),
         samples=np.asarray(samples, float),
         back_azimuth=float(stats["back_azimuth"]) % 360,
-        slowness=float(stats["slowness"]) / _KM_PER_DEGREE,
+        slowness=float(stats["slowness"]) / KM_PER_DEGREE,
         unit_area=False,
         inclination=stats.get("inclination"),
         distance=stats.get("distance"),
@@ -196,7 +195,7 @@ def _from_row(row: Row) -> ReadyTrace:
         delta=trace.stats.delta,
         samples=trace.data.astype(float),
         back_azimuth=back_azimuth,
-        slowness=slowness / _KM_PER_DEGREE if slowness > 1 else slowness,
+        slowness=slowness / KM_PER_DEGREE if slowness > 1 else slowness,
         unit_area=None,
         gauss=row.optional("gauss", 0.1, 30),
         inclination=row.optional("inclination", 0, 90),

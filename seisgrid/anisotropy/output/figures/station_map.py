@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from seisgrid.anisotropy.observations.prepared import Failure
 from seisgrid.arrays import Floats
-from seisgrid.formats.models.geography import around, central_longitude
+from seisgrid.formats.earth import around, central_longitude
 from seisgrid.report.maps import MOST_LABELS, dress_map
 from seisgrid.report.style import BLUE, GREEN, GREY, INK, TWO_COLUMNS, VERMILION
 

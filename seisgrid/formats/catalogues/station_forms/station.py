@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.models.places import LengthUnit
 from seisgrid.formats.text.headings import Columns
 
 SAME_SITE_KM = 0.02
-_KM_PER_DEGREE = 111.2
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Station:
     def km_from(self, other: "Station") -> float:
         """Horizontally, by the degrees, and good only nearby."""
         east = ((self.longitude - other.longitude + 180) % 360 - 180) * math.cos(math.radians(self.latitude))
-        return _KM_PER_DEGREE * math.hypot(east, self.latitude - other.latitude)
+        return KM_PER_DEGREE * math.hypot(east, self.latitude - other.latitude)
 
 
 @dataclass(frozen=True)
