@@ -89,7 +89,7 @@ def flag(name: str) -> str:
 
 
 def _moment(value: str | date | None, name: str, unset: float) -> float:
-    from seisgrid.formats.text.times import parse_time
+    from seisgrid.formats.text.times import parse_date_or_time
 
     if value is None:
         return unset
@@ -97,6 +97,6 @@ def _moment(value: str | date | None, name: str, unset: float) -> float:
     if re.fullmatch(r"\d{4}(-\d\d)?", text):
         text = f"{text}-01-01"[:10]
     try:
-        return parse_time(text if ":" in text else f"{text} 0:00:00")
+        return parse_date_or_time(text)
     except ValueError as error:
         raise InputError(f"{flag(name)}: {str(value)!r} {error}.") from None

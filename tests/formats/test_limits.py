@@ -17,7 +17,7 @@ from seisgrid.formats.text import name_value, settings
 
 readers = {
     "stations": lambda path: stations.read_stations([path]),
-    "picks": lambda path: picks.read_picks([path]),
+    "picks": lambda path: picks.read_bulletin([path]).events,
     "layers": velocity.read_layers,
     "grid": velocity.read_grid,
     "geojson": geojson.read_polygons,

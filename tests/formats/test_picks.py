@@ -1,7 +1,7 @@
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.picks import Pick, PickedEvent, read_picks
+from seisgrid.formats.catalogues.picks import Pick, PickedEvent, read_bulletin
 from seisgrid.formats.text.times import iso_time
 from tests.formats.saving import FORMS, saved
 
@@ -13,11 +13,13 @@ NLLOC = (
     "PUBLIC_ID 007\nNA ? ? ? P ? 20200913 1226 41.5 GAU 0 -1 -1 -1\n"
     "1E5 ? ? ? S ? 20200913 1226 42.25 GAU -1 -1 -1 -1 1 > 3.2\n"
 )
+ISF = f"Event 7\n2020/09/13 12:26:40.0\nSta Dist EvAz Phase Time \n{'NA':19}{'P':9}12:26:41.5\n"
+NORDIC = f"{' 2020  913 1226 40.0 L':79}1\n NA   SZ IP       1226 41.50\n"
 
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda content, order=None: read_picks([saved(tmp_path, content)], order)
+    return lambda content, order=None: read_bulletin([saved(tmp_path, content)], order).events
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -56,6 +58,36 @@ def test_day_and_month_are_settled_by_the_job_or_by_another_row(read):
 )
 def test_hour_24_and_second_60_run_on(read, text):
     assert iso_time(read(text)[0].picks[0].time) == "2020-01-01T00:00:00.500000Z"
+
+
+def test_other_rows_prove_that_digits_which_could_be_a_date_are_posix_seconds(read):
+    text = HEADER + "1,A,P,2020091323\n"
+    with pytest.raises(InputError, match=r"line 2.*POSIX"):
+        read(text)
+    assert [pick.time for pick in read(text + "1,B,P,2020091325")[0].picks] == [2020091323, 2020091325]
+
+
+def test_seconds_that_count_from_a_minute_may_pass_60(read):
+    assert read(NLLOC.replace("1226 42.25", "1225 102.25")) == read(NLLOC)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace("26:41.5", "26:99"),
+        HYPODD.replace("26 40.0", "26 99.0"),
+        NLLOC.replace("1226 41.5", "1299 41.5"),
+        "GEOGRAPHIC OT 2020 09 13 12 26 99.0\n" + NLLOC,
+        ISF.replace("12:26:41.5", "12:26:99.5"),
+        ISF.replace("12:26:41.5", "12:76:41.5"),
+        ISF.replace("12:26:40.0", "32:26:40.0"),
+        NORDIC.replace("1226 40.0", "1276 40.0"),
+    ],
+)
+def test_every_form_refuses_a_time_out_of_range(read, text):
+    assert [read(sound)[0].picks[0].time for sound in (ISF, NORDIC)] == [1_600_000_001.5] * 2
+    with pytest.raises(InputError, match=r"line \d.*out of range"):
+        read(text)
 
 
 def test_no_event_takes_the_place_of_another(read):

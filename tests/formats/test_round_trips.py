@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.picks import read_picks
+from seisgrid.formats.catalogues.picks import read_bulletin
 from seisgrid.formats.catalogues.stations import Station, read_stations
 from seisgrid.formats.models.model96 import read_model96
 from seisgrid.formats.models.velocity import read_grid, read_layers
@@ -41,7 +41,10 @@ def test_phase_files(file, events):
         hypodd += f"# {minute:%Y %m %d %H %M} 0.0 1 2 3\n" + "".join(f"{s} {t} 1 {p}\n" for s, p, t in picks)
         nlloc += "".join(f"{s} ? ? ? {p} ? {minute:%Y%m%d %H%M} {t} GAU 0 -1 -1 -1\n" for s, p, t in picks) + "\n"
     for text in (hypodd, nlloc):
-        found = [[(pick.station, pick.phase, pick.time) for pick in event.picks] for event in read_picks([file(text)])]
+        found = [
+            [(pick.station, pick.phase, pick.time) for pick in event.picks]
+            for event in read_bulletin([file(text)]).events
+        ]
         assert found == [[(s, p, start + t) for s, p, t in picks] for start, picks in events]
 
 
@@ -77,8 +80,8 @@ def test_simulps_grids(file, shape, seed):
 @pytest.mark.parametrize(
     ("read", "text"),
     [
-        (lambda path: [pick.time for event in read_picks([path]) for pick in event.picks], HYPODD),
-        (lambda path: [pick.time for event in read_picks([path]) for pick in event.picks], NLLOC),
+        (lambda path: [pick.time for event in read_bulletin([path]).events for pick in event.picks], HYPODD),
+        (lambda path: [pick.time for event in read_bulletin([path]).events for pick in event.picks], NLLOC),
         (lambda path: [each.elevation or 0 for each in read_stations([path])], "GTSRCE A LATLON 1.5 2.5 0.0 0.3\n"),
         (lambda path: read_model96(path).tops, HEADER + ROWS),
         (lambda path: read_layers(path).tops, "LAYER 0 5.5 0 3.1 0 2.7 0\nLAYER 9 6.5 0 3.6 0 2.7 0\n"),

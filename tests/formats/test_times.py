@@ -39,6 +39,17 @@ def test_hour_24_and_second_60_run_on(text):
         ("26:41.1", "write it as"),
         ("2020091312", "write it as"),
         ("2020-09-13 25:00:00", "out of range"),
+        ("2309131226", "lacks its seconds"),
+        ("1600000000500", "write it as"),
+        ("2020-09-13T12:34:99", "out of range"),
+        ("2020-09-13T12:34:61.0Z", "out of range"),
+        ("13.09.2020 12:34:99", "out of range"),
+        ("20200913123499.5", "out of range"),
+        ("2020-09-13T12:60:00", "out of range"),
+        ("2020-09-13T24:30:00", "out of range"),
+        ("2020-13-01T00:00:00", "out of range"),
+        ("2920-09-13T00:00:00", "out of range"),
+        ("2020.000 00:00:00", "no day 000"),
         ("2020-02-30 00:00:00", "out of range"),
         ("2019.366 00:00:00", "no day 366"),
         ("2020-09-13 13:00:00 AM", "cannot be AM"),
@@ -48,6 +59,11 @@ def test_hour_24_and_second_60_run_on(text):
 def test_doubtful_times_are_refused_with_the_cause(text, words):
     with pytest.raises(ValueError, match=words):
         parse_time(text)
+
+
+@pytest.mark.parametrize("text", ["1900000000", "2000000000.25", "2020091312.0", "2147483648", "4102444800,5"])
+def test_posix_seconds_do_not_end_in_2030(text):
+    assert parse_time(text) == float(text.replace(",", "."))
 
 
 def test_one_date_proves_the_order():

@@ -19,9 +19,7 @@ from seisgrid.formats.text.unread import meaningful_unread
 LARGEST_FILE_BYTES = 2**30
 # hypoDD's mark for a pair whose origin times are unknown.
 _UNUSABLE = -999.0
-_PAIR_HEADER = re.compile(
-    r"^[ \t]*#[ \t]*\S+[ \t]+\S+([ \t]+[-+.\d]\S*)?[ \t]*\r?\n[ \t]*\S+[ \t]+[-+.\d]", re.MULTILINE
-)
+_PAIR_HEADER = re.compile(r"^[ \t]*#[ \t]*\S+[ \t]+\S+([ \t]+[-+.\d]\S*)?[ \t]*\n[ \t]*\S+[ \t]+[-+.\d]", re.MULTILINE)
 _COLUMNS = {
     "event1": ("id1", "event_id1", "evid1", "event_index1", "event_a", "first_event"),
     "event2": ("id2", "event_id2", "evid2", "event_index2", "event_b", "second_event"),
@@ -72,7 +70,7 @@ def read_differences(paths: Sequence[Path]) -> Differences:
     rows, remarks = _Rows(), []
     for path in paths:
         text, before = read_text(path, LARGEST_FILE_BYTES), len(rows.values)
-        if _PAIR_HEADER.search(text[:200_000].replace("\r\n", "\n").replace("\r", "\n").replace("\n\n", "\n")):
+        if _PAIR_HEADER.search(text[:200_000].replace("\n\n", "\n")):
             _from_blocks(path, text, rows)
         else:
             remarks += _from_table(path, text, rows)
@@ -92,7 +90,7 @@ def _correction(otc: float) -> float:
 def _from_blocks(path: Path, text: str, rows: _Rows) -> None:
     """`# id1 id2 OTC`, then lines of station, time, weight and phase."""
     pair, correction = None, 0.0
-    for number, line in enumerate(re.finditer(r"([^\r\n]*)(?:\r\n?|\n|$)", text), 1):
+    for number, line in enumerate(re.finditer(r"(.*)\n?", text), 1):
         words = line[1].partition(" #")[0].split() or line[1].split()
         if not words:
             continue
@@ -106,9 +104,9 @@ def _from_blocks(path: Path, text: str, rows: _Rows) -> None:
             continue
         try:
             # As in hypoDD, whatever follows the phase is ignored.
-            station, seconds, weight, phase = words[:4]
-            time, worth = float(seconds), float(weight)
-            if pair is None or not abs(time) + abs(worth) < 1e9 or not phase[0].isalpha():
+            station, *values, phase = words[:4]
+            time, weight = map(float, values)
+            if pair is None or not abs(time) + abs(weight) < 1e9 or not phase[0].isalpha():
                 raise ValueError
         except ValueError:
             is_catalogue = len(words) == 5 and None not in map(parse_number, words[1:4])
@@ -118,7 +116,7 @@ def _from_blocks(path: Path, text: str, rows: _Rows) -> None:
                 else "must be a station, a time, a weight and a phase, under a header `# id1 id2 OTC`"
             )
             raise InputError(f"{path}, line {number}: {problem}.") from None
-        rows.add(pair, station, phase, time - correction, worth)
+        rows.add(pair, station, phase, time - correction, weight)
 
 
 def _from_table(path: Path, text: str, rows: _Rows) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.known import refuse_if_known
-from seisgrid.formats.catalogues.pick_forms import catalogue, hypodd, hypoinverse, isf, nonlinloc, nordic, velest
+from seisgrid.formats.catalogues.pick_forms import hypodd, hypoinverse, isf, nonlinloc, nordic, quakeml, velest
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent
 from seisgrid.formats.catalogues.pick_forms.table import from_table
 from seisgrid.formats.text.decoding import is_xml, read_text
@@ -15,17 +15,11 @@ from seisgrid.formats.text.headings import NoHeader
 from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
 from seisgrid.formats.text.times import DateOrder
 
-__all__ = ["Bulletin", "Pick", "PickedEvent", "read_bulletin", "read_picks"]
+__all__ = ["Bulletin", "Pick", "PickedEvent", "read_bulletin"]
 
-_FORMS = (
-    (hypodd.MARK, hypodd.read),
-    (nonlinloc.MARK, nonlinloc.read),
-    (nordic.MARK, nordic.read),
-    (catalogue.MARK, catalogue.read),
-    (isf.MARK, isf.read),
-)
+_FORMS = (hypodd, nonlinloc, nordic, quakeml, isf)
 # A table's row may by chance fit these, so they are tried only where there is no header.
-_HEADLESS_FORMS = ((velest.MARK, velest.read), (hypoinverse.MARK, hypoinverse.read))
+_HEADLESS_FORMS = (velest, hypoinverse)
 _SEARCHED_CHARACTERS = 100_000
 
 
@@ -53,27 +47,22 @@ def read_bulletin(paths: Sequence[Path], order: DateOrder | None = None) -> Bull
     return Bulletin(list(events.values()), sum(each.unassociated for each in bulletins), list(remarks))
 
 
-def read_picks(paths: Sequence[Path], order: DateOrder | None = None) -> list[PickedEvent]:
-    """The events of `read_bulletin`."""
-    return read_bulletin(paths, order).events
-
-
 def _read(path: Path, order: DateOrder | None) -> Bulletin:
     text = read_text(path, LARGEST_TABLE_BYTES)
     if is_xml(text):
-        return catalogue.read_xml(path, text)
-    for mark, read in _FORMS:
-        if mark.search(text, 0, _SEARCHED_CHARACTERS):
-            return read(path, text)
+        return quakeml.read_xml(path, text)
+    for form in _FORMS:
+        if form.MARK.search(text, 0, _SEARCHED_CHARACTERS):
+            return form.read(path, text)
     try:
         return from_table(path, text, order)
     except NoHeader as error:
-        for mark, read in _HEADLESS_FORMS:
-            if mark.search(text, 0, _SEARCHED_CHARACTERS):
-                return read(path, text)
+        for form in _HEADLESS_FORMS:
+            if form.MARK.search(text, 0, _SEARCHED_CHARACTERS):
+                return form.read(path, text)
         refuse_if_known(path, text, "picks")
         with suppress(InputError):
-            bulletin = catalogue.read(path, text)
+            bulletin = quakeml.read(path, text)
             if any(event.picks for event in bulletin.events):
                 return bulletin
         raise NoHeader(f"{error} Nor is it a phase file or catalogue of a known form.") from None

@@ -9,7 +9,7 @@ from seisgrid.errors import InputError
 from seisgrid.formats.models.layer_stack import BOUNDARY_NAMES, Layer, Stack
 from seisgrid.formats.models.media import FASTEST, is_too_slow_for
 from seisgrid.formats.text.cells import split_lines
-from seisgrid.formats.text.headings import NoHeader, column_places, find_header, plain_heading
+from seisgrid.formats.text.headings import NoHeader, column_indices, find_header, plain_heading
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import Row, read_table
 from seisgrid.formats.text.unread import meaningful_unread
@@ -57,7 +57,7 @@ def header_columns(path: Path, text: str) -> list[str]:
         line, _, headings = find_header(path, split_lines(path, text), _NAMES, ())
     except NoHeader:
         return []
-    places = column_places(f"{path}, line {line + 1}", headings, _NAMES)
+    places = column_indices(f"{path}, line {line + 1}", headings, _NAMES)
     return sorted(places, key=places.__getitem__) if len(places) > 1 else []
 
 

@@ -5,7 +5,6 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import h5py
@@ -14,7 +13,6 @@ import numpy as np
 from seisgrid.formats.hdf5 import write_array, write_axis
 from seisgrid.formats.text.cells import NEEDS_APOSTROPHE
 
-_PLAIN_TEXT = re.compile(r"(\w[\w .:-]*)?")
 _UNITS_BY_ENDING = {
     "km_s": "km/s",
     "_km": "km",
@@ -75,10 +73,7 @@ def _cell(value: object) -> object:
     return int(value) if isinstance(value, bool) else value
 
 
-@lru_cache(maxsize=4096)
 def _text_cell(value: str) -> str:
-    if _PLAIN_TEXT.fullmatch(value):
-        return value
     # Where the locale separates columns by semicolons or tabs, what follows one starts a cell too.
     text = re.sub(r"""([;\t\r\n])(?=[ "]*[=+@-])""", r"\1'", value).replace("\r", "\n")
     return "'" + text if text.lstrip().startswith(NEEDS_APOSTROPHE) or text[:1] in ("\t", "\n") else text

@@ -10,18 +10,18 @@ from seisgrid.formats.text.tables import parse_number
 
 
 @dataclass
-class Place:
+class Cursor:
     line: int = 1
 
 
 @contextmanager
-def refusing(path: Path, expected: str) -> Iterator[Place]:
-    """Makes an InputError of a ValueError, whose text is the cause. The caller keeps the place's line up to date."""
-    place = Place()
+def refusing(path: Path, expected: str) -> Iterator[Cursor]:
+    """Makes an InputError of a ValueError, whose text is the cause. The caller keeps the cursor's line up to date."""
+    cursor = Cursor()
     try:
-        yield place
+        yield cursor
     except (ValueError, OverflowError) as error:
-        raise InputError(f"{path}, line {place.line}: is not {expected}: {error}.") from None
+        raise InputError(f"{path}, line {cursor.line}: is not {expected}: {error}.") from None
 
 
 def numbers(words: Sequence[str], count: int) -> list[float]:

@@ -58,23 +58,23 @@ def lacking_columns(required: Required, found: Collection[str | None]) -> list[s
     return [choice[0] for choice in choices if not any(column in found for column in choice)]
 
 
-def column_places(where: str, headings: Sequence[str], names: Mapping[str, str]) -> dict[str, int]:
+def column_indices(where: str, headings: Sequence[str], names: Mapping[str, str]) -> dict[str, int]:
     if any(headings[MOST_COLUMNS:]):
         raise InputError(f"{where}: has over {MOST_COLUMNS:,} columns, which is the limit.")
-    places: dict[str, int] = {}
-    for place, heading in sorted(enumerate(headings), key=lambda each: plain_heading(each[1]) in _VAGUE_HEADINGS):
-        if (column := _column(heading, names)) is not None and places.setdefault(column, place) != place:
-            other = headings[places[column]]
+    indices: dict[str, int] = {}
+    for index, heading in sorted(enumerate(headings), key=lambda each: plain_heading(each[1]) in _VAGUE_HEADINGS):
+        if (column := _column(heading, names)) is not None and indices.setdefault(column, index) != index:
+            other = headings[indices[column]]
             if plain_heading(heading) not in _VAGUE_HEADINGS or plain_heading(other) in _VAGUE_HEADINGS:
                 raise InputError(f"{where}: {other!r} and {heading!r} are both `{column}`. Rename one.")
     # Ignoring `Vs (m/s)` or `elev_ft` as a column of no interest would put a default in its place.
-    quantities = {column.split("_")[0] for column in places}
+    quantities = {column.split("_")[0] for column in indices}
     for heading in headings:
         if (unit := unit_of(heading)) and _column(heading, names) is None:
             column = names.get(plain_heading(heading).removesuffix(plain_heading(unit)))
             if column and column.split("_")[0] not in quantities:
                 raise InputError(f"{where}: {heading!r} is in {unit}, a unit that is not read for it. Convert it.")
-    return places
+    return indices
 
 
 def unit_of(heading: str) -> str:

@@ -15,7 +15,7 @@ from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.headings import (
     Columns,
     Required,
-    column_places,
+    column_indices,
     find_header,
     is_row_of_units,
     lacking_columns,
@@ -99,9 +99,7 @@ class Table:
         return (Row(self, line, dict(zip(self.headings, cells, strict=False))) for line, cells in self._records)
 
     def where(self, is_wanted: Callable[[Row], bool]) -> "Table":
-        return replace(
-            self, _records=[record for record, row in zip(self._records, self, strict=True) if is_wanted(row)]
-        )
+        return replace(self, _records=list(itertools.compress(self._records, map(is_wanted, self))))
 
     def __len__(self) -> int:
         return len(self._records)
@@ -110,11 +108,8 @@ class Table:
 def parse_number(text: str) -> float | None:
     if not _NUMBER.fullmatch(text):
         return None
-    try:
-        value = float(text)
-    except ValueError:
-        # Fortran writes a D before the exponent.
-        value = float(text.lower().replace("d", "e"))
+    # Fortran writes a D before the exponent.
+    value = float(text.lower().replace("d", "e"))
     return value if math.isfinite(value) else None
 
 
@@ -143,14 +138,14 @@ def read_table(
     headings = written
     if first and is_row_of_units(first[0][1], written):
         headings = [with_unit(*pair) for pair in itertools.zip_longest(written, first.pop()[1], fillvalue="")]
-    places = column_places(f"{path}, line {start + 1}", headings, names)
-    if lacking := lacking_columns(required, places):
+    indices = column_indices(f"{path}, line {start + 1}", headings, names)
+    if lacking := lacking_columns(required, indices):
         raise InputError(f"{path}: the units under its header do not fit `{lacking[0]}`.")
     least = len(headings)
-    while separator and not lacking_columns(required, [column for column in places if places[column] < least - 1]):
+    while separator and not lacking_columns(required, [column for column in indices if indices[column] < least - 1]):
         least -= 1
-    places = dict(sorted(places.items(), key=lambda each: each[1]))
-    last = max(places.values())
+    indices = dict(sorted(indices.items(), key=lambda each: each[1]))
+    last = max(indices.values())
 
     records = []
     for line, cells in itertools.chain(first, rows):
@@ -163,20 +158,15 @@ def read_table(
             advice = " Decimal commas need semicolons between the columns." if too_many else ""
             raise InputError(f"{path}, line {line}: has {len(cells)} values under {len(headings)} headings.{advice}")
         # Codes and phases recur, and are then kept once.
-        record = tuple(
-            [
-                cell if len(cell := cells[place]) > 6 else sys.intern(cell)
-                for place in places.values()
-                if place < len(cells)
-            ]
-        )
+        wanted = [cells[index] for index in indices.values() if index < len(cells)]
+        record = tuple(cell if len(cell) > 6 else sys.intern(cell) for cell in wanted)
         if "\n" in "".join(record):
             raise InputError(f"{path}, line {line}: a quote is not closed on this line.")
         records.append((line, record))
     if not records:
         raise InputError(f"{path}: has a header but no rows.")
-    unread = [heading for place, heading in enumerate(headings) if heading and place not in places.values()]
-    own = {column: headings[place] for column, place in places.items()}
+    unread = [heading for index, heading in enumerate(headings) if heading and index not in indices.values()]
+    own = {column: headings[index] for column, index in indices.items()}
     return Table(path, own, _decimal_mark(records, separator), records, unread)
 
 

@@ -1,11 +1,10 @@
 """Dates and times as people and programs spell them. All are UTC unless they say otherwise."""
 
-import calendar
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime, timedelta
-from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
@@ -15,24 +14,39 @@ from seisgrid.formats.text.tables import Table
 DateOrder = Literal["day-first", "month-first"]
 
 _EPOCH = datetime(1970, 1, 1)
+# Any other year is a slip of the hand, or a count of some other unit than seconds.
+_YEARS = range(1800, date.today().year + 200)
+LATEST_TIME = (datetime(_YEARS.stop, 1, 1) - _EPOCH).total_seconds()
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?:^|[T_ ,]+)(\d{1,2}):(\d{2})(?::(\d{1,2}(?:[.,]\d*)?))?\s*([ap]\.?m\.?)?\s*"
     r"(?:z|utc|gmt)?\s*(?:([+-])(\d{2}):?(\d{2})?)?$",
     re.IGNORECASE | re.ASCII,
 )
-_ISO = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):(\d\d(?:\.\d{0,30})?)(?:Z|\+00:00)?", re.ASCII)
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)[T ](\d\d):(\d\d):(\d\d(?:\.\d{0,30})?)(?:Z|\+00:00)?", re.ASCII)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d) ?(\d\d(?:\.\d*)?)Z?", re.ASCII)
-# From 1973 to 2030. Later ones start with 19 or 20, as does a compact date that was cut short.
-_POSIX_SECONDS = re.compile(r"(1[0-8]\d{8}|\d{9})([.,]\d*)?", re.ASCII)
+_POSIX_SECONDS = re.compile(r"([1-9]\d{9,10}|\d{9})(?:[.,](\d*))?", re.ASCII)
+_YEAR_FIRST = re.compile(r"(\d{4})[./ -](\d{1,2})[./ -](\d{1,2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?!\d)", re.ASCII)
 
 
+def start_of_minute(year: int, month: int, day: int, hour: int, minute: int) -> float:
+    """POSIX seconds, for programs' files that count seconds from there. Their hour 24 and minute 60 run on."""
+    if year in _YEARS and 0 <= hour <= 24 and 0 <= minute <= 60:
+        with suppress(ValueError):
+            return (datetime(year, month, day) - _EPOCH).total_seconds() + 3600 * hour + 60 * minute
+    raise ValueError(f"the date, hour or minute of {year}-{month:02}-{day:02} {hour:02}:{minute:02} is out of range")
+
+
+def check_time_of_day(hour: int, minute: int, second: float) -> None:
+    """Second 60 is a leap second or comes of rounding, as does 24:00."""
+    if not ((hour, minute) <= (24, 0) and minute < 60 and 0 <= second < 61):
+        raise ValueError(f"the hour, minute or second of {hour:02}:{minute:02}:{second:02g} is out of range")
+
+
 def posix_time(year: int, month: int, day: int, hour: int, minute: int, second: float) -> float:
-    """Hour 24 and second 60 run on into what follows, as pickers' rounding makes them."""
-    if not (1800 <= year <= 2200 and 0 <= hour <= 24 and 0 <= minute <= 60 and abs(second) < 86400):
-        raise ValueError("the year, hour, minute or second is out of range")
-    return calendar.timegm(datetime(year, month, day).timetuple()) + 3600 * hour + 60 * minute + second
+    check_time_of_day(hour, minute, second)
+    return start_of_minute(year, month, day, hour, minute) + second
 
 
 def iso_time(time: float) -> str:
@@ -58,18 +72,32 @@ def parse_time(text: str, order: DateOrder | None = None) -> float:
     return parse_exact_time(text, order)[0]
 
 
-def parse_exact_time(text: str, order: DateOrder | None = None) -> tuple[float, float]:
-    """As `parse_time`, with the rest that makes it exact to a nanosecond."""
+def parse_date_or_time(text: str) -> float:
+    """As `parse_time`, where a date alone stands for its midnight."""
+    return parse_time(text if ":" in text else f"{text} 0:00:00")
+
+
+def parse_exact_time(text: str, order: DateOrder | None = None, is_posix: bool = False) -> tuple[float, float]:
+    """As `parse_time`, with the rest that makes it exact to a nanosecond.
+
+    `is_posix` says that a bare number is POSIX seconds, even if its digits could be a date.
+    """
     try:
-        # A large catalogue has a hundred thousand times, nearly all spelt so, and many in each minute.
-        if iso := _ISO.fullmatch(text):
-            return exact_sum(_iso_minute(iso[1]), float(iso[2]))
-        text = " ".join(unicodedata.normalize("NFKC", text[:100]).split())
-        if compact := _COMPACT.fullmatch(text):
-            year, month, day, hour, minute = map(int, compact.groups()[:5])
-            return exact_sum(posix_time(year, month, day, hour, minute, 0), float(compact[6]))
-        if posix := _POSIX_SECONDS.fullmatch(text):
-            return exact_sum(float(posix[1]), float(f"0.{(posix[2] or '')[1:]}"))
+        # A large catalogue has a hundred thousand times, nearly all in ISO 8601, so that comes first.
+        if not (found := _ISO.fullmatch(text)):
+            text = " ".join(unicodedata.normalize("NFKC", text[:100]).split())
+            found = _COMPACT.fullmatch(text)
+        if found:
+            year, month, day, hour, minute = map(int, found.groups()[:5])
+            check_time_of_day(hour, minute, second := float(found[6]))
+            return exact_sum(start_of_minute(year, month, day, hour, minute), second)
+        if (posix := _POSIX_SECONDS.fullmatch(text)) and float(posix[1]) < LATEST_TIME:
+            if not is_posix and _may_be_date(text):
+                raise ValueError(
+                    "it may be a date that lacks its seconds: write it as 2020-01-31T12:34:56.78. If it is POSIX "
+                    "seconds, end it in .0"
+                )
+            return exact_sum(float(posix[1]), float(f"0.{posix[2] or ''}"))
         if not (clock := _CLOCK.search(text)):
             raise ValueError("write it as 2020-01-31T12:34:56.78")
         if clock[3] is None:
@@ -82,14 +110,16 @@ def parse_exact_time(text: str, order: DateOrder | None = None) -> tuple[float, 
         if clock[4]:
             hour = hour % 12 + 12 * (clock[4][0] in "pP")
         zone = (3600 * int(clock[6]) + 60 * int(clock[7] or 0)) * (1 if clock[5] == "+" else -1) if clock[5] else 0
-        return exact_sum(posix_time(*_date(text[: clock.start()], order), hour, minute, 0) - zone, second)
+        check_time_of_day(hour, minute, second)
+        return exact_sum(start_of_minute(*_date(text[: clock.start()], order), hour, minute) - zone, second)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"cannot be read as a date and time: {error}") from None
 
 
-@lru_cache(maxsize=4096)
-def _iso_minute(text: str) -> float:
-    return posix_time(int(text[:4]), int(text[5:7]), int(text[8:10]), int(text[11:13]), int(text[14:]), 0)
+def _may_be_date(digits: str) -> bool:
+    """Whether they read as YYYYMMDDhh from 1900 on, or as YYMMDDhhmm from 2019 on."""
+    day_and_hour = r"(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])"
+    return bool(re.fullmatch(rf"(19|[2-9]\d)(\d\d{day_and_hour}|{day_and_hour}[0-5]\d)", digits))
 
 
 def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
@@ -105,12 +135,10 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
         if order != (date_order_of([text]) or order):
             raise ValueError(f"it is not {order}, as other dates in the file or `date_order` are")
         return (int(found[4]), second, first) if order == "day-first" else (int(found[4]), first, second)
-    if found := re.fullmatch(r"(\d{4})[./ -](\d{1,2})[./ -](\d{1,2})", text) or re.fullmatch(
-        r"(\d{4})(\d\d)(\d\d)", text
-    ):
+    if found := _YEAR_FIRST.fullmatch(text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         return int(found[1]), int(found[2]), int(found[3])
     if found := re.fullmatch(r"(\d{4})[.,-](\d{3})", text):
-        day = datetime.strptime(f"{found[1]} {found[2]}", "%Y %j")
+        day = date(int(found[1]), 1, 1) + timedelta(int(found[2]) - 1)
         if day.year != int(found[1]):
             raise ValueError(f"{found[1]} has no day {found[2]}")
         return day.year, day.month, day.day
@@ -129,9 +157,10 @@ def times_in(table: Table, order: DateOrder | None = None) -> list[float]:
 def exact_times_in(rows: Table, column: str, order: DateOrder | None) -> list[tuple[float, float]]:
     texts = [" ".join(filter(None, (row.cells.get("date"), row.text(column)))) for row in rows]
     order, times = order or date_order_of(texts), []
+    is_posix = any(_POSIX_SECONDS.fullmatch(text) and not _may_be_date(text) for text in texts)
     for row, written in zip(rows, texts, strict=True):
         try:
-            times.append(parse_exact_time(written, order))
+            times.append(parse_exact_time(written, order, is_posix))
         except ValueError as error:
             raise row.error(f"{written[:60]!r} {error}") from None
     return times
@@ -139,7 +168,7 @@ def exact_times_in(rows: Table, column: str, order: DateOrder | None) -> list[tu
 
 def time_label(time: float) -> str:
     """To the second. A damaged header may hold any number."""
-    return iso_time(time)[:19] if abs(time) < 1e10 else f"the impossible time {time:.3g}"
+    return iso_time(time)[:19] if abs(time) < LATEST_TIME else f"the impossible time {time:.3g}"
 
 
 def seconds_outside(start: float, end: float, time: float) -> float:
@@ -152,7 +181,7 @@ def _posix_time(value: object) -> float:
     text = value.isoformat() if isinstance(value, date) else value
     if not isinstance(text, str):
         raise ValueError(f"must be a date such as 2014-06-30, not {value!r}")
-    return parse_time(text if ":" in text else f"{text} 0:00:00")
+    return parse_date_or_time(text)
 
 
 # A time in a job file, as POSIX seconds.

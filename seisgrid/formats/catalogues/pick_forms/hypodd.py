@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from seisgrid.formats.catalogues.codes import split_code
-from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, full_year
+from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, origin_time
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import numbers, refusing
 from seisgrid.formats.text.tables import parse_number
-from seisgrid.formats.text.times import exact_sum, posix_time
+from seisgrid.formats.text.times import exact_sum
 
 MARK = re.compile(r"^[ \t]*#[ \t]*\d{2,4}([ \t]+\d{1,2}){4}[ \t]+[-\d.]+[ \t]+\S", re.MULTILINE)
 
@@ -18,14 +18,12 @@ def read(path: Path, text: str) -> Bulletin:
     """The header's origin serves only as the time that the picks count from."""
     events: list[PickedEvent] = []
     start = second = 0.0
-    with refusing(path, "a line of a hypoDD phase file") as place:
-        for place.line, line in enumerate(split_lines(path, text), 1):
+    with refusing(path, "a line of a hypoDD phase file") as cursor:
+        for cursor.line, line in enumerate(split_lines(path, text), 1):
             words = line.replace("#", "# ", 1).split()
             if words[:1] == ["#"] and (events or MARK.match(line)) and words[1:2] and words[1].isdecimal():
-                year, month, day, hour, minute, second = numbers(words[1:7], 6)
-                moment = (full_year(year), int(month), int(day), int(hour), int(minute))
-                start = posix_time(*moment, 0)
-                events.append(PickedEvent(words[14] if len(words) > 14 else "", [], posix_time(*moment, second)))
+                start, second = origin_time(words[1:7])
+                events.append(PickedEvent(words[14] if len(words) > 14 else "", [], start + second))
             elif len(words) > 8 and not words[3].isalpha() and _mostly_numbers(words):
                 # Taken for a comment or a pick, it would hand its picks to the event before.
                 raise ValueError("an event starts with #, year, month, day, hour, minute and second")

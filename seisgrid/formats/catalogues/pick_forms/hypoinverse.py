@@ -26,8 +26,8 @@ def read(path: Path, text: str) -> Bulletin:
     has_summaries = any(map(summary.match, lines))
     events: list[PickedEvent] = []
     ended = True
-    with refusing(path, "a line of a Hypoinverse archive" if is_y2000 else "a HYPO71 phase card") as place:
-        for place.line, line in enumerate(lines, 1):
+    with refusing(path, "a line of a Hypoinverse archive" if is_y2000 else "a HYPO71 phase card") as cursor:
+        for cursor.line, line in enumerate(lines, 1):
             if line.startswith(("$", "#")):
                 continue
             if not line[:4].strip():

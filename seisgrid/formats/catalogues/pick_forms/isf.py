@@ -8,7 +8,7 @@ from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, left_out
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import refusing
-from seisgrid.formats.text.times import exact_sum, posix_time
+from seisgrid.formats.text.times import check_time_of_day, exact_sum, start_of_minute
 
 _PHASE_HEADER = re.compile(r"^Sta +Dist +EvAz +Phase +Time ", re.MULTILINE)
 MARK = re.compile(rf"^DATA_TYPE +BULLETIN +ISF|{_PHASE_HEADER.pattern}", re.MULTILINE)
@@ -37,14 +37,14 @@ class _Event:
 def read(path: Path, text: str) -> Bulletin:
     """A phase block runs from its header to the next block. A line in brackets is a comment."""
     events, header = [_Event("")], ""
-    with refusing(path, "a line of an ISF bulletin") as place:
-        for place.line, line in enumerate(split_lines(path, text), 1):
+    with refusing(path, "a line of an ISF bulletin") as cursor:
+        for cursor.line, line in enumerate(split_lines(path, text), 1):
             if title := re.match(r"(?:Event|EVENT) +([^\s.]+)(?: |$)", line):
                 events.append(_Event(title[1]))
                 header = ""
             elif origin := _ORIGIN.match(line):
                 year, month, day = map(int, origin.groups()[:3])
-                events[-1].origins.append((posix_time(year, month, day, 0, 0, 0), _seconds(*origin.groups()[3:])))
+                events[-1].origins.append((start_of_minute(year, month, day, 0, 0), _seconds(*origin.groups()[3:])))
             elif line.startswith(" (#PRIME)") and events[-1].origins:
                 events[-1].origins.insert(0, events[-1].origins.pop())
             elif _PHASE_HEADER.match(line):
@@ -57,6 +57,7 @@ def read(path: Path, text: str) -> Bulletin:
 
 
 def _seconds(hour: str, minute: str, second: str) -> float:
+    check_time_of_day(int(hour), int(minute), float(second))
     return 3600 * int(hour) + 60 * int(minute) + float(second)
 
 

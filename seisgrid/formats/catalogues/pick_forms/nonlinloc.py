@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from seisgrid.formats.catalogues.codes import split_code
-from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, stated
+from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, origin_time, stated
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import numbers, refusing
-from seisgrid.formats.text.times import exact_sum, posix_time
+from seisgrid.formats.text.times import exact_sum, start_of_minute
 
 _HYP_START = re.compile(r'^NLLOC[ \t]+"', re.MULTILINE)
 MARK = re.compile(
@@ -22,8 +22,8 @@ def read(path: Path, text: str) -> Bulletin:
     events: list[PickedEvent] = []
     picks: list[Pick] = []
     name, reference, in_phases = "", None, not is_hyp
-    with refusing(path, "a line of NLLOC_OBS") as place:
-        for place.line, line in enumerate([*split_lines(path, text), "!"], 1):
+    with refusing(path, "a line of NLLOC_OBS") as cursor:
+        for cursor.line, line in enumerate([*split_lines(path, text), "!"], 1):
             key, *rest = line.partition(">")[0].split() or ["#" if is_hyp else ""]
             if key in ("", "NLLOC", "END_NLLOC", "PUBLIC_ID") or key[0] == "!":
                 if picks:
@@ -35,8 +35,7 @@ def read(path: Path, text: str) -> Bulletin:
             elif key in ("PHASE", "END_PHASE"):
                 in_phases = key == "PHASE" or not is_hyp
             elif key == "GEOGRAPHIC":
-                year, month, day, hour, minute, second = numbers(rest[1:7], 6)
-                reference = posix_time(int(year), int(month), int(day), int(hour), int(minute), second)
+                reference = sum(origin_time(rest[1:7]))
             elif in_phases and key[0] != "#":
                 picks.append(_pick([key, *rest]))
     remark = f"{path.name}: the QUAL classes 0 to 3 are read as the weights 1, 0.75, 0.5 and 0.25."
@@ -47,13 +46,13 @@ def _pick(words: Sequence[str]) -> Pick:
     """Station, instrument, component, onset, phase, polarity, date, hour and minute, second, the error's kind and
     size, coda, amplitude, period and perhaps a weight."""
     day, minutes, second, error, weight = numbers([*words[6:9], *words[10:11], *(words[14:15] or ["1"])], 5)
-    start = posix_time(int(day) // 10000, int(day) // 100 % 100, int(day) % 100, *divmod(int(minutes), 100), 0)
+    start = start_of_minute(int(day) // 10000, int(day) // 100 % 100, int(day) % 100, *divmod(int(minutes), 100))
     if abs(second) >= 86400:
         raise ValueError("its second is out of range")
     excluded = ""
     if words[9] == "QUAL":
-        share, excluded = coded_weight(f"{error:g}")
-        error, weight = 0, weight * share
+        factor, excluded = coded_weight(f"{error:g}")
+        error, weight = 0, weight * factor
     station, location, channel = split_code(words[0], channel=words[2].strip("?"))
     time, fine = exact_sum(start, second)
     return Pick(station, words[4], time, stated(error), weight, fine, location, channel, excluded=excluded)

@@ -11,7 +11,7 @@ from pathlib import Path
 from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, left_out, minute_of
 from seisgrid.formats.text.cells import split_lines
-from seisgrid.formats.text.fields import Place, fixed_number, refusing
+from seisgrid.formats.text.fields import Cursor, fixed_number, refusing
 from seisgrid.formats.text.times import exact_sum
 
 MARK = re.compile(
@@ -31,8 +31,8 @@ def read(path: Path, text: str) -> Bulletin:
     lines = [(number, line.ljust(80)) for number, line in enumerate(split_lines(path, text), 1) if line[:1] != "#"]
     blocks = [list(block) for filled, block in itertools.groupby(lines, lambda each: bool(each[1].strip())) if filled]
     parts = (part for block in blocks for part in _split_at_origins(block))
-    with refusing(path, "a line of a Nordic file") as place:
-        return Bulletin([_event(part, place) for part in parts if any(_TIME.search(line) for _, line in part)])
+    with refusing(path, "a line of a Nordic file") as cursor:
+        return Bulletin([_event(part, cursor) for part in parts if any(_TIME.search(line) for _, line in part)])
 
 
 def _split_at_origins(block: Sequence[tuple[int, str]]) -> list[list[tuple[int, str]]]:
@@ -48,12 +48,14 @@ def _split_at_origins(block: Sequence[tuple[int, str]]) -> list[list[tuple[int, 
     return parts
 
 
-def _event(lines: Sequence[tuple[int, str]], place: Place) -> PickedEvent:
-    place.line, first = lines[0]
-    midnight = minute_of(f"{first[1:5].strip():>2}{first[6:10]}0000")
-    minute = 3600 * fixed_number(first, 12, 13) + 60 * fixed_number(first, 14, 15) if first[11:15].strip() else None
+def _event(lines: Sequence[tuple[int, str]], cursor: Cursor) -> PickedEvent:
+    cursor.line, first = lines[0]
+    day = f"{first[1:5].strip():>2}{first[6:10]}"
+    midnight = minute_of(f"{day}0000")
+    clock = f"{fixed_number(first, 12, 13):02.0f}{fixed_number(first, 14, 15):02.0f}"
+    minute = minute_of(day + clock) - midnight if first[11:15].strip() else None
     name, second, picks = "", fixed_number(first, 17, 20), []
-    for place.line, line in lines[1:]:
+    for cursor.line, line in lines[1:]:
         if line[79] == "I" and line[57:60] == "ID:":
             name = line[60:74].strip()
         elif line[79] == "H" and line[11:15] == first[11:15] and line[16:22].strip():

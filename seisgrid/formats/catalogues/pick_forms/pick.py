@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import lru_cache
 
-from seisgrid.formats.text.times import posix_time
+from seisgrid.formats.text.fields import numbers
+from seisgrid.formats.text.times import start_of_minute
 
 HYPO71_WEIGHTS = (1.0, 0.75, 0.5, 0.25)
 
@@ -73,8 +75,21 @@ def minute_of(text: str) -> float:
     if not all(part.strip().isdecimal() for part in parts):
         raise ValueError(f"{text!r} stands where the date, hour and minute should")
     year, month, day, hour, minute = map(int, parts)
-    return posix_time(full_year(year), month, day, hour, minute, 0)
+    return start_of_minute(_full_year(year), month, day, hour, minute)
 
 
-def full_year(year: float) -> int:
-    return int(year) + (0 if year > 99 else 1900 if year > 50 else 2000)
+def origin_time(words: Sequence[str]) -> tuple[float, float]:
+    """The start of the minute and the second, from year, month, day, hour, minute and second.
+
+    A locator that moved the origin back may leave its second negative.
+    """
+    year, month, day, hour, minute, second = numbers(words, 6)
+    if not -60 < second < 61:
+        raise ValueError(f"its second, {second:g}, is out of range")
+    return start_of_minute(_full_year(int(year)), int(month), int(day), int(hour), int(minute)), second
+
+
+def _full_year(year: int) -> int:
+    """Two digits are a year of the century that ends in 2050, or in the coming year once that is later."""
+    last = max(2050, date.today().year + 1)
+    return year if year > 99 else last - (last - year) % 100

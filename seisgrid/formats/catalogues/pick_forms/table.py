@@ -9,7 +9,7 @@ from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, stated
 from seisgrid.formats.text.tables import Row, Table, parse_number, read_table
-from seisgrid.formats.text.times import DateOrder, exact_sum, exact_times_in
+from seisgrid.formats.text.times import LATEST_TIME, DateOrder, exact_sum, exact_times_in
 from seisgrid.formats.text.units import SECONDS_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.unread import meaningful_unread
 
@@ -45,7 +45,6 @@ _COLUMNS = {
 _NO_EVENT = ("-1", "-1.0")
 # A count of more seconds than these three years is POSIX time.
 _LONGEST_RELATIVE = 1e8
-_LATEST_POSIX = 7e9
 _LONG_COUNT = re.compile(r"([0-9]{5,20})(?:[.,]([0-9]+))?")
 
 
@@ -122,7 +121,7 @@ def _counts(table: Table, rows: Table, column: str, remarks: list[str]) -> list[
         remarks.append(f"{table.path.name}: {table.headings[column]!r} names no unit, and is read as seconds.")
     per_second, counts = round(1 / (scale or 1)), []
     for row in rows:
-        value = row.number(column, -_LONGEST_RELATIVE * per_second, _LATEST_POSIX * per_second)
+        value = row.number(column, -_LONGEST_RELATIVE * per_second, LATEST_TIME * per_second)
         if digits := _LONG_COUNT.fullmatch(row.cells[column]):
             whole, part = divmod(int(digits[1]), per_second)
             counts.append(exact_sum(whole, (part + float(f"0.{digits[2] or ''}")) / per_second))

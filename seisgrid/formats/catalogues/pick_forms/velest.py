@@ -25,8 +25,8 @@ def read(path: Path, text: str) -> Bulletin:
     """Travel times count from the origin in the event's first line."""
     events: list[PickedEvent] = []
     start = second = 0.0
-    with refusing(path, "a line of a VELEST phase file") as place:
-        for place.line, line in enumerate(split_lines(path, text), 1):
+    with refusing(path, "a line of a VELEST phase file") as cursor:
+        for cursor.line, line in enumerate(split_lines(path, text), 1):
             if header := MARK.match(line):
                 start, second = minute_of(header[1] + header[2]), float(header[3])
                 name = re.search(r"EVID: *(\S+)", line)

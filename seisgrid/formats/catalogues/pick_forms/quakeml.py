@@ -63,21 +63,21 @@ def _tree(path: Path, text: str) -> Element:
 
 def _bulletin(path: Path, root: Element, unweighted_is_unused: bool) -> Bulletin:
     # Real-time QuakeML has its picks and origins beside the events.
-    shared = {_identifier(each): each for kind in ("pick", "origin") for each in root.iterfind(f"*/{kind}")}
+    beside = {_identifier(each): each for kind in ("pick", "origin") for each in root.iterfind(f"*/{kind}")}
     events, unweighted = [], 0
     for element in root.iterfind("*/event"):
         try:
-            origin = _preferred_origin(element, shared)
+            origin = _preferred_origin(element, beside)
             arrivals = {_text(each, "pickID"): each for each in origin.iterfind("arrival")}
-            sources = element.findall("pick") or [shared[name] for name in arrivals if name in shared]
+            elements = element.findall("pick") or [beside[name] for name in arrivals if name in beside]
             phases = {_text(each, "pickID"): _text(each, "phase") for each in element.iterfind("origin/arrival")}
-            picks = [_pick(each, arrivals.get(_identifier(each)), phases) for each in sources]
+            picks = [_pick(each, arrivals.get(_identifier(each)), phases) for each in elements]
             weights = {
                 pick.identifier: _weight(arrivals[pick.identifier]) for pick in picks if pick.identifier in arrivals
             }
             if 0 in weights.values() and not any(weights.values()):
                 weights, unweighted = dict.fromkeys(weights), unweighted + 1
-            picks = _superseded(_weighted(picks, weights, unweighted_is_unused), sources)
+            picks = _superseded(_weighted(picks, weights, unweighted_is_unused), elements)
             time = _text(origin, "time/value")
             reference = parse_exact_time(time)[0] if time else None
         except ValueError as error:
@@ -90,11 +90,7 @@ def _bulletin(path: Path, root: Element, unweighted_is_unused: bool) -> Bulletin
 
 
 def _text(element: Element, path: str) -> str:
-    found: Element | None = element
-    # A step at a time is several times quicker than ElementTree's own paths.
-    for tag in path.split("/"):
-        found = None if found is None else found.find(tag)
-    return "" if found is None else (found.text or "").strip()
+    return element.findtext(path, "").strip()
 
 
 def _number(element: Element, path: str) -> float | None:
@@ -111,11 +107,11 @@ def _name(event: Element) -> str:
     return next(names, "") or re.split(r"[/=]", _identifier(event))[-1]
 
 
-def _preferred_origin(event: Element, shared: Mapping[str, Element]) -> Element:
+def _preferred_origin(event: Element, beside: Mapping[str, Element]) -> Element:
     """Or else the last, or an empty one."""
     origins, name = event.findall("origin"), _text(event, "preferredOriginID")
     last = origins[-1] if origins else Element("origin")
-    return next((each for each in origins if _identifier(each) == name), shared.get(name, last))
+    return next((each for each in origins if _identifier(each) == name), beside.get(name, last))
 
 
 def _pick(element: Element, arrival: Element | None, phases: Mapping[str, str]) -> Pick:
@@ -166,9 +162,9 @@ def _weighted(picks: list[Pick], weights: Mapping[str, float | None], unweighted
     return chosen
 
 
-def _superseded(picks: Sequence[Pick], sources: Sequence[Element]) -> list[Pick]:
+def _superseded(picks: Sequence[Pick], elements: Sequence[Element]) -> list[Pick]:
     """A manual pick replaces the sensor's automatic ones of that phase. P may stand for Pg or Pn."""
-    modes = [_text(each, "evaluationMode") for each in sources]
+    modes = [_text(each, "evaluationMode") for each in elements]
     manual = defaultdict(list)
     for pick, mode in zip(picks, modes, strict=True):
         if mode == "manual" and not pick.excluded:
