@@ -13,8 +13,8 @@ from scipy.spatial.distance import pdist
 from benchmarks.measure import Targets
 from seisgrid.formats.earth import unit_vectors
 from seisgrid.formats.hdf5 import thaw
-from seisgrid.network.frozen import Study
-from seisgrid.network.search import make_placer, search
+from seisgrid.network.design.search import make_placer, search
+from seisgrid.network.problem import Study
 from tests.support.designs import median_location_error, random_networks, regional_job
 from tests.support.jobs import prepare, solve
 

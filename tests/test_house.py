@@ -25,6 +25,10 @@ MAY_IMPORT = {
 }
 # Each package's loose modules, and its rooms in the order in which they may import one another.
 LAYOUT = {
+    "network": (
+        {"job", "kind", "compute", "problem", "evaluation", "preparation"},
+        ["kernels", "inputs", "design", "output"],
+    ),
     "anisotropy": (
         {"job", "kind", "compute", "medium", "response"},
         ["rays", "observations", "sweep", "analysis", "ladder", "output"],

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from seisgrid.formats.catalogues.stations import Station
-from seisgrid.formats.models.media import DEFAULT_VP_VS
+from seisgrid.formats.models.velocity import DEFAULT_VP_VS
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.location.frozen import Study
 from seisgrid.location.job import Job

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.traveltime.model import Field, Region, Tables
+from seisgrid.traveltime.model import Field, SearchVolume, TravelTimeTables
 
 TASK_TYPES = ("event", "reverse", "map", "ray")
 MODELS = ("assumed", "true")
@@ -55,8 +55,8 @@ class Study:
 
     vertices: Floats
     fields: dict[str, Field]
-    tables: dict[str, Tables]
-    region: Region
+    tables: dict[str, TravelTimeTables]
+    region: SearchVolume
     work: Work
     truth: str
     robust: bool

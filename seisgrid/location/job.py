@@ -10,14 +10,14 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import LengthUnit
-from seisgrid.formats.models.frames import Frame, FrameSection, Triple
-from seisgrid.formats.models.geography import (
+from seisgrid.formats.models.coordinates import (
     DEPTHS,
     LatitudeRange,
     LongitudeRange,
     SweptLatitudes,
     SweptLongitudes,
 )
+from seisgrid.formats.models.frames import Frame, FrameSection, Triple
 from seisgrid.formats.text.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
 from seisgrid.formats.text.times import DateOrder
 from seisgrid.formats.text.units import KM_PER_UNIT

@@ -12,17 +12,17 @@ from seisgrid.formats.models.frames import Frame, check_in_projection
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.location.job import Job, RegionSection
 from seisgrid.location.sky import seem_underground, sky_over
-from seisgrid.traveltime.graph import Graph, Layout
+from seisgrid.traveltime.graph import Graph, GraphDomain
 from seisgrid.traveltime.kernels._rays import Medium
-from seisgrid.traveltime.model import Field, Region, Solid
-from seisgrid.traveltime.sections import Spread
+from seisgrid.traveltime.model import Field, SearchVolume, Solid
+from seisgrid.traveltime.sections import VertexSpacing
 
 _MESH_POINTS = 33
 _SAME_PLACE_KM = 0.1
 _MOST_START_VERTICES = 6000
 # The depth of a station that is yet to be set on the ground.
 _HIGH_IN_THE_AIR = -1000.0
-SomeSpread = TypeVar("SomeSpread", bound=Spread)
+SomeSpread = TypeVar("SomeSpread", bound=VertexSpacing)
 
 
 def station_places(stations: Sequence[Station], frame: Frame) -> Floats:
@@ -106,7 +106,7 @@ def reach_of_rays(inner: Floats, points: Floats) -> Floats:
     return outer + np.ptp(outer[:, :2], axis=0).max() * np.array([[-0.05, -0.05, 0], [0.05, 0.05, 0.1]])
 
 
-def graph_layout(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]) -> Layout:
+def graph_layout(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]) -> GraphDomain:
     inner = region_box(job.region, frame)
     outer = reach_of_rays(inner, np.vstack([points, *(solid.triangles.reshape(-1, 3) for solid in solids)]))
     layers = [
@@ -114,7 +114,7 @@ def graph_layout(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]
         for layer in job.graph.layer
     ]
     settings = _in_km(job.graph, frame).model_copy(update={"layer": layers})
-    return Layout(
+    return GraphDomain(
         inner, outer, settings, [(_in_km(body, frame), solid) for body, solid in zip(job.body, solids, strict=True)]
     )
 
@@ -126,7 +126,7 @@ def _in_km(spread: SomeSpread, frame: Frame) -> SomeSpread:
     )
 
 
-def search_region(section: RegionSection, frame: Frame, graph: Graph, field: Field, stations: Floats) -> Region:
+def search_region(section: RegionSection, frame: Frame, graph: Graph, field: Field, stations: Floats) -> SearchVolume:
     box, (first, second, _) = region_box(section, frame), section.ranges
     places, z = frame.to_places(graph.vertices), graph.vertices[:, 2]
     along = places[:, 1] - second[0]
@@ -144,4 +144,4 @@ def search_region(section: RegionSection, frame: Frame, graph: Graph, field: Fie
     underground = seem_underground(stations, box)
     sky = None if field.ground or underground else sky_over(stations, box)
     places = np.ascontiguousarray((shares if frame.unit else shares[:, ::-1])[chosen])
-    return Region(region_mesh(section, frame), box[0, 2], box[1, 2], chosen, places, sky, underground)
+    return SearchVolume(region_mesh(section, frame), box[0, 2], box[1, 2], chosen, places, sky, underground)

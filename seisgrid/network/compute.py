@@ -6,9 +6,9 @@ import h5py
 
 from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.network.design.search import make_placer, search
 from seisgrid.network.evaluation import evaluate
-from seisgrid.network.frozen import Study
-from seisgrid.network.search import make_placer, search
+from seisgrid.network.problem import Study
 
 
 def open_computer(frozen: h5py.Group) -> Computer:

@@ -14,7 +14,7 @@ import numpy as np
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.earth import EARTH_RADIUS, local_axes
-from seisgrid.network.frozen import Setting, Sources, Stations
+from seisgrid.network.problem import Setting, Sources, Stations
 from seisgrid.traveltime.gap import azimuthal_gap
 
 FAULTS = (

@@ -36,7 +36,7 @@ def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workl
 
 
 def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
-    from seisgrid.network.merging import merge_blocks
+    from seisgrid.network.output.merging import merge_blocks
 
     return merge_blocks(frozen, blocks, outputs)
 

@@ -10,15 +10,15 @@ from seisgrid.batch.kinds import Files, Workload
 from seisgrid.formats.earth import extent
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.text.settings import Document
-from seisgrid.network import planning
-from seisgrid.network.chart import Chart
-from seisgrid.network.detection import calibration_of, station_arrays
-from seisgrid.network.frozen import SOURCES_PER_UNIT, Setting, Sources, Stations, Study
+from seisgrid.network.design import planning
+from seisgrid.network.design.obstacles import rock_of
+from seisgrid.network.inputs.detection import calibration_of, station_arrays
+from seisgrid.network.inputs.positions import Chart
+from seisgrid.network.inputs.sources import read_sources, swept_sources
+from seisgrid.network.inputs.stations import read_network, read_sites
+from seisgrid.network.inputs.velocity import space_of
 from seisgrid.network.job import CalibrationSection, Job
-from seisgrid.network.rock import rock_of
-from seisgrid.network.sensors import read_network, read_sites
-from seisgrid.network.sources import read_sources, swept_sources
-from seisgrid.network.space import space_of
+from seisgrid.network.problem import SOURCES_PER_UNIT, Setting, Sources, Stations, Study
 
 # Stations whose relief is over this share of their aperture are not at one level.
 _RELIEF = 0.1

@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.models.model96 import is_model96, read_model96
-from seisgrid.formats.models.velocity import LayerTable, read_layers
+from seisgrid.formats.models.layers.model96 import is_model96, read_model96
+from seisgrid.formats.models.layers.reader import read_layers
+from seisgrid.formats.models.velocity import LayerTable
 from seisgrid.formats.text.settings import Document
 from seisgrid.tensor.job import LayersSection
 

@@ -8,8 +8,9 @@ from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import EARTH_RADIUS
 from seisgrid.formats.models.frames import Frame
-from seisgrid.formats.models.media import DEFAULT_VP_VS
-from seisgrid.formats.models.velocity import FASTEST, LayerTable, NodeGrid, read_grid, read_layers
+from seisgrid.formats.models.grids.reader import read_grid
+from seisgrid.formats.models.layers.reader import read_layers
+from seisgrid.formats.models.velocity import DEFAULT_VP_VS, FASTEST, LayerTable, NodeGrid
 from seisgrid.formats.text.settings import Document
 from seisgrid.traveltime import profiles
 from seisgrid.traveltime.model import Field, Layers, Nodes

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from seisgrid.arrays import Floats, Integers
 from seisgrid.errors import InputError
 from seisgrid.traveltime.kernels._rays import Medium, edge_times, shortest_paths
-from seisgrid.traveltime.model import Body, Field, Layers, Solid, Tables
-from seisgrid.traveltime.sections import GraphSection, Spread
+from seisgrid.traveltime.model import Body, Field, Layers, Solid, TravelTimeTables
+from seisgrid.traveltime.sections import GraphSection, VertexSpacing
 
 MOST_VERTICES = 2_000_000
 MOST_LINKS = 40_000_000
@@ -31,7 +31,7 @@ class Graph:
 
 
 @dataclass(frozen=True)
-class Layout:
+class GraphDomain:
     """Boxes (lower and upper corner): `inner` around the region, and `outer` around all that rays may pass.
 
     The settings are in km.
@@ -40,7 +40,7 @@ class Layout:
     inner: Floats
     outer: Floats
     settings: GraphSection
-    bodies: Sequence[tuple[Spread, Solid]]
+    bodies: Sequence[tuple[VertexSpacing, Solid]]
 
     def field(self, key: str, points: Floats) -> Floats:
         """`density` or `radius`: the base value, overridden by layers, then by bodies. NaN is the default."""
@@ -55,14 +55,14 @@ class Layout:
         return values
 
 
-def build_graph(sources: Floats, layout: Layout, edges_of: Sequence[Solid], tables: int) -> Graph:
+def build_graph(sources: Floats, domain: GraphDomain, edges_of: Sequence[Solid], tables: int) -> Graph:
     """`edges_of` are the bodies that rays may wrap around, and get vertices along their edges."""
-    generator = np.random.default_rng(layout.settings.seed)
+    generator = np.random.default_rng(domain.settings.seed)
     budget = min(_DEFAULT_VERTICES, max(MOST_TABLE_ENTRIES // (2 * tables), 2000))
-    sides = np.ptp(layout.inner, axis=0)
+    sides = np.ptp(domain.inner, axis=0)
     spacing = (np.prod(np.maximum(sides, 0.01 * sides.max())) / budget) ** (1 / 3)
     vertices = np.vstack(
-        [sources, _scatter(layout, budget, generator), *_along_edges(edges_of, spacing / 3, generator)]
+        [sources, _scatter(domain, budget, generator), *_along_edges(edges_of, spacing / 3, generator)]
     )
     if len(vertices) * tables > MOST_TABLE_ENTRIES:
         raise InputError(
@@ -70,7 +70,7 @@ def build_graph(sources: Floats, layout: Layout, edges_of: Sequence[Solid], tabl
             f"{MOST_TABLE_ENTRIES:,} in all. Lower the density"
         )
 
-    tree, radii = KDTree(vertices), layout.field("radius", vertices)
+    tree, radii = KDTree(vertices), domain.field("radius", vertices)
     own, usual = np.flatnonzero(np.isfinite(radii)), np.flatnonzero(np.isnan(radii))
     if tree.query_ball_point(vertices[own[::50]], radii[own[::50]], return_length=True).sum() * 50 > MOST_LINKS:
         raise InputError(f"graph: it would have over {MOST_LINKS:,} links. Lower the radius or the density")
@@ -94,7 +94,7 @@ def build_graph(sources: Floats, layout: Layout, edges_of: Sequence[Solid], tabl
     return Graph(vertices, links[0].astype(np.int32), links[1].astype(np.int32))
 
 
-def travel_time_tables(graph: Graph, field: Field, wanted: Integers, sources: int) -> Tables:
+def travel_time_tables(graph: Graph, field: Field, wanted: Integers, sources: int) -> TravelTimeTables:
     medium, count = Medium(field), len(graph.vertices)
     rows = np.full(sources, -1)
     rows[wanted] = np.arange(len(wanted))
@@ -109,12 +109,12 @@ def travel_time_tables(graph: Graph, field: Field, wanted: Integers, sources: in
             shortest_paths(medium, graph.vertices, offsets, targets, links.data, source, times[row], parents[row])
     # Rays in plain layers never follow the graph.
     is_plain = field.layers is not None and not field.bodies and field.ground is None
-    return Tables(rows, times, parents[:0] if is_plain else parents)
+    return TravelTimeTables(rows, times, parents[:0] if is_plain else parents)
 
 
-def _scatter(layout: Layout, budget: int, generator: np.random.Generator) -> Floats:
+def _scatter(domain: GraphDomain, budget: int, generator: np.random.Generator) -> Floats:
     """Each density that occurs is sown over the box where it can hold, and kept where it does."""
-    inner, outer = layout.inner, layout.outer
+    inner, outer = domain.inner, domain.outer
 
     def sown(box: Floats, count: float) -> Floats:
         if count > MOST_VERTICES:
@@ -125,10 +125,10 @@ def _scatter(layout: Layout, budget: int, generator: np.random.Generator) -> Flo
 
     beyond = sown(outer, 0.4 * budget)
     usual = np.vstack([sown(inner, 0.6 * budget), beyond[np.any((beyond < inner[0]) | (beyond > inner[1]), axis=1)]])
-    parts = [usual[np.isnan(layout.field("density", usual))]]
-    tops = sorted(layer.downwards for layer in layout.settings.layer)
-    zones = [(layout.settings.density, outer)]
-    for layer in layout.settings.layer:
+    parts = [usual[np.isnan(domain.field("density", usual))]]
+    tops = sorted(layer.downwards for layer in domain.settings.layer)
+    zones = [(domain.settings.density, outer)]
+    for layer in domain.settings.layer:
         slab = outer.copy()
         slab[:, 2] = np.clip(
             [layer.downwards, next((top for top in tops if top > layer.downwards), np.inf)], *outer[:, 2]
@@ -136,13 +136,13 @@ def _scatter(layout: Layout, budget: int, generator: np.random.Generator) -> Flo
         zones.append((layer.density, slab))
     zones += [
         (spread.density, np.array([solid.triangles.min((0, 1)), solid.triangles.max((0, 1))]))
-        for spread, solid in layout.bodies
+        for spread, solid in domain.bodies
     ]
     for density in sorted({density for density, _ in zones if density}):
         corners = np.vstack([box for own, box in zones if own == density])
         box = np.array([corners.min(axis=0), corners.max(axis=0)])
         points = sown(box, density * np.prod(np.ptp(box, axis=0)))
-        parts.append(points[layout.field("density", points) == density])
+        parts.append(points[domain.field("density", points) == density])
     return np.vstack(parts)
 
 

@@ -9,7 +9,7 @@ from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.stations import LengthUnit
 from seisgrid.formats.earth import around
 from seisgrid.formats.models.frames import Frame, unprojected
-from seisgrid.formats.models.terrain import Terrain, read_terrain
+from seisgrid.formats.models.terrain.reader import Terrain, read_terrain
 from seisgrid.traveltime.model import Ground
 
 _MOST_STEPS = 800

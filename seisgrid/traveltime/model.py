@@ -81,7 +81,7 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Tables:
+class TravelTimeTables:
     """For each source, the time to each vertex and the vertex before it on the way.
 
     `rows[source]` is −1 if it has none.
@@ -93,7 +93,7 @@ class Tables:
 
 
 @dataclass(frozen=True)
-class Region:
+class SearchVolume:
     """Where hypocentres may lie. `mesh` (v, u, 2) gives x and y on an even mesh across it.
 
     `vertices` are those of the graph that the search starts from, and `places` their (u, v) from 0 to 1. With no

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from seisgrid.formats.models.coordinates import DEPTHS
 from seisgrid.formats.models.frames import FrameUnit, Pair
-from seisgrid.formats.models.geography import DEPTHS
 from seisgrid.formats.models.velocity import FASTEST
 from seisgrid.formats.text.settings import Section
 
@@ -91,12 +91,12 @@ class Contour(Section):
         return self
 
 
-class Spread(Section):
+class VertexSpacing(Section):
     density: float | None = Field(None, gt=0)
     radius: float | None = Field(None, gt=0)
 
 
-class BodySection(Spread):
+class BodySection(VertexSpacing):
     name: str = ""
     contours: list[Contour] = Field(default=[], min_length=2, max_length=500)
     file: str | None = None
@@ -122,10 +122,10 @@ class BodySection(Spread):
         return self
 
 
-class GraphLayer(Level, Spread):
+class GraphLayer(Level, VertexSpacing):
     pass
 
 
-class GraphSection(Spread):
+class GraphSection(VertexSpacing):
     seed: int = Field(0, ge=0)
     layer: list[GraphLayer] = Field(default=[], max_length=MOST_LAYERS)

@@ -6,15 +6,16 @@ from scipy.interpolate import interpn
 from scipy.io import netcdf_file
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.geography import LocalFrame
-from seisgrid.formats.models.velocity import companion_files, read_grid
+from seisgrid.formats.models.files.companions import companion_files
+from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.models.grids.reader import read_grid
 
 SIMPLE = "SIMPLE LatOrig 60.0 LongOrig 10.0 RotCW "
 AXES = {"depth": [0.0, 10, 30], "latitude": np.linspace(44, 46, 5), "longitude": np.linspace(-121, -118, 7)}
 
 
 def sampled(grid, latitude, longitude, depth, wave="vp"):
-    east, north = LocalFrame(*grid.origin).to_local(latitude, longitude)
+    east, north = Frame(*grid.origin).from_degrees(latitude, longitude)
     x, y = (east * np.sin(angle) + north * np.cos(angle) for angle in np.radians(grid.azimuths))
     return interpn((grid.z, grid.y, grid.x), getattr(grid, wave), (depth, y, x))[0]
 

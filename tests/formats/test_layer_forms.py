@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.velocity import read_layers
+from seisgrid.formats.models.layers.reader import read_layers
 from tests.formats.saving import FORMS, saved
 from tests.formats.test_model96 import HEADER, ROWS
 

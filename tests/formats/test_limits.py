@@ -12,14 +12,16 @@ import resource, sys
 from pathlib import Path
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues import picks, stations
-from seisgrid.formats.models import geojson, velocity
+from seisgrid.formats.models import geojson
+from seisgrid.formats.models.grids.reader import read_grid
+from seisgrid.formats.models.layers.reader import read_layers
 from seisgrid.formats.text import name_value, settings
 
 readers = {
     "stations": lambda path: stations.read_stations([path]),
     "picks": lambda path: picks.read_bulletin([path]).events,
-    "layers": velocity.read_layers,
-    "grid": velocity.read_grid,
+    "layers": read_layers,
+    "grid": read_grid,
     "geojson": geojson.read_polygons,
     "toml": settings.Document.read,
     "items": name_value.read_items,

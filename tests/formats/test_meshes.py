@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.companions import companion_files
-from seisgrid.formats.models.meshes import read_mesh
+from seisgrid.formats.models.files.companions import companion_files
+from seisgrid.formats.models.meshes.reader import read_mesh
 from tests.formats.saving import saved
 
 CORNERS = np.array([(x, y, z) for x in (0, 1) for y in (0, 1) for z in (0, 1)], float)

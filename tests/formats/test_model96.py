@@ -1,7 +1,7 @@
 import pytest
 
 from seisgrid import InputError
-from seisgrid.formats.models.model96 import is_model96, read_model96
+from seisgrid.formats.models.layers.model96 import is_model96, read_model96
 
 HEADER = "MODEL.01\nCrust\nISOTROPIC\nKGS\nFLAT EARTH\n1-D\nCONSTANT VELOCITY\n" + "LINE\n" * 4 + "H VP VS RHO QP QS\n"
 ROWS = "2.5 5.0 2.9 2.5 0.002 0.004 0 0 1 1\n0 8.0 4.5 3.3 900 400 0 0 1 1\n"

@@ -6,8 +6,8 @@ import tifffile
 from pyproj import CRS
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.companions import companion_files
-from seisgrid.formats.models.terrain import read_terrain
+from seisgrid.formats.models.files.companions import companion_files
+from seisgrid.formats.models.terrain.reader import read_terrain
 from tests.formats.saving import FORMS, saved
 from tests.formats.test_grids import write_netcdf
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.velocity import read_grid, read_layers
+from seisgrid.formats.models.grids.reader import read_grid
+from seisgrid.formats.models.layers.reader import read_layers
 from tests.formats.saving import FORMS, saved
 
 CLEAN = "top_km,vp,vs\n0,5.5,3.125\n1.5,6.25,3.5\n"

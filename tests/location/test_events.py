@@ -9,7 +9,7 @@ from obspy.core.inventory import Network, Station
 from obspy.io.quakeml.core import _validate
 
 import seisgrid
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.times import iso_time, parse_time
 from tests.support.jobs import solve, write
 from tests.support.networks import (
@@ -131,7 +131,7 @@ def test_no_bad_solution_passes_for_a_good_one(tmp_path):
 
 
 def test_boreholes_across_the_date_line(tmp_path):
-    frame, stations = LocalFrame(-17.0, 180.0), [(x, y, 0.3 * n) for n, (x, y, _) in enumerate(RING)]
+    frame, stations = Frame(-17.0, 180.0), [(x, y, 0.3 * n) for n, (x, y, _) in enumerate(RING)]
     bounds = region(frame=frame)
     bounds["longitude"][1] -= 360
     files = {}

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.models.frames import Frame
 from tests.support.jobs import document_of, solve
 from tests.support.networks import columns_of, local, table_of
 
@@ -15,7 +15,7 @@ def reference(path):
 
 
 def test_parkfield_agrees_with_nonlinloc_without_the_pick_files_hypocentres(shared_data, tmp_path):
-    folder, frame, files = shared_data / "parkfield", LocalFrame(35.96, -120.5), {}
+    folder, frame, files = shared_data / "parkfield", Frame(35.96, -120.5), {}
     table = document_of(folder / "job.toml").table
     blinded = re.sub(r"(?m)^(#(?: +\S+){6})(?: +\S+){3}", r"\1 0 0 0", (folder / table["picks"]).read_text())
     (tmp_path / "blind.pha").write_text(blinded)
@@ -45,7 +45,7 @@ def test_surveyed_sources_in_local_frames(shared_data, name, unit, axes, most):
     ids=["as it is, at 95%", "with NonLinLoc's stations and misfit, at 68%"],
 )
 def test_alaska_agrees_with_nonlinloc_within_its_uncertainty(shared_data, keys, theirs, widening):
-    folder, frame, files = shared_data / "alaska", LocalFrame(61, -150), {}
+    folder, frame, files = shared_data / "alaska", Frame(61, -150), {}
     table = document_of(folder / "job.toml").table
     table |= keys | {key: folder / table[key] for key in ("picks", "stations")}
     table["velocity"]["layers"] = folder / table["velocity"]["layers"]

@@ -14,13 +14,13 @@ from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.times import iso_time
 from seisgrid.traveltime.backgrounds import read_background
 from seisgrid.traveltime.kernels._rays import Phases, Tracer
-from seisgrid.traveltime.model import Field, Layers, Nodes, Tables
+from seisgrid.traveltime.model import Field, Layers, Nodes, TravelTimeTables
 from seisgrid.traveltime.profiles import for_kernels, velocities_in
 from seisgrid.traveltime.sections import VelocitySection
 from tests.support.jobs import document_of, solve
 from tests.support.networks import ORIGIN, columns_of, table_of, write_picks, write_rows
 
-NO_TABLE = Tables(np.array([-1]), np.empty((0, 1), np.float32), np.empty((0, 1), np.int32))
+NO_TABLE = TravelTimeTables(np.array([-1]), np.empty((0, 1), np.float32), np.empty((0, 1), np.int32))
 CRUST = {"layer": [{"top": 0, "vp": 6.0, "vs": 3.5}, {"top": 32, "vp": 8.0, "vs": 4.6}]}
 IASP91 = {
     "layer": [
@@ -201,6 +201,6 @@ def test_rays_in_a_grid_find_the_moho_however_coarse_the_graph(depths):
     layers = Layers(np.r_[-1, depths], np.r_[vp[0], vp], np.r_[0, np.diff(vp) / np.diff(depths), 0])
     points = np.random.default_rng(0).uniform([20, 0, 2], [700, 0, 30], (40, 3))
     # The graph is the station alone, so its route is a straight line.
-    table = Tables(np.array([0]), np.zeros((1, 1), np.float32), np.full((1, 1), -1, np.int32))
+    table = TravelTimeTables(np.array([0]), np.zeros((1, 1), np.float32), np.full((1, 1), -1, np.int32))
     found, exact = arrivals(grid, (0, 0, 0), points, table), arrivals(Field(layers, None), (0, 0, 0), points)
     assert found[0] == pytest.approx(exact[0], abs=0.1)

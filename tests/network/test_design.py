@@ -6,7 +6,7 @@ import pytest
 from matplotlib.path import Path as Polygon
 
 import seisgrid
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.settings import Document
 from seisgrid.shipped import shipped_folder
 from tests.support.browser import view
@@ -17,7 +17,7 @@ from tests.support.runs import assert_same_result
 
 
 def new_points(summary, frame=FRAME):
-    return frame.to_local(*np.transpose([(each["lat"], each["lon"]) for each in summary["design"]["new"]]))
+    return frame.from_degrees(*np.transpose([(each["lat"], each["lon"]) for each in summary["design"]["new"]]))
 
 
 def over_one_source(frame=FRAME, **design):
@@ -26,7 +26,7 @@ def over_one_source(frame=FRAME, **design):
     return {"kind": "network", "sources": source, "velocity": {"vp": 6}, "design": disc | design}
 
 
-@pytest.mark.parametrize("frame", [FRAME, LocalFrame(90, 0), LocalFrame(-17, 180)], ids=["plain", "pole", "date line"])
+@pytest.mark.parametrize("frame", [FRAME, Frame(90, 0), Frame(-17, 180)], ids=["plain", "pole", "date line"])
 def test_four_stations_under_d_are_the_centre_and_a_triangle(frame):
     summary = solve(over_one_source(frame, add=4, criterion="D"))
     centre, *rim = sorted(new_points(summary, frame), key=np.linalg.norm)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import seisgrid
 from seisgrid.formats.earth import EARTH_RADIUS, local_axes
 from seisgrid.network.evaluation import evaluate
-from seisgrid.network.frozen import Calibration, Setting, Sources, Stations
+from seisgrid.network.problem import Calibration, Setting, Sources, Stations
 from tests.support.jobs import solve, write
 from tests.support.networks import table_of, write_rows
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.models.frames import Frame
 from tests.support.jobs import write
 from tests.support.networks import columns_of, local, write_rows
 
@@ -112,7 +112,7 @@ def coverage(rows, truth):
 
 def parkfield_error(data, rows, prefix=""):
     """The pair error against hypoDD, of the events that it puts under 100 m apart."""
-    theirs, frame = np.loadtxt(data / "parkfield" / "ref_hypodd.reloc", usecols=range(4)), LocalFrame(36, -120.5)
+    theirs, frame = np.loadtxt(data / "parkfield" / "ref_hypodd.reloc", usecols=range(4)), Frame(36, -120.5)
     ours = {row["event_id"]: {key: row[prefix + key] for key in ("lat", "lon", "depth_km")} for row in rows}
     return pair_error(local([ours[f"{name:.0f}"] for name in theirs[:, 0]], frame), frame.to_points(theirs[:, 1:]), 0.1)
 

@@ -4,17 +4,17 @@ import csv
 
 import numpy as np
 
-from seisgrid.formats.models.geography import LocalFrame
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.times import iso_time
 
-FRAME = LocalFrame(67.6, 33.9)
+FRAME = Frame(67.6, 33.9)
 VP, VS = 6.0, 3.5
 ORIGIN = 1.6e9
 RING = [(0, 0, 0), *((14 * np.sin(angle), 14 * np.cos(angle), -0.1 * n) for n, angle in enumerate(np.arange(9) * 0.7))]
 
 
 def place(x, y, z=None, frame=FRAME):
-    latitude, longitude = map(float, frame.to_geographic(np.array([x, y], float)))
+    latitude, longitude = map(float, frame.to_degrees(np.array([x, y], float)))
     return [latitude, longitude] + ([] if z is None else [float(z)])
 
 
@@ -75,7 +75,7 @@ def local(rows, frame=FRAME):
     latitudes, longitudes, depths = np.array(
         [[row[key] or "nan" for key in ("lat", "lon", "depth_km")] for row in rows], float
     ).T
-    return np.column_stack([frame.to_local(latitudes, longitudes), depths])
+    return np.column_stack([frame.from_degrees(latitudes, longitudes), depths])
 
 
 def mine_job(folder, sensors, sources, noise=0.0, unit="m", phases="PS", seed=0, **keys):

@@ -1,1 +1,1 @@
-"""Velocity models, places and maps."""
+"""Velocity models, meshes and topography, and the frames that put them on the map."""

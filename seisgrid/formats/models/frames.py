@@ -8,13 +8,12 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, model_validator
-from pyproj import CRS, Transformer
+from pyproj import CRS, Proj, Transformer
 from pyproj.exceptions import CRSError
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import EARTH_RADIUS
-from seisgrid.formats.models.geography import LocalFrame
 from seisgrid.formats.text.settings import Numbers, Section
 from seisgrid.formats.text.units import KM_PER_UNIT
 
@@ -134,15 +133,20 @@ class Frame:
         return KM_PER_UNIT[self.length_unit]
 
     @cached_property
-    def _flat(self) -> LocalFrame:
-        return LocalFrame(self.latitude, self.longitude)
+    def _equidistant(self) -> Proj:
+        return Proj(proj="aeqd", lat_0=self.latitude, lon_0=self.longitude, ellps="WGS84", units="km")
 
     def from_degrees(self, latitudes: ArrayLike, longitudes: ArrayLike) -> Floats:
         """(x, y) along a new last axis."""
-        return self._flat.to_local(latitudes, longitudes)
+        degrees = np.array(np.broadcast_arrays(longitudes, latitudes), float)
+        return np.stack(self._equidistant(*degrees.reshape(2, -1).tolist()), -1).reshape(*degrees.shape[1:], 2)
 
     def to_degrees(self, points: Floats) -> tuple[Floats, Floats]:
-        return self._flat.to_geographic(points)
+        """Latitudes and longitudes of points whose last axis starts with x and y. NaN stays NaN."""
+        x, y = np.reshape(points[..., :2], (-1, 2)).T
+        degrees = self._equidistant(x.tolist(), y.tolist(), inverse=True)
+        longitudes, latitudes = np.where(np.isfinite(x), degrees, np.nan).reshape(2, *points.shape[:-1])
+        return latitudes, longitudes
 
     def from_grid(self, grid_km: ArrayLike) -> Floats:
         """(x, y) of eastings and northings in km. A projection's scale and convergence are taken out."""

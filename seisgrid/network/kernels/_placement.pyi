@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.network.frozen import Area, Study
+from seisgrid.network.problem import Area, Study
 
 class Ground:
     def __init__(self, area: Area) -> None: ...

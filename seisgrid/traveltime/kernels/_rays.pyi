@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.traveltime.model import Field, Region, Tables
+from seisgrid.traveltime.model import Field, SearchVolume, TravelTimeTables
 
 class Medium:
     def __init__(self, field: Field) -> None: ...
@@ -11,7 +11,7 @@ class Medium:
 
 class Tracer:
     medium: Medium
-    def __init__(self, field: Field, vertices: Floats, tables: Tables) -> None: ...
+    def __init__(self, field: Field, vertices: Floats, tables: TravelTimeTables) -> None: ...
     def trace(self, source: int, point: Floats) -> tuple[float, Floats]: ...
 
 class Phases:
@@ -19,7 +19,7 @@ class Phases:
     def arrivals(self, sources: Integers, waves: Integers, points: Floats) -> tuple[Floats, Floats]: ...
 
 class Locator:
-    def __init__(self, phases: Phases, region: Region, robust: bool) -> None: ...
+    def __init__(self, phases: Phases, region: SearchVolume, robust: bool) -> None: ...
     def set_picks(self, sources: Integers, waves: Integers, errors: Floats) -> None: ...
     def locate(
         self, times: Floats, near_last: bool = False, start: Floats | None = None

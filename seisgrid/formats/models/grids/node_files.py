@@ -1,0 +1,77 @@
+"""3-D models that list their own nodes: NumPy arrays, and simulps."""
+
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seisgrid.arrays import Floats
+from seisgrid.errors import InputError
+from seisgrid.formats.models.files.binary import decoding
+from seisgrid.formats.models.velocity import MOST_NODES, NodeGrid
+from seisgrid.formats.text.decoding import read_text
+from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, parse_number
+
+# x is positive to the west.
+_SIMULPS_AZIMUTHS = (270.0, 0.0)
+
+
+def read_arrays(path: Path) -> NodeGrid:
+    with decoding(path, "a .npz file with the arrays x, y, z and vp"):
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 17 * MOST_NODES:
+                raise InputError(f"{path}: holds more than the limit of {MOST_NODES:,} nodes.")
+        with np.load(path, allow_pickle=False) as arrays:
+            x, y, z, vp = (_floats(arrays[name]) for name in ("x", "y", "z", "vp"))
+            return NodeGrid(x, y, z, vp, _floats(arrays["vs"]) if "vs" in arrays else None)
+
+
+def _floats(array: NDArray[Any]) -> Floats:
+    if array.dtype.kind not in "iuf" or array.size > MOST_NODES:
+        raise ValueError(f"each holds real numbers, {MOST_NODES:,} at most")
+    return np.ascontiguousarray(array, float)
+
+
+def _numbers(path: Path, text: str, most: int) -> Floats:
+    """Fortran's fixed columns may leave no space before a minus sign, and write D for E."""
+    pieces, count = [np.empty(0)], 0
+    # In pieces, since a list of words takes many times the room of their text.
+    for piece in re.finditer(r".{1,1000000}\S{0,100}", text, re.DOTALL):
+        spaced = piece[0].lower().replace("-", " -").replace("e -", "e-").replace("d -", "d-")
+        try:
+            pieces.append(np.array(spaced.replace("d", "e").split(), float))
+        except ValueError:
+            word = next(word for word in spaced.split() if parse_number(word) is None)
+            raise InputError(f"{path}: {word[:30]!r} is not a number.") from None
+        if (count := count + len(pieces[-1])) > most:
+            raise InputError(f"{path}: has far more numbers than the sizes in its first line call for.")
+    return np.concatenate(pieces)
+
+
+def read_simulps(path: Path) -> NodeGrid:
+    """Sizes, the x, y and z nodes, lists of fixed nodes that each end in 0 0 0, then vp, and perhaps vp/vs."""
+    heading, _, body = read_text(path, LARGEST_TABLE_BYTES).lstrip().partition("\n")
+    if "geocsv" in heading.lower():
+        raise InputError(f"{path}: is a GeoCSV model, which is not read. Give the same model's netCDF file.")
+    sizes = [int(word) for word in heading.split(maxsplit=4)[1:4] if word.isdecimal() and len(word) < 9]
+    if len(sizes) != 3 or not 0 < (count := sizes[0] * sizes[1] * sizes[2]) <= MOST_NODES:
+        raise InputError(
+            f"{path}, line 1: a simulps model starts with its spacing and three sizes, of {MOST_NODES:,} nodes at most."
+        )
+    # Two velocities a node, and three indices each time that it is listed as fixed or linked.
+    numbers = _numbers(path, body, 20 * count + 1000)
+    x, y, z, rest = np.split(numbers, np.cumsum(sizes))
+    # No velocity is zero, so the last zero ends the lists of fixed nodes.
+    zeros = np.flatnonzero(rest == 0)
+    values = rest[zeros[-1] + 1 if len(zeros) else 0 :]
+    if len(values) not in (count, 2 * count):
+        raise InputError(
+            f"{path}: has {len(values):,} velocities after its last zero, but its sizes call for {count:,}."
+        )
+    vp, *ratio = values.reshape(-1, *sizes[::-1])
+    if ratio and not np.all((ratio[0] > 1) & np.isfinite(ratio[0])):
+        raise InputError(f"{path}: the values after vp are vp/vs, and must be above 1.")
+    return NodeGrid(x, y, z, vp, vp / ratio[0] if ratio else None, _SIMULPS_AZIMUTHS)

@@ -1,0 +1,1 @@
+"""1-D velocity models."""

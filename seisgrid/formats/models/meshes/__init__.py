@@ -1,0 +1,1 @@
+"""Closed surfaces of mine workings and other bodies."""

@@ -1,0 +1,1 @@
+"""Where new stations may stand, and the search for their best places."""

@@ -1,0 +1,110 @@
+"""Where a design's stations may stand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from seisgrid.arrays import Floats
+from seisgrid.batch.kinds import Files
+from seisgrid.errors import InputError
+from seisgrid.formats.catalogues.stations import Station
+from seisgrid.formats.earth import EARTH_RADIUS, around, central_longitude, chord, degrees_of, unit_vectors
+from seisgrid.formats.models.geojson import read_polygons
+from seisgrid.network.inputs.positions import Chart
+from seisgrid.network.job import DesignSection
+from seisgrid.network.kernels._placement import Ground
+from seisgrid.network.problem import Area, Sources
+
+_WHOLE_EARTH = (-90.0, 90.0, -180.0, 180.0)
+_DRAWS = 40_000
+_POINTS_A_SIDE = 16
+_LEVELS_IN_A_HOLE = 21
+
+
+def area_of(settings: DesignSection, files: Files, sources: Sources, chart: Chart, on_sphere: bool) -> Area:
+    """With no sites and no bounds of its own, it is the box around the sources, or the whole Earth."""
+    allowed, excluded = (_polygons(files.get(key, ()), chart) for key in ("design.region", "design.exclude"))
+    latitude, longitude = (each.item() for each in chart.angles_of(settings.centre)) if settings.centre else (0.0, 0.0)
+    radius = (settings.radius or 0) * chart.frame.km_per_unit
+    if settings.latitude and settings.longitude:
+        box = (*settings.latitude, *settings.longitude)
+    elif settings.x and settings.y:
+        outline = _outline(settings.x, settings.y, chart)
+        box = _box_around(outline)
+        if chart.frame.epsg:
+            # A projection's axes are askew on the chart, so all else is a polygon with the outline as its hole.
+            excluded.append([np.array([(-90.0, -45), (90, -45), (90, 45), (-90, 45)]), outline])
+    elif radius:
+        reach = np.degrees(radius / EARTH_RADIUS)
+        width = 180 if abs(latitude) + reach >= 89 else min(180, reach / np.cos(np.radians(abs(latitude) + reach)))
+        box = (max(latitude - reach, -90), min(latitude + reach, 90), longitude - width, longitude + width)
+    elif allowed:
+        box = _box_around(np.vstack([rings[0] for rings in allowed]))
+    elif on_sphere or settings.sites:
+        box = _WHOLE_EARTH
+    else:
+        longitudes = sources.longitudes
+        longitudes = longitudes if chart.frame.unit else around(longitudes, central_longitude(longitudes))
+        box = _box_around(np.column_stack([longitudes, sources.latitudes]))
+        if box[0] == box[1] or box[2] == box[3]:
+            ranges = "`x` and `y`" if chart.frame.unit else "`latitude` and `longitude`"
+            raise InputError(f"say where stations may stand: `sites`, {ranges}, `centre` and `radius`, or `region`")
+    rings = [ring for polygon in (*allowed, *excluded) for ring in polygon]
+    return Area(
+        box=np.array(box, float),
+        centre=unit_vectors(latitude, longitude),
+        reach=chord(radius) if radius else 3.0,
+        points=np.vstack([np.empty((0, 2)), *rings]),
+        rings=np.cumsum([0, *map(len, rings)]),
+        polygons=np.cumsum([0, *map(len, (*allowed, *excluded))]),
+        allowed=np.array([1] * len(allowed) + [0] * len(excluded), int),
+    )
+
+
+def _polygons(paths: Sequence[Path], chart: Chart) -> list[list[Floats]]:
+    def laid(ring: Floats) -> Floats:
+        return np.column_stack(chart.angles_of_listed(np.column_stack([ring[:, ::-1], np.nan * ring]))[::-1])
+
+    return [[laid(ring) for ring in polygon] for path in paths for polygon in read_polygons(path)]
+
+
+def _outline(x: tuple[float, float], y: tuple[float, float], chart: Chart) -> Floats:
+    corners = np.array([(x[0], y[0]), (x[1], y[0]), (x[1], y[1]), (x[0], y[1])])
+    sides = np.linspace(corners, np.roll(corners, -1, axis=0), _POINTS_A_SIDE, endpoint=False, axis=1)
+    return np.column_stack(chart.angles_of(sides)[::-1])
+
+
+def _box_around(ring: Floats) -> tuple[float, float, float, float]:
+    (west, south), (east, north) = ring.min(axis=0), ring.max(axis=0)
+    return south, north, west, min(east, west + 360)
+
+
+def drawn_sites(area: Area, count: int, elevations: Sequence[float]) -> list[Station]:
+    """Places on the chart, spread evenly over the area by the golden ratio, and over any range of `elevations`."""
+    south, north, west, east = area.box
+    generator = np.random.default_rng(0)
+    for draws in (2 * count, _DRAWS, 25 * _DRAWS):
+        steps = np.arange(draws) + 0.5
+        sines = np.interp(steps / draws, (0, 1), np.sin(np.radians([south, north])))
+        vectors = unit_vectors(np.degrees(np.arcsin(sines)), west + (east - west) * (steps * (5**0.5 - 1) / 2 % 1))
+        vectors = vectors[Ground(area).allows(vectors)]
+        if len(vectors) >= count:
+            vectors = vectors[np.sort(generator.choice(len(vectors), count, replace=False))]
+            break
+    # The best places are often at the very top or bottom, so a fifth of the sites are.
+    shares = generator.uniform(-0.125, 1.125, len(vectors))
+    heights = np.interp(shares, (0, 1), elevations).tolist() if elevations else [None] * len(vectors)
+    return [Station("", float(y), float(x), z) for y, x, z in zip(*degrees_of(vectors), heights, strict=True)]
+
+
+def sites_within(sites: Sequence[Station], low: float, high: float) -> list[Station]:
+    """Those at these elevations, in km. A site that has none is a vertical hole, and offers its levels from the top."""
+    levels = list(enumerate(np.linspace(high, low, _LEVELS_IN_A_HOLE).tolist(), 1))
+    holes = [site for site in sites if site.elevation is None]
+    found = [site for site in sites if site.elevation is not None and low - 1e-12 <= site.elevation <= high + 1e-12]
+    found += [replace(hole, code=f"{hole.code}-{number:02d}", elevation=z) for hole in holes for number, z in levels]
+    if not found:
+        raise InputError("none of the sites lies within the range of elevations")
+    return found

@@ -1,0 +1,155 @@
+"""Sets a design up: its sites, whether they fit, and the searches to run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisgrid.arrays import Floats, Integers
+from seisgrid.batch.kinds import Files
+from seisgrid.errors import InputError
+from seisgrid.formats.catalogues.stations import Station
+from seisgrid.formats.earth import EARTH_RADIUS, chord
+from seisgrid.formats.text.quantities import counted
+from seisgrid.network.design.areas import area_of, drawn_sites, sites_within
+from seisgrid.network.design.obstacles import Rock
+from seisgrid.network.design.search import spaced_sites
+from seisgrid.network.inputs.detection import station_arrays
+from seisgrid.network.inputs.positions import Chart
+from seisgrid.network.job import MOST_DESIGN_SOURCES, DesignSection, Job
+from seisgrid.network.kernels._placement import Ground
+from seisgrid.network.problem import Area, Design, Stations, Study
+
+_SEED_SITES = 4000
+# Among voids and under topography, stations keep to the drawn sites.
+_ROCK_SITES = 20_000
+# With a velocity model every site needs a ray to every source.
+_MODEL_SITES = 400
+_MODEL_SITES_IN_3D = 1200
+_DEFAULT_SPACING_SHARE = 0.02
+_PACKING_TRIES = 300
+_CURVE_POINTS = 7
+_CURVE_STARTS = 3
+
+
+@dataclass(frozen=True)
+class Premises:
+    """What a design starts from: the `existing` stations, and any `listed` sites. `has_rays` if it needs a model's."""
+
+    chart: Chart
+    existing: Sequence[Station]
+    listed: list[Station]
+    rock: Rock | None
+    has_rays: bool
+
+
+def plan_design(job: Job, files: Files, study: Study, premises: Premises) -> tuple[Design, list[Station]]:
+    """The design with straight rays, and those of the listed sites that it may use."""
+    settings, count, chart = job.design, len(study.sources.depths), premises.chart
+    assert settings
+    if count > MOST_DESIGN_SOURCES:
+        raise InputError(f"{count:,} sources pass its limit of {MOST_DESIGN_SOURCES:,}. Take longer steps")
+    area = area_of(settings, files, study.sources, chart, study.setting.on_sphere)
+    elevations = settings.elevations(job.sources.unit)
+    noises = [station.values["noise_nm"] for station in premises.existing if "noise_nm" in station.values]
+    noise = job.detection.noise or (float(np.median(noises)) if noises else None)
+    listed, arrays = _sites(job, study, premises, area, elevations, noise)
+    size = float(np.linalg.norm(np.ptp(arrays.positions, axis=0)))
+    km = chart.frame.km_per_unit
+    usual = 0.0 if listed else _DEFAULT_SPACING_SHARE * size
+    spacing = max(usual if settings.min_spacing is None else chord(settings.min_spacing * km), 1e-12)
+    usable = usable_sites(arrays, study.stations, spacing)
+    fallback = packing(arrays.positions[usable], spacing, settings.add)
+    if len(fallback) < settings.add:
+        apart = usual * EARTH_RADIUS / km if settings.min_spacing is None else settings.min_spacing
+        condition = f" with a min_spacing of {apart:.4g} {chart.frame.length_unit}" if apart else ""
+        raise InputError(
+            f"add = {settings.add} is impossible{condition}: no more than {counted(len(fallback), 'new station')} "
+            f"would fit. Lower {'one of the two' if apart else 'it'}, or allow more places"
+        )
+    design = Design(
+        criterion=settings.criterion,
+        worst_case=settings.over == "worst",
+        sites=arrays.take(usable),
+        is_free=not (listed or premises.has_rays or premises.rock),
+        area=area,
+        spacing=spacing,
+        fallback=np.array(fallback),
+        gradients=None,
+        counts=search_counts(settings),
+        seed=settings.seed,
+        steps_per_station=settings.steps,
+        noise=noise,
+        elevation_range=elevations if len(elevations) == 2 else (),
+    )
+    return design, [listed[place] for place in usable] if listed else []
+
+
+def _sites(
+    job: Job, study: Study, premises: Premises, area: Area, elevations: tuple[float, ...], noise: float | None
+) -> tuple[list[Station], Stations]:
+    """The listed sites that are in the area and in rock, and the arrays of those, or else of drawn ones."""
+    span, rock, listed = elevations if len(elevations) == 2 else (), premises.rock, premises.listed
+    if listed:
+        sites = sites_within(listed, *span) if span else listed
+    elif premises.has_rays:
+        sites = drawn_sites(area, _MODEL_SITES_IN_3D if span else _MODEL_SITES, span)
+    else:
+        sites = drawn_sites(area, _ROCK_SITES if rock else _SEED_SITES, span)
+    has_level = elevations or premises.existing or (rock and rock.topography is not None)
+    if job.sources.unit and not has_level and any(site.elevation is None for site in sites):
+        raise InputError("say at what level stations may stand: `z`, a number or a range")
+    usual = float(np.median(study.stations.elevations)) if premises.existing else 0.0
+    # Drawn sites are on the chart already.
+    chart = premises.chart if listed else Chart()
+    arrays = station_arrays(sites, job.detection, noise, elevations[0] if elevations else usual, chart)
+    kept = np.flatnonzero(Ground(area).allows(arrays.vectors))
+    if not len(kept):
+        raise InputError("no place is left for a station, within the bounds and outside `exclude`")
+    arrays = arrays.take(kept)
+    if rock:
+        floor = elevations[0] if elevations else -np.inf
+        lowest = np.array([floor if not listed or sites[n].elevation is None else sites[n].elevation for n in kept])
+        arrays, is_sound = rock.settled(arrays, lowest, [sites[n].code for n in kept] if listed else [])
+        arrays, kept = arrays.take(np.flatnonzero(is_sound)), kept[is_sound]
+    return [sites[n] for n in kept] if listed else [], arrays
+
+
+def usable_sites(sites: Stations, existing: Stations, spacing: float) -> Integers:
+    positions, free = sites.positions, np.ones(len(sites.vectors), bool)
+    for position in existing.positions:
+        free &= np.linalg.norm(positions - position, axis=1) >= spacing
+    return np.flatnonzero(free)
+
+
+def packing(positions: Floats, spacing: float, count: int) -> Sequence[int]:
+    """Sites that keep the spacing, as many as `count` if some sweep across them or some random order fits that many."""
+    generator = np.random.default_rng(0)
+    best: list[int] = []
+    for attempt in range(_PACKING_TRIES if len(positions) else 0):
+        if attempt % 3 == 0:
+            order = generator.permutation(len(positions))
+        elif attempt % 3 == 1:
+            order = np.argsort(positions[:, :3] @ generator.standard_normal(3))
+        else:
+            order = np.argsort(
+                -np.linalg.norm(positions - positions.mean(axis=0), axis=1) * generator.uniform(0.97, 1, len(positions))
+            )
+        best = max(best, spaced_sites(positions, order, spacing, count), key=len)
+        if len(best) == count:
+            break
+    return best
+
+
+def search_counts(settings: DesignSection) -> Integers:
+    """How many stations each search places: the whole design, then fewer for the curve of gain."""
+    fewer = np.unique(np.linspace(1, settings.add - 1, _CURVE_POINTS if settings.add > 1 else 0).round().astype(int))
+    return np.array(
+        [settings.add] * settings.starts + [*np.repeat(fewer, min(_CURVE_STARTS, settings.starts))[::-1]], int
+    )
+
+
+def named(sites: Sequence[Station], taken: Sequence[str]) -> list[Station]:
+    """New stations keep their sites' names, or get ones that no other station has."""
+    names = (name for number in range(1, 10**6) if (name := f"NEW{number:02d}") not in taken)
+    return [site if site.code and site.code not in taken else replace(site, code=next(names)) for site in sites]

@@ -1,0 +1,1 @@
+"""From a job's files to its sources, its stations and its velocity."""
