@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import Targets
-from seisgrid.anisotropy.observations.misfit import misfit
-from seisgrid.anisotropy.sweep.grid import Grid
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.observations.data.misfit import misfit
 from seisgrid.anisotropy.sweep.kernels.dipping import DipPlan
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.arrays import Floats

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import Targets, in_parallel
 from seisgrid.anisotropy.observations import station
-from seisgrid.anisotropy.observations.harmonics import compared, filter_by_azimuth
+from seisgrid.anisotropy.observations.receiver_functions.harmonics import filter_by_azimuth, refiltered
 from tests.support.jobs import mantle
 from tests.support.ladders import automatic, climbed, prepared
 
@@ -31,7 +31,7 @@ def predicted(data: Path, name: str, half: int):
     """The rung chosen from every other event, and the share that it predicts of what the two halves have in common."""
     halves, background = with_functions(data, name, lambda functions: [functions[half::2], functions[1 - half :: 2]])
     chosen = climbed(halves[0], background).chosen
-    own, other = (compared(each.rf, each.rf_diagnostics, True, chosen.model.dips) for each in halves)
+    own, other = (refiltered(each.rf, each.rf_diagnostics, True, chosen.model.dips) for each in halves)
     common = np.sum((other.whitening @ own.harmonics) * (other.whitening @ other.harmonics)) / other.harmonics.size
     return chosen.name, float(np.sum(other.residual(None) ** 2 - other.residual(chosen.model) ** 2) / common)
 

@@ -13,8 +13,8 @@ import obspy
 from benchmarks.measure import Targets, in_parallel
 from seisgrid.anisotropy.analysis.evidence import weigh_evidence
 from seisgrid.anisotropy.observations import station
-from seisgrid.anisotropy.observations.harmonics import filter_by_azimuth
-from seisgrid.anisotropy.observations.prepared import Observations
+from seisgrid.anisotropy.observations.data.prepared import Observations
+from seisgrid.anisotropy.observations.receiver_functions.harmonics import filter_by_azimuth
 from tests.support.faults import observed
 from tests.support.jobs import REFERENCE_LAYER, solve
 from tests.support.real import real_job, solved_with

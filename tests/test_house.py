@@ -30,7 +30,7 @@ LAYOUT = {
         ["kernels", "inputs", "design", "output"],
     ),
     "anisotropy": (
-        {"job", "kind", "compute", "medium", "response"},
+        {"job", "kind", "compute", "grid", "medium", "response"},
         ["rays", "observations", "sweep", "analysis", "ladder", "output"],
     ),
     "formats": ({"earth", "hdf5", "metadata", "set_aside"}, ["text", "models", "catalogues", "waveforms"]),

@@ -7,48 +7,35 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from seisgrid.anisotropy.medium import Eta, HalfSpace, Layer, is_stable, velocity_range
-from seisgrid.anisotropy.sweep.grid import MATERIAL_PARAMETERS, Grid, LayerGrid
+from seisgrid.anisotropy.grid import MATERIAL_PARAMETERS, Grid, LayerGrid
+from seisgrid.anisotropy.medium import (
+    LARGEST_SLOWNESS,
+    LIMITS,
+    MOST_LAYERS,
+    Eta,
+    HalfSpace,
+    ModelError,
+    check_stability,
+    check_value,
+    check_velocities,
+)
 from seisgrid.formats.text.settings import ONE_OR_MANY, Interval, Numbers, Section, Swept, Texts
 from seisgrid.formats.text.times import Moment
 
-MOST_LAYERS = 100
 MOST_AZIMUTHS = 720
 MOST_CELLS = 20_000_000
 MOST_MATERIALS = 20_000
 MOST_VARIANTS = 1_000_000
 MOST_MODELS = 10**13
 MOST_SYNTHETIC_EVENTS = 5000
-STEEPEST_DIP = 60
 FILE_KEYS = ("records.waveforms", "records.stations", "records.events", "rf.files", "stations.crusts")
 USUAL_MANTLE = HalfSpace(8.1, 4.5, 3.3)
-# No teleseismic wave is slower along the surface than this, in s/km, so all waves travel in all layers.
-LARGEST_SLOWNESS = 0.085
 
 Weights = Literal["noise", "equal"]
 
-_LIMITS = {
-    "vp": (0.1, 11.5, "km/s"),
-    "vs": (0.03, 7.0, "km/s"),
-    "density": (0.5, 7.0, "g/cm³"),
-    "thickness": (0.0, 1000.0, "km"),
-}
-
-
-def _check_medium(values: dict[str, tuple[float, ...]]) -> None:
-    for name, (low, high, units) in _LIMITS.items():
-        for value in values.get(name, ()):
-            if not low <= value <= high:
-                raise ValueError(f"{name} = {value:g} is impossible: it must be {low:g} to {high:g}, in {units}")
-    vp, vs = min(values["vp"]), max(values["vs"])
-    if 3 * vp**2 <= 4 * vs**2:
-        raise ValueError(f"vp = {vp:g} with vs = {vs:g} is an impossible medium: vp must exceed 1.155 vs")
-
 
 def _checked_eta(value: object) -> object:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool) and 0 < value <= 2
-    if not is_number and value != "elliptical":
-        raise ValueError(f'must be a number above 0 and up to 2, or "elliptical", not {value!r}')
+    check_value("eta", value)
     return value
 
 
@@ -69,16 +56,13 @@ class LayerSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_medium({name: getattr(self, name) for name in _LIMITS})
-        for value in (self.anisotropy[0], self.anisotropy[-1]):
-            if not -0.3 <= value <= 0.4:
-                raise ValueError(f"anisotropy = {value:g} is impossible: give a fraction from −0.3 to 0.4 (4% is 0.04)")
-        if max(map(abs, self.plunge)) > 90:
-            raise ValueError("`plunge` must lie between −90° and 90°, positive down towards the azimuth")
+        for name, values in self:
+            if isinstance(values, tuple):
+                check_value(name, values[0])
+                check_value(name, values[-1])
+        check_velocities(self.vp[0], self.vs[-1])
         if any(self.plunge) and not any(self.anisotropy):
             raise ValueError("it has a `plunge`, but is isotropic. Give its `anisotropy`; an interface has a `dip`")
-        if not 0 <= self.dip[0] <= self.dip[-1] <= STEEPEST_DIP:
-            raise ValueError(f"`dip` must lie between 0° and {STEEPEST_DIP}°. The base deepens towards `strike` + 90°")
         if any(self.dip) and self.strike is None:
             raise ValueError("a base with a `dip` needs a `strike`. It deepens towards strike + 90°")
         if len(self.strike or ()) > 1 and not any(self.dip):
@@ -99,12 +83,12 @@ class HalfSpaceSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_medium({name: (value,) for name, value in self})
+        HalfSpace(self.vp, self.vs, self.density)
         return self
 
 
 class MediumSection(Section):
-    p_ratio: float = Field(1.5, ge=0, le=5)
+    p_ratio: float = Field(1.5, ge=LIMITS["p_ratio"][0], le=LIMITS["p_ratio"][1])
     eta: CheckedEta = 1.03
 
 
@@ -351,14 +335,7 @@ def _check_size(grid: Grid) -> None:
 def _check_stability(grid: Grid, key: str) -> None:
     for place, layer_grid in enumerate(grid.layers, 1):
         for layer in layer_grid.corners():
-            if fault := _instability(layer):
-                values = f"vp = {layer.vp:g}, vs = {layer.vs:g} and anisotropy = {layer.anisotropy:g}"
-                raise ValueError(f"{key}[{place}]: {values} make an impossible medium: {fault}")
-
-
-def _instability(layer: Layer) -> str | None:
-    if not is_stable(layer):
-        return "its elastic tensor is not positive definite. Lower the anisotropy or vs"
-    if max(velocity_range(layer.vp, layer.p_ratio * layer.anisotropy)) * LARGEST_SLOWNESS >= 1:
-        return "teleseismic P cannot travel in it. Lower the anisotropy or vp"
-    return None
+            try:
+                check_stability(layer)
+            except ModelError as error:
+                raise ValueError(f"{key}[{place}]: {error}") from None

@@ -1,31 +1,45 @@
-"""Layers with one axis of symmetry, and their elastic constants."""
+"""Layers with one axis of symmetry, their elastic constants, and the limits on them that job files share."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from numbers import Real
 from typing import Literal, TypeVar
 
 import numpy as np
 
 from seisgrid.arrays import Floats
+from seisgrid.errors import InputError
 
 Values = TypeVar("Values", float, Floats)
 Eta = float | Literal["elliptical"]
 
+MOST_LAYERS = 100
+# No teleseismic wave is slower along the surface than this, in s/km, so all waves travel in all layers.
+LARGEST_SLOWNESS = 0.085
+# The least and the greatest value, and how it is given. Azimuths and strikes may be any finite number.
+LIMITS = {
+    "thickness": (0.0, 1000.0, "in km"),
+    "vp": (0.1, 11.5, "in km/s"),
+    "vs": (0.03, 7.0, "in km/s"),
+    "density": (0.5, 7.0, "in g/cm³"),
+    "anisotropy": (-0.3, 0.4, "as a fraction (4% is 0.04)"),
+    "p_ratio": (0.0, 5.0, "as P's anisotropy over that of S"),
+    "plunge": (-90.0, 90.0, "in degrees down towards the azimuth"),
+    "dip": (0.0, 60.0, "in degrees down towards strike + 90°"),
+}
+
 _VOIGT_INDEX = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 
 
-@dataclass(frozen=True)
-class Layer:
-    """A homogeneous layer.
+class ModelError(InputError, ValueError):
+    """A value that no medium or wave can have. As a ValueError, Pydantic reports it under the job's key."""
 
-    `thickness` is in km, `vp` and `vs` are mean velocities in km/s, `density` is in g/cm³.
-    `anisotropy` is α_S = vs along the axis over vs across it, less 1. It is negative for a slow axis, and at 0 the
-    layer is exactly isotropic. The axis points towards `azimuth`, in degrees clockwise from north, and `plunge`
-    degrees down. `p_ratio` is α_P / α_S, and `eta` is F / (A − 2L), or what makes P's wavefront an ellipse.
-    The layer's base has a `strike`, and deepens by `dip` degrees towards strike + 90°. The thickness is vertical,
-    straight below the station.
-    """
+
+@dataclass(frozen=True)
+class UncheckedLayer:
+    """A `Layer` that seisgrid derives from a checked job. A finite difference may step just past a limit."""
 
     thickness: float
     vp: float
@@ -70,6 +84,25 @@ class Layer:
 
 
 @dataclass(frozen=True)
+class Layer(UncheckedLayer):
+    """A homogeneous layer. Values that a job file would refuse raise `seisgrid.InputError`.
+
+    `thickness` is in km, `vp` and `vs` are mean velocities in km/s, `density` is in g/cm³.
+    `anisotropy` is α_S = vs along the axis over vs across it, less 1. It is negative for a slow axis, and at 0 the
+    layer is exactly isotropic. The axis points towards `azimuth`, in degrees clockwise from north, and `plunge`
+    degrees down. `p_ratio` is α_P / α_S, and `eta` is F / (A − 2L), or what makes P's wavefront an ellipse.
+    The layer's base has a `strike`, and deepens by `dip` degrees towards strike + 90°. The thickness is vertical,
+    straight below the station.
+    """
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_value(name, value)
+        check_velocities(self.vp, self.vs)
+        check_stability(self)
+
+
+@dataclass(frozen=True)
 class HalfSpace:
     """The isotropic medium below the layers: km/s, km/s and g/cm³."""
 
@@ -77,17 +110,63 @@ class HalfSpace:
     vs: float
     density: float
 
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_value(name, value)
+        check_velocities(self.vp, self.vs)
+
 
 @dataclass(frozen=True)
 class Model:
     """Layers from the surface down, on a half-space."""
 
-    layers: tuple[Layer, ...]
+    layers: tuple[UncheckedLayer, ...]
     half_space: HalfSpace
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.layers, tuple | list) or not all(isinstance(x, UncheckedLayer) for x in self.layers):
+            raise ModelError(f"layers must be a tuple or a list of Layer, not {self.layers!r}")
+        if len(self.layers) > MOST_LAYERS:
+            raise ModelError(f"layers: there are {len(self.layers)}, and the limit is {MOST_LAYERS}")
+        if not isinstance(self.half_space, HalfSpace):
+            raise ModelError(f"half_space must be a HalfSpace, not {self.half_space!r}")
+        object.__setattr__(self, "layers", tuple(self.layers))
 
     @property
     def dips(self) -> bool:
         return any(layer.dip for layer in self.layers)
+
+
+def check_value(name: str, value: object) -> None:
+    """One field of a layer or a half-space, by itself."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if name == "eta":
+        if not (0 < number <= 2 or (isinstance(value, str) and value == "elliptical")):
+            raise ModelError(f'eta must be a number above 0 and up to 2, or "elliptical", not {value!r}')
+    elif not math.isfinite(number):
+        raise ModelError(f"{name} must be a finite number, not {value!r}")
+    elif name in LIMITS:
+        low, high, given_as = LIMITS[name]
+        if not low <= number <= high:
+            raise ModelError(f"{name} = {number:g} is impossible: it must be {low:g} to {high:g}, {given_as}")
+
+
+def check_velocities(vp: float, vs: float) -> None:
+    """The bulk modulus must be positive."""
+    if 3 * vp**2 <= 4 * vs**2:
+        raise ModelError(f"vp = {vp:g} with vs = {vs:g} is an impossible medium: vp must exceed 1.155 vs")
+
+
+def check_stability(layer: UncheckedLayer) -> None:
+    """Every strain must cost energy, as in a real solid, and teleseismic P must not be evanescent."""
+    if np.linalg.eigvalsh(voigt_stiffness(layer))[0] <= 0:
+        fault = "its elastic tensor is not positive definite. Lower the anisotropy or vs"
+    elif max(velocity_range(layer.vp, layer.p_ratio * layer.anisotropy)) * LARGEST_SLOWNESS >= 1:
+        fault = "teleseismic P cannot travel in it. Lower the anisotropy or vp"
+    else:
+        return
+    values = f"vp = {layer.vp:g}, vs = {layer.vs:g} and anisotropy = {layer.anisotropy:g}"
+    raise ModelError(f"{values} make an impossible medium: {fault}")
 
 
 def velocity_range(mean: Values, anisotropy: Values) -> tuple[Values, Values]:
@@ -109,7 +188,7 @@ def _constants(
     return across, along, coupling, shear_along, shear_across
 
 
-def voigt_stiffness(layer: Layer) -> Floats:
+def voigt_stiffness(layer: UncheckedLayer) -> Floats:
     """The 6×6 stiffness in GPa, with the axis along the first coordinate."""
     across, along, coupling, shear_fast, shear_slow = layer.constants
     stiffness = np.diag([along, across, across, shear_slow, shear_fast, shear_fast])
@@ -118,12 +197,7 @@ def voigt_stiffness(layer: Layer) -> Floats:
     return stiffness
 
 
-def is_stable(layer: Layer) -> bool:
-    """Whether every strain costs energy, as it must in a real solid."""
-    return bool(np.linalg.eigvalsh(voigt_stiffness(layer))[0] > 0)
-
-
-def system_matrices(layer: Layer, slowness: Floats, axis_angles: Floats) -> Floats:
+def system_matrices(layer: UncheckedLayer, slowness: Floats, axis_angles: Floats) -> Floats:
     """The 6×6 matrix A of db/dz = −iω A b, for each pair of slowness (s/km) and axis angle.
 
     x points along the horizontal slowness, y 90° clockwise from x, z down. `axis_angles` are
@@ -134,7 +208,7 @@ def system_matrices(layer: Layer, slowness: Floats, axis_angles: Floats) -> Floa
     return system_matrices_of([layer], slowness, axis_angles)[0]
 
 
-def system_matrices_of(layers: Sequence[Layer], slowness: Floats, axis_angles: Floats) -> Floats:
+def system_matrices_of(layers: Sequence[UncheckedLayer], slowness: Floats, axis_angles: Floats) -> Floats:
     """As `system_matrices`, along a first axis, for layers of one plunge."""
     stiffnesses = np.array([voigt_stiffness(layer) for layer in layers])
     tensors = stiffnesses[:, _VOIGT_INDEX[:, :, None, None], _VOIGT_INDEX[None, None, :, :]]

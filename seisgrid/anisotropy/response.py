@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisgrid.anisotropy.medium import HalfSpace, Layer, Model, system_matrices
+from seisgrid.anisotropy.medium import HalfSpace, Model, UncheckedLayer, system_matrices
 from seisgrid.anisotropy.rays.tracing import ray_spectra
 from seisgrid.arrays import Complexes, Floats
 
@@ -53,7 +53,7 @@ def plane_wave_response(
     return np.stack([x, y, -down])
 
 
-def isotropic_waves(medium: Layer | HalfSpace, slowness: Floats) -> tuple[Complexes, Complexes]:
+def isotropic_waves(medium: UncheckedLayer | HalfSpace, slowness: Floats) -> tuple[Complexes, Complexes]:
     """Vertical slownesses (rays, 6) and state vectors (rays, 6, 6) as columns, of unit displacement.
 
     The order is P, SV, SH rising, then the same sinking; the state is that of `system_matrices`.
@@ -74,7 +74,7 @@ def isotropic_waves(medium: Layer | HalfSpace, slowness: Floats) -> tuple[Comple
     return np.stack(verticals).T, np.stack(columns).T
 
 
-def _layer_waves(layer: Layer, slowness: Floats, axis_angles: Floats) -> tuple[Complexes, Complexes]:
+def _layer_waves(layer: UncheckedLayer, slowness: Floats, axis_angles: Floats) -> tuple[Complexes, Complexes]:
     # The two S waves of an isotropic layer share an eigenvalue, so a numerical solver may mix them badly.
     if layer.anisotropy == 0:
         return isotropic_waves(layer, slowness)

@@ -9,8 +9,8 @@ from seisgrid.anisotropy.analysis.distribution import default_level
 from seisgrid.anisotropy.analysis.ranges import shortest_arc
 from seisgrid.anisotropy.analysis.statistics import degrees_of_freedom, region_width
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.observations.azimuth_filters import harmonic_filter
-from seisgrid.anisotropy.observations.misfit import RfData
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter
+from seisgrid.anisotropy.observations.data.misfit import RfData
 from seisgrid.anisotropy.sweep.digest import LEADERS, digest_of
 from tests.support.jobs import CRUST, document_of, job, mantle, solve
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seisgrid
-from seisgrid.anisotropy.observations.bootstrap import replicate_data
-from seisgrid.anisotropy.observations.misfit import misfit
-from seisgrid.anisotropy.observations.prepared import Observations
+from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
+from seisgrid.anisotropy.observations.data.misfit import misfit
+from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.digest import Models
 from seisgrid.anisotropy.sweep.frozen import Layout, Sweep
 from seisgrid.batch.kinds import open_computer

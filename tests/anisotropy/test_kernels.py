@@ -7,11 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seisgrid.anisotropy.observations.misfit import misfit
-from seisgrid.anisotropy.observations.prepared import Observations
+from seisgrid.anisotropy.observations.data.misfit import misfit
+from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.frozen import Sweep
 from seisgrid.anisotropy.sweep.kernels._support import pareto_front
-from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper, kernel_build
+from seisgrid.anisotropy.sweep.kernels.builds import kernel_build
+from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.formats.hdf5 import thaw
 from tests.support.jobs import ALL_AZIMUTHS, CRUST, REFERENCE_GRID, job, mantle, prepare
 

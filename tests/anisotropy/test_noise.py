@@ -11,9 +11,9 @@ from scipy import signal
 
 from seisgrid.anisotropy.analysis.evidence import weigh_evidence
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.observations.azimuth_filters import harmonic_design, harmonic_filter, whitening
-from seisgrid.anisotropy.observations.misfit import misfit
-from seisgrid.anisotropy.observations.noise import EventNoise, measure_noise, regions_of, weighing_noise
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_design, harmonic_filter, whitening
+from seisgrid.anisotropy.observations.data.misfit import misfit
+from seisgrid.anisotropy.observations.data.noise import EventNoise, back_azimuth_bins, measure_noise, weighing_noise
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.anisotropy.sweep.kernels.tuning import tune
 from tests.support.faults import bunched, observed
@@ -48,7 +48,7 @@ def test_the_weights_are_those_of_the_plain_covariance(seed):
 def test_own_and_shared_noise_are_recovered(shared):
     generator = np.random.default_rng(0)
     back_azimuths = np.repeat(np.arange(0.0, 360, 30), 6) + generator.uniform(0, 5, 72)
-    regions, own = regions_of(back_azimuths, np.full(72, 0.06)), generator.uniform(0.3, 3, 72) ** 2
+    regions, own = back_azimuth_bins(back_azimuths, np.full(72, 0.06)), generator.uniform(0.3, 3, 72) ** 2
     design = harmonic_design(back_azimuths, (1, 2))
     traces = design @ generator.normal(0, 5, (5, 200)) + generator.normal(0, np.sqrt(own)[:, None], (72, 200))
     found = measure_noise(
@@ -66,7 +66,7 @@ def test_noise_is_called_signal_as_seldom_as_promised_even_where_regions_share_i
         generator = np.random.default_rng(seed)
         back_azimuths = np.array(bunched(generator, 60, (60, 61))[0])
         slownesses = np.full(60, 0.06)
-        regions, levels = regions_of(back_azimuths, slownesses), 0.02 * 10 ** generator.uniform(-0.5, 0.5, 60)
+        regions, levels = back_azimuth_bins(back_azimuths, slownesses), 0.02 * 10 ** generator.uniform(-0.5, 0.5, 60)
         white = (
             generator.normal(size=(60, 2, 301)) * levels[:, None, None]
             + shared * generator.normal(size=(60, 2, 301))[regions]

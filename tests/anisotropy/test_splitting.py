@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisgrid.anisotropy.analysis.event_splitting import PREDICTED_BACK_AZIMUTHS, measure_splitting, predicted_splitting
-from seisgrid.anisotropy.observations.misfit import SksData
+from seisgrid.anisotropy.observations.data.misfit import SksData
 from tests.support.jobs import CRUST, mantle, model_of
 
 TIMES, FREQUENCIES = np.arange(-10, 30, 0.25), np.arange(1, 34) / 110

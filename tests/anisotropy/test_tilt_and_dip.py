@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
-from seisgrid.anisotropy.observations.misfit import misfit
+from seisgrid.anisotropy.observations.data.misfit import misfit
 from seisgrid.anisotropy.response import plane_wave_response
 from seisgrid.anisotropy.sweep.descent import descend
-from seisgrid.anisotropy.sweep.kernels.dipping import squares
+from seisgrid.anisotropy.sweep.kernels.dipping import squared_misfits
 from seisgrid.anisotropy.sweep.kernels.predictors import flat_predictor, rf_misfit, sks_misfit
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.errors import InputError
@@ -71,7 +71,10 @@ def test_the_kernels_match_the_plain_misfits(name, monkeypatch):
                 single = (
                     rf_misfit(seen, flat_predictor(seen, plan.operator, 20)) if kind == "rf" else sks_misfit(seen, 0, 0)
                 )
-                assert abs(np.sqrt(squares(single, models)) - plain).max() < promise * np.median(fast), (kind, build)
+                assert abs(np.sqrt(squared_misfits(single, models)) - plain).max() < promise * np.median(fast), (
+                    kind,
+                    build,
+                )
 
 
 def test_flat_layers_that_miss_a_larger_first_harmonic_are_not_consistent():

@@ -6,7 +6,8 @@ import obspy
 import pytest
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.observations import deconvolution, splitting
+from seisgrid.anisotropy.observations import sks_windows
+from seisgrid.anisotropy.observations.receiver_functions import deconvolution
 from seisgrid.download.options import DISTANCES
 from seisgrid.download.windows import span_of
 from seisgrid.formats.catalogues.events import read_events
@@ -50,7 +51,7 @@ def test_the_windows_hold_all_that_the_job_reads(fetch, tmp_path):
             if phase == "P":
                 deconvolution.receiver_function(recording, longest)
             else:
-                splitting.split_window(recording, phase, job.sks)
+                sks_windows.split_window(recording, phase, job.sks)
         start, end = span_of(phase.replace("KK", "K"), distance, depth)
         assert start <= wanted.value.args[0] < wanted.value.args[1] <= end, (phase, distance)
 

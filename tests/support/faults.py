@@ -3,8 +3,8 @@
 import numpy as np
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.observations.loading import load_station
-from seisgrid.anisotropy.observations.sources import index_stations
+from seisgrid.anisotropy.observations.inputs.index import index_stations
+from seisgrid.anisotropy.observations.inputs.loading import load_station
 from seisgrid.anisotropy.observations.station import observe
 from seisgrid.batch.kinds import load_kind
 from tests.support.jobs import document_of

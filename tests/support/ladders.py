@@ -8,8 +8,8 @@ from seisgrid.anisotropy.ladder.choice import judge, leader_for
 from seisgrid.anisotropy.ladder.climber import Climber
 from seisgrid.anisotropy.ladder.folds import FOLDS, Fold, Groups
 from seisgrid.anisotropy.ladder.start import background_of, preparing_document
-from seisgrid.anisotropy.observations.loading import load_station
-from seisgrid.anisotropy.observations.sources import index_stations
+from seisgrid.anisotropy.observations.inputs.index import index_stations
+from seisgrid.anisotropy.observations.inputs.loading import load_station
 from seisgrid.anisotropy.observations.station import observe
 from seisgrid.anisotropy.sweep.frozen import CLIMBS
 from seisgrid.anisotropy.sweep.rungs import Ladder
@@ -53,7 +53,7 @@ def prepared(source):
     document = document_of(source)
     job = preparing_document(document).checked(Job)
     index = index_stations(document, job, kind.identify(document).files)
-    seen = observe(load_station(index.stations[0], index.catalogue, job), (), job, for_ladder=True)
+    seen = observe(load_station(index.stations[0], index.catalogue, job), (), job, is_automatic=True)
     return seen, background_of(job, seen.crust)
 
 

@@ -11,7 +11,7 @@ from obspy.io.sac import SACTrace
 from pyproj import Geod
 
 from seisgrid.anisotropy.job import SyntheticSection
-from seisgrid.anisotropy.observations.synthetic import synthetic_records
+from seisgrid.anisotropy.observations.inputs.synthetic import synthetic_records
 from tests.support.jobs import MODEL_1, model_of
 
 LATITUDE, LONGITUDE = 42.0, 75.0

@@ -14,8 +14,8 @@ from seisgrid.anisotropy.analysis.optima import Fit, Referee
 from seisgrid.anisotropy.analysis.posterior import Posterior, posterior_of
 from seisgrid.anisotropy.analysis.regions import LEAST_EXPLAINED, SOLE_DRAWS, TypeAnswer, answer_of
 from seisgrid.anisotropy.job import AnalysisSection
-from seisgrid.anisotropy.observations.misfit import Data
-from seisgrid.anisotropy.observations.prepared import Observations
+from seisgrid.anisotropy.observations.data.misfit import Data
+from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.digest import Digest
 from seisgrid.anisotropy.sweep.frozen import Sweep
 from seisgrid.arrays import Floats

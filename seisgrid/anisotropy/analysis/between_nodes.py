@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from seisgrid.anisotropy.grid import Axis, Grid, with_values
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import Data
-from seisgrid.anisotropy.sweep.grid import Axis, Grid, with_values
+from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.arrays import Floats
 
 _STEPS = 12

@@ -8,7 +8,7 @@ from seisgrid.anisotropy.analysis.continuum import model_misfit
 from seisgrid.anisotropy.analysis.lattice import Lattice
 from seisgrid.anisotropy.analysis.regions import TypeAnswer
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import Data
+from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.frozen import Sweep
 from seisgrid.anisotropy.sweep.kernels import dipping
 
@@ -57,5 +57,5 @@ def _one_by_one(sweep: Sweep, sks_data: Data, rf: TypeAnswer, sks: TypeAnswer) -
         return Model(tuple(layers), model.half_space)
 
     turns = (np.arange(_TURNS) * 360 / _TURNS).tolist()
-    least = [dipping.squares(misfit, [turned(model, turn) for model in models]).min() for turn in turns]
+    least = [dipping.squared_misfits(misfit, [turned(model, turn) for model in models]).min() for turn in turns]
     return round(float(np.mean(np.array(least) <= sks.region_level**2)), 3)

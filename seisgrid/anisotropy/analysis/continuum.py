@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from seisgrid.anisotropy.analysis.lattice import first_values
+from seisgrid.anisotropy.grid import with_values
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import Data, RfData
+from seisgrid.anisotropy.observations.data.misfit import Data, RfData
 from seisgrid.anisotropy.sweep.descent import Minimum, descend
 from seisgrid.anisotropy.sweep.frozen import Sweep
-from seisgrid.anisotropy.sweep.grid import with_values
-from seisgrid.anisotropy.sweep.kernels.dipping import squares
+from seisgrid.anisotropy.sweep.kernels.dipping import squared_misfits
 from seisgrid.anisotropy.sweep.kernels.plans import RfPlan
 from seisgrid.anisotropy.sweep.kernels.predictors import ModelMisfit, flat_predictor, rf_misfit, sks_misfit
 from seisgrid.arrays import Floats, Integers
@@ -49,7 +49,7 @@ class Continuum:
 
     def squares(self, points: Floats) -> dict[str, Floats]:
         models = [self.model(point) for point in points]
-        return {name: squares(each, models)[:, None] for name, each in self._misfits.items()}
+        return {name: squared_misfits(each, models)[:, None] for name, each in self._misfits.items()}
 
     def values(
         self, points: Floats, cells: Integers, blur: np.random.Generator | None = None

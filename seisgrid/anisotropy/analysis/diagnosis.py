@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisgrid.anisotropy.analysis.answer import Answer
-from seisgrid.anisotropy.observations.prepared import Observations
+from seisgrid.anisotropy.observations.data.prepared import Observations
 
 # SKS varies with twice and four times the back azimuth, so a wider gap can hide a whole lobe.
 _WIDEST_GAP_DEGREES = 30.0

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from seisgrid.anisotropy.sweep.grid import Grid
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.arrays import Floats, Integers
 
 # The default level shows at least and at most these shares of the azimuth plane.

@@ -7,8 +7,8 @@ import numpy as np
 from seisgrid.anisotropy.analysis.ranges import shortest_arc
 from seisgrid.anisotropy.analysis.statistics import region_width
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import SksData
-from seisgrid.anisotropy.observations.sks_noise import (
+from seisgrid.anisotropy.observations.data.misfit import SksData
+from seisgrid.anisotropy.observations.data.sks_noise import (
     AZIMUTHS,
     DELAYS,
     corrected_energies,
@@ -57,7 +57,7 @@ def measure_splitting(data: SksData) -> tuple[list[Splitting], OneLayer]:
     """Each window's, and that of the weighted stack of their energies, nulls included."""
     surfaces, noise, degrees = corrected_energies(data), measure_sks_noise(data), window_degrees(data)
     # What is left at the minimum is noise too, if it is more than was expected.
-    units = np.maximum(noise.units, surfaces.min(axis=(1, 2)) / (degrees - 2))
+    units = np.maximum(noise.variances, surfaces.min(axis=(1, 2)) / (degrees - 2))
     derivatives = 2j * np.pi * data.frequencies * data.radial
     errors = 2 * 1.96 * np.sqrt(units / np.sum(abs(derivatives) ** 2, axis=1))
     found = []
@@ -76,8 +76,10 @@ def measure_splitting(data: SksData) -> tuple[list[Splitting], OneLayer]:
             ]
         quality = "good" if grades[0] else "fair" if grades[1] else "poor"
         found.append(Splitting(layer, round(float(intensity), 3), round(error, 3), round(agreement, 2), null, quality))
-    stack, shares = np.tensordot(data.shares, surfaces, 1), data.shares
-    unit = max(np.sum(shares**2 * units * noise.sharing), stack.min() * np.sum(shares**2 * noise.sharing / degrees))
+    stack, shares = np.tensordot(data.relative_weights, surfaces, 1), data.relative_weights
+    unit = max(
+        np.sum(shares**2 * units * noise.redundancy), stack.min() * np.sum(shares**2 * noise.redundancy / degrees)
+    )
     return found, _one_layer(stack, region_width(degrees.sum(), 2, _CONFIDENCE) * unit)
 
 
@@ -89,9 +91,9 @@ def intensities(data: SksData) -> Floats:
 
 def predicted_splitting(data: SksData, model: Model) -> Floats:
     """Rows of fast axis, delay and intensity at `PREDICTED_BACK_AZIMUTHS`, measured alike on the model's waves."""
-    wavelet = np.sqrt(data.shares @ (abs(data.radial) ** 2 + abs(data.transverse) ** 2))
+    wavelet = np.sqrt(data.relative_weights @ (abs(data.radial) ** 2 + abs(data.transverse) ** 2))
     response = plane_wave_response(
-        model, "SV", data.shares @ data.slownesses, PREDICTED_BACK_AZIMUTHS, data.frequencies
+        model, "SV", data.relative_weights @ data.slownesses, PREDICTED_BACK_AZIMUTHS, data.frequencies
     )
     radial, transverse = response[:2] / np.maximum(np.linalg.norm(response[:2], axis=0), 1e-30) * wavelet
     radial += ~radial.any(axis=1, keepdims=True) * wavelet

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from seisgrid.anisotropy.observations.azimuth_filters import filter_design, harmonic_filter
-from seisgrid.anisotropy.observations.misfit import RfData, SksData, misfit
-from seisgrid.anisotropy.observations.noise import EventNoise, measure_noise, regions_of
-from seisgrid.anisotropy.observations.prepared import Observations, RfDiagnostics
-from seisgrid.anisotropy.observations.sks_noise import measure_sks_noise, window_degrees
+from seisgrid.anisotropy.observations.data.azimuth_filters import filter_design, harmonic_filter
+from seisgrid.anisotropy.observations.data.misfit import RfData, SksData, misfit
+from seisgrid.anisotropy.observations.data.noise import EventNoise, back_azimuth_bins, measure_noise
+from seisgrid.anisotropy.observations.data.prepared import Observations, RfDiagnostics
+from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, window_degrees
 from seisgrid.arrays import Floats
 
 # Moveout and deconvolution leave this much of Z in one noise-free receiver function.
@@ -85,7 +85,7 @@ def weigh_evidence(observations: Observations) -> dict[str, Evidence]:
 
 def _of_receiver_functions(data: RfData, checks: RfDiagnostics) -> Evidence:
     design, traces = filter_design(data.back_azimuths, checks.slownesses), checks.corrected
-    flat, regions = traces.reshape(len(traces), -1), regions_of(data.back_azimuths, checks.slownesses)
+    flat, regions = traces.reshape(len(traces), -1), back_azimuth_bins(data.back_azimuths, checks.slownesses)
     background = np.ones(len(flat)) if checks.background is None else checks.background
     noise = measure_noise(flat, design, regions, background, _LEAST_RF_NOISE**2)
     weights = harmonic_filter(data.back_azimuths, checks.slownesses, data.noise)
@@ -143,27 +143,27 @@ def _trace_degrees(shapes: Floats, regions: Floats, most: float) -> float:
 def _spare_events(noise: EventNoise, weights: Floats, fitted: int) -> float:
     """How many events' worth of scatter the noise of these sums was measured on."""
     own = np.sum(weights**2, axis=0) * noise.own
-    shared = noise.shared * np.sum(noise.by_region(weights.T) ** 2)
+    shared = noise.shared * np.sum(noise.by_bin(weights.T) ** 2)
     events = np.clip(own.sum() ** 2 / np.sum(own**2), 1, max(len(own) - fitted, 1))
-    regions = max(noise.regions.max() + 1 - fitted, 1)
+    regions = max(noise.bin_count - fitted, 1)
     return float((own.sum() + shared) ** 2 / (own.sum() ** 2 / events + shared**2 / regions))
 
 
 def _of_split_waves(data: SksData) -> Evidence:
     noise, degrees = measure_sks_noise(data), window_degrees(data)
-    parts, shares = data.shares * noise.energies, data.shares
+    parts, shares = data.relative_weights * noise.energies, data.relative_weights
     # Splitting puts R's derivative on T, whatever the layers.
     derivative = 1j * data.frequencies * data.radial
     along = np.sum(data.transverse * derivative.conj(), axis=1).real ** 2 / np.sum(abs(derivative) ** 2, axis=1)
-    counts, known_to = 1 / noise.sharing, _BACKGROUND_DEGREES * degrees
-    signal_p = fdtrc(counts.sum(), counts @ known_to, counts @ (along / noise.units) / counts.sum())
-    regions = regions_of(data.back_azimuths, data.slownesses)
+    counts, known_to = 1 / noise.redundancy, _BACKGROUND_DEGREES * degrees
+    signal_p = fdtrc(counts.sum(), counts @ known_to, counts @ (along / noise.variances) / counts.sum())
+    regions = back_azimuth_bins(data.back_azimuths, data.slownesses)
     return Evidence(
         total=misfit(data, None) ** 2,
         noise=float(parts.sum()),
-        degrees=float(parts.sum() ** 2 / np.sum(parts**2 * noise.sharing / degrees)),
-        noise_degrees=float(parts.sum() ** 2 / np.sum(parts**2 * noise.sharing / known_to)),
-        unit=float(np.sum(shares**2 * noise.units * noise.sharing)),
+        degrees=float(parts.sum() ** 2 / np.sum(parts**2 * noise.redundancy / degrees)),
+        noise_degrees=float(parts.sum() ** 2 / np.sum(parts**2 * noise.redundancy / known_to)),
+        unit=float(np.sum(shares**2 * noise.variances * noise.redundancy)),
         signal_p=float(signal_p),
         sharing=float(np.sum(np.bincount(regions, shares) ** 2) / np.sum(shares**2)),
         harmonics=None,

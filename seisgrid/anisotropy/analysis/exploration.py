@@ -13,7 +13,7 @@ import numpy as np
 from seisgrid.anisotropy.analysis.continuum import Continuum
 from seisgrid.anisotropy.analysis.lattice import Lattice, azimuths_around
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import Data
+from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.digest import Digest
 from seisgrid.anisotropy.sweep.frozen import Sweep
 from seisgrid.arrays import Floats

@@ -15,11 +15,11 @@ from seisgrid.anisotropy.analysis.layer_count import LayerCount, count_layers
 from seisgrid.anisotropy.analysis.optima import Fit
 from seisgrid.anisotropy.analysis.stores import FullStore, ReducedStore
 from seisgrid.anisotropy.analysis.uncertainty import Uncertainty, assess
+from seisgrid.anisotropy.grid import UNITS
 from seisgrid.anisotropy.job import AnalysisSection
-from seisgrid.anisotropy.observations.prepared import Observations
+from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.digest import Digest, Models
 from seisgrid.anisotropy.sweep.frozen import Piece, Sweep
-from seisgrid.anisotropy.sweep.grid import UNITS
 from seisgrid.formats.hdf5 import thaw, write_axis
 
 

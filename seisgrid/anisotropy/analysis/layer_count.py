@@ -11,11 +11,11 @@ from seisgrid.anisotropy.analysis.answer import Answer
 from seisgrid.anisotropy.analysis.between_nodes import with_the_same_axes
 from seisgrid.anisotropy.analysis.distribution import axial_difference
 from seisgrid.anisotropy.analysis.optima import Fit
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import Data
+from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.digest import Digest
 from seisgrid.anisotropy.sweep.frozen import Sweep
-from seisgrid.anisotropy.sweep.grid import Grid
 from seisgrid.arrays import Floats
 
 _NEAR_DEGREES = 25

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import Data, misfit
+from seisgrid.anisotropy.observations.data.misfit import Data, misfit
 from seisgrid.anisotropy.sweep.digest import LEADERS, Models
 from seisgrid.anisotropy.sweep.frozen import Scale, Sweep
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisgrid.anisotropy.analysis.exploration import Cloud, Objective
 from seisgrid.anisotropy.analysis.ranges import Ranges, delays
-from seisgrid.anisotropy.sweep.grid import STRUCTURE_PARAMETERS, Grid
+from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Grid
 from seisgrid.arrays import Floats
 
 _SAMPLES = 4000

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from seisgrid.anisotropy.analysis.distribution import project
+from seisgrid.anisotropy.grid import MATERIAL_PARAMETERS, STRUCTURE_PARAMETERS, Grid, LayerGrid
 from seisgrid.anisotropy.medium import velocity_range
 from seisgrid.anisotropy.sweep.digest import Minima
-from seisgrid.anisotropy.sweep.grid import MATERIAL_PARAMETERS, STRUCTURE_PARAMETERS, Grid, LayerGrid
 from seisgrid.arrays import Floats
 
 Ranges = dict[int, dict[str, tuple[float, float]]]

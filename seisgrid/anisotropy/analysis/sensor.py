@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.azimuth_filters import harmonic_design
-from seisgrid.anisotropy.observations.prepared import RfDiagnostics
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_design
+from seisgrid.anisotropy.observations.data.prepared import RfDiagnostics
 from seisgrid.arrays import Floats
 
 # Anisotropy just below the station can make direct P vary too, but by less than this ratio of gains does.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import fdtri
 
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import Data, RfData
+from seisgrid.anisotropy.observations.data.misfit import Data, RfData
 from seisgrid.arrays import Floats
 
 

@@ -4,8 +4,8 @@ import h5py
 import numpy as np
 
 from seisgrid.anisotropy.analysis.distribution import project
-from seisgrid.anisotropy.observations.prepared import TYPE_NAMES
-from seisgrid.anisotropy.sweep.grid import Grid
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.observations.data.prepared import TYPE_NAMES
 from seisgrid.anisotropy.sweep.histograms import Histogram, view_sizes, views
 from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.hdf5 import boxes, label, write_axis

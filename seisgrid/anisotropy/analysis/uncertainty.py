@@ -11,9 +11,9 @@ from seisgrid.anisotropy.analysis.fine_azimuths import parts_of_a_step, refined
 from seisgrid.anisotropy.analysis.ranges import Ranges
 from seisgrid.anisotropy.job import AnalysisSection
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.bootstrap import replicate_data
-from seisgrid.anisotropy.observations.misfit import Data, misfit
-from seisgrid.anisotropy.observations.prepared import Observations
+from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
+from seisgrid.anisotropy.observations.data.misfit import Data, misfit
+from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.digest import Models
 from seisgrid.anisotropy.sweep.frozen import Sweep
 from seisgrid.arrays import Floats

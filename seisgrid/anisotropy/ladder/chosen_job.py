@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seisgrid.anisotropy.job import FILE_KEYS
-from seisgrid.anisotropy.medium import Layer, Model
+from seisgrid.anisotropy.medium import Model, UncheckedLayer
 
 Table = dict[str, Any]
 
@@ -25,7 +25,7 @@ _HEADING = """# The rung that the automatic job chose: {name}.
 _NOTHING = "# No layer was needed. This grid is one mantle layer, for a look of your own.\n"
 
 
-def chosen_layers(model: Model, crustal: int, mantle: Layer) -> tuple[list[Table], int]:
+def chosen_layers(model: Model, crustal: int, mantle: UncheckedLayer) -> tuple[list[Table], int]:
     """The [[layer]] tables, and how many fitted values there was no room to sweep.
 
     The first few layers are `crustal`.

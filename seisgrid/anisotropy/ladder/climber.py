@@ -10,7 +10,7 @@ import numpy as np
 from seisgrid.anisotropy.ladder.earths import Earth, Stratum, Zone
 from seisgrid.anisotropy.ladder.folds import Fold
 from seisgrid.anisotropy.ladder.slabs import Slabs
-from seisgrid.anisotropy.medium import Layer, Model
+from seisgrid.anisotropy.medium import Model, UncheckedLayer
 from seisgrid.anisotropy.sweep.descent import descend
 from seisgrid.arrays import Floats
 
@@ -226,7 +226,7 @@ def _halved(earth: Earth) -> list[Earth]:
 def _differ(one: Earth, other: Earth) -> bool:
     """Whether some axis, or the Moho's strike, points another way."""
     axes = [
-        [Layer(0, 1, 1, 1, azimuth=each.azimuth, plunge=each.plunge).axis for *_, each in earth.fabrics]
+        [UncheckedLayer(0, 1, 1, 1, azimuth=each.azimuth, plunge=each.plunge).axis for *_, each in earth.fabrics]
         for earth in (one, other)
     ]
     cosines = [abs(mine @ theirs) for mine, theirs in zip(*axes, strict=True)] + [

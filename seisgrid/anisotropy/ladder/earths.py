@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from seisgrid.anisotropy.medium import Layer, Model
+from seisgrid.anisotropy.medium import Model, UncheckedLayer
 from seisgrid.arrays import Floats
 
 Zone = Literal["crust", "mantle"]
@@ -128,10 +128,12 @@ class Earth:
         """`background` has any sediment, then the crust, then a layer of the mantle."""
         *cover, crust, mantle = background.layers
 
-        def layers(zone: Zone, medium: Layer) -> list[Layer]:
+        def layers(zone: Zone, medium: UncheckedLayer) -> list[UncheckedLayer]:
             fixed = (medium.vp, medium.vs, medium.density)
             return [
-                Layer(each.thickness, *fixed, each.anisotropy, each.azimuth, medium.p_ratio, medium.eta, each.plunge)
+                UncheckedLayer(
+                    each.thickness, *fixed, each.anisotropy, each.azimuth, medium.p_ratio, medium.eta, each.plunge
+                )
                 for each in self.strata(zone)
             ]
 

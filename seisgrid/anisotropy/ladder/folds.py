@@ -13,11 +13,11 @@ import numpy as np
 
 from seisgrid.anisotropy.analysis.evidence import weigh_evidence
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.azimuth_filters import filter_design
-from seisgrid.anisotropy.observations.misfit import RfData, SksData
-from seisgrid.anisotropy.observations.noise import EventNoise, regions_of
-from seisgrid.anisotropy.observations.prepared import Observations, RfDiagnostics
-from seisgrid.anisotropy.observations.sks_noise import measure_sks_noise, window_degrees
+from seisgrid.anisotropy.observations.data.azimuth_filters import filter_design
+from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
+from seisgrid.anisotropy.observations.data.noise import EventNoise, back_azimuth_bins
+from seisgrid.anisotropy.observations.data.prepared import Observations, RfDiagnostics
+from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, window_degrees
 from seisgrid.anisotropy.sweep.frozen import FOLDS
 from seisgrid.anisotropy.sweep.kernels.plans import trace_operator
 from seisgrid.anisotropy.sweep.kernels.predictors import RfPredictor, flat_predictor, ray_predictor, sks_misfit
@@ -33,7 +33,7 @@ _SKS_MODEL_ERROR = 0.1
 
 def _groups(back_azimuths: Floats, slownesses: Floats) -> tuple[Floats, Integers]:
     """Members (group, event), and each group's fold. Neighbours in back azimuth go to different folds."""
-    regions = regions_of(back_azimuths, slownesses)
+    regions = back_azimuth_bins(back_azimuths, slownesses)
     regions = regions if regions.max() + 1 >= _FEWEST_REGIONS else np.arange(len(regions))
     members = regions == np.arange(regions.max() + 1)[:, None]
     return members.astype(float), np.argsort(np.argsort(back_azimuths[members.argmax(axis=1)], kind="stable")) % FOLDS
@@ -43,7 +43,7 @@ class RfGroups:
     """The constant term, and a trend with slowness, are taken from the groups that are fitted."""
 
     def __init__(self, data: RfData, checks: RfDiagnostics) -> None:
-        regions = regions_of(data.back_azimuths, checks.slownesses)
+        regions = back_azimuth_bins(data.back_azimuths, checks.slownesses)
         ranks = np.argsort(np.lexsort((data.back_azimuths, regions)))
         labels, places = np.unique(regions * FOLDS + ranks % FOLDS, return_inverse=True)
         members, self.folds = places == np.arange(len(labels))[:, None], labels % FOLDS
@@ -87,9 +87,12 @@ class RfGroups:
 class SksGroups:
     def __init__(self, data: SksData) -> None:
         self.members, self.folds = _groups(data.back_azimuths, data.slownesses)
-        noise, signal = measure_sks_noise(data), float(data.shares @ np.sum(abs(data.transverse) ** 2, axis=1))
-        units = 1 / (noise.weights * window_degrees(data)) + _SKS_MODEL_ERROR**2 * signal * noise.sharing
-        self._roots, self.noise = (units * data.shares) ** -0.5, float(np.sum(noise.energies / units))
+        noise, signal = (
+            measure_sks_noise(data),
+            float(data.relative_weights @ np.sum(abs(data.transverse) ** 2, axis=1)),
+        )
+        units = 1 / (noise.weights * window_degrees(data)) + _SKS_MODEL_ERROR**2 * signal * noise.redundancy
+        self._roots, self.noise = (units * data.relative_weights) ** -0.5, float(np.sum(noise.energies / units))
         self._misfits = {dips: sks_misfit(data, dips * _WEAKEST_RAY, _SHARED_RAY_DEGREES) for dips in (False, True)}
 
     def residuals(self, models: Sequence[Model]) -> Floats:

@@ -13,8 +13,8 @@ from seisgrid.anisotropy.ladder.chosen_job import chosen_layers, chosen_table, j
 from seisgrid.anisotropy.ladder.climber import Climber, Fitted
 from seisgrid.anisotropy.ladder.folds import Fold, Groups
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.harmonics import compared
-from seisgrid.anisotropy.observations.prepared import Failure, Observations, reason_for
+from seisgrid.anisotropy.observations.data.prepared import Failure, Observations, reason_for
+from seisgrid.anisotropy.observations.receiver_functions.harmonics import refiltered
 from seisgrid.anisotropy.sweep.frozen import CHOOSE, CLIMB, CLIMBS, FOLD_UNITS, FOLDS, PREPARE
 from seisgrid.anisotropy.sweep.preparation import freeze_prepared, plan_station
 from seisgrid.anisotropy.sweep.rungs import Ladder, Rival, Rung
@@ -125,7 +125,7 @@ def rung_chooser(frozen: h5py.Group, chain: Chain) -> Computer:
         text = job_text(table, chosen.name, bool(chosen.values))
         job = Document.parse(Path("chosen.toml"), text).checked(Job)
         if seen.rf and seen.rf_diagnostics:
-            seen = replace(seen, rf=compared(seen.rf, seen.rf_diagnostics, job.grid().period == 360, job.grid().dips))
+            seen = replace(seen, rf=refiltered(seen.rf, seen.rf_diagnostics, job.grid().period == 360, job.grid().dips))
         # The crust that prepared the records was a guess, and no statement of the user's.
         seen = replace(seen, crust=replace(seen.crust, stated=None)) if seen.crust and seen.crust.is_wanted else seen
         sweep = plan_station(job, seen, bool(frozen.attrs["reduced"]))

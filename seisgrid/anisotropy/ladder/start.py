@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from seisgrid.anisotropy.job import USUAL_MANTLE, Job
-from seisgrid.anisotropy.medium import Layer, Model
-from seisgrid.anisotropy.observations.prepared import MeasuredCrust
+from seisgrid.anisotropy.medium import Model, UncheckedLayer
+from seisgrid.anisotropy.observations.data.prepared import MeasuredCrust
 from seisgrid.formats.text.settings import Document
 
 _GUESSED_CRUST = {"thickness": 35, "vp": 6.4, "vs": 3.66, "density": 2.8}
@@ -41,10 +41,10 @@ def background_of(job: Job, crust: MeasuredCrust | None) -> Model:
     """Any sediment, the crust, and a layer of the mantle. `job` is the one that prepared the records."""
     model = job.grid().middle_model()
     rock, mantle = model.layers
-    cover: list[Layer] = []
+    cover: list[UncheckedLayer] = []
     if crust and crust.is_wanted:
         if soft := crust.sediment:
-            cover.append(Layer(soft.thickness, soft.vp, soft.vs, round(soft.density, 2)))
+            cover.append(UncheckedLayer(soft.thickness, soft.vp, soft.vs, round(soft.density, 2)))
         is_likely = all(
             low < value < high
             for value, (low, high) in ((crust.thickness, _LIKELY_THICKNESS), (crust.vp_vs, _LIKELY_RATIO))

@@ -9,18 +9,18 @@ from math import nan
 
 from seisgrid.anisotropy.job import Job, RfSection, SensorSection, SksSection
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction, receiver_function
-from seisgrid.anisotropy.observations.harmonics import filter_by_azimuth, outliers
-from seisgrid.anisotropy.observations.job_crust import crust_under
-from seisgrid.anisotropy.observations.ledger import Ledger
-from seisgrid.anisotropy.observations.loading import StationInput
-from seisgrid.anisotropy.observations.misfit import RfData
-from seisgrid.anisotropy.observations.prepared import EventUse, Observations, RfDiagnostics, SensorReport
-from seisgrid.anisotropy.observations.ready_made import adopt, by_event, q_is_reversed
+from seisgrid.anisotropy.observations.crust.comparison import crust_under
+from seisgrid.anisotropy.observations.data.misfit import RfData
+from seisgrid.anisotropy.observations.data.prepared import EventUse, Observations, RfDiagnostics, SensorReport
+from seisgrid.anisotropy.observations.inputs.loading import StationInput
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction, receiver_function
+from seisgrid.anisotropy.observations.receiver_functions.harmonics import filter_by_azimuth, outliers
+from seisgrid.anisotropy.observations.receiver_functions.ready_made import adopt, by_event, q_is_reversed
+from seisgrid.anisotropy.observations.selection import Ledger
 from seisgrid.anisotropy.observations.sensor.choice import ranked
 from seisgrid.anisotropy.observations.sensor.inspection import Inspection
 from seisgrid.anisotropy.observations.sensor.wording import Q_REVERSED
-from seisgrid.anisotropy.observations.splitting import SplitWindow, sks_data, split_window
+from seisgrid.anisotropy.observations.sks_windows import SplitWindow, sks_data, split_window
 from seisgrid.errors import InputError
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.waveforms.components import Mount
@@ -29,7 +29,7 @@ from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
 
 def observe(
-    station: StationInput, strays: Sequence[SetAside], job: Job, remarks: Sequence[str] = (), for_ladder: bool = False
+    station: StationInput, strays: Sequence[SetAside], job: Job, remarks: Sequence[str] = (), is_automatic: bool = False
 ) -> Observations:
     """`strays` and `remarks` are of files that belong to no station. A ladder makes do with either data type."""
     (records, choice), grid = ranked(station.records, partial(_clarity, job)), job.grid()
@@ -47,7 +47,7 @@ def observe(
         try:
             yield
         except InputError as error:
-            if not for_ladder:
+            if not is_automatic:
                 raise
             refusals.append(
                 re.sub(r" (Remove \[\w+\] to invert [\w ]+ alone|Add events from .*? alone\.)", "", str(error)).rstrip(
@@ -66,7 +66,7 @@ def observe(
             crust = crust_under(direct.kept, job, [*reports, inspection.report][0].follows_the_ray)
             grid = grid if crust.factors is None else grid.with_crust_scaled(*crust.factors)
             rf, diagnostics = _filtered(
-                direct, job.rf, grid.middle_model(), grid.period == 360, grid.dips or for_ladder
+                direct, job.rf, grid.middle_model(), grid.period == 360, grid.dips or is_automatic
             )
         if rf is None:
             direct.set_aside(dict.fromkeys(range(len(direct.kept)), "too few directions give receiver functions"))

@@ -8,7 +8,7 @@ import h5py
 
 from seisgrid.anisotropy.analysis.stores import FullStore
 from seisgrid.anisotropy.job import AnalysisSection
-from seisgrid.anisotropy.observations.prepared import Failure
+from seisgrid.anisotropy.observations.data.prepared import Failure
 from seisgrid.anisotropy.output.station import Pieces, folders_for, report_or_fail, report_station, swept_pieces
 from seisgrid.anisotropy.output.survey import Survey
 from seisgrid.anisotropy.sweep.frozen import LADDER_STAGES, PREPARE, REPORT, SWEEP, Prepared

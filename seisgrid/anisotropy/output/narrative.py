@@ -2,7 +2,7 @@
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
 from seisgrid.anisotropy.analysis.regions import TypeAnswer
-from seisgrid.anisotropy.observations.prepared import TYPE_NAMES
+from seisgrid.anisotropy.observations.data.prepared import TYPE_NAMES
 from seisgrid.anisotropy.output.cautions import doubts_the_sensor
 
 _WRONG_CRUST = "The job's crust is not the one that the data show, so correct that first."

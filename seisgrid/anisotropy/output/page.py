@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
-from seisgrid.anisotropy.observations.prepared import TYPE_NAMES, EventUse
+from seisgrid.anisotropy.observations.data.prepared import TYPE_NAMES, EventUse
 from seisgrid.anisotropy.output.figures.azimuths import azimuth_map, coverage
 from seisgrid.anisotropy.output.figures.crust import crust_figure
 from seisgrid.anisotropy.output.figures.depth import depth_figure

@@ -9,11 +9,11 @@ from seisgrid.anisotropy.analysis.evidence import Harmonics
 from seisgrid.anisotropy.analysis.inversion import Inversion
 from seisgrid.anisotropy.analysis.posterior import DepthProfile
 from seisgrid.anisotropy.analysis.stores import view_suffix
+from seisgrid.anisotropy.grid import UNITS, Grid
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import RfData, SksData
-from seisgrid.anisotropy.observations.prepared import EventUse, MeasuredCrust, RfDiagnostics
+from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
+from seisgrid.anisotropy.observations.data.prepared import EventUse, MeasuredCrust, RfDiagnostics
 from seisgrid.anisotropy.sweep.digest import Models
-from seisgrid.anisotropy.sweep.grid import UNITS, Grid
 from seisgrid.formats.hdf5 import write_array, write_axis
 
 _TERMS = ["1", "cos phi", "sin phi", "cos 2phi", "sin 2phi"]
@@ -121,7 +121,7 @@ def _write_rf(group: h5py.Group, data: RfData, diagnostics: RfDiagnostics, uses:
 
 def _write_sks(group: h5py.Group, data: SksData, uses: Sequence[EventUse]) -> None:
     _write_rays(group, uses, data.slownesses)
-    write_array(group, "weight", data.shares, ("record",), "1", "share of the squared misfit")
+    write_array(group, "weight", data.relative_weights, ("record",), "1", "share of the squared misfit")
     write_axis(group, "frequency", data.frequencies, "Hz")
     spectra = np.stack([data.radial, data.transverse], axis=1)
     for name, part in (("real", spectra.real), ("imag", spectra.imag)):

@@ -26,5 +26,7 @@ def splitting_rows(inversion: Inversion) -> list[dict[str, Any]]:
             "snr": round(use.snr, 1) if use.snr == use.snr else None,
             "weight": round(float(share), 4),
         }
-        for use, each, share in zip(inversion.observations.used("sks"), inversion.splitting, data.shares, strict=True)
+        for use, each, share in zip(
+            inversion.observations.used("sks"), inversion.splitting, data.relative_weights, strict=True
+        )
     ]

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 
 from seisgrid.anisotropy.job import AnalysisSection, Job
-from seisgrid.anisotropy.observations.prepared import Failure, reason_for
+from seisgrid.anisotropy.observations.data.prepared import Failure, reason_for
 from seisgrid.anisotropy.sweep.frozen import REPORT, SWEEP, Piece, Prepared
 from seisgrid.anisotropy.sweep.workloads import report_workload
 from seisgrid.batch.chain import Chain

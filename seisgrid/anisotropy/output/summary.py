@@ -7,12 +7,12 @@ from seisgrid.anisotropy.analysis.inversion import Inversion
 from seisgrid.anisotropy.analysis.optima import Fit
 from seisgrid.anisotropy.analysis.ranges import Ranges
 from seisgrid.anisotropy.analysis.regions import TypeAnswer
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.prepared import MeasuredCrust, Observations
+from seisgrid.anisotropy.observations.data.prepared import MeasuredCrust, Observations
 from seisgrid.anisotropy.output.cautions import cautions
 from seisgrid.anisotropy.output.narrative import verdict_sentences
 from seisgrid.anisotropy.sweep.digest import Models
-from seisgrid.anisotropy.sweep.grid import Grid
 
 
 def station_summary(inversion: Inversion) -> dict[str, Any]:

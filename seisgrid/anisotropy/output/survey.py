@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from seisgrid.anisotropy.observations.prepared import Failure
+from seisgrid.anisotropy.observations.data.prepared import Failure
 from seisgrid.anisotropy.output.figures.station_map import station_map
 from seisgrid.anisotropy.output.headlines import described, is_usable, layers_of, shown_fit
 from seisgrid.batch.kinds import Outputs

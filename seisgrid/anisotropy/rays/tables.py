@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
+from seisgrid.anisotropy.medium import HalfSpace, Model, UncheckedLayer
 from seisgrid.arrays import Floats
 
 ANISOTROPIC, AZIMUTH, THICKNESS, STRIKE, DIP, COLUMNS = 0, 7, 9, 10, 11, 12
@@ -25,7 +25,7 @@ def table_of(models: Sequence[Model]) -> Floats:
     return table
 
 
-def layer_row(layer: Layer) -> tuple[float, ...]:
+def layer_row(layer: UncheckedLayer) -> tuple[float, ...]:
     return *(_anisotropic(layer) if layer.anisotropy else _isotropic(layer)), layer.thickness, layer.strike, layer.dip
 
 
@@ -33,10 +33,10 @@ def half_space_row(half_space: HalfSpace) -> tuple[float, ...]:
     return *_isotropic(half_space), 0.0, 0.0, 0.0
 
 
-def _isotropic(medium: Layer | HalfSpace) -> tuple[float, ...]:
+def _isotropic(medium: UncheckedLayer | HalfSpace) -> tuple[float, ...]:
     longitudinal, shear = medium.density * medium.vp**2, medium.density * medium.vs**2
     return 0.0, medium.density, longitudinal, longitudinal, longitudinal - 2 * shear, shear, shear, 0.0, 0.0
 
 
-def _anisotropic(layer: Layer) -> tuple[float, ...]:
+def _anisotropic(layer: UncheckedLayer) -> tuple[float, ...]:
     return 1.0, layer.density, *layer.constants, layer.azimuth, layer.plunge

@@ -7,8 +7,8 @@ from functools import lru_cache, reduce
 import h5py
 import numpy as np
 
-from seisgrid.anisotropy.observations.bootstrap import replicate_data
-from seisgrid.anisotropy.observations.prepared import reason_for
+from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
+from seisgrid.anisotropy.observations.data.prepared import reason_for
 from seisgrid.anisotropy.sweep.digest import Digest, Models, digest_of, front_of
 from seisgrid.anisotropy.sweep.frozen import Piece, Prepared
 from seisgrid.anisotropy.sweep.histograms import Histogram

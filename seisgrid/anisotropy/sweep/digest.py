@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisgrid.anisotropy.sweep.grid import Grid
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.sweep.kernels._support import pareto_front
 from seisgrid.arrays import Floats, Integers
 

@@ -7,9 +7,9 @@ from functools import lru_cache
 import h5py
 import numpy as np
 
-from seisgrid.anisotropy.observations.bootstrap import Draws
-from seisgrid.anisotropy.observations.prepared import Observations
-from seisgrid.anisotropy.sweep.grid import Grid
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.observations.data.bootstrap import Draws
+from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.kernels.dipping import DipPlan
 from seisgrid.anisotropy.sweep.kernels.plans import Plan, RfPlan, SksPlan
 from seisgrid.anisotropy.sweep.rungs import Ladder

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from seisgrid.anisotropy.sweep.grid import Grid
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.sweep.kernels._support import count_by_level
 from seisgrid.arrays import Floats, Integers
 

@@ -9,12 +9,12 @@ import h5py
 
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.bootstrap import Draws, draw_events
-from seisgrid.anisotropy.observations.crusts import job_with_crust
-from seisgrid.anisotropy.observations.loading import load_station
-from seisgrid.anisotropy.observations.orders import read_catalogue, read_order
-from seisgrid.anisotropy.observations.prepared import Failure, MeasuredCrust, Observations, reason_for
-from seisgrid.anisotropy.observations.sources import index_stations
+from seisgrid.anisotropy.observations.data.bootstrap import Draws, draw_events
+from seisgrid.anisotropy.observations.data.prepared import Failure, MeasuredCrust, Observations, reason_for
+from seisgrid.anisotropy.observations.inputs.crusts import job_with_crust
+from seisgrid.anisotropy.observations.inputs.index import index_stations
+from seisgrid.anisotropy.observations.inputs.loading import load_station
+from seisgrid.anisotropy.observations.inputs.manifests import read_catalogue, read_manifest
 from seisgrid.anisotropy.observations.station import observe
 from seisgrid.anisotropy.sweep.frozen import Sweep
 from seisgrid.anisotropy.sweep.kernels.tuning import tune, tune_dip
@@ -47,7 +47,7 @@ def station_preparer(
     document, catalogue = Document(Path("job.toml"), "", read_json(frozen, "job")), read_catalogue(frozen)
 
     def prepare(unit: int, block: h5py.Group, scratch: Path) -> None:
-        files, crust = read_order(frozen, unit, chain.file, scratch)
+        files, crust = read_manifest(frozen, unit, chain.file, scratch)
         job, latitude, longitude = job_with_crust(document, files.code, crust), None, None
         if background_of and crust:
             job = job.model_copy(update={"crust": job.crust.model_copy(update={"use": "job"})})

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import h5py
 import numpy as np
 
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.observations.prepared import Failure
+from seisgrid.anisotropy.observations.data.prepared import Failure
 from seisgrid.anisotropy.sweep.frozen import LADDER_STAGES, PREPARE, SWEEP
-from seisgrid.anisotropy.sweep.grid import Grid
 from seisgrid.anisotropy.sweep.workloads import (
     CHOSEN_MODELS,
     automatic_workload,
@@ -37,9 +37,9 @@ class Ready:
 def freeze_survey(document: Document, identity: Identity, frozen: h5py.Group, is_automatic: bool = False) -> Workload:
     """For an automatic job, the `document` is the one that prepares it, and may have one station."""
     # These load ObsPy, which the later steps do without.
-    from seisgrid.anisotropy.observations.crusts import crusts_by_station, job_with_crust
-    from seisgrid.anisotropy.observations.orders import write_catalogue, write_order
-    from seisgrid.anisotropy.observations.sources import index_stations
+    from seisgrid.anisotropy.observations.inputs.crusts import crusts_by_station, job_with_crust
+    from seisgrid.anisotropy.observations.inputs.index import index_stations
+    from seisgrid.anisotropy.observations.inputs.manifests import write_catalogue, write_manifest
 
     job = document.checked(Job)
     index = index_stations(document, job, identity.files)
@@ -57,7 +57,7 @@ def freeze_survey(document: Document, identity: Identity, frozen: h5py.Group, is
     )
     write_catalogue(frozen, index.catalogue)
     for unit, station in enumerate(index.stations):
-        write_order(frozen, unit, station, crusts.get(station.code, {}), identity.digests)
+        write_manifest(frozen, unit, station, crusts.get(station.code, {}), identity.digests)
     if is_automatic:
         frozen.attrs.update(shift=LADDER_STAGES, folder=str(document.path.parent.resolve()) if identity.files else "")
         return automatic_workload(job, len(codes))

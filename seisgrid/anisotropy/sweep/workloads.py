@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.sweep.frozen import CLIMBS, FOLD_UNITS, Layout
-from seisgrid.anisotropy.sweep.grid import Grid
 from seisgrid.anisotropy.sweep.histograms import level_count, view_sizes
 from seisgrid.batch.kinds import Workload
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
 from seisgrid.anisotropy.observations.sensor.corrections import channels_of
 from seisgrid.anisotropy.observations.sensor.polarisation import REFERENCE_SLOWNESS
 from seisgrid.arrays import Floats

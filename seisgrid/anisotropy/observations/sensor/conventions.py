@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.azimuth_filters import harmonic_filter, second_harmonic_correlation
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter, second_harmonic_correlation
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
 from seisgrid.anisotropy.observations.sensor.corrections import Record
 from seisgrid.anisotropy.observations.sensor.epochs import wrapped
 from seisgrid.anisotropy.observations.sensor.polarisation import direct_motions

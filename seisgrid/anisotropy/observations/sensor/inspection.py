@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisgrid.anisotropy.job import SensorSection
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
-from seisgrid.anisotropy.observations.prepared import SensorEpoch, SensorReport
+from seisgrid.anisotropy.observations.data.prepared import SensorEpoch, SensorReport
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
 from seisgrid.anisotropy.observations.sensor import conventions, wording
 from seisgrid.anisotropy.observations.sensor.balance import balance_of
 from seisgrid.anisotropy.observations.sensor.corrections import Correction, Horizontals, Record, with_signs
 from seisgrid.anisotropy.observations.sensor.epochs import Epoch, Readings, find_epochs, wrapped
 from seisgrid.anisotropy.observations.sensor.polarisation import group_of, p_readings, sks_readings
-from seisgrid.anisotropy.observations.splitting import SplitWindow
+from seisgrid.anisotropy.observations.sks_windows import SplitWindow
 from seisgrid.formats.text.times import time_label
 from seisgrid.formats.waveforms.recordings import UnusableRecord
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
 from seisgrid.anisotropy.observations.sensor.corrections import Horizontals
 from seisgrid.anisotropy.observations.sensor.epochs import P_WAVE, SKS_WAVE, Readings, Wave
-from seisgrid.anisotropy.observations.splitting import SplitWindow
+from seisgrid.anisotropy.observations.sks_windows import SplitWindow
 from seisgrid.arrays import Complexes, Floats
 from seisgrid.formats.waveforms.components import Mount
 from seisgrid.formats.waveforms.filters import tukey

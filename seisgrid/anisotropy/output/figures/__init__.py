@@ -1,6 +1,6 @@
 """The report's figures. Each takes the inversion and returns a Matplotlib figure."""
 
-from seisgrid.anisotropy.sweep.grid import Axis, Grid
+from seisgrid.anisotropy.grid import Axis, Grid
 from seisgrid.report.style import BLUE, VERMILION
 
 TYPE_COLOURS = {"rf": BLUE, "sks": VERMILION}

@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
+from seisgrid.anisotropy.grid import Axis, Grid
 from seisgrid.anisotropy.output.figures import TYPE_COLOURS, TYPE_MARKERS, azimuth_label
-from seisgrid.anisotropy.sweep.grid import Axis, Grid
 from seisgrid.anisotropy.sweep.histograms import views
 from seisgrid.arrays import Floats, Integers
 from seisgrid.report.style import GREEN, GREY, INK, ONE_COLUMN, TWO_COLUMNS, YELLOW

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from seisgrid.anisotropy.observations.prepared import Failure
+from seisgrid.anisotropy.observations.data.prepared import Failure
 from seisgrid.arrays import Floats
 from seisgrid.formats.earth import around, central_longitude
 from seisgrid.report.maps import MOST_LABELS, dress_map

@@ -7,8 +7,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MultipleLocator
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
-from seisgrid.anisotropy.medium import Layer, Model
-from seisgrid.anisotropy.observations.azimuth_filters import harmonic_filter
+from seisgrid.anisotropy.medium import Model, UncheckedLayer
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter
 from seisgrid.anisotropy.output.figures.waveforms import wiggles
 from seisgrid.arrays import Floats
 from seisgrid.report.style import BLUE, GREEN, GREY, INK, TWO_COLUMNS, VERMILION
@@ -122,7 +122,7 @@ def _stereonet(axes: Axes, model: Model, colours: dict[int, str]) -> None:
     axes.grid(color="#dddddd", lw=0.5)
 
 
-def _projected(layer: Layer) -> tuple[Floats, Floats]:
+def _projected(layer: UncheckedLayer) -> tuple[Floats, Floats]:
     """A horizontal axis meets the net at both ends."""
     ends = np.array([0, 180] if layer.plunge == 0 else [180 * (layer.plunge < 0)])
     return np.radians(layer.azimuth + ends), _radius(np.full(len(ends), abs(layer.plunge)))

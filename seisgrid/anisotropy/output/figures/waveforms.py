@@ -12,7 +12,7 @@ from matplotlib.ticker import MultipleLocator
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.azimuth_filters import harmonic_design
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_design
 from seisgrid.anisotropy.output.figures import TYPE_COLOURS
 from seisgrid.arrays import Complexes, Floats
 from seisgrid.report.style import BLUE, GREEN, INK, TWO_COLUMNS, VERMILION

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seisgrid.anisotropy.grid import Grid, LayerGrid
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import Data, RfData
+from seisgrid.anisotropy.observations.data.misfit import Data, RfData
 from seisgrid.anisotropy.rays import tables
-from seisgrid.anisotropy.sweep.grid import Grid, LayerGrid
 from seisgrid.anisotropy.sweep.kernels.plans import trace_operator
 from seisgrid.anisotropy.sweep.kernels.predictors import (
     ModelMisfit,
@@ -69,8 +69,8 @@ def plan_dip(data: Data, fineness: int, basis: Floats | None = None) -> DipPlan:
     return DipPlan(fineness, sks=sks_misfit(data, weakest_sv, spread))
 
 
-def squares(misfit: ModelMisfit, models: list[Model]) -> Floats:
-    """Of the misfit, in batches that stay in the cache."""
+def squared_misfits(misfit: ModelMisfit, models: list[Model]) -> Floats:
+    """One for each model, computed in batches that stay in the cache."""
     waves = misfit.predictor.waves if isinstance(misfit, RfMisfit) else misfit.waves
     step = max(1, _BATCH_VALUES // (len(waves.slownesses) * waves.count))
     parts = [

@@ -10,10 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from seisgrid.anisotropy.medium import HalfSpace, Layer, system_matrices_of
-from seisgrid.anisotropy.observations.misfit import Data, RfData, SksData
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.medium import HalfSpace, UncheckedLayer, system_matrices_of
+from seisgrid.anisotropy.observations.data.misfit import Data, RfData, SksData
 from seisgrid.anisotropy.response import WAVE_COLUMN, Wave, isotropic_waves
-from seisgrid.anisotropy.sweep.grid import Grid
 from seisgrid.anisotropy.sweep.kernels._portable import tilted_modes
 from seisgrid.anisotropy.sweep.kernels.sampling import (
     Sampling,
@@ -148,7 +148,9 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
 
     cross = data.transverse * data.radial.conj()
     factors = np.stack([abs(data.radial) ** 2 - abs(data.transverse) ** 2, -2 * cross.real, 2 * cross.imag], 1)
-    factors = np.pad(factors, ((0, 0), (0, 0), (0, count - len(data.frequencies)))) * data.shares[:, None, None]
+    factors = (
+        np.pad(factors, ((0, 0), (0, 0), (0, count - len(data.frequencies)))) * data.relative_weights[:, None, None]
+    )
     at_events = rotation_weights(rotations, turns, data.back_azimuths, grid.period)
     return SksPlan(
         sampling=sampling,
@@ -201,12 +203,12 @@ def half_space_rows(half_space: HalfSpace, wave: Wave, slownesses: Floats) -> Co
     return np.concatenate([rows[..., _EVEN], 1j * rows[..., _ODD]], axis=-1)
 
 
-def _tilted_modes(materials: tuple[Layer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
+def _tilted_modes(materials: tuple[UncheckedLayer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
     values = (np.array([each.density, *each.constants, each.plunge]) for each in materials)
     return np.stack([tilted_modes(each, slowness, np.array(angles)) for each in values])
 
 
-def _modes(materials: tuple[Layer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
+def _modes(materials: tuple[UncheckedLayer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
     firsts = range(0, len(materials), _MATERIALS_AT_ONCE)
     return np.concatenate(
         [_solved(materials[first : first + _MATERIALS_AT_ONCE], slowness, angles) for first in firsts]
@@ -214,7 +216,7 @@ def _modes(materials: tuple[Layer, ...], slowness: float, angles: tuple[float, .
 
 
 @lru_cache(maxsize=128)
-def _solved(materials: tuple[Layer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
+def _solved(materials: tuple[UncheckedLayer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
     """Solves for the squared vertical slownesses as a symmetric problem, safe where two S waves coincide."""
     system = system_matrices_of(materials, np.full(len(angles), slowness), np.array(angles))
     factor = np.linalg.cholesky(system[..., _EVEN, :][..., _ODD])

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from seisgrid.anisotropy.medium import HalfSpace, Model
-from seisgrid.anisotropy.observations.misfit import RfData, SksData, over_vertical
+from seisgrid.anisotropy.observations.data.misfit import RfData, SksData, over_vertical
 from seisgrid.anisotropy.rays.bands import RayBand
 from seisgrid.anisotropy.rays.tables import table_of
 from seisgrid.anisotropy.response import Wave
@@ -191,7 +191,9 @@ def sks_misfit(data: SksData, weakest: float, spread: float) -> SksMisfit:
     waves = Waves(
         "SV", members @ data.slownesses, _mean_angles(members, data.back_azimuths), *band, 0.0, weakest, 1 / band[1]
     )
-    radial, transverse = (np.stack([data.radial, data.transverse]) * np.sqrt(data.shares)[:, None]).astype(np.complex64)
+    radial, transverse = (np.stack([data.radial, data.transverse]) * np.sqrt(data.relative_weights)[:, None]).astype(
+        np.complex64
+    )
     return SksMisfit(waves, places, radial, transverse)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisgrid.anisotropy.sweep.grid import Grid
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.arrays import Floats, Integers
 
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.misfit import Data
-from seisgrid.anisotropy.sweep.grid import Grid
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.kernels.builds import fastest_build
-from seisgrid.anisotropy.sweep.kernels.builds import kernel_build as kernel_build
 from seisgrid.anisotropy.sweep.kernels.dipping import DipKernel, DipPlan, plan_dip
 from seisgrid.anisotropy.sweep.kernels.plans import Plan, RfPlan, replanned
 from seisgrid.arrays import Floats, Integers

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.misfit import Data, RfData, misfit
+from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Grid
+from seisgrid.anisotropy.observations.data.misfit import Data, RfData, misfit
 from seisgrid.anisotropy.sweep.frozen import Scale
-from seisgrid.anisotropy.sweep.grid import STRUCTURE_PARAMETERS, Grid
 from seisgrid.anisotropy.sweep.histograms import level_count
-from seisgrid.anisotropy.sweep.kernels.dipping import FINENESS, DipPlan, plan_dip, squares
+from seisgrid.anisotropy.sweep.kernels.dipping import FINENESS, DipPlan, plan_dip, squared_misfits
 from seisgrid.anisotropy.sweep.kernels.plans import Plan, plan_rf, plan_sks, trace_operator
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.arrays import Floats
@@ -44,7 +44,7 @@ def tune_dip(grid: Grid, data: Data) -> tuple[DipPlan, Scale]:
         for each in (probe_grid.models - 1, *generator.integers(probe_grid.models, size=_REFERENCE_CHECKS + 1))
     ]
     drawn = [grid.model(each) for each in generator.integers(grid.models, size=_PILOT_STRUCTURES)]
-    pilot = np.sqrt(squares(plan_dip(data, 0).misfit, drawn))
+    pilot = np.sqrt(squared_misfits(plan_dip(data, 0).misfit, drawn))
     # A small misfit shows the most of a synthetic's error.
     probes[-1] = drawn[int(pilot.argmin())]
     plain = np.array([misfit(data, model) for model in probes])
@@ -52,7 +52,7 @@ def tune_dip(grid: Grid, data: Data) -> tuple[DipPlan, Scale]:
     @cache
     def planned(fineness: int) -> tuple[DipPlan, Floats]:
         plan = plan_dip(data, fineness)
-        return plan, np.sqrt(squares(plan.misfit, probes + drawn[:_DIP_CHECKS]))
+        return plan, np.sqrt(squared_misfits(plan.misfit, probes + drawn[:_DIP_CHECKS]))
 
     enough, tried = _PROMISED_WITH_DIP / 2 * np.median(pilot), []
     for fineness in range(len(FINENESS)):

@@ -8,8 +8,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from seisgrid.anisotropy.observations.crusts import Crust
-from seisgrid.anisotropy.observations.sources import StationFiles
+from seisgrid.anisotropy.observations.inputs.crusts import Crust
+from seisgrid.anisotropy.observations.inputs.index import StationFiles
 from seisgrid.formats.catalogues.events import Event
 from seisgrid.formats.hdf5 import read_json, write_json
 from seisgrid.formats.waveforms.receiver_functions import ReadyFile
@@ -25,7 +25,9 @@ def read_catalogue(frozen: h5py.Group) -> list[Event] | None:
     return None if rows is None else [Event(*row) for row in rows]
 
 
-def write_order(frozen: h5py.Group, unit: int, files: StationFiles, crust: Crust, digests: Mapping[Path, str]) -> None:
+def write_manifest(
+    frozen: h5py.Group, unit: int, files: StationFiles, crust: Crust, digests: Mapping[Path, str]
+) -> None:
     paths = [*files.waveforms, *(file.path for file in files.ready_made)]
     frozen[f"digests/{unit}"] = np.array([digests[path] for path in paths], "S64")
     order = {
@@ -39,7 +41,7 @@ def write_order(frozen: h5py.Group, unit: int, files: StationFiles, crust: Crust
     write_json(frozen, f"orders/{unit}", order)
 
 
-def read_order(
+def read_manifest(
     frozen: h5py.Group, unit: int, find: Callable[[str, str], Path], scratch: Path
 ) -> tuple[StationFiles, Crust]:
     """`find` gives the file for a digest and a name. Links in `scratch` restore the names, which readers go by."""

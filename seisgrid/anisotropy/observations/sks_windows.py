@@ -8,10 +8,10 @@ import numpy as np
 
 from seisgrid.anisotropy.job import SksSection
 from seisgrid.anisotropy.observations.arrivals import MANTLE_S, Arrival, first_arrival
-from seisgrid.anisotropy.observations.azimuth_filters import without_first_harmonic
-from seisgrid.anisotropy.observations.misfit import SksData
+from seisgrid.anisotropy.observations.data.azimuth_filters import without_first_harmonic
+from seisgrid.anisotropy.observations.data.misfit import SksData
+from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise
 from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_rivals, checked_snr
-from seisgrid.anisotropy.observations.sks_noise import measure_sks_noise
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.components import CutRequest, Mount, cut_components
 from seisgrid.formats.waveforms.filters import tukey

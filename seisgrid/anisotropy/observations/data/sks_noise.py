@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.misfit import SksData
-from seisgrid.anisotropy.observations.noise import regions_of
+from seisgrid.anisotropy.observations.data.misfit import SksData
+from seisgrid.anisotropy.observations.data.noise import back_azimuth_bins
 from seisgrid.arrays import Floats
 
 AZIMUTHS = np.arange(180.0)
@@ -19,19 +19,19 @@ _CHANCE_EXCESS, _OWN_EXCESS = 1.3, 4.0
 
 @dataclass(frozen=True)
 class SksNoise:
-    """For each window: the noise's `energies` on one component, and its `units`, the part along one way of splitting.
+    """For each window: the noise's `energies` on one component, and its `variances` for each degree of freedom.
 
-    `sharing` is how many times over a window's noise counts, because others from its region repeat it.
+    `redundancy` is how many times over a window's noise counts, because others from its back-azimuth bin repeat it.
     """
 
     energies: Floats
-    units: Floats
-    sharing: Floats
+    variances: Floats
+    redundancy: Floats
 
     @property
     def weights(self) -> Floats:
-        variances = self.energies * self.sharing
-        return 1 / (variances + _LEAST_NOISE**2 + _LEAST_SHARE * np.median(variances))
+        energies = self.energies * self.redundancy
+        return 1 / (energies + _LEAST_NOISE**2 + _LEAST_SHARE * np.median(energies))
 
 
 def corrected_energies(data: SksData) -> Floats:
@@ -65,9 +65,9 @@ def measure_sks_noise(data: SksData) -> SksNoise:
     # With no background, a window's few degrees of freedom are eked out by the others'.
     energies = np.where(known, background + scattered, (incoherent + np.median(incoherent)) / 2)
     energies = np.maximum(np.where(incoherent > _OWN_EXCESS * energies, incoherent, energies), 1e-10)
-    regions = regions_of(data.back_azimuths, data.slownesses)
-    sharing = 1 + (np.bincount(regions)[regions] - 1) * np.minimum(scattered / energies, 1)
-    return SksNoise(energies, energies / degrees, sharing)
+    regions = back_azimuth_bins(data.back_azimuths, data.slownesses)
+    redundancy = 1 + (np.bincount(regions)[regions] - 1) * np.minimum(scattered / energies, 1)
+    return SksNoise(energies, energies / degrees, redundancy)
 
 
 def _beyond_derivatives(data: SksData) -> Floats:

@@ -5,7 +5,7 @@ from math import nan
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.misfit import Data, RfData, SksData
+from seisgrid.anisotropy.observations.data.misfit import Data, RfData, SksData
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError, RunError
 

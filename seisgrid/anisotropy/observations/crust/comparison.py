@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
-from seisgrid.anisotropy.observations.moho import USUAL_VP, measure_crust
-from seisgrid.anisotropy.observations.prepared import MeasuredCrust
+from seisgrid.anisotropy.observations.crust.hk_stack import USUAL_VP, measure_crust
+from seisgrid.anisotropy.observations.data.prepared import MeasuredCrust
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
 from seisgrid.arrays import Floats
 
 # In km/s. Slower layers are sediment.

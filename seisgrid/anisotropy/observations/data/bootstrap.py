@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.azimuth_filters import harmonic_filter, whitening
-from seisgrid.anisotropy.observations.misfit import Data, RfData, SksData
-from seisgrid.anisotropy.observations.prepared import Observations
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter, whitening
+from seisgrid.anisotropy.observations.data.misfit import Data, RfData, SksData
+from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.arrays import Integers
 from seisgrid.errors import InputError
 

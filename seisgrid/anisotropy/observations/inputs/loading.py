@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.observations.sources import StationFiles, matches
-from seisgrid.anisotropy.observations.synthetic import synthetic_records
+from seisgrid.anisotropy.observations.inputs.index import StationFiles, matches
+from seisgrid.anisotropy.observations.inputs.synthetic import synthetic_records
 from seisgrid.formats.catalogues.events import Event
 from seisgrid.formats.waveforms.pairing import station_records
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace, read_receiver_functions

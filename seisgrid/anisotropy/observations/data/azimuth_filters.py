@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.noise import EventNoise
+from seisgrid.anisotropy.observations.data.noise import EventNoise
 from seisgrid.arrays import Complexes, Floats
 from seisgrid.errors import InputError
 

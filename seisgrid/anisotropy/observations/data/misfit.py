@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.noise import EventNoise
+from seisgrid.anisotropy.observations.data.noise import EventNoise
 from seisgrid.anisotropy.response import plane_wave_response
 from seisgrid.arrays import Complexes, Floats, Integers
 
@@ -131,7 +131,7 @@ class SksData:
     weights: Floats | None = None
 
     @property
-    def shares(self) -> Floats:
+    def relative_weights(self) -> Floats:
         """Each window's part in the square of C_SKS. They add up to 1."""
         weights = np.ones(len(self.radial)) if self.weights is None else self.weights
         return weights / weights.sum()
@@ -153,7 +153,7 @@ class SksData:
     def residual(self, model: Model | None) -> Complexes:
         """(T H_R − R H_T) / √(|H_R|² + |H_T|²), whose norm is C_SKS. None is any isotropic model."""
         radial, transverse = (1.0, 0.0) if model is None else self._polarisation(model)
-        return (self.transverse * radial - self.radial * transverse) * np.sqrt(self.shares)[:, None]
+        return (self.transverse * radial - self.radial * transverse) * np.sqrt(self.relative_weights)[:, None]
 
 
 Data = RfData | SksData

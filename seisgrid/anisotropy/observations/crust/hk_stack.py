@@ -6,11 +6,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from seisgrid.anisotropy.observations.azimuth_filters import harmonic_design
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
-from seisgrid.anisotropy.observations.noise import regions_of
-from seisgrid.anisotropy.observations.prepared import MeasuredCrust, Sediment
-from seisgrid.anisotropy.observations.sediment import find_sediment, ringing_filter
+from seisgrid.anisotropy.observations.crust.sediment import find_sediment, ringing_filter
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_design
+from seisgrid.anisotropy.observations.data.noise import back_azimuth_bins
+from seisgrid.anisotropy.observations.data.prepared import MeasuredCrust, Sediment
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
 from seisgrid.anisotropy.observations.sensor.polarisation import direct_motions
 from seisgrid.arrays import Complexes, Floats
 
@@ -38,7 +38,7 @@ def measure_crust(functions: Sequence[ReceiverFunction], vp: float, follows_the_
     lags = functions[0].lags
     radials, pulses = np.array([each.traces[0] for each in functions]), np.array([each.pulse for each in functions])
     back_azimuths, slownesses = np.array([(each.back_azimuth, each.slowness) for each in functions]).T
-    regions = regions_of(back_azimuths, slownesses)
+    regions = back_azimuth_bins(back_azimuths, slownesses)
     noise = np.array([each.clarity for each in functions]) ** -2.0
     # A region of a hundred events counts as ten.
     weights = 1 / (noise + np.median(noise)) / np.sqrt(np.bincount(regions)[regions])

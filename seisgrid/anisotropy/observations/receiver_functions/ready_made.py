@@ -7,8 +7,13 @@ from math import nan
 import numpy as np
 from scipy import fft
 
-from seisgrid.anisotropy.job import LARGEST_SLOWNESS, RfSection
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction, gaussian_cutoff, lag_times
+from seisgrid.anisotropy.job import RfSection
+from seisgrid.anisotropy.medium import LARGEST_SLOWNESS
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import (
+    ReceiverFunction,
+    gaussian_cutoff,
+    lag_times,
+)
 from seisgrid.anisotropy.observations.sensor.conventions import conversions_are_negative
 from seisgrid.arrays import Complexes
 from seisgrid.formats.waveforms.components import Mount

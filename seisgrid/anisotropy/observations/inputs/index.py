@@ -30,7 +30,7 @@ class StationFiles:
 
 
 @dataclass(frozen=True)
-class Index:
+class StationIndex:
     """The stations by code, the events if there is a catalogue, and the files and events that belong to none."""
 
     stations: list[StationFiles]
@@ -39,10 +39,10 @@ class Index:
     notes: list[str]
 
 
-def index_stations(document: Document, job: Job, files: Files) -> Index:
+def index_stations(document: Document, job: Job, files: Files) -> StationIndex:
     """There is one station, unless [stations] is given."""
     if job.synthetic:
-        return Index([StationFiles("synthetic")], None, [], [])
+        return StationIndex([StationFiles("synthetic")], None, [], [])
     raw, channels, strays, notes = _raw_files(document, job, files)
     ready, unreadable = _ready_files(document, job, files)
     _join_bare_codes(ready, raw)
@@ -58,7 +58,7 @@ def index_stations(document: Document, job: Job, files: Files) -> Index:
         )
         for code in _chosen(document, job, sorted({*raw, *ready}))
     ]
-    return Index(stations, catalogue, [*strays, *unreadable, *without_origin], [*notes, *sensors.notes])
+    return StationIndex(stations, catalogue, [*strays, *unreadable, *without_origin], [*notes, *sensors.notes])
 
 
 def matches(code: str, pattern: str) -> bool:

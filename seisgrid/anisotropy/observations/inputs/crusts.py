@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.observations.sources import matches
+from seisgrid.anisotropy.observations.inputs.index import matches
 from seisgrid.formats.text.settings import Document, nearest_hint
 from seisgrid.formats.text.tables import read_table
 

@@ -7,18 +7,22 @@ import numpy as np
 
 from seisgrid.anisotropy.job import RfSection
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.azimuth_filters import (
+from seisgrid.anisotropy.observations.data.azimuth_filters import (
     filter_design,
     harmonic_design,
     harmonic_filter,
     second_harmonic_correlation,
     whitening,
 )
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction, gaussian_cutoff, lag_times
-from seisgrid.anisotropy.observations.misfit import EventRays, RfData
-from seisgrid.anisotropy.observations.moveout import Section, at_one_slowness
-from seisgrid.anisotropy.observations.noise import regions_of, weighing_noise
-from seisgrid.anisotropy.observations.prepared import RfDiagnostics
+from seisgrid.anisotropy.observations.data.misfit import EventRays, RfData
+from seisgrid.anisotropy.observations.data.noise import back_azimuth_bins, weighing_noise
+from seisgrid.anisotropy.observations.data.prepared import RfDiagnostics
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import (
+    ReceiverFunction,
+    gaussian_cutoff,
+    lag_times,
+)
+from seisgrid.anisotropy.observations.receiver_functions.moveout import Section, at_one_slowness
 from seisgrid.formats.waveforms.filters import tukey
 
 _PULSE_HALF_WIDTH = 10.0
@@ -66,7 +70,9 @@ def filter_by_azimuth(
         around = corrected[..., (lags >= -15) & (lags <= settings.window[1] + 10)][
             ..., :: max(1, round(0.3 / settings.gauss / functions[0].delta))
         ]
-        noise = weighing_noise(around.reshape(len(around), -1), design, regions_of(back_azimuths, slownesses), quiet)
+        noise = weighing_noise(
+            around.reshape(len(around), -1), design, back_azimuth_bins(back_azimuths, slownesses), quiet
+        )
     fit = harmonic_filter(back_azimuths, slownesses, noise)
     coefficients = np.einsum("he,ect->cht", fit, corrected[..., in_window])
 
@@ -109,7 +115,7 @@ def filter_by_azimuth(
     return data, diagnostics
 
 
-def compared(data: RfData, diagnostics: RfDiagnostics, first: bool, own_rays: bool) -> RfData:
+def refiltered(data: RfData, diagnostics: RfDiagnostics, first: bool, own_rays: bool) -> RfData:
     """The same receiver functions, as another grid's misfit takes them."""
     terms = slice(1 if first else 3, 5)
     fit = harmonic_filter(data.back_azimuths, diagnostics.slownesses, data.noise)[terms]

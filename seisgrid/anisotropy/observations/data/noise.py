@@ -33,18 +33,22 @@ class EventNoise:
     def take(self, events: Integers) -> "EventNoise":
         return EventNoise(self.own[events], self.shared, self.regions[events])
 
-    def by_region(self, values: Floats) -> Floats:
+    @property
+    def bin_count(self) -> int:
+        return int(self.regions.max()) + 1
+
+    def by_bin(self, values: Floats) -> Floats:
         """Sums over the first axis."""
-        return (self.regions == np.arange(self.regions.max() + 1)[:, None]) @ values
+        return (self.regions == np.arange(self.bin_count)[:, None]) @ values
 
     @property
     def _pull(self) -> Floats:
-        return self.shared / (1 + self.shared * self.by_region(1 / self.own))
+        return self.shared / (1 + self.shared * self.by_bin(1 / self.own))
 
     def weighted(self, values: Floats) -> Floats:
         """The inverse of the events' covariance, times an array (events, columns)."""
         scaled = values / self.own[:, None]
-        return scaled - (self._pull[:, None] * self.by_region(scaled))[self.regions] / self.own[:, None]
+        return scaled - (self._pull[:, None] * self.by_bin(scaled))[self.regions] / self.own[:, None]
 
     def fit(self, design: Floats) -> Floats:
         """The weights (columns, events) of generalised least squares."""
@@ -53,13 +57,13 @@ class EventNoise:
 
     def covariance(self, weights: Floats) -> Floats:
         """Of the sums that `weights` (sums, events) make."""
-        regional = self.by_region(weights.T)
+        regional = self.by_bin(weights.T)
         return (weights * self.own) @ weights.T + self.shared * regional.T @ regional
 
     def deviance(self, traces: Floats, design: Floats) -> float:
         """Twice the negative restricted log-likelihood, for each sample."""
         residuals = traces - design @ (self.fit(design) @ traces)
-        volume = np.log(self.own).sum() + np.log1p(self.shared * self.by_region(1 / self.own)).sum()
+        volume = np.log(self.own).sum() + np.log1p(self.shared * self.by_bin(1 / self.own)).sum()
         volume += np.linalg.slogdet(design.T @ self.weighted(design))[1]
         return float(volume + np.sum(residuals * self.weighted(residuals)) / traces.shape[1])
 
@@ -80,7 +84,7 @@ class EventNoise:
         return EventNoise(np.maximum((scatter + prior * usual) / (freedom + prior), floor), self.shared, self.regions)
 
 
-def regions_of(back_azimuths: Floats, slownesses: Floats) -> Integers:
+def back_azimuth_bins(back_azimuths: Floats, slownesses: Floats) -> Integers:
     """The event with the most neighbours makes a region of them, and so on with the rest."""
     turns = (back_azimuths[:, None] - back_azimuths + 180) % 360 - 180
     near = np.hypot(turns / _REGION[0], (slownesses[:, None] - slownesses) / _REGION[1]) < 1

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.misfit import EventRays
+from seisgrid.anisotropy.observations.data.misfit import EventRays
 from seisgrid.anisotropy.response import plane_wave_response
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.filters import splined

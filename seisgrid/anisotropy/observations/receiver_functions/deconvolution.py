@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from seisgrid.anisotropy.job import LARGEST_SLOWNESS, RfSection
+from seisgrid.anisotropy.job import RfSection
+from seisgrid.anisotropy.medium import LARGEST_SLOWNESS
 from seisgrid.anisotropy.observations.arrivals import first_arrival
 from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_rivals, checked_snr
 from seisgrid.arrays import Floats

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from seisgrid.anisotropy.medium import Eta, HalfSpace, Layer, Model
+from seisgrid.anisotropy.medium import Eta, HalfSpace, Model, UncheckedLayer
 from seisgrid.arrays import Floats, Integers
 
 MATERIAL_PARAMETERS = ("vp", "vs", "density", "anisotropy", "plunge")
@@ -61,18 +61,20 @@ class LayerGrid:
         """Of the azimuth, in degrees. A horizontal axis has no sense."""
         return 360 if self.plunge.any() else 180
 
-    def layer(self, variant: int, azimuth: float = 0.0) -> Layer:
+    def layer(self, variant: int, azimuth: float = 0.0) -> UncheckedLayer:
         places = zip(STRUCTURE_PARAMETERS, np.unravel_index(variant, self.shape), strict=True)
         values = {name: float(getattr(self, name)[place]) for name, place in places}
-        return Layer(**values, azimuth=azimuth, p_ratio=self.p_ratio, eta=self.eta)
+        return UncheckedLayer(**values, azimuth=azimuth, p_ratio=self.p_ratio, eta=self.eta)
 
-    def materials(self) -> Iterator[Layer]:
+    def materials(self) -> Iterator[UncheckedLayer]:
         """One layer for each material, in the order of the variants."""
         values = [getattr(self, name).astype(float).tolist() for name in STRUCTURE_PARAMETERS[:-1]]
         for each in itertools.product(*values, [float(self.thickness[0])]):
-            yield Layer(**dict(zip(STRUCTURE_PARAMETERS, each, strict=True)), p_ratio=self.p_ratio, eta=self.eta)
+            yield UncheckedLayer(
+                **dict(zip(STRUCTURE_PARAMETERS, each, strict=True)), p_ratio=self.p_ratio, eta=self.eta
+            )
 
-    def corners(self) -> Iterator[Layer]:
+    def corners(self) -> Iterator[UncheckedLayer]:
         """The layers with each value at one end of its range."""
         for places in itertools.product(*({0, size - 1} for size in self.shape)):
             yield self.layer(int(np.ravel_multi_index(places, self.shape)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
-from seisgrid.anisotropy.observations.prepared import Sediment, gardner_density
+from seisgrid.anisotropy.observations.data.prepared import Sediment, gardner_density
 from seisgrid.anisotropy.response import plane_wave_response
 from seisgrid.arrays import Complexes, Floats
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Generic, TypeVar
 
-from seisgrid.anisotropy.observations.deconvolution import ReceiverFunction
-from seisgrid.anisotropy.observations.prepared import EventUse
-from seisgrid.anisotropy.observations.splitting import SplitWindow
+from seisgrid.anisotropy.observations.data.prepared import EventUse
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
+from seisgrid.anisotropy.observations.sks_windows import SplitWindow
 from seisgrid.formats.waveforms.recordings import UnusableRecord
 
 Kept = TypeVar("Kept", ReceiverFunction, SplitWindow)

@@ -1,0 +1,1 @@
+"""The crust and any sediment under a station, from its receiver functions."""

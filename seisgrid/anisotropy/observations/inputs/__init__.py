@@ -1,0 +1,1 @@
+"""Finds and opens each station's files, or makes its synthetic records."""
