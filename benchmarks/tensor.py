@@ -8,8 +8,8 @@ import h5py
 
 from benchmarks.measure import Targets, timed
 from seisgrid.formats.hdf5 import thaw
-from seisgrid.tensor.frozen import Study
-from seisgrid.tensor.greens import FUNDAMENTALS, impulse_responses
+from seisgrid.tensor.forward.greens import FUNDAMENTALS, impulse_responses
+from seisgrid.tensor.problem import TensorProblem
 
 JOB = Path(__file__).parents[1] / "jobs" / "tensor-microseismic.toml"
 
@@ -18,7 +18,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         run = timed("-m", "seisgrid", "run", JOB, "--out", folder)
         with h5py.File(Path(folder, "input.h5")) as frozen:
-            study = thaw(frozen, "study", Study)
+            study = thaw(frozen, "study", TensorProblem)
     # The job's records are one more set of Green's functions.
     sets = [
         (study.models[model].layers, depth) for model, depth in zip(study.unit_models, study.unit_depths, strict=True)

@@ -25,6 +25,10 @@ MAY_IMPORT = {
 }
 # Each package's loose modules, and its rooms in the order in which they may import one another.
 LAYOUT = {
+    "tensor": (
+        {"job", "kind", "compute", "problem", "preparation"},
+        ["forward", "observations", "near_surface", "analysis", "output"],
+    ),
     "network": (
         {"job", "kind", "compute", "problem", "evaluation", "preparation"},
         ["kernels", "inputs", "design", "output"],
@@ -33,7 +37,10 @@ LAYOUT = {
         {"job", "kind", "compute", "grid", "medium", "response"},
         ["rays", "observations", "sweep", "analysis", "ladder", "output"],
     ),
-    "formats": ({"earth", "hdf5", "metadata", "set_aside"}, ["text", "models", "catalogues", "waveforms"]),
+    "formats": (
+        {"archives", "earth", "hdf5", "metadata", "set_aside"},
+        ["text", "models", "stations", "catalogues", "waveforms"],
+    ),
 }
 
 

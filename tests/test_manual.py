@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from seisgrid.formats.catalogues.stations import read_stations
+from seisgrid.formats.stations.reader import read_stations
 from seisgrid.formats.text.times import parse_time
 from tests.support.jobs import CRUST, MODEL_1, solve
 from tests.support.manual import examples, typed

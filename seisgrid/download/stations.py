@@ -19,7 +19,7 @@ from seisgrid.download.service import Service, TooLarge
 from seisgrid.download.watcher import Watcher
 from seisgrid.errors import InputError
 from seisgrid.formats.metadata import epoch_of
-from seisgrid.formats.waveforms.channels import type_rank
+from seisgrid.formats.stations.channels import type_rank
 
 # A service's codes go into file names and requests.
 _SAFE_CODE = re.compile(r"[A-Za-z0-9_-]{0,8}")

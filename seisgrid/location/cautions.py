@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.models.velocity import DEFAULT_VP_VS
+from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.location.frozen import Study
 from seisgrid.location.job import Job

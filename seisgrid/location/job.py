@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import LengthUnit
 from seisgrid.formats.models.coordinates import (
     DEPTHS,
     LatitudeRange,
@@ -18,6 +17,7 @@ from seisgrid.formats.models.coordinates import (
     SweptLongitudes,
 )
 from seisgrid.formats.models.frames import Frame, FrameSection, Triple
+from seisgrid.formats.models.places import LengthUnit
 from seisgrid.formats.text.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
 from seisgrid.formats.text.times import DateOrder
 from seisgrid.formats.text.units import KM_PER_UNIT

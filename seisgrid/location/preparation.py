@@ -9,9 +9,9 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Files, Workload
 from seisgrid.formats.catalogues.picks import Bulletin, read_bulletin
-from seisgrid.formats.catalogues.stations import SensorList, read_sensors
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.stations.reader import SensorList, read_sensors
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.formats.text.settings import Document
 from seisgrid.location import space

@@ -7,9 +7,11 @@ from functools import cache
 import numpy as np
 
 from seisgrid.formats.catalogues.picks import Pick
-from seisgrid.formats.catalogues.stations import SensorList, SensorMatcher, Station
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.models.velocity import DEFAULT_VP_VS
+from seisgrid.formats.stations.matching import SensorMatcher
+from seisgrid.formats.stations.reader import SensorList
+from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.times import seconds_outside
 from seisgrid.location.frozen import WAVES
 from seisgrid.location.job import Job

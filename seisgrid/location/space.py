@@ -7,8 +7,8 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.models.frames import Frame, check_in_projection
+from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.location.job import Job, RegionSection
 from seisgrid.location.sky import seem_underground, sky_over

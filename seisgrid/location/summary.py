@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from seisgrid.formats.catalogues.stations import UNKNOWN_STATION
+from seisgrid.formats.stations.matching import UNKNOWN_STATION
 from seisgrid.formats.text.columns import records
 from seisgrid.formats.text.quantities import counted, length_text, listed
 from seisgrid.location import listings

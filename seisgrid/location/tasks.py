@@ -8,7 +8,7 @@ from typing import Literal
 from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.picks import Pick, PickedEvent
-from seisgrid.formats.catalogues.stations import StationMatcher
+from seisgrid.formats.stations.codes import StationMatcher
 from seisgrid.formats.text.name_value import Item, read_items
 from seisgrid.formats.text.settings import Document, nearest_hint
 from seisgrid.formats.text.tables import parse_number

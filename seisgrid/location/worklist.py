@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from seisgrid.formats.catalogues.picks import Pick
-from seisgrid.formats.catalogues.stations import UNKNOWN_STATION
 from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.stations.matching import UNKNOWN_STATION
 from seisgrid.formats.text.settings import Document
 from seisgrid.location.frozen import MODELS, TASK_TYPES, WAVES, Work
 from seisgrid.location.job import Job

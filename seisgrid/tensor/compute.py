@@ -6,13 +6,13 @@ import h5py
 
 from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
-from seisgrid.tensor.frozen import Study
-from seisgrid.tensor.greens import PROGRAM, Greens, find_program, fundamentals
-from seisgrid.tensor.inversion import Inversion
+from seisgrid.tensor.analysis.inversion import Inversion
+from seisgrid.tensor.forward.greens import PROGRAM, Greens, find_program, fundamentals
+from seisgrid.tensor.problem import TensorProblem
 
 
 def open_computer(frozen: h5py.Group) -> Computer:
-    study = thaw(frozen, "study", Study)
+    study = thaw(frozen, "study", TensorProblem)
 
     def compute(units: range, block: h5py.Group) -> None:
         for unit in units:

@@ -8,7 +8,7 @@ import h5py
 from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Identity, Outputs, Workload
 from seisgrid.formats.text.settings import Document
-from seisgrid.tensor.greens import find_program
+from seisgrid.tensor.forward.greens import find_program
 from seisgrid.tensor.job import Job
 
 _FILE_KEYS = ("records.files", "records.stations", "model.file", "synthetic.model.file", "near_surface.gather")
@@ -26,7 +26,7 @@ def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workl
 
 
 def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
-    from seisgrid.tensor.merging import merge_blocks
+    from seisgrid.tensor.output.merging import merge_blocks
 
     return merge_blocks(frozen, blocks, outputs)
 

@@ -8,13 +8,13 @@ from seisgrid.batch.kinds import Files, Workload
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.text.quantities import counted
 from seisgrid.formats.text.settings import Document
-from seisgrid.tensor.band import samples_needed, sampling_of
-from seisgrid.tensor.frozen import COMPONENTS, Layout, Model, Origin, Records, Study
-from seisgrid.tensor.greens import FUNDAMENTALS, Greens, estimated_seconds, fundamentals, radiation
-from seisgrid.tensor.inversion import windows
+from seisgrid.tensor.analysis.inversion import windows
+from seisgrid.tensor.forward.band import samples_needed, sampling_of
+from seisgrid.tensor.forward.greens import FUNDAMENTALS, Greens, estimated_seconds, fundamentals, radiation
+from seisgrid.tensor.forward.layers import layers_of, perturbed
+from seisgrid.tensor.forward.mechanism import basis
 from seisgrid.tensor.job import Job, SyntheticSection
-from seisgrid.tensor.mechanism import basis
-from seisgrid.tensor.models import layers_of, perturbed
+from seisgrid.tensor.problem import COMPONENTS, Model, Origin, Records, StationLayout, TensorProblem
 
 MOST_SAMPLES = 16_384
 MOST_UNITS = 10_000
@@ -29,13 +29,13 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
         truth = layers_of(document, "synthetic.model", job.synthetic.model, path)
         records = _synthetic_records(document, job, job.synthetic, truth)
     else:
-        from seisgrid.tensor.records import read_records
+        from seisgrid.tensor.observations.records import read_records
 
         assert job.records
         records = read_records(document, job, job.records, files)
         _check_layout(document, job, records.layout, records.present, records.notes)
     if job.near_surface:
-        from seisgrid.tensor.near_surface import recover_layers
+        from seisgrid.tensor.near_surface.shot_gather import recover_layers
 
         gather = files.get("near_surface.gather")
         layers, dispersion = recover_layers(document, job.near_surface, gather, models[0].layers, truth)
@@ -44,7 +44,7 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     # Surface waves lose their energy as 1/r.
     reach = np.hypot(records.layout.distances, np.median(job.source.depth))
     weights = records.present * (reach / reach.min() if job.inversion.weights == "distance" else reach**0)[:, None]
-    study = Study(
+    study = TensorProblem(
         sampling=records.sampling,
         layout=records.layout,
         origin=records.origin,
@@ -105,7 +105,7 @@ def _synthetic_records(document: Document, job: Job, section: SyntheticSection, 
     if not tensor.any():
         raise document.error("synthetic.tensor", "is zero. Give at least one component, in N m")
     distances, azimuths = np.array([(each.distance, each.azimuth % 360) for each in section.receivers], float).T
-    layout = Layout(tuple(f"R{number:02d}" for number in range(1, len(distances) + 1)), distances, azimuths)
+    layout = StationLayout(tuple(f"R{number:02d}" for number in range(1, len(distances) + 1)), distances, azimuths)
     _check_layout(document, job, layout, np.ones((len(distances), 3), bool), ())
     greens = Greens(fundamentals(layers, section.depth, layout, sampling), layout, sampling)
     stations = range(len(distances))
@@ -124,7 +124,7 @@ def _check_size(document: Document, job: Job) -> None:
         raise document.error("source.depth", f"the job has {trials:,} trials, and the limit is {MOST_UNITS:,}")
 
 
-def _check_layout(document: Document, job: Job, layout: Layout, present: Floats, notes: tuple[str, ...]) -> None:
+def _check_layout(document: Document, job: Job, layout: StationLayout, present: Floats, notes: tuple[str, ...]) -> None:
     """Refuses a layout that no medium would help, before any Green's function is computed."""
     unknowns = basis(job.inversion.tensor == "deviatoric")
     # Straight above the source, only these waves remain.

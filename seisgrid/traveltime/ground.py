@@ -6,9 +6,9 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import LengthUnit
 from seisgrid.formats.earth import around
 from seisgrid.formats.models.frames import Frame, unprojected
+from seisgrid.formats.models.places import LengthUnit
 from seisgrid.formats.models.terrain.reader import Terrain, read_terrain
 from seisgrid.traveltime.model import Ground
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisgrid.formats.waveforms.components import CutRequest, cut_components
-from seisgrid.formats.waveforms.faults import filled_gaps, spikes_in
+from seisgrid.formats.waveforms.defects import filled_gaps, spikes_in
 from seisgrid.formats.waveforms.recordings import Recording, Segment, UnusableRecord
 
 REQUEST = CutRequest(onset=500, wanted=(-60, 60), needed=(-10, 30), delta=0.1, highest_frequency=0.5)

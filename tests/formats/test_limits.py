@@ -11,7 +11,8 @@ CAPPED = """
 import resource, sys
 from pathlib import Path
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues import picks, stations
+from seisgrid.formats.catalogues import picks
+from seisgrid.formats.stations import reader as stations
 from seisgrid.formats.models import geojson
 from seisgrid.formats.models.grids.reader import read_grid
 from seisgrid.formats.models.layers.reader import read_layers

@@ -4,8 +4,8 @@ from fractions import Fraction
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.picks import read_bulletin
+from seisgrid.formats.stations.codes import split_code
 from tests.formats.saving import saved
 
 NOON = 1_600_000_000

@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.picks import read_bulletin
-from seisgrid.formats.catalogues.stations import Station, read_stations
 from seisgrid.formats.models.grids.reader import read_grid
 from seisgrid.formats.models.layers.model96 import read_model96
 from seisgrid.formats.models.layers.reader import read_layers
+from seisgrid.formats.stations.reader import read_stations
+from seisgrid.formats.stations.station import Station
 from tests.formats.saving import saved
 from tests.formats.test_model96 import HEADER, ROWS
 from tests.formats.test_picks import HYPODD, NLLOC

@@ -5,7 +5,8 @@ import math
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import UNKNOWN_STATION, SensorMatcher, read_epochs, read_sensors
+from seisgrid.formats.stations.matching import UNKNOWN_STATION, SensorMatcher
+from seisgrid.formats.stations.reader import read_epochs, read_sensors
 from tests.formats.saving import saved
 
 

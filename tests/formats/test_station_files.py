@@ -5,7 +5,7 @@ from contextlib import suppress
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import read_sensors, read_stations
+from seisgrid.formats.stations.reader import read_sensors, read_stations
 from tests.formats.saving import FORMS, saved
 
 PLACES = {"AP1": (67.605, 33.875, 0.35), "0753": (-5.05, -120.5, -0.12)}

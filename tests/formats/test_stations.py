@@ -3,7 +3,9 @@ import math
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import Station, StationMatcher, read_epochs, read_stations
+from seisgrid.formats.stations.codes import StationMatcher
+from seisgrid.formats.stations.reader import read_epochs, read_stations
+from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.times import iso_time
 from tests.formats.saving import FORMS, saved
 

@@ -7,8 +7,8 @@ import xarray
 import seisgrid
 from seisgrid.formats.catalogues.differences import read_differences
 from seisgrid.formats.catalogues.picks import PickedEvent
-from seisgrid.formats.catalogues.stations import read_sensors
 from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.stations.reader import read_sensors
 from seisgrid.location.job import Job
 from seisgrid.location.screening import Screen
 from seisgrid.location.sharpening import gathering

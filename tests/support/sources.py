@@ -4,8 +4,8 @@ import numpy as np
 import obspy
 
 from seisgrid.formats.hdf5 import thaw
-from seisgrid.tensor.band import fitted_times
-from seisgrid.tensor.frozen import Study
+from seisgrid.tensor.forward.band import fitted_times
+from seisgrid.tensor.problem import TensorProblem
 from tests.support.jobs import prepare
 
 TENSOR = {"xx": -3e15, "yy": 4e15, "zz": 0.5e15, "xy": -1e15, "xz": 1.5e15, "yz": 0.8e15}
@@ -30,7 +30,9 @@ def tensor_job(receivers=RECEIVERS, inversion=None, **tables):
 
 def broadband_records(receivers=RECEIVERS):
     """Times, and Z, R, T in metres, over a far wider band and window than the jobs fit."""
-    study = thaw(prepare(tensor_job(receivers, {"window": [-40, 130], "band": [0.004, 0.3]}))[0], "study", Study)
+    study = thaw(
+        prepare(tensor_job(receivers, {"window": [-40, 130], "band": [0.004, 0.3]}))[0], "study", TensorProblem
+    )
     return fitted_times(study.sampling), study.records
 
 

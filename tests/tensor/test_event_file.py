@@ -12,8 +12,8 @@ from lxml import etree
 from obspy.core.event import Event, Origin
 
 from seisgrid.formats.hdf5 import thaw
-from seisgrid.tensor.event_file import tensor_xml
-from seisgrid.tensor.frozen import Mount, Study
+from seisgrid.tensor.output.event_file import tensor_xml
+from seisgrid.tensor.problem import SensorAxes, TensorProblem
 from tests.support.jobs import prepare
 from tests.support.sources import ORIGIN, RECEIVERS, TENSOR, tensor_job, write_trace
 
@@ -37,7 +37,7 @@ SUMMARY = {
 
 
 def valid(identifier="", code="XX.A", channel="BHZ", **changes):
-    text = tensor_xml(SUMMARY | changes, identifier, [code], [Mount("", (), np.eye(3), (channel,))]).encode()
+    text = tensor_xml(SUMMARY | changes, identifier, [code], [SensorAxes("", (), np.eye(3), (channel,))]).encode()
     for schema in (XSD, RNG):
         schema.assertValid(etree.fromstring(text))
     return io.BytesIO(text)
@@ -76,7 +76,7 @@ def test_the_inputs_identifier_and_channels_are_kept(tmp_path, has_catalogue):
     if has_catalogue:
         events = [Event(resource_id=name, origins=[Origin(time=ORIGIN + late)]) for late, name in names.items()]
         obspy.Catalog(events).write(tmp_path / "event.xml", "QUAKEML")
-    study = thaw(prepare(tensor_job(records={"files": tmp_path, "units": "m"}))[0], "study", Study)
+    study = thaw(prepare(tensor_job(records={"files": tmp_path, "units": "m"}))[0], "study", TensorProblem)
     text = tensor_xml(SUMMARY, study.origin.identifier, study.layout.codes, study.mounts).encode()
     XSD.assertValid(etree.fromstring(text))
     (event,) = obspy.read_events(io.BytesIO(text))

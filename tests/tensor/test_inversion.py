@@ -6,8 +6,8 @@ import pytest
 
 from seisgrid import InputError
 from seisgrid.formats.text.settings import Document
-from seisgrid.tensor.dispersion import rayleigh_curve
-from seisgrid.tensor.greens import impulse_responses
+from seisgrid.tensor.forward.greens import impulse_responses
+from seisgrid.tensor.near_surface.dispersion import rayleigh_curve
 from tests.support.jobs import command, prepare, solve, write
 from tests.support.sources import LAYERS, TENSOR, tensor_job, write_trace
 
@@ -52,7 +52,7 @@ def test_layouts_that_cannot_resolve_the_tensor():
 
 
 def test_without_pygrt_the_message_says_what_to_install(monkeypatch):
-    monkeypatch.setattr("seisgrid.tensor.greens.find_spec", lambda _: None)
+    monkeypatch.setattr("seisgrid.tensor.forward.greens.find_spec", lambda _: None)
     with pytest.raises(InputError, match=r"seisgrid\[tensor\]"):
         prepare(tensor_job())
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seisgrid.tensor.mechanism import basis, fault_planes, matrix_of, moment_magnitude, scalar_moment, shares
+from seisgrid.tensor.forward.mechanism import basis, fault_planes, matrix_of, moment_magnitude, scalar_moment, shares
 
 
 def double_couple(strike, dip, rake):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from seisgrid.errors import InputError
+from seisgrid.tensor.forward.layers import layers_of, tops_of
 from seisgrid.tensor.job import LayersSection
-from seisgrid.tensor.models import layers_of, tops_of
 from tests.formats.saving import saved
 
 

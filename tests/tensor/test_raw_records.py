@@ -9,7 +9,7 @@ from obspy.core.inventory import Channel, Network, Response, Station
 from scipy import signal
 
 from seisgrid import InputError
-from seisgrid.tensor.notes import Notes
+from seisgrid.tensor.observations.notes import Notes
 from tests.support.jobs import prepare, solve
 from tests.support.sources import NETWORK, TENSOR, north_and_east, tensor_job, write_network
 

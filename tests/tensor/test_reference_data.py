@@ -7,10 +7,10 @@ import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 
-from seisgrid.tensor.band import pulse_spectrum
-from seisgrid.tensor.frozen import COMPONENTS
-from seisgrid.tensor.greens import FUNDAMENTALS, METRES_PER_NEWTON_METRE, impulse_responses, radiation
+from seisgrid.tensor.forward.band import pulse_spectrum
+from seisgrid.tensor.forward.greens import FUNDAMENTALS, METRES_PER_NEWTON_METRE, impulse_responses, radiation
 from seisgrid.tensor.job import SourceSection
+from seisgrid.tensor.problem import COMPONENTS
 from tests.support.jobs import solve
 from tests.support.sources import write_trace
 

@@ -24,7 +24,7 @@ def check_distance(recording: Recording, limits: tuple[float, float]) -> None:
 
 def check_rivals(recording: Recording, start: float, end: float) -> None:
     """A window, in seconds after the origin, is lost if a wave of another event that may be as strong arrives in it."""
-    for rival in recording.rivals:
+    for rival in recording.interfering:
         if recording.magnitude is not None and rival.magnitude is not None:
             # Amplitudes fall with distance about as the surface-wave magnitude's formula says.
             nearness = 1.66 * np.log10(recording.distance / max(rival.distance, 0.5))

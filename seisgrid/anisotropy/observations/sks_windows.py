@@ -13,7 +13,7 @@ from seisgrid.anisotropy.observations.data.misfit import SksData
 from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise
 from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_rivals, checked_snr
 from seisgrid.arrays import Floats
-from seisgrid.formats.waveforms.components import CutRequest, Mount, cut_components
+from seisgrid.formats.waveforms.components import CutRequest, SensorOrientation, cut_components
 from seisgrid.formats.waveforms.filters import tukey
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
@@ -40,7 +40,7 @@ class SplitWindow:
     quiet: slice
     delta: float
     time: float | None
-    mount: Mount
+    mount: SensorOrientation
 
     @property
     def signal(self) -> Floats:
@@ -50,7 +50,7 @@ class SplitWindow:
     def noise(self) -> Floats:
         return self.traces[:, self.quiet]
 
-    def changed(self, traces: Floats, mount: Mount) -> Self:
+    def changed(self, traces: Floats, mount: SensorOrientation) -> Self:
         return replace(self, traces=traces, mount=mount)
 
 
@@ -98,7 +98,7 @@ def split_window(recording: Recording, phase: str, settings: SksSection) -> Spli
         *spans,
         request.delta,
         recording.time,
-        cut.mount,
+        cut.orientation,
     )
 
 

@@ -23,7 +23,7 @@ from seisgrid.anisotropy.observations.sensor.wording import Q_REVERSED
 from seisgrid.anisotropy.observations.sks_windows import SplitWindow, sks_data, split_window
 from seisgrid.errors import InputError
 from seisgrid.formats.set_aside import SetAside
-from seisgrid.formats.waveforms.components import Mount
+from seisgrid.formats.waveforms.components import SensorOrientation
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
@@ -93,7 +93,7 @@ def observe(
     )
 
 
-def _clarity(job: Job, recording: Recording) -> tuple[float, Mount]:
+def _clarity(job: Job, recording: Recording) -> tuple[float, SensorOrientation]:
     if job.rf and not job.rf.files:
         function = receiver_function(recording, job.rf.model_copy(update={"min_snr": 0}))
         return function.clarity, function.mount

@@ -11,7 +11,7 @@ import numpy as np
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.codes import split_code
+from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.tables import parse_number, read_table
 from seisgrid.formats.text.unread import meaningful_unread

@@ -8,8 +8,8 @@ from pathlib import Path
 from obspy.geodetics import locations2degrees
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import PLACE_COLUMNS
 from seisgrid.formats.metadata import read_catalogue
+from seisgrid.formats.models.places import PLACE_COLUMNS
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.text.decoding import NotText, is_xml, read_text
 from seisgrid.formats.text.headings import NoHeader

@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.known import refuse_if_known
 from seisgrid.formats.catalogues.pick_forms import hypodd, hypoinverse, isf, nonlinloc, nordic, quakeml, velest
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent
 from seisgrid.formats.catalogues.pick_forms.table import from_table
 from seisgrid.formats.text.decoding import is_xml, read_text
 from seisgrid.formats.text.headings import NoHeader
+from seisgrid.formats.text.known_forms import refuse_if_known
 from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
 from seisgrid.formats.text.times import DateOrder
 

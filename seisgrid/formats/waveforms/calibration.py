@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.stations.channels import NOMINAL_DIRECTIONS, ROTATED, component_of, instrument_of, shown
+from seisgrid.formats.stations.responses import Response
 from seisgrid.formats.text.quantities import listed
-from seisgrid.formats.waveforms.channels import NOMINAL_DIRECTIONS, ROTATED, component_of, instrument_of, shown
-from seisgrid.formats.waveforms.responses import Response
 from seisgrid.formats.waveforms.sensors import Sensor
 from seisgrid.formats.waveforms.traces import TraceEntry
 

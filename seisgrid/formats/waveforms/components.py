@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.waveforms.channels import ROTATED, component_of, shown
-from seisgrid.formats.waveforms.faults import filled_gaps, is_clipped, spikes_in, without_spikes
+from seisgrid.formats.stations.channels import ROTATED, component_of, shown
+from seisgrid.formats.waveforms.defects import filled_gaps, is_clipped, spikes_in, without_spikes
 from seisgrid.formats.waveforms.filters import detrended, to_zrt
 from seisgrid.formats.waveforms.instruments import equalised, instruments_of, trio_of
 from seisgrid.formats.waveforms.recordings import Recording, Segment, UnusableRecord
@@ -37,7 +37,7 @@ class CutRequest:
 
 
 @dataclass(frozen=True)
-class Mount:
+class SensorOrientation:
     """The `instrument` that a cut came from, and the `azimuth` in degrees at which its N or 1 channel was taken.
 
     Unless it `is_stated`, that azimuth is a placeholder. Channels that are `rotated` were turned for each event
@@ -58,7 +58,7 @@ class Cut:
 
     times: Floats
     traces: Floats
-    mount: Mount = field(default_factory=Mount)
+    orientation: SensorOrientation = field(default_factory=SensorOrientation)
 
     def between(self, start: float, end: float) -> Floats:
         return self.traces[:, self.span(start, end)]
@@ -100,7 +100,7 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
         raise UnusableRecord("its three channels do not point in three different directions")
     letters = "".join(component_of(segment.channel) for segment in segments)
     rotated = "" if letters[1] not in ROTATED else "LQT" if {"L", "Q", "P"} & set(letters) else "ZRT"
-    mount = Mount(
+    orientation = SensorOrientation(
         name,
         0.0 if rotated else azimuth % 360,
         (first, second) != (None, None),
@@ -108,7 +108,7 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
         ("N", "E") if rotated else tuple(shown(segment.channel) for segment in segments[1:]),
         tuple(dict.fromkeys((*(note for segment in segments for note in segment.notes), *assumed))),
     )
-    return Cut(times, turned, mount)
+    return Cut(times, turned, orientation)
 
 
 def _on_times(segments: Sequence[Segment], times: Floats) -> Floats:

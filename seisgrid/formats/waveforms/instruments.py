@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.waveforms.channels import component_of, instrument_of, shown, type_rank
+from seisgrid.formats.stations.channels import component_of, instrument_of, shown, type_rank
 from seisgrid.formats.waveforms.recordings import Segment, UnusableRecord
 
 _TRIOS = ("ZNE", "Z12", "312", "ZRT", "LQT", "ZQT", "PRT")

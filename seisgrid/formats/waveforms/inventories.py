@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import StationMatcher, read_epochs, unread_headings
+from seisgrid.formats.archives import BadArchive, members_of
 from seisgrid.formats.metadata import epoch_of, read_inventory
+from seisgrid.formats.stations.channels import instrument_of
+from seisgrid.formats.stations.codes import StationMatcher
+from seisgrid.formats.stations.reader import read_epochs, unread_headings
+from seisgrid.formats.stations.responses import from_obspy
 from seisgrid.formats.text.quantities import listed
-from seisgrid.formats.waveforms.archives import BadArchive, members_of
-from seisgrid.formats.waveforms.channels import instrument_of
-from seisgrid.formats.waveforms.responses import from_obspy
 from seisgrid.formats.waveforms.sacpz import is_sacpz, read_sacpz
 from seisgrid.formats.waveforms.sensors import Sensor
 

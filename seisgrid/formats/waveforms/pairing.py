@@ -11,11 +11,11 @@ from pyproj import Geod
 from seisgrid.formats.catalogues.events import Event
 from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.stations.channels import instrument_of
 from seisgrid.formats.text.times import time_label
 from seisgrid.formats.waveforms.calibration import calibration_of
-from seisgrid.formats.waveforms.channels import instrument_of
 from seisgrid.formats.waveforms.instruments import instruments_of
-from seisgrid.formats.waveforms.recordings import Recording, Rival, Segment, StationRecords, UnusableRecord
+from seisgrid.formats.waveforms.recordings import InterferingEvent, Recording, Segment, StationRecords, UnusableRecord
 from seisgrid.formats.waveforms.sensors import Sensor, coordinates, header_coordinates
 from seisgrid.formats.waveforms.traces import TraceEntry, depth_in_km, read_samples
 
@@ -52,9 +52,8 @@ def station_records(
 def _place_notes(place: tuple[float, float] | None, header: tuple[float, float] | None) -> list[str]:
     if not place or not header or (apart := locations2degrees(*place, *header)) < _SAME_HEADERS[1]:
         return []
-    return [
-        f"The metadata put the station {KM_PER_DEGREE * apart:.0f} km from where its SAC headers do. The metadata count."
-    ]
+    km = KM_PER_DEGREE * apart
+    return [f"The metadata put the station {km:.0f} km from where its SAC headers do. The metadata count."]
 
 
 def _scale_notes(entries: Sequence[TraceEntry], sensors: Sequence[Sensor]) -> list[str]:
@@ -140,8 +139,8 @@ def _recording(
     depth = _ASSUMED_DEPTH if event.depth is None else max(event.depth, 0.0)
     if depth > 800:
         raise UnusableRecord(f"its depth of {depth:g} km is impossible")
-    rivals = tuple(
-        Rival(
+    interfering = tuple(
+        InterferingEvent(
             other.name,
             other.time - event.time,
             float(locations2degrees(*station, other.latitude, other.longitude)),
@@ -153,7 +152,7 @@ def _recording(
     )
     read = partial(_read_segments, event.time, back_azimuth, entries, sensors)
     return Recording(
-        event.name, distance, back_azimuth % 360, depth, read, tuple(remarks), event.time, event.magnitude, rivals
+        event.name, distance, back_azimuth % 360, depth, read, tuple(remarks), event.time, event.magnitude, interfering
     )
 
 

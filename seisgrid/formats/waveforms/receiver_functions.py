@@ -13,9 +13,9 @@ import obspy
 from seisgrid.arrays import Floats
 from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.stations.channels import component_of
 from seisgrid.formats.text.tables import Row
 from seisgrid.formats.text.times import time_label
-from seisgrid.formats.waveforms.channels import component_of
 from seisgrid.formats.waveforms.receiver_function_tables import file_of, listed_rows
 from seisgrid.formats.waveforms.recordings import UnusableRecord
 from seisgrid.formats.waveforms.traces import read_stream, trace_codes

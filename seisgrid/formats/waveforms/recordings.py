@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.set_aside import SetAside
-from seisgrid.formats.waveforms.responses import Response
+from seisgrid.formats.stations.responses import Response
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Rival:
+class InterferingEvent:
     """Another event, whose origin is `lag` seconds after this one's. `distance` is in degrees, `depth` in km."""
 
     event: str
@@ -49,7 +49,7 @@ class Recording:
     """`distance` and `back_azimuth` are in degrees, `depth` in km.
 
     `read(start, end)` gives at least the segments that reach into those seconds after the origin.
-    `remarks` tell of anything that had to be assumed. `time` is the origin in POSIX seconds, and `rivals` are the
+    `remarks` tell of anything that had to be assumed. `time` is the origin in POSIX seconds, and `interfering` are the
     other events whose waves may be passing. `instruments` are those to try first, in order.
     """
 
@@ -61,7 +61,7 @@ class Recording:
     remarks: tuple[str, ...] = ()
     time: float | None = None
     magnitude: float | None = None
-    rivals: tuple[Rival, ...] = ()
+    interfering: tuple[InterferingEvent, ...] = ()
     instruments: tuple[str, ...] = ()
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import obspy
 
 from seisgrid.errors import InputError
+from seisgrid.formats.stations.channels import component_of
+from seisgrid.formats.stations.responses import from_poles, ground_unit
 from seisgrid.formats.text.tables import parse_number
-from seisgrid.formats.waveforms.channels import component_of
-from seisgrid.formats.waveforms.responses import from_poles, ground_unit
 from seisgrid.formats.waveforms.sensors import Sensor
 
 _MOST_ROOTS = 100

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from seisgrid.formats.stations.responses import Response
 from seisgrid.formats.text.times import seconds_outside
-from seisgrid.formats.waveforms.responses import Response
 from seisgrid.formats.waveforms.traces import TraceEntry
 
 

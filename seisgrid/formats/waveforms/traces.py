@@ -11,10 +11,10 @@ from typing import Any
 import obspy
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.archives import BadArchive, members_of
 from seisgrid.formats.metadata import read_with_obspy
 from seisgrid.formats.set_aside import SetAside
-from seisgrid.formats.waveforms.archives import BadArchive, members_of
-from seisgrid.formats.waveforms.channels import inferred_code
+from seisgrid.formats.stations.channels import inferred_code
 from seisgrid.formats.waveforms.recordings import UnusableRecord
 from seisgrid.formats.waveforms.sac import (
     plain_headers,

@@ -9,10 +9,10 @@ import numpy as np
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.differences import Differences
 from seisgrid.formats.catalogues.picks import Pick, PickedEvent
-from seisgrid.formats.catalogues.stations import UNKNOWN_STATION
+from seisgrid.formats.stations.codes import split_code
+from seisgrid.formats.stations.matching import UNKNOWN_STATION
 from seisgrid.location.frozen import Work
 from seisgrid.location.screening import Screen
 from seisgrid.location.sharpening.frozen import Correlations

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import StationMatcher
 from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.stations.codes import StationMatcher
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.formats.text.tables import read_table
 from seisgrid.formats.text.unread import meaningful_unread

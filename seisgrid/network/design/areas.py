@@ -9,9 +9,9 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.earth import EARTH_RADIUS, around, central_longitude, chord, degrees_of, unit_vectors
 from seisgrid.formats.models.geojson import read_polygons
+from seisgrid.formats.stations.station import Station
 from seisgrid.network.inputs.positions import Chart
 from seisgrid.network.job import DesignSection
 from seisgrid.network.kernels._placement import Ground

@@ -9,8 +9,8 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import LengthUnit
 from seisgrid.formats.earth import degrees_of
+from seisgrid.formats.models.places import LengthUnit
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.inputs.positions import Chart

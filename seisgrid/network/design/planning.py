@@ -8,8 +8,8 @@ import numpy as np
 from seisgrid.arrays import Floats, Integers
 from seisgrid.batch.kinds import Files
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.earth import EARTH_RADIUS, chord
+from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.quantities import counted
 from seisgrid.network.design.areas import area_of, drawn_sites, sites_within
 from seisgrid.network.design.obstacles import Rock

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.earth import KM_PER_DEGREE, unit_vectors
+from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import read_table
 from seisgrid.formats.text.unread import meaningful_unread

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.earth import EARTH_RADIUS, degrees_of, unit_vectors
 from seisgrid.formats.models.frames import Frame, FrameSection, unprojected
+from seisgrid.formats.stations.station import Station
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import PLACE_COLUMNS
+from seisgrid.formats.models.places import PLACE_COLUMNS
 from seisgrid.formats.text.tables import Row, Table, read_table
 from seisgrid.formats.text.units import KM_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.unread import meaningful_unread

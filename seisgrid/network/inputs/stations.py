@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.stations import Station, read_sensors
+from seisgrid.formats.stations.reader import read_sensors
+from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.formats.text.settings import Document
 from seisgrid.formats.text.times import iso_time

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisgrid.arrays import Integers
-from seisgrid.formats.catalogues.stations import Station
+from seisgrid.formats.stations.station import Station
 from seisgrid.network.design.planning import named
 from seisgrid.network.design.search import Layout
 from seisgrid.network.evaluation import Evaluation, evaluate

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Outputs
 from seisgrid.errors import RunError
-from seisgrid.formats.catalogues.stations import Station
 from seisgrid.formats.earth import extent, unit_vectors
 from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.columns import records, write_tables
 from seisgrid.network.design.search import Layout
 from seisgrid.network.evaluation import Evaluation

@@ -11,7 +11,7 @@ from seisgrid.anisotropy.medium import LARGEST_SLOWNESS
 from seisgrid.anisotropy.observations.arrivals import first_arrival
 from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_rivals, checked_snr
 from seisgrid.arrays import Floats
-from seisgrid.formats.waveforms.components import Cut, CutRequest, Mount, cut_components
+from seisgrid.formats.waveforms.components import Cut, CutRequest, SensorOrientation, cut_components
 from seisgrid.formats.waveforms.filters import tukey
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
@@ -34,7 +34,7 @@ class ReceiverFunction:
     pulse: Floats
     delta: float
     time: float | None
-    mount: Mount
+    mount: SensorOrientation
 
     @property
     def lags(self) -> Floats:
@@ -45,7 +45,7 @@ class ReceiverFunction:
         """One over the noise before P, which unlike `snr` tells of the horizontals too."""
         return float(1 / np.hypot(np.std(self.traces[:, (self.lags > -20) & (self.lags < -3)]), 1e-4))
 
-    def changed(self, traces: Floats, mount: Mount) -> Self:
+    def changed(self, traces: Floats, mount: SensorOrientation) -> Self:
         return replace(self, traces=traces, mount=mount)
 
 
@@ -86,7 +86,14 @@ def receiver_function(recording: Recording, settings: RfSection) -> ReceiverFunc
     wide = band_passed(cut, (_LOWEST_FREQUENCY, 0.45 / request.delta))
     pulse, *traces = _deconvolved(wide, (-25, last + 70), settings)
     return ReceiverFunction(
-        recording.back_azimuth, arrival.slowness, snr, np.array(traces), pulse, request.delta, recording.time, cut.mount
+        recording.back_azimuth,
+        arrival.slowness,
+        snr,
+        np.array(traces),
+        pulse,
+        request.delta,
+        recording.time,
+        cut.orientation,
     )
 
 

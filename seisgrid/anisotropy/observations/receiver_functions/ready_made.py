@@ -16,7 +16,7 @@ from seisgrid.anisotropy.observations.receiver_functions.deconvolution import (
 )
 from seisgrid.anisotropy.observations.sensor.conventions import conversions_are_negative
 from seisgrid.arrays import Complexes
-from seisgrid.formats.waveforms.components import Mount
+from seisgrid.formats.waveforms.components import SensorOrientation
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
 from seisgrid.formats.waveforms.recordings import UnusableRecord
 from seisgrid.formats.waveforms.resampling import spectrum_of
@@ -77,7 +77,7 @@ def adopt(traces: Sequence[ReadyTrace], settings: RfSection) -> ReceiverFunction
         series[0] / peak,
         float(delta),
         main.time,
-        Mount(rotated="ZRT"),
+        SensorOrientation(rotated="ZRT"),
     )
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisgrid.formats.waveforms.channels import shown, type_of, type_rank
-from seisgrid.formats.waveforms.components import Mount
+from seisgrid.formats.stations.channels import shown, type_of, type_rank
+from seisgrid.formats.waveforms.components import SensorOrientation
 from seisgrid.formats.waveforms.recordings import Recording, StationRecords, UnusableRecord
 
 _PROBED_EVENTS = 10
@@ -16,7 +16,7 @@ _TYPE_ADVANTAGE = 2.0
 
 
 def ranked(
-    records: StationRecords, probe: Callable[[Recording], tuple[float, Mount]]
+    records: StationRecords, probe: Callable[[Recording], tuple[float, SensorOrientation]]
 ) -> tuple[StationRecords, list[str]]:
     """`probe` gives a recording's signal-to-noise ratio. An event that the first instrument lacks takes the next."""
     if len(records.instruments) < 2:

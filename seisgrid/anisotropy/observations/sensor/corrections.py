@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.waveforms.components import Mount
+from seisgrid.formats.waveforms.components import SensorOrientation
 
 
 class Horizontals(Protocol):
@@ -22,8 +22,8 @@ class Horizontals(Protocol):
     @property
     def time(self) -> float | None: ...
     @property
-    def mount(self) -> Mount: ...
-    def changed(self, traces: Floats, mount: Mount) -> Self: ...
+    def mount(self) -> SensorOrientation: ...
+    def changed(self, traces: Floats, mount: SensorOrientation) -> Self: ...
 
 
 Record = TypeVar("Record", bound=Horizontals)

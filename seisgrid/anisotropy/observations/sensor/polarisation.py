@@ -10,7 +10,7 @@ from seisgrid.anisotropy.observations.sensor.corrections import Horizontals
 from seisgrid.anisotropy.observations.sensor.epochs import P_WAVE, SKS_WAVE, Readings, Wave
 from seisgrid.anisotropy.observations.sks_windows import SplitWindow
 from seisgrid.arrays import Complexes, Floats
-from seisgrid.formats.waveforms.components import Mount
+from seisgrid.formats.waveforms.components import SensorOrientation
 from seisgrid.formats.waveforms.filters import tukey
 
 # Direct P on R grows with the slowness, and is about 0.45 of Z on rock at this one, in s/km.
@@ -21,7 +21,7 @@ _QUIET_LAGS = (-20.0, -3.0)
 _LONG_PERIODS = 0.06
 
 
-def group_of(mount: Mount) -> tuple[str, int, bool, str]:
+def group_of(mount: SensorOrientation) -> tuple[str, int, bool, str]:
     """Records that share this were taken to point alike."""
     return mount.instrument, round(mount.azimuth) % 360, mount.is_stated, mount.rotated
 

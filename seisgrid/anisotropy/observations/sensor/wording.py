@@ -1,7 +1,7 @@
 """What was found of a sensor, and what was done about it, in words."""
 
 from seisgrid.anisotropy.observations.sensor.epochs import Epoch, wrapped
-from seisgrid.formats.waveforms.components import Mount
+from seisgrid.formats.waveforms.components import SensorOrientation
 
 RAY_FRAME = (
     "Direct P is nearly absent from R, so the records are taken to be in LQT or P-SV-SH already. They are used as they "
@@ -23,7 +23,7 @@ def t_reversed(correlation: float, applied: bool) -> str:
     )
 
 
-def orientation(wave: str, epoch: Epoch, mount: Mount, during: str, applied: bool) -> str:
+def orientation(wave: str, epoch: Epoch, mount: SensorOrientation, during: str, applied: bool) -> str:
     first, second = mount.channels
     measured = f"{(mount.azimuth + epoch.turn) % 360:.0f}° ± {max(epoch.error, 0.5):.0f}°".replace("± 0°", "± 1°")
     if not mount.is_stated:

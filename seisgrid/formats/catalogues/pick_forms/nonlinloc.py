@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, origin_time, stated
+from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import numbers, refusing
 from seisgrid.formats.text.times import exact_sum, start_of_minute

@@ -8,8 +8,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, left_out, minute_of
+from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import Cursor, fixed_number, refusing
 from seisgrid.formats.text.times import exact_sum

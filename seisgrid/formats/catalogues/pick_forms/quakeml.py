@@ -11,8 +11,8 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, left_out, stated
+from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.fields import numbers
 from seisgrid.formats.text.quantities import counted
 from seisgrid.formats.text.times import parse_exact_time

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.codes import split_code
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, stated
+from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.tables import Row, Table, parse_number, read_table
 from seisgrid.formats.text.times import LATEST_TIME, DateOrder, exact_sum, exact_times_in
 from seisgrid.formats.text.units import SECONDS_PER_UNIT, scale_of, with_units

@@ -1,0 +1,125 @@
+"""The elevations of sensors, from a table's heights and depths."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from seisgrid.errors import InputError
+from seisgrid.formats.models.places import ELEVATION_COLUMNS, HIGHEST_KM, LOWEST_KM, LengthUnit, elevations_in_km
+from seisgrid.formats.stations.station import Reading
+from seisgrid.formats.text.quantities import listed
+from seisgrid.formats.text.tables import Table
+from seisgrid.formats.text.units import KM_PER_UNIT, scale_of, with_units
+
+_DEPTH_NAMES = ("sensor_depth", "local_depth", "burial", "burial_depth", "stdp")
+DEPTH_COLUMNS = {
+    "burial": (*_DEPTH_NAMES, *with_units(_DEPTH_NAMES, KM_PER_UNIT)),
+    "depth_m": (),
+    "depth_km": (),
+    "depth": (),
+}
+_LEVEL_NAMES = ("z", "up", "rl", "reduced_level", "mine_z", "local_z")
+GRID_HEIGHT_COLUMNS = {
+    "z": (*_LEVEL_NAMES, *with_units(_LEVEL_NAMES, KM_PER_UNIT), "mrl"),
+    "elevation_mm": with_units(ELEVATION_COLUMNS["elevation"], ("mm",)),
+    "depth_mm": (),
+}
+# What SAC and station lists write for an unknown height.
+_UNKNOWN_HEIGHTS = (-12345, -9999)
+# Heights that are rounded to a metre agree within this.
+_ROUNDING_KM = 1.1e-3
+
+
+def sensor_elevations(
+    table: Table, codes: Sequence[str], reading: Reading, grid_scale: float | None
+) -> list[float | None]:
+    """In km. `grid_scale` is the km in a unit of the table's x and y, if it has them."""
+    if grid_scale is None:
+        heights = elevations_in_km(table, reading.unit)
+        depths = _burials(table, reading.unit)
+    else:
+        heights = _in_grid(table, (*ELEVATION_COLUMNS, "elevation_mm", "z"), reading, grid_scale)
+        depths = [each or 0.0 for each in _in_grid(table, (*DEPTH_COLUMNS, "depth_mm"), reading, grid_scale)]
+    if not any(depths):
+        return heights
+    is_coordinate = "z" in table.headings and not {*ELEVATION_COLUMNS, "elevation_mm"} & set(table.headings)
+    settled = set(codes) if is_coordinate and grid_scale else _with_depths_taken_off(codes, heights, depths)
+    buried = {code for code, depth in zip(codes, depths, strict=True) if depth}
+    if kept := sorted(buried & settled):
+        reading.remarks.append(
+            f"{table.path.name}: the elevations of {listed(kept, 5)} are the sensors' own, so their depths are ignored."
+        )
+    if (lowered := sorted(buried - settled)) and any(heights):
+        reading.remarks.append(
+            f"{table.path.name}: the depths of {listed(lowered, 5)} are subtracted from their elevations."
+        )
+    elevations = []
+    for row, code, elevation, depth in zip(table, codes, heights, depths, strict=True):
+        if depth and code not in settled:
+            elevation = (elevation or 0.0) - depth
+            if grid_scale is None and not LOWEST_KM <= elevation <= HIGHEST_KM:
+                raise row.error(f"a sensor {depth:g} km deep is impossible. Check the unit")
+        elevations.append(elevation)
+    return elevations
+
+
+def _with_depths_taken_off(codes: Sequence[str], heights: Sequence[float | None], depths: Sequence[float]) -> set[str]:
+    """The stations whose elevations are the sensors' own.
+
+    So they are where a depth is just the elevation's negative, as in GaMMA's lists, or where the sensors of a string
+    add up to one ground level. A station with one sensor follows most of the strings.
+    """
+    grounds = [(height or 0) + depth for height, depth in zip(heights, depths, strict=True)]
+    is_mirrored = all(
+        abs(ground) <= max(_ROUNDING_KM, 0.01 * abs(depth)) for ground, depth in zip(grounds, depths, strict=True)
+    )
+    if is_mirrored and any(heights) and (len(set(depths)) > 1 or depths[0] < 0):
+        return set(codes)
+    strings = defaultdict(list)
+    for code, ground, depth in zip(codes, grounds, depths, strict=True):
+        strings[code].append((depth, ground))
+    level = {
+        code: abs(max(own)[1] - min(own)[1]) < (max(own)[0] - min(own)[0]) / 4
+        for code, own in strings.items()
+        if max(own)[0] - min(own)[0] > 2 * _ROUNDING_KM
+    }
+    usually = sum(level.values()) > len(level) / 2
+    return {code for code in strings if level.get(code, usually)}
+
+
+def _in_grid(table: Table, columns: Sequence[str], reading: Reading, grid_scale: float) -> list[float | None]:
+    """The first of the columns that the table has. With no unit, it takes the job's for elevations, or that of x."""
+    if (column := next((name for name in columns if name in table.headings), None)) is None:
+        return [None] * len(table)
+    heading, values = table.headings[column], [row.optional(column) for row in table]
+    scale = _stated_scale(table, column) or KM_PER_UNIT.get(reading.unit or "")
+    if scale is None and grid_scale == 1 and max(abs(value or 0) for value in values) > HIGHEST_KM:
+        reading.remarks.append(f"{table.path.name}: {heading!r} is too large for km, and is read as metres.")
+        scale = 1e-3
+    if column == "z" and heading == "z(km)":
+        reading.remarks.append(
+            f"{table.path.name}: 'z(km)' is read as up. If it is down, as in GaMMA, call it depth_km."
+        )
+    scale = scale or grid_scale
+    unknown = _UNKNOWN_HEIGHTS if scale >= 1e-3 else ()
+    return [None if value is None or value in unknown else value * scale for value in values]
+
+
+def _burials(table: Table, unit: LengthUnit | None) -> list[float]:
+    """Each sensor's depth below the elevation, in km."""
+    if (column := next((name for name in DEPTH_COLUMNS if name in table.headings), None)) is None:
+        return [0.0] * len(table)
+    depths = [0.0 if (depth := row.optional(column) or 0.0) in _UNKNOWN_HEIGHTS else depth for row in table]
+    # The FDSN's text is in metres, and says so nowhere.
+    unit = "m" if {"SensorDescription", "Instrument"} & set(table.unread) else unit
+    scale = _stated_scale(table, column) or KM_PER_UNIT.get(unit or "")
+    if scale is None and 0 < (largest := max(map(abs, depths))) <= HIGHEST_KM:
+        raise InputError(
+            f"{table.path}: its depths, up to {largest:g}, could be in metres or in km. Name the column depth_m or "
+            "depth_km."
+        )
+    return [depth * (scale or 1e-3) for depth in depths]
+
+
+def _stated_scale(table: Table, column: str) -> float | None:
+    names = _LEVEL_NAMES + _DEPTH_NAMES
+    return KM_PER_UNIT.get(column.partition("_")[2]) or scale_of(table.headings[column], names, KM_PER_UNIT)

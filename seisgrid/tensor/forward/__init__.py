@@ -1,0 +1,1 @@
+"""From a source in layers to its synthetics: Green's functions, their filter, and the tensor's algebra."""

@@ -1,0 +1,130 @@
+"""Green's functions from pygrt-kit's program `grt`, which integrates over wavenumber.
+
+The program is run directly: pygrt's Python wrapper would load ObsPy and Matplotlib on every worker.
+"""
+
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from seisgrid.arrays import Floats
+from seisgrid.errors import InputError, RunError
+from seisgrid.tensor.problem import FADED_SAMPLES, OVERSAMPLING, Sampling, StationLayout
+
+INSTALL_HINT = "Install the extra `tensor`: pip install 'seisgrid[tensor]', or pip install '.[tensor]' in a checkout."
+PROGRAM = "pygrt/C_extension/bin/grt"
+FUNDAMENTALS = ("EXZ", "EXR", "DDZ", "DDR", "DSZ", "DSR", "DST", "SSZ", "SSR", "SST")
+# grt gives 1e-20 cm per dyne cm.
+METRES_PER_NEWTON_METRE = 1e-15
+# What comes after the last sample wraps around, times exp(−π damping): 0.7% here, and 8% at grt's default.
+_DAMPING = 1.6
+_SAC_HEADER_WORDS, _SAC_DISTANCE = 158, 50
+
+
+def find_program() -> Path:
+    package = find_spec("pygrt")
+    for folder in (package and package.submodule_search_locations) or ():
+        if (path := Path(folder).parent / PROGRAM).is_file():
+            return path
+    raise InputError(f"Moment tensors need pygrt-kit 0.18, which is not installed. {INSTALL_HINT}")
+
+
+def impulse_responses(
+    layers: Floats,
+    depth: float,
+    distances: Floats,
+    start: float,
+    delta: float,
+    count: int,
+    names: Sequence[str],
+    damping: float = _DAMPING,
+) -> Floats:
+    """(distance, name, time), at the surface, in grt's units. Lengths are in km and times in seconds.
+
+    grt rounds `start` to a multiple of `delta`. With Q, the model's velocities are those at 1 Hz.
+    """
+    # grt wants its distances ascending, and names a folder after each.
+    distinct, places = np.unique([float(f"{distance:.6g}") for distance in distances.round(6)], return_inverse=True)
+    sources = "".join({"EX": "e", "SS": "s", "VF": "v"}.get(kind, "") for kind in sorted({name[:2] for name in names}))
+    rows = layers.copy()
+    # A first thickness of zero would turn the column into depths.
+    rows[-1, 0] = 1
+    if rows.shape[1] > 4:
+        # grt takes them for those at its highest frequency.
+        rows[:, 1:3] *= 1 + np.log(0.5 / delta) / (np.pi * rows[:, 4:])
+    with tempfile.TemporaryDirectory(prefix="seisgrid-greens-") as folder:
+        np.savetxt(Path(folder, "model"), rows, "%.9f")
+        np.savetxt(Path(folder, "distances"), distinct, "%.6f")
+        options = [f"-D{depth:.6f}/0", f"-N{count}/{delta:.12g}+w{damping}+a", f"-E{start:.12g}", f"-G{sources}"]
+        _run(["greenfn", "-Mmodel", "-Rdistances", "-Oout", "-P1", "-s", *options], folder)
+        traces = [
+            [np.fromfile(each / f"{name}.sac", np.float32) for name in names]
+            for each in Path(folder, "out").iterdir()
+            if each.is_dir()
+        ]
+    found = np.array(sorted(traces, key=lambda files: float(files[0][_SAC_DISTANCE])), float)[..., _SAC_HEADER_WORDS:]
+    if found.shape != (len(distinct), len(names), count) or not np.isfinite(found).all():
+        raise RunError(f"pygrt-kit gave no sound Green's functions for a source at {depth:g} km. Check the model.")
+    return found[places]
+
+
+def _run(arguments: Sequence[str], folder: str) -> None:
+    done = subprocess.run([find_program(), *arguments], cwd=folder, capture_output=True, check=False)
+    if done.returncode:
+        said = " ".join((done.stderr or done.stdout).decode(errors="replace").split())[-300:]
+        raise RunError(f"pygrt-kit's grt ended with code {done.returncode}: {said}")
+
+
+def faded(traces: Floats) -> Floats:
+    places = np.arange(traces.shape[-1])
+    return traces * np.sin(np.pi / 2 * np.minimum(np.minimum(places, places[::-1]) / FADED_SAMPLES, 1)) ** 2
+
+
+def radiation(azimuth: float) -> Floats:
+    """How much of each of FUNDAMENTALS a unit tensor sends to a channel: (channel, component, fundamental)."""
+    angle = np.radians(azimuth)
+    cos, sin, cos2, sin2 = np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)
+    in_plane = {
+        "EX": [1 / 3, 1 / 3, 1 / 3, 0, 0, 0],
+        "DD": [-1 / 6, -1 / 6, 1 / 3, 0, 0, 0],
+        "DS": [0, 0, 0, 0, -cos, -sin],
+        "SS": [cos2 / 2, -cos2 / 2, 0, sin2, 0, 0],
+    }
+    across = {"DS": [0, 0, 0, 0, sin, -cos], "SS": [-sin2 / 2, sin2 / 2, 0, cos2, 0, 0]}
+    shares = np.zeros((3, 6, len(FUNDAMENTALS)))
+    for place, name in enumerate(FUNDAMENTALS):
+        shares["ZRT".index(name[2]), :, place] = (across if name[2] == "T" else in_plane)[name[:2]]
+    return shares
+
+
+def fundamentals(layers: Floats, depth: float, layout: StationLayout, sampling: Sampling) -> Floats:
+    """(station, fundamental, time), in grt's units and its single precision."""
+    times = (sampling.start, sampling.delta, sampling.count)
+    return impulse_responses(layers, depth, layout.distances, *times, FUNDAMENTALS).astype(np.float32)
+
+
+class Greens:
+    """The six unit tensors' records at each station, in m or m/s per N m."""
+
+    def __init__(self, responses: Floats, layout: StationLayout, sampling: Sampling) -> None:
+        """`responses` are those of `fundamentals`."""
+        self._responses = faded(responses) * METRES_PER_NEWTON_METRE
+        self._layout, self._sampling = layout, sampling
+
+    def oversampled(self, station: int) -> Floats:
+        """(channel, component, time), every `lag_seconds` from the sampling's start."""
+        length = 2 * (len(self._sampling.response) - 1)
+        spectra = np.fft.rfft(self._responses[station], length) * self._sampling.response
+        traces = np.fft.irfft(spectra, length * OVERSAMPLING)[:, : self._sampling.count * OVERSAMPLING] * OVERSAMPLING
+        return radiation(self._layout.azimuths[station]) @ traces
+
+
+def estimated_seconds(layers: Floats, layout: StationLayout, sampling: Sampling) -> float:
+    """Frequencies times wavenumbers times the work on each. It is good to a factor of about three."""
+    reach = layers[:, 1].max() * sampling.count * sampling.delta + layout.distances.max()
+    wavenumbers = 200 + reach / (layers[:, 2].min() * sampling.delta)
+    return 0.05 + 5e-7 * sampling.count * wavenumbers * (len(layers) + 0.2 * len(layout.distances))

@@ -1,0 +1,1 @@
+"""The top of the velocity model, from the Rayleigh waves of a shot gather."""

@@ -1,0 +1,1 @@
+"""From one event's waveform files to the ground motion that is fitted."""

@@ -1,0 +1,249 @@
+"""One event's waveform files: its origin, the stations that can be used, and their traces."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import obspy
+from pyproj import Geod
+
+from seisgrid.batch.kinds import Files
+from seisgrid.errors import InputError
+from seisgrid.formats.archives import BadArchive, members_of
+from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.stations.codes import StationMatcher
+from seisgrid.formats.text.quantities import listed
+from seisgrid.formats.text.settings import Document
+from seisgrid.formats.text.times import iso_time, parse_time
+from seisgrid.formats.waveforms.inventories import Sensors, looks_like_metadata
+from seisgrid.formats.waveforms.recordings import UnusableRecord
+from seisgrid.formats.waveforms.sensors import Sensor, coordinates
+from seisgrid.formats.waveforms.traces import TraceEntry, index_traces, read_traces
+from seisgrid.tensor.forward.band import Conditioner, fitted_times, sampling_of
+from seisgrid.tensor.job import Job, RecordsSection
+from seisgrid.tensor.observations.identifiers import event_identifier, is_quakeml
+from seisgrid.tensor.observations.instruments import Channels, Cutter, Instrument
+from seisgrid.tensor.observations.notes import Notes
+from seisgrid.tensor.observations.stretches import joined
+from seisgrid.tensor.problem import CHANNELS, Origin, Records, StationLayout
+
+# In Hz. Below it, seismometers that share a sensitivity differ much in their response.
+_FLAT_ABOVE = 0.1
+
+
+@dataclass(frozen=True)
+class _Station:
+    distance: float
+    azimuth: float
+    name: str
+    instrument: Instrument
+
+
+def read_records(document: Document, job: Job, section: RecordsSection, files: Files) -> Records:
+    entries, unreadable = index_traces(files["records.files"])
+    notes = Notes()
+    strays = {each.name for each in unreadable}
+    catalogues = [path for path in files["records.files"] if path.name in strays and is_quakeml(path)]
+    unreadable = [each for each in unreadable if each.name not in {path.name for path in catalogues}]
+    sensors = _sensors(files, entries, unreadable, notes)
+    by_station = _chosen(document, section, entries, notes.lines())
+    entries = [entry for members in by_station.values() for entry in members]
+    origin = _origin(document, job, entries)
+    time = origin.time or 0.0
+    origin = replace(origin, identifier=event_identifier(catalogues, entries, time))
+    delays = {
+        _find(document, "records.delays", code, list(by_station)): late for code, late in (section.delays or {}).items()
+    }
+    channels, stations = _channels(document, job, entries, time), []
+    for code, members in by_station.items():
+        name, epochs = code.lstrip("."), sensors.of(code, {entry.channel for entry in members})
+        if lack := sensors.lacks(code):
+            notes.of(name, lack)
+        try:
+            distance, azimuth, outwards = _geometry(origin, members, epochs)
+            cutter = Cutter(job, time + delays.get(code, 0.0), epochs, distance, outwards)
+            instrument, remarks = cutter.choose(channels.get(code, {}))
+        except UnusableRecord as fault:
+            notes.leave_out(name, str(fault))
+            continue
+        if absent := [channel for channel, has in zip(CHANNELS, instrument.spanned, strict=True) if not has]:
+            faults = "; ".join(instrument.faults)
+            remarks.append(f"is missing the component {' and '.join(absent)}{': ' * bool(faults)}{faults}.")
+        for remark in remarks:
+            notes.of(name, remark)
+        stations.append(_Station(distance, azimuth, name, instrument))
+    if not stations:
+        raise document.error("records.files", _nothing_usable(section, notes))
+    stations = _believed(job, section, stations, notes)
+    return _records(job, origin, sorted(stations, key=lambda each: (each.distance, each.azimuth, each.name)), notes)
+
+
+def _records(job: Job, origin: Origin, stations: Sequence[_Station], notes: Notes) -> Records:
+    channels = [channel for station in stations for channel in station.instrument.channels]
+    rates = sorted({float(f"{1 / channel.stretch.delta:.6g}") for channel in channels})
+    if len(rates) > 1:
+        mixed = ", ".join(f"{rate:g}" for rate in rates)
+        notes.add(f"The records have mixed sampling rates ({mixed} Hz), and were resampled to one.")
+    from_counts = any(channel.scaling.response for channel in channels)
+    sampling = sampling_of(job, rates[0], from_counts)
+    conditioner = Conditioner(job, fitted_times(sampling), rates[0], from_counts)
+    distances, azimuths = np.array([(station.distance, station.azimuth) for station in stations]).T
+    return Records(
+        StationLayout(tuple(station.name for station in stations), distances, azimuths),
+        origin,
+        sampling,
+        np.array([station.instrument.traces(conditioner) for station in stations]),
+        notes.lines(),
+        tuple(station.instrument.mount for station in stations),
+        tuple(notes.doubts),
+        tuple(notes.left_out),
+    )
+
+
+def _sensors(files: Files, entries: Sequence[TraceEntry], unreadable: Sequence[SetAside], notes: Notes) -> Sensors:
+    """From `stations`, and from metadata among the records, where data centres put them."""
+    waveforms, found = {entry.path for entry in entries}, list[Path]()
+    for path in files["records.files"] if unreadable else ():
+        with suppress(BadArchive):
+            found += [
+                each for each in members_of(path) or [path] if each not in waveforms and looks_like_metadata(each)
+            ]
+    given = files.get("records.stations", [])
+    try:
+        sensors = Sensors([*given, *(path for path in found if path not in given)])
+    except InputError as error:
+        sensors = Sensors(given)
+        notes.add(f"The metadata among the records are not used. {error}")
+    strays, names = defaultdict(list), {path.name for path in found}
+    for each in unreadable:
+        if each.name not in names:
+            strays[each.reason].append(each.name)
+    for reason, own in strays.items():
+        notes.add(f"{listed(own)} {'is' if len(own) == 1 else 'are'} left out: {reason}.")
+    for note in sensors.notes:
+        notes.add(note)
+    return sensors
+
+
+def _nothing_usable(section: RecordsSection, notes: Notes) -> str:
+    lines = sorted(notes.lines(), key=lambda line: not any(each.reason in line for each in notes.left_out))
+    advice = ""
+    if section.in_counts and any("in counts" in each.reason for each in notes.left_out):
+        advice = (
+            " For counts, give `stations` with responses: StationXML, RESP or SACPZ. For records with the response "
+            "removed, state the records' `units`, as the moment scales with them"
+        )
+    return f"no station is usable. {' '.join(lines[:3])}{advice}"
+
+
+def _believed(job: Job, section: RecordsSection, stations: list[_Station], notes: Notes) -> list[_Station]:
+    """Without those in counts among others that are not. If the units of all are unsure, so is the answer."""
+    scalings = {each.name: [channel.scaling for channel in each.instrument.channels] for each in stations}
+    unlikely = [name for name, own in scalings.items() if any(each.unlikely for each in own)]
+    if len(unlikely) == len(stations):
+        notes.doubts.append(
+            f"The samples are whole numbers, so they are counts and not {section.units}, and the moment means "
+            "nothing. Give `stations` with responses: StationXML, RESP or SACPZ."
+        )
+    elif unlikely:
+        for name in unlikely:
+            notes.leave_out(name, "its whole numbers are counts, and the metadata have no response for it")
+        stations = [station for station in stations if station.name not in unlikely]
+    if ambiguous := [name for name, own in scalings.items() if any(each.ambiguous for each in own)]:
+        notes.doubts.append(
+            f"The samples of {listed(ambiguous)} are whole numbers and have responses, so they may be counts and not "
+            f'{section.units}. If they are, set units = "counts"; if not, give `stations` without responses.'
+        )
+    flat = [
+        station.name
+        for station in stations
+        if "seismometer" in station.instrument.kind
+        and any(each.response and each.response.is_flat for each in scalings[station.name])
+    ]
+    if 0 < job.inversion.band[0] < _FLAT_ABOVE and 2 * len(flat) > len(stations):
+        notes.doubts.append(
+            f"Only a sensitivity is known for {listed(flat)}, and at {1 / job.inversion.band[0]:.3g} s a seismometer "
+            "may be far from flat. Give `stations` with whole responses."
+        )
+    return stations
+
+
+def _chosen(
+    document: Document, section: RecordsSection, entries: Sequence[TraceEntry], notes: Sequence[str]
+) -> dict[str, list[TraceEntry]]:
+    by_station = defaultdict(list)
+    for entry in entries:
+        by_station[entry.station].append(entry)
+    if not by_station:
+        raise document.error("records.files", f"no file is a waveform. {notes[0]}")
+    chosen = [_find(document, "records.use", code, list(by_station)) for code in section.use or ()]
+    return {code: by_station[code] for code in chosen or by_station}
+
+
+def _find(document: Document, key: str, wanted: str, codes: Sequence[str]) -> str:
+    """The records' own spelling of a station's code."""
+    if (place := StationMatcher([code.lstrip(".") for code in codes]).find(wanted)) is None:
+        raise document.error(key, f"no record in use is from {wanted!r}. They are from {', '.join(codes[:20])}")
+    return codes[place]
+
+
+def _origin(document: Document, job: Job, entries: Sequence[TraceEntry]) -> Origin:
+    source = job.source
+    first = next((entry for entry in entries if entry.has("evla", "evlo")), entries[0])
+    if isinstance(source.time, datetime):
+        time = source.time.replace(tzinfo=source.time.tzinfo or UTC).timestamp()
+    elif source.time:
+        try:
+            time = parse_time(source.time)
+        except ValueError as error:
+            raise document.error("source.time", str(error)) from None
+    else:
+        times = [entry.reference_time + o for entry in entries if (o := entry.header("o")) is not None]
+        if not times or np.ptp(times) > max(0.1 / job.inversion.band[1], 1.1e-3):
+            problem = "the records' headers `o` give several origin times" if times else "no SAC header `o` gives it"
+            raise document.error("source.time", f"is needed, as {problem}")
+        time = float(np.median(times))
+    place = (
+        (first.header("evla"), first.header("evlo")) if source.latitude is None else (source.latitude, source.longitude)
+    )
+    return Origin(*place, time, first.header("mag"))
+
+
+def _channels(document: Document, job: Job, entries: Sequence[TraceEntry], origin: float) -> dict[str, Channels]:
+    """By station, with room on both sides of the window for the filter to settle."""
+    first, last = job.inversion.window
+    span = (origin + first - 5 * (last - first), origin + last + 5 * (last - first))
+    pieces: dict[tuple[str, str], list[tuple[TraceEntry, obspy.Trace]]] = defaultdict(list)
+    try:
+        for entry, trace in read_traces(entries, *span):
+            if len(within := trace.slice(*map(obspy.UTCDateTime, span))):
+                pieces[entry.station, entry.channel].append((entry, within))
+    except UnusableRecord as fault:
+        raise document.error("records.files", str(fault)) from None
+    if not pieces:
+        raise document.error("records.files", f"no record covers the window after {iso_time(origin)}")
+    channels: dict[str, Channels] = defaultdict(dict)
+    for (station, channel), own in pieces.items():
+        channels[station][channel] = own[0][0], joined([trace for _, trace in own])
+    return channels
+
+
+def _geometry(origin: Origin, entries: Sequence[TraceEntry], sensors: Sequence[Sensor]) -> tuple[float, float, float]:
+    """Distance in km, azimuth at the source, and the direction away from the source at the station."""
+    place = coordinates(entries, sensors, origin.time or 0.0)
+    placed = next((entry for entry in entries if entry.has("dist", "az")), entries[0])
+    distance, azimuth, back = (placed.header(key) for key in ("dist", "az", "baz"))
+    if place and origin.latitude is not None and origin.longitude is not None:
+        found = Geod(ellps="WGS84").inv(origin.longitude, origin.latitude, place[1], place[0])
+        # SAC's coordinates are good to a metre, which matters in a mine: its `dist` counts where it agrees.
+        if distance is None or azimuth is None or sensors or abs(found[2] / 1000 - distance) > 0.002:
+            azimuth, back, distance = found[0], found[1], found[2] / 1000
+    if distance is None or azimuth is None or not np.isfinite(distance):
+        raise UnusableRecord("its place or the source's is unknown; give `stations`, `latitude` and `longitude`")
+    if not 0 <= distance <= 2000:
+        raise UnusableRecord(f"it is {distance:.0f} km away, and flat layers serve to 2000 km")
+    return distance, azimuth % 360, azimuth if back is None else back + 180

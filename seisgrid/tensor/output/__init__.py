@@ -1,0 +1,1 @@
+"""The summary, tables, QuakeML and figures."""

@@ -1,0 +1,165 @@
+"""What the splitter stores for the blocks, and what a block returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisgrid.arrays import Complexes, Floats, Integers
+
+# North-east-down. Every tensor here is six numbers in this order, in N m.
+COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
+# Up, away from the source, and 90° clockwise from that.
+CHANNELS = "ZRT"
+# Green's functions are fitted at a half of their sampling interval, and shifted by sixteenths of it.
+FIT_STRIDE, OVERSAMPLING = 8, 16
+# A band-limited impulse rings without end, so Green's functions are faded in and out over this many samples.
+FADED_SAMPLES = 16
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Green's functions have `count` samples `delta` seconds apart, from `start`, a whole number of them.
+
+    Their spectrum is multiplied by `response`, which holds the source pulse and the filter, and whose length
+    sets that of the transform. The fit uses `fitted` samples, from the oversampled one numbered `first`.
+    """
+
+    start: float
+    delta: float
+    count: int
+    response: Complexes
+    first: int
+    fitted: int
+    most_lag: int
+
+    @property
+    def lag_seconds(self) -> float:
+        return self.delta / OVERSAMPLING
+
+
+@dataclass(frozen=True)
+class StationLayout:
+    """Stations' codes, `distances` in km, and `azimuths` from the source in degrees clockwise from north."""
+
+    codes: tuple[str, ...]
+    distances: Floats
+    azimuths: Floats
+
+
+@dataclass(frozen=True)
+class Origin:
+    """`time` is in POSIX seconds. `magnitude` is the one in the records' headers, and `identifier` the input's."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    time: float | None = None
+    magnitude: float | None = None
+    identifier: str = ""
+
+
+@dataclass(frozen=True)
+class SensorAxes:
+    """A station's `instrument`, its three `channels` as they were recorded, and their `directions` in Z, R and T.
+
+    With fewer than three, those are Z, R and T themselves. `channels_used` are always the records' own codes.
+    """
+
+    instrument: str
+    channels: tuple[str, ...]
+    directions: Floats
+    channels_used: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    station: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Records:
+    """`traces` (station, channel, time) are in m or m/s, and NaN for a channel that is absent."""
+
+    layout: StationLayout
+    origin: Origin
+    sampling: Sampling
+    traces: Floats
+    notes: tuple[str, ...]
+    mounts: tuple[SensorAxes, ...] = ()
+    doubts: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+
+    @property
+    def present(self) -> Floats:
+        return ~np.isnan(self.traces[..., 0])
+
+
+@dataclass(frozen=True)
+class Model:
+    """`layers` has rows of thickness (km), vp, vs (km/s), density (g/cm³), and perhaps qp, qs; the last is the
+    half-space. `error` is the fractional change of velocity in a model of the robustness study."""
+
+    name: str
+    layers: Floats
+    error: float | None = None
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """A shot gather's `power` (frequency, velocity), with the curve picked from it and the recovered model's."""
+
+    frequencies: Floats
+    velocities: Floats
+    power: Floats
+    picked: Floats
+    fitted: Floats
+    depth: float
+
+
+@dataclass(frozen=True)
+class TensorProblem:
+    """A unit is the model numbered `unit_models[n]` with the source at `unit_depths[n]` km.
+
+    `records` (station, channel, time) are in m or m/s. Their squared residuals count by `weights`
+    (station, channel), which is zero for a channel that is absent. Only records from files have `mounts`, and only
+    they are reviewed. `band` is in Hz, and `duration` is that of the job's source pulse, in seconds.
+    """
+
+    sampling: Sampling
+    layout: StationLayout
+    origin: Origin
+    records: Floats
+    units: str
+    weights: Floats
+    deviatoric: bool
+    shifts: str
+    models: tuple[Model, ...]
+    unit_models: Integers
+    unit_depths: Floats
+    notes: tuple[str, ...]
+    true_tensor: Floats | None = None
+    true_layers: Floats | None = None
+    dispersion: Dispersion | None = None
+    mounts: tuple[SensorAxes, ...] = ()
+    doubts: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+    band: tuple[float, ...] = ()
+    duration: float = 0.0
+
+
+@dataclass(frozen=True)
+class TensorFit:
+    """`shifts` (station, channel) are the seconds by which a record comes later than its synthetic.
+
+    Variance reductions are in percent; `opposite` is the best one of a tensor that points the other way.
+    `weakest` is the unit tensor that the records feel least.
+    """
+
+    tensor: Floats
+    variance_reduction: float
+    shifts: Floats
+    synthetics: Floats
+    condition: float
+    weakest: Floats
+    iterations: int
+    opposite: float | None = None
