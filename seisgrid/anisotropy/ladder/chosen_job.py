@@ -1,12 +1,12 @@
 """The chosen rung as an ordinary job: a grid around its best model, small enough to sweep in seconds."""
 
-import json
 import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from seisgrid.anisotropy.job import FILE_KEYS
 from seisgrid.anisotropy.medium import Model, UncheckedLayer
@@ -106,25 +106,4 @@ def chosen_table(prepared: Table, layers: list[Table], model: Model, types: list
 
 
 def job_text(table: Table, name: str, has_layers: bool) -> str:
-    text = _HEADING.format(name=name) + _NOTHING * (not has_layers) + _pairs({"kind": table["kind"]})
-    for key, value in table.items():
-        if key != "kind":
-            text += (
-                "".join(f"\n[[{key}]]\n{_pairs(each)}" for each in value)
-                if key == "layer"
-                else f"\n[{key}]\n{_pairs(value)}"
-            )
-    return text
-
-
-def _pairs(table: Table) -> str:
-    return "".join(f"{key} = {_written(value)}\n" for key, value in table.items())
-
-
-def _written(value: object) -> str:
-    """Every key is one of a job's own, and so needs no quotes."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_written(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_written, value)) + "]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return _HEADING.format(name=name) + _NOTHING * (not has_layers) + tomli_w.dumps(table)
