@@ -69,9 +69,8 @@ $(VENV)/.%-tools: $(VENV)/.installed
 	$(BIN)/pip install --quiet --requirement $@.txt
 	touch $@
 
-# The tests make receiver functions with seispy. Its own requirements would bring in all of Qt.
-$(VENV)/.seispy: $(VENV)/.test-tools
-	$(BIN)/pip install --quiet --no-deps python-seispy==1.3.11
+$(VENV)/.seispy: $(VENV)/.test-tools tests/without-dependencies.txt
+	$(BIN)/pip install --quiet --no-deps --requirement tests/without-dependencies.txt
 	touch $@
 
 # Telewavesim builds only with NumPy's old distutils, and so only on Python 3.11.
@@ -92,7 +91,7 @@ PACKAGING := build/packaging
 SHIPPED := README.md MANIFEST.in $(shell find seisgrid jobs templates site-configs -type f ! -name '*.so' ! -name '*.pyc')
 LOWEST_TESTS ?= tests/formats tests/test_cli.py tests/test_maps.py
 
-.PHONY: wheel manylinux test-lowest
+.PHONY: wheel manylinux test-lowest test-newest
 
 wheel: dist/.built  ## Build the sdist, and from it a wheel for this machine, in dist/.
 
@@ -101,6 +100,9 @@ manylinux: $(PACKAGING)/.installed  ## Build wheels for any Linux in dist/manyli
 
 test-lowest: wheel $(PACKAGING)/.installed  ## Run every kind and some tests on the lowest declared versions. Needs Python 3.11.
 	PATH="$$PATH:$(abspath $(PACKAGING))/bin" tools/check-lowest dist/*.whl -n auto --maxprocesses 4 -m 'not long' $(LOWEST_TESTS) $(PYTEST_ARGS)
+
+test-newest: $(PACKAGING)/.installed  ## Run every kind and the short tests on Python 3.14, from Debian unstable.
+	PATH="$$PATH:$(abspath $(PACKAGING))/bin" tools/check-newest -n auto --maxprocesses 4 -m 'not long' $(PYTEST_ARGS)
 
 dist/.built: $(BUILD_INPUTS) $(SHIPPED) | $(PACKAGING)/.installed
 	rm -f dist/*.whl dist/*.tar.gz
