@@ -11,7 +11,7 @@ from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import check_kind_name
 from seisgrid.batch.status import Monitor
 from seisgrid.download.options import Options
-from seisgrid.download.watcher import Watcher
+from seisgrid.download.watcher import FetchWatcher
 from seisgrid.errors import InputError
 from seisgrid.shipped import shipped_folder
 
@@ -59,26 +59,10 @@ def fetch(
 
     Returns the path of the `job` that it wrote, what it holds, and the windows that are `missing`.
     """
+    options = Options.among(locals())
     from seisgrid.download import fetching
 
-    options = Options(
-        service=service,
-        station_service=station_service,
-        event_service=event_service,
-        dataselect_service=dataselect_service,
-        start=start,
-        end=end,
-        min_magnitude=min_magnitude,
-        min_distance=min_distance,
-        max_distance=max_distance,
-        channels=channels,
-        rate=rate,
-        retries=retries,
-        timeout=timeout,
-        user=user,
-        refresh=refresh,
-    )
-    return fetching.fetch(code, Path(folder), options, Watcher())
+    return fetching.fetch(code, Path(folder), options, FetchWatcher())
 
 
 def check(site: PathLike = "local", *, out: PathLike | None = None, minutes: float = 30.0) -> dict[str, Any]:

@@ -3,24 +3,19 @@
 import json
 import re
 import shlex
-import sys
 import textwrap
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import load_kind
 from seisgrid.batch.lifecycle import Watcher
 from seisgrid.batch.status import BLOCK_STATES, Problem, Status
+from seisgrid.cli.progress import ProgressLine
 from seisgrid.formats.text.quantities import bytes_text, counted, duration_text, listed
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
-_LOG_LINE_SECONDS = 30.0
 _SHOWN_ALIKE = 3
 _NEXT_STEPS = {
     "waiting": "Nothing is at work on it. Start it with: seisgrid submit {run}",
@@ -46,47 +41,24 @@ def show_size(folder: RunFolder) -> None:
 
 @contextmanager
 def progress() -> Iterator[Watcher]:
-    """A bar on a terminal, and a line now and then in a log. Each new cause of a hold or a failure is told at once."""
-    bar, told, printed = _bar() if sys.stderr.isatty() else None, set(), -_LOG_LINE_SECONDS
-
-    def tell(text: str) -> None:
-        if bar:
-            bar.console.print(text, soft_wrap=True)
-        else:
-            print(text, file=sys.stderr, flush=True)
+    """Each new cause of a hold or a failure is told at once."""
+    told = set()
 
     def watcher(status: Status) -> None:
-        nonlocal printed
-        for problem in status.problems:
-            if status.is_active and (cause := _cause(problem)) not in told:
-                told.add(cause)
-                tell(_problem_text(problem))
-        if status.is_active and status.error and status.error not in told:
-            told.add(status.error)
-            tell(printable(status.error))
-        if bar:
-            bar.start()
-            done, total, text = status.stage.blocks_done, status.stage.blocks, _progress_text(status)
-            bar.update(bar.task_ids[0], completed=done, total=total, description=text, refresh=True)
-        elif status.is_active and time.monotonic() - printed > _LOG_LINE_SECONDS:
-            printed = time.monotonic()
-            tell(_progress_text(status))
+        text = _progress_text(status)
+        if status.is_active:
+            for problem in status.problems:
+                if (cause := _cause(problem)) not in told:
+                    told.add(cause)
+                    line.note(_problem_text(problem))
+            if status.error and status.error not in told:
+                told.add(status.error)
+                line.note(printable(status.error))
+            line.log(text)
+        line.draw(text, status.stage.blocks_done, status.stage.blocks)
 
-    try:
+    with ProgressLine() as line:
         yield watcher
-    finally:
-        if bar and bar.live.is_started:
-            bar.stop()
-
-
-def _bar() -> "Progress":
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn
-
-    console = Console(stderr=True, markup=False, highlight=False)
-    bar = Progress(BarColumn(24), TextColumn("{task.description}", markup=False), console=console, auto_refresh=False)
-    bar.add_task("")
-    return bar
 
 
 def json_lines() -> Watcher:

@@ -1,19 +1,17 @@
 """`seisgrid fetch`."""
 
-import math
 import shlex
-import sys
 import time
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from seisgrid.cli.progress import ProgressLine
 from seisgrid.download.options import Options
-from seisgrid.download.watcher import Watcher
+from seisgrid.download.watcher import FetchWatcher
 from seisgrid.formats.text.quantities import counted, duration_text, listed
 
-_LOG_LINE_SECONDS = 30.0
 _MOST_SHOWN = 5
 
 
@@ -57,45 +55,19 @@ def fetch(
     ] = False,
 ) -> None:
     """Get teleseisms from FDSN services, with a job that runs. Run it again to resume."""
-    options = Options(
-        service=service,
-        station_service=station_service,
-        event_service=event_service,
-        dataselect_service=dataselect_service,
-        start=start,
-        end=end,
-        min_magnitude=min_magnitude,
-        min_distance=min_distance,
-        max_distance=max_distance,
-        channels=channels,
-        rate=rate,
-        retries=retries,
-        timeout=timeout,
-        user=user,
-        refresh=refresh,
-    )
+    options = Options.among(locals())
     from seisgrid.download import fetching
 
-    display = _Display()
-    try:
-        summary = fetching.fetch(code, folder, options, display)
-    finally:
-        display.close()
+    with ProgressLine() as line:
+        summary = fetching.fetch(code, folder, options, _Display(line))
     _show(summary, folder / fetching.MISSING)
 
 
-class _Display(Watcher):
-    """A bar on a terminal, and a line now and then in a log."""
+class _Display(FetchWatcher):
+    """Each step's count, with an ETA."""
 
-    def __init__(self) -> None:
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TextColumn
-
-        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-        columns = BarColumn(24), TextColumn("{task.description}", markup=False)
-        self._bar = Progress(*columns, console=self._console, transient=True)
-        self._task = self._bar.add_task("")
-        self._things, self._began, self._done_before, self._printed = "", 0.0, 0, -math.inf
+    def __init__(self, line: ProgressLine) -> None:
+        self._line, self._things, self._began, self._done_before = line, "", 0.0, 0
 
     def step(self, things: str, done: int, total: int) -> None:
         now = time.monotonic()
@@ -104,19 +76,11 @@ class _Display(Watcher):
         text = f"{done:,}/{total:,} {things}"
         if self._done_before < done < total:
             text += f", ETA {duration_text((now - self._began) * (total - done) / (done - self._done_before))}"
-        if self._console.is_terminal:
-            self._bar.update(self._task, completed=done, total=total, description=text)
-            self._bar.start()
-        elif done == total or now - self._printed > _LOG_LINE_SECONDS:
-            self._printed = now
-            print(text, file=sys.stderr, flush=True)
+        self._line.draw(text, done, total)
+        self._line.log(text, at_once=done == total)
 
     def note(self, text: str) -> None:
-        self._console.print(text, soft_wrap=True)
-
-    def close(self) -> None:
-        if self._bar.live.is_started:
-            self._bar.stop()
+        self._line.note(text)
 
 
 def _show(summary: dict[str, Any], missing_file: Path) -> None:

@@ -8,24 +8,24 @@ from itertools import pairwise
 from obspy import UTCDateTime
 from obspy.geodetics import locations2degrees
 
-from seisgrid.download.folder import Folder
+from seisgrid.download.folder import FetchFolder
 from seisgrid.download.service import Service, TooLarge
-from seisgrid.download.watcher import Watcher
-from seisgrid.download.windows import Window
+from seisgrid.download.watcher import FetchWatcher
+from seisgrid.download.windows import PhaseWindow
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.events import Event, read_events
 from seisgrid.formats.text.times import iso_time
 
 _SHORTEST_SEARCH = 60.0
-# A run looks for rivals whose origins are within so many seconds.
-_RIVAL_SECONDS = 2400.0
+# A run looks for interfering events whose origins are within so many seconds.
+_INTERFERENCE_SECONDS = 2400.0
 # It ignores those that are 0.7 weaker at the station; the rest is a margin.
 _HARMLESS_MAGNITUDES = 1.0
 _NEAREST_DEGREES = 0.5
 
 
-class Catalogue:
-    def __init__(self, service: Service, folder: Folder, watcher: Watcher) -> None:
+class EventSearch:
+    def __init__(self, service: Service, folder: FetchFolder, watcher: FetchWatcher) -> None:
         self._service, self._folder, self._watcher = service, folder, watcher
 
     def events(self, start: float, end: float, magnitude: float) -> list[Event]:
@@ -47,16 +47,16 @@ class Catalogue:
             )
         return _by_time(found)
 
-    def with_rivals(self, windows: Sequence[Window]) -> list[Event]:
-        """The windows' events and their rivals. Whole years down to a small local shock would be too many."""
-        by_event: dict[Event, list[Window]] = {}
+    def with_interfering(self, windows: Sequence[PhaseWindow]) -> list[Event]:
+        """The windows' events and interfering ones. Whole years down to a small local shock would be too many."""
+        by_event: dict[Event, list[PhaseWindow]] = {}
         for window in windows:
             by_event.setdefault(window.event, []).append(window)
         found = list(by_event)
         for done, (event, own) in enumerate(by_event.items()):
             self._watcher.step("events checked for others nearby", done, len(by_event))
-            least = max(0.0, math.floor(_least_rival(event, 180.0, _NEAREST_DEGREES)))
-            near = self._search(event.time - _RIVAL_SECONDS, event.time + _RIVAL_SECONDS, least)
+            least = max(0.0, math.floor(_least_interfering(event, 180.0, _NEAREST_DEGREES)))
+            near = self._search(event.time - _INTERFERENCE_SECONDS, event.time + _INTERFERENCE_SECONDS, least)
             found += [other for other in near if any(_may_disturb(other, window) for window in own)]
         self._watcher.step("events checked for others nearby", len(by_event), len(by_event))
         return _by_time(found)
@@ -102,15 +102,15 @@ def event_table(events: Iterable[Event]) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _least_rival(event: Event, distance: float, own_distance: float) -> float:
+def _least_interfering(event: Event, distance: float, own_distance: float) -> float:
     """The magnitude from which another event matters. Amplitudes fall with distance as in the formula for Ms."""
     nearness = 1.66 * math.log10(distance / max(own_distance, _NEAREST_DEGREES))
     return (event.magnitude or 0.0) - _HARMLESS_MAGNITUDES - nearness
 
 
-def _may_disturb(other: Event, window: Window) -> bool:
-    distance = locations2degrees(*window.place, other.latitude, other.longitude)
-    return other.time < window.end and _reaches(other, _least_rival(window.event, window.distance, distance))
+def _may_disturb(other: Event, window: PhaseWindow) -> bool:
+    distance = locations2degrees(*window.coordinates, other.latitude, other.longitude)
+    return other.time < window.end and _reaches(other, _least_interfering(window.event, window.distance, distance))
 
 
 def _reaches(event: Event, magnitude: float) -> bool:

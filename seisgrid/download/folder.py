@@ -8,17 +8,17 @@ from pathlib import Path
 
 from seisgrid.batch.files import file_digest, locked, remove_unfinished, write_atomically
 from seisgrid.download.journal import Journal
-from seisgrid.download.watcher import Watcher
+from seisgrid.download.watcher import FetchWatcher
 from seisgrid.errors import InputError
 
 RECORDS, UNUSED = "records", "unused"
 _OWN_RECORD = re.compile(r"\d{8}T\d{6}\+\d+s\.(P|SKS)\.[\w.-]+\.mseed")
 
 
-class Folder:
+class FetchFolder:
     """A record's `name` is its path below `records/`."""
 
-    def __init__(self, path: Path, watcher: Watcher) -> None:
+    def __init__(self, path: Path, watcher: FetchWatcher) -> None:
         self.path, self.state, self._watcher = path, path / ".fetch", watcher
         self.journal = Journal(self.state / "journal")
 
@@ -26,7 +26,7 @@ class Folder:
         self.journal.keep_only("written", "offered")
 
     def has_record(self, name: str) -> bool:
-        return any((self.path / place / name).is_file() for place in (RECORDS, UNUSED))
+        return any((self.path / folder / name).is_file() for folder in (RECORDS, UNUSED))
 
     def add_record(self, name: str, content: bytes) -> None:
         path = self.path / RECORDS / name
@@ -71,7 +71,7 @@ class Folder:
 
 
 @contextmanager
-def opened(path: Path, watcher: Watcher) -> Iterator[Folder]:
+def opened(path: Path, watcher: FetchWatcher) -> Iterator[FetchFolder]:
     """For one fetch at a time."""
     state = path / ".fetch"
     with ExitStack() as stack:
@@ -82,6 +82,6 @@ def opened(path: Path, watcher: Watcher) -> Iterator[Folder]:
             )
         except OSError as error:
             raise InputError(f"{str(path)!r} cannot be written as a folder: {error.strerror}.") from None
-        for place in (path, state, *path.glob(f"{RECORDS}/*/")):
-            remove_unfinished(place)
-        yield Folder(path, watcher)
+        for folder in (path, state, *path.glob(f"{RECORDS}/*/")):
+            remove_unfinished(folder)
+        yield FetchFolder(path, watcher)

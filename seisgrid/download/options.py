@@ -2,8 +2,10 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from datetime import date
+from typing import Any, Self
 
 from seisgrid.errors import InputError
 
@@ -33,6 +35,11 @@ class Options:
     timeout: float = 120.0
     user: str | None = None
     refresh: bool = False
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """From the arguments of the command or of `seisgrid.fetch`, which have one for each field."""
+        return cls(**{each.name: arguments[each.name] for each in fields(cls)})
 
     def __post_init__(self) -> None:
         limits = {"min_magnitude": (0, 10), "min_distance": (0, 180), "max_distance": (0, 180)}

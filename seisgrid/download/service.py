@@ -1,26 +1,20 @@
-"""One FDSN service, asked through ObsPy's client at a limited rate and with bounded patience."""
+"""One FDSN service, asked at a limited rate and with bounded patience."""
 
-import io
 import math
 import os
 import re
 import time
-import urllib.request
 import warnings
 from collections.abc import Callable
 from email.utils import parsedate_to_datetime
-from http.client import HTTPResponse
 from typing import Any, TypeVar
-
-from obspy.clients.fdsn import Client
-from obspy.clients.fdsn.header import DEFAULT_USER_AGENT
 
 from seisgrid.download.addresses import address_of
 from seisgrid.download.options import Options
-from seisgrid.download.watcher import Watcher
+from seisgrid.download.transport import Reply, send
+from seisgrid.download.watcher import FetchWatcher
 from seisgrid.errors import InputError, RunError
 from seisgrid.formats.text.quantities import duration_text
-from seisgrid.version import VERSION
 
 PASSWORD_VARIABLE = "SEISGRID_PASSWORD"
 FIRST_WAIT = 1.0
@@ -30,7 +24,6 @@ _LONGEST_RETRY_AFTER = 600.0
 _LONGEST_INTERVAL = 2.0
 # An address at which nothing has ever answered is more likely mistyped than busy.
 _RETRIES_UNHEARD = 2
-_METHODS = {"station": "get_stations", "event": "get_events", "dataselect": "get_waveforms_bulk"}
 RESUME = "Nothing fetched is lost: the same command goes on from here."
 
 Parsed = TypeVar("Parsed")
@@ -48,21 +41,7 @@ class Faulty(RunError):
     """The service is up, but keeps failing on this request."""
 
 
-class _LastReply(urllib.request.BaseHandler):
-    """ObsPy's exceptions drop the headers, and the status codes that it has no class for."""
-
-    status: int | None = None
-    retry_after = server = ""
-
-    def http_response(self, request: urllib.request.Request, response: HTTPResponse) -> HTTPResponse:
-        self.status, self.retry_after = response.status, response.headers.get("Retry-After", "")
-        self.server = response.headers.get("Server", "")
-        return response
-
-    https_response = http_response
-
-
-class Pace:
+class RateLimit:
     """Spaces the requests. The services share one, since they are often one machine."""
 
     def __init__(self, rate: float) -> None:
@@ -79,24 +58,15 @@ class Pace:
 
 
 class Service:
-    def __init__(self, kind: str, options: Options, pace: Pace, watcher: Watcher) -> None:
+    def __init__(self, kind: str, options: Options, limit: RateLimit, watcher: FetchWatcher) -> None:
         self.kind, self.url = kind, address_of(kind, options)
-        self._retries, self._pace, self._watcher = int(options.retries), pace, watcher
-        self._reply, self._has_answered, self._has_served = _LastReply(), False, False
+        self._retries, self._limit, self._watcher = int(options.retries), limit, watcher
+        self._reply, self._has_answered, self._has_served = Reply(), False, False
         user = options.user if kind == "dataselect" else None
         if user and not os.environ.get(PASSWORD_VARIABLE):
             raise InputError(f"--user needs its password in the environment variable {PASSWORD_VARIABLE}.")
-        # Discovery only finds optional parameters, of which none is used here, and some servers' pages break it.
-        self._client = Client(
-            self.url,
-            service_mappings={kind: self.url},
-            user=user or None,
-            password=os.environ[PASSWORD_VARIABLE] if user else None,
-            user_agent=f"seisgrid/{VERSION} {DEFAULT_USER_AGENT}",
-            timeout=options.timeout,
-            _discover_services=False,
-        )
-        self._client._url_opener.add_handler(self._reply)
+        self._login = (user, os.environ[PASSWORD_VARIABLE]) if user else None
+        self._timeout = options.timeout
 
     def __str__(self) -> str:
         return f"The {self.kind} service at {self.url}"
@@ -104,18 +74,18 @@ class Service:
     @property
     def seems_portable(self) -> bool:
         """portable-fdsnws-dataselect signs its replies as Python's file server, on which it is built."""
-        return self._reply.server.startswith("SimpleHTTP/")
+        return self._reply.headers.get("Server", "").startswith("SimpleHTTP/")
 
     def ask(self, parse: Callable[[bytes], Parsed], *, briefly: bool = False, **query: Any) -> Parsed | None:
         """None means no data. `parse` raises ValueError for a damaged reply, which is then asked for again."""
         tries = 0
         while True:
             tries += 1
-            self._pace.wait()
+            self._limit.wait()
             try:
                 return self._ask_once(parse, query)
-            except _Setback as setback:
-                trouble = str(setback)
+            except _TryAgain as error:
+                trouble = str(error)
             is_faulty = self._reply.status in (200, 500)
             most = self._retries if self._has_answered else min(self._retries, _RETRIES_UNHEARD)
             if tries > (min(most, 1) if briefly and is_faulty else most):
@@ -124,39 +94,35 @@ class Service:
             self._back_off(tries, trouble)
 
     def _ask_once(self, parse: Callable[[bytes], Parsed], query: dict[str, Any]) -> Parsed | None:
-        body, self._reply.status, self._reply.retry_after = io.BytesIO(), None, ""
-        try:
-            getattr(self._client, _METHODS[self.kind])(filename=body, **query)
-        except Exception as error:  # ObsPy lets through whatever sockets, HTTP and gzip raise.
-            self._has_answered |= self._reply.status is not None
-            if self._reply.status in (204, 404):
-                return None
-            raise self._meaning_of(error) from None
-        self._has_answered = True
-        if re.match(rb"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html)", body.getvalue()[:500], re.IGNORECASE):
+        self._reply = reply = send(self.url, query, self._login, self._timeout)
+        self._has_answered |= reply.status is not None
+        if reply.status in (204, 404):
+            return None
+        if reply.status != 200 or reply.body is None:
+            raise self._meaning_of(reply)
+        if re.match(rb"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html)", reply.body[:500], re.IGNORECASE):
             if self._has_served:
-                raise _Setback("it sent a web page in place of data")
+                raise _TryAgain("it sent a web page in place of data")
             raise InputError(f"{self} answers with a web page, so it is none. Name one with --{self.kind}-service.")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                parsed = parse(body.getvalue())
+                parsed = parse(reply.body)
         except ValueError as error:
-            raise _Setback(f"its reply was cut short or damaged ({_plain(str(error))})") from None
+            raise _TryAgain(f"its reply was cut short or damaged ({_plain(str(error))})") from None
         self._has_served = True
         return parsed
 
-    def _meaning_of(self, error: Exception) -> Exception:
-        status = self._reply.status
-        words = _plain(str(error).rpartition("Detailed response of server:")[2])
+    def _meaning_of(self, reply: Reply) -> Exception:
+        status, words = reply.status, _plain(reply.reason)
         if status is None:
-            return _Setback(f"no answer came ({re.sub(r'^Unknown Error .*?: ', '', words)})")
+            return _TryAgain(f"no answer came ({words})")
         if status == 200:
-            return _Setback("its reply was cut short")
+            return _TryAgain("its reply was cut short")
         if status == 429:
-            self._pace.slow_down()
+            self._limit.slow_down()
         if status in (408, 429) or (status >= 500 and status != 501):
-            return _Setback(f"it answered {status} ({words})")
+            return _TryAgain(f"it answered {status} ({words})")
         # Some event services say 400 where a search finds more than their limit.
         if status in (413, 414) or (status == 400 and re.search(r"exceeds? .*limit", words)):
             return TooLarge(f"{self} finds even the smallest request too large ({status}). {RESUME}")
@@ -166,7 +132,7 @@ class Service:
         return (Forbidden if status == 403 else RunError)(f"{self} refused a request: {status} ({words}). {RESUME}")
 
     def _back_off(self, tries: int, trouble: str) -> None:
-        asked = _seconds_in(self._reply.retry_after)
+        asked = _seconds_in(self._reply.headers.get("Retry-After", ""))
         if asked > _LONGEST_RETRY_AFTER:
             raise RunError(f"{self} asks to be left alone for {duration_text(asked)}. {RESUME}")
         wait = max(asked, min(FIRST_WAIT * 2 ** (tries - 1), _LONGEST_WAIT))
@@ -174,7 +140,7 @@ class Service:
         time.sleep(wait)
 
 
-class _Setback(Exception):
+class _TryAgain(Exception):
     """Worth another try."""
 
 

@@ -13,10 +13,10 @@ from typing import Any
 import obspy
 
 from seisgrid.batch.files import write_atomically
-from seisgrid.download.folder import Folder
+from seisgrid.download.folder import FetchFolder
 from seisgrid.download.options import Selection
 from seisgrid.download.service import Service, TooLarge
-from seisgrid.download.watcher import Watcher
+from seisgrid.download.watcher import FetchWatcher
 from seisgrid.errors import InputError
 from seisgrid.formats.metadata import epoch_of
 from seisgrid.formats.stations.channels import type_rank
@@ -32,7 +32,7 @@ class Instrument:
 
 
 @dataclass(frozen=True)
-class Station:
+class StationEpochs:
     """`epochs` are ObsPy's stations, which hold the selected channels only."""
 
     network: str
@@ -47,18 +47,22 @@ class Station:
         return [each for epoch in self.epochs for each in epoch if epoch_of(each)[0] <= time < epoch_of(each)[1]]
 
 
-def get_inventory(service: Service, selection: Selection, folder: Folder, watcher: Watcher) -> obspy.Inventory:
+def get_inventory(
+    service: Service, selection: Selection, folder: FetchFolder, watcher: FetchWatcher
+) -> obspy.Inventory:
     """One request a station, so that a large network is resumed too."""
-    asker, names = _Asker(service, selection, folder), [selection.station]
+    requests, names = _MetadataRequests(service, selection, folder), [selection.station]
     if selection.is_network:
-        found = {each.code for each in _epochs(asker.ask("station", selection.station), selection, selection.station)}
+        found = {
+            each.code for each in _epochs(requests.ask("station", selection.station), selection, selection.station)
+        }
         names = sorted(name for name in found if name and _SAFE_CODE.fullmatch(name))
         for name in sorted(found - set(names)):
             watcher.note(f"The station {name[:40]!r} is left out: that is no FDSN code.")
     whole = None
     for done, name in enumerate(names):
         watcher.step("stations", done, len(names))
-        for reply, location, code in asker.responses(name):
+        for reply, location, code in requests.responses(name):
             for network in reply:
                 network.stations = _epochs([network], selection, name)
                 for epoch in network:
@@ -68,19 +72,19 @@ def get_inventory(service: Service, selection: Selection, folder: Folder, watche
             whole = reply if whole is None else _joined(whole, reply)
     if whole is None or not whole.networks:
         raise InputError(
-            f"{service} knows no {selection.code} with the channels {asker.codes} in that time. "
+            f"{service} knows no {selection.code} with the channels {requests.codes} in that time. "
             "Check the code, --service, --channels, --start and --end."
         )
     watcher.step("stations", len(names), len(names))
     return whole
 
 
-def stations_in(inventory: obspy.Inventory, selection: Selection) -> list[Station]:
+def stations_in(inventory: obspy.Inventory, selection: Selection) -> list[StationEpochs]:
     epochs = defaultdict(list)
     for network in inventory:
         for epoch in network:
             epochs[epoch.code].append(epoch)
-    return [Station(selection.network, name, own) for name, own in sorted(epochs.items())]
+    return [StationEpochs(selection.network, name, own) for name, own in sorted(epochs.items())]
 
 
 def instruments_among(channels: list[Any], selection: Selection) -> list[list[Instrument]]:
@@ -104,8 +108,8 @@ def station_xml(inventory: obspy.Inventory) -> bytes:
     return stream.getvalue()
 
 
-class _Asker:
-    def __init__(self, service: Service, selection: Selection, folder: Folder) -> None:
+class _MetadataRequests:
+    def __init__(self, service: Service, selection: Selection, folder: FetchFolder) -> None:
         self._service, self._selection, self._folder = service, selection, folder
         self.codes = ",".join(dict.fromkeys(code for _, code in selection.channels))
 
@@ -122,7 +126,7 @@ class _Asker:
 
     def ask(self, level: str, name: str, location: str | None = None, code: str | None = None) -> Any:
         query: dict[str, Any] = {"network": self._selection.network, "station": name, "level": level}
-        query |= {"channel": code or self.codes} | ({} if location is None else {"location": location})
+        query |= {"channel": code or self.codes} | ({} if location is None else {"location": location.strip() or "--"})
         for parameter, time in (("starttime", self._selection.start), ("endtime", self._selection.end)):
             if math.isfinite(time):
                 query[parameter] = str(obspy.UTCDateTime(time))
@@ -165,8 +169,8 @@ def _is_wanted(channel: Any, selection: Selection, location: str = "*", code: st
 
 def _matching_patterns(channel: Any, selection: Selection) -> list[int]:
     return [
-        place
-        for place, (location, code) in enumerate(selection.channels)
+        index
+        for index, (location, code) in enumerate(selection.channels)
         if fnmatchcase(channel.location_code.strip("-").upper(), location) and fnmatchcase(channel.code.upper(), code)
     ]
 

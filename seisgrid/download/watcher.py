@@ -3,7 +3,7 @@
 import logging
 
 
-class Watcher:
+class FetchWatcher:
     """This one logs the notes and ignores the steps."""
 
     def step(self, things: str, done: int, total: int) -> None:

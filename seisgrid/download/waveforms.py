@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 from obspy import UTCDateTime
 
-from seisgrid.download.folder import Folder
+from seisgrid.download.folder import FetchFolder
 from seisgrid.download.miniseed import Channel, Record, records_in, without_repeats
 from seisgrid.download.service import Faulty, Forbidden, Service, TooLarge
 from seisgrid.download.stations import Instrument
-from seisgrid.download.watcher import Watcher
-from seisgrid.download.windows import Window
+from seisgrid.download.watcher import FetchWatcher
+from seisgrid.download.windows import PhaseWindow
 
 NO_DATA, RESTRICTED, FAILED = "no data", "restricted", "the service failed"
 _MOST_FILES_A_REQUEST = 8
@@ -33,10 +33,10 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Part:
-    """One instrument's share of a window."""
+class InstrumentWindow:
+    """One instrument's part of a window."""
 
-    window: Window
+    window: PhaseWindow
     instrument: Instrument
 
     @property
@@ -56,62 +56,62 @@ class Part:
 
 
 @dataclass
-class Harvest:
+class FetchedWindows:
     """The windows that have data, the `names` of their files, and the other windows with the reason for each."""
 
-    windows: list[Window] = field(default_factory=list)
+    windows: list[PhaseWindow] = field(default_factory=list)
     names: set[str] = field(default_factory=set)
-    missing: list[tuple[Window, str]] = field(default_factory=list)
+    missing: list[tuple[PhaseWindow, str]] = field(default_factory=list)
     new_files: int = 0
 
 
-class Waveforms:
-    def __init__(self, service: Service, folder: Folder, watcher: Watcher) -> None:
+class WaveformRequests:
+    def __init__(self, service: Service, folder: FetchFolder, watcher: FetchWatcher) -> None:
         self._service, self._folder, self._watcher = service, folder, watcher
         self._files_a_request, self._failures, self._new_files = _MOST_FILES_A_REQUEST, 0, 0
         # Unlike a lack of data, these are not remembered: the next fetch may have a password, or more luck.
-        self._setbacks: dict[str, str] = {}
+        self._refusals: dict[str, str] = {}
 
-    def get(self, windows: Sequence[Window]) -> Harvest:
-        harvest = Harvest(
+    def get(self, windows: Sequence[PhaseWindow]) -> FetchedWindows:
+        fetched = FetchedWindows(
             missing=[(each, "no instrument has three components") for each in windows if not each.choices]
         )
         left, choice = [each for each in windows if each.choices], 0
         while left:
-            parts = [[Part(window, instrument) for instrument in window.choices[choice]] for window in left]
+            parts = [[InstrumentWindow(window, instrument) for instrument in window.choices[choice]] for window in left]
             self._get_all([part for own in parts for part in own], "windows in another band" if choice else "windows")
             choice, tried, left = choice + 1, left, []
             for window, own in zip(tried, parts, strict=True):
                 names = {part.name for part in own if self._folder.has_record(part.name)}
-                has_failed = any(self._setbacks.get(part.name) == FAILED for part in own)
+                has_failed = any(self._refusals.get(part.name) == FAILED for part in own)
                 if names:
-                    harvest.windows.append(window)
-                    harvest.names |= names
+                    fetched.windows.append(window)
+                    fetched.names |= names
                 if has_failed:
-                    harvest.missing.append((window, FAILED))
+                    fetched.missing.append((window, FAILED))
                 elif not names and choice < len(window.choices):
                     left.append(window)
                 elif not names:
-                    harvest.missing.append((window, self._reason(window)))
-        harvest.new_files = self._new_files
-        return harvest
+                    fetched.missing.append((window, self._reason(window)))
+        fetched.new_files = self._new_files
+        return fetched
 
-    def _reason(self, window: Window) -> str:
-        parts = (Part(window, instrument) for group in window.choices for instrument in group)
-        reasons = (self._setbacks.get(part.name) or self._folder.journal.get(self._key(part)) for part in parts)
+    def _reason(self, window: PhaseWindow) -> str:
+        parts = (InstrumentWindow(window, instrument) for group in window.choices for instrument in group)
+        reasons = (self._refusals.get(part.name) or self._folder.journal.get(self._key(part)) for part in parts)
         return next((reason for reason in reasons if reason not in (None, NO_DATA)), NO_DATA)
 
-    def _key(self, part: Part) -> tuple[str, str, str]:
+    def _key(self, part: InstrumentWindow) -> tuple[str, str, str]:
         return "missing", self._service.url, part.name
 
-    def _is_settled(self, part: Part) -> bool:
+    def _is_settled(self, part: InstrumentWindow) -> bool:
         return bool(
-            part.name in self._setbacks
+            part.name in self._refusals
             or self._folder.journal.get(self._key(part))
             or self._folder.has_record(part.name)
         )
 
-    def _get_all(self, parts: Sequence[Part], things: str) -> None:
+    def _get_all(self, parts: Sequence[InstrumentWindow], things: str) -> None:
         left = [part for part in parts if not self._is_settled(part)]
         while left:
             self._watcher.step(things, len(parts) - len(left), len(parts))
@@ -120,7 +120,7 @@ class Waveforms:
             left[: len(batch)] = [part for part in batch if not self._is_settled(part)]
         self._watcher.step(things, len(parts), len(parts))
 
-    def _get_some(self, parts: Sequence[Part], briefly: bool = False) -> None:
+    def _get_some(self, parts: Sequence[InstrumentWindow], briefly: bool = False) -> None:
         try:
             self._get_whole(parts, briefly)
             self._failures = 0
@@ -135,12 +135,12 @@ class Waveforms:
                     if not self._is_settled(part):
                         self._get_some([part], briefly=True)
                 return
-            self._setbacks[parts[0].name] = FAILED if isinstance(error, Faulty) else RESTRICTED
+            self._refusals[parts[0].name] = FAILED if isinstance(error, Faulty) else RESTRICTED
             self._failures += isinstance(error, Faulty)
             if self._failures >= _MOST_FAILURES:
                 raise
 
-    def _get_whole(self, parts: Sequence[Part], briefly: bool) -> None:
+    def _get_whole(self, parts: Sequence[InstrumentWindow], briefly: bool) -> None:
         """A reply that was cut between two records looks like an archive that ends there.
 
         So whatever is lacking at the ends is asked for, until a reply adds nothing.
@@ -182,7 +182,7 @@ class Waveforms:
         replies = [reply for span in spans if (reply := self._ask([span], briefly, may_split)) is not None]
         return [record for reply in replies for record in reply] if replies else None
 
-    def _settle(self, part: Part, channels: Sequence[Sequence[Record]]) -> None:
+    def _settle(self, part: InstrumentWindow, channels: Sequence[Sequence[Record]]) -> None:
         present = [records[0].channel[-1] for records in channels if records]
         if len(present) > 2:
             self._folder.add_record(part.name, b"".join(record.content for own in channels for record in own))

@@ -9,8 +9,8 @@ from obspy.geodetics import locations2degrees
 from obspy.taup import TauPyModel
 
 from seisgrid.download.options import Options, Selection
-from seisgrid.download.stations import Instrument, Station, instruments_among
-from seisgrid.download.watcher import Watcher
+from seisgrid.download.stations import Instrument, StationEpochs, instruments_among
+from seisgrid.download.watcher import FetchWatcher
 from seisgrid.formats.catalogues.events import Event
 
 # Seconds before the first phase and after the last. They hold the noise windows and the filters' margins.
@@ -22,11 +22,11 @@ _ASSUMED_DEPTH = 33.0
 
 
 @dataclass(frozen=True)
-class Window:
+class PhaseWindow:
     """Times are POSIX seconds. `choices` are groups of instruments, each tried if those before it have no data."""
 
-    station: Station
-    place: tuple[float, float]
+    station: StationEpochs
+    coordinates: tuple[float, float]
     event: Event
     distance: float
     phase: str
@@ -36,8 +36,12 @@ class Window:
 
 
 def plan_windows(
-    stations: Sequence[Station], events: Sequence[Event], selection: Selection, options: Options, watcher: Watcher
-) -> list[Window]:
+    stations: Sequence[StationEpochs],
+    events: Sequence[Event],
+    selection: Selection,
+    options: Options,
+    watcher: FetchWatcher,
+) -> list[PhaseWindow]:
     windows = []
     for done, event in enumerate(events):
         watcher.step("events timed", done, len(events))
@@ -45,14 +49,14 @@ def plan_windows(
         for station in stations:
             if not (channels := station.channels_at(event.time)):
                 continue
-            place = float(channels[0].latitude), float(channels[0].longitude)
-            distance = float(locations2degrees(*place, event.latitude, event.longitude))
+            coordinates = float(channels[0].latitude), float(channels[0].longitude)
+            distance = float(locations2degrees(*coordinates, event.latitude, event.longitude))
             for phase in MARGINS:
                 low, high = options.distances(phase)
                 if low <= distance <= high and (span := span_of(phase, distance, depth)):
                     start, end = math.floor(event.time + span[0]), math.ceil(event.time + span[1])
                     choices = instruments_among(channels, selection)
-                    windows.append(Window(station, place, event, distance, phase, start, end, choices))
+                    windows.append(PhaseWindow(station, coordinates, event, distance, phase, start, end, choices))
     watcher.step("events timed", len(events), len(events))
     return windows
 
@@ -67,10 +71,10 @@ def span_of(phase: str, distance: float, depth: float) -> tuple[float, float] | 
 
 @cache
 def _times(phase: str, distance: int, depth: int) -> tuple[float, ...]:
-    arrivals = (_earth().get_travel_times(depth, distance, names) for names in _PHASES[phase])
+    arrivals = (_iasp91().get_travel_times(depth, distance, names) for names in _PHASES[phase])
     return tuple(float(each[0].time) for each in arrivals if each)
 
 
 @cache
-def _earth() -> TauPyModel:
+def _iasp91() -> TauPyModel:
     return TauPyModel("iasp91")

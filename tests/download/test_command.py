@@ -1,5 +1,6 @@
 """The command itself, from a station's code to Model 1."""
 
+import inspect
 import json
 import re
 import subprocess
@@ -9,6 +10,9 @@ import threading
 import obspy
 import pytest
 
+import seisgrid
+from seisgrid.cli.fetch import fetch as fetch_command
+from seisgrid.download.options import Options
 from tests.support.fdsn import RECORD_BYTES, Centre, cut, portable_dataselect, quake, refusal, station
 from tests.support.jobs import command
 from tests.support.manual import DOCS
@@ -68,3 +72,9 @@ def test_help_loads_no_library_and_the_page_has_every_flag():
     assert not re.search(r"\| +(obspy|numpy)$", done.stderr, re.MULTILINE)
     flags = set(re.findall(r"^  (--[\w-]+)", done.stdout, re.MULTILINE)) - {"--help"}
     assert flags == set(re.findall(r"`(--[\w-]+)", (DOCS / "fetch.md").read_text()))
+
+
+@pytest.mark.parametrize("function", [seisgrid.fetch, fetch_command], ids=["function", "command"])
+def test_both_take_every_option_with_its_default(function):
+    _code, _folder, *options = inspect.signature(function).parameters.values()
+    assert {each.name: each.default for each in options} == vars(Options())

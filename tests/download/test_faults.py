@@ -1,5 +1,6 @@
 """Services that refuse, stall, break off or are not there, and options that are wrong."""
 
+import gzip
 import time
 from email.utils import formatdate
 from itertools import pairwise
@@ -24,6 +25,10 @@ FAULTS = {
     "before any record": [cut(0)],
     "one record short": [cut(-RECORD_BYTES)],
     "hung up": [lambda reply, body: None],
+    "packed, at first in part": [
+        lambda reply, body: reply.send(200, gzip.compress(body)[:900], {"Content-Encoding": "gzip"}),
+        lambda reply, body: reply.send(200, gzip.compress(body), {"Content-Encoding": "gzip"}),
+    ],
 }
 
 
@@ -106,6 +111,25 @@ def test_restricted_windows_are_listed_and_come_with_a_password(fetch, centre, m
         fetch(user="ann")
     monkeypatch.setenv("SEISGRID_PASSWORD", "right")
     assert fetch(user="ann")["new_files"] == 1
+
+
+def test_many_restricted_windows_are_not_taken_for_a_wrong_password(fetch, centre, monkeypatch):
+    centre.passwords["ann"] = "right"
+    monkeypatch.setenv("SEISGRID_PASSWORD", "right")
+    centre.rule = lambda request: refusal(403) if request.kind == "dataselect" else None
+    with pytest.raises(RunError, match=r"none of 6 windows \(restricted\)"):
+        fetch(user="ann")
+
+
+def test_a_redirect_is_followed_unless_there_is_a_login(fetch, centre, tmp_path, sound_samples, monkeypatch):
+    centre.passwords["ann"] = "right"
+    monkeypatch.setenv("SEISGRID_PASSWORD", "right")
+    moved = refusal(302, Location=f"{centre.url}/moved/dataselect/1/query")
+    centre.rule = lambda request: moved if request.query["path"].startswith("/fdsnws/dataselect") else None
+    with pytest.raises(RunError, match="refused a request: 302"):
+        fetch(user="ann")
+    fetch()
+    assert samples_in(tmp_path) == sound_samples
 
 
 def test_404_is_no_data(fetch, centre, tmp_path):
