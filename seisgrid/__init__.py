@@ -36,3 +36,7 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         return getattr(import_module("seisgrid.api"), name)
     raise AttributeError(f"module 'seisgrid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

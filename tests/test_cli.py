@@ -45,3 +45,8 @@ def test_a_missing_table_points_to_the_example(tmp_path):
     (tmp_path / "job.toml").write_text('kind = "network"')
     with pytest.raises(seisgrid.InputError, match=r"sources: is required.*`seisgrid init network` writes an example"):
         seisgrid.split(tmp_path / "job.toml", tmp_path / "run")
+
+
+def test_dir_lists_the_public_names_alone():
+    assert set(seisgrid.__all__) <= set(dir(seisgrid))
+    assert {name for name in dir(seisgrid) if not name.startswith("__")} <= set(seisgrid.__all__)

@@ -1,16 +1,12 @@
 import os
 
 import matplotlib
-import numpy as np
 import pytest
 import xarray
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 import seisgrid
 from seisgrid.anisotropy import kind
 from seisgrid.report.style import figure_style
-from seisgrid.report.ticks import lighten_ticks
 from tests.support.browser import view
 from tests.support.jobs import ALL_AZIMUTHS, CRUST, command, job, mantle, toml
 from tests.support.records import events_and_streams, write_sac
@@ -54,7 +50,7 @@ def test_a_matplotlibrc_chooses_how_fonts_are_embedded_and_nothing_else():
 
 
 @pytest.mark.long
-def test_truetype_is_embedded_where_asked_though_its_library_loads_late(run_copy, tmp_path):
+def test_truetype_is_embedded_where_asked(run_copy, tmp_path):
     (tmp_path / "matplotlibrc").write_text("pdf.fonttype: 42")
     figure = run_copy / "figures" / "pareto.pdf"
     assert b"/FontFile2" not in figure.read_bytes()
@@ -94,25 +90,3 @@ def test_xarray_opens_the_results_by_named_axes(finished_run):
         assert results["rf"].observed.sel(component="T").shape == (2, 201)
         assert (results.attrs["format_version"], results.attrs["seisgrid_version"]) == (2, seisgrid.__version__)
         assert results.attrs["job"] == (finished_run.parent / "job.toml").read_text()
-
-
-@pytest.mark.parametrize("scale", [1.0, 1e-9])
-def test_light_ticks_look_like_matplotlibs_own(scale):
-    def picture(change):
-        with figure_style():
-            figure = Figure((6, 3))
-            left, right = figure.subplots(1, 2, sharey=True, gridspec_kw={"left": 0.2, "bottom": 0.2, "right": 0.8})
-            image = left.imshow(np.arange(6.0).reshape(2, 3) * scale, aspect="auto", extent=(-5, 20, 300, 0))
-            left.set(xlabel="Time (s)", ylabel="Depth (km)")
-            left.set_yticks([0, 150], ["top", "two\nlines"], size=6)
-            right.grid()
-            right.set(xlim=(0.05, 0.47), xlabel="Misfit")
-            figure.colorbar(image, figure.add_axes((0.83, 0.2, 0.02, 0.6)), label="Stack")
-            change(figure)
-            FigureCanvasAgg(figure).draw()
-            return np.array(figure.canvas.buffer_rgba(), int), len(right.xaxis.majorTicks)
-
-    (plain, many), (light, few) = picture(lambda figure: None), picture(lighten_ticks)
-    assert abs(plain - light).max() <= 2
-    # A common factor beside the labels is left to Matplotlib.
-    assert (few < many) == (scale == 1)

@@ -16,7 +16,7 @@ from seisgrid.location.listings import Columns, first_of_each_task
 from seisgrid.location.outcomes import LOCATED, Judge, Outcome
 from seisgrid.location.view import View
 from seisgrid.report.landmarks import add_landmarks
-from seisgrid.report.maps import colour_places, draw_values, dress_plan, station_marks
+from seisgrid.report.maps import colour_points, draw_values, dress_plan, station_marks
 from seisgrid.report.style import BLUE, GREEN, INK, TWO_COLUMNS, VERMILION, YELLOW
 from seisgrid.traveltime.kernels._rays import Medium
 from seisgrid.traveltime.profiles import flattening_scales
@@ -233,7 +233,7 @@ def error_map(judge: Judge, columns: Columns) -> Figure:
             km = values[f"{key}_{unit}"][level] * frame.km_per_unit
             factor, name = fitting_unit(np.max(km, where=np.isfinite(km), initial=0) or frame.km_per_unit)
             if frame.unit:
-                colour_places(
+                colour_points(
                     axes, values[f"x_{unit}"][level], values[f"y_{unit}"][level], factor * km, f"{title} ({name})"
                 )
                 dress_plan(axes, frame)

@@ -34,9 +34,9 @@ def lines_within(
     x, y = points.T
     starts = np.flatnonzero((areas > (_LEAST_ISLAND * size) ** 2) & _overlap(y[:-1], y[1:], *latitudes))
     lines = [np.empty((0, 2))]
-    for turn in range(math.floor((longitudes[0] + 180) / 360), math.ceil((longitudes[1] + 180) / 360)):
-        seen = starts[_overlap(x[starts], x[starts + 1], *(each - 360 * turn for each in longitudes))]
-        lines.append(_joined(points, seen) + np.array([360 * turn, 0]))
+    for revolution in range(math.floor((longitudes[0] + 180) / 360), math.ceil((longitudes[1] + 180) / 360)):
+        seen = starts[_overlap(x[starts], x[starts + 1], *(each - 360 * revolution for each in longitudes))]
+        lines.append(_joined(points, seen) + np.array([360 * revolution, 0]))
     return np.concatenate(lines)
 
 

@@ -29,7 +29,7 @@ _STYLES: dict[Feature, dict[str, Any]] = {
     "coasts": {"color": "#404040", "lw": 0.45},
 }
 _LONGEST_BAR = 0.3  # Of the panel's width.
-_EVEN_SCALE = 0.05  # A scale that varies by more than this share is given with its parallel.
+_EVEN_SCALE = 0.05  # A scale that varies by more than this fraction is given with its parallel.
 
 
 def degrees_text(value: float, letters: str) -> str:

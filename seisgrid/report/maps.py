@@ -21,7 +21,7 @@ from seisgrid.report.style import INK
 Wrap = Callable[[ArrayLike], Floats]
 
 MOST_LABELS = 40
-_SAME_PLACE = 0.015  # Of the panel's longer side: about the size of a mark, or of a letter.
+_SAME_POINT = 0.015  # Of the panel's longer side: about the size of a mark, or of a letter.
 _COLOURS = colormaps["viridis_r"].with_extremes(bad="#dddddd")
 
 
@@ -46,12 +46,12 @@ def draw_values(
     label: str,
     limits: tuple[float, float] | None = None,
 ) -> Wrap:
-    """Colours a grid of places, or scattered ones, with a bar below.
+    """Colours a grid of points, or scattered ones, with a bar below.
 
     What is not finite is grey. Returns what puts longitudes on this map.
     """
     wrap = partial(around, centre=central_longitude(longitudes) - 1e-9)
-    is_grid = colour_places(axes, wrap(longitudes), latitudes, values, label, limits)
+    is_grid = colour_points(axes, wrap(longitudes), latitudes, values, label, limits)
     south, north = latitudes.min(), latitudes.max()
     if is_grid:
         axes.set_ylim(*np.clip(axes.get_ylim(), -90, 90))
@@ -74,10 +74,10 @@ def dress_plan(axes: Axes, frame: Frame) -> None:
     add_landmarks(axes, frame)
 
 
-def colour_places(
+def colour_points(
     axes: Axes, x: Floats, y: Floats, values: Floats, label: str, limits: tuple[float, float] | None = None
 ) -> bool:
-    """As `draw_values`, in any plane. The last value at a place shows. Returns whether the places form a grid."""
+    """As `draw_values`, in any plane. The last value at a point shows. Returns whether the points form a grid."""
     (columns, column), (rows, row) = (np.unique(each.round(6), return_inverse=True) for each in (x, y))
     shown, norm = np.where(np.isfinite(values), values, np.nan), Normalize(*(limits or colour_limits(values)))
     is_grid = len(columns) * len(rows) <= 4 * len(values) and min(len(columns), len(rows)) > 1
@@ -116,16 +116,16 @@ def station_marks(
     axes: Axes, x: Floats, y: Floats, codes: Sequence[str], label: str = "station", colour: str = "white"
 ) -> None:
     axes.plot(x, y, "^", ms=5.5, mfc=colour, mec=INK, mew=0.7, label=label, scalex=False, scaley=False)
-    label_places(axes, x, y, codes)
+    label_points(axes, x, y, codes)
 
 
-def label_places(axes: Axes, x: Floats, y: Floats, codes: Sequence[str]) -> None:
+def label_points(axes: Axes, x: Floats, y: Floats, codes: Sequence[str]) -> None:
     """Leaves out a name that would cover an earlier one, and all if they are many. Set the limits before."""
-    nearest = _SAME_PLACE * np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1).max()
+    nearest = _SAME_POINT * np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1).max()
     labels: dict[tuple[float, float], str] = {}
-    for code, place in zip(codes, zip(x, y, strict=True), strict=False):
-        if all(math.dist(place, other) > nearest for other in labels):
-            labels[place] = code[:14]
+    for code, point in zip(codes, zip(x, y, strict=True), strict=False):
+        if all(math.dist(point, other) > nearest for other in labels):
+            labels[point] = code[:14]
         if len(labels) > MOST_LABELS:
             return
     written: list[tuple[float, float, float]] = []

@@ -27,8 +27,6 @@ from seisgrid.errors import RunError
 
 # As HTCondor does for a job of one CPU.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# Each block frees and asks for the same large buffers; glibc would hand them back and fault them in anew.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 _PUBLISH_SECONDS = 0.25
 
 
@@ -43,7 +41,7 @@ class _WorkerProcess:
             stdout=subprocess.PIPE,
             stderr=self._errors,
             bufsize=0,
-            env={**os.environ, **_ONE_THREAD, **_KEEP_MEMORY, "PYTHONPATH": search_path},
+            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": search_path},
         )
         assert self._process.stdin and self._process.stdout
         self._requests, self.replies = self._process.stdin, self._process.stdout

@@ -14,7 +14,7 @@ from seisgrid.location.sharpening.gathering import Sharpening
 from seisgrid.location.sharpening.statistics import spread
 from seisgrid.location.sharpening.stitching import Fit
 from seisgrid.location.view import View
-from seisgrid.report.maps import label_places
+from seisgrid.report.maps import label_points
 from seisgrid.report.style import BLUE, GREY, INK, TWO_COLUMNS, VERMILION
 
 _TITLES = {
@@ -136,7 +136,7 @@ def term_figure(judge: Judge, terms: Terms, events: Floats) -> Figure:
             edgecolors=INK,
             linewidths=0.4,
         )
-        label_places(axes, stations[own, 0], stations[own, 1], np.array(judge.codes)[own].tolist())
+        label_points(axes, stations[own, 0], stations[own, 1], np.array(judge.codes)[own].tolist())
         axes.set(aspect=1, xlabel=view.labels[0], ylabel=view.labels[1] if wave == waves[0] else "")
         axes.ticklabel_format(useOffset=False, style="plain")
         figure.colorbar(

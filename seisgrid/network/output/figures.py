@@ -14,7 +14,7 @@ from seisgrid.formats.earth import degrees_of
 from seisgrid.network.inputs.positions import Chart
 from seisgrid.network.output.assessment import Assessment
 from seisgrid.network.problem import Study
-from seisgrid.report.maps import colour_limits, colour_places, draw_values, dress_plan, dress_plane, station_marks
+from seisgrid.report.maps import colour_limits, colour_points, draw_values, dress_plan, dress_plane, station_marks
 from seisgrid.report.style import BLUE, INK, TWO_COLUMNS, VERMILION
 
 _PANELS = {
@@ -75,7 +75,7 @@ def maps(scene: Scene) -> Figure:
     for number, (state, label, places, values, limits) in enumerate(panels, 1):
         axes, outlines = figure.add_subplot(rows, 2, number), scene.outlines
         if unit:
-            colour_places(axes, places[:, 0], places[:, 1], values, label, limits)
+            colour_points(axes, places[:, 0], places[:, 1], values, label, limits)
             dress_plan(axes, scene.chart.frame)
             x, y = stations[:, :2].T
         else:
@@ -110,7 +110,7 @@ def sections(scene: Scene) -> Figure:
     for axis, column in enumerate(figure.subplots(len(views[0]), 2, squeeze=False).T):
         for axes, (state, label, places, values, limits) in zip(column, views[axis], strict=True):
             sources = lengths(places)
-            colour_places(axes, sources[:, axis], sources[:, 2], values, label, limits)
+            colour_points(axes, sources[:, axis], sources[:, 2], values, label, limits)
             dress_plane(axes, names[axis], names[2])
             _mark_stations(axes, scene, state, stations[:, axis], stations[:, 2], np.inf)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
