@@ -14,7 +14,7 @@ from seisgrid.formats.models.geojson import read_polygons
 from seisgrid.formats.stations.station import Station
 from seisgrid.network.inputs.positions import Chart
 from seisgrid.network.job import DesignSection
-from seisgrid.network.kernels._placement import Ground
+from seisgrid.network.kernels._placement import AllowedArea
 from seisgrid.network.problem import Area, Sources
 
 _WHOLE_EARTH = (-90.0, 90.0, -180.0, 180.0)
@@ -89,7 +89,7 @@ def drawn_sites(area: Area, count: int, elevations: Sequence[float]) -> list[Sta
         steps = np.arange(draws) + 0.5
         sines = np.interp(steps / draws, (0, 1), np.sin(np.radians([south, north])))
         vectors = unit_vectors(np.degrees(np.arcsin(sines)), west + (east - west) * (steps * (5**0.5 - 1) / 2 % 1))
-        vectors = vectors[Ground(area).allows(vectors)]
+        vectors = vectors[AllowedArea(area).allows(vectors)]
         if len(vectors) >= count:
             vectors = vectors[np.sort(generator.choice(len(vectors), count, replace=False))]
             break

@@ -17,7 +17,7 @@ from seisgrid.network.design.search import spaced_sites
 from seisgrid.network.inputs.detection import station_arrays
 from seisgrid.network.inputs.positions import Chart
 from seisgrid.network.job import MOST_DESIGN_SOURCES, DesignSection, Job
-from seisgrid.network.kernels._placement import Ground
+from seisgrid.network.kernels._placement import AllowedArea
 from seisgrid.network.problem import Area, Design, Stations, Study
 
 _SEED_SITES = 4000
@@ -103,7 +103,7 @@ def _sites(
     # Drawn sites are on the chart already.
     chart = premises.chart if listed else Chart()
     arrays = station_arrays(sites, job.detection, noise, elevations[0] if elevations else usual, chart)
-    kept = np.flatnonzero(Ground(area).allows(arrays.vectors))
+    kept = np.flatnonzero(AllowedArea(area).allows(arrays.vectors))
     if not len(kept):
         raise InputError("no place is left for a station, within the bounds and outside `exclude`")
     arrays = arrays.take(kept)

@@ -1,14 +1,14 @@
 from collections.abc import Sequence
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.network.problem import Area, Study
+from seisgrid.network.problem import Area, NetworkProblem
 
-class Ground:
+class AllowedArea:
     def __init__(self, area: Area) -> None: ...
     def allows(self, vectors: Floats) -> Integers: ...
 
 class Placer:
-    def __init__(self, study: Study, axes: Floats, depths: Floats, weights: Floats) -> None: ...
+    def __init__(self, problem: NetworkProblem, axes: Floats, depths: Floats, weights: Floats) -> None: ...
     def value(
         self, sites: Sequence[int] | Integers, vectors: Floats | None = None, elevations: Floats | None = None
     ) -> tuple[float, float]: ...

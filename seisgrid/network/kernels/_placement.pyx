@@ -6,12 +6,14 @@ source. A move is refused at the first source that proves it too bad, and that s
 
 import numpy as np
 
+from seisgrid.formats.earth import EARTH_RADIUS
+
 cimport cython
 from libc.math cimport INFINITY, M_PI, atan2, exp, fabs, hypot, log, log10, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-cdef double RADIUS = 6371.0
+cdef double RADIUS = EARTH_RADIUS
 # What all the sources together would cost if none had a bound.
 cdef double NO_BOUND = 1e15
 
@@ -19,11 +21,11 @@ ctypedef Py_ssize_t index
 
 include "attenuation.pxi"
 include "criteria.pxi"
-include "ground.pxi"
+include "area.pxi"
 
 cdef struct Site:
     # The unit vector, then the elevation in km.
-    double place[4]
+    double position[4]
     double term
     double error
     # The row of the gradients' table, and for a new station the site that it stands on, or −1.
@@ -40,7 +42,7 @@ cdef inline double uniform(uint64_t* state) noexcept nogil:
 
 
 cdef inline double apart(const double* a, const double* b) noexcept nogil:
-    """Of two places, in Earth radii."""
+    """Of two positions, in Earth radii."""
     return sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2 + ((a[3] - b[3]) / RADIUS) ** 2)
 
 
@@ -49,7 +51,7 @@ cdef class Placer:
     """Not re-entrant."""
 
     cdef Criterion criterion
-    cdef Ground ground
+    cdef AllowedArea area
     cdef Attenuation attenuation
     cdef bint worst_case, is_free, has_gradients, detects
     cdef double velocity, magnitude, spacing, size, least_count, level, lowest, highest
@@ -63,11 +65,11 @@ cdef class Placer:
     cdef object storage
     cdef Site* placed
 
-    def __init__(self, study, axes, depths, weights):
-        design, setting = study.design, study.setting
+    def __init__(self, problem, axes, depths, weights):
+        design, setting = problem.design, problem.setting
         kinds = {"C": (C_3D if setting.in_3d else C_FLAT, C_SPHERE), "D": (D_FLAT, D_SPHERE), "A": (A_FLAT, A_SPHERE)}
         self.criterion, self.least_count = kinds[design.criterion][setting.on_sphere], 3 if setting.on_sphere else 4
-        self.ground, self.worst_case, self.is_free = Ground(design.area), design.worst_case, design.is_free
+        self.area, self.worst_case, self.is_free = AllowedArea(design.area), design.worst_case, design.is_free
         self.velocity, self.spacing = setting.velocity, design.spacing
         self.detects, self.magnitude = setting.magnitude is not None, setting.magnitude or 0
         self.axes, self.depths, self.weights, self.sources = axes, depths, weights / weights.sum(), len(depths)
@@ -77,9 +79,9 @@ cdef class Placer:
         if self.has_gradients:
             self.gradients = design.gradients
         self.existing_table, self.site_table = [
-            np.column_stack([each.vectors, each.elevations, each.terms, each.errors]) for each in (study.stations, design.sites)]
+            np.column_stack([each.vectors, each.elevations, each.terms, each.errors]) for each in (problem.stations, design.sites)]
         self.existing, self.size = len(self.existing_table), np.linalg.norm(np.ptp(design.sites.vectors, axis=0))
-        self.level = np.mean(study.stations.elevations if self.existing else design.sites.elevations)
+        self.level = np.mean(problem.stations.elevations if self.existing else design.sites.elevations)
         self.fixed_sums, self.sums, self.trial_rows = np.zeros((self.sources, SUMS)), np.zeros((self.sources, SUMS)), np.zeros((self.sources, ROW))
         cdef Site site
         cdef index n, source
@@ -90,7 +92,7 @@ cdef class Placer:
                 add_row(&self.fixed_sums[source, 0], &self.trial_rows[source, 0], 1)
 
     def value(self, sites, vectors=None, elevations=None):
-        """The criterion over the sources that have one, and the share of them that has none."""
+        """The criterion over the sources that have one, and the fraction of them that has none."""
         self.start_from(sites, vectors, elevations)
         values = np.empty(self.sources)
         cdef double[::1] by_source = values
@@ -139,12 +141,12 @@ cdef class Placer:
                             if trial_score < best:
                                 self.accept(moved, &trial)
                                 best, improved = trial_score, True
-        places = np.array([self.placed[n].place for n in range(self.count)])
-        return np.array([self.placed[n].site for n in range(self.count)]), places[:, :3].copy(), places[:, 3].copy()
+        positions = np.array([self.placed[n].position for n in range(self.count)])
+        return np.array([self.placed[n].site for n in range(self.count)]), positions[:, :3].copy(), positions[:, 3].copy()
 
     cdef inline Site site_from(self, const double* values, index table, index site) noexcept nogil:
         cdef Site made
-        memcpy(made.place, values, 4 * sizeof(double))
+        memcpy(made.position, values, 4 * sizeof(double))
         made.term, made.error, made.table, made.site = values[4], values[5], table, site
         return made
 
@@ -159,9 +161,9 @@ cdef class Placer:
                 raise IndexError(f"there is no site {site}")
             self.placed[n] = self.site_from(&self.site_table[site, 0], self.existing + site, site)
             if vectors is not None:
-                self.placed[n].place[0], self.placed[n].place[1], self.placed[n].place[2] = vectors[n]
+                self.placed[n].position[0], self.placed[n].position[1], self.placed[n].position[2] = vectors[n]
             if elevations is not None:
-                self.placed[n].place[3] = elevations[n]
+                self.placed[n].position[3] = elevations[n]
         self.sum_rows()
 
     cdef void sum_rows(self) noexcept nogil:
@@ -174,7 +176,7 @@ cdef class Placer:
 
     cdef inline void fill_row(self, const Site* site, index source, double* row) noexcept nogil:
         cdef const double* axes = &self.axes[source, 0, 0]
-        cdef const double* at = site.place
+        cdef const double* at = site.position
         cdef double east = axes[0] * at[0] + axes[1] * at[1] + axes[2] * at[2]
         cdef double north = axes[3] * at[0] + axes[4] * at[1] + axes[5] * at[2]
         cdef double up = axes[6] * at[0] + axes[7] * at[1] + axes[8] * at[2], square = east * east + north * north
@@ -208,9 +210,9 @@ cdef class Placer:
         """The score with one station moved, or infinity once it is certain to pass the limit."""
         cdef double sums[SUMS]
         cdef double value, bounded = 0, unbounded = 0
-        cdef index place, source
-        for place in range(self.sources):
-            source = self.order[place]
+        cdef index rank, source
+        for rank in range(self.sources):
+            source = self.order[rank]
             memcpy(sums, &self.sums[source, 0], SUMS * sizeof(double))
             self.fill_row(trial, source, &self.trial_rows[source, 0])
             add_row(sums, &self.rows[moved, source, 0], -1)
@@ -225,7 +227,7 @@ cdef class Placer:
                     value *= 1 + 0.05 * (sums[1] ** 2 + sums[2] ** 2 + sums[3] ** 2) / sums[0] ** 2 * self.is_free
                 bounded = max(bounded, value) if self.worst_case else bounded + self.weights[source] * value
             if bounded + unbounded > limit:
-                self.order[place], self.order[place // 4] = self.order[place // 4], source
+                self.order[rank], self.order[rank // 4] = self.order[rank // 4], source
                 return INFINITY
         return bounded + unbounded
 
@@ -238,7 +240,7 @@ cdef class Placer:
         memcpy(&self.rows[moved, 0, 0], &self.trial_rows[0, 0], self.sources * ROW * sizeof(double))
 
     cdef bint propose(self, index moved, double progress, uint64_t* state, Site* trial) noexcept nogil:
-        cdef const double* here = self.placed[moved].place
+        cdef const double* here = self.placed[moved].position
         cdef index site = <index> (uniform(state) * self.site_table.shape[0]), other, k
         cdef double length, norm = 0
         cdef bint jumps = uniform(state) < 0.2
@@ -251,23 +253,23 @@ cdef class Placer:
             return self.has_room(moved, trial)
         trial[0], length = self.placed[moved], 0.2 * self.size * exp(-uniform(state) * (3 + 6 * progress))
         for k in range(3):
-            trial.place[k] += length * (2 * uniform(state) - 1)
-            norm += trial.place[k] ** 2
+            trial.position[k] += length * (2 * uniform(state) - 1)
+            norm += trial.position[k] ** 2
         for k in range(3):
-            trial.place[k] /= sqrt(norm)
+            trial.position[k] /= sqrt(norm)
         if self.highest > self.lowest:
             # Each way in proportion to its extent, so that a narrow shaft is searched as well as a thin seam.
             length *= (self.highest - self.lowest) / self.size
-            trial.place[3] = min(max(trial.place[3] + length * (2 * uniform(state) - 1), self.lowest), self.highest)
-        return self.has_room(moved, trial) and self.ground.holds(trial.place)
+            trial.position[3] = min(max(trial.position[3] + length * (2 * uniform(state) - 1), self.lowest), self.highest)
+        return self.has_room(moved, trial) and self.area.holds(trial.position)
 
     cdef bint has_room(self, index moved, const Site* trial) noexcept nogil:
         """The sites themselves already keep their distance from the existing stations."""
         cdef index n
         for n in range(self.count):
-            if n != moved and apart(self.placed[n].place, trial.place) < self.spacing:
+            if n != moved and apart(self.placed[n].position, trial.position) < self.spacing:
                 return False
         for n in range(self.existing if self.is_free else 0):
-            if apart(&self.existing_table[n, 0], trial.place) < self.spacing:
+            if apart(&self.existing_table[n, 0], trial.position) < self.spacing:
                 return False
         return True

@@ -1,30 +1,30 @@
 # How much a magnitude's amplitude falls between a source and a sensor.
 
 
-cdef inline index bracket(const double* nodes, index count, double value, double* share) noexcept nogil:
-    """The last node not above the value, and the share of the way to the next."""
+cdef inline index bracket(const double* nodes, index count, double value, double* fraction) noexcept nogil:
+    """The last node not above the value, and the fraction of the way to the next."""
     cdef index low = 0, high = count, middle
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if nodes[middle] <= value else (low, middle)
-    share[0] = max(value - nodes[low], 0.0) / (nodes[high] - nodes[low]) if high < count else 0
+    fraction[0] = max(value - nodes[low], 0.0) / (nodes[high] - nodes[low]) if high < count else 0
     return low
 
 
 @cython.final
 cdef class Attenuation:
-    """`frozen.Calibration`, for one pair."""
+    """`problem.AttenuationFunction`, for one pair."""
 
     cdef const double[::1] coefficients, distances, depths
     cdef const double[:, ::1] table
     cdef double nearest
     cdef bint has_table
 
-    def __init__(self, calibration):
-        self.coefficients, self.nearest, self.has_table = calibration.coefficients, calibration.NEAREST, calibration.table is not None
+    def __init__(self, function):
+        self.coefficients, self.nearest, self.has_table = function.coefficients, function.NEAREST, function.table is not None
         if self.has_table:
-            self.distances, self.depths = calibration.distances, calibration.depths
-            self.table = np.pad(calibration.table, (0, 1), "edge")
+            self.distances, self.depths = function.distances, function.depths
+            self.table = np.pad(function.table, (0, 1), "edge")
 
     cdef inline double at(self, double epicentral, double below) noexcept nogil:
         cdef double distance, along, down, depth

@@ -30,10 +30,10 @@ cdef inline void add_row(double* sums, const double* row, double sign) noexcept 
 cdef inline double value_of(Criterion criterion, const double* sums, double least_count) noexcept nogil:
     if sums[0] < least_count - 0.5:
         return INFINITY
-    cdef double share = 0 if criterion == C_SPHERE else 1 / sums[0]
-    cdef double aa = sums[4] - share * sums[1] * sums[1], bb = sums[5] - share * sums[2] * sums[2]
-    cdef double cc = sums[6] - share * sums[3] * sums[3], ab = sums[7] - share * sums[1] * sums[2]
-    cdef double ac = sums[8] - share * sums[1] * sums[3], bc = sums[9] - share * sums[2] * sums[3]
+    cdef double centring = 0 if criterion == C_SPHERE else 1 / sums[0]
+    cdef double aa = sums[4] - centring * sums[1] * sums[1], bb = sums[5] - centring * sums[2] * sums[2]
+    cdef double cc = sums[6] - centring * sums[3] * sums[3], ab = sums[7] - centring * sums[1] * sums[2]
+    cdef double ac = sums[8] - centring * sums[1] * sums[3], bc = sums[9] - centring * sums[2] * sums[3]
     cdef double trace = aa + bb + cc, minors = aa * bb - ab * ab, determinant, least = 0, step
     cdef int n
     if criterion >= D_SPHERE:

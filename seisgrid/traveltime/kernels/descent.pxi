@@ -4,9 +4,9 @@
 cdef double HALF_WEIGHT_AT = 3.0
 
 cdef struct Solution:
-    # `place` is (u, v, z): longitude and latitude from 0 to 1 across the region, and depth.
+    # `position` is (u, v, z): longitude and latitude from 0 to 1 across the region, and depth.
     # `worst` is the largest squared residual, in errors.
-    double place[3]
+    double position[3]
     double origin
     double cost
     double scale
@@ -16,8 +16,8 @@ cdef struct Solution:
 
 
 cdef inline double robust_weight(double residual) noexcept nogil:
-    cdef double square = residual * residual / (HALF_WEIGHT_AT * HALF_WEIGHT_AT)
-    return 1 / (1 + square * square)
+    cdef double chi2 = residual * residual / (HALF_WEIGHT_AT * HALF_WEIGHT_AT)
+    return 1 / (1 + chi2 * chi2)
 
 
 cdef int by_value(const void* one, const void* other) noexcept nogil:
@@ -41,12 +41,12 @@ cdef inline double separation(const Solution* solution, Point point) noexcept no
 
 
 cdef class Descent:
-    """Not re-entrant. A pick names its source and its wave, which is a place among the `phases`."""
+    """Not re-entrant. A pick names its station and its wave, which is an index into the `phases`."""
 
     cdef Phases phases
     cdef Medium medium
     cdef const double[:, :, ::1] mesh
-    cdef const Py_ssize_t[::1] sources, waves
+    cdef const Py_ssize_t[::1] stations, waves
     cdef const double[::1] times, errors
     cdef double lower[3]
     cdef double upper[3]
@@ -56,7 +56,7 @@ cdef class Descent:
     cdef Py_ssize_t count
     cdef Arrival* arrivals
     cdef Neighbourhood near
-    cdef double[::1] lateness, scratch
+    cdef double[::1] implied_origins, scratch
     cdef double[:, ::1] gradients
 
     def __init__(self, Phases phases, region, bint robust):
@@ -69,11 +69,11 @@ cdef class Descent:
     def __dealloc__(self):
         free(self.arrivals)
 
-    def set_picks(self, sources, waves, errors):
+    def set_picks(self, stations, waves, errors):
         cdef Py_ssize_t n
-        self.count, self.sources, self.waves, self.errors = 0, sources.astype(np.intp), waves.astype(np.intp), errors
-        self.phases.check(self.sources, self.waves)
-        if len(errors) != len(sources):
+        self.count, self.stations, self.waves, self.errors = 0, stations.astype(np.intp), waves.astype(np.intp), errors
+        self.phases.check(self.stations, self.waves)
+        if len(errors) != len(stations):
             raise ValueError("there must be one error for each pick")
         free(self.arrivals)
         self.arrivals = <Arrival*> malloc(len(errors) * sizeof(Arrival))
@@ -83,7 +83,7 @@ cdef class Descent:
         for n in range(self.count):
             self.arrivals[n].slack = 0.1 * self.errors[n]
         self.forget_rays()
-        self.lateness, self.scratch, self.gradients = np.empty(self.count), np.empty(self.count), np.empty((self.count, 3))
+        self.implied_origins, self.scratch, self.gradients = np.empty(self.count), np.empty(self.count), np.empty((self.count, 3))
 
     cdef void forget_rays(self) noexcept nogil:
         cdef Py_ssize_t n
@@ -91,23 +91,23 @@ cdef class Descent:
         for n in range(self.count):
             self.arrivals[n].background.count = self.arrivals[n].detour.count = 0
 
-    cdef void move_to(self, double* place, Point goal) noexcept nogil:
-        """To the place in the region that is nearest to a point."""
+    cdef void move_to(self, double* position, Point goal) noexcept nogil:
+        """To the position in the region that is nearest to a point."""
         cdef double slopes[3][3]
         cdef Point here
         cdef int iteration, j
         for iteration in range(3):
-            here = self.point_at(place, slopes)
+            here = self.point_at(position, slopes)
             for j in range(2):
-                place[j] += dot((<Point*> slopes[j])[0], minus(goal, here)) / self.extent[j]
-                place[j] = min(max(place[j], 0.0), 1.0)
-        place[2] = min(max(goal.z, self.lower[2]), self.upper[2])
+                position[j] += dot((<Point*> slopes[j])[0], minus(goal, here)) / self.extent[j]
+                position[j] = min(max(position[j], 0.0), 1.0)
+        position[2] = min(max(goal.z, self.lower[2]), self.upper[2])
 
-    cdef Point point_at(self, double* place, double[3][3] slopes) noexcept nogil:
-        """Also gives the point's derivatives, for a km along each of u, v and z. A place in the air is put on the ground."""
+    cdef Point point_at(self, double* position, double[3][3] slopes) noexcept nogil:
+        """Also gives the point's derivatives, for a km along each of u, v and z. A position in the air is put on the ground."""
         cdef Py_ssize_t cells = self.mesh.shape[0] - 1, k
-        cdef Py_ssize_t i = min(<Py_ssize_t> (place[0] * cells), cells - 1), j = min(<Py_ssize_t> (place[1] * cells), cells - 1)
-        cdef double u = place[0] * cells - i, v = place[1] * cells - j, south, north
+        cdef Py_ssize_t i = min(<Py_ssize_t> (position[0] * cells), cells - 1), j = min(<Py_ssize_t> (position[1] * cells), cells - 1)
+        cdef double u = position[0] * cells - i, v = position[1] * cells - j, south, north
         cdef double flat[2]
         memset(slopes, 0, 9 * sizeof(double))
         for k in range(2):
@@ -117,8 +117,8 @@ cdef class Descent:
             slopes[0][k] = (self.mesh[j, i + 1, k] - self.mesh[j, i, k]) * cells / self.extent[0]
             slopes[1][k] = (north - south) * cells / self.extent[1]
         slopes[2][2] = 1
-        place[2] = max(place[2], self.medium.ground_at(flat[0], flat[1]) + 1e-7 * self.extent[0])
-        return Point(flat[0], flat[1], place[2])
+        position[2] = max(position[2], self.medium.ground_at(flat[0], flat[1]) + 1e-7 * self.extent[0])
+        return Point(flat[0], flat[1], position[2])
 
     cdef bint trace_all(self, Point p) noexcept nogil:
         cdef Py_ssize_t n
@@ -127,15 +127,15 @@ cdef class Descent:
             return False
         for n in range(self.count):
             arrival = &self.arrivals[n]
-            self.phases.arrive(self.waves[n], self.sources[n], p, &self.near, arrival, self.detail)
+            self.phases.arrive(self.waves[n], self.stations[n], p, &self.near, arrival, self.detail)
             if not arrival.time < INFINITY:
                 return False
-            self.lateness[n] = self.times[n] - arrival.time
+            self.implied_origins[n] = self.times[n] - arrival.time
             (<Point*> &self.gradients[n, 0])[0] = arrival.gradient
         return True
 
     cdef inline double weight(self, Py_ssize_t n, const Solution* solution) noexcept nogil:
-        cdef double residual = (self.lateness[n] - solution.origin) / (self.errors[n] * solution.scale)
+        cdef double residual = (self.implied_origins[n] - solution.origin) / (self.errors[n] * solution.scale)
         return (robust_weight(residual) if self.robust else 1) / self.errors[n] ** 2
 
     cdef double median(self) noexcept nogil:
@@ -147,28 +147,28 @@ cdef class Descent:
         cdef Py_ssize_t n
         solution.scale = 1
         if self.robust:
-            memcpy(&self.scratch[0], &self.lateness[0], self.count * sizeof(double))
+            memcpy(&self.scratch[0], &self.implied_origins[0], self.count * sizeof(double))
             solution.origin = self.median()
             for n in range(self.count):
-                self.scratch[n] = fabs(self.lateness[n] - solution.origin) / self.errors[n]
+                self.scratch[n] = fabs(self.implied_origins[n] - solution.origin) / self.errors[n]
             solution.scale = max(1.0, 1.4826 * self.median())
 
     cdef double cost_at(self, Solution* solution) noexcept nogil:
         """Settles the origin time for the rays at hand, and returns half the χ² or its robust kin."""
         cdef Py_ssize_t n, round_
-        cdef double weight, total, weighted, square
+        cdef double weight, total, weighted, chi2
         for round_ in range(4 if self.robust else 1):
             total = weighted = 0
             for n in range(self.count):
                 weight = self.weight(n, solution)
                 total += weight
-                weighted += weight * self.lateness[n]
+                weighted += weight * self.implied_origins[n]
             solution.origin = weighted / total
         solution.cost = solution.worst = 0
         for n in range(self.count):
-            square = ((self.lateness[n] - solution.origin) / (self.errors[n] * solution.scale)) ** 2
-            solution.worst = max(solution.worst, square)
-            solution.cost += HALF_WEIGHT_AT ** 2 * atan(square / HALF_WEIGHT_AT ** 2) / 2 if self.robust else square / 2
+            chi2 = ((self.implied_origins[n] - solution.origin) / (self.errors[n] * solution.scale)) ** 2
+            solution.worst = max(solution.worst, chi2)
+            solution.cost += HALF_WEIGHT_AT ** 2 * atan(chi2 / HALF_WEIGHT_AT ** 2) / 2 if self.robust else chi2 / 2
         return solution.cost
 
     cdef void normal_equations(self, Solution* solution, double[3][3] slopes, double[3][3] matrix, double* right) noexcept nogil:
@@ -188,7 +188,7 @@ cdef class Descent:
                 row[j] = dot((<Point*> slopes[j])[0], (<Point*> &self.gradients[n, 0])[0])
             for j in range(3):
                 mean[j] += weight * row[j]
-                right[j] += weight * row[j] * (self.lateness[n] - solution.origin)
+                right[j] += weight * row[j] * (self.implied_origins[n] - solution.origin)
                 for k in range(3):
                     matrix[j][k] += weight * row[j] * row[k]
         for j in range(3):
@@ -197,7 +197,7 @@ cdef class Descent:
         memcpy(solution.information, matrix, 9 * sizeof(double))
         low[0], low[1], low[2] = 0, 0, max(self.lower[2], self.medium.ground_at(solution.point.x, solution.point.y) + 2e-7 * self.extent[0])
         for j in range(3):
-            if (solution.place[j] <= low[j] and right[j] <= 0) or (solution.place[j] >= self.upper[j] and right[j] >= 0):
+            if (solution.position[j] <= low[j] and right[j] <= 0) or (solution.position[j] >= self.upper[j] and right[j] >= 0):
                 right[j] = 0
                 for k in range(3):
                     matrix[j][k] = matrix[k][j] = matrix[j][k] if j == k else 0
@@ -213,7 +213,7 @@ cdef class Descent:
         cdef Solution trial
         cdef int iteration, attempt, j
         solution.cost, solution.origin = INFINITY, 0
-        solution.point = self.point_at(solution.place, slopes)
+        solution.point = self.point_at(solution.position, slopes)
         if not self.trace_all(solution.point):
             return
         for iteration in range(40):
@@ -231,11 +231,11 @@ cdef class Descent:
                 solve_three(damped, right, step)
                 trial, promise = solution[0], 0
                 for j in range(3):
-                    trial.place[j] = min(max(trial.place[j] + step[j] / self.extent[j], self.lower[j]), self.upper[j])
+                    trial.position[j] = min(max(trial.position[j] + step[j] / self.extent[j], self.lower[j]), self.upper[j])
                     promise += step[j] * right[j]
                 if not promise > 2e-4:
                     return
-                trial.point = self.point_at(trial.place, slopes)
+                trial.point = self.point_at(trial.position, slopes)
                 if self.trace_all(trial.point) and self.cost_at(&trial) < solution.cost:
                     break
                 damping = max(8 * damping, 1e-3)

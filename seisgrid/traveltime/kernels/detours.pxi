@@ -12,7 +12,7 @@ cdef double total_time(Medium medium, const Ray* ray) noexcept nogil:
     return total
 
 
-cdef double open_time(Medium medium, const Ray* ray) noexcept nogil:
+cdef double background_total(Medium medium, const Ray* ray) noexcept nogil:
     """As if there were no bodies and no air."""
     cdef double total = 0
     cdef int n
@@ -21,9 +21,9 @@ cdef double open_time(Medium medium, const Ray* ray) noexcept nogil:
     return total
 
 
-cdef void insert_point(Ray* ray, int place, Point point) noexcept nogil:
-    memmove(&ray.points[place + 1], &ray.points[place], (ray.count - place) * sizeof(Point))
-    ray.points[place] = point
+cdef void insert_point(Ray* ray, int index, Point point) noexcept nogil:
+    memmove(&ray.points[index + 1], &ray.points[index], (ray.count - index) * sizeof(Point))
+    ray.points[index] = point
     ray.count += 1
 
 
@@ -41,13 +41,13 @@ cdef void drop_idle_points(Medium medium, Ray* ray, double tolerance) noexcept n
 
 cdef double distance_to_triangle(Point p, const Point* corners) noexcept nogil:
     cdef Point edge, normal = unit(cross(minus(corners[1], corners[0]), minus(corners[2], corners[0])))
-    cdef double gap = INFINITY, share = 1
+    cdef double gap = INFINITY, fraction = 1
     cdef int k
     for k in range(3):
         edge = minus(corners[(k + 1) % 3], corners[k])
-        share = min(share, dot(cross(edge, minus(p, corners[k])), normal))
+        fraction = min(fraction, dot(cross(edge, minus(p, corners[k])), normal))
         gap = min(gap, distance(p, moved(corners[k], edge, min(max(dot(minus(p, corners[k]), edge) / dot(edge, edge), 0.0), 1.0))))
-    return fabs(dot(minus(p, corners[0]), normal)) if share >= 0 else gap
+    return fabs(dot(minus(p, corners[0]), normal)) if fraction >= 0 else gap
 
 
 cdef int sliding_directions(Medium medium, Point p, double reach, Point* directions) noexcept nogil:
@@ -104,20 +104,20 @@ cdef bint nudge(Medium medium, Point* points, double step) noexcept nogil:
 cdef void sway(Medium medium, Ray* ray, int peak, double step) noexcept nogil:
     """Slides all points together, most at `peak`. One at a time, a row of close points would barely move."""
     cdef Point directions[6]
-    cdef double shares[MOST_POINTS]
+    cdef double fractions[MOST_POINTS]
     cdef Ray trial
     cdef int n, k, last = ray.count - 1
     cdef double best = total_time(medium, ray), middle, total
-    shares[0], trial.count = 0, ray.count
+    fractions[0], trial.count = 0, ray.count
     for n in range(last):
-        shares[n + 1] = shares[n] + distance(ray.points[n], ray.points[n + 1])
-    middle, total = shares[peak], shares[last]
+        fractions[n + 1] = fractions[n] + distance(ray.points[n], ray.points[n + 1])
+    middle, total = fractions[peak], fractions[last]
     for n in range(ray.count):
-        shares[n] = shares[n] / middle if n <= peak else (total - shares[n]) / (total - middle)
+        fractions[n] = fractions[n] / middle if n <= peak else (total - fractions[n]) / (total - middle)
     directions[0] = Point(0, 0, 1)
     for k in range(2 * (1 + sliding_directions(medium, ray.points[peak], 3 * step, directions + 1))):
         for n in range(ray.count):
-            trial.points[n] = moved(ray.points[n], directions[k // 2], shares[n] * step * (1 - 2 * (k % 2)))
+            trial.points[n] = moved(ray.points[n], directions[k // 2], fractions[n] * step * (1 - 2 * (k % 2)))
         trial.time = total_time(medium, &trial)
         if trial.time < best:
             best = trial.time
@@ -141,41 +141,41 @@ cdef void relax(Medium medium, Ray* ray, double step, double finest) noexcept no
 
 cdef void add_corners(Medium medium, Ray* ray, double tolerance) noexcept nogil:
     """Cuts each corner that can be cut, and puts a point wherever the ray may want to refract or curve."""
-    cdef double shares[MOST_CROSSINGS + 1]
+    cdef double fractions[MOST_CROSSINGS + 1]
     cdef Point* points = ray.points
     cdef Point a, b
     cdef int n = 1, k, count
     cdef Py_ssize_t upper, lower
-    cdef double share, old
+    cdef double fraction, old
     while n < ray.count - 1 and ray.count < MOST_CORNERS:
-        old, share = medium.segment_time(points[n - 1], points[n]) + medium.segment_time(points[n], points[n + 1]), 0.5
-        while share > 0.01:
-            a, b = between(points[n], points[n - 1], share), between(points[n], points[n + 1], share)
+        old, fraction = medium.segment_time(points[n - 1], points[n]) + medium.segment_time(points[n], points[n + 1]), 0.5
+        while fraction > 0.01:
+            a, b = between(points[n], points[n - 1], fraction), between(points[n], points[n + 1], fraction)
             if (medium.segment_time(points[n - 1], a) + medium.segment_time(a, b)
                     + medium.segment_time(b, points[n + 1]) < old - tolerance):
                 points[n] = b
                 insert_point(ray, n, a)
                 n += 1
                 break
-            share *= 0.5
+            fraction *= 0.5
         n += 1
     n = 0
     while n < ray.count - 1 and ray.count < MOST_CORNERS:
         a, b = points[n], points[n + 1]
-        count = medium.crossings(a, b, shares) if medium.has_solid_bodies else 0
-        share = 2
+        count = medium.crossings(a, b, fractions) if medium.has_solid_bodies else 0
+        fraction = 2
         for k in range(count):
-            if 1e-3 < shares[k] < 1 - 1e-3 and (
-                    medium.body_at(between(a, b, shares[k] - 1e-6)) != medium.body_at(between(a, b, shares[k] + 1e-6))):
-                share = shares[k]
+            if 1e-3 < fractions[k] < 1 - 1e-3 and (
+                    medium.body_at(between(a, b, fractions[k] - 1e-6)) != medium.body_at(between(a, b, fractions[k] + 1e-6))):
+                fraction = fractions[k]
                 break
         if medium.is_layered:
             upper, lower = medium.layer_at(min(a.z, b.z)), medium.layer_at(max(a.z, b.z))
             for k in range(upper + 1, lower + 1):
                 old = (medium.tops[k] - a.z) / (b.z - a.z)
-                share = min(share, old) if 1e-3 < old < 1 - 1e-3 else share
-        if share < 1:
-            insert_point(ray, n + 1, between(a, b, share))
+                fraction = min(fraction, old) if 1e-3 < old < 1 - 1e-3 else fraction
+        if fraction < 1:
+            insert_point(ray, n + 1, between(a, b, fraction))
         elif (medium.is_graded or not medium.is_layered) and distance(a, b) > distance(points[0], points[ray.count - 1]) / 12:
             n += 1
             insert_point(ray, n, between(a, b, 0.5))

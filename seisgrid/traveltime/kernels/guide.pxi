@@ -9,14 +9,14 @@ cdef enum:
 cdef class Guide:
     """Exact rays in flat layers that follow the grid's velocities beneath the path."""
 
-    cdef Medium grid, layers
-    cdef double[::1] slownesses
+    cdef Medium medium, layers
+    cdef double[::1] slownesses, speeds
 
-    def __init__(self, Medium grid):
-        tops = np.array(grid.node_z)[::(len(grid.node_z) - 1) // MOST_GUIDE_LAYERS + 1].copy()
-        self.grid, self.layers = grid, Medium(Field(Layers(tops, np.ones(len(tops))), None))
-        self.slownesses = np.ones(len(tops))
-        self.layers.slownesses = self.slownesses
+    def __init__(self, Medium medium):
+        tops = np.array(medium.node_z)[::(len(medium.node_z) - 1) // MOST_GUIDE_LAYERS + 1].copy()
+        self.medium, self.layers = medium, Medium(Field(Layers(tops, np.ones(len(tops))), None))
+        self.slownesses, self.speeds = np.ones((2, len(tops)))
+        self.layers.slownesses, self.layers.speeds = self.slownesses, self.speeds
 
     cdef bint improve(self, Ray* bent) noexcept nogil:
         """Replaces a bent ray, if the layers lead to a quicker one. Says whether that is much quicker."""
@@ -27,7 +27,7 @@ cdef class Guide:
         if not exact.time < bent.time or distance(start, end) == 0:
             return False
         subdivide(&exact, &ray, distance(start, end) / GUIDE_SEGMENTS)
-        bend(self.grid, &ray)
+        bend(self.medium, &ray)
         cdef double gain = bent.time - ray.time
         if gain > 0:
             bent[0] = ray
@@ -36,12 +36,15 @@ cdef class Guide:
     cdef void sample(self, Point start, Point end) noexcept nogil:
         cdef Py_ssize_t n, k, last = self.slownesses.shape[0] - 1
         cdef Point p, gradient
+        self.layers.fastest = 0
         for n in range(last + 1):
             self.slownesses[n] = 0
             for k in range(3):
                 p = between(start, end, (k + 0.5) / 3)
                 p.z = (self.layers.tops[n] + self.layers.tops[min(n + 1, last)]) / 2
-                self.slownesses[n] += node_slowness(&self.grid.lattice, p, &gradient) / 3
+                self.slownesses[n] += node_slowness(&self.medium.grid, p, &gradient) / 3
+            self.speeds[n] = 1 / self.slownesses[n]
+            self.layers.fastest = max(self.layers.fastest, self.speeds[n])
 
 
 cdef void subdivide(const Ray* old, Ray* ray, double longest) noexcept nogil:

@@ -37,7 +37,7 @@ cdef struct Walk:
     # Through the triangles of a body whose boxes meet a segment, or the box that it spans.
     Py_ssize_t pending[DEEPEST_TREE]
     int count
-    Py_ssize_t place
+    Py_ssize_t index
     Py_ssize_t end
     Point a
     Point b
@@ -68,8 +68,8 @@ cdef class Medium:
     cdef const Py_ssize_t[:, ::1] tree_links
     cdef double fastest, turns_below, radius, spacing, ground_x, ground_y, ground_step, lowest_ground
     cdef Py_ssize_t bodies
-    cdef Lattice lattice
-    cdef object lattice_arrays
+    cdef Grid grid
+    cdef object grid_arrays
 
     def __init__(self, field):
         cdef Py_ssize_t n
@@ -87,7 +87,7 @@ cdef class Medium:
             self.fastest = max([*layers.velocities] + [self.layer_velocity(n, self.tops[n + 1]) for n in inner])
         else:
             nodes = field.nodes
-            self.node_z, self.lattice_arrays = nodes.z, fill_lattice(&self.lattice, nodes)
+            self.node_z, self.grid_arrays = nodes.z, fill_grid(&self.grid, nodes)
             self.spacing = min([np.median(np.diff(each)) for each in (nodes.x, nodes.y, nodes.z)])
         self.has_ground = field.ground is not None
         if self.has_ground:
@@ -157,15 +157,15 @@ cdef class Medium:
         return (other - one) * self.mean_slowness(layer, one, other)
 
     cdef inline void start_walk(self, Walk* walk, Py_ssize_t body, Point a, Point b, bint is_segment) noexcept nogil:
-        walk.pending[0], walk.count, walk.place, walk.end = self.tree_roots[body], 1, 0, 0
+        walk.pending[0], walk.count, walk.index, walk.end = self.tree_roots[body], 1, 0, 0
         walk.a, walk.b, walk.is_segment = a, b, is_segment
 
     cdef inline Py_ssize_t next_triangle(self, Walk* walk) noexcept nogil:
         """−1 when there is no more."""
         cdef Py_ssize_t node
         while True:
-            while walk.place < walk.end:
-                node, walk.place = self.tree_triangles[walk.place], walk.place + 1
+            while walk.index < walk.end:
+                node, walk.index = self.tree_triangles[walk.index], walk.index + 1
                 if not misses(&self.triangle_boxes[node, 0], walk.a, walk.b):
                     return node
             if not walk.count:
@@ -176,7 +176,7 @@ cdef class Medium:
                     walk.is_segment and passes_by(&self.tree_boxes[node, 0], walk.a, walk.b)):
                 continue
             if self.tree_links[node, 0] < 0:
-                walk.place, walk.end = self.tree_links[node, 1], self.tree_links[node, 2]
+                walk.index, walk.end = self.tree_links[node, 1], self.tree_links[node, 2]
             else:
                 walk.pending[walk.count], walk.pending[walk.count + 1] = self.tree_links[node, 0], self.tree_links[node, 0] + 1
                 walk.count += 2
@@ -197,7 +197,7 @@ cdef class Medium:
         cdef Py_ssize_t body = self.body_at(p)
         if body >= 0:
             return self.body_slownesses[body]
-        return self.mean_slowness(self.layer_at(p.z), p.z, p.z) if self.is_layered else node_slowness(&self.lattice, p, &unused)
+        return self.mean_slowness(self.layer_at(p.z), p.z, p.z) if self.is_layered else node_slowness(&self.grid, p, &unused)
 
     cdef Py_ssize_t body_at(self, Point p) noexcept nogil:
         """Counts the sides that a line eastwards from the point meets, at the point's depth."""
@@ -205,7 +205,7 @@ cdef class Medium:
         cdef bint inside
         cdef const Point* corners
         cdef Point one, other
-        cdef double share
+        cdef double fraction
         for body in range(self.bodies - 1, -1, -1):
             if misses(&self.body_boxes[body, 0], p, p):
                 continue
@@ -219,8 +219,8 @@ cdef class Medium:
             for n in range(self.band_triangles[band], self.band_triangles[band + 1]):
                 if self.triangle_boxes[n, 1] <= p.y <= self.triangle_boxes[n, 4]:
                     corners = <const Point*> &self.triangles[n, 0, 0]
-                    share = (p.z - corners[0].z) / (corners[1].z - corners[0].z)
-                    one, other = between(corners[0], corners[1], share), between(corners[0], corners[2], share)
+                    fraction = (p.z - corners[0].z) / (corners[1].z - corners[0].z)
+                    one, other = between(corners[0], corners[1], fraction), between(corners[0], corners[2], fraction)
                     if (one.y > p.y) != (other.y > p.y):
                         inside ^= p.x < one.x + (p.y - one.y) / (other.y - one.y) * (other.x - one.x)
             if inside:
@@ -242,8 +242,8 @@ cdef class Medium:
         pieces = min(1 + <Py_ssize_t> (length / (2 * self.spacing)), 24)
         for n in range(pieces):
             # Two-point Gauss–Legendre.
-            total += node_slowness(&self.lattice, between(a, b, (n + 0.21132486540518713) / pieces), &unused)
-            total += node_slowness(&self.lattice, between(a, b, (n + 0.78867513459481287) / pieces), &unused)
+            total += node_slowness(&self.grid, between(a, b, (n + 0.21132486540518713) / pieces), &unused)
+            total += node_slowness(&self.grid, between(a, b, (n + 0.78867513459481287) / pieces), &unused)
         return length * total / (2 * pieces)
 
     cdef bint meets_air(self, Point a, Point b) noexcept nogil:
@@ -261,23 +261,23 @@ cdef class Medium:
                 return True
         return False
 
-    cdef int crossings(self, Point a, Point b, double* shares) noexcept nogil:
+    cdef int crossings(self, Point a, Point b, double* fractions) noexcept nogil:
         """Where, from 0 to 1 and in order, the segment may pass into or out of a body. −1 if it is near none."""
         cdef Py_ssize_t body, n, cap
         cdef int count = 0, k
         cdef bint near = False
         cdef Point along = minus(b, a), edge, other_edge, normal, offset
         cdef const Point* corners
-        cdef double determinant, u, v, share
+        cdef double determinant, u, v, fraction
         cdef Walk walk
         for body in range(self.bodies):
             if misses(&self.body_boxes[body, 0], a, b):
                 continue
             near = True
             for cap in range(2):
-                share = (self.body_boxes[body, 2 + 3 * cap] - a.z) / along.z
-                if 0 < share < 1 and count < MOST_CROSSINGS:
-                    shares[count] = share
+                fraction = (self.body_boxes[body, 2 + 3 * cap] - a.z) / along.z
+                if 0 < fraction < 1 and count < MOST_CROSSINGS:
+                    fractions[count] = fraction
                     count += 1
             self.start_walk(&walk, body, a, b, True)
             while (n := self.next_triangle(&walk)) >= 0:
@@ -289,38 +289,38 @@ cdef class Medium:
                 if not -1e-9 <= u <= 1 + 1e-9:
                     continue
                 normal = cross(offset, edge)
-                v, share = dot(along, normal) * determinant, dot(other_edge, normal) * determinant
-                if v >= -1e-9 and u + v <= 1 + 1e-9 and 0 < share < 1 and count < MOST_CROSSINGS:
-                    shares[count] = share
+                v, fraction = dot(along, normal) * determinant, dot(other_edge, normal) * determinant
+                if v >= -1e-9 and u + v <= 1 + 1e-9 and 0 < fraction < 1 and count < MOST_CROSSINGS:
+                    fractions[count] = fraction
                     count += 1
         for n in range(1, count):
-            share, k = shares[n], n
-            while k and shares[k - 1] > share:
-                shares[k] = shares[k - 1]
+            fraction, k = fractions[n], n
+            while k and fractions[k - 1] > fraction:
+                fractions[k] = fractions[k - 1]
                 k -= 1
-            shares[k] = share
+            fractions[k] = fraction
         return count if near else -1
 
     cdef double segment_time(self, Point a, Point b) noexcept nogil:
-        cdef double shares[MOST_CROSSINGS + 1]
+        cdef double fractions[MOST_CROSSINGS + 1]
         if not self.has_features:
             return self.background_time(a, b)
         if self.meets_air(a, b):
             return INFINITY
-        cdef int n, count = self.crossings(a, b, shares)
+        cdef int n, count = self.crossings(a, b, fractions)
         if count < 0:
             return self.background_time(a, b)
         cdef double total = 0, start = 0, length = distance(a, b)
         cdef Py_ssize_t body
-        shares[count] = 1
+        fractions[count] = 1
         for n in range(count + 1):
-            if shares[n] - start > 1e-12:
-                body = self.body_at(between(a, b, (start + shares[n]) / 2))
+            if fractions[n] - start > 1e-12:
+                body = self.body_at(between(a, b, (start + fractions[n]) / 2))
                 if body < 0:
-                    total += self.background_time(between(a, b, start), between(a, b, shares[n]))
+                    total += self.background_time(between(a, b, start), between(a, b, fractions[n]))
                 elif self.body_slownesses[body] == INFINITY:
                     return INFINITY
                 else:
-                    total += (shares[n] - start) * length * self.body_slownesses[body]
-            start = shares[n]
+                    total += (fractions[n] - start) * length * self.body_slownesses[body]
+            start = fractions[n]
         return total

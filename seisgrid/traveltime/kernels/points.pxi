@@ -6,8 +6,8 @@ cdef struct Point:
     double z
 
 
-cdef inline Point between(Point a, Point b, double share) noexcept nogil:
-    return Point(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), a.z + share * (b.z - a.z))
+cdef inline Point between(Point a, Point b, double fraction) noexcept nogil:
+    return Point(a.x + fraction * (b.x - a.x), a.y + fraction * (b.y - a.y), a.z + fraction * (b.z - a.z))
 
 
 cdef inline Point minus(Point a, Point b) noexcept nogil:

@@ -16,7 +16,7 @@ cdef struct Arrival:
     Point gradient
 
 cdef enum Detail:
-    OPEN_SKY
+    NO_TOPOGRAPHY
     TIME
     PATH
 
@@ -27,7 +27,7 @@ cdef struct Neighbourhood:
 
 
 def source_gradients(Medium medium, const double[::1] station, const double[:, ::1] sources):
-    """How the time from each source to the station changes with the source's place, in s/km. Bodies are not seen."""
+    """How the time from each source to the station changes with the source's position, in s/km. Bodies are not seen."""
     cdef double[:, ::1] gradients = np.empty((len(sources), 3))
     cdef Point start = Point(station[0], station[1], station[2]), end
     cdef Guide guide = None if medium.is_layered else Guide(medium)
@@ -62,7 +62,7 @@ cdef inline Point on_sphere(double radius, Point p) noexcept nogil:
 
 @cython.final
 cdef class Tracer:
-    """First arrivals in one field, from the sources that have tables to any point."""
+    """First arrivals in one field, from the stations that have tables to any point."""
 
     cdef readonly Medium medium
     cdef Guide guide
@@ -76,23 +76,23 @@ cdef class Tracer:
         self.guide = None if self.medium.is_layered else Guide(self.medium)
         self.times, self.parents, self.rows = tables.times, tables.parents, tables.rows.astype(np.intp)
 
-    def trace(self, Py_ssize_t source, point):
+    def trace(self, Py_ssize_t station, point):
         """The time in seconds, which is infinite if there is no way, and the ray's points."""
         cdef Arrival arrival
         cdef Neighbourhood near
-        self.check(source)
+        self.check(station)
         near.count = arrival.background.count = arrival.detour.count = 0
         arrival.slack = 0
-        self.arrive(source, Point(point[0], point[1], point[2]), &near, &arrival, PATH)
+        self.arrive(station, Point(point[0], point[1], point[2]), &near, &arrival, PATH)
         cdef Ray* ray = &arrival.detour if arrival.is_detour else &arrival.background
         count = ray.count if arrival.time < INFINITY else 0
         return arrival.time, np.array([(ray.points[n].x, ray.points[n].y, ray.points[n].z) for n in range(count)]).reshape(-1, 3)
 
-    cdef int check(self, Py_ssize_t source) except -1:
+    cdef int check(self, Py_ssize_t station) except -1:
         """Rays in plain layers need no table."""
         needs_table = self.medium.has_features or not self.medium.is_layered
-        if not 0 <= source < len(self.rows) or (needs_table and self.rows[source] < 0):
-            raise ValueError(f"source {source} has no table")
+        if not 0 <= station < len(self.rows) or (needs_table and self.rows[station] < 0):
+            raise ValueError(f"station {station} has no table")
         return 0
 
     cdef void find_neighbours(self, Point p, Neighbourhood* near) noexcept nogil:
@@ -115,10 +115,10 @@ cdef class Tracer:
                 squares[k], near.vertices[k] = square, n
                 worst = squares[NEAR_VERTICES - 1] if near.count == NEAR_VERTICES else INFINITY
 
-    cdef bint follow_graph(self, Py_ssize_t source, Point p, Neighbourhood* near, Ray* ray) noexcept nogil:
+    cdef bint follow_graph(self, Py_ssize_t station, Point p, Neighbourhood* near, Ray* ray) noexcept nogil:
         """The graph's best route to the point, by way of a vertex near it or that vertex's parent."""
         cdef const Point* points = <const Point*> &self.vertices[0, 0]
-        cdef Py_ssize_t row = self.rows[source]
+        cdef Py_ssize_t row = self.rows[station]
         cdef int32_t vertex, best = -1
         cdef int k, generation, count = 1
         cdef double time
@@ -142,16 +142,16 @@ cdef class Tracer:
             ray.points[k], best = points[best], self.parents[row, best]
         return True
 
-    cdef void arrive(self, Py_ssize_t source, Point p, Neighbourhood* near, Arrival* arrival, Detail detail) noexcept nogil:
-        cdef Point start = (<const Point*> &self.vertices[0, 0])[source], shift
+    cdef void arrive(self, Py_ssize_t station, Point p, Neighbourhood* near, Arrival* arrival, Detail detail) noexcept nogil:
+        cdef Point start = (<const Point*> &self.vertices[0, 0])[station], shift
         cdef Ray* ray = &arrival.background
         cdef double span = distance(start, p)
         cdef int n
         cdef bint asks_guide
         # A search for a detour would fall back on the first arrival, and lose a phase that must dive.
-        cdef bint minds = self.medium.has_features and detail != OPEN_SKY and self.medium.turns_below == -INFINITY
+        cdef bint has_obstacles = self.medium.has_features and detail != NO_TOPOGRAPHY and self.medium.turns_below == -INFINITY
         if self.medium.is_layered:
-            layered_ray(self.medium, start, p, ray, minds or detail == PATH)
+            layered_ray(self.medium, start, p, ray, has_obstacles or detail == PATH)
         else:
             if ray.count and distance(ray.points[ray.count - 1], p) < 0.15 * span:
                 shift = minus(p, ray.points[ray.count - 1])
@@ -161,30 +161,30 @@ cdef class Tracer:
                     ray.points[n] = moved(ray.points[n], shift, n / (ray.count - 1.0))
             else:
                 asks_guide, arrival.is_guided = True, False
-                if not self.follow_graph(source, p, near, ray):
+                if not self.follow_graph(station, p, near, ray):
                     ray.count, ray.points[0], ray.points[1] = 2, start, p
                 respace(ray, 1 + <int> min(max(1.5 * span / self.medium.spacing, 24.0), 64.0))
             bend(self.medium, ray)
             if asks_guide and self.guide.improve(ray):
                 arrival.is_guided = True
         arrival.is_detour, arrival.time, arrival.gradient = False, ray.time, ray.gradient
-        if minds:
-            self.mind_features(source, p, span, near, arrival)
+        if has_obstacles:
+            self.trace_detour(station, p, span, near, arrival)
         if self.medium.radius:
             shift = Point(p.x - start.x, p.y - start.y, 0)
             arrival.time += stretch(self.medium.radius, start, p) * dot(arrival.gradient, shift)
 
-    cdef void mind_features(self, Py_ssize_t source, Point p, double span, Neighbourhood* near, Arrival* arrival) noexcept nogil:
+    cdef void trace_detour(self, Py_ssize_t station, Point p, double span, Neighbourhood* near, Arrival* arrival) noexcept nogil:
         """The background's ray stands if nothing is in its way and no body offers a quicker one."""
         cdef Ray* detour = &arrival.detour
         cdef Ray other
         cdef double direct = total_time(self.medium, &arrival.background), shift
-        cdef double unhindered = open_time(self.medium, &arrival.background)
+        cdef double unhindered = background_total(self.medium, &arrival.background)
         cdef bint untouched = fabs(direct - unhindered) <= 1e-6 * unhindered
         if untouched and not self.medium.has_solid_bodies:
             return
         if arrival.slack and not self.medium.bodies and tuck_under_ground(self.medium, &arrival.background, &other):
-            shift = open_time(self.medium, &other) - unhindered
+            shift = background_total(self.medium, &other) - unhindered
             if shift < arrival.slack:
                 arrival.time += max(shift, 0.0)
                 return
@@ -198,7 +198,7 @@ cdef class Tracer:
             detour.time = total_time(self.medium, detour)
         else:
             arrival.bent_at = p
-            if self.follow_graph(source, p, near, detour) and not (untouched and detour.time > 1.01 * direct):
+            if self.follow_graph(station, p, near, detour) and not (untouched and detour.time > 1.01 * direct):
                 tighten(self.medium, detour)
                 if direct == INFINITY and self.medium.bodies:
                     try_other_sides(self.medium, detour)
@@ -216,7 +216,7 @@ cdef class Tracer:
 
 @cython.final
 cdef class Phases:
-    """The tracers of one model, by wave: P and S first, then any later phases, with P's at even places."""
+    """The tracers of one model, by wave: P and S first, then any later phases, with P's at even indices."""
 
     cdef list tracers
     cdef void* pointers[8]
@@ -228,39 +228,39 @@ cdef class Phases:
         for wave in range(len(self.tracers)):
             self.pointers[wave] = <void*> <Tracer?> self.tracers[wave]
 
-    cdef int check(self, const Py_ssize_t[::1] sources, const Py_ssize_t[::1] waves) except -1:
+    cdef int check(self, const Py_ssize_t[::1] stations, const Py_ssize_t[::1] waves) except -1:
         cdef Py_ssize_t n
-        if len(sources) != len(waves):
-            raise ValueError("there must be one wave for each source")
-        for n in range(len(sources)):
+        if len(stations) != len(waves):
+            raise ValueError("there must be one wave for each station")
+        for n in range(len(stations)):
             if not 0 <= waves[n] < len(self.tracers):
                 raise ValueError(f"wave {waves[n]} has no tracer")
-            (<Tracer> self.pointers[waves[n]]).check(sources[n])
-            (<Tracer> self.pointers[waves[n] % 2]).check(sources[n])
+            (<Tracer> self.pointers[waves[n]]).check(stations[n])
+            (<Tracer> self.pointers[waves[n] % 2]).check(stations[n])
         return 0
 
-    cdef inline void arrive(self, Py_ssize_t wave, Py_ssize_t source, Point p, Neighbourhood* near, Arrival* arrival,
+    cdef inline void arrive(self, Py_ssize_t wave, Py_ssize_t station, Point p, Neighbourhood* near, Arrival* arrival,
                             Detail detail) noexcept nogil:
         # A source beneath the crust has no crustal phase: its label can only mean the first arrival.
         if wave > 1 and (<Tracer> self.pointers[wave % 2]).medium.slowness(p) < 0.999 * (<Tracer> self.pointers[wave]).medium.slowness(p):
             wave %= 2
-        (<Tracer> self.pointers[wave]).arrive(source, p, near, arrival, detail)
+        (<Tracer> self.pointers[wave]).arrive(station, p, near, arrival, detail)
 
-    def arrivals(self, const Py_ssize_t[::1] sources, const Py_ssize_t[::1] waves, const double[:, ::1] points):
-        """For each source, wave and point: the time, infinite if there is no way, and its gradient at the point."""
-        cdef double[::1] times = np.empty(len(sources))
-        cdef double[:, ::1] gradients = np.zeros((len(sources), 3))
+    def arrivals(self, const Py_ssize_t[::1] stations, const Py_ssize_t[::1] waves, const double[:, ::1] points):
+        """For each station, wave and point: the time, infinite if there is no way, and its gradient at the point."""
+        cdef double[::1] times = np.empty(len(stations))
+        cdef double[:, ::1] gradients = np.zeros((len(stations), 3))
         cdef Arrival arrival
         cdef Neighbourhood near
         cdef Py_ssize_t n
-        self.check(sources, waves)
-        if len(points) != len(sources):
-            raise ValueError("there must be one point for each source")
+        self.check(stations, waves)
+        if len(points) != len(stations):
+            raise ValueError("there must be one point for each station")
         near.count, arrival.slack = 0, 0
         with nogil:
-            for n in range(sources.shape[0]):
+            for n in range(stations.shape[0]):
                 arrival.background.count = arrival.detour.count = 0
-                self.arrive(waves[n], sources[n], (<const Point*> &points[n, 0])[0], &near, &arrival, TIME)
+                self.arrive(waves[n], stations[n], (<const Point*> &points[n, 0])[0], &near, &arrival, TIME)
                 times[n] = arrival.time
                 (<Point*> &gradients[n, 0])[0] = arrival.gradient
         return np.asarray(times), np.asarray(gradients)

@@ -5,7 +5,7 @@ cdef double EDGE = 1e-12
 
 
 @cython.final
-cdef class Ground:
+cdef class AllowedArea:
     """Where stations may stand."""
 
     cdef const double[::1] box, centre
@@ -25,7 +25,7 @@ cdef class Ground:
     cdef bint holds(self, const double* vector) noexcept nogil:
         cdef double latitude = atan2(vector[2], hypot(vector[0], vector[1])) * 180 / M_PI, longitude = atan2(vector[1], vector[0]) * 180 / M_PI
         cdef double eastwards = longitude - self.box[2] + 720 + EDGE
-        cdef bint welcome = not self.needs_polygon
+        cdef bint is_allowed = not self.needs_polygon
         cdef index polygon
         if not self.box[0] - EDGE <= latitude <= self.box[1] + EDGE:
             return False
@@ -38,8 +38,8 @@ cdef class Ground:
                     or self.inside(polygon, longitude - 360, latitude)):
                 if not self.allowed[polygon]:
                     return False
-                welcome = True
-        return welcome
+                is_allowed = True
+        return is_allowed
 
     cdef bint inside(self, index polygon, double x, double y) noexcept nogil:
         cdef bint odd = False
