@@ -1,4 +1,4 @@
-"""How a job gives its places: in degrees, in a mine's own grid, or in a map projection."""
+"""How a job gives its positions: in degrees, in a mine's own grid, or in a map projection."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,13 +31,13 @@ def _sized(size: int) -> AfterValidator:
     return AfterValidator(check)
 
 
-# Places in any frame. `Frame.checked` checks their range.
+# Positions in any frame. `Frame.checked` checks their range.
 Pair = Annotated[Numbers, _sized(2)]
 Triple = Annotated[Numbers, _sized(3)]
 
 
 class FrameSection(Section):
-    """With a `unit`, places are x east, y north and z up. `epsg` names the projection of every x and y."""
+    """With a `unit`, positions are x east, y north and z up. `epsg` names the projection of every x and y."""
 
     unit: FrameUnit | None = None
     epsg: int | None = Field(None, gt=0)
@@ -70,7 +70,7 @@ def unprojected(epsg: int, grid_km: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def check_in_projection(epsg: int, grid_km: ArrayLike) -> None:
-    """Refuses a place far from where the projection is used, as one in feet or with its axes swapped is."""
+    """Refuses a position far from where the projection is used, as one in feet or with its axes swapped is."""
     grid, km = np.asarray(grid_km, float), _projection(epsg)[1]
     in_feet = 0.3e-3 < km < 0.31e-3
     away = _degrees_outside(epsg, grid)
@@ -96,11 +96,12 @@ def _degrees_outside(epsg: int, grid_km: Floats) -> float:
 
 @dataclass(frozen=True)
 class Frame:
-    """Turns a job's places into the kernels' points (x east, y north, z down, in km) and back.
+    """Turns a job's positions into the kernels' points (x east, y north, z down, in km) and back.
 
-    A place is (latitude, longitude, depth in km), or with a `unit` (x, y, z up) in that unit. Points are about the
-    centre in degrees, except in a mine's own grid, which has no place on Earth and keeps its origin. If
-    `is_flattened`, their z is that of the Earth-flattening transformation.
+    A position is (latitude, longitude, depth in km), or with a `unit` (x, y, z up) in that unit. Points are in the
+    azimuthal equidistant projection of WGS84 about the centre in degrees, except in a mine's own grid, which has no
+    place on Earth and keeps its origin. If `is_flattened`, their z is that of the Earth-flattening transformation.
+    `east` and `north` are the middle of a mine's own grid, in km, which only `to_sphere` and `from_sphere` need.
     """
 
     latitude: float = 0.0
@@ -108,10 +109,12 @@ class Frame:
     unit: str = ""
     epsg: int = 0
     is_flattened: bool = False
+    east: float = 0.0
+    north: float = 0.0
 
     @classmethod
     def about(cls, section: FrameSection, first: float, second: float) -> "Frame":
-        """Centred on a place's first two coordinates."""
+        """Centred on a position's first two coordinates."""
         if section.unit and not section.epsg:
             return cls(unit=section.unit)
         if section.unit and section.epsg:
@@ -127,6 +130,11 @@ class Frame:
     @property
     def length_unit(self) -> str:
         return self.unit or "km"
+
+    @property
+    def grid_unit(self) -> str | None:
+        """That of x, y and z in files that name none. None if the job has only degrees."""
+        return self.unit or ("m" if self.epsg else None)
 
     @property
     def km_per_unit(self) -> float:
@@ -161,6 +169,21 @@ class Frame:
         grid = transformer.transform(longitudes.tolist(), latitudes.tolist(), direction="INVERSE")
         return np.where(np.isfinite(points[:, :2]), km * np.reshape(grid, (2, -1)).T, np.nan)
 
+    def to_sphere(self, flat: Floats) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes for rows of a grid's (x, y), laid flat on a sphere with its middle at 0°, 0°.
+
+        That keeps its lengths to a nanometre near the middle, and to 1e-4 of themselves 100 km out.
+        """
+        longitudes, latitudes = np.degrees((flat - (self.east, self.north)) / EARTH_RADIUS).T
+        return latitudes, longitudes
+
+    def from_sphere(self, latitudes: Floats, longitudes: Floats, depths: Floats) -> Floats:
+        """Rows of points. With no `unit` the sphere is the Earth, and else it is that of `to_sphere`."""
+        if not self.unit:
+            return np.column_stack([self.from_degrees(latitudes, longitudes), depths])
+        x, y = EARTH_RADIUS * np.radians([longitudes, latitudes])
+        return np.column_stack([x + self.east, y + self.north, depths])
+
     def from_depths(self, depths: ArrayLike) -> Floats:
         """z of depths in km."""
         km = np.asarray(depths, float)
@@ -171,29 +194,29 @@ class Frame:
         return -EARTH_RADIUS * np.expm1(-km / EARTH_RADIUS) if self.is_flattened else km
 
     def depths_of(self, levels: ArrayLike) -> Floats:
-        """Depths in km of places' third coordinates."""
+        """Depths in km of positions' third coordinates."""
         return np.asarray(levels, float) * (-self.km_per_unit if self.unit else 1.0)
 
     def to_flat(self, pairs: ArrayLike) -> Floats:
-        """(x, y) of places' first two coordinates, along the last axis."""
+        """(x, y) of positions' first two coordinates, along the last axis."""
         given = np.asarray(pairs, float)
         if self.unit:
             return self.from_grid(given * self.km_per_unit)
         return self.from_degrees(given[..., 0], given[..., 1])
 
-    def to_points(self, places: ArrayLike) -> Floats:
-        rows = np.reshape(np.asarray(places, float), (-1, 3))
+    def to_points(self, positions: ArrayLike) -> Floats:
+        rows = np.reshape(np.asarray(positions, float), (-1, 3))
         return np.column_stack([self.to_flat(rows[:, :2]), self.from_depths(self.depths_of(rows[:, 2]))])
 
-    def checked(self, place: Sequence[float]) -> Sequence[float]:
-        """A place that the user typed, with or without its third coordinate."""
-        if not self.unit and (abs(place[0]) > 90 or abs(place[1]) > 360):
+    def checked(self, position: Sequence[float]) -> Sequence[float]:
+        """A position that the user typed, with or without its third coordinate."""
+        if not self.unit and (abs(position[0]) > 90 or abs(position[1]) > 360):
             raise InputError(
-                f"must be [{', '.join(('latitude', 'longitude', 'depth')[: len(place)])}], not {list(place)}"
+                f"must be [{', '.join(('latitude', 'longitude', 'depth')[: len(position)])}], not {list(position)}"
             )
-        if not self.unit and not all(-10 <= depth <= 800 for depth in place[2:]):
+        if not self.unit and not all(-10 <= depth <= 800 for depth in position[2:]):
             raise InputError("depth is in km, down from sea level, and must lie between −10 and 800")
-        return place
+        return position
 
     def depth_of(self, depth: float | None, z: float | None, key: str) -> float:
         """In km, of a level that a table gives either under `key`, as a depth, or as `z`."""
@@ -218,8 +241,7 @@ class Frame:
         if self.is_on_earth:
             latitudes, longitudes = self.to_degrees(rows)
             found = {"lat": latitudes.round(8), "lon": longitudes.round(8), "depth_km": depths.round(5)}
-        if self.unit or self.epsg:
-            unit = self.unit or "m"
+        if unit := self.grid_unit:
             grid = np.column_stack([self.to_grid(rows), -depths]) / KM_PER_UNIT[unit]
             found |= {f"{axis}_{unit}": each.round(5) for axis, each in zip("xyz", grid.T, strict=True)}
         return {prefix + name: (values + 0.0).tolist() for name, values in found.items()}
