@@ -97,7 +97,7 @@ def read_background(document: Document, key: str, section: VelocitySection, fram
         in_degrees = (origin[0], origin[1]) if origin and not frame.unit else None
         grid = read_grid(document.file(f"{key}.grid.file", section.grid.file), in_degrees, section.vp_vs)
         with document.blaming(f"{key}.grid"):
-            p = _placed(grid, section.grid, frame)
+            p = _in_frame(grid, section.grid, frame)
         s = replace(p, velocities=grid.vp / ratio if section.vp_vs or grid.vs is None else grid.vs)
         return Background((p, s), not section.vp_vs and grid.vs is None, grid.remarks, section.moho)
 
@@ -149,8 +149,8 @@ def _rows(section: VelocitySection, table: LayerTable | None, frame: Frame) -> F
     return np.array(rows, float)
 
 
-def _placed(grid: NodeGrid, section: GridSection, frame: Frame) -> Nodes:
-    """P, with the grid's axes turned and shifted into the frame."""
+def _in_frame(grid: NodeGrid, section: GridSection, frame: Frame) -> Nodes:
+    """P, with the grid's axes rotated and shifted into the frame."""
     x_azimuth, y_azimuth = (
         own if given is None else given
         for given, own in zip((section.x_azimuth, section.y_azimuth), grid.azimuths, strict=True)

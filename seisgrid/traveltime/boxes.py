@@ -21,11 +21,11 @@ def box_tree(boxes: Floats, starts: Integers) -> tuple[Integers, Floats, Integer
     while len(spans):
         sizes = spans[:, 1] - spans[:, 0]
         firsts, nodes = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(spans)), sizes)
-        places = np.arange(len(nodes)) + (spans[:, 0] - firsts)[nodes]
-        own = order[places]
+        indices = np.arange(len(nodes)) + (spans[:, 0] - firsts)[nodes]
+        own = order[indices]
         low, high = np.minimum.reduceat(boxes[own, :3], firsts), np.maximum.reduceat(boxes[own, 3:], firsts)
         # Each node is halved across its longest side.
-        order[places] = own[np.lexsort((middles[own, np.argmax(high - low, axis=1)[nodes]], nodes))]
+        order[indices] = own[np.lexsort((middles[own, np.argmax(high - low, axis=1)[nodes]], nodes))]
         splits, count = sizes > _LEAF_TRIANGLES, count + len(spans)
         levels.append(np.column_stack([np.where(splits, count + 2 * (np.cumsum(splits) - 1), -1), spans]))
         bounds.append(np.hstack([low, high]))

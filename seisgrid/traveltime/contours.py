@@ -47,8 +47,8 @@ def _band(upper: Floats, lower: Floats) -> Floats:
     rings = [np.vstack([ring, ring[:1]]) for ring in (upper, np.roll(lower, -start, axis=0))]
     steps = [np.linalg.norm(np.diff(ring, axis=0), axis=1) ** (len(upper) != len(lower)) for ring in rings]
     middles = [(np.cumsum(each) - each / 2) / each.sum() for each in steps]
-    places, triangles = [0, 0], []
+    indices, triangles = [0, 0], []
     for side in (np.argsort(np.concatenate(middles), kind="stable") >= len(upper)).astype(int):
-        triangles.append([rings[1 - side][places[1 - side]], *rings[side][places[side] : places[side] + 2]])
-        places[side] += 1
+        triangles.append([rings[1 - side][indices[1 - side]], *rings[side][indices[side] : indices[side] + 2]])
+        indices[side] += 1
     return np.array(triangles)

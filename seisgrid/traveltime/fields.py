@@ -50,7 +50,7 @@ def solids_of(
             faces = document.file(f"{key}.faces", body.faces) if body.faces else None
             mesh = read_mesh(document.file(f"{key}.file", body.file), faces)
             remarks += mesh.remarks
-            if not (body.origin or frame.unit or frame.epsg):
+            if not (body.origin or frame.grid_unit):
                 remarks.append(f"{body.file} has no `origin`, so its x and y count from the middle of the region.")
             with document.blaming(f"{key}.origin"):
                 triangles = _mesh_points(mesh.vertices, body, frame, middle)[mesh.triangles]
@@ -64,7 +64,7 @@ def solids_of(
 
 def _ring(contour: Contour, frame: Frame) -> tuple[float, Floats]:
     z = float(frame.from_depths(frame.depth_of(contour.depth, contour.z, "depth")))
-    points = frame.to_flat([frame.checked(place) for place in contour.points or [contour.centre or ()]])
+    points = frame.to_flat([frame.checked(pair) for pair in contour.points or [contour.centre or ()]])
     return z, circle(points[0], contour.radius * frame.km_per_unit) if contour.radius else points
 
 
@@ -74,7 +74,7 @@ def _mesh_points(vertices: Floats, body: BodySection, frame: Frame, middle: Arra
     if body.origin:
         flat = km[:, :2] + frame.to_flat(frame.checked(body.origin))
     else:
-        flat = frame.from_grid(km[:, :2]) if frame.unit or frame.epsg else km[:, :2] + np.asarray(middle)
+        flat = frame.from_grid(km[:, :2]) if frame.grid_unit else km[:, :2] + np.asarray(middle)
     return np.column_stack([flat, frame.from_depths(-km[:, 2])])
 
 

@@ -1,4 +1,4 @@
-"""The stochastic graph: seeded random vertices, the links between them, and each source's travel-time table."""
+"""The stochastic graph: seeded random vertices, the links between them, and each station's travel-time table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from seisgrid.arrays import Floats, Integers
 from seisgrid.errors import InputError
 from seisgrid.traveltime.kernels._rays import Medium, edge_times, shortest_paths
-from seisgrid.traveltime.model import Body, Field, Layers, Solid, TravelTimeTables
+from seisgrid.traveltime.model import Body, Field, Solid, TravelTimeTables
 from seisgrid.traveltime.sections import GraphSection, VertexSpacing
 
 MOST_VERTICES = 2_000_000
@@ -23,7 +23,7 @@ _MOST_EDGE_VERTICES = 5_000
 
 @dataclass(frozen=True)
 class Graph:
-    """The sources are the first vertices. Each link is listed once."""
+    """The stations are the first vertices. Each link is listed once."""
 
     vertices: Floats
     starts: Integers
@@ -42,27 +42,27 @@ class GraphDomain:
     settings: GraphSection
     bodies: Sequence[tuple[VertexSpacing, Solid]]
 
-    def field(self, key: str, points: Floats) -> Floats:
+    def setting_at(self, key: str, points: Floats) -> Floats:
         """`density` or `radius`: the base value, overridden by layers, then by bodies. NaN is the default."""
         values = np.full(len(points), getattr(self.settings, key) or np.nan)
         for layer in sorted(self.settings.layer, key=lambda layer: layer.downwards):
             values[points[:, 2] >= layer.downwards] = getattr(layer, key) or getattr(self.settings, key) or np.nan
-        given = [(getattr(spread, key), solid) for spread, solid in self.bodies if getattr(spread, key)]
+        given = [(getattr(body, key), solid) for body, solid in self.bodies if getattr(body, key)]
         if given:
-            shapes = Field(Layers(np.zeros(1), np.ones(1)), None, tuple(Body(solid, 1.0) for _, solid in given))
+            shapes = Field.of_shapes(tuple(Body(solid, 1.0) for _, solid in given))
             inside = Medium(shapes).bodies_at(points)
             values = np.where(inside >= 0, np.array([value for value, _ in given])[inside], values)
         return values
 
 
-def build_graph(sources: Floats, domain: GraphDomain, edges_of: Sequence[Solid], tables: int) -> Graph:
+def build_graph(stations: Floats, domain: GraphDomain, edges_of: Sequence[Solid], tables: int) -> Graph:
     """`edges_of` are the bodies that rays may wrap around, and get vertices along their edges."""
     generator = np.random.default_rng(domain.settings.seed)
     budget = min(_DEFAULT_VERTICES, max(MOST_TABLE_ENTRIES // (2 * tables), 2000))
     sides = np.ptp(domain.inner, axis=0)
     spacing = (np.prod(np.maximum(sides, 0.01 * sides.max())) / budget) ** (1 / 3)
     vertices = np.vstack(
-        [sources, _scatter(domain, budget, generator), *_along_edges(edges_of, spacing / 3, generator)]
+        [stations, _scatter(domain, budget, generator), *_along_edges(edges_of, spacing / 3, generator)]
     )
     if len(vertices) * tables > MOST_TABLE_ENTRIES:
         raise InputError(
@@ -70,7 +70,7 @@ def build_graph(sources: Floats, domain: GraphDomain, edges_of: Sequence[Solid],
             f"{MOST_TABLE_ENTRIES:,} in all. Lower the density"
         )
 
-    tree, radii = KDTree(vertices), domain.field("radius", vertices)
+    tree, radii = KDTree(vertices), domain.setting_at("radius", vertices)
     own, usual = np.flatnonzero(np.isfinite(radii)), np.flatnonzero(np.isnan(radii))
     if tree.query_ball_point(vertices[own[::50]], radii[own[::50]], return_length=True).sum() * 50 > MOST_LINKS:
         raise InputError(f"graph: it would have over {MOST_LINKS:,} links. Lower the radius or the density")
@@ -84,8 +84,8 @@ def build_graph(sources: Floats, domain: GraphDomain, edges_of: Sequence[Solid],
     for part in (own[first : first + 500] for first in range(0, len(own), 500)):
         within = tree.query_ball_point(vertices[part], radii[part])
         numbers.append(numbered(np.repeat(part, [len(each) for each in within]), np.concatenate(within)))
-    # A source always gets its links, and more of them, as it may sit in a corner.
-    for chosen, count in ((usual, _DEFAULT_LINKS), (np.arange(len(sources)), 4 * _DEFAULT_LINKS)):
+    # A station always gets its links, and more of them, as it may sit in a corner.
+    for chosen, count in ((usual, _DEFAULT_LINKS), (np.arange(len(stations)), 4 * _DEFAULT_LINKS)):
         count = min(count, len(vertices))
         numbers.append(numbered(np.repeat(chosen, count), tree.query(vertices[chosen], count)[1].ravel()))
     # Sorting is several times quicker here than the hashing of np.unique.
@@ -94,9 +94,9 @@ def build_graph(sources: Floats, domain: GraphDomain, edges_of: Sequence[Solid],
     return Graph(vertices, links[0].astype(np.int32), links[1].astype(np.int32))
 
 
-def travel_time_tables(graph: Graph, field: Field, wanted: Integers, sources: int) -> TravelTimeTables:
+def travel_time_tables(graph: Graph, field: Field, wanted: Integers, stations: int) -> TravelTimeTables:
     medium, count = Medium(field), len(graph.vertices)
-    rows = np.full(sources, -1)
+    rows = np.full(stations, -1)
     rows[wanted] = np.arange(len(wanted))
     times, parents = np.empty((len(wanted), count), np.float32), np.empty((len(wanted), count), np.int32)
     if len(wanted):
@@ -105,8 +105,8 @@ def travel_time_tables(graph: Graph, field: Field, wanted: Integers, sources: in
         both_ways = (np.r_[graph.starts, graph.ends], np.r_[graph.ends, graph.starts])
         links = sparse.csr_array((weights, both_ways), shape=(count, count))
         offsets, targets = links.indptr.astype(np.int32), links.indices.astype(np.int32)
-        for row, source in enumerate(wanted):
-            shortest_paths(medium, graph.vertices, offsets, targets, links.data, source, times[row], parents[row])
+        for row, station in enumerate(wanted):
+            shortest_paths(medium, graph.vertices, offsets, targets, links.data, station, times[row], parents[row])
     # Rays in plain layers never follow the graph.
     is_plain = field.layers is not None and not field.bodies and field.ground is None
     return TravelTimeTables(rows, times, parents[:0] if is_plain else parents)
@@ -125,24 +125,24 @@ def _scatter(domain: GraphDomain, budget: int, generator: np.random.Generator) -
 
     beyond = sown(outer, 0.4 * budget)
     usual = np.vstack([sown(inner, 0.6 * budget), beyond[np.any((beyond < inner[0]) | (beyond > inner[1]), axis=1)]])
-    parts = [usual[np.isnan(domain.field("density", usual))]]
+    parts = [usual[np.isnan(domain.setting_at("density", usual))]]
     tops = sorted(layer.downwards for layer in domain.settings.layer)
     zones = [(domain.settings.density, outer)]
     for layer in domain.settings.layer:
-        slab = outer.copy()
-        slab[:, 2] = np.clip(
+        layer_box = outer.copy()
+        layer_box[:, 2] = np.clip(
             [layer.downwards, next((top for top in tops if top > layer.downwards), np.inf)], *outer[:, 2]
         )
-        zones.append((layer.density, slab))
+        zones.append((layer.density, layer_box))
     zones += [
-        (spread.density, np.array([solid.triangles.min((0, 1)), solid.triangles.max((0, 1))]))
-        for spread, solid in domain.bodies
+        (body.density, np.array([solid.triangles.min((0, 1)), solid.triangles.max((0, 1))]))
+        for body, solid in domain.bodies
     ]
     for density in sorted({density for density, _ in zones if density}):
         corners = np.vstack([box for own, box in zones if own == density])
         box = np.array([corners.min(axis=0), corners.max(axis=0)])
         points = sown(box, density * np.prod(np.ptp(box, axis=0)))
-        parts.append(points[domain.field("density", points) == density])
+        parts.append(points[domain.setting_at("density", points) == density])
     return np.vstack(parts)
 
 

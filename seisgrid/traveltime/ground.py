@@ -1,5 +1,6 @@
 """From a terrain model to the ground that the kernels read."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import around
-from seisgrid.formats.models.frames import Frame, unprojected
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.models.places import LengthUnit
+from seisgrid.formats.models.resampling import bilinear, nearest_known
 from seisgrid.formats.models.terrain.reader import Terrain, read_terrain
 from seisgrid.traveltime.model import Ground
 
 _MOST_STEPS = 800
-_LEAST_SHARE = 0.5
+_LEAST_COVERAGE = 0.5
 
 
 def flat_ground(depth: float) -> Ground:
@@ -27,23 +29,23 @@ def read_ground(
 
     Beyond the file's points, and in its gaps, the nearest one's elevation holds.
     """
-    terrain = read_terrain(path, unit, frame.unit or ("m" if frame.epsg else None))
+    terrain = read_terrain(path, unit, frame.grid_unit)
     is_placed = terrain.in_degrees or bool(terrain.epsg and frame.is_on_earth)
-    if (terrain.in_degrees and not frame.is_on_earth) or not (is_placed or frame.unit or frame.epsg):
+    if (terrain.in_degrees and not frame.is_on_earth) or not (is_placed or frame.grid_unit):
         kind = "degrees, but the job's frame is local" if terrain.in_degrees else "x and y, but the job is in degrees"
         raise InputError(f"{path}: is in {kind}. Give the projection as `epsg`, or convert the file.")
     outline = _flat(
         terrain, frame, *np.meshgrid(*(np.linspace(each.min(), each.max(), 9) for each in (terrain.x, terrain.y)))
     )
     low, high = outline.min(axis=(0, 1)), outline.max(axis=(0, 1))
-    share = np.all((region >= low) & (region <= high), axis=-1).mean()
+    coverage = np.all((region >= low) & (region <= high), axis=-1).mean()
     if np.any(np.maximum(low - box[1], box[0] - high) > 0):
         raise InputError(
             f"{path}: lies outside the region and its stations. Check its projection, and the order of its columns."
         )
     remarks = list(terrain.remarks)
-    if share < _LEAST_SHARE:
-        remarks.append(f"{path.name} covers {share:.0%} of the region; beyond it, the elevations of its edges hold.")
+    if coverage < _LEAST_COVERAGE:
+        remarks.append(f"{path.name} covers {coverage:.0%} of the region; beyond it, the elevations of its edges hold.")
     spacing = np.max(high - low) / np.sqrt(terrain.elevations.size)
     low, high = np.maximum(low, box[0]), np.minimum(high, box[1])
     size = max(np.max(high - low), 1e-3 * np.ptp(box, axis=0).max())
@@ -58,43 +60,32 @@ def read_ground(
 def _flat(terrain: Terrain, frame: Frame, x: Floats, y: Floats) -> Floats:
     if terrain.in_degrees:
         return frame.from_degrees(y, x)
-    grid = np.stack([x, y], axis=-1)
-    return (
-        frame.from_degrees(*unprojected(terrain.epsg, grid))
-        if terrain.epsg and frame.is_on_earth
-        else frame.from_grid(grid)
-    )
+    return _own_frame(terrain, frame).from_grid(np.stack([x, y], axis=-1))
+
+
+def _own_frame(terrain: Terrain, frame: Frame) -> Frame:
+    """The job's points, with the file's projection if it has one and the job is on Earth."""
+    return replace(frame, epsg=terrain.epsg) if terrain.epsg and frame.is_on_earth else frame
 
 
 def _from_raster(terrain: Terrain, frame: Frame, mesh: Floats) -> Floats:
-    from scipy import ndimage
-
-    points = mesh.reshape(-1, 2)
+    points, elevations = mesh.reshape(-1, 2), terrain.elevations
     if terrain.in_degrees:
         y, x = frame.to_degrees(points)
         x = around(x, float(terrain.x.mean()))
     else:
-        epsg = terrain.epsg if terrain.epsg and frame.is_on_earth else frame.epsg
-        x, y = Frame(frame.latitude, frame.longitude, frame.unit, epsg).to_grid(points).T
-    places = [np.interp(wanted, nodes, np.arange(len(nodes))) for wanted, nodes in ((y, terrain.y), (x, terrain.x))]
-    elevations = terrain.elevations
+        x, y = _own_frame(terrain, frame).to_grid(points).T
     if (gaps := np.isnan(elevations)).any():
-        elevations = elevations[
-            tuple(ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))
-        ]
-    return ndimage.map_coordinates(elevations, places, float, order=1, mode="nearest").reshape(mesh.shape[:2])
+        elevations = elevations[nearest_known(gaps)]
+    return bilinear(elevations[None], (terrain.x, terrain.y), (x, y)).reshape(mesh.shape[:2])
 
 
 def _from_points(terrain: Terrain, frame: Frame, mesh: Floats) -> Floats:
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import KDTree, QhullError
 
-    known = np.isfinite(terrain.elevations)
     # About the mesh, since Qhull loses its digits in a mine's large coordinates.
-    points, elevations = (
-        _flat(terrain, frame, terrain.x[known], terrain.y[known]) - mesh[0, 0],
-        terrain.elevations[known],
-    )
+    points, elevations = _flat(terrain, frame, terrain.x, terrain.y) - mesh[0, 0], terrain.elevations
     mesh = mesh - mesh[0, 0]
     nearest = elevations[KDTree(points).query(mesh)[1]]
     try:

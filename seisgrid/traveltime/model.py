@@ -79,12 +79,17 @@ class Field:
     turns_below: float = -math.inf
     radius: float = 0.0
 
+    @classmethod
+    def of_shapes(cls, bodies: tuple[Body, ...] = (), ground: Ground | None = None) -> "Field":
+        """In rock of 1 km/s, for asking only where the bodies and the air are."""
+        return cls(Layers(np.zeros(1), np.ones(1)), None, bodies, ground)
+
 
 @dataclass(frozen=True)
 class TravelTimeTables:
-    """For each source, the time to each vertex and the vertex before it on the way.
+    """For each station, the time to each vertex and the vertex before it on the way.
 
-    `rows[source]` is −1 if it has none.
+    `rows[station]` is −1 if it has none.
     """
 
     rows: Integers

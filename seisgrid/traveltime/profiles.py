@@ -18,14 +18,14 @@ def gradients_of(layers: Layers) -> Floats:
 
 def velocities_in(layers: Layers, depths: Floats, from_above: bool = False) -> Floats:
     """Above the first top, the first velocity holds."""
-    places = np.maximum(np.searchsorted(layers.tops, depths, "left" if from_above else "right") - 1, 0)
-    return layers.velocities[places] + gradients_of(layers)[places] * np.maximum(depths - layers.tops[places], 0)
+    indices = np.maximum(np.searchsorted(layers.tops, depths, "left" if from_above else "right") - 1, 0)
+    return layers.velocities[indices] + gradients_of(layers)[indices] * np.maximum(depths - layers.tops[indices], 0)
 
 
 def split_at(layers: Layers, depths: Floats) -> Layers:
     tops = np.union1d(layers.tops, depths)
-    places = np.searchsorted(layers.tops, tops, "right") - 1
-    return Layers(tops, velocities_in(layers, tops), np.where(places < 0, 0.0, gradients_of(layers)[places]))
+    indices = np.searchsorted(layers.tops, tops, "right") - 1
+    return Layers(tops, velocities_in(layers, tops), np.where(indices < 0, 0.0, gradients_of(layers)[indices]))
 
 
 def ending_at(layers: Layers, depth: float) -> Layers:

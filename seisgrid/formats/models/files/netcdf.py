@@ -116,7 +116,7 @@ def coordinates_of(variable: Variable, variables: Mapping[str, Variable]) -> dic
 def arranged(variable: Variable, dimensions: tuple[str, ...], precision: type = float) -> Floats:
     """Its values with these dimensions in this order. Any other, such as time, must have one value."""
     values = variable.values(precision)
-    places = [variable.dimensions.index(name) for name in dimensions]
-    if values.size != np.prod(shape := [values.shape[place] for place in places]):
+    indices = [variable.dimensions.index(name) for name in dimensions]
+    if values.size != np.prod(shape := [values.shape[index] for index in indices]):
         raise ValueError(f"`{variable.name}` has the dimensions {', '.join(variable.dimensions)}, which is too many")
-    return np.moveaxis(values, places, range(len(places))).reshape(shape)
+    return np.moveaxis(values, indices, range(len(indices))).reshape(shape)

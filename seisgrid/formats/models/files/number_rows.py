@@ -87,3 +87,27 @@ def is_mostly_numbers(line: str) -> bool:
     """So that a slip in the first row is not taken for a title."""
     cells = cells_in(line)
     return 2 * sum(re.match(r"[-+]?\.?\d", cell) is not None for cell in cells) > len(cells)
+
+
+def all_numbers(path: Path, text: str, start: int, most: float = np.inf) -> Floats:
+    """Those from the character `start` on, whatever the lines. Far more than `most` are refused unread."""
+    pieces, count = [np.empty(0)], 0
+    # In pieces, since a list of words takes many times the room of their text.
+    for piece in re.compile(r".{1,1000000}\S{0,100}", re.DOTALL).finditer(text, start):
+        if (numbers := _fortran_numbers(piece[0])) is None:
+            words = re.compile(r"\S+").finditer(text, piece.start())
+            word = next((each for each in words if _fortran_numbers(each[0]) is None), piece)
+            line = text.count("\n", 0, word.start()) + 1
+            raise InputError(f"{path}, line {line}: {word[0][:30]!r} is not a number.")
+        pieces.append(numbers)
+        if (count := count + len(numbers)) > most:
+            raise InputError(f"{path}: has far more numbers than the sizes in its first line call for.")
+    return np.concatenate(pieces)
+
+
+def _fortran_numbers(text: str) -> Floats | None:
+    """Fixed columns may leave no space before a minus sign, and write D for E. None if there is a word."""
+    try:
+        return np.array(text.lower().replace("d", "e").replace("-", " -").replace("e -", "e-").split(), float)
+    except ValueError:
+        return None

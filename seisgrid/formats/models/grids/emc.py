@@ -92,11 +92,11 @@ def _field(path: Path, name: str, variable: Variable, dimensions: tuple[str, ...
 def _isotropic(fields: Mapping[str, Floats]) -> tuple[Floats | None, Floats | None]:
     """Voigt averages of vertically and horizontally polarised waves."""
 
-    def wave(name: str, vertical_share: float) -> Floats | None:
+    def wave(name: str, vertical_weight: float) -> Floats | None:
         vertical, horizontal = fields.get(f"{name}v"), fields.get(f"{name}h")
         if vertical is None or horizontal is None:
             return next((each for each in (fields.get(name), vertical, horizontal) if each is not None), None)
-        mean = np.sqrt(vertical_share * vertical**2 + (1 - vertical_share) * horizontal**2)
+        mean = np.sqrt(vertical_weight * vertical**2 + (1 - vertical_weight) * horizontal**2)
         return np.where((vertical > 0) & (horizontal > 0), mean, np.nan)
 
     vp, vs = wave("vp", 1 / 5), wave("vs", 2 / 3)
@@ -111,7 +111,7 @@ def _depths(axis: Variable, vp: Floats, remarks: list[str]) -> Floats:
     z, name = axis.values(), f"{axis.name} {axis.text('long_name')}".lower()
     if "radius" in name:
         return EARTH_RADIUS - z * (axis.km_per_unit or (1e-3 if z.max() > 1e4 else 1.0))
-    top, bottom = (float(vp[place].mean()) for place in (z.argmin(), z.argmax()))
+    top, bottom = (float(vp[index].mean()) for index in (z.argmin(), z.argmax()))
     if (direction := axis.text("positive").lower()) not in ("up", "down"):
         is_named_up = re.search("elevation|height|altitude", name)
         direction = "up" if is_named_up or z.max() < -z.min() or ("dep" not in name and top > bottom) else "down"

@@ -1,6 +1,5 @@
 """3-D models that list their own nodes: NumPy arrays, and simulps."""
 
-import re
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,10 @@ from numpy.typing import NDArray
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.models.files.binary import decoding
+from seisgrid.formats.models.files.number_rows import all_numbers
 from seisgrid.formats.models.velocity import MOST_NODES, NodeGrid
 from seisgrid.formats.text.decoding import read_text
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, parse_number
+from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
 
 # x is positive to the west.
 _SIMULPS_AZIMUTHS = (270.0, 0.0)
@@ -35,25 +35,10 @@ def _floats(array: NDArray[Any]) -> Floats:
     return np.ascontiguousarray(array, float)
 
 
-def _numbers(path: Path, text: str, most: int) -> Floats:
-    """Fortran's fixed columns may leave no space before a minus sign, and write D for E."""
-    pieces, count = [np.empty(0)], 0
-    # In pieces, since a list of words takes many times the room of their text.
-    for piece in re.finditer(r".{1,1000000}\S{0,100}", text, re.DOTALL):
-        spaced = piece[0].lower().replace("-", " -").replace("e -", "e-").replace("d -", "d-")
-        try:
-            pieces.append(np.array(spaced.replace("d", "e").split(), float))
-        except ValueError:
-            word = next(word for word in spaced.split() if parse_number(word) is None)
-            raise InputError(f"{path}: {word[:30]!r} is not a number.") from None
-        if (count := count + len(pieces[-1])) > most:
-            raise InputError(f"{path}: has far more numbers than the sizes in its first line call for.")
-    return np.concatenate(pieces)
-
-
 def read_simulps(path: Path) -> NodeGrid:
     """Sizes, the x, y and z nodes, lists of fixed nodes that each end in 0 0 0, then vp, and perhaps vp/vs."""
-    heading, _, body = read_text(path, LARGEST_TABLE_BYTES).lstrip().partition("\n")
+    text = read_text(path, LARGEST_TABLE_BYTES)
+    heading = text.lstrip().partition("\n")[0]
     if "geocsv" in heading.lower():
         raise InputError(f"{path}: is a GeoCSV model, which is not read. Give the same model's netCDF file.")
     sizes = [int(word) for word in heading.split(maxsplit=4)[1:4] if word.isdecimal() and len(word) < 9]
@@ -62,7 +47,7 @@ def read_simulps(path: Path) -> NodeGrid:
             f"{path}, line 1: a simulps model starts with its spacing and three sizes, of {MOST_NODES:,} nodes at most."
         )
     # Two velocities a node, and three indices each time that it is listed as fixed or linked.
-    numbers = _numbers(path, body, 20 * count + 1000)
+    numbers = all_numbers(path, text, text.index(heading) + len(heading), 20 * count + 1000)
     x, y, z, rest = np.split(numbers, np.cumsum(sizes))
     # No velocity is zero, so the last zero ends the lists of fixed nodes.
     zeros = np.flatnonzero(rest == 0)

@@ -10,6 +10,7 @@ from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import around
 from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.models.resampling import bilinear, nearest_known
 from seisgrid.formats.models.velocity import DEFAULT_VP_VS, MOST_NODES, NodeGrid
 
 # From latitudes and longitudes to a model's own x and y, or from those to latitudes and longitudes.
@@ -54,9 +55,9 @@ def placed(path: Path, grid: NodeGrid, origin: tuple[float, float], to_own: Mapp
     steps *= 0.5 if 4 * count <= _FINE_NODES else widening
     x, y = (np.linspace(a, b, int((b - a) / step) + 2) for a, b, step in zip(low, high, steps, strict=True))
     own = to_own(*frame.to_degrees(np.stack(np.meshgrid(x, y), axis=-1) @ axes))
-    places = [np.interp(values, nodes, np.arange(len(nodes))) for values, nodes in ((own[1], grid.y), (own[0], grid.x))]
-    vs = None if grid.vs is None else _sampled(grid.vs, places)
-    return NodeGrid(x, y, grid.z, _sampled(grid.vp, places), vs, grid.azimuths, origin, grid.remarks + remarks)
+    vp = bilinear(grid.vp, (grid.x, grid.y), own)
+    vs = None if grid.vs is None else bilinear(grid.vs, (grid.x, grid.y), own)
+    return NodeGrid(x, y, grid.z, vp, vs, grid.azimuths, origin, grid.remarks + remarks)
 
 
 def placed_from_degrees(path: Path, grid: NodeGrid, origin: tuple[float, float] | None) -> NodeGrid:
@@ -82,18 +83,10 @@ def placed_from_degrees(path: Path, grid: NodeGrid, origin: tuple[float, float] 
     )
 
 
-def _sampled(values: Floats, places: list[Floats]) -> Floats:
-    from scipy.ndimage import map_coordinates
-
-    return np.array([map_coordinates(level, places, float, order=1, mode="nearest") for level in values])
-
-
 def completed(
     path: Path, vp: Floats | None, vs: Floats | None, vp_vs: float | None
 ) -> tuple[Floats, Floats | None, list[str]]:
     """vp and vs (z, y, x) with no NaN, and remarks. One of them may be absent."""
-    from scipy.ndimage import distance_transform_edt
-
     remarks = []
     if vp is None:
         assert vs is not None
@@ -108,9 +101,9 @@ def completed(
     filled = np.flatnonzero(~missing.all(axis=(1, 2)))
     for level in range(len(vp)):
         source = filled[np.abs(filled - level).argmin()]
-        nearest = distance_transform_edt(missing[source], return_distances=False, return_indices=True)
+        nearest = nearest_known(missing[source])
         for each in waves:
-            each[level] = each[source][tuple(nearest)]
+            each[level] = each[source][nearest]
     remarks.append(
         f"{path.name}: {100 * missing.mean():.2g}% of the nodes have no value or are water, and take the values of "
         "the nearest node at their depth."

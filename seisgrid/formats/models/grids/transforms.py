@@ -60,9 +60,9 @@ def read_transform(path: Path, words: list[str]) -> Transform:
             raise InputError(f"{path}: its TRANSFORM {kind} line needs a valid {name}.")
         return value
 
-    latitude, longitude, turn = number("LatOrig", largest=90), number("LongOrig", largest=360), number("RotCW", "0")
-    # RotCW turns north clockwise from the y axis, so the axes turn anticlockwise from north.
-    origin, azimuths = (latitude, longitude), ((90 - turn) % 360, (0 - turn) % 360)
+    latitude, longitude, angle = number("LatOrig", largest=90), number("LongOrig", largest=360), number("RotCW", "0")
+    # RotCW turns north clockwise from the y axis, so the axes angle anticlockwise from north.
+    origin, azimuths = (latitude, longitude), ((90 - angle) % 360, (0 - angle) % 360)
     if kind == "SDC":
         return Transform(origin, azimuths, *_short_distances(latitude, longitude))
     if (ellipsoid := _ELLIPSOIDS.get(named.get("RefEllipsoid", "WGS-84"))) is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.models.files.number_rows import filled_lines, leading_numbers
-from seisgrid.formats.models.layers.stack import Layer, Stack
+from seisgrid.formats.models.layers.stack import LayerStack, ListedLayer
 from seisgrid.formats.models.velocity import FASTEST
 from seisgrid.formats.text.fields import fixed_number
 
@@ -22,7 +22,7 @@ def is_crust(text: str) -> bool:
     return any(row is not None and row[0] > 0 == row[1] for row in rows)
 
 
-def read_crust(path: Path, text: str) -> Stack:
+def read_crust(path: Path, text: str) -> LayerStack:
     """The file of the CRH and CRE commands: a title, then each layer's velocity and top."""
     lines = list(filled_lines(text))
     has_title = bool(lines) and not is_crust(lines[0][1])
@@ -41,7 +41,7 @@ def is_ttgen_input(text: str) -> bool:
     return len(rows) == 6 and [len(leading_numbers(row)) for row in rows[1:4]] == [4] * 3 and is_crust(rows[5])
 
 
-def read_ttgen_input(path: Path, text: str) -> Stack:
+def read_ttgen_input(path: Path, text: str) -> LayerStack:
     stack = _from_pairs(path, list(filled_lines(text))[5:])
     stack.join_points()
     stack.remark(_MEAN_STATION)
@@ -53,21 +53,21 @@ def is_gradient_table(text: str) -> bool:
     return re.match(r".*\n *[A-Za-z][A-Za-z :=]{0,2} +0?\.0+\s.*\n *V[A-Z :=]{0,2} *\d", text, re.I) is not None
 
 
-def read_gradient_table(path: Path, text: str) -> Stack:
+def read_gradient_table(path: Path, text: str) -> LayerStack:
     """The table that TTGEN writes for the CRT command. Its travel times are not needed."""
     rows = [leading_numbers(re.sub(r"(\.\d\d)(?=\d+\.)", r"\1 ", line[3:])) for line in text.split("\n", 3)[1:3]]
     count = leading_numbers(text.partition("\n")[0][20:25])
     if len(rows) < 2 or not len(rows[0]) == len(rows[1]) > 1 or count not in ([], [len(rows[0])]):
         raise InputError(f"{path}: lines 2 and 3 of a Hypoinverse CRT table must list all its depths and velocities.")
-    stack = Stack(path, [Layer(3, depth, {"vp": vp}) for depth, vp in zip(*rows, strict=True)])
+    stack = LayerStack(path, [ListedLayer(3, depth, {"vp": vp}) for depth, vp in zip(*rows, strict=True)])
     stack.remark(_MEAN_STATION)
     stack.join_points()
     return stack
 
 
-def read_commands(path: Path, text: str) -> Stack:
+def read_commands(path: Path, text: str) -> LayerStack:
     """CRL and CRV, which state a gradient in the command itself."""
-    (command, *others), stack = COMMAND.finditer(text), Stack(path)
+    (command, *others), stack = COMMAND.finditer(text), LayerStack(path)
     line, row = text.count("\n", 0, command.start()) + 1, leading_numbers(command[3])
     if command[1] not in ("CRL", "CRV"):
         raise stack.error(line, f"this is a Hypoinverse command file. Give the model that it names, {command[2]}")
@@ -76,21 +76,22 @@ def read_commands(path: Path, text: str) -> Stack:
         raise stack.error(line, f"{command[1]} needs the reference elevation, a velocity, the gradient{needs}")
     elevation, vp, gradient, *half_space = row
     # CRL gives the velocity at the reference elevation, and CRV at sea level.
-    stack.layers.append(Layer(line, -elevation, {"vp": vp - gradient * elevation * bool(half_space)}, {"vp": gradient}))
+    at_top = vp - gradient * elevation if half_space else vp
+    stack.layers.append(ListedLayer(line, -elevation, {"vp": at_top}, {"vp": gradient}))
     if half_space:
-        stack.layers.append(Layer(line, half_space[0], {"vp": half_space[1]}))
+        stack.layers.append(ListedLayer(line, half_space[0], {"vp": half_space[1]}))
         stack.remark(f"the half-space is taken to start {half_space[0]:g} km below sea level")
     if others:
         stack.remark(f"only the first model, {command[2]}, is used")
     return stack
 
 
-def _from_pairs(path: Path, lines: list[tuple[int, str]]) -> Stack:
-    stack = Stack(path)
+def _from_pairs(path: Path, lines: list[tuple[int, str]]) -> LayerStack:
+    stack = LayerStack(path)
     for number, line in lines:
         if (pair := _pair(line)) is None:
             raise stack.error(number, "a Hypoinverse layer is a velocity in km/s and a depth in km")
-        stack.layers.append(Layer(number, pair[1], {"vp": pair[0]}))
+        stack.layers.append(ListedLayer(number, pair[1], {"vp": pair[0]}))
     return stack
 
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.layers.stack import Layer, Stack
+from seisgrid.formats.models.layers.stack import LayerStack, ListedLayer
 from seisgrid.formats.models.velocity import LayerTable
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, parse_number
@@ -22,7 +22,7 @@ def read_model96(path: Path) -> LayerTable:
     return model96_layers(path, read_text(path, LARGEST_TABLE_BYTES), ("FLAT",)).table()
 
 
-def model96_layers(path: Path, text: str, shapes: tuple[str, ...] = ("FLAT", "SPHERICAL")) -> Stack:
+def model96_layers(path: Path, text: str, shapes: tuple[str, ...] = ("FLAT", "SPHERICAL")) -> LayerStack:
     """Isotropic models. As the format has it, a Q below 1 is 1/Q, and 0 means no attenuation."""
     lines = text.lstrip().splitlines()
     words = ["".join(line.upper().split()[:1]) for line in lines[:_HEADER_LINES]]
@@ -32,11 +32,11 @@ def model96_layers(path: Path, text: str, shapes: tuple[str, ...] = ("FLAT", "SP
         )
     if words[6:7] == ["VARIABLE"]:
         raise InputError(f"{path}, line 7: a MODEL96 file of VARIABLE VELOCITY is not read. Write it as a table.")
-    stack, top, qualities = Stack(path), 0.0, []
+    stack, top, qualities = LayerStack(path), 0.0, []
     for number, line in enumerate(lines[_HEADER_LINES:], _HEADER_LINES + 1):
         row = [value for word in line.split()[:6] if (value := parse_number(word)) is not None and 0 <= value < 1e9]
         if len(row) == 6:
-            stack.layers.append(Layer(number, top, {"vp": row[1], "vs": row[2], "density": row[3]}))
+            stack.layers.append(ListedLayer(number, top, {"vp": row[1], "vs": row[2], "density": row[3]}))
             qualities.append(row[4:])
             top += row[0]
         elif line.strip():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.models.files.number_rows import cells_in, filled_lines, leading_numbers, number_rows
-from seisgrid.formats.models.layers.stack import BOUNDARY_NAMES, Layer, Stack
+from seisgrid.formats.models.layers.stack import BOUNDARY_NAMES, LayerStack, ListedLayer
 from seisgrid.formats.models.velocity import is_too_slow_for
 from seisgrid.formats.text.cells import split_lines
 
@@ -17,24 +17,24 @@ SEISAN = re.compile(r"^RESET TEST|^.{6}[ \d]\d[ \d.]{5}[NS][ \d]{3}[ \d.]{5}[EW]
 _SEISAN_VS_END = 21
 
 
-def read_profile(path: Path, text: str) -> Stack:
+def read_profile(path: Path, text: str) -> LayerStack:
     """Rows of depth, vp, vs, and perhaps density, qp and qs: TauP's .nd and .tvel, and GrowClust's model."""
     lines = [line.partition("//")[0] for line in split_lines(path, text)]
     if path.suffix.lower() == ".tvel":
         # Two lines of any text come first.
         lines[:2] = [line if len(leading_numbers(line)) == len(cells_in(line)) > 2 else "" for line in lines[:2]]
     names = {}
-    for place, written in enumerate(lines):
+    for index, written in enumerate(lines):
         if found := re.fullmatch(r"\s*([A-Za-z][\w-]*)\s*(#.*)?", written):
-            names[place + 1], lines[place] = found[1].lower(), ""
-    table, stack = number_rows(path, "\n".join(lines)), Stack(path)
+            names[index + 1], lines[index] = found[1].lower(), ""
+    table, stack = number_rows(path, "\n".join(lines)), LayerStack(path)
     width = min(*map(len, table.rows), len(PROFILE_COLUMNS))
     for line, row in zip(table.lines, table.rows, strict=True):
         if len(row) < min(len(table.rows[0]), 3) or len(row) < 2 or not all(abs(each) < 1e30 for each in row):
             raise stack.error(line, "needs a depth in km, then vp and vs in km/s")
         if is_too_slow_for(row[0], row[1]):
             raise stack.error(line, f"vp cannot be {row[1]:g} at a depth of {row[0]:g}. Depths are in km, not metres")
-        stack.layers.append(Layer(line, row[0], dict(zip(PROFILE_COLUMNS[1:width], row[1:], strict=False))))
+        stack.layers.append(ListedLayer(line, row[0], dict(zip(PROFILE_COLUMNS[1:width], row[1:], strict=False))))
     if width == 3:
         stack.fill_vs()
     for line, name in names.items():
@@ -54,11 +54,11 @@ def is_velest(text: str) -> bool:
     ) or bool(re.search(r"^\s*\d+\s+vel,\s*depth", text[:1000], re.MULTILINE))
 
 
-def read_velest(path: Path, text: str) -> Stack:
+def read_velest(path: Path, text: str) -> LayerStack:
     """A block for P, and perhaps one for S, whose tops may differ."""
-    stack, lines = Stack(path), list(filled_lines(text))
-    start = next((place for place, (_, line) in enumerate(lines[1:]) if len(leading_numbers(line)) > 1), 0)
-    blocks: list[list[Layer]] = []
+    stack, lines = LayerStack(path), list(filled_lines(text))
+    start = next((index for index, (_, line) in enumerate(lines[1:]) if len(leading_numbers(line)) > 1), 0)
+    blocks: list[list[ListedLayer]] = []
     for name in ("vp", "vs"):
         if start >= len(lines) or not (count := leading_numbers(lines[start][1])):
             break
@@ -66,7 +66,7 @@ def read_velest(path: Path, text: str) -> Stack:
         rows = [(line, leading_numbers(words)) for line, words in lines[start + 1 : stop]]
         if len(count) > 1 or not 0 < len(rows) == count[0] or any(len(row) < 2 for _, row in rows):
             raise stack.error(number, "must give the count of the VELEST layers that follow, each a velocity and a top")
-        blocks.append([Layer(line, row[1], {name: row[0]}) for line, row in rows])
+        blocks.append([ListedLayer(line, row[1], {name: row[0]}) for line, row in rows])
         stack.check_order(blocks[-1])
         start = stop
     if blocks and start < len(lines) and len(leading_numbers(lines[start][1])) > 1:
@@ -75,15 +75,15 @@ def read_velest(path: Path, text: str) -> Stack:
         stack.remark(f"the text from line {lines[start][0]} on is ignored")
     for top in sorted({layer.top for block in blocks for layer in block}):
         found = [next((layer for layer in block[::-1] if layer.top <= top), block[0]) for block in blocks]
-        stack.layers.append(Layer(found[-1].line, top, found[0].values | found[-1].values))
+        stack.layers.append(ListedLayer(found[-1].line, top, found[0].values | found[-1].values))
     return stack
 
 
-def read_seisan(path: Path, text: str) -> Stack:
+def read_seisan(path: Path, text: str) -> LayerStack:
     """STATION0.HYP: after the stations, vp, top, perhaps vs, and N for the Moho or B for the Conrad; then vp/vs."""
-    stack = Stack(path)
+    stack = LayerStack(path)
     lines = [line.partition("!")[0].rstrip() for line in split_lines(path, text)]
-    after = 1 + max(place for place, line in enumerate(lines) if SEISAN.match(line))
+    after = 1 + max(index for index, line in enumerate(lines) if SEISAN.match(line))
     rest = itertools.dropwhile(lambda each: not leading_numbers(each[1]), enumerate(lines[after:], after + 1))
     rows = list(itertools.takewhile(lambda each: each[1], rest))
     if not rows:
@@ -99,7 +99,7 @@ def read_seisan(path: Path, text: str) -> Stack:
         if len(row) > 2 + has_vs:
             stack.remark("the densities and Q beside the layers are ignored")
         vs = (row[2] if has_vs else 0) or (row[0] / ratio if ratio else 0)
-        stack.layers.append(Layer(number, row[1], {"vp": row[0], "vs": vs}))
+        stack.layers.append(ListedLayer(number, row[1], {"vp": row[0], "vs": vs}))
         stack.boundaries |= {"moho" if mark == "N" else "conrad": row[1] for mark in marks}
     stack.fill_vs()
     return stack

@@ -7,7 +7,7 @@ from seisgrid.formats.models.files.companions import NLLOC_SUFFIXES
 from seisgrid.formats.models.files.number_rows import filled_lines, leading_numbers
 from seisgrid.formats.models.layers import hypoinverse, programs, tables
 from seisgrid.formats.models.layers.model96 import MODEL96, model96_layers
-from seisgrid.formats.models.layers.stack import Stack
+from seisgrid.formats.models.layers.stack import LayerStack
 from seisgrid.formats.models.velocity import LayerTable
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.decoding import read_text
@@ -23,7 +23,7 @@ def read_layers(path: Path) -> LayerTable:
     return _stack(path, text).table()
 
 
-def _stack(path: Path, text: str) -> Stack:
+def _stack(path: Path, text: str) -> LayerStack:
     suffix = path.suffix.lower()
     for is_form, read in (
         (tables.NLLOC_LAYER.search, tables.read_nlloc_layers),

@@ -14,7 +14,7 @@ _FASTEST_WATER = 1.7
 
 
 @dataclass(frozen=True)
-class Layer:
+class ListedLayer:
     """`values` hold at `top`, in km, and `slopes` are per km below it. A vs of 0 is water, or else is not given."""
 
     line: int
@@ -25,17 +25,17 @@ class Layer:
     def at(self, depth: float) -> dict[str, float]:
         return {name: value + self.slopes.get(name, 0) * (depth - self.top) for name, value in self.values.items()}
 
-    def sloping_to(self, depth: float, values: dict[str, float]) -> "Layer":
+    def sloping_to(self, depth: float, values: dict[str, float]) -> "ListedLayer":
         slopes = {name: (value - self.values[name]) / (depth - self.top) for name, value in values.items()}
         return replace(self, slopes=self.slopes | slopes)
 
 
 @dataclass
-class Stack:
+class LayerStack:
     """`boundaries` gives the depths of the "moho" and the "conrad"."""
 
     path: Path
-    layers: list[Layer] = field(default_factory=list)
+    layers: list[ListedLayer] = field(default_factory=list)
     boundaries: dict[str, float] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
@@ -85,7 +85,7 @@ class Stack:
             sea_floor,
         )
 
-    def check_order(self, layers: list[Layer]) -> None:
+    def check_order(self, layers: list[ListedLayer]) -> None:
         for above, layer in itertools.pairwise(layers):
             if not above.top < layer.top:
                 raise self.error(
@@ -99,29 +99,29 @@ class Stack:
             raise self.error(deep[0].line, f"a top at {deep[0].top:g} km is impossible. Depths are in km")
         del self.layers[-len(deep) :]
         if any((last := self.layers[-1]).slopes.values()) and last.top < DEEPEST_KM - 1:
-            self.layers.append(Layer(last.line, DEEPEST_KM - 1, last.at(DEEPEST_KM - 1)))
+            self.layers.append(ListedLayer(last.line, DEEPEST_KM - 1, last.at(DEEPEST_KM - 1)))
         self.remark(f"the model below {DEEPEST_KM:,.0f} km is ignored")
 
     def fill_vs(self) -> None:
         """For the forms in which a vs of 0 is to be taken from vp. If all are 0, the job's own ratio can give it."""
-        lacking = [layer for layer in self._rocks() if layer.values.get("vs") == 0]
-        if 0 < len(lacking) < len(self._rocks()):
+        lacking = [layer for layer in self._solid_layers() if layer.values.get("vs") == 0]
+        if 0 < len(lacking) < len(self._solid_layers()):
             for layer in lacking:
                 layer.values["vs"] = layer.values["vp"] / DEFAULT_VP_VS
             self.remark(f"where vs is 0, as on line {lacking[0].line}, it is taken as vp / {DEFAULT_VP_VS:.3f}")
 
-    def _rocks(self) -> list[Layer]:
+    def _solid_layers(self) -> list[ListedLayer]:
         return list(itertools.dropwhile(_is_water, self.layers))
 
     def _fill_water(self) -> float | None:
         """Sources and sensors are in the rock, and S needs a velocity everywhere. Returns the sea floor's depth."""
-        if not 0 < len(rocks := self._rocks()) < len(self.layers):
+        if not 0 < len(solid := self._solid_layers()) < len(self.layers):
             return None
-        self.layers = [replace(self.layers[0], values=rocks[0].values, slopes={}), *rocks]
-        self.remark(f"the water above {rocks[0].top:g} km is given the velocities of the sea floor")
-        return rocks[0].top
+        self.layers = [replace(self.layers[0], values=solid[0].values, slopes={}), *solid]
+        self.remark(f"the water above {solid[0].top:g} km is given the velocities of the sea floor")
+        return solid[0].top
 
-    def _check(self, layer: Layer, depth: float, where: str) -> None:
+    def _check(self, layer: ListedLayer, depth: float, where: str) -> None:
         values = layer.at(depth)
         for name, value in values.items():
             if name in ("vp", "vs", "density") and not 0 < value <= FASTEST:
@@ -133,5 +133,5 @@ class Stack:
             raise self.error(layer.line, f"vs must be below vp{where}")
 
 
-def _is_water(layer: Layer) -> bool:
+def _is_water(layer: ListedLayer) -> bool:
     return layer.values.get("vs") == 0 and 1.3 < layer.values["vp"] <= _FASTEST_WATER

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.layers.stack import BOUNDARY_NAMES, Layer, Stack
+from seisgrid.formats.models.layers.stack import BOUNDARY_NAMES, LayerStack, ListedLayer
 from seisgrid.formats.models.velocity import FASTEST, is_too_slow_for
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.headings import NoHeader, column_indices, find_header, plain_heading
@@ -57,11 +57,11 @@ def header_columns(path: Path, text: str) -> list[str]:
         line, _, headings = find_header(path, split_lines(path, text), _NAMES, ())
     except NoHeader:
         return []
-    places = column_indices(f"{path}, line {line + 1}", headings, _NAMES)
-    return sorted(places, key=places.__getitem__) if len(places) > 1 else []
+    indices = column_indices(f"{path}, line {line + 1}", headings, _NAMES)
+    return sorted(indices, key=indices.__getitem__) if len(indices) > 1 else []
 
 
-def read_nlloc_layers(path: Path, text: str) -> Stack:
+def read_nlloc_layers(path: Path, text: str) -> LayerStack:
     """The other lines of a control file are blanked, so that errors keep their line numbers."""
     if found := _NLLOC_BODY.search(text):
         raise InputError(f"{path}: NonLinLoc's {found[1]} lines are not read. Give the grid that Vel2Grid makes.")
@@ -69,10 +69,10 @@ def read_nlloc_layers(path: Path, text: str) -> Stack:
     rows = list(read_table(path, dict.fromkeys(_NLLOC_HEADINGS, ()), ("vp",), "\n".join(lines), _NLLOC_HEADINGS))
     # NonLinLoc does not use the density, so files have anything there.
     given = ["vp", "vs", *(["density"] if all(0 < row.number("density") <= FASTEST for row in rows) else [])]
-    return Stack(path, [_layer(row, row.number("top_km"), given) for row in rows])
+    return LayerStack(path, [_layer(row, row.number("top_km"), given) for row in rows])
 
 
-def read_headed_layers(path: Path, text: str) -> Stack:
+def read_headed_layers(path: Path, text: str) -> LayerStack:
     """By their tops, bottoms or thicknesses. A table that lists a depth twice is a profile."""
     table = read_table(path, _COLUMNS, ("vp",), text)
     columns = [name for name in _DEPTH_COLUMNS if name in table.headings]
@@ -86,7 +86,7 @@ def read_headed_layers(path: Path, text: str) -> Stack:
         for row in rows[:-1]:
             tops.append(_bottom(row, column, tops[-1]))
     given = [name for name in _VALUE_COLUMNS if name == "vp" or any(row.has(name) for row in rows)]
-    stack = Stack(path, [_layer(row, top, given) for row, top in zip(rows, tops, strict=True)])
+    stack = LayerStack(path, [_layer(row, top, given) for row, top in zip(rows, tops, strict=True)])
     heading = table.headings[column]
     for row, layer in zip(rows, stack.layers, strict=True):
         is_odd = layer.top < -10 or is_too_slow_for(layer.top, layer.values["vp"])
@@ -119,30 +119,30 @@ def _bottom(row: Row, column: str, top: float) -> float:
     return _km(row, column) + (top if column.startswith("thickness") else 0)
 
 
-def _layer(row: Row, top: float, given: list[str]) -> Layer:
+def _layer(row: Row, top: float, given: list[str]) -> ListedLayer:
     values = {name: row.number(name, 1.15, 10) if name == "vp_vs" else row.number(name, 0) for name in given}
     slopes = {name: row.optional(f"{name}_gradient") or 0.0 for name in given if name != "vp_vs"}
     if (ratio := values.pop("vp_vs", None)) and "vs" not in values:
         values["vs"] = values["vp"] / ratio
     if "vs" in values and values["vp"] and not row.has("vs_gradient"):
         slopes["vs"] = slopes["vp"] * values["vs"] / values["vp"]
-    return Layer(row.line, top, values, slopes)
+    return ListedLayer(row.line, top, values, slopes)
 
 
-def _slope_to_bottoms(stack: Stack, rows: list[Row], column: str) -> None:
+def _slope_to_bottoms(stack: LayerStack, rows: list[Row], column: str) -> None:
     """Gradients from the values at each layer's bottom. Those of the last hold below it."""
-    for place, row in enumerate(rows):
-        layer, is_last = stack.layers[place], place == len(rows) - 1
+    for index, row in enumerate(rows):
+        layer, is_last = stack.layers[index], index == len(rows) - 1
         ends = {name: row.number(f"{name}_bottom") for name in layer.values if row.has(f"{name}_bottom")}
         if all(end == layer.values[name] for name, end in ends.items()):
             continue
         if "vp" in ends and "vs" in layer.values and layer.values["vp"]:
             ends.setdefault("vs", layer.values["vs"] * ends["vp"] / layer.values["vp"])
-        bottom = layer.top if is_last else stack.layers[place + 1].top
+        bottom = layer.top if is_last else stack.layers[index + 1].top
         if is_last and row.has(column):
             bottom = _bottom(row, column, layer.top)
         if bottom <= layer.top:
             raise row.error("has values for the layer's bottom, but no `bottom_km` or next layer below its top")
-        stack.layers[place] = layer.sloping_to(bottom, ends)
+        stack.layers[index] = layer.sloping_to(bottom, ends)
         if is_last:
-            stack.layers.append(Layer(row.line, bottom, stack.layers[place].at(bottom)))
+            stack.layers.append(ListedLayer(row.line, bottom, stack.layers[index].at(bottom)))

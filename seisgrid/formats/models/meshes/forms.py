@@ -102,13 +102,13 @@ def read_pair(path: Path, faces: Path) -> Surface:
     rows = table.rows
     # As in OFF and PLY, a row may start with its count of corners.
     is_counted = all(row[0] == len(row) - 1 > 2 for row in rows)
-    if is_counted or all(len(row) > 3 and row[0] == rows[0][0] + place for place, row in enumerate(rows)):
+    if is_counted or all(len(row) > 3 and row[0] == rows[0][0] + index for index, row in enumerate(rows)):
         rows = [row[1:] for row in rows]
     first = min(min(map(min, rows)), 1)
     labels = points[:, 0] if is_numbered else np.arange(len(points)) + max(first, 0)
-    places = {label: place for place, label in enumerate(labels.tolist())}
+    indices = {label: index for index, label in enumerate(labels.tolist())}
     for line, row in zip(table.lines, rows, strict=True):
-        if len(row) < 3 or not all(label in places for label in row):
+        if len(row) < 3 or not all(label in indices for label in row):
             raise InputError(f"{faces}, line {line}: a face needs three or more of the vertices in {path.name}.")
     vertices = points[:, -3:]
-    return vertices, triangulated(vertices, ([places[label] for label in row] for row in rows)), []
+    return vertices, triangulated(vertices, ([indices[label] for label in row] for row in rows)), []

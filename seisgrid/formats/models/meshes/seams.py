@@ -9,7 +9,7 @@ from seisgrid.formats.models.meshes.polygons import groups_of, normals_of, sides
 
 # Of the usual length of an open edge. Edges that are this close are one seam, written with two roundings.
 _SEAM = 1e-3
-# A triangle whose height is this share of its length has no area.
+# A triangle whose height is this fraction of its length has no area.
 _FLAT = 1e-8
 
 
@@ -38,7 +38,7 @@ def welded(vertices: Floats, triangles: Integers) -> tuple[Floats, Integers]:
 
 
 def unique_rows(rows: Floats) -> tuple[Integers, Integers]:
-    """The first place of each distinct row, and which of those each row is. Faster than NumPy's `unique`."""
+    """The first index of each distinct row, and which of those each row is. Faster than NumPy's `unique`."""
     order = np.lexsort(rows.T)
     is_new = np.append(True, np.any(rows[order[1:]] != rows[order[:-1]], axis=1))[: len(rows)]
     inverse = np.empty(len(rows), np.int64)
@@ -88,18 +88,18 @@ def holes_in(triangles: Integers) -> list[tuple[int, Integers]]:
         links[start][end] = links[end][start] = side // 3
     holes = []
     for origin in list(links):
-        trail, places = [origin], {origin: 0}
+        trail, visited = [origin], {origin: 0}
         while trail:
             if not links[trail[-1]]:
-                del places[trail.pop()]
+                del visited[trail.pop()]
                 continue
             step, triangle = links[trail[-1]].popitem()
             del links[step][trail[-1]]
-            if step in places:
-                holes.append((triangle, np.array(trail[places[step] :])))
+            if step in visited:
+                holes.append((triangle, np.array(trail[visited[step] :])))
                 while trail[-1] != step:
-                    del places[trail.pop()]
+                    del visited[trail.pop()]
             else:
-                places[step] = len(trail)
+                visited[step] = len(trail)
                 trail.append(step)
     return holes

@@ -154,6 +154,6 @@ def _probes(vertices: Floats, shell: Integers, inset: float) -> Floats:
 def _winding(corners: Floats, point: Floats) -> int:
     """The signed count of the triangles straight above a point."""
     x, y, z = (corners - point).T
-    shares = x[[1, 2, 0]] * y[[2, 0, 1]] - x[[2, 0, 1]] * y[[1, 2, 0]]
-    senses = (shares > 0).all(axis=0).astype(int) - (shares < 0).all(axis=0)
-    return int(senses[senses * (shares * z).sum(axis=0) > 0].sum())
+    areas = x[[1, 2, 0]] * y[[2, 0, 1]] - x[[2, 0, 1]] * y[[1, 2, 0]]
+    senses = (areas > 0).all(axis=0).astype(int) - (areas < 0).all(axis=0)
+    return int(senses[senses * (areas * z).sum(axis=0) > 0].sum())

@@ -14,7 +14,7 @@ from seisgrid.formats.models.files.binary import decoding, from_mine_extra
 from seisgrid.formats.models.files.companions import world_file_beside
 from seisgrid.formats.models.files.netcdf import MOST_VALUES
 from seisgrid.formats.models.files.number_rows import number_rows
-from seisgrid.formats.models.terrain.rasters import DEGREES, Heights, system_in
+from seisgrid.formats.models.terrain.rasters import DEGREES, RawTerrain, system_in
 from seisgrid.formats.text.decoding import read_text
 
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -32,7 +32,7 @@ _KM_PER_UNIT = {
 }
 
 
-def read_geotiff(path: Path) -> Heights:
+def read_geotiff(path: Path) -> RawTerrain:
     import tifffile
 
     with decoding(path, "a GeoTIFF"), tifffile.TiffFile(path) as file:
@@ -53,17 +53,17 @@ def read_geotiff(path: Path) -> Heights:
             if _GDAL_NO_DATA in tags:
                 no_data = np.array(float(tags[_GDAL_NO_DATA].replace(",", ".")))
                 z[stored == (no_data.astype(stored.dtype) if stored.dtype.kind == "f" else no_data)] = np.nan
-        (a, b, c), (d, e, f) = _placing(path, tags, keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT)
+        (a, b, c), (d, e, f) = _affine(path, tags, keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT)
         system, xy_km = _system(path, keys), _KM_PER_UNIT.get(keys.get("ProjLinearUnitsGeoKey"))
         z_km = _KM_PER_UNIT.get(keys.get("VerticalUnitsGeoKey") or items.get("unittype", "").lower())
     columns, rows = np.arange(z.shape[1]), np.arange(z.shape[0])
     if not (b or d):
-        return Heights(a * columns + c, e * rows + f, z, system, xy_km, z_km)
+        return RawTerrain(a * columns + c, e * rows + f, z, system, xy_km, z_km)
     i, j = (each.ravel() for each in np.meshgrid(columns, rows))
-    return Heights(a * i + b * j + c, d * i + e * j + f, z.ravel(), system, xy_km, z_km)
+    return RawTerrain(a * i + b * j + c, d * i + e * j + f, z.ravel(), system, xy_km, z_km)
 
 
-def _placing(path: Path, tags: Mapping[int, Any], is_point: bool) -> Floats:
+def _affine(path: Path, tags: Mapping[int, Any], is_point: bool) -> Floats:
     """The matrix from a cell's column, its row and 1 to the x and y of its centre."""
     if _TRANSFORMATION in tags:
         matrix = np.reshape(tags[_TRANSFORMATION], (4, 4))[:2, [0, 1, 3]].astype(float)

@@ -10,7 +10,7 @@ from pyproj import CRS
 from seisgrid.errors import InputError
 from seisgrid.formats.models.files.number_rows import cells_in, filled_lines, is_mostly_numbers, number_rows
 from seisgrid.formats.models.places import ELEVATION_COLUMNS, HIGHEST_KM, PLACE_COLUMNS, LengthUnit, elevations_in_km
-from seisgrid.formats.models.terrain.rasters import DEGREES, Heights
+from seisgrid.formats.models.terrain.rasters import DEGREES, RawTerrain
 from seisgrid.formats.text.headings import NoHeader, plain_heading
 from seisgrid.formats.text.tables import Table, read_table
 from seisgrid.formats.text.units import KM_PER_UNIT
@@ -26,7 +26,7 @@ _COLUMNS = {**PLACE_COLUMNS, **ELEVATION_COLUMNS, **_GRID_COLUMNS}
 _LATITUDES = {plain_heading(name) for name in ("lat", "y", "northing", *PLACE_COLUMNS["lat"])}
 
 
-def read_points(path: Path, text: str, elevation_unit: LengthUnit | None, grid_unit: str | None) -> Heights:
+def read_points(path: Path, text: str, elevation_unit: LengthUnit | None, grid_unit: str | None) -> RawTerrain:
     """With no header, the order is GMT's: longitude or x, latitude or y, then elevation."""
     try:
         table = read_table(path, _COLUMNS, ("lat", "lon"), text)
@@ -49,20 +49,20 @@ def read_points(path: Path, text: str, elevation_unit: LengthUnit | None, grid_u
             raise row.error("has no elevation. The column is `elev_m` or `elev_km`")
     remarks = meaningful_unread(table)
     x, y = np.array([(row.number("lon", -360, 360), row.number("lat", -90, 90)) for row in table]).T
-    return Heights(x, y, np.array(elevations, float), CRS(DEGREES), z_km=1.0, remarks=remarks)
+    return RawTerrain(x, y, np.array(elevations, float), CRS(DEGREES), z_km=1.0, remarks=remarks)
 
 
-def _from_grid_table(table: Table, suffix: str) -> Heights:
+def _from_grid_table(table: Table, suffix: str) -> RawTerrain:
     names = (*ELEVATION_COLUMNS, *(f"z{each}" for each in _SUFFIXES))
     if (column := next((name for name in names if name in table.headings), None)) is None:
         raise InputError(f"{table.path}: has no elevation. The column is `z`, `elev_m` or `elev_km`.")
     rows = [(row.number(f"x{suffix}"), row.number(f"y{suffix}"), row.optional(column)) for row in table]
     x, y, z = np.array(rows, float).T
     units = KM_PER_UNIT.get(suffix[1:]), KM_PER_UNIT.get(column.partition("_")[2])
-    return Heights(x, y, z, None, *units, meaningful_unread(table))
+    return RawTerrain(x, y, z, None, *units, meaningful_unread(table))
 
 
-def _from_xyz(path: Path, text: str, unit: str | None) -> Heights:
+def _from_xyz(path: Path, text: str, unit: str | None) -> RawTerrain:
     table = number_rows(path, text)
     if len(table.rows[0]) != 3:
         raise InputError(
@@ -72,4 +72,4 @@ def _from_xyz(path: Path, text: str, unit: str | None) -> Heights:
     x, y, z = table.block().T
     if unit is None and z[np.isfinite(z)].any() and not np.any(np.abs(z) > HIGHEST_KM):
         raise InputError(f'{path}: its elevations could be in metres or in km. Set elevation_unit = "m" or "km".')
-    return Heights(x, y, z)
+    return RawTerrain(x, y, z)

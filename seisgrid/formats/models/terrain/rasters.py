@@ -1,7 +1,6 @@
 """Elevation rasters as their files hold them: ESRI ASCII grids, netCDF grids and SRTM tiles."""
 
 import re
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.models.files.binary import first_bytes
 from seisgrid.formats.models.files.netcdf import arranged, coordinates_of, variables_of
+from seisgrid.formats.models.files.number_rows import all_numbers
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import parse_number
 
@@ -22,7 +22,7 @@ _HEIGHT_VARIABLE = re.compile(r"z$|band1$|elev|topo|height|alt|dem", re.IGNORECA
 
 
 @dataclass(frozen=True)
-class Heights:
+class RawTerrain:
     """`z` (y, x) at the cell centres `x` and `y`, or three lists of points, all in the file's own numbers.
 
     `system` is the coordinate system, and `xy_km` and `z_km` are the km in a unit, where the file states them.
@@ -50,7 +50,7 @@ def system_in(text: str) -> CRS | None:
         return None
 
 
-def read_esri_grid(path: Path, text: str) -> Heights:
+def read_esri_grid(path: Path, text: str) -> RawTerrain:
     """Its rows run from north to south."""
     header, start = {}, 0
     while found := re.compile(r"\s*((?!nan\s)[a-z_]+)[ \t]+(\S+)[ \t]*\n", re.IGNORECASE).match(text, start):
@@ -62,14 +62,7 @@ def read_esri_grid(path: Path, text: str) -> Heights:
         return value
 
     rows, columns = int(number("nrows")), int(number("ncols"))
-    try:
-        # NumPy before 2.3 only warns of a word, and stops there.
-        with warnings.catch_warnings(action="error", category=DeprecationWarning):
-            z = np.fromstring(text[start:].replace(",", "."), sep=" ")
-    except (ValueError, DeprecationWarning):
-        word = next(found for found in re.compile(r"\S+").finditer(text, start) if _is_word(found[0]))
-        line = text.count("\n", 0, word.start()) + 1
-        raise InputError(f"{path}, line {line}: {word[0][:30]!r} is not a number.") from None
+    z = all_numbers(path, text.replace(",", "."), start)
     if min(rows, columns) < 1 or len(z) != rows * columns:
         raise InputError(f"{path}: has {len(z):,} values, but its header calls for {rows:,} rows of {columns:,}.")
     x, y = (
@@ -77,14 +70,10 @@ def read_esri_grid(path: Path, text: str) -> Heights:
         + number("cellsize", f"d{axis}", f"{axis}cellsize") * (np.arange(count) + 0.5 * (f"{axis}llcorner" in header))
         for axis, count in (("x", columns), ("y", rows))
     )
-    return Heights(x, y[::-1], np.where(z == header.get("nodata_value"), np.nan, z).reshape(rows, columns))
+    return RawTerrain(x, y[::-1], np.where(z == header.get("nodata_value"), np.nan, z).reshape(rows, columns))
 
 
-def _is_word(text: str) -> bool:
-    return text.lower().lstrip("-") != "nan" and not re.fullmatch(r"(?i)[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", text)
-
-
-def read_netcdf_grid(path: Path) -> Heights:
+def read_netcdf_grid(path: Path) -> RawTerrain:
     """As GMT, GDAL, GEBCO and ETOPO write them."""
     with variables_of(path) as variables:
         maps = [each for each in variables.values() if len(each.dimensions) > 1 and each.axis in ("", "z")]
@@ -102,15 +91,15 @@ def read_netcdf_grid(path: Path) -> Heights:
             system = system_in(mapping.text("crs_wkt") or mapping.text("spatial_ref"))
         z = arranged(height, (*y.dimensions, *x.dimensions))
         is_depth = height.text("positive").lower() == "down" or height.name.lower() == "depth"
-        return Heights(x.values(), y.values(), -z if is_depth else z, system, x.km_per_unit, height.km_per_unit)
+        return RawTerrain(x.values(), y.values(), -z if is_depth else z, system, x.km_per_unit, height.km_per_unit)
 
 
-def read_srtm_tile(path: Path) -> Heights:
+def read_srtm_tile(path: Path) -> RawTerrain:
     """A square degree of 16-bit metres, named for its south-west corner."""
     corner = re.search(r"([NS])(\d\d)([EW])(\d{3})", path.name.upper())
     z = np.frombuffer(first_bytes(path, 2 * 3601**2), "u1")
     if not corner or (size := next((size for size in (1201, 3601) if 2 * size**2 == len(z)), None)) is None:
         raise InputError(f"{path}: an SRTM tile has a name such as N45E010.hgt, and 1201 or 3601 rows and columns.")
-    south, west = (int(corner[place + 1]) * (1 if corner[place] in "NE" else -1) for place in (1, 3))
+    south, west = (int(corner[group + 1]) * (1 if corner[group] in "NE" else -1) for group in (1, 3))
     steps = np.linspace(0, 1, size)
-    return Heights(west + steps, south + steps[::-1], z.view(">i2").reshape(size, size), CRS(DEGREES), z_km=1e-3)
+    return RawTerrain(west + steps, south + steps[::-1], z.view(">i2").reshape(size, size), CRS(DEGREES), z_km=1e-3)

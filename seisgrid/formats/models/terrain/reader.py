@@ -16,7 +16,7 @@ from seisgrid.formats.models.places import HIGHEST_KM, LOWEST_KM, LengthUnit
 from seisgrid.formats.models.terrain import rasters
 from seisgrid.formats.models.terrain.geotiff import TIFF_MARKS, read_geotiff
 from seisgrid.formats.models.terrain.points import read_points
-from seisgrid.formats.models.terrain.rasters import Heights
+from seisgrid.formats.models.terrain.rasters import RawTerrain
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
 from seisgrid.formats.text.units import KM_PER_UNIT
@@ -54,15 +54,15 @@ class Terrain:
 def read_terrain(path: Path, elevation_unit: LengthUnit | None = None, grid_unit: str | None = None) -> Terrain:
     """The units are the job's, for a file that states none. `grid_unit` is km, m or mm."""
     remarks: list[str] = []
-    heights = _read(path, elevation_unit, grid_unit)
-    if not (np.isfinite(heights.x).all() and np.isfinite(heights.y).all()):
+    raw = _read(path, elevation_unit, grid_unit)
+    if not (np.isfinite(raw.x).all() and np.isfinite(raw.y).all()):
         raise InputError(f"{path}: has a coordinate that is not a number.")
-    system = heights.system or _system_beside(path)
-    in_degrees = system.is_geographic if system else _looks_geographic(path, heights, grid_unit, remarks)
-    if in_degrees and not _fits_degrees(heights.x, heights.y):
+    system = raw.system or _system_beside(path)
+    in_degrees = system.is_geographic if system else _looks_geographic(path, raw, grid_unit, remarks)
+    if in_degrees and not _fits_degrees(raw.x, raw.y):
         raise InputError(f"{path}: its coordinate system is in degrees, but its coordinates are not.")
-    epsg, x, y = 0, heights.x, heights.y
-    xy_km = heights.xy_km or (system.axis_info[0].unit_conversion_factor / 1000 if system else None)
+    epsg, x, y = 0, raw.x, raw.y
+    xy_km = raw.xy_km or (system.axis_info[0].unit_conversion_factor / 1000 if system else None)
     if system and system.is_projected and not (epsg := system.to_2d().to_epsg() or 0):
         raise InputError(f"{path}: its projection, {system.name}, has no EPSG code. Reproject it to one that has.")
     if in_degrees:
@@ -71,20 +71,20 @@ def read_terrain(path: Path, elevation_unit: LengthUnit | None = None, grid_unit
         xy_km = xy_km or KM_PER_UNIT[grid_unit or "m"]
         x, y = x * xy_km, y * xy_km
     is_on_earth = in_degrees or epsg > 0
-    z = np.where(np.isin(heights.z, _NO_DATA) | ~(np.abs(heights.z) < 1e20), np.nan, heights.z.astype(float))
+    z = np.where(np.isin(raw.z, _NO_DATA) | ~(np.abs(raw.z) < 1e20), np.nan, raw.z.astype(float))
     if np.isnan(z).all():
         raise InputError(f"{path}: has no elevation.")
-    z *= heights.z_km or _km_per_height(z, elevation_unit, None if in_degrees else xy_km, is_on_earth, remarks)
+    z *= raw.z_km or _km_per_height(z, elevation_unit, None if in_degrees else xy_km, is_on_earth, remarks)
     # A mine's own datum may be any distance below the sea.
     if is_on_earth and (odd := z[(z < LOWEST_KM) | (z > HIGHEST_KM)]).size:
         raise InputError(f"{path}: an elevation of {odd[0]:g} km is impossible. Check the unit and the no-data value.")
     if empty := int(np.isnan(z).sum()):
         remarks.append(f"{empty:,} of its {z.size:,} places have no elevation")
-    remarks = heights.remarks + [f"{path.name}: {remark}." for remark in remarks]
+    remarks = raw.remarks + [f"{path.name}: {remark}." for remark in remarks]
     return _arranged(Terrain(x, y, z, epsg, in_degrees, remarks))
 
 
-def _read(path: Path, elevation_unit: LengthUnit | None, grid_unit: str | None) -> Heights:
+def _read(path: Path, elevation_unit: LengthUnit | None, grid_unit: str | None) -> RawTerrain:
     start, suffix = first_bytes(path), path.suffix.lower()
     if start.startswith(TIFF_MARKS):
         return read_geotiff(path)
@@ -113,11 +113,11 @@ def _fits_degrees(longitudes: Floats, latitudes: Floats) -> bool:
     return bool(np.abs(longitudes).max() <= 361 and np.abs(latitudes).max() <= 90.5)
 
 
-def _looks_geographic(path: Path, heights: Heights, grid_unit: str | None, remarks: list[str]) -> bool:
+def _looks_geographic(path: Path, raw: RawTerrain, grid_unit: str | None, remarks: list[str]) -> bool:
     """For a file with no coordinate system. No ground in a grid of metres is a small patch far from its origin."""
-    if heights.xy_km:
+    if raw.xy_km:
         return False
-    x, y = heights.x, heights.y
+    x, y = raw.x, raw.y
     is_patch = max(np.ptp(x), np.ptp(y)) < 3 < max(np.abs(x).min(), np.abs(y).min())
     if _fits_degrees(x, y) and (grid_unit is None or (grid_unit == "m" and is_patch)):
         if grid_unit:
