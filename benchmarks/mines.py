@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import Targets
-from seisgrid.batch.kinds import open_computer
 from tests.support.arrays import ARRAYS, trial
-from tests.support.jobs import memory_file, prepare
+from tests.support.jobs import memory_file, open_computer, prepare
 from tests.support.networks import mine_job, write_rows
 
 EVENTS = 200
@@ -30,7 +29,7 @@ def event_seconds(folder: Path, depths: tuple[float, float], has_ground: bool) -
     ground = write_rows(folder / "ground.csv", [("x_km", "y_km", "z_km"), *zip(x, y, hills(x, y), strict=True)])
     region = {"x": [-22, 22], "y": [-22, 22], "z": [-20, 3], **({"topography": ground} if has_ground else {})}
     frozen, _ = prepare(mine_job(folder, sensors, sources, 0.02, "km", region=region))
-    computer, started = open_computer("locate", frozen), time.process_time()
+    computer, started = open_computer("locate", "locate", frozen), time.process_time()
     computer(range(EVENTS), memory_file())
     return (time.process_time() - started) / EVENTS
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import Targets, timed
 from tests.support import catalogues
-from tests.support.jobs import solve_stages, write
+from tests.support.jobs import solve, write
 from tests.support.networks import table_of
 
 # Of the synthetic fault, so that each event has as many links in a catalogue of any size.
@@ -42,7 +42,7 @@ def errors(targets: Targets, scratch: Path) -> None:
             if has_correlations:
                 blocks = catalogues.correlation_blocks(truth, skips=0.1, seed=seed)
                 settings["differential_times"] = catalogues.write_dt_cc(scratch / "dt.cc", blocks)
-            solve_stages(catalogues.fault_job(scratch, truth, seed=seed, relocate=settings), files)
+            solve(catalogues.fault_job(scratch, truth, seed=seed, relocate=settings), files=files)
             rows = table_of(files)
             first, final = (
                 catalogues.pair_error(catalogues.places_of(rows, each), truth.sources) for each in ("first_", "")

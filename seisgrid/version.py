@@ -1,6 +1,6 @@
 """The package version, and the version of what it stores."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 
-# Covers run.json, input.h5, block files and results.h5. Raise it only together with a migration.
-FORMAT_VERSION = 2
+# Covers run.json, input.h5, block files and results.h5. Raise it only together with a step in batch/migration.py.
+FORMAT_VERSION = 3

@@ -35,7 +35,7 @@ LAYOUT = {
     ),
     "anisotropy": (
         {"job", "kind", "compute", "grid", "medium", "response"},
-        ["rays", "observations", "sweep", "analysis", "ladder", "output"],
+        ["rays", "observations", "sweep", "analysis", "ladder", "output", "stages"],
     ),
     "formats": (
         {"archives", "earth", "hdf5", "metadata", "set_aside"},
@@ -80,7 +80,7 @@ def test_a_kind_knows_no_scheduler_and_the_page_shows_every_package():
     for module, others in imports():
         if module.split(".")[1] in KINDS:
             used = {other.split(".")[2] for other in others if other.startswith("seisgrid.batch.")}
-            assert used <= {"kinds", "chain", "outputs"}, module
+            assert used <= {"kinds", "identity", "chain", "outputs"}, module
     page = (ROOT / "docs" / "architecture.md").read_text()
     assert all(f"{path.parent.name}/" in page for path in (ROOT / "seisgrid").glob("*/**/__init__.py"))
 

@@ -1,4 +1,4 @@
-"""What a staged kind may read: the stages' frozen inputs and blocks, and the job's files. All is checked first."""
+"""What a kind may read: the stages' inputs and blocks, and the job's files. All is checked first."""
 
 import io
 import os
@@ -11,6 +11,7 @@ import h5py
 
 from seisgrid.batch.files import file_digest
 from seisgrid.batch.folder import RunFolder
+from seisgrid.batch.migration import current_file
 from seisgrid.batch.sealed import BrokenSeal, open_image
 from seisgrid.errors import RunError
 from seisgrid.formats.hdf5 import keep_cache_small
@@ -23,31 +24,28 @@ class Block:
 
 
 class Chain:
-    """Stages count from 0. A partial merge does without the `absent` blocks."""
+    """A run's planned stages, or those `before` one. A partial merge does without the `absent` blocks."""
 
-    def __init__(self, folder: RunFolder, absent: Collection[int] = ()) -> None:
+    def __init__(self, folder: RunFolder, absent: Collection[int] = (), before: int | None = None) -> None:
         self._folder, self._absent = folder, absent
+        self.names = [stage.name for stage in folder.manifest.stages[:before]]
         self._checked: set[str] = set()
 
-    @property
-    def stages(self) -> int:
-        """How many are planned."""
-        return len(self._folder.manifest.stages)
+    def inputs(self, stage: str | None = None) -> h5py.File:
+        """Of a stage, or of the first. On the head node only: a worker gets no other stage's."""
+        return open_image(self._folder.read_input(self.names.index(stage) if stage else 0))
 
-    def frozen(self, stage: int) -> h5py.File:
-        """On the head node only: a worker gets no other stage's."""
-        return open_image(self._folder.read_input(stage))
+    def has_any(self, stage: str, units: range) -> bool:
+        return any(block not in self._absent for block in self._numbers(stage, units))
 
-    def has_any(self, stage: int, units: range) -> bool:
-        return any(block not in self._absent for block in self._folder.manifest.blocks_holding(stage, units))
-
-    def blocks(self, stage: int, units: range | None = None) -> Iterator[Block]:
+    def blocks(self, stage: str, units: range | None = None) -> Iterator[Block]:
         """Those that hold any of these units, or all the stage's, in order. Each is closed when the next is taken."""
         folder, manifest = self._folder, self._folder.manifest
-        for block in manifest.blocks_of(stage) if units is None else manifest.blocks_holding(stage, units):
+        for block in self._numbers(stage, units):
             if block not in self._absent:
                 try:
-                    with folder.open_block(block, self._delivered(folder.block_file(block))) as stream:
+                    label, stored = folder.open_block(block, self._delivered(folder.block_file(block)))
+                    with current_file(manifest.kind, label, stored) as stream:
                         before = _last_change(stream)
                         with h5py.File(stream, "r") as file:
                             keep_cache_small(file)
@@ -67,6 +65,13 @@ class Chain:
             )
         self._checked.add(digest)
         return path
+
+    def files_holding(self, stage: str, units: range) -> list[Path]:
+        return [self._folder.block_file(block) for block in self._numbers(stage, units)]
+
+    def _numbers(self, stage: str, units: range | None) -> range:
+        manifest, number = self._folder.manifest, self.names.index(stage)
+        return manifest.blocks_of(number) if units is None else manifest.blocks_holding(number, units)
 
     def _delivered(self, path: Path) -> Path:
         """A scheduler puts a job's inputs side by side, without their folders."""

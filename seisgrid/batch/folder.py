@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 from seisgrid.batch.files import locked, write_atomically
 from seisgrid.batch.manifest import Manifest
+from seisgrid.batch.migration import current_file
 from seisgrid.batch.sealed import BrokenSeal, open_verified, read_label
 from seisgrid.errors import InputError, RunError
 from seisgrid.version import FORMAT_VERSION, VERSION
@@ -132,8 +133,9 @@ class RunFolder:
             with stream:
                 if label["checksum"] != self.manifest.stages[stage].input_checksum:
                     raise BrokenSeal("belongs to another run")
-                stream.seek(0)
-                return stream.read()
+                current = current_file(self.manifest.kind, label, stream)
+                current.seek(0)
+                return current.read()
         except BrokenSeal as fault:
             raise RunError(f"{path} {fault}. `seisgrid run` with the job file makes it anew.") from None
 
@@ -142,19 +144,19 @@ class RunFolder:
         units, stage = self.manifest.units_of(block), self.manifest.stages[self.manifest.stage_of(block)]
         return {"input": stage.input_checksum, "block": block, "units": [units.start, units.stop]}
 
-    def open_block(self, block: int, path: Path | None = None) -> BinaryIO:
-        """Raises `BrokenSeal` unless the block is whole and belongs here."""
+    def open_block(self, block: int, path: Path | None = None) -> tuple[dict[str, Any], BinaryIO]:
+        """Its label and content. Raises `BrokenSeal` unless the block is whole and belongs here."""
         label, stream = open_verified(path or self.block_file(block))
         try:
             self._check_belongs(block, label)
         except BrokenSeal:
             stream.close()
             raise
-        return stream
+        return label, stream
 
     def is_good(self, block: int) -> bool:
         try:
-            self.open_block(block).close()
+            self.open_block(block)[1].close()
         except BrokenSeal:
             return False
         return True

@@ -136,7 +136,9 @@ def merge(folder: RunFolder, partial: bool, watcher: Watcher | None = None) -> d
 
 def _merged(monitor: Monitor, watcher: Watcher | None) -> dict[str, Any]:
     _showing(monitor, watcher)()
-    return monitor.folder.summary() or merge_run(monitor.folder)
+    summary = monitor.folder.summary()
+    # Another version's merge may lack results, or hold a fault that has been mended.
+    return summary if summary and summary["seisgrid_version"] == VERSION else merge_run(monitor.folder)
 
 
 def _showing(monitor: Monitor, watcher: Watcher | None) -> Callable[[], None]:

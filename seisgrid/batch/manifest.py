@@ -3,12 +3,13 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from seisgrid.batch.migration import current_manifest
 from seisgrid.version import FORMAT_VERSION, VERSION
 
 
 @dataclass(frozen=True)
 class Stage:
-    """See `kinds.Workload`. `input_checksum` is that of the frozen input, and is empty until the stage is planned."""
+    """See `kinds.Workload`. `input_checksum` is that of the stage's inputs, and is empty until the stage is planned."""
 
     input_checksum: str
     units: int
@@ -30,8 +31,7 @@ class Stage:
 class Manifest:
     """`fingerprint` identifies the job. `stages` are planned, and `expected` are the estimates of those to come.
 
-    `block_size` is the user's wish, in items. A run `is_staged` if more than one stage was ever expected.
-    `first_format` is the one that it was split in.
+    `block_size` is the user's wish, in items. `first_format` is the one that it was split in.
     """
 
     kind: str
@@ -40,22 +40,11 @@ class Manifest:
     stages: tuple[Stage, ...]
     expected: tuple[Stage, ...] = ()
     block_size: int | None = None
-    is_staged: bool = False
     first_format: int = FORMAT_VERSION
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Manifest":
-        if stored["format_version"] == 1:
-            # It had one stage, whose fields stood at the top.
-            stage = {each.name: stored[each.name] for each in fields(Stage) if each.name in stored}
-            stored = {
-                **stored,
-                "stages": [stage],
-                "expected": [],
-                "block_size": None,
-                "is_staged": False,
-                "first_format": 1,
-            }
+        stored = current_manifest(stored)
         stages, expected = (tuple(Stage(**each) for each in stored[key]) for key in ("stages", "expected"))
         plain = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
         return cls(**{**plain, "stages": stages, "expected": expected})
@@ -66,6 +55,10 @@ class Manifest:
     @property
     def all_stages(self) -> tuple[Stage, ...]:
         return self.stages + self.expected
+
+    @property
+    def is_staged(self) -> bool:
+        return len(self.all_stages) > 1
 
     @property
     def blocks(self) -> int:

@@ -9,7 +9,7 @@ import h5py
 from seisgrid.batch.chain import Chain, unfinished
 from seisgrid.batch.files import PatientFile, staging, write_atomically
 from seisgrid.batch.folder import RunFolder
-from seisgrid.batch.kinds import Outputs, load_kind, load_staged_kind
+from seisgrid.batch.kinds import load_kind
 from seisgrid.batch.outputs import FileOutputs, into_folder
 from seisgrid.batch.sealed import BrokenSeal
 from seisgrid.errors import RunError
@@ -41,19 +41,12 @@ def merge_run(folder: RunFolder, partial: bool = False) -> dict[str, Any]:
                 keep_cache_small(results)
                 results.attrs.update({**stamp, "partial": int(so_far is not None), "job": document.text})
                 outputs = FileOutputs(results, into_folder(aside), document.text, so_far)
-                merged = _merge(folder, document, Chain(folder, absent), outputs)
+                merged = load_kind(folder.manifest.kind).merge(document, Chain(folder, absent), outputs)
             folder.summary_file.unlink(missing_ok=True)
         summary = {**stamp, **({"merged": so_far} if so_far else {}), **merged, "job_sha256": job_checksum}
         text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
         write_atomically(folder.summary_file, text + "\n")
         return json.loads(text)
-
-
-def _merge(folder: RunFolder, document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
-    if folder.manifest.is_staged:
-        return load_staged_kind(folder.manifest.kind).gather(document, chain, outputs)
-    with chain.frozen(0) as frozen:
-        return load_kind(folder.manifest.kind).merge(document, frozen, chain.blocks(0), outputs)
 
 
 def _absent_blocks(folder: RunFolder, partial: bool) -> set[int]:
@@ -66,7 +59,7 @@ def _absent_blocks(folder: RunFolder, partial: bool) -> set[int]:
     # Labels find absent blocks at once; flipped bytes show when the blocks are read.
     if absent := set(range(manifest.blocks)) - set(folder.finished_blocks()):
         try:
-            folder.open_block(min(absent)).close()
+            folder.open_block(min(absent))[1].close()
         except BrokenSeal as fault:
             raise unfinished(folder, min(absent), fault, len(absent)) from None
     if manifest.expected:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.files import write_atomically
 from seisgrid.batch.folder import RunFolder, log
-from seisgrid.batch.kinds import Workload, load_staged_kind
+from seisgrid.batch.kinds import load_stage
 from seisgrid.batch.sealed import build_image, seal
 from seisgrid.batch.sites.config import stored_site
-from seisgrid.batch.sizing import with_stage
+from seisgrid.batch.sizing import divided, timed
 from seisgrid.errors import RunError
 from seisgrid.formats.text.settings import Document
 from seisgrid.version import FORMAT_VERSION
@@ -28,7 +28,7 @@ def next_blocks(folder: RunFolder) -> list[int]:
             if folder.manifest.stages == planned and folder.manifest.expected:
                 _plan(folder, len(planned))
     stage = folder.manifest.stage_of(blocks[0]) if blocks else len(folder.manifest.stages) - 1
-    if folder.manifest.is_staged and _mend_inputs(folder, stage):
+    if _mend_inputs(folder, stage):
         return next_blocks(folder)
     if blocks:
         folder.read_input(stage)
@@ -48,7 +48,7 @@ def follow_job(folder: RunFolder) -> None:
 
     If a damaged file prevents that, `next_blocks` comes back here once the file is mended.
     """
-    if folder.manifest.is_staged:
+    if folder.manifest.all_stages[-1].finishing:
         with folder.lock("split"), suppress(RunError):
             folder.reload()
             if folder.manifest.stages[-1].finishing:
@@ -56,7 +56,7 @@ def follow_job(folder: RunFolder) -> None:
 
 
 def _mend_inputs(folder: RunFolder, last: int) -> bool:
-    """Plans a stage again if its frozen input is damaged. The first can only be made from the job's files."""
+    """Plans a stage again if its inputs are damaged. The first can only be made from the job's files."""
     for stage in range(1, last + 1):
         try:
             folder.read_input(stage)
@@ -72,22 +72,17 @@ def _mend_inputs(folder: RunFolder, last: int) -> bool:
 
 def _plan(folder: RunFolder, number: int) -> None:
     """Makes this the last planned stage, unless it comes out just as it was. The caller holds the split lock."""
-    manifest = folder.manifest
-    before = RunFolder(folder.path, replace(manifest, stages=manifest.stages[:number]))
-    document, chain, kind = Document.read(folder.job_file), Chain(before), load_staged_kind(manifest.kind)
-    image, workload = build_image(lambda frozen: kind.plan(document, chain, frozen))
-    if not isinstance(workload, Workload):
-        folder.save(stages=before.manifest.stages, expected=())
-        return
+    manifest, document, chain = folder.manifest, Document.read(folder.job_file), Chain(folder, before=number)
+    earlier, (stage, *later) = manifest.stages[:number], manifest.all_stages[number:]
+    image, workload = build_image(lambda inputs: load_stage(manifest.kind, stage.name).plan(document, chain, inputs))
     # Through `after`, a stage's checksum changes with that of any stage before it.
-    label = {
-        "format_version": FORMAT_VERSION,
-        "kind": manifest.kind,
-        "after": before.manifest.stages[-1].input_checksum,
-    }
-    checksum = seal(image, label)
-    write_atomically(folder.input_file(number), image.getbuffer())
-    if number == len(manifest.stages) or manifest.stages[number].input_checksum != checksum:
-        planned = with_stage(before.manifest, stored_site(manifest.site), workload, image.getbuffer(), checksum, chain)
+    checksum = seal(
+        image, {"format_version": FORMAT_VERSION, "kind": manifest.kind, "after": earlier[-1].input_checksum}
+    )
+    content = image.getbuffer()
+    write_atomically(folder.input_file(number), content)
+    if stage.input_checksum != checksum:
+        workload, site = timed(manifest.kind, workload, content, chain), stored_site(manifest.site)
+        planned = divided(workload, site, manifest.block_size, manifest.item_name, checksum, len(content))
         folder.summary_file.unlink(missing_ok=True)
-        folder.save(stages=planned.stages, expected=planned.expected)
+        folder.save(stages=(*earlier, planned), expected=tuple(replace(each, input_checksum="") for each in later))

@@ -5,8 +5,8 @@ import time
 from dataclasses import replace
 
 from seisgrid.batch.chain import Chain
-from seisgrid.batch.kinds import Computer, Workload, open_computer
-from seisgrid.batch.manifest import Manifest, Stage
+from seisgrid.batch.kinds import Computer, Workload, load_stage
+from seisgrid.batch.manifest import Stage
 from seisgrid.batch.sealed import build_image, open_image
 from seisgrid.batch.sites.config import Site, site_for
 
@@ -15,22 +15,13 @@ _PROBE_SECONDS = 0.02
 _SHORTEST_BLOCK_SECONDS = 0.05
 
 
-def with_stage(
-    manifest: Manifest, site: Site, workload: Workload, frozen: memoryview, checksum: str, chain: Chain | None
-) -> Manifest:
-    """The manifest with one more planned stage, and with the stages that are now expected after it."""
-    if workload.unit_seconds is None:
-        with open_image(frozen) as content:
-            seconds = _time_a_unit(open_computer(manifest.kind, content, chain), workload)
-        workload = replace(workload, unit_seconds=seconds)
-    workloads = (workload, *workload.later)
-    stages: list[Stage | Workload] = [*manifest.stages, *workloads]
-    counted = max(stages, key=lambda each: each.items).item_name
-    stage, *expected = (
-        _divided(each, site, manifest.block_size if each.item_name == counted else None) for each in workloads
-    )
-    stage = replace(stage, input_checksum=checksum, disk_bytes=stage.disk_bytes + len(frozen))
-    return replace(manifest, stages=(*manifest.stages, stage), expected=tuple(expected), is_staged=len(stages) > 1)
+def timed(kind: str, workload: Workload, inputs: memoryview, chain: Chain) -> Workload:
+    """A planned stage's workload, with its `unit_seconds` measured if the kind gave none."""
+    if workload.unit_seconds is not None:
+        return workload
+    with open_image(inputs) as content:
+        computer = load_stage(kind, workload.name).open_computer(content, chain)
+        return replace(workload, unit_seconds=_time_a_unit(computer, workload))
 
 
 def units_per_block(workload: Workload, unit_seconds: float, block_seconds: float, least_blocks: int) -> int:
@@ -45,9 +36,12 @@ def units_in(items: int, size: Workload | Stage) -> int:
     return min(max(1, round(items * size.units / size.items)), size.units)
 
 
-def _divided(workload: Workload, site: Site, block_size: int | None) -> Stage:
+def divided(
+    workload: Workload, site: Site, block_size: int | None, item_name: str, checksum: str = "", input_bytes: int = 0
+) -> Stage:
+    """`block_size` is the user's wish, for the stages that count in `item_name`. A forecast has no inputs yet."""
     assert workload.unit_seconds is not None
-    if block_size:
+    if block_size and workload.item_name == item_name:
         size = min(units_in(block_size, workload), workload.most_units_per_block)
     else:
         site = site_for(site, workload.needs_installation)
@@ -55,13 +49,13 @@ def _divided(workload: Workload, site: Site, block_size: int | None) -> Stage:
     blocks = math.ceil(workload.units / size)
     disk = workload.units * workload.bytes_per_unit + blocks * workload.bytes_per_block + workload.result_bytes
     return Stage(
-        input_checksum="",
+        input_checksum=checksum,
         units=workload.units,
         units_per_block=size,
         items=workload.items,
         item_name=workload.item_name,
         cpu_seconds=workload.units * workload.unit_seconds,
-        disk_bytes=int(disk),
+        disk_bytes=int(disk) + input_bytes,
         name=workload.name,
         needs_installation=workload.needs_installation,
         finishing=workload.finishing,

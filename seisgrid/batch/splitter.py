@@ -1,19 +1,20 @@
 """From a job file to a run folder: prepare once, then divide the work into independent blocks."""
 
-import hashlib
-import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
+from seisgrid.batch import migration
+from seisgrid.batch.chain import Chain
 from seisgrid.batch.files import locked, write_atomically
 from seisgrid.batch.folder import MANIFEST_NAME, SPLIT_LOCK_NAME, RunFolder, log
-from seisgrid.batch.kinds import PROBE, Identity, check_kind_name, load_kind
+from seisgrid.batch.identity import Identity
+from seisgrid.batch.kinds import PROBE, check_kind_name, later_workloads, load_kind
 from seisgrid.batch.manifest import Manifest
-from seisgrid.batch.sealed import build_image, seal
+from seisgrid.batch.sealed import build_image, open_image, seal
 from seisgrid.batch.sites.config import Site
 from seisgrid.batch.sites.registry import scheduler_of
-from seisgrid.batch.sizing import units_in, with_stage
+from seisgrid.batch.sizing import divided, timed, units_in
 from seisgrid.batch.supplies import keep_files
 from seisgrid.errors import InputError, RunError
 from seisgrid.formats.text.quantities import bytes_text
@@ -28,13 +29,13 @@ def split_job(job: Path, out: Path, site: Site, block_size: int | None) -> RunFo
     document = Document.read(job)
     named = document.table.get("kind")
     kind = PROBE if named == PROBE else check_kind_name(named, f"{job}: kind")
-    if (out / MANIFEST_NAME).exists() and RunFolder.open(out).manifest.first_format == 1:
-        document = replace(document, is_format_1=True)
+    if (out / MANIFEST_NAME).exists():
+        document = migration.as_first_read(RunFolder.open(out).manifest.first_format, document)
     identity = load_kind(kind).identify(document)
-    empty = Manifest(kind, _fingerprint(identity), site.stored(), (), block_size=block_size)
+    empty = Manifest(kind, identity.fingerprint, site.stored(), (), block_size=block_size)
 
     if not _holds_run(out):
-        manifest, frozen = _prepare(document, identity, empty, site)
+        manifest, inputs = _prepare(document, identity, RunFolder(out, empty), site)
         _check_disk(document, manifest, out)
         # Rendering once, for nothing, finds a site's faults while there is no folder to leave behind.
         scheduler_of(RunFolder(out, manifest)).check_templates()
@@ -42,20 +43,15 @@ def split_job(job: Path, out: Path, site: Site, block_size: int | None) -> RunFo
         with locked(out / SPLIT_LOCK_NAME):
             if not _holds_run(out):
                 folder = RunFolder(out, manifest)
-                write_atomically(folder.input_file(0), frozen)
+                write_atomically(folder.input_file(0), inputs)
                 write_atomically(folder.job_file, document.text)
-                if manifest.is_staged:
-                    keep_files(folder, identity.digests)
+                keep_files(folder, identity.digests)
                 folder.save()
                 return folder
 
     with locked(out / SPLIT_LOCK_NAME):
         folder = RunFolder.open(out)
-        if folder.manifest.fingerprint != empty.fingerprint:
-            raise InputError(
-                f"{out}: holds a different job: the settings or input files of {job} are not those it was "
-                "made from. Nothing was changed. Choose another --out folder."
-            )
+        _check_same_job(folder, document, identity)
         main = max(folder.manifest.all_stages, key=lambda stage: stage.items)
         if (
             block_size
@@ -64,17 +60,38 @@ def split_job(job: Path, out: Path, site: Site, block_size: int | None) -> RunFo
         ):
             log.info("%s is already split, and keeps its %d blocks", out, folder.manifest.blocks)
         _mend_input(folder, document, identity, site)
-        if folder.manifest.is_staged:
-            keep_files(folder, identity.digests)
+        keep_files(folder, identity.digests)
         if not folder.job_file.exists() or folder.job_file.read_bytes() != document.text.encode():
             write_atomically(folder.job_file, document.text)
         return folder
 
 
-def _prepare(document: Document, identity: Identity, empty: Manifest, site: Site) -> tuple[Manifest, memoryview]:
-    image, workload = build_image(lambda frozen: load_kind(empty.kind).prepare(document, identity, frozen))
-    checksum = seal(image, {"format_version": FORMAT_VERSION, "kind": empty.kind})
-    return with_stage(empty, site, workload, image.getbuffer(), checksum, None), image.getbuffer()
+def _check_same_job(folder: RunFolder, document: Document, identity: Identity) -> None:
+    if folder.manifest.fingerprint == identity.fingerprint:
+        return
+    stored = Document.read(folder.job_file) if folder.job_file.exists() else document
+    if not migration.is_same_old_job(
+        folder.manifest.first_format, folder.manifest.fingerprint, identity, document, stored
+    ):
+        raise InputError(
+            f"{folder.path}: holds a different job: the settings, or the names or content of the input files, of "
+            f"{document.path} are not those it was made from. Nothing was changed. Choose another --out folder."
+        )
+    folder.save(fingerprint=identity.fingerprint)
+
+
+def _prepare(document: Document, identity: Identity, folder: RunFolder, site: Site) -> tuple[Manifest, memoryview]:
+    """The folder's manifest with its first stage planned and the others forecast, and that stage's inputs."""
+    kind, block_size = folder.manifest.kind, folder.manifest.block_size
+    image, first = build_image(lambda inputs: load_kind(kind).prepare(document, identity, inputs))
+    checksum, content = seal(image, {"format_version": FORMAT_VERSION, "kind": kind}), image.getbuffer()
+    with open_image(content) as inputs:
+        later = later_workloads(kind, document, first, inputs)
+    item_name = max([first, *later], key=lambda workload: workload.items).item_name
+    first = timed(kind, first, content, Chain(folder, before=0))
+    stage = divided(first, site, block_size, item_name, checksum, len(content))
+    expected = tuple(divided(workload, site, block_size, item_name) for workload in later)
+    return replace(folder.manifest, stages=(stage,), expected=expected), content
 
 
 def _mend_input(folder: RunFolder, document: Document, identity: Identity, site: Site) -> None:
@@ -82,17 +99,12 @@ def _mend_input(folder: RunFolder, document: Document, identity: Identity, site:
         folder.read_input(0)
     except RunError:
         log.info("%s is damaged, and is prepared again", folder.input_file(0))
-        manifest, frozen = _prepare(document, identity, replace(folder.manifest, stages=()), site)
-        write_atomically(folder.input_file(0), frozen)
+        document = migration.as_first_prepared(folder.manifest.first_format, document)
+        manifest, inputs = _prepare(document, identity, folder, site)
+        write_atomically(folder.input_file(0), inputs)
         if manifest.stages[0].input_checksum != folder.manifest.stages[0].input_checksum:
             folder.summary_file.unlink(missing_ok=True)
             folder.save(stages=manifest.stages, expected=manifest.expected)
-
-
-def _fingerprint(identity: Identity) -> str:
-    """Files count by content alone, so that a job and its records can be moved."""
-    contents = {key: sorted(identity.digests[path] for path in paths) for key, paths in identity.files.items()}
-    return hashlib.sha256(json.dumps([identity.settings, contents], sort_keys=True).encode()).hexdigest()
 
 
 def _holds_run(out: Path) -> bool:

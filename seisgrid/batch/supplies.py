@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from seisgrid.batch.chain import Chain
 from seisgrid.batch.files import file_digest, replacing
 from seisgrid.batch.folder import RunFolder, log
 from seisgrid.batch.kinds import needs_of
@@ -22,9 +23,11 @@ def keep_files(folder: RunFolder, digests: Mapping[Path, str]) -> None:
 
     A hard link takes no room. Records on another disk that are too large to copy are pointed to.
     """
-    units = folder.manifest.stages[0].units
-    with open_image(folder.read_input(0)) as frozen:
-        wanted = set(needs_of(folder.manifest.kind, frozen, range(units)).files)
+    first = folder.manifest.stages[0]
+    with open_image(folder.read_input(0)) as inputs:
+        wanted = set(
+            needs_of(folder.manifest.kind, first.name, inputs, Chain(folder, before=0), range(first.units)).files
+        )
     unlinked = {}
     for path, digest in digests.items():
         if digest in wanted and not _holds(kept := folder.kept_file(digest), path, digest):
@@ -35,7 +38,8 @@ def keep_files(folder: RunFolder, digests: Mapping[Path, str]) -> None:
             except OSError:
                 unlinked[digest] = path
     size = sum(path.stat().st_size for path in unlinked.values())
-    copies = size <= min(max(_ALWAYS_COPIED, units * _MOST_COPIED_PER_UNIT), shutil.disk_usage(folder.path).free / 2)
+    most = max(_ALWAYS_COPIED, first.units * _MOST_COPIED_PER_UNIT)
+    copies = size <= min(most, shutil.disk_usage(folder.path).free / 2)
     if not copies:
         log.info("The records take %s, so they are not copied. Leave them where they are.", bytes_text(size))
     for digest, path in unlinked.items():
@@ -55,16 +59,15 @@ def _holds(kept: Path, path: Path, digest: str) -> bool:
 def supplies_of(folder: RunFolder, blocks: Sequence[int]) -> Iterator[tuple[int, list[Path]]]:
     """For each of one stage's blocks, the files that it reads beyond run.json and input.h5."""
     manifest = folder.manifest
-    if not blocks or not manifest.is_staged:
-        yield from ((block, []) for block in blocks)
+    if not blocks:
         return
     stage = manifest.stage_of(blocks[0])
-    with open_image(folder.read_input(stage)) as frozen:
+    chain, own = Chain(folder, before=stage), [folder.input_file(stage)] if stage else []
+    with open_image(folder.read_input(stage)) as inputs:
         for block in blocks:
-            needs = needs_of(manifest.kind, frozen, manifest.units_of(block))
-            earlier = (each for number, units in needs.units.items() for each in manifest.blocks_holding(number, units))
-            own = [folder.input_file(stage)] if stage else []
-            yield block, [*own, *map(folder.kept_file, dict.fromkeys(needs.files)), *map(folder.block_file, earlier)]
+            needs = needs_of(manifest.kind, manifest.stages[stage].name, inputs, chain, manifest.units_of(block))
+            earlier = (path for name, units in needs.units.items() for path in chain.files_holding(name, units))
+            yield block, [*own, *map(folder.kept_file, dict.fromkeys(needs.files)), *earlier]
 
 
 def pack_parcels(folder: RunFolder, blocks: Sequence[int], home: Path) -> None:

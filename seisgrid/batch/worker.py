@@ -9,7 +9,7 @@ from pathlib import Path
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.files import write_atomically
 from seisgrid.batch.folder import RunFolder
-from seisgrid.batch.kinds import Computer, open_computer
+from seisgrid.batch.kinds import Computer, load_stage
 from seisgrid.batch.sealed import build_image, open_image, seal
 from seisgrid.errors import InputError, SeisgridError
 from seisgrid.version import FORMAT_VERSION
@@ -18,16 +18,16 @@ DONE = "done"
 
 
 class Worker:
-    """Keeps a stage's frozen input, and whatever the kind builds from it, from one block to the next."""
+    """Keeps a stage's inputs, and whatever the kind builds from them, from one block to the next."""
 
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
         self._computer = lru_cache(1)(self._open_computer)
 
     def _open_computer(self, stage: int) -> Computer:
-        manifest = self._folder.manifest
-        chain = Chain(self._folder) if manifest.is_staged else None
-        return open_computer(manifest.kind, open_image(self._folder.read_input(stage)), chain)
+        folder = self._folder
+        module = load_stage(folder.manifest.kind, folder.manifest.stages[stage].name)
+        return module.open_computer(open_image(folder.read_input(stage)), Chain(folder, before=stage))
 
     def compute(self, block: int) -> None:
         """Writes the block's file, unless a good one is there."""

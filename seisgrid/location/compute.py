@@ -7,11 +7,17 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Chain
-from seisgrid.batch.kinds import Computer, Needs
+from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
 from seisgrid.location.frozen import LEAST_STATIONS, MODELS, TASK_TYPES, WAVES, Study
 from seisgrid.location.rows import Rows
 from seisgrid.traveltime.kernels._rays import Locator, Phases, Tracer
+
+STAGES = {
+    "locate": __name__,
+    "station terms": "seisgrid.location.sharpening.terms_stage",
+    "relocate": "seisgrid.location.sharpening.relocate_stage",
+}
 
 
 def phases_of(study: Study, model: str) -> Phases:
@@ -24,22 +30,8 @@ def phases_of(study: Study, model: str) -> Phases:
     return Phases(tracers[: last + 1])
 
 
-def open_computer(frozen: h5py.Group) -> Computer:
-    return _Computer(thaw(frozen, "study", Study))
-
-
-def open_stage(frozen: h5py.Group, chain: Chain) -> Computer:
-    if "clusters" in frozen:
-        from seisgrid.location.sharpening.relocation import cluster_computer
-
-        study = thaw(frozen, "study", Study)
-        return cluster_computer(frozen, study, phases_of(study, MODELS[0]))
-    return open_computer(frozen)
-
-
-def needs(frozen: h5py.Group, units: range) -> Needs:
-    """Each stage's frozen input holds all that it reads."""
-    return Needs()
+def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
+    return _Computer(thaw(inputs, "study", Study))
 
 
 class _Computer:

@@ -1,16 +1,16 @@
 """The head node's side of the kind: see `seisgrid.batch.kinds.JobKind`."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import h5py
 
-from seisgrid.batch.chain import Block, Chain
-from seisgrid.batch.kinds import Identity, Outputs, Workload
+from seisgrid.batch.chain import Chain
+from seisgrid.batch.identity import Identity
+from seisgrid.batch.kinds import Outputs, Workload
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.formats.text.settings import Document
 from seisgrid.location.job import Job
-from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, model_identity
+from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
 
 
 def identify(document: Document) -> Identity:
@@ -26,32 +26,20 @@ def identify(document: Document) -> Identity:
         *BODY_FILE_KEYS,
     )
     identity = Identity.of(document, document.checked(Job), keys)
-    return Identity(*model_identity(document, identity.settings, identity.files))
+    return Identity(identity.settings, with_companions(identity.files))
 
 
-def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
+def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:
     from seisgrid.location.preparation import freeze_job
 
-    return freeze_job(document, identity.files, frozen)
+    return freeze_job(document, identity.files, inputs)
 
 
-def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
-    from seisgrid.location.merging import merge_blocks
+def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
+    from seisgrid.location.merging import merge_run
 
-    return merge_blocks(frozen, blocks, outputs)
-
-
-def plan(document: Document, chain: Chain, frozen: h5py.Group) -> Workload | None:
-    from seisgrid.location.sharpening.stages import plan_next
-
-    return plan_next(document.checked(Job), chain, frozen)
-
-
-def gather(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
-    from seisgrid.location.merging import merge_blocks
-
-    with chain.frozen(0) as frozen:
-        return merge_blocks(frozen, chain.blocks(0), outputs, chain)
+    job = document.checked(Job)
+    return merge_run(chain, outputs, bool(job.station_terms or job.relocate))
 
 
 def headline(summary: dict[str, Any]) -> list[str]:

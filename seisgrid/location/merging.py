@@ -1,14 +1,13 @@
 """Writes the catalogue, the other tables, results.h5 and the report."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import h5py
 from matplotlib.figure import Figure
 
-from seisgrid.batch.chain import Block, Chain
+from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Outputs
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.formats.text.columns import records, write_tables
@@ -24,16 +23,16 @@ from seisgrid.location.summary import summary_of
 from seisgrid.report.page import Page
 
 
-def merge_blocks(
-    frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs, chain: Chain | None = None
-) -> dict[str, Any]:
-    """`blocks` are the first stage's. `chain` leads to the later ones, if the job has any."""
-    judge = Judge(thaw(frozen, "study", Study), thaw(frozen, "ledger", Ledger))
-    outcomes, frame = list(judge.outcomes(blocks, judge.study.work)), judge.frame
-    outcomes, sharpening = sharpened(judge, frozen, chain, outcomes) if chain else (outcomes, Sharpening({}))
+def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
+    """A job that `goes_on` has stages after its first locations, though a partial merge may have none of them."""
+    with chain.inputs() as first:
+        judge = Judge(thaw(first, "study", Study), thaw(first, "ledger", Ledger))
+        outcomes, frame = list(judge.outcomes(chain.blocks("locate"), judge.study.work)), judge.frame
+        outcomes, sharpening = sharpened(judge, first, chain, outcomes) if goes_on else (outcomes, Sharpening({}))
     events = listings.first_of_each_task(outcomes, "event")
     tables = {
-        "catalog": listings.catalogue(outcomes, judge) | (sharpening.catalogue_columns(events, judge) if chain else {}),
+        "catalog": listings.catalogue(outcomes, judge)
+        | (sharpening.catalogue_columns(events, judge) if goes_on else {}),
         "residuals": listings.residuals(outcomes, judge),
         "reverse": listings.synthetic_sources(outcomes, frame, "reverse"),
         "error_map": listings.synthetic_sources(outcomes, frame, "map"),

@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.batch.kinds import Files, Workload
+from seisgrid.batch.identity import Files
+from seisgrid.batch.kinds import Workload
 from seisgrid.formats.catalogues.picks import Bulletin, read_bulletin
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.models.frames import Frame
@@ -81,14 +82,14 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
     study, remarks = _study(
         _Setting(document, job, files, frame, backgrounds, points, names, len(used)), work, correlations.rows
     )
-    later, on_later = freeze_inputs(frozen, job, files, entries, work, correlations, codes, frame)
+    on_later = freeze_inputs(frozen, job, files, entries, work, correlations, codes, frame)
 
     remarks += station_cautions(job, stations, screen.aliases) + model_cautions(job, backgrounds, study)
     remarks = [*bulletin.remarks, *sensors.remarks, *on_geometry, *remarks, *on_later]
     text = ledger_text(entries, codes, frame, remarks, bulletin.unassociated)
     freeze(frozen, "study", study)
     freeze(frozen, "ledger", Ledger(np.array([frame.latitude, frame.longitude]), study.vertices[: len(used)], text))
-    return replace(_workload(work), later=later, name="locate") if later else _workload(work)
+    return _workload(work)
 
 
 def _frame(document: Document, job: Job) -> Frame:
@@ -162,6 +163,7 @@ def _workload(work: Work) -> Workload:
         bytes_per_block=30_000,
         result_bytes=3e6 + count * (row_bytes + 900 * picks),
         most_units_per_block=20_000,
+        name="locate",
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from seisgrid.batch.kinds import Files
+from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.picks import Pick, PickedEvent
 from seisgrid.formats.stations.codes import StationMatcher

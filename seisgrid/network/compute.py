@@ -4,15 +4,18 @@ from functools import cache
 
 import h5py
 
+from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
 from seisgrid.network.design.search import make_placer, search
 from seisgrid.network.evaluation import evaluate
 from seisgrid.network.problem import Study
 
+STAGES = {"compute": __name__}
 
-def open_computer(frozen: h5py.Group) -> Computer:
-    study = thaw(frozen, "study", Study)
+
+def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
+    study = thaw(inputs, "study", Study)
     chunks, placer = study.chunks, cache(lambda: make_placer(study))
 
     def compute(units: range, block: h5py.Group) -> None:

@@ -6,7 +6,8 @@ from dataclasses import asdict, replace
 import h5py
 import numpy as np
 
-from seisgrid.batch.kinds import Files, Workload
+from seisgrid.batch.identity import Files
+from seisgrid.batch.kinds import Workload
 from seisgrid.formats.earth import extent
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.text.settings import Document

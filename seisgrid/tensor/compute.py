@@ -4,15 +4,18 @@ from pathlib import Path
 
 import h5py
 
+from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
 from seisgrid.tensor.analysis.inversion import Inversion
 from seisgrid.tensor.forward.greens import PROGRAM, Greens, find_program, fundamentals
 from seisgrid.tensor.problem import TensorProblem
 
+STAGES = {"compute": __name__}
 
-def open_computer(frozen: h5py.Group) -> Computer:
-    study = thaw(frozen, "study", TensorProblem)
+
+def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
+    study = thaw(inputs, "study", TensorProblem)
 
     def compute(units: range, block: h5py.Group) -> None:
         for unit in units:

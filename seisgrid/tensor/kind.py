@@ -1,12 +1,12 @@
 """The head node's side of the kind: see `seisgrid.batch.kinds.JobKind`."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import h5py
 
-from seisgrid.batch.chain import Block
-from seisgrid.batch.kinds import Identity, Outputs, Workload
+from seisgrid.batch.chain import Chain
+from seisgrid.batch.identity import Identity
+from seisgrid.batch.kinds import Outputs, Workload
 from seisgrid.formats.text.settings import Document
 from seisgrid.tensor.forward.greens import find_program
 from seisgrid.tensor.job import Job
@@ -18,17 +18,18 @@ def identify(document: Document) -> Identity:
     return Identity.of(document, document.checked(Job), _FILE_KEYS, deep=("records.files", "records.stations"))
 
 
-def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
+def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:
     from seisgrid.tensor.preparation import freeze_job
 
     find_program()
-    return freeze_job(document, identity.files, frozen)
+    return freeze_job(document, identity.files, inputs)
 
 
-def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
+def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
     from seisgrid.tensor.output.merging import merge_blocks
 
-    return merge_blocks(frozen, blocks, outputs)
+    with chain.inputs() as inputs:
+        return merge_blocks(inputs, chain.blocks("compute"), outputs)
 
 
 def headline(summary: dict[str, Any]) -> list[str]:

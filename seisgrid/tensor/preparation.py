@@ -4,7 +4,8 @@ import h5py
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.batch.kinds import Files, Workload
+from seisgrid.batch.identity import Files
+from seisgrid.batch.kinds import Workload
 from seisgrid.formats.hdf5 import freeze
 from seisgrid.formats.text.quantities import counted
 from seisgrid.formats.text.settings import Document

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,20 +22,13 @@ VELOCITY_FILE_KEYS = ("layers", "grid.file")
 BODY_FILE_KEYS = ("body.file", "body.faces")
 
 
-def model_identity(
-    document: Document, settings: Any, files: Mapping[str, list[Path]]
-) -> tuple[Any, dict[str, list[Path]]]:
-    """A job's settings, and its files with those that a grid, a mesh or a topography is also read from."""
+def with_companions(files: Mapping[str, list[Path]]) -> dict[str, list[Path]]:
+    """A job's files, with those that a grid, a mesh or a topography is also read from."""
     files = dict(files)
     for key in [key for key in files if key.endswith(("grid.file", "].file", "topography"))]:
         if others := companion_files(files[key][0]):
             files[f"{key} companions"] = others
-    for model in ("velocity", "true_velocity") if document.is_format_1 else ():
-        # These were the defaults then, and so no part of a job's identity.
-        grid = settings.get(model, {}).get("grid", {})
-        for key in (key for key, default in (("x_azimuth", 90), ("y_azimuth", 0)) if grid.get(key) == default):
-            del grid[key]
-    return settings, files
+    return files
 
 
 def solids_of(

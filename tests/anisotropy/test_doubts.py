@@ -10,11 +10,21 @@ from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
 from seisgrid.anisotropy.observations.data.misfit import misfit
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.digest import Models
-from seisgrid.anisotropy.sweep.frozen import Layout, Sweep
-from seisgrid.batch.kinds import open_computer
+from seisgrid.anisotropy.sweep.inputs import Sweep, SweepLayout
 from seisgrid.formats.hdf5 import thaw
 from tests.support.browser import view
-from tests.support.jobs import CRUST, MODEL_2, azimuth_error, job, mantle, memory_file, prepare, solve, write
+from tests.support.jobs import (
+    CRUST,
+    MODEL_2,
+    azimuth_error,
+    job,
+    mantle,
+    memory_file,
+    open_computer,
+    prepare,
+    solve,
+    write,
+)
 from tests.support.records import events_and_streams, write_sac
 from tests.support.runs import assert_same_result
 
@@ -39,7 +49,7 @@ def test_a_replicates_misfits_are_those_of_its_events():
     frozen, _ = prepare(job(synthetic=NOISY, bootstrap={"replicates": 10}))
     sweep, observations = thaw(frozen["sweeps"], "0", Sweep), thaw(frozen["observations"], "0", Observations)
     block = memory_file()
-    open_computer("anisotropy", frozen)(range(3 * 81, 4 * 81), block)
+    open_computer("anisotropy", "sweep", frozen)(range(3 * 81, 4 * 81), block)
     front, data = thaw(block, "0-3", Models), replicate_data(observations, sweep.draws, 2)
     for name, values in front.misfits.items():
         model = sweep.grid.model(front.numbers[0])
@@ -49,7 +59,7 @@ def test_a_replicates_misfits_are_those_of_its_events():
 
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=4), st.integers(1, 4), st.integers(1, 30))
 def test_blocks_hold_every_structure_of_every_sweep_once(structures, passes, size):
-    layout = Layout(np.array(structures), passes)
+    layout = SweepLayout(np.array(structures), passes)
     blocks = (range(layout.units)[first : first + size] for first in range(0, layout.units, size))
     swept = [
         (piece.station, piece.sweep_pass, each)

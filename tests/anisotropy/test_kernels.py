@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from seisgrid.anisotropy.observations.data.misfit import misfit
 from seisgrid.anisotropy.observations.data.prepared import Observations
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.anisotropy.sweep.kernels._support import pareto_front
 from seisgrid.anisotropy.sweep.kernels.builds import kernel_build
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper

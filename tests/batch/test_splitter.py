@@ -42,6 +42,30 @@ def test_a_job_is_known_by_its_records_and_not_by_where_they_lie(tmp_path):
         seisgrid.split(moved / "job.toml", tmp_path / "run")
 
 
+@pytest.mark.parametrize("written", [{"rf": {"window": [0, 20]}}, {"crust": {"use": "job"}}, {"medium": {"eta": 1.03}}])
+def test_a_value_that_is_the_default_of_other_jobs_makes_another_automatic_job(tmp_path, written):
+    seisgrid.split(write(tmp_path / "job.toml", job(grid=None)), tmp_path / "run")
+    with pytest.raises(seisgrid.InputError, match="holds a different job"):
+        seisgrid.split(write(tmp_path / "job.toml", job(grid=None, **written)), tmp_path / "run")
+
+
+def test_a_default_that_is_written_out_makes_no_other_job(run_copy):
+    seisgrid.split(write(run_copy.parent / "job.toml", job(rf={"window": [0, 20], "gauss": 1})), run_copy)
+    assert seisgrid.status(run_copy)["state"] == "computed"
+
+
+def test_files_that_swap_their_names_make_another_job(tmp_path):
+    write_sac(tmp_path, events_and_streams(p_back_azimuths=0))
+    path = write(tmp_path / "job.toml", job(records={"waveforms": "*.sac"}, rf=None))
+    seisgrid.split(path, tmp_path / "run")
+    north, east = (min(tmp_path.glob(f"*BH{letter}.sac")) for letter in "NE")
+    content = north.read_bytes()
+    north.write_bytes(east.read_bytes())
+    east.write_bytes(content)
+    with pytest.raises(seisgrid.InputError, match="holds a different job"):
+        seisgrid.split(path, tmp_path / "run")
+
+
 @pytest.mark.parametrize(("out", "words"), [(".", "holds other files"), ("job.toml", "is a file")])
 def test_the_users_own_files_are_left_alone(tmp_path, out, words):
     path = write(tmp_path / "job.toml", job())

@@ -137,14 +137,6 @@ def test_new_analysis_settings_repeat_only_the_last_stage(survey_copy):
     assert recomputed(survey_copy, before) == blocks_of(survey_copy, "report")
 
 
-def test_a_kind_may_end_its_chain_sooner_than_expected(survey_copy, monkeypatch):
-    stopped_in(survey_copy, "prepare")
-    monkeypatch.setattr("seisgrid.anisotropy.kind.plan", lambda *_: None)
-    seisgrid.submit(survey_copy)
-    status = seisgrid.status(survey_copy)
-    assert (status["state"], status["stage"]["count"]) == ("done", 1)
-
-
 @pytest.mark.long
 def test_on_a_grid_only_the_sweep_leaves_the_head_node(survey_copy, finished_survey, tmp_path):
     sweep, wms = blocks_of(survey_copy, "sweep"), stand_in_wms.install(tmp_path / "wms")

@@ -19,7 +19,7 @@ from seisgrid.location.sharpening.partition import compact_groups
 from seisgrid.location.sharpening.stitching import stitch
 from tests.support import catalogues
 from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, places_of, write_dt_cc
-from tests.support.jobs import document_of, solve_stages
+from tests.support.jobs import document_of, solve
 from tests.support.networks import columns_of, table_of
 from tests.support.runs import assert_same_result
 
@@ -29,7 +29,7 @@ GRAPH = {"density": 0.08}
 
 def sharpened(folder, truth, **keys):
     files = {}
-    summary = solve_stages(fault_job(folder, truth, graph=GRAPH, **keys), files)
+    summary = solve(fault_job(folder, truth, graph=GRAPH, **keys), files=files)
     return table_of(files), summary, files
 
 
@@ -173,7 +173,7 @@ def test_events_beside_a_void_are_relocated_along_rays_round_it(tmp_path):
         "contours": [{"z": z, "points": [[2, -40], [2.001, -40], [2.001, 40], [2, 40]]} for z in (-2, -30)],
     }
     files = {}
-    solve_stages(fault_job(tmp_path, truth, 0.001, 1, phases="P", body=[wall], relocate={"resamples": 10}), files)
+    solve(fault_job(tmp_path, truth, 0.001, 1, phases="P", body=[wall], relocate={"resamples": 10}), files=files)
     assert pair_error(places_of(table_of(files)), truth.sources) < 0.03
 
 
@@ -198,7 +198,7 @@ def test_blocks_and_workers_change_no_bit_and_the_report_is_drawn(tmp_path):
 @pytest.mark.long
 def test_parkfield_matches_hypodd(shared_data):
     files = {}
-    solve_stages(shared_data / "parkfield" / "relocate.toml", files)
+    solve(shared_data / "parkfield" / "relocate.toml", files=files)
     assert catalogues.parkfield_error(shared_data, table_of(files)) < 0.015
 
 

@@ -11,7 +11,7 @@ import h5py
 
 from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
 from seisgrid.batch.chain import Block
-from seisgrid.batch.kinds import load_kind, open_computer
+from seisgrid.batch.kinds import later_workloads, load_kind, load_stage
 from seisgrid.formats.text.settings import Document
 
 CRUST = {"thickness": 40, "vp": 6.4, "vs": 3.7, "density": 2.9}
@@ -79,7 +79,7 @@ def memory_file():
 
 
 def prepare(source):
-    """The frozen input and the workload of a job file or dictionary."""
+    """The first stage's inputs and the workload of a job file or dictionary."""
     document, frozen = document_of(source), memory_file()
     kind = load_kind(document.table["kind"])
     return frozen, kind.prepare(document, kind.identify(document), frozen)
@@ -93,14 +93,41 @@ def outputs_into(results, files):
     return SimpleNamespace(results=results, add_page=lambda *_: None, add_file=add_file)
 
 
+class MemoryChain:
+    """Stands in for a run folder. `stages` maps names to their inputs and blocks."""
+
+    def __init__(self, stages=()):
+        self.stages = dict(stages)
+
+    @property
+    def names(self):
+        return list(self.stages)
+
+    def inputs(self, stage=None):
+        return nullcontext(self.stages[stage or self.names[0]][0])
+
+    def blocks(self, stage, units=None):
+        return iter(self.stages[stage][1])
+
+    def has_any(self, stage, units):
+        return True
+
+
+def open_computer(kind, stage, inputs, earlier=()):
+    return load_stage(kind, stage).open_computer(inputs, MemoryChain(earlier))
+
+
 def solve(source, results=None, files=None):
-    """The summary of a job, in one block in this process, with no report drawn."""
-    document, (frozen, workload), block = document_of(source), prepare(source), memory_file()
-    open_computer(document.table["kind"], frozen)(range(workload.units), block)
-    outputs = outputs_into(memory_file() if results is None else results, files)
-    return load_kind(document.table["kind"]).merge(
-        document, frozen, iter([Block(range(workload.units), block)]), outputs
-    )
+    """The summary of a job, with each stage as one block in this process, and no report drawn."""
+    document, (inputs, workload), chain = document_of(source), prepare(source), MemoryChain()
+    kind = document.table["kind"]
+    for stage in (workload, *later_workloads(kind, document, workload, inputs)):
+        if chain.names:
+            workload = load_stage(kind, stage.name).plan(document, chain, inputs := memory_file())
+        block = Block(range(workload.units), memory_file())
+        open_computer(kind, stage.name, inputs, chain.stages)(block.units, block.content)
+        chain.stages[stage.name] = inputs, [block]
+    return load_kind(kind).merge(document, chain, outputs_into(memory_file() if results is None else results, files))
 
 
 def command(*arguments, **options):
@@ -118,20 +145,3 @@ def parameters(fit):
 
 def azimuth_error(fit, truth):
     return max(abs((found - true + 90) % 180 - 90) for found, true in zip(azimuths(fit), truth, strict=True))
-
-
-def solve_stages(source, files=None):
-    """As `solve`, for a job of several stages whose blocks read only their own frozen input."""
-    document, (frozen, workload), done = document_of(source), prepare(source), []
-    chain = SimpleNamespace(
-        frozen=lambda stage: nullcontext(done[stage][0]), blocks=lambda stage: iter(done[stage][1:])
-    )
-    name = document.table["kind"]
-    while True:
-        block = Block(range(workload.units), memory_file())
-        open_computer(name, frozen, chain)(block.units, block.content)
-        done.append((frozen, block))
-        chain.stages = len(done)
-        if not workload.later:
-            return load_kind(name).gather(document, chain, outputs_into(memory_file(), files))
-        workload = load_kind(name).plan(document, chain, frozen := memory_file())

@@ -11,7 +11,7 @@ from seisgrid.anisotropy.ladder.start import background_of, preparing_document
 from seisgrid.anisotropy.observations.inputs.index import index_stations
 from seisgrid.anisotropy.observations.inputs.loading import load_station
 from seisgrid.anisotropy.observations.station import observe
-from seisgrid.anisotropy.sweep.frozen import CLIMBS
+from seisgrid.anisotropy.sweep.inputs import CLIMBS
 from seisgrid.anisotropy.sweep.rungs import Ladder
 from tests.support.faults import bunched
 from tests.support.jobs import CRUST, MANTLE, document_of, mantle

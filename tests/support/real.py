@@ -22,7 +22,7 @@ def real_job(data, name):
 def solved_with(table, observations):
     """The summary of the job, with these observations in place of its own."""
     with mock.patch.multiple(
-        "seisgrid.anisotropy.sweep.preparation",
+        "seisgrid.anisotropy.stages.prepare",
         observe=lambda *_: observations,
         load_station=mock.DEFAULT,
         index_stations=mock.DEFAULT,

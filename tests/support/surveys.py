@@ -12,7 +12,7 @@ RELEASED_SITES = Path(__file__).parents[1] / "stored" / "format1-sites"
 STAGES = ("prepare", "sweep", "report")
 # What each stage calls once for a station, and how to tell the station from its arguments.
 _FAULTS = {
-    "prepare": ("sweep.preparation", "observe", "arguments[0].records.code == 'XX.B'"),
+    "prepare": ("stages.prepare", "observe", "arguments[0].records.code == 'XX.B'"),
     "sweep": ("sweep.blocks", "SweepComputer._sweep_data", "arguments[1].station == 1"),
     "report": ("output.page", "station_page", "arguments[1]['station'] == 'XX.B'"),
 }

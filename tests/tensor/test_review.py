@@ -7,9 +7,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from seisgrid.batch.chain import Block
-from seisgrid.batch.kinds import open_computer
 from seisgrid.tensor.kind import merge
-from tests.support.jobs import memory_file, prepare, solve
+from tests.support.jobs import MemoryChain, memory_file, open_computer, prepare, solve
 from tests.support.sources import LAYERS, TENSOR, north_and_east, tensor_job, write_network
 
 pytestmark = pytest.mark.usefixtures("remembered_greens")
@@ -57,9 +56,9 @@ def test_two_faults_do_not_hide_each_other_and_all_trials_lose_both_whatever_the
     assert (list(left_out(summary)), summary["depth_km"]) == (["S1", "S4"], 10)
     frozen, blocks = prepare(job)[0], [Block(range(unit, unit + 1), memory_file()) for unit in range(3)]
     for block in blocks:
-        open_computer("moment-tensor", frozen)(block.units, block.content)
+        open_computer("moment-tensor", "compute", frozen)(block.units, block.content)
     outputs = SimpleNamespace(results=memory_file(), add_page=lambda *_: None, add_file=lambda *_: None)
-    assert merge(None, frozen, iter(blocks), outputs) == summary
+    assert merge(None, MemoryChain({"compute": (frozen, blocks)}), outputs) == summary
 
     job["records"]["use"] = ["S0", "S2", "S3", "S5", "S6"]
     expected = [trial["variance_reduction"] for trial in solve(job)["trials"]]

@@ -17,7 +17,7 @@ from seisgrid.anisotropy.job import AnalysisSection
 from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.digest import Digest
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.arrays import Floats
 
 Verdict = Literal["consistent", "inconsistent", "undetermined"]

@@ -9,7 +9,7 @@ from seisgrid.anisotropy.analysis.lattice import Lattice
 from seisgrid.anisotropy.analysis.regions import TypeAnswer
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.anisotropy.sweep.kernels import dipping
 
 # By the number of anisotropic layers: into how many steps 180° is divided.

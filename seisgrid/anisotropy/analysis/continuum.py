@@ -9,7 +9,7 @@ from seisgrid.anisotropy.grid import with_values
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data, RfData
 from seisgrid.anisotropy.sweep.descent import Minimum, descend
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.anisotropy.sweep.kernels.dipping import squared_misfits
 from seisgrid.anisotropy.sweep.kernels.plans import RfPlan
 from seisgrid.anisotropy.sweep.kernels.predictors import ModelMisfit, flat_predictor, rf_misfit, sks_misfit

@@ -15,7 +15,7 @@ from seisgrid.anisotropy.analysis.lattice import Lattice, azimuths_around
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.digest import Digest
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.arrays import Floats
 
 # χ² of every model, from the squares of its misfits. It may rescale itself by the best that it has seen.

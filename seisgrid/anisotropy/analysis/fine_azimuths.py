@@ -13,7 +13,7 @@ import numpy as np
 from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Axis, Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.anisotropy.sweep.kernels.sweeper import sweeper_for
 from seisgrid.arrays import Floats
 

@@ -19,7 +19,7 @@ from seisgrid.anisotropy.grid import UNITS
 from seisgrid.anisotropy.job import AnalysisSection
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.digest import Digest, Models
-from seisgrid.anisotropy.sweep.frozen import Piece, Sweep
+from seisgrid.anisotropy.sweep.inputs import Piece, Sweep
 from seisgrid.formats.hdf5 import thaw, write_axis
 
 

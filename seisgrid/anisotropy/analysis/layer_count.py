@@ -15,7 +15,7 @@ from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.digest import Digest
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.arrays import Floats
 
 _NEAR_DEGREES = 25

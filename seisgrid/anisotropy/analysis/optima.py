@@ -9,7 +9,7 @@ import numpy as np
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data, misfit
 from seisgrid.anisotropy.sweep.digest import LEADERS, Models
-from seisgrid.anisotropy.sweep.frozen import Scale, Sweep
+from seisgrid.anisotropy.sweep.inputs import Scale, Sweep
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from seisgrid.anisotropy.analysis.ranges import Ranges, confidence_ranges
 from seisgrid.anisotropy.analysis.statistics import degrees_of_freedom, region_width
 from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.digest import Digest
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.arrays import Floats
 
 Status = Literal["explained", "poor fit", "no signal"]

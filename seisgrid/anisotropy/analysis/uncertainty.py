@@ -15,7 +15,7 @@ from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
 from seisgrid.anisotropy.observations.data.misfit import Data, misfit
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.digest import Models
-from seisgrid.anisotropy.sweep.frozen import Sweep
+from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.arrays import Floats
 
 

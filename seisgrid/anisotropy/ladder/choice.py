@@ -7,7 +7,7 @@ import numpy as np
 from seisgrid.anisotropy.ladder.climber import MANTLE, Fitted
 from seisgrid.anisotropy.ladder.folds import Groups
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.sweep.frozen import FOLDS
+from seisgrid.anisotropy.sweep.inputs import FOLDS
 from seisgrid.anisotropy.sweep.rungs import Rung
 from seisgrid.arrays import Floats
 

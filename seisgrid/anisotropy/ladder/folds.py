@@ -18,7 +18,7 @@ from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
 from seisgrid.anisotropy.observations.data.noise import EventNoise, back_azimuth_bins
 from seisgrid.anisotropy.observations.data.prepared import Observations, RfDiagnostics
 from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, window_degrees
-from seisgrid.anisotropy.sweep.frozen import FOLDS
+from seisgrid.anisotropy.sweep.inputs import FOLDS
 from seisgrid.anisotropy.sweep.kernels.plans import trace_operator
 from seisgrid.anisotropy.sweep.kernels.predictors import RfPredictor, flat_predictor, ray_predictor, sks_misfit
 from seisgrid.arrays import Booleans, Floats, Integers

@@ -10,8 +10,8 @@ import numpy as np
 from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
 from seisgrid.anisotropy.observations.data.prepared import reason_for
 from seisgrid.anisotropy.sweep.digest import Digest, Models, digest_of, front_of
-from seisgrid.anisotropy.sweep.frozen import Piece, Prepared
 from seisgrid.anisotropy.sweep.histograms import Histogram
+from seisgrid.anisotropy.sweep.inputs import Piece, PreparedStations
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper, sweeper_for
 from seisgrid.arrays import Floats
 from seisgrid.formats.hdf5 import freeze
@@ -23,7 +23,7 @@ _CHUNK_MODELS = 1_000_000
 class SweepComputer:
     """In a `survey`, a station that fails leaves its reason in place of its piece, and the rest go on."""
 
-    def __init__(self, prepared: Prepared, survey: bool) -> None:
+    def __init__(self, prepared: PreparedStations, survey: bool) -> None:
         self._layout, self._sweep, self._observations = prepared.layout, prepared.sweep, prepared.observations
         self._survey = survey
         self._sweepers = lru_cache(1)(self._make_sweepers)

@@ -15,6 +15,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer, kind_names, worker_programs
 from seisgrid.errors import InputError
 from seisgrid.version import VERSION
@@ -29,10 +30,12 @@ _LIMITS = {
 }
 _LOADER_FAILED = 127
 
+STAGES = {"compute": __name__}
 
-def open_computer(frozen: h5py.Group) -> Computer:
+
+def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
     def compute(units: range, block: h5py.Group) -> None:
-        block.attrs["facts"] = json.dumps(_facts(Path(frozen.attrs["job_file"])))
+        block.attrs["facts"] = json.dumps(_facts(Path(inputs.attrs["job_file"])))
 
     return compute
 

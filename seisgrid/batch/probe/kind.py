@@ -7,8 +7,9 @@ from typing import Any
 
 import h5py
 
-from seisgrid.batch.chain import Block
-from seisgrid.batch.kinds import Identity, Outputs, Workload, kind_names
+from seisgrid.batch.chain import Chain
+from seisgrid.batch.identity import Identity
+from seisgrid.batch.kinds import Outputs, Workload, kind_names
 from seisgrid.formats.text.quantities import bytes_text, duration_text, listed
 from seisgrid.formats.text.settings import Document
 
@@ -17,13 +18,13 @@ def identify(document: Document) -> Identity:
     return Identity({}, {})
 
 
-def prepare(document: Document, identity: Identity, frozen: h5py.Group) -> Workload:
-    frozen.attrs["job_file"] = str(document.path.resolve())
+def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:
+    inputs.attrs["job_file"] = str(document.path.resolve())
     return Workload(1, 1, "checks", 0, 10_000, 10_000, most_units_per_block=1, unit_seconds=1.0)
 
 
-def merge(document: Document, frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
-    (facts,) = (json.loads(block.content.attrs["facts"]) for block in blocks)
+def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
+    (facts,) = (json.loads(block.content.attrs["facts"]) for block in chain.blocks("compute"))
     explanation = "\n".join(_described(facts))
     outputs.add_file("report.html", f"<!doctype html><meta charset=utf-8><pre>{html.escape(explanation)}</pre>\n")
     return {"explanation": explanation, "warnings": [], "worker": facts}

@@ -45,14 +45,13 @@ SectionType = TypeVar("SectionType", bound=Section)
 class Document:
     """A TOML file that has been read but not yet checked.
 
-    If it `is_format_1`, it resumes a run of that format, and means what it meant then. Here, a folder that has
-    files of its own stands for those alone.
+    Unless it `reads_subfolders`, a folder that has files of its own stands for those alone.
     """
 
     path: Path
     text: str
     table: dict[str, Any]
-    is_format_1: bool = False
+    reads_subfolders: bool = True
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -104,7 +103,7 @@ class Document:
 
         A folder's subfolders count if `deep`, or if it has no file of its own.
         """
-        deep = deep and not self.is_format_1
+        deep = deep and self.reads_subfolders
         found: set[Path] = set()
         for pattern in [patterns] if isinstance(patterns, str) else patterns:
             # As written, then as a Windows path, and each with its brackets as part of a name.

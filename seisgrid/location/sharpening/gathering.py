@@ -65,22 +65,22 @@ def sharpened(
     """
     latest = {each.task: each for each in outcomes if each.type == "event" and each.model == "assumed"}
     sharpening = Sharpening(dict(latest))
-    stage, work, times = chain.stages - 1, judge.study.work.take(event_units(judge.study.work)), judge.study.work.times
-    with chain.frozen(stage) as frozen:
+    work, times = judge.study.work.take(event_units(judge.study.work)), judge.study.work.times
+    with chain.inputs(chain.names[-1]) as frozen:
         clusters, shares = thaw(frozen, "clusters", Clusters), thaw(frozen, "shares", np.ndarray)
         counts = read_json(frozen, "counts") if clusters else {}
-    if last_round := stage - bool(clusters):
-        with chain.frozen(last_round) as frozen:
+    if rounds := [name for name in chain.names if name.startswith("station terms")]:
+        with chain.inputs(rounds[-1]) as frozen:
             work, sharpening.terms = thaw(frozen["study"], "work", Work), thaw(frozen, "terms", Terms)
         picks = dict(zip(work.tasks.tolist(), map(slice, work.first_pick, work.last_pick), strict=True))
-        for each in judge.outcomes(chain.blocks(last_round), work):
+        for each in judge.outcomes(chain.blocks(rounds[-1]), work):
             latest[each.task] = replace(each, terms=times[picks[each.task]] - work.times[picks[each.task]])
-        sharpening.summary["station_terms"] = _terms_summary(sharpening, latest, last_round)
+        sharpening.summary["station_terms"] = _terms_summary(sharpening, latest, len(rounds))
         if "given_terms" not in first:
             sharpening.warnings += _term_warnings(sharpening.terms)
             sharpening.warnings += _shift_warnings(sharpening.summary["station_terms"]["shift_km"], latest)
     if clusters:
-        result = stitch(chain.blocks(stage), clusters, shares, work, Medium(judge.study.fields["assumed-P"]))
+        result = stitch(chain.blocks("relocate"), clusters, shares, work, Medium(judge.study.fields["assumed-P"]))
         pending = (clusters.labels >= 0) & np.isnan(result.points[:, 0])
         errors = _move_events(judge, result, clusters, pending, work, latest, sharpening)
         counts = _with_fates(read_json(first, "counts") | counts, result.fits) if "counts" in first else {}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import h5py
 import numpy as np
 
-from seisgrid.batch.kinds import Files, Workload
+from seisgrid.batch.identity import Files
 from seisgrid.formats.catalogues.differences import read_differences
 from seisgrid.formats.catalogues.picks import PickedEvent
 from seisgrid.formats.hdf5 import freeze, write_json
@@ -17,7 +17,7 @@ from seisgrid.location.job import Job
 from seisgrid.location.screening import Screen
 from seisgrid.location.sharpening.correlations import matched, with_their_sign
 from seisgrid.location.sharpening.frozen import Correlations
-from seisgrid.location.sharpening.stages import event_units, later_stages
+from seisgrid.location.sharpening.stages import event_units
 from seisgrid.location.sharpening.term_tables import read_terms
 from seisgrid.location.worklist import Entry
 
@@ -52,9 +52,9 @@ def freeze_inputs(
     found: Matched,
     codes: Sequence[str],
     frame: Frame,
-) -> tuple[tuple[Workload, ...], list[str]]:
-    """The stages to come, and remarks."""
-    given, remarks, units = None, list(found.remarks), event_units(work)
+) -> list[str]:
+    """Returns remarks."""
+    remarks, units = list(found.remarks), event_units(work)
     if paths := files.get("station_terms.file"):
         given, on_terms = read_terms(paths[0], codes, frame)
         remarks += on_terms
@@ -66,7 +66,7 @@ def freeze_inputs(
         remarks += on_sign
         freeze(frozen, "correlations", rows)
         write_json(frozen, "counts", found.counts)
-    return later_stages(job, work, given, len(found.rows.seconds)), remarks
+    return remarks
 
 
 def _reference(entry: Entry) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.batch.kinds import Files
+from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import EARTH_RADIUS, around, central_longitude, chord, degrees_of, unit_vectors
 from seisgrid.formats.models.geojson import read_polygons

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.batch.kinds import Files
+from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import degrees_of
 from seisgrid.formats.models.places import LengthUnit

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.batch.kinds import Files
+from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import EARTH_RADIUS, chord
 from seisgrid.formats.stations.station import Station

@@ -11,7 +11,7 @@ import numpy as np
 import obspy
 from pyproj import Geod
 
-from seisgrid.batch.kinds import Files
+from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.archives import BadArchive, members_of
 from seisgrid.formats.set_aside import SetAside

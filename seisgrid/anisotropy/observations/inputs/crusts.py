@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.observations.inputs.index import matches
 from seisgrid.formats.text.settings import Document, nearest_hint
@@ -37,6 +38,11 @@ def crusts_by_station(document: Document, tables: Sequence[Path], codes: Sequenc
             if matches(code, pattern):
                 found[code] = {**found.get(code, {}), **crust}
     return found
+
+
+def station_grids(document: Document, codes: Sequence[str], crusts: Mapping[str, Crust]) -> list[Grid]:
+    common = document.checked(Job).grid()
+    return [job_with_crust(document, code, crusts[code]).grid() if code in crusts else common for code in codes]
 
 
 def job_with_crust(document: Document, code: str, crust: Crust) -> Job:

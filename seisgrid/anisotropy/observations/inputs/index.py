@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.batch.kinds import Files
+from seisgrid.batch.identity import Files
 from seisgrid.formats.catalogues.events import Event, read_events
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.text.quantities import listed

@@ -9,8 +9,8 @@ import numpy as np
 
 from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Grid
 from seisgrid.anisotropy.observations.data.misfit import Data, RfData, misfit
-from seisgrid.anisotropy.sweep.frozen import Scale
 from seisgrid.anisotropy.sweep.histograms import level_count
+from seisgrid.anisotropy.sweep.inputs import Scale
 from seisgrid.anisotropy.sweep.kernels.dipping import FINENESS, DipPlan, plan_dip, squared_misfits
 from seisgrid.anisotropy.sweep.kernels.plans import Plan, plan_rf, plan_sks, trace_operator
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper

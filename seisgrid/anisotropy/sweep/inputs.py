@@ -1,4 +1,4 @@
-"""What preparation freezes of a station, and how a sweep's units are laid out over the stations."""
+"""What a sweep needs of a station, and how a sweep's units are laid out over the stations."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,14 +15,10 @@ from seisgrid.anisotropy.sweep.kernels.plans import Plan, RfPlan, SksPlan
 from seisgrid.anisotropy.sweep.rungs import Ladder
 from seisgrid.arrays import Floats, Integers
 from seisgrid.batch.chain import Chain
+from seisgrid.errors import InputError
 from seisgrid.formats.hdf5 import Stored, thaw
 
-# What a stage does. The first three are also the numbers of a survey's stages. In an automatic job, four that climb
-# and one that chooses come after the first: they shift the others, and the one that chooses leaves the plans.
-PREPARE, SWEEP, REPORT, CLIMB, CHOOSE = range(5)
 CLIMBS = ("mantle", "crust", "tilt", "dip")
-LADDER_STAGES = len(CLIMBS) + 1
-# A station climbs once without each fold of its events, and once with all.
 FOLDS = 4
 FOLD_UNITS = FOLDS + 1
 
@@ -76,7 +72,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SweepLayout:
     """Units run through the stations, within each through its `passes`, and within each through its structures."""
 
     structures: Integers
@@ -100,28 +96,38 @@ class Layout:
             unit += count
 
 
-class Prepared:
-    """The stations' plans and observations: in the frozen input, or for a survey in its first stage's blocks.
+class PreparedStations:
+    """Their plans and observations: in a lone sweep's own inputs, or else in the blocks of the `source` stage."""
 
-    There `origins` are the units that prepared the stations.
-    """
+    def __init__(self, inputs: h5py.Group, chain: Chain) -> None:
+        self.layout = thaw(inputs, "layout", SweepLayout)
+        self.source = chain.names[: [*chain.names, "sweep"].index("sweep")][-1] if "origins" in inputs else None
+        self._inputs, self._chain = inputs, chain
+        self.sweep = lru_cache(1)(lambda station: self._read("sweeps", station, Sweep))
+        self.observations = lru_cache(1)(lambda station: self._read("observations", station, Observations))
 
-    def __init__(self, frozen: h5py.Group, chain: Chain | None = None) -> None:
-        self.layout = thaw(frozen, "layout", Layout)
-        self._frozen, self._chain = frozen, chain
-        self.shift = int(frozen.attrs.get("shift", 0))
-        self.sweep = lru_cache(1)(lambda station: self._thaw("sweeps", station, Sweep))
-        self.observations = lru_cache(1)(lambda station: self._thaw("observations", station, Observations))
+    def origins(self, stations: range) -> dict[str, range]:
+        """The units that prepared these stations, by their stage."""
+        if self.source is None:
+            return {}
+        origins = self._inputs["origins"]
+        return {self.source: range(int(origins[stations.start]), int(origins[stations.stop - 1]) + 1)}
 
-    def origins(self, stations: range) -> range:
-        origins = self._frozen["origins"]
-        return range(int(origins[stations.start]), int(origins[stations.stop - 1]) + 1)
+    def is_at_hand(self, station: int) -> bool:
+        """False if a partial merge lacks the block that prepared it."""
+        return all(self._chain.has_any(*each) for each in self.origins(range(station, station + 1)).items())
 
-    def _thaw(self, name: str, station: int, kind: type[Stored]) -> Stored:
-        if self._chain is None:
-            return thaw(self._frozen[name], str(station), kind)
-        unit = self.origins(range(station, station + 1))
-        (found,) = (
-            thaw(block.content[name], str(unit.start), kind) for block in self._chain.blocks(PREPARE + self.shift, unit)
-        )
+    def swept_pieces(self, station: int) -> Iterator[tuple[Piece, h5py.Group]]:
+        for block in self._chain.blocks("sweep", self.layout.units_of(range(station, station + 1))):
+            for piece in self.layout.pieces(block.units):
+                if piece.station == station:
+                    if reason := block.content.attrs.get(piece.failure_name):
+                        raise InputError(reason)
+                    yield piece, block.content
+
+    def _read(self, name: str, station: int, kind: type[Stored]) -> Stored:
+        if self.source is None:
+            return thaw(self._inputs[name], str(station), kind)
+        unit = self.origins(range(station, station + 1))[self.source]
+        (found,) = (thaw(block.content[name], str(unit.start), kind) for block in self._chain.blocks(self.source, unit))
         return found

@@ -1,0 +1,127 @@
+"""Brings runs of earlier formats up to date as they are read. No other module knows of those formats.
+
+Stored inputs and blocks are never rewritten, since checksums tie them together: their copies in memory are.
+"""
+
+import copy
+import io
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from seisgrid.batch.identity import Identity, json_digest
+from seisgrid.version import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import h5py
+
+    from seisgrid.formats.text.settings import Document
+
+# By kind, the arrays, groups and attributes of inputs and blocks that had other names before format 3: the end of
+# the old path, and the new name. What a group holds comes before the group.
+_RENAMED: dict[str, dict[str, str]] = {}
+# Before format 3, the one stage of these kinds' jobs could be called "compute".
+_ONLY_STAGES = {"anisotropy": "sweep", "locate": "locate"}
+_STAGE_FIELDS = ("input_checksum", "units", "units_per_block", "items", "item_name", "cpu_seconds", "disk_bytes")
+
+
+def current_manifest(stored: dict[str, Any]) -> dict[str, Any]:
+    """From the content of run.json."""
+    if stored["format_version"] == 1:
+        stage = {"name": "compute", **{key: stored[key] for key in _STAGE_FIELDS}}
+        stored = {**stored, "stages": [stage], "expected": [], "first_format": 1}
+    if stored["format_version"] < 3:
+        first, *later = stored["stages"]
+        if first["name"] == "compute":
+            first = {**first, "name": _ONLY_STAGES.get(stored["kind"], "compute")}
+        fits = {name: f"fit {number}" for number, name in enumerate(("mantle", "crust", "tilt", "dip"), 1)}
+        stored = {**stored, "stages": [first, *later]}
+        for key in ("stages", "expected"):
+            stored[key] = [{**stage, "name": fits.get(stage["name"], stage["name"])} for stage in stored[key]]
+    return stored
+
+
+def current_file(kind: str, label: dict[str, Any], stream: BinaryIO) -> BinaryIO:
+    """A stage's inputs or a block, from its seal's `label` and its content."""
+    version = label["format_version"]
+    may_be_survey = kind == "anisotropy" and version == 1 and "block" not in label
+    if version == FORMAT_VERSION or not (may_be_survey or kind in _RENAMED):
+        return stream
+    import h5py
+
+    with stream:
+        stream.seek(0)
+        image = io.BytesIO(stream.read())
+    with h5py.File(image, "r+") as file:
+        _rename(file, _RENAMED.get(kind, {}))
+        if may_be_survey:
+            _index_survey(file)
+    return image
+
+
+def as_first_read(first_format: int, document: "Document") -> "Document":
+    """The job file as the run's own release read it: in format 1, a folder stood for its own files alone."""
+    return replace(document, reads_subfolders=False) if first_format == 1 else document
+
+
+def as_first_prepared(first_format: int, document: "Document") -> "Document":
+    """For inputs that are made again: format 1 weighed all records alike, and corrected no sensor."""
+    if first_format > 1 or document.table["kind"] != "anisotropy":
+        return document
+    equal = {name: {**table, "weights": "equal"} for name, table in document.table.items() if name in ("rf", "sks")}
+    return replace(document, table={**document.table, **equal, "sensor": {"correct": False}})
+
+
+def is_same_old_job(
+    first_format: int, fingerprint: str, identity: Identity, document: "Document", stored: "Document"
+) -> bool:
+    """Whether a fingerprint from before format 3 is this job's. `stored` is the run's own job file.
+
+    It held the files' content without their names, and of an automatic job's own defaults only η.
+    """
+    if first_format >= 3:
+        return False
+    settings = copy.deepcopy(identity.settings)
+    if identity.implied is not None:
+        settings["eta"] = identity.implied.get("medium", {}).get("eta", 1.03)
+        if _unhashed(document) != _unhashed(stored):
+            return False
+    for model in ("velocity", "true_velocity") if first_format == 1 else ():
+        # These were the defaults then.
+        grid = settings.get(model, {}).get("grid", {})
+        for key in (key for key, default in (("x_azimuth", 90), ("y_azimuth", 0)) if grid.get(key) == default):
+            del grid[key]
+    contents = {key: sorted(identity.digests[path] for path in paths) for key, paths in identity.files.items()}
+    return json_digest([settings, contents]) == fingerprint
+
+
+def _unhashed(automatic: "Document") -> tuple[Any, ...]:
+    return automatic.table.get("rf", {}).get("window"), automatic.table.get("crust", {}).get("use")
+
+
+def _rename(file: "h5py.File", names: dict[str, str]) -> None:
+    paths = [""]
+    file.visit(paths.append)
+    for old, new in names.items():
+        parent, _, name = old.rpartition("/")
+        for path in (path for path in paths if f"/{path}".endswith(f"/{parent}") or not parent):
+            if (group := file.get(f"/{path}")) is not None and hasattr(group, "move"):
+                if name in group:
+                    group.move(name, new)
+                elif name in group.attrs:
+                    group.attrs[new] = group.attrs.pop(name)
+
+
+def _index_survey(inputs: "h5py.File") -> None:
+    """A survey of format 1 is a lone sweep of stations that `split` prepared. It gets a later survey's index."""
+    from seisgrid.formats.hdf5 import thaw, write_json
+
+    stations = [str(number) for number in range(len(inputs["observations"]))]
+    failures = (group.attrs for group in inputs.get("failures", {}).values())
+    fields = ("name", "reason", "is_station", "latitude", "longitude")
+    without_crust = thaw(inputs, "without_crust", tuple[str, ...]) or ()
+    inputs.pop("without_crust", None)
+    inputs.attrs["reduced"] = inputs["sweeps/0"].attrs["reduced"]
+    write_json(inputs, "codes", [inputs["observations"][station].attrs["station"] for station in stations])
+    write_json(inputs, "strays", [[failure.get(name) for name in fields] for failure in failures])
+    write_json(inputs, "without_crust", without_crust)
+    write_json(inputs, "notes", [])
