@@ -76,6 +76,20 @@ def test_modules_lie_in_rooms_that_import_only_earlier_rooms(package):
             assert used <= {*rooms[: rooms.index(room) + 1], *doors} - {"kind", "compute"}, module
 
 
+def test_the_steps_of_observing_import_only_earlier_steps_and_the_job_imports_no_room():
+    steps = ["arrivals", "data", "horizontals", "quality", "selection", "inputs", "receiver_functions", "sks_windows"]
+    steps += ["sensor", "crust", "station"]
+    graph, package = dict(imports()), "seisgrid.anisotropy.observations."
+    for module, others in graph.items():
+        if module.startswith(package):
+            used = {other.split(".")[3] for other in others if other.startswith(package)}
+            assert used <= set(steps[: steps.index(module.split(".")[3]) + 1]), module
+    for module in ("job", "grid", "medium"):
+        assert not any(
+            re.match(r"seisgrid\.anisotropy\.\w+\.", each) for each in graph[f"seisgrid.anisotropy.{module}"]
+        )
+
+
 def test_a_kind_knows_no_scheduler_and_the_page_shows_every_package():
     for module, others in imports():
         if module.split(".")[1] in KINDS:

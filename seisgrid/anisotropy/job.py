@@ -136,9 +136,9 @@ class SyntheticSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for place, layer in enumerate(self.layer, 1):
+        for number, layer in enumerate(self.layer, 1):
             if swept := [name for name, values in layer if isinstance(values, tuple) and len(values) > 1]:
-                raise ValueError(f"layer[{place}].{swept[0]} must be one number: records come from one model")
+                raise ValueError(f"layer[{number}].{swept[0]} must be one number: records come from one model")
         if len(self.p_back_azimuths) + len(self.sks_back_azimuths) > MOST_SYNTHETIC_EVENTS:
             raise ValueError(f"the back azimuths make more than the limit of {MOST_SYNTHETIC_EVENTS:,} events")
         for name, (low, high) in (("p_distances", (28, 100)), ("sks_distances", (85, 140))):
@@ -318,12 +318,12 @@ def _check_size(grid: Grid) -> None:
     if not (grid.anisotropic or grid.dips):
         raise ValueError("no [[layer]] is anisotropic. Give one an `anisotropy` and an `azimuth`, or its base a `dip`")
     sizes = [(grid.models, MOST_MODELS, "models"), (grid.cells, MOST_CELLS, "combinations of azimuths")]
-    for place, layer in enumerate(grid.layers, 1):
+    for number, layer in enumerate(grid.layers, 1):
         materials = math.prod(len(getattr(layer, name)) for name in MATERIAL_PARAMETERS)
         sizes.append(
-            (materials, MOST_MATERIALS, f"combinations of vp, vs, density, anisotropy and plunge in layer[{place}]")
+            (materials, MOST_MATERIALS, f"combinations of vp, vs, density, anisotropy and plunge in layer[{number}]")
         )
-        sizes.append((layer.variants, MOST_VARIANTS, f"variants of layer[{place}]"))
+        sizes.append((layer.variants, MOST_VARIANTS, f"variants of layer[{number}]"))
     for size, limit, what in sizes:
         if size > limit:
             raise ValueError(
@@ -333,9 +333,9 @@ def _check_size(grid: Grid) -> None:
 
 
 def _check_stability(grid: Grid, key: str) -> None:
-    for place, layer_grid in enumerate(grid.layers, 1):
+    for number, layer_grid in enumerate(grid.layers, 1):
         for layer in layer_grid.corners():
             try:
                 check_stability(layer)
             except ModelError as error:
-                raise ValueError(f"{key}[{place}]: {error}") from None
+                raise ValueError(f"{key}[{number}]: {error}") from None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
@@ -139,7 +140,10 @@ class Model:
 
 def check_value(name: str, value: object) -> None:
     """One field of a layer or a half-space, by itself."""
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    number = math.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            number = float(value)
     if name == "eta":
         if not (0 < number <= 2 or (isinstance(value, str) and value == "elliptical")):
             raise ModelError(f'eta must be a number above 0 and up to 2, or "elliptical", not {value!r}')
@@ -167,6 +171,11 @@ def check_stability(layer: UncheckedLayer) -> None:
         return
     values = f"vp = {layer.vp:g}, vs = {layer.vs:g} and anisotropy = {layer.anisotropy:g}"
     raise ModelError(f"{values} make an impossible medium: {fault}")
+
+
+def vertical_slowness(velocity: float | Floats, slowness: float) -> Floats:
+    """In s/km, of a wave with that horizontal slowness in an isotropic medium."""
+    return np.sqrt(velocity**-2 - slowness**2)
 
 
 def velocity_range(mean: Values, anisotropy: Values) -> tuple[Values, Values]:

@@ -1,15 +1,13 @@
 """The plane-wave response of a stack of layers with all its multiples: the plain float64 reference."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisgrid.anisotropy.medium import HalfSpace, Model, UncheckedLayer, system_matrices
-from seisgrid.anisotropy.rays.tracing import ray_spectra
+from seisgrid.anisotropy.medium import HalfSpace, Model, ModelError, UncheckedLayer, system_matrices
+from seisgrid.anisotropy.rays.tracing import Wave as Wave
+from seisgrid.anisotropy.rays.tracing import checked_numbers, checked_rays, ray_spectra
 from seisgrid.arrays import Complexes, Floats
 
-Wave = Literal["P", "SV"]
 WAVE_COLUMN = {"P": 0, "SV": 1, "SH": 2}
 
 
@@ -24,16 +22,17 @@ def plane_wave_response(
 
     R points away from the source, T is 90° clockwise from R, Z is up. Time zero is when the incident
     wave reaches the top of the half-space below the station. Where an interface dips, the response is the sum
-    of `ray_spectra`.
+    of `ray_spectra`. An argument that makes no sense raises `seisgrid.InputError`.
     """
-    if wave not in ("P", "SV"):
-        raise ValueError(f"wave must be 'P' or 'SV', not {wave!r}")
-    slownesses, back_azimuths = np.broadcast_arrays(np.atleast_1d(slowness), np.atleast_1d(back_azimuth))
-    if np.any(slownesses < 0) or np.any(slownesses * model.half_space.vp >= 1):
-        raise ValueError("slowness must lie between 0 and 1 / vp of the half-space, in s/km")
+    if not isinstance(model, Model):
+        raise ModelError(f"model must be a Model, not {model!r}")
+    slownesses, back_azimuths = checked_rays(wave, slowness, back_azimuth)
+    if np.any(slownesses * model.half_space.vp >= 1):
+        raise ModelError("slowness must lie between 0 and 1 / vp of the half-space, in s/km")
+    frequencies = checked_numbers("frequencies", frequencies, may_be_complex=True)
     if model.dips:
         return ray_spectra([model], wave, slownesses, back_azimuths, frequencies)[0]
-    omega = 2 * np.pi * np.atleast_1d(frequencies)
+    omega = 2 * np.pi * frequencies
 
     # Three solutions, each with unit motion along one axis at the stress-free surface. Their state at the depth
     # reached is `above` times the `amplitudes` of the last layer's waves.

@@ -60,7 +60,7 @@ def test_own_and_shared_noise_are_recovered(shared):
 
 @pytest.mark.parametrize("shared", [0.0, 0.02])
 @pytest.mark.long
-def test_noise_is_called_signal_as_seldom_as_promised_even_where_regions_share_it(uneven, shared):
+def test_noise_is_called_signal_as_seldom_as_promised_even_where_bins_share_it(uneven, shared):
     alarms, checks = 0, uneven.rf_diagnostics
     for seed in range(60):
         generator = np.random.default_rng(seed)

@@ -8,10 +8,10 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
+from seisgrid.anisotropy.medium import HalfSpace, Layer, Model, UncheckedLayer
 from seisgrid.anisotropy.rays.bands import RayBand
 from seisgrid.anisotropy.rays.tables import table_of
-from seisgrid.anisotropy.rays.tracing import FAST, FINE, arrivals, ray_spectra
+from seisgrid.anisotropy.rays.tracing import FINE, arrivals, ray_spectra
 from seisgrid.anisotropy.response import plane_wave_response
 
 MANTLE = HalfSpace(8.5, 4.72, 3.4)
@@ -19,6 +19,8 @@ CRUST = Layer(40, 6.4, 3.7, 2.9)
 DIPPING = replace(CRUST, strike=20, dip=15)
 UPPER = Layer(60, 8.1, 4.5, 3.3, 0.04, 30)
 LOWER = Layer(100, 8.1, 4.5, 3.3, 0.02, 100)
+# A `weakest` ray that is usual in sweeps.
+FAST = 7e-4
 WAVES = [("P", 0.06), ("SV", 0.045)]
 AROUND = np.arange(5.0, 360, 45)
 DAMPED = np.arange(16) / 32 - 0.02j
@@ -168,7 +170,7 @@ def test_traces_are_the_folded_ratios(rank):
     np.testing.assert_allclose(band().traces(table, to_traces, weights), expected, atol=1e-4)
 
 
-def test_null_squares_count_a_missing_wave_as_radial():
+def test_sks_energies_count_a_missing_wave_as_radial():
     rays, places = band("SV", 0.18, back_azimuths=np.array([90.0, 270])), np.array([1, 0, 1])
     radial, transverse = np.random.default_rng(0).normal(size=(2, 3, 42)).view(complex)
     table = table_of([stack(replace(CRUST, strike=10, dip=45))])
@@ -176,7 +178,7 @@ def test_null_squares_count_a_missing_wave_as_radial():
     assert along.any(axis=1).tolist() == [True, False, True]
     along[1] = 1
     expected = np.sum(abs(transverse * along - radial * across) ** 2 / (abs(along) ** 2 + abs(across) ** 2))
-    assert rays.null_squares(table, places, radial, transverse) == pytest.approx([expected], rel=1e-5)
+    assert rays.sks_energies(table, places, radial, transverse) == pytest.approx([expected], rel=1e-5)
 
 
 def test_too_many_rays_lose_only_the_weakest():
@@ -269,7 +271,7 @@ def test_fast_receiver_functions_are_near_fine_ones(mantle, dip):
         ({"back_azimuths": np.nan}, "finite"),
         ({"weakest": 0}, "weakest must be"),
         ({"models": [stack(CRUST), stack(CRUST, UPPER)]}, "same number of layers"),
-        ({"models": [stack(replace(CRUST, dip=np.nan))]}, "not finite"),
+        ({"models": [stack(UncheckedLayer(40, 6.4, 3.7, 2.9, dip=np.nan))]}, "not finite"),
     ],
 )
 def test_bad_arguments_are_refused(change, message):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seisgrid import InputError
-from seisgrid.anisotropy.observations.sensor.epochs import P_WAVE, Readings, find_epochs, wrapped
+from seisgrid.anisotropy.observations.sensor.epochs import P_WAVE, Polarisations, find_epochs, wrapped
 from seisgrid.formats.text.settings import Document
 from tests.support.faults import copied, mixed, observed, turned
 from tests.support.jobs import job
@@ -48,8 +48,8 @@ def test_a_sound_sensor_is_measured_and_left_alone(truth):
 @pytest.mark.parametrize(
     ("fault", "words", "azimuth"),
     [
-        (lambda pairs: turned(pairs, 6), "turned 6° clockwise", 6),
-        (lambda pairs: turned(pairs, -115), "turned 115° anticlockwise", 245),
+        (lambda pairs: turned(pairs, 6), "misoriented by 6° clockwise", 6),
+        (lambda pairs: turned(pairs, -115), "misoriented by 115° anticlockwise", 245),
         (lambda pairs: turned(pairs, 180), "the vertical reversed, or else both horizontals", 180),
         (lambda pairs: mixed(pairs, [[1, 0], [0, -1]]), "BHE reversed", 0),
         (lambda pairs: mixed(pairs, [[-1, 0], [0, 1]]), "BHN reversed", 180),
@@ -154,9 +154,11 @@ def test_a_change_is_dated_through_dip_and_wild_events(seed, turn, change):
     back_azimuths, turns = generator.uniform(0, 360, 60), np.repeat([turn, turn + change], [35, 25])
     motions = 0.45 + 0.08 * np.exp(1j * np.radians(100 - back_azimuths)) + generator.normal(0, 0.02, (60, 2)) @ [1, 1j]
     motions *= np.exp(-1j * np.radians(turns + np.isin(np.arange(60), [7, 20, 50]) * generator.uniform(60, 300, 60)))
-    epochs = find_epochs(Readings(P_WAVE, motions, np.full(60, 2.0), back_azimuths, np.zeros(60), np.zeros(60, int)))
+    epochs = find_epochs(
+        Polarisations(P_WAVE, motions, np.full(60, 2.0), back_azimuths, np.zeros(60), np.zeros(60, int))
+    )
     assert [len(epoch.events) for epoch in epochs] == pytest.approx([35, 25], abs=1)
-    assert abs(wrapped([epoch.turn for epoch in epochs] - turns[[0, -1]], 360)).max() < 3
+    assert abs(wrapped([epoch.misorientation for epoch in epochs] - turns[[0, -1]], 360)).max() < 3
 
 
 def test_bbsr_is_oriented_from_its_records(shared_data, tmp_path):

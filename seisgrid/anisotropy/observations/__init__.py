@@ -1,1 +1,4 @@
-"""From raw records to what the misfits compare. This runs once, on the head node."""
+"""From raw records to what the misfits compare. `station.observe` takes the steps in order.
+
+Imports go one way: data, inputs, receiver_functions and sks_windows, sensor, crust, station.
+"""

@@ -12,8 +12,8 @@ from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
 # A noise-free record would otherwise have an infinite ratio.
 _LARGEST_RATIO = 1e4
-# How long such a wave lasts, and how much weaker it must be to pass for noise.
-_RIVAL_SECONDS = 20.0
+# How long another event's wave lasts, and how much weaker it must be to pass for noise.
+_INTERFERING_SECONDS = 20.0
 _HARMLESS_MAGNITUDES = 0.7
 
 
@@ -22,17 +22,17 @@ def check_distance(recording: Recording, limits: tuple[float, float]) -> None:
         raise UnusableRecord(f"its distance of {recording.distance:.1f}° is outside {limits[0]:g}–{limits[1]:g}°")
 
 
-def check_rivals(recording: Recording, start: float, end: float) -> None:
+def check_interference(recording: Recording, start: float, end: float) -> None:
     """A window, in seconds after the origin, is lost if a wave of another event that may be as strong arrives in it."""
-    for rival in recording.interfering:
-        if recording.magnitude is not None and rival.magnitude is not None:
+    for other in recording.interfering:
+        if recording.magnitude is not None and other.magnitude is not None:
             # Amplitudes fall with distance about as the surface-wave magnitude's formula says.
-            nearness = 1.66 * np.log10(recording.distance / max(rival.distance, 0.5))
-            if rival.magnitude + nearness < recording.magnitude - _HARMLESS_MAGNITUDES:
+            nearness = 1.66 * np.log10(recording.distance / max(other.distance, 0.5))
+            if other.magnitude + nearness < recording.magnitude - _HARMLESS_MAGNITUDES:
                 continue
-        for phases in RIVAL_PHASES if rival.lag < end else ():
-            if start - _RIVAL_SECONDS <= rival.lag + rough_time(phases, rival.distance, rival.depth) <= end:
-                raise UnusableRecord(f"it shares its window with {phases[0]} of the event {rival.event}")
+        for phases in RIVAL_PHASES if other.lag < end else ():
+            if start - _INTERFERING_SECONDS <= other.lag + rough_time(phases, other.distance, other.depth) <= end:
+                raise UnusableRecord(f"it shares its window with {phases[0]} of the event {other.event}")
 
 
 def band_passed(cut: Cut, band: tuple[float, float]) -> Cut:

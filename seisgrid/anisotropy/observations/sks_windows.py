@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -11,36 +10,26 @@ from seisgrid.anisotropy.observations.arrivals import MANTLE_S, Arrival, first_a
 from seisgrid.anisotropy.observations.data.azimuth_filters import without_first_harmonic
 from seisgrid.anisotropy.observations.data.misfit import SksData
 from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise
-from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_rivals, checked_snr
+from seisgrid.anisotropy.observations.horizontals import Horizontals
+from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_interference, checked_snr
 from seisgrid.arrays import Floats
-from seisgrid.formats.waveforms.components import CutRequest, SensorOrientation, cut_components
+from seisgrid.formats.waveforms.components import CutRequest, cut_components
 from seisgrid.formats.waveforms.filters import tukey
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
 _CLEARANCE_SECONDS = 3.0
 _SHORTEST_SECONDS_AFTER_ONSET = 15.0
-_TAPERED_SHARE = 0.2
+_TAPERED_FRACTION = 0.2
 _NOISE_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
-class SplitWindow:
-    """Band-passed R and T, every `delta` seconds. The window is their `span`, to `end` seconds after the phase.
+class SplitWindow(Horizontals):
+    """Band-passed. The window is the traces' `span`, to `end` seconds after the phase. `quiet` holds only noise."""
 
-    The `quiet` samples hold only noise. `back_azimuth` is in degrees and `slowness` in s/km. `snr` is NaN if no
-    noise was recorded. `time` is the origin in POSIX seconds, if known.
-    """
-
-    back_azimuth: float
-    slowness: float
-    snr: float
     end: float
-    traces: Floats
     span: slice
     quiet: slice
-    delta: float
-    time: float | None
-    mount: SensorOrientation
 
     @property
     def signal(self) -> Floats:
@@ -49,9 +38,6 @@ class SplitWindow:
     @property
     def noise(self) -> Floats:
         return self.traces[:, self.quiet]
-
-    def changed(self, traces: Floats, mount: SensorOrientation) -> Self:
-        return replace(self, traces=traces, mount=mount)
 
 
 def sampling_interval(settings: SksSection) -> float:
@@ -76,29 +62,29 @@ def split_window(recording: Recording, phase: str, settings: SksSection) -> Spli
     request = CutRequest(arrival.time, wanted, (start, end), sampling_interval(settings), 1.25 * settings.band[1])
     raw = cut_components(recording, request)
     cut = band_passed(raw, settings.band)
-    check_rivals(recording, arrival.time + max(start, -10), arrival.time + end)
+    check_interference(recording, arrival.time + max(start, -10), arrival.time + end)
     # Both horizontals count: choosing events by R alone would favour those that seem unsplit.
     pulse = _strongest_part(cut.between(max(start, -10), min(end, 30))[1:], request.delta)
     noise = cut.between(quiet - _NOISE_SECONDS, quiet)[1:]
     snr = checked_snr(pulse, noise, settings.min_snr) if noise.shape[1] * request.delta >= 10 else float("nan")
 
-    spans = (cut.span(start, end), cut.span(quiet - _NOISE_SECONDS, quiet - request.delta))
+    span, quiet_span = cut.span(start, end), cut.span(quiet - _NOISE_SECONDS, quiet - request.delta)
     if np.isfinite(snr):
         # The filter runs both ways and spreads the phase back into the noise, so that is filtered by itself.
-        before = slice(spans[1].stop)
-        cut.traces[:, before] = band_passed(
-            replace(raw, times=raw.times[before], traces=raw.traces[:, before]), settings.band
-        ).traces
+        before = replace(raw, times=raw.times[: quiet_span.stop], traces=raw.traces[:, : quiet_span.stop])
+        cut.traces[:, : quiet_span.stop] = band_passed(before, settings.band).traces
+    traces, delta = cut.traces[1:], request.delta
     return SplitWindow(
         recording.back_azimuth,
         arrival.slowness,
         snr,
-        end,
-        cut.traces[1:],
-        *spans,
-        request.delta,
+        traces,
+        delta,
         recording.time,
         cut.orientation,
+        end,
+        span,
+        quiet_span,
     )
 
 
@@ -114,14 +100,14 @@ def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time:
     spectra, background = [], []
     for window in windows:
         times = settings.window[0] + np.arange(window.signal.shape[1]) * delta
-        taper = tukey(len(times), _TAPERED_SHARE)
+        taper = tukey(len(times), _TAPERED_FRACTION)
         power = np.mean(window.noise**2) if np.isfinite(window.snr) else np.nan
         background.append(power * np.sum(taper**2) / np.sum((window.signal * taper) ** 2))
         spectrum = window.signal * taper @ np.exp(-2j * np.pi * np.outer(times, frequencies))
         spectra.append(spectrum / np.linalg.norm(spectrum))
     radial, transverse = np.swapaxes(spectra, 0, 1)
     back_azimuths = np.array([window.back_azimuth for window in windows])
-    durations = np.array([window.end - settings.window[0] for window in windows]) * (1 - _TAPERED_SHARE / 2)
+    durations = np.array([window.end - settings.window[0] for window in windows]) * (1 - _TAPERED_FRACTION / 2)
     if settings.azimuth_filter:
         transverse = without_first_harmonic(radial, transverse, back_azimuths)
         # The filter has used up two events' worth of degrees of freedom.
@@ -141,11 +127,11 @@ def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time:
 
 def _end_before_mantle_s(recording: Recording, arrival: Arrival, settings: SksSection) -> float:
     # These leave the source with their own polarisation, so their T motion would pass for splitting.
-    intruder = first_arrival(MANTLE_S, recording.distance, recording.depth)
+    mantle_s = first_arrival(MANTLE_S, recording.distance, recording.depth)
     end = settings.window[1]
-    if intruder is None:
+    if mantle_s is None:
         return end
-    lag = intruder.time - arrival.time
+    lag = mantle_s.time - arrival.time
     if lag - _CLEARANCE_SECONDS < min(end, _SHORTEST_SECONDS_AFTER_ONSET):
         raise UnusableRecord(f"S arrives inside its window, {abs(lag):.0f} s {'after' if lag > 0 else 'before'} it")
     return min(end, lag - _CLEARANCE_SECONDS)

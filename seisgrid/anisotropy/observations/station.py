@@ -1,23 +1,24 @@
 """One station's observations: every event is used, or set aside with its reason."""
 
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import nan
 
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.job import Job, RfSection, SensorSection, SksSection
-from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.crust.comparison import crust_under
-from seisgrid.anisotropy.observations.data.misfit import RfData
+from seisgrid.anisotropy.observations.data.azimuth_filters import CoverageError
+from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
 from seisgrid.anisotropy.observations.data.prepared import EventUse, Observations, RfDiagnostics, SensorReport
+from seisgrid.anisotropy.observations.horizontals import Record
 from seisgrid.anisotropy.observations.inputs.loading import StationInput
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction, receiver_function
 from seisgrid.anisotropy.observations.receiver_functions.harmonics import filter_by_azimuth, outliers
-from seisgrid.anisotropy.observations.receiver_functions.ready_made import adopt, by_event, q_is_reversed
-from seisgrid.anisotropy.observations.selection import Ledger
-from seisgrid.anisotropy.observations.sensor.choice import ranked
+from seisgrid.anisotropy.observations.receiver_functions.ready_made import adopt, by_event
+from seisgrid.anisotropy.observations.selection import EventSelection
+from seisgrid.anisotropy.observations.sensor.choice import rank_instruments
+from seisgrid.anisotropy.observations.sensor.conventions import q_is_reversed
 from seisgrid.anisotropy.observations.sensor.inspection import Inspection
 from seisgrid.anisotropy.observations.sensor.wording import Q_REVERSED
 from seisgrid.anisotropy.observations.sks_windows import SplitWindow, sks_data, split_window
@@ -28,125 +29,131 @@ from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
 
+class UnusableData(InputError):
+    """One data type cannot be inverted. The `advice` is for a job that insists on that type."""
+
+    def __init__(self, fault: str, advice: str = "") -> None:
+        super().__init__(f"{fault} {advice}".strip())
+        self.fault = fault
+
+
 def observe(
     station: StationInput, strays: Sequence[SetAside], job: Job, remarks: Sequence[str] = (), is_automatic: bool = False
 ) -> Observations:
-    """`strays` and `remarks` are of files that belong to no station. A ladder makes do with either data type."""
-    (records, choice), grid = ranked(station.records, partial(_clarity, job)), job.grid()
+    """`strays` and `remarks` are of files that belong to no station. An automatic job makes do with one data type."""
+    records, choice = rank_instruments(station.records, partial(_signal_to_noise, job))
     files = [EventUse(each.name, "", False, each.reason) for each in (*strays, *records.set_aside)]
     # P measures the sensor for SKS too, even where the job inverts no receiver functions of these records.
     own_rf = job.rf if job.rf and not job.rf.files else RfSection.model_validate({})
-    inspection, direct = Inspection(job.sensor), Ledger[ReceiverFunction](files)
+    inspection, functions = Inspection(job.sensor), EventSelection[ReceiverFunction](files)
     for recording in records.recordings:
-        direct.attempt(_use_of(recording, "P"), partial(receiver_function, recording, own_rf))
-    _orient(direct, inspection, own_rf)
-    reports, uses, notes, refusals = [], list(files), [*remarks, *records.notes, *choice], list[str]()
+        functions.attempt(_use_of(recording, "P"), partial(receiver_function, recording, own_rf))
+    _orient(functions, inspection, partial(inspection.learn_from_p, window=own_rf.window))
 
-    @contextmanager
-    def optional() -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            if not is_automatic:
-                raise
-            refusals.append(
-                re.sub(r" (Remove \[\w+\] to invert [\w ]+ alone|Add events from .*? alone\.)", "", str(error)).rstrip(
-                    "."
-                )
-                + "."
-            )
-
+    grid, reports, faults = job.grid(), [], []
+    uses, notes = list(files), [*remarks, *records.notes, *choice]
     rf = diagnostics = sks = crust = None
+
+    def leave_out(error: UnusableData) -> None:
+        if not is_automatic:
+            raise error
+        faults.append(error.fault)
+
     if job.rf:
-        with optional():
-            if job.rf.files:
-                direct, report = _ready_made(station.ready_made, job.rf, job.sensor, files)
-                reports.append(report)
-            _drop_outliers(direct, job.rf)
-            crust = crust_under(direct.kept, job, [*reports, inspection.report][0].follows_the_ray)
+        if job.rf.files:
+            functions, report = _ready_made(station.ready_made, job.rf, job.sensor, files)
+            reports.append(report)
+        try:
+            _drop_outliers(functions, job.rf)
+            crust = crust_under(functions.kept, job, [*reports, inspection.report][0].follows_the_ray)
             grid = grid if crust.factors is None else grid.with_crust_scaled(*crust.factors)
-            rf, diagnostics = _filtered(
-                direct, job.rf, grid.middle_model(), grid.period == 360, grid.dips or is_automatic
-            )
-        if rf is None:
-            direct.set_aside(dict.fromkeys(range(len(direct.kept)), "too few directions give receiver functions"))
-        uses += direct.uses
-        notes += [note for each in direct.kept for note in each.mount.notes]
+            rf, diagnostics = _rf_data(functions, job.rf, grid, own_rays=grid.dips or is_automatic)
+        except UnusableData as error:
+            leave_out(error)
+            functions.set_all_aside("too few directions give receiver functions")
+        uses += functions.uses
+        notes += [note for each in functions.kept for note in each.orientation.notes]
     if job.sks:
-        windows = _split_waves(records.recordings, job.sks, inspection, files)
-        with optional():
-            if not windows.kept:
-                reasons = windows.commonest_reasons(job.sks.phases[0])
-                raise InputError(
-                    f"sks: no event gives a usable window.{reasons} Remove [sks] to invert receiver functions alone"
-                )
-            sks = sks_data(windows.kept, job.sks, sum(2 * layer.thickness[-1] / layer.vs[0] for layer in grid.layers))
-        if sks is None:
-            windows.set_aside(dict.fromkeys(range(len(windows.kept)), "too few directions for the azimuthal filter"))
+        windows = _split_waves(records.recordings, job.sks, files)
+        _orient(windows, inspection, inspection.learn_from_sks)
+        try:
+            sks = _sks_data(windows, job.sks, grid)
+        except UnusableData as error:
+            leave_out(error)
+            windows.set_all_aside("too few directions for the azimuthal filter")
         uses += windows.uses
-        notes += [note for each in windows.kept for note in each.mount.notes]
+        notes += [note for each in windows.kept for note in each.orientation.notes]
     if rf is None and sks is None:
-        raise InputError(" ".join(refusals))
-    sensor = _joined([*reports, inspection.report], notes + [f"One data type is left out. {each}" for each in refusals])
+        raise InputError(" ".join(faults))
+    sensor = _joined([*reports, inspection.report], notes + [f"One data type is left out. {each}" for each in faults])
     return Observations(
         records.code, records.latitude, records.longitude, tuple(uses), rf, diagnostics, sks, sensor, crust
     )
 
 
-def _clarity(job: Job, recording: Recording) -> tuple[float, SensorOrientation]:
+def _signal_to_noise(job: Job, recording: Recording) -> tuple[float, SensorOrientation]:
     if job.rf and not job.rf.files:
         function = receiver_function(recording, job.rf.model_copy(update={"min_snr": 0}))
-        return function.clarity, function.mount
+        return 1 / function.noise, function.orientation
     if job.sks is None:
         raise UnusableRecord("the job reads nothing of it")
     window = split_window(recording, job.sks.phases[0], job.sks.model_copy(update={"min_snr": 0}))
-    return window.snr, window.mount
+    return window.snr, window.orientation
 
 
-def _orient(functions: Ledger[ReceiverFunction], inspection: Inspection, settings: RfSection) -> None:
-    functions.replace_all(inspection.as_given(functions.kept))
-    inspection.learn_from_p(functions.kept, settings.window)
-    functions.revise(inspection.corrected)
+def _orient(selection: EventSelection[Record], inspection: Inspection, learn: Callable[[list[Record]], None]) -> None:
+    selection.replace_all(inspection.as_given(selection.kept))
+    learn(selection.kept)
+    selection.revise(inspection.corrected)
 
 
 def _ready_made(
     traces: Sequence[ReadyTrace], settings: RfSection, sensor: SensorSection, files: Sequence[EventUse]
-) -> tuple[Ledger[ReceiverFunction], SensorReport]:
-    """Their maker may have turned them already, so they are inspected apart from any records."""
-    inspection, functions = (
-        Inspection(SensorSection.model_validate({"correct": sensor.correct})),
-        Ledger[ReceiverFunction](files),
-    )
+) -> tuple[EventSelection[ReceiverFunction], SensorReport]:
+    """Their maker may have rotated them already, so they are inspected apart from any records."""
+    inspection = Inspection(SensorSection.model_validate({"correct": sensor.correct}))
+    functions = EventSelection[ReceiverFunction](files)
     reverses = sensor.correct and q_is_reversed(traces)
     signed = [replace(each, samples=-each.samples) if reverses and each.component == "Q" else each for each in traces]
     for event, own in by_event(signed).items():
         use = EventUse(event, "P", True, "", own[0].back_azimuth, float(own[0].distance or nan))
         functions.attempt(use, partial(adopt, own, settings))
-    _orient(functions, inspection, settings)
-    return functions, _joined([inspection.report], [Q_REVERSED] * reverses)
+    _orient(functions, inspection, partial(inspection.learn_from_p, window=settings.window))
+    return functions, _joined([inspection.report], [Q_REVERSED] if reverses else [])
 
 
-def _drop_outliers(functions: Ledger[ReceiverFunction], settings: RfSection) -> None:
+def _drop_outliers(functions: EventSelection[ReceiverFunction], settings: RfSection) -> None:
     functions.set_aside(outliers(functions.kept, settings) if functions.kept else {})
     if not functions.kept:
         reasons = functions.commonest_reasons("P")
-        raise InputError(f"rf: no event gives a receiver function.{reasons} Remove [rf] to invert SKS alone")
+        raise UnusableData(f"rf: no event gives a receiver function.{reasons}", "Remove [rf] to invert SKS alone")
 
 
-def _filtered(
-    functions: Ledger[ReceiverFunction], settings: RfSection, background: Model, first: bool, own_rays: bool
+def _rf_data(
+    functions: EventSelection[ReceiverFunction], settings: RfSection, grid: Grid, own_rays: bool
 ) -> tuple[RfData, RfDiagnostics]:
     try:
-        return filter_by_azimuth(functions.kept, settings, background, first, own_rays)
-    except InputError as error:
-        raise InputError(f"rf: {error}.{functions.commonest_reasons('P')}") from None
+        return filter_by_azimuth(functions.kept, settings, grid.middle_model(), grid.period == 360, own_rays)
+    except CoverageError as error:
+        fault = f"rf: {error}.{functions.commonest_reasons('P')}"
+        raise UnusableData(fault, "Add events from other directions, or invert SKS alone") from None
+
+
+def _sks_data(windows: EventSelection[SplitWindow], settings: SksSection, grid: Grid) -> SksData:
+    if not windows.kept:
+        fault = f"sks: no event gives a usable window.{windows.commonest_reasons(settings.phases[0])}"
+        raise UnusableData(fault, "Remove [sks] to invert receiver functions alone")
+    try:
+        return sks_data(windows.kept, settings, sum(2 * layer.thickness[-1] / layer.vs[0] for layer in grid.layers))
+    except CoverageError as error:
+        raise UnusableData(f"sks.azimuth_filter: {error}. Add events, or leave the filter off.") from None
 
 
 def _split_waves(
-    recordings: Sequence[Recording], settings: SksSection, inspection: Inspection, files: Sequence[EventUse]
-) -> Ledger[SplitWindow]:
+    recordings: Sequence[Recording], settings: SksSection, files: Sequence[EventUse]
+) -> EventSelection[SplitWindow]:
     """Each event gives one window, that of its clearer phase. The weaker lies in the other's coda."""
-    windows = Ledger[SplitWindow](files)
+    windows = EventSelection[SplitWindow](files)
     for recording in recordings:
         found = {}
         for phase in dict.fromkeys(settings.phases):
@@ -158,13 +165,10 @@ def _split_waves(
             continue
         clearest = max(found, key=lambda phase: found[phase].snr)
         window = found.pop(clearest)
-        shortened = [f"its window ends at {window.end:.0f} s, before S"] * (window.end < settings.window[1])
+        shortened = [f"its window ends at {window.end:.0f} s, before S"] if window.end < settings.window[1] else []
         windows.keep(_use_of(recording, clearest, *shortened), window)
         for phase in found:
             windows.refuse(_use_of(recording, phase), f"{clearest} of the same event is clearer")
-    windows.replace_all(inspection.as_given(windows.kept))
-    inspection.learn_from_sks(windows.kept)
-    windows.revise(inspection.corrected)
     return windows
 
 

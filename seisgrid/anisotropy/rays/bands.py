@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisgrid.anisotropy.rays.kernels import _tracer
-from seisgrid.anisotropy.rays.tracing import Wave, check_rays
+from seisgrid.anisotropy.rays.tracing import Wave, checked_rays
 from seisgrid.arrays import Complexes, Floats, Integers
 
 
@@ -28,7 +28,7 @@ class RayBand:
     latest: float
 
     def __post_init__(self) -> None:
-        check_rays(self.wave, self.slownesses, self.back_azimuths, self.weakest, self.latest)
+        checked_rays(self.wave, self.slownesses, self.back_azimuths, self.weakest, self.latest)
         if len(self.slownesses) != len(self.back_azimuths) or self.count < 1:
             raise ValueError("a band needs a back azimuth for each slowness, and a frequency")
 
@@ -53,16 +53,16 @@ class RayBand:
         _tracer.BandTraces(table).add(self, padded, np.ascontiguousarray(weights.T, np.float32), traces)
         return traces.reshape(*traces.shape[:2], 2, -1)[..., :rank].reshape(*traces.shape[:2], -1)
 
-    def null_squares(self, table: Floats, places: Integers, radial: Complexes, transverse: Complexes) -> Floats:
-        """Each model's Σ |T H_R − R H_T|² / (|H_R|² + |H_T|²), over windows (window, frequency) of the waves `places`.
+    def sks_energies(self, table: Floats, indices: Integers, radial: Complexes, transverse: Complexes) -> Floats:
+        """Each model's Σ |T H_R − R H_T|² / (|H_R|² + |H_T|²), over windows (window, frequency) of the waves `indices`.
 
         Where no ray comes through, the response counts as radial.
         """
-        if not radial.shape == transverse.shape == (len(places), self.count):
+        if not radial.shape == transverse.shape == (len(indices), self.count):
             raise ValueError("the windows do not fit the band")
         parts = np.array([radial.real, radial.imag, transverse.real, transverse.imag], np.float32)
         padded = np.pad(parts, ((0, 0), (0, 0), (0, -self.count % _tracer.VECTOR_WIDTH)))
-        blocks = padded.reshape(4, len(places), -1, _tracer.VECTOR_WIDTH).transpose(1, 2, 0, 3)
-        squares = np.zeros(len(table), np.float32)
-        _tracer.BandNulls(table).add(self, places.astype(np.intc), blocks.reshape(len(places), -1).copy(), squares)
-        return squares
+        blocks = padded.reshape(4, len(indices), -1, _tracer.VECTOR_WIDTH).transpose(1, 2, 0, 3)
+        energies = np.zeros(len(table), np.float32)
+        _tracer.BandNulls(table).add(self, indices.astype(np.intc), blocks.reshape(len(indices), -1).copy(), energies)
+        return energies

@@ -8,30 +8,30 @@ next interface. If that befalls the direct wave, nothing arrives. A layer of no 
 base. Neighbours of the same medium are one layer.
 """
 
+import reprlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.medium import Model, ModelError
 from seisgrid.anisotropy.rays.kernels import _tracer
 from seisgrid.anisotropy.rays.tables import table_of
 from seisgrid.arrays import Complexes, Floats
 
 Wave = Literal["P", "SV"]
 
-# Values of `weakest`: for the plain reference, and for sweeps. With FAST, the part of receiver functions that varies
-# with back azimuth is within 1.5% of FINE's. Mantle layers set that value: a crust alone would allow 3e-3.
+# The `weakest` ray of the plain reference. Sweeps tune their own.
 FINE = 1e-5
-FAST = 7e-4
 # Seconds after the direct wave. Rays past a critical angle have long precursors, so allow 15 s beyond a window.
 LATEST = 100.0
 
 
 @dataclass(frozen=True)
-class Arrival:
+class Ray:
     """One ray at the station. At frequencies f ≥ 0 its spectrum is `amplitude` × exp(−2πi f `time`).
 
     `phase` gives the legs in order, by wave and layer (1 is the top). `d` marks a leg going down, and `Sf` and `Ss`
@@ -45,11 +45,11 @@ class Arrival:
 
 def arrivals(
     model: Model, wave: Wave, slowness: float, back_azimuth: float, weakest: float = FINE, latest: float = LATEST
-) -> list[Arrival]:
+) -> list[Ray]:
     """The rays that `ray_spectra` sums for one model and one direction, in order of time."""
-    check_rays(wave, np.array([slowness]), np.array([back_azimuth]), weakest, latest)
+    checked_rays(wave, slowness, back_azimuth, weakest, latest)
     times, amplitudes, phases = _tracer.trace(table_of([model]), wave == "SV", slowness, back_azimuth, weakest, latest)
-    return [Arrival(phases[each], float(times[each]), amplitudes[each]) for each in np.argsort(times, kind="stable")]
+    return [Ray(phases[each], float(times[each]), amplitudes[each]) for each in np.argsort(times, kind="stable")]
 
 
 def ray_spectra(
@@ -74,10 +74,7 @@ def ray_spectra(
     All models have the same number of layers. Consecutive ones that differ only in thickness share their scattering
     coefficients, and no model's result depends on the others.
     """
-    slowness, back_azimuth = (
-        np.array(each, float) for each in np.broadcast_arrays(np.atleast_1d(slownesses), np.atleast_1d(back_azimuths))
-    )
-    check_rays(wave, slowness, back_azimuth, weakest, latest)
+    slowness, back_azimuth = checked_rays(wave, slownesses, back_azimuths, weakest, latest)
     omega = 2 * np.pi * np.array(frequencies, complex, ndmin=1)
     spectra = np.empty((len(models), 3, len(slowness), len(omega)), complex)
     if spectra.size:
@@ -85,10 +82,27 @@ def ray_spectra(
     return spectra
 
 
-def check_rays(wave: str, slownesses: Floats, back_azimuths: Floats, weakest: float, latest: float) -> None:
-    if wave not in ("P", "SV"):
-        raise ValueError(f"wave must be 'P' or 'SV', not {wave!r}")
-    if not (np.isfinite(slownesses + back_azimuths) & (slownesses >= 0)).all():
-        raise ValueError("slownesses and back azimuths must be finite, and slownesses at least 0")
+def checked_rays(
+    wave: str, slowness: ArrayLike, back_azimuth: ArrayLike, weakest: float = FINE, latest: float = LATEST
+) -> tuple[Floats, Floats]:
+    """The slowness and the back azimuth of each incident wave."""
+    if not isinstance(wave, str) or wave not in ("P", "SV"):
+        raise ModelError(f"wave must be 'P' or 'SV', not {wave!r}")
     if not (weakest > 0 and latest >= 0):
-        raise ValueError(f"weakest must be above 0 and latest at least 0, not {weakest} and {latest}")
+        raise ModelError(f"weakest must be above 0 and latest at least 0, not {weakest} and {latest}")
+    slownesses, back_azimuths = checked_numbers("slowness", slowness), checked_numbers("back_azimuth", back_azimuth)
+    if np.any(slownesses < 0):
+        raise ModelError("slowness must be at least 0, in s/km")
+    if len({len(slownesses), len(back_azimuths)} - {1}) > 1:
+        raise ModelError(f"slowness has {len(slownesses)} values and back_azimuth {len(back_azimuths)}: give one a ray")
+    slownesses, back_azimuths = np.array(np.broadcast_arrays(slownesses, back_azimuths), float)
+    return slownesses, back_azimuths
+
+
+def checked_numbers(name: str, values: ArrayLike, may_be_complex: bool = False) -> Floats:
+    """A finite number or a list of them, as an array of one dimension."""
+    with suppress(ValueError):  # NumPy refuses a ragged list.
+        array = np.atleast_1d(values)
+        if array.ndim == 1 and array.dtype.kind in ("iufc" if may_be_complex else "iuf") and np.isfinite(array).all():
+            return array
+    raise ModelError(f"{name} must be a finite number or a list of them, not {reprlib.repr(values)}")

@@ -1,4 +1,4 @@
-"""Least-squares fits over back azimuth. They need NumPy alone, as bootstrap workers fit again."""
+"""Least-squares fits over back azimuth."""
 
 import numpy as np
 
@@ -14,6 +14,10 @@ _LEAST_SKS_EVENTS = 9
 _SLOWNESS_SPREAD = 0.001
 
 
+class CoverageError(InputError):
+    """The events come from too few back azimuths for a fit."""
+
+
 def harmonic_filter(back_azimuths: Floats, slownesses: Floats, noise: EventNoise | None = None) -> Floats:
     """Weights (5, events) for the coefficients of 1, cos φ, sin φ, cos 2φ and sin 2φ."""
     design = filter_design(back_azimuths, slownesses)
@@ -27,17 +31,17 @@ def filter_design(back_azimuths: Floats, slownesses: Floats) -> Floats:
     it. That keeps out what the moveout correction leaves of the crust's multiples.
     """
     design = harmonic_design(back_azimuths, (1, 2))
-    gain = _noise_gain(design, slice(3, 5))
+    gain = noise_gain(design)
     if gain > _LARGEST_RF_GAIN:
-        raise InputError(
+        raise CoverageError(
             f"too little back-azimuth coverage for the azimuthal filter: {_coverage(back_azimuths)}. It needs at "
-            "least five well-separated directions. Add events from other directions, or invert SKS alone"
+            "least five well-separated directions"
         )
     if np.std(slownesses) > _SLOWNESS_SPREAD:
         trend = (slownesses - np.median(slownesses)) / np.std(slownesses)
         for power in (1, 2):
             wider = np.column_stack([design, trend**power])
-            if len(wider) < wider.shape[1] + 2 or _noise_gain(wider, slice(3, 5)) > min(_LARGEST_RF_GAIN, 3 * gain):
+            if len(wider) < wider.shape[1] + 2 or noise_gain(wider) > min(_LARGEST_RF_GAIN, 3 * gain):
                 break
             design = wider
     return design
@@ -59,10 +63,10 @@ def without_first_harmonic(radial: Complexes, transverse: Complexes, back_azimut
     synthetics need no filter.
     """
     design = harmonic_design(back_azimuths, (1, 2, 4))
-    if len(design) < _LEAST_SKS_EVENTS or _noise_gain(design, slice(1, 3)) > _LARGEST_SKS_GAIN:
-        raise InputError(
-            f"sks.azimuth_filter: too little back-azimuth coverage: {_coverage(back_azimuths)}. It needs "
-            f"{_LEAST_SKS_EVENTS} or more, from all around. Add events, or leave the filter off"
+    if len(design) < _LEAST_SKS_EVENTS or noise_gain(design, slice(1, 3)) > _LARGEST_SKS_GAIN:
+        raise CoverageError(
+            f"too little back-azimuth coverage: {_coverage(back_azimuths)}. It needs "
+            f"{_LEAST_SKS_EVENTS} or more, from all around"
         )
     terms = radial.T[:, :, None] * design
     coefficients = np.linalg.pinv(terms, rcond=1e-3) @ transverse.T[:, :, None]
@@ -74,7 +78,8 @@ def harmonic_design(back_azimuths: Floats, orders: tuple[int, ...]) -> Floats:
     return np.column_stack([np.ones_like(angles), *(wave(n * angles) for n in orders for wave in (np.cos, np.sin))])
 
 
-def _noise_gain(design: Floats, wanted: slice) -> float:
+def noise_gain(design: Floats, wanted: slice = slice(3, 5)) -> float:
+    """How many times more noise the `wanted` terms, by default the second harmonic, get than with even coverage."""
     if np.linalg.matrix_rank(design, tol=1e-6) < design.shape[1]:
         return float("inf")
     return float(np.linalg.norm(np.linalg.pinv(design)[wanted], 2) * np.sqrt(len(design) / 2))

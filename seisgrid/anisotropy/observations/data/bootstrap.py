@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter, whitening
+from seisgrid.anisotropy.observations.data.azimuth_filters import CoverageError
 from seisgrid.anisotropy.observations.data.misfit import Data, RfData, SksData
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.arrays import Integers
@@ -34,7 +34,7 @@ def draw_events(observations: Observations, replicates: int, seed: int) -> Draws
             drawn = generator.integers(count, size=count)
             try:
                 _resampled_rf(observations, drawn)
-            except InputError:
+            except CoverageError:
                 continue
             kept.append(drawn)
             if len(kept) == replicates:
@@ -56,18 +56,9 @@ def replicate_data(observations: Observations, draws: Draws, replicate: int) -> 
 def _resampled_rf(observations: Observations, events: Integers) -> RfData:
     data, diagnostics = observations.rf, observations.rf_diagnostics
     assert data and diagnostics
-    noise = data.noise and data.noise.take(events)
-    fit = harmonic_filter(data.back_azimuths[events], diagnostics.slownesses[events], noise)[data.terms]
-    harmonics = np.einsum("he,ect->cht", fit, diagnostics.corrected[events])
-    return replace(
-        data,
-        harmonics=harmonics,
-        back_azimuths=data.back_azimuths[events],
-        azimuth_filter=fit,
-        whitening=whitening(fit, noise),
-        noise=noise,
-        rays=data.rays and data.rays.take(events),
-    )
+    noise, rays = data.noise and data.noise.take(events), data.rays and data.rays.take(events)
+    drawn = replace(data, back_azimuths=data.back_azimuths[events], noise=noise, rays=rays)
+    return drawn.refitted(diagnostics.corrected[events], diagnostics.slownesses[events], data.terms)
 
 
 def _resampled_sks(observations: Observations, events: Integers) -> SksData:

@@ -1,12 +1,13 @@
 """What each misfit compares, and its plain float64 definition. The kernels are tested against these."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter, whitening
 from seisgrid.anisotropy.observations.data.noise import EventNoise
 from seisgrid.anisotropy.response import plane_wave_response
 from seisgrid.arrays import Complexes, Floats, Integers
@@ -71,6 +72,12 @@ class RfData:
         """The latest arrival, in seconds after P, whose pulse still touches the window."""
         return float(self.times[-1] + self.pulse_times[-1])
 
+    def refitted(self, traces: Floats, slownesses: Floats, terms: slice) -> "RfData":
+        """With the filter made anew for these `terms`, and applied to the events' `traces` (events, R and T, times)."""
+        fit = harmonic_filter(self.back_azimuths, slownesses, self.noise)[terms]
+        harmonics = np.einsum("he,ect->cht", fit, traces)
+        return replace(self, harmonics=harmonics, azimuth_filter=fit, whitening=whitening(fit, self.noise))
+
     def synthetic(self, model: Model) -> Floats:
         """The model's `harmonics`: H_R/H_Z and H_T/H_Z with the same pulse and the same filter."""
         return self._synthetics(model)
@@ -132,7 +139,7 @@ class SksData:
 
     @property
     def relative_weights(self) -> Floats:
-        """Each window's part in the square of C_SKS. They add up to 1."""
+        """Each window's weight in C_SKS². They add up to 1."""
         weights = np.ones(len(self.radial)) if self.weights is None else self.weights
         return weights / weights.sum()
 

@@ -1,4 +1,4 @@
-"""Each event's noise, measured with no model of the Earth. It needs NumPy alone, as bootstrap workers use it."""
+"""Each event's noise, measured with no model of the Earth."""
 
 from dataclasses import dataclass
 
@@ -7,20 +7,21 @@ import numpy as np
 from seisgrid.arrays import Floats, Integers
 
 # Events this near in back azimuth (degrees) and slowness (s/km) cross the same ground, and scatter alike.
-_REGION = (10.0, 0.01)
+_BIN_DEGREES, _BIN_SLOWNESS = 10.0, 0.01
 _ROUNDS = 4
-# No event is trusted beyond the share of Z that moveout leaves, or this share of the usual variance.
-_LEAST_NOISE, _LEAST_SHARE = 0.002, 0.05
-_SHARED_LADDER = 0.02 * 1.5 ** np.arange(15)
-# The gain in likelihood, for each sample, below which regions are taken to share nothing.
-_SHARING_EVIDENCE = 0.2
+# No event is trusted beyond the fraction of Z that moveout leaves, or this fraction of the usual variance.
+_LEAST_NOISE, _LEAST_FRACTION = 0.002, 0.05
+# The variances that a bin's events may share, over the usual event's own.
+_SHARED_TRIALS = np.r_[0, 0.02 * 1.5 ** np.arange(15)]
+# The gain in likelihood, for each sample, below which bins are taken to share nothing.
+_SHARING_PENALTY = 0.2
 # An event that the fit passes through says little of its own noise. What its background implies has this weight.
 _PRIOR_WEIGHT = 0.3
 
 
 @dataclass(frozen=True)
 class EventNoise:
-    """Each event's `own` variance, and one more that the events of each of the `regions` share."""
+    """Each event's `own` variance, and one more that is `shared` within a back-azimuth bin. `regions` are the bins."""
 
     own: Floats
     shared: float
@@ -57,8 +58,8 @@ class EventNoise:
 
     def covariance(self, weights: Floats) -> Floats:
         """Of the sums that `weights` (sums, events) make."""
-        regional = self.by_bin(weights.T)
-        return (weights * self.own) @ weights.T + self.shared * regional.T @ regional
+        binned = self.by_bin(weights.T)
+        return (weights * self.own) @ weights.T + self.shared * binned.T @ binned
 
     def deviance(self, traces: Floats, design: Floats) -> float:
         """Twice the negative restricted log-likelihood, for each sample."""
@@ -77,49 +78,54 @@ class EventNoise:
         prior = _PRIOR_WEIGHT * (1 - freedom)
         seen = (scatter / freedom if freedom.max() > 1e-6 else self.own)[telling]
         # Where the waves scatter more than the background shakes, a quiet event is not much better than the rest.
-        guesses = [background + share * np.median(background) + floor for share in (0.01, 0.1, 0.4, 2, 100)]
+        guesses = [background + factor * np.median(background) + floor for factor in (0.01, 0.1, 0.4, 2, 100)]
         guess = min(guesses, key=lambda each: np.var(np.log((seen + floor) / each[telling])))
         ratios = seen / guess[telling]
         usual = guess * np.mean(np.minimum(ratios, 4 * np.median(ratios)))
         return EventNoise(np.maximum((scatter + prior * usual) / (freedom + prior), floor), self.shared, self.regions)
 
 
+def separations(back_azimuths: Floats, slownesses: Floats) -> tuple[Floats, Floats]:
+    """Between each pair of events: in back azimuth, from −180° to 180°, and in slowness."""
+    return (back_azimuths[:, None] - back_azimuths + 180) % 360 - 180, slownesses[:, None] - slownesses
+
+
 def back_azimuth_bins(back_azimuths: Floats, slownesses: Floats) -> Integers:
-    """The event with the most neighbours makes a region of them, and so on with the rest."""
-    turns = (back_azimuths[:, None] - back_azimuths + 180) % 360 - 180
-    near = np.hypot(turns / _REGION[0], (slownesses[:, None] - slownesses) / _REGION[1]) < 1
-    regions, counts = np.full(len(near), -1), near.sum(axis=1)
-    for region in range(len(near)):
-        if regions.min() >= 0:
+    """Each event's bin. The event with the most neighbours makes a bin of them, and so on with the rest."""
+    in_azimuth, in_slowness = separations(back_azimuths, slownesses)
+    near = np.hypot(in_azimuth / _BIN_DEGREES, in_slowness / _BIN_SLOWNESS) < 1
+    bins, counts = np.full(len(near), -1), near.sum(axis=1)
+    for number in range(len(near)):
+        if bins.min() >= 0:
             break
-        members = near[np.argmax(np.where(regions < 0, counts, -1))] & (regions < 0)
-        regions[members] = region
+        members = near[np.argmax(np.where(bins < 0, counts, -1))] & (bins < 0)
+        bins[members] = number
         counts -= near[:, members].sum(axis=1)
-    return regions
+    return bins
 
 
-def measure_noise(traces: Floats, design: Floats, regions: Integers, background: Floats, floor: float) -> EventNoise:
+def measure_noise(traces: Floats, design: Floats, bins: Integers, background: Floats, floor: float) -> EventNoise:
     """From the scatter of `traces` (events, samples) about their fit to the `design`.
 
     `background` is each event's variance before the wave, up to a common factor. No variance is below `floor`.
     """
     about_median = np.mean((traces - np.median(traces, axis=0)) ** 2, axis=1)
-    noise = EventNoise(about_median + np.median(about_median) + floor, 0.0, regions)
+    noise = EventNoise(about_median + np.median(about_median) + floor, 0.0, bins)
     for _ in range(_ROUNDS):
         noise = noise.rescaled(traces, design, background, floor)
-        if regions.max() + 1 < len(regions):
-            trials = [EventNoise(noise.own, each, regions) for each in np.median(noise.own) * np.r_[0, _SHARED_LADDER]]
+        if noise.bin_count < len(bins):
+            trials = [EventNoise(noise.own, each, bins) for each in np.median(noise.own) * _SHARED_TRIALS]
             noise = min(
-                trials, key=lambda trial: trial.deviance(traces, design) + _SHARING_EVIDENCE * bool(trial.shared)
+                trials, key=lambda trial: trial.deviance(traces, design) + _SHARING_PENALTY * bool(trial.shared)
             )
     return noise.rescaled(traces, design, background, floor)
 
 
-def weighing_noise(traces: Floats, design: Floats, regions: Integers, background: Floats) -> EventNoise:
+def weighing_noise(traces: Floats, design: Floats, bins: Integers, background: Floats) -> EventNoise:
     """What receiver functions are weighed by. Each event's own part is its scatter about the plain stack.
 
     Scatter about the harmonics would favour the events that happen to agree with them, and so make a signal of noise.
     """
     own = measure_noise(traces, design[:, :1], np.arange(len(traces)), background, 1e-12).own
-    shared = measure_noise(traces, design, regions, background, 1e-12).shared
-    return EventNoise(own + _LEAST_NOISE**2 + _LEAST_SHARE * np.median(own), shared, regions)
+    shared = measure_noise(traces, design, bins, background, 1e-12).shared
+    return EventNoise(own + _LEAST_NOISE**2 + _LEAST_FRACTION * np.median(own), shared, bins)

@@ -58,7 +58,7 @@ class RfDiagnostics:
     `first_harmonic_noise` is the amplitude that the events' scatter alone would give. `coefficients`
     (R and T, 5, window) belong to 1, cos φ, sin φ, cos 2φ and sin 2φ. `noise_gain` is 1 for even
     coverage. `correlation` is that of R's second harmonic with the one that T predicts for horizontal
-    axes. `sensor_turn` is how many degrees clockwise of its stated azimuth direct P finds the sensor,
+    axes. `sensor_turn` is the misorientation that direct P still finds, in degrees clockwise,
     with its standard error. `background` is each event's variance before P.
     """
 
@@ -99,7 +99,10 @@ class SensorEpoch:
 
 @dataclass(frozen=True)
 class SensorReport:
-    """`notes` tell of the files, the metadata and the sensor. It `is_doubtful` if a fault was found and left."""
+    """`notes` tell of the files, the metadata and the sensor. It `is_doubtful` if a fault was found and left.
+
+    `follows_the_ray` says that the records came in LQT or P-SV-SH.
+    """
 
     epochs: tuple[SensorEpoch, ...]
     notes: tuple[str, ...]
@@ -160,10 +163,7 @@ class MeasuredCrust:
 
 @dataclass(frozen=True)
 class Observations:
-    """The used entries of `uses` come in the order of the events in `rf`, then of the windows in `sks`.
-
-    A run of format 1 has no `sensor` and no `crust`.
-    """
+    """The used entries of `uses` come in the order of the events in `rf`, then of the windows in `sks`."""
 
     station: str
     latitude: float | None

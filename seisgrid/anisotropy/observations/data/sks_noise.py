@@ -12,7 +12,8 @@ AZIMUTHS = np.arange(180.0)
 DELAYS = np.arange(0, 4.001, 0.05)
 # The window cuts off the wavelet and the multiples, which leaves about this much of a noise-free record.
 _LEAST_NOISE = 0.01
-_LEAST_SHARE = 0.05
+# No window is trusted beyond this fraction of the usual energy of noise.
+_LEAST_FRACTION = 0.05
 # How far a window may exceed its background by chance, and how far before it is judged by itself alone.
 _CHANCE_EXCESS, _OWN_EXCESS = 1.3, 4.0
 
@@ -31,7 +32,7 @@ class SksNoise:
     @property
     def weights(self) -> Floats:
         energies = self.energies * self.redundancy
-        return 1 / (energies + _LEAST_NOISE**2 + _LEAST_SHARE * np.median(energies))
+        return 1 / (energies + _LEAST_NOISE**2 + _LEAST_FRACTION * np.median(energies))
 
 
 def corrected_energies(data: SksData) -> Floats:
@@ -65,8 +66,8 @@ def measure_sks_noise(data: SksData) -> SksNoise:
     # With no background, a window's few degrees of freedom are eked out by the others'.
     energies = np.where(known, background + scattered, (incoherent + np.median(incoherent)) / 2)
     energies = np.maximum(np.where(incoherent > _OWN_EXCESS * energies, incoherent, energies), 1e-10)
-    regions = back_azimuth_bins(data.back_azimuths, data.slownesses)
-    redundancy = 1 + (np.bincount(regions)[regions] - 1) * np.minimum(scattered / energies, 1)
+    bins = back_azimuth_bins(data.back_azimuths, data.slownesses)
+    redundancy = 1 + (np.bincount(bins)[bins] - 1) * np.minimum(scattered / energies, 1)
     return SksNoise(energies, energies / degrees, redundancy)
 
 

@@ -80,7 +80,8 @@ def _raw_files(
         if isinstance(codes, SetAside):
             if path not in named:
                 unreadable.append(codes)
-                metadata += [member.name] * looks_like_metadata(member)
+                if looks_like_metadata(member):
+                    metadata.append(member.name)
             continue
         any_read = True
         for code, channel in codes:
@@ -92,7 +93,7 @@ def _raw_files(
     notes = [f"Metadata lie among the waveforms, and are not used unless `stations` names them: {listed(metadata, 3)}."]
     if not stations:
         raise document.error("records.channels", f"no channel matches {job.records.channels!r}")
-    return {code: list(paths) for code, paths in stations.items()}, channels, unreadable, notes * bool(metadata)
+    return {code: list(paths) for code, paths in stations.items()}, channels, unreadable, notes if metadata else []
 
 
 def _ready_files(document: Document, job: Job, files: Files) -> tuple[dict[str, list[ReadyFile]], list[SetAside]]:

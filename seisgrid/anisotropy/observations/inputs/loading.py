@@ -33,7 +33,7 @@ def load_station(files: StationFiles, catalogue: Sequence[Event] | None, job: Jo
     ready = []
     if job.rf and job.rf.convention:
         ready = [trace for file in files.ready_made for trace in read_receiver_functions(file, job.rf.convention)]
-    places = [each.place for each in ready if each.place and abs(each.place[0]) <= 90 and abs(each.place[1]) <= 360]
-    if records.latitude is None and places:
-        records = replace(records, latitude=float(places[0][0]), longitude=float(places[0][1]))
+    positions = [each.place for each in ready if each.place and abs(each.place[0]) <= 90 and abs(each.place[1]) <= 360]
+    if records.latitude is None and positions:
+        records = replace(records, latitude=float(positions[0][0]), longitude=float(positions[0][1]))
     return StationInput(records, ready)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from seisgrid.anisotropy.job import SyntheticSection
-from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.medium import Model, vertical_slowness
 from seisgrid.anisotropy.observations.arrivals import first_arrival
 from seisgrid.anisotropy.response import Wave, plane_wave_response
 from seisgrid.arrays import Complexes, Floats
@@ -58,7 +58,7 @@ def _segments(
     spectra[:, band] = plane_wave_response(model, wave, arrival.slowness, back_azimuth, frequencies[band])[:, 0]
 
     speeds = np.array([layer.vp if wave == "P" else layer.vs for layer in model.layers])
-    transit = np.sqrt(speeds**-2 - arrival.slowness**2) @ [layer.thickness for layer in model.layers]
+    transit = vertical_slowness(speeds, arrival.slowness) @ [layer.thickness for layer in model.layers]
     # The pulse peaks a little after the onset, as a causal one does.
     delay = _SECONDS_BEFORE_ONSET + (1.0 if wave == "P" else 5.0) - transit
     traces = fft.irfft(spectra * wavelet * np.exp(-2j * np.pi * frequencies * delay))

@@ -1,7 +1,6 @@
 """P receiver functions from one event's record, by water-level deconvolution."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 from scipy import fft
@@ -9,44 +8,37 @@ from scipy import fft
 from seisgrid.anisotropy.job import RfSection
 from seisgrid.anisotropy.medium import LARGEST_SLOWNESS
 from seisgrid.anisotropy.observations.arrivals import first_arrival
-from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_rivals, checked_snr
+from seisgrid.anisotropy.observations.horizontals import Horizontals
+from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_interference, checked_snr
 from seisgrid.arrays import Floats
-from seisgrid.formats.waveforms.components import Cut, CutRequest, SensorOrientation, cut_components
+from seisgrid.formats.waveforms.components import Cut, CutRequest, cut_components
 from seisgrid.formats.waveforms.filters import tukey
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 
 # Below this frequency, in Hz, horizontal records hold more tilt than signal.
 _LOWEST_FREQUENCY = 0.02
 _TAPER_SECONDS = 5.0
+NOISE_LAGS = (-20.0, -3.0)
 
 
 @dataclass(frozen=True)
-class ReceiverFunction:
-    """`traces` are R and T over Z; `pulse` is Z over itself, and peaks at 1. See `lag_times` for their times.
+class ReceiverFunction(Horizontals):
+    """`traces` are R and T over Z; `pulse` is Z over itself, and peaks at 1. Both are at the `lags` after P."""
 
-    `back_azimuth` is in degrees and `slowness` in s/km. `time` is the origin in POSIX seconds, if known.
-    """
-
-    back_azimuth: float
-    slowness: float
-    snr: float
-    traces: Floats
     pulse: Floats
-    delta: float
-    time: float | None
-    mount: SensorOrientation
 
     @property
     def lags(self) -> Floats:
         return (np.arange(len(self.pulse)) - len(self.pulse) // 2) * self.delta
 
     @property
-    def clarity(self) -> float:
-        """One over the noise before P, which unlike `snr` tells of the horizontals too."""
-        return float(1 / np.hypot(np.std(self.traces[:, (self.lags > -20) & (self.lags < -3)]), 1e-4))
+    def noise(self) -> float:
+        """The RMS before P, with a floor for noise-free records. Unlike `snr`, it tells of the horizontals too."""
+        return float(np.hypot(np.std(self.before_p), 1e-4))
 
-    def changed(self, traces: Floats, mount: SensorOrientation) -> Self:
-        return replace(self, traces=traces, mount=mount)
+    @property
+    def before_p(self) -> Floats:
+        return self.traces[:, (self.lags > NOISE_LAGS[0]) & (self.lags < NOISE_LAGS[1])]
 
 
 def sampling_interval(gauss: float) -> float:
@@ -60,8 +52,13 @@ def lag_times(settings: RfSection) -> Floats:
     return np.arange(-half, half) * delta
 
 
+def gaussian_filter(frequencies: Floats, gauss: float) -> Floats:
+    """exp(−ω²/4a²), at frequencies in Hz."""
+    return np.exp(-((np.pi * frequencies / gauss) ** 2))
+
+
 def gaussian_cutoff(gauss: float, level: float) -> float:
-    """The frequency in Hz at which exp(−ω²/4a²) has fallen to `level`."""
+    """The frequency in Hz at which that filter has fallen to `level`."""
     return float(gauss * np.sqrt(-np.log(level)) / np.pi)
 
 
@@ -79,7 +76,7 @@ def receiver_function(recording: Recording, settings: RfSection) -> ReceiverFunc
         highest_frequency=gaussian_cutoff(settings.gauss, 0.1),
     )
     cut = cut_components(recording, request)
-    check_rivals(recording, arrival.time - 5, arrival.time + last + 20)
+    check_interference(recording, arrival.time - 5, arrival.time + last + 20)
     in_band = band_passed(replace(cut, traces=cut.traces[:1]), (0.05, 2 * gaussian_cutoff(settings.gauss, 0.5)))
     snr = checked_snr(in_band.between(-2, 18)[0], in_band.between(-45, -5)[0], settings.min_snr)
 
@@ -90,10 +87,10 @@ def receiver_function(recording: Recording, settings: RfSection) -> ReceiverFunc
         arrival.slowness,
         snr,
         np.array(traces),
-        pulse,
         request.delta,
         recording.time,
         cut.orientation,
+        pulse,
     )
 
 
@@ -104,7 +101,7 @@ def _deconvolved(cut: Cut, window: tuple[float, float], settings: RfSection) -> 
     traces = traces * tukey(traces.shape[1], 2 * _TAPER_SECONDS / (traces.shape[1] * delta))
     spectra = fft.rfft(traces, count)
     power = abs(spectra[0]) ** 2
-    gaussian = np.exp(-((np.pi * fft.rfftfreq(count, delta) / settings.gauss) ** 2))
+    gaussian = gaussian_filter(fft.rfftfreq(count, delta), settings.gauss)
     # A peak of noise above the Gaussian's band must not set the level.
     level = settings.water_level * np.max(power[gaussian > 1e-4])
     ratios = fft.irfft(spectra * spectra[0].conj() / np.maximum(power, level) * gaussian, count)

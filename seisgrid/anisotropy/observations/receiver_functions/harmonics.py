@@ -11,6 +11,7 @@ from seisgrid.anisotropy.observations.data.azimuth_filters import (
     filter_design,
     harmonic_design,
     harmonic_filter,
+    noise_gain,
     second_harmonic_correlation,
     whitening,
 )
@@ -22,7 +23,7 @@ from seisgrid.anisotropy.observations.receiver_functions.deconvolution import (
     gaussian_cutoff,
     lag_times,
 )
-from seisgrid.anisotropy.observations.receiver_functions.moveout import Section, at_one_slowness
+from seisgrid.anisotropy.observations.receiver_functions.moveout import RecordSection, at_one_slowness
 from seisgrid.formats.waveforms.filters import tukey
 
 _PULSE_HALF_WIDTH = 10.0
@@ -36,12 +37,12 @@ def outliers(functions: Sequence[ReceiverFunction], settings: RfSection) -> dict
     # The floor keeps clean data, whose differences are all signal, from being thinned.
     limit = max(3 * np.median(distances), 0.08)
     found = {
-        int(place): f"its receiver function differs {distances[place] / np.median(distances):.1f} times more "
+        int(index): f"its receiver function differs {distances[index] / np.median(distances):.1f} times more "
         "than is usual from the station's median"
-        for place in np.flatnonzero(distances > limit)
+        for index in np.flatnonzero(distances > limit)
     }
-    for place in np.flatnonzero(abs(traces).max(axis=(1, 2)) > 3):
-        found[int(place)] = "its receiver function is over 3 times as large as direct P on Z"
+    for index in np.flatnonzero(abs(traces).max(axis=(1, 2)) > 3):
+        found[int(index)] = "its receiver function is over 3 times as large as direct P on Z"
     return found
 
 
@@ -49,10 +50,13 @@ def filter_by_azimuth(
     functions: Sequence[ReceiverFunction],
     settings: RfSection,
     background: Model,
-    first: bool = False,
+    first_harmonic: bool = False,
     own_rays: bool = False,
 ) -> tuple[RfData, RfDiagnostics]:
-    """`background` supplies the velocities for the moveout correction. The misfit may take the `first` harmonic too."""
+    """`background` has the velocities for moveout.
+
+    For tilt or dip the misfit takes the `first_harmonic` too, and for dip its synthetics follow the events' `own_rays`.
+    """
     back_azimuths = np.array([each.back_azimuth for each in functions])
     slownesses = np.array([each.slowness for each in functions])
     reference = settings.slowness or float(np.median(slownesses))
@@ -61,23 +65,21 @@ def filter_by_azimuth(
     lags = lag_times(settings)
     raw = np.array([each.traces for each in functions])
     pulses = np.array([each.pulse for each in functions])
-    corrected, rays = at_one_slowness(Section(lags, raw, pulses, slownesses), background, reference)
+    corrected, rays = at_one_slowness(RecordSection(lags, raw, pulses, slownesses), background, reference)
     in_window = (lags >= settings.window[0] - 1e-6) & (lags <= settings.window[1] + 1e-6)
-    before = corrected[..., (lags >= -22) & (lags <= -2)]
+    windowed, before = corrected[..., in_window], corrected[..., (lags >= -22) & (lags <= -2)]
     noise, quiet = None, np.mean((before - np.median(before, axis=0)) ** 2, axis=(1, 2))
     if settings.weights == "noise":
         # Beyond the window too, so that the weights hardly depend on the very noise that they weigh.
-        around = corrected[..., (lags >= -15) & (lags <= settings.window[1] + 10)][
-            ..., :: max(1, round(0.3 / settings.gauss / functions[0].delta))
-        ]
-        noise = weighing_noise(
-            around.reshape(len(around), -1), design, back_azimuth_bins(back_azimuths, slownesses), quiet
-        )
+        stride = max(1, round(0.3 / settings.gauss / functions[0].delta))
+        around = corrected[..., (lags >= -15) & (lags <= settings.window[1] + 10)][..., ::stride]
+        bins = back_azimuth_bins(back_azimuths, slownesses)
+        noise = weighing_noise(around.reshape(len(around), -1), design, bins, quiet)
     fit = harmonic_filter(back_azimuths, slownesses, noise)
-    coefficients = np.einsum("he,ect->cht", fit, corrected[..., in_window])
+    coefficients = np.einsum("he,ect->cht", fit, windowed)
 
     pulse = pulses.mean(axis=0)[abs(lags) <= max(_PULSE_HALF_WIDTH, 4 / settings.gauss) + 1e-6]
-    terms = slice(1 if first else 3, 5)
+    terms = slice(1 if first_harmonic else 3, 5)
     data = RfData(
         times=lags[in_window],
         harmonics=coefficients[:, terms],
@@ -94,19 +96,17 @@ def filter_by_azimuth(
     direct = corrected[:, :, len(lags) // 2]
     radial, transverse = fit[0] @ direct
     transverse_error = np.std(direct[:, 1], ddof=1) * np.linalg.norm(fit[0])
-    scatter = np.sum(
-        (corrected[..., in_window].swapaxes(0, 1) - harmonic_design(back_azimuths, (1, 2)) @ coefficients) ** 2,
-        axis=(0, 1),
-    )
+    residuals = windowed.swapaxes(0, 1) - harmonic_design(back_azimuths, (1, 2)) @ coefficients
+    scatter = np.sum(residuals**2, axis=(0, 1))
     diagnostics = RfDiagnostics(
         times=lags[shown],
         traces=raw[..., shown],
         slownesses=slownesses,
-        corrected=corrected[..., in_window],
+        corrected=windowed,
         coefficients=coefficients,
         first_harmonic_noise=np.sqrt(scatter / max(len(functions) - 5, 1)) * np.linalg.norm(fit[1:3]),
         direct_p=float(radial / np.tan(2 * np.arcsin(background.layers[0].vs * reference))),
-        noise_gain=float(np.linalg.norm(np.linalg.pinv(design)[3:5], 2) * np.sqrt(len(functions) / 2)),
+        noise_gain=noise_gain(design),
         correlation=second_harmonic_correlation(coefficients[:, 3:]),
         background=quiet,
         sensor_turn=float(np.degrees(np.arctan2(-transverse, radial))),
@@ -115,14 +115,7 @@ def filter_by_azimuth(
     return data, diagnostics
 
 
-def refiltered(data: RfData, diagnostics: RfDiagnostics, first: bool, own_rays: bool) -> RfData:
+def refiltered(data: RfData, diagnostics: RfDiagnostics, first_harmonic: bool, own_rays: bool) -> RfData:
     """The same receiver functions, as another grid's misfit takes them."""
-    terms = slice(1 if first else 3, 5)
-    fit = harmonic_filter(data.back_azimuths, diagnostics.slownesses, data.noise)[terms]
-    return replace(
-        data,
-        harmonics=diagnostics.coefficients[:, terms],
-        azimuth_filter=fit,
-        whitening=whitening(fit, data.noise),
-        rays=data.rays if own_rays else None,
-    )
+    data = replace(data, rays=data.rays if own_rays else None)
+    return data.refitted(diagnostics.corrected, diagnostics.slownesses, slice(1 if first_harmonic else 3, 5))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.medium import Model, vertical_slowness
 from seisgrid.anisotropy.observations.data.misfit import EventRays
 from seisgrid.anisotropy.response import plane_wave_response
 from seisgrid.arrays import Floats
@@ -19,7 +19,7 @@ _TRUST_SECONDS = 6.0
 
 
 @dataclass(frozen=True)
-class Section:
+class RecordSection:
     """`traces` (events, R and T, `lags`) and `pulses` (events, `lags`), with lag zero in the middle."""
 
     lags: Floats
@@ -28,10 +28,11 @@ class Section:
     slownesses: Floats
 
 
-def at_one_slowness(section: Section, background: Model, reference: float) -> tuple[Floats, EventRays]:
+def at_one_slowness(section: RecordSection, background: Model, reference: float) -> tuple[Floats, EventRays]:
     """The traces with the mean pulse, as if all had the `reference` slowness (s/km), and what was done to each."""
     # To first order every converted wave grows in proportion to the slowness.
-    gains, sources = (reference / section.slownesses)[:, None, None], _sources(section, background, reference)
+    gains = (reference / section.slownesses)[:, None, None]
+    sources = _source_times(section, background, reference)
     traces = _moved_out(section.lags, _with_mean_pulse(section.traces * gains, section.pulses), sources)
     removed = np.zeros(sources.shape)
     if np.ptp(section.slownesses) > 1e-5:
@@ -55,21 +56,21 @@ def _moved_out(lags: Floats, traces: Floats, sources: Floats) -> Floats:
     return np.array([splined(each, own) for each, own in zip(traces, places, strict=True)])
 
 
-def _sources(section: Section, model: Model, reference: float) -> Floats:
+def _source_times(section: RecordSection, model: Model, reference: float) -> Floats:
     """Stretches each event's time so that Ps conversions arrive as at the reference slowness."""
     thicknesses = np.array([*(layer.thickness for layer in model.layers), 5000.0])
     vp = np.array([*(layer.vp for layer in model.layers), model.half_space.vp])
     vs = np.array([*(layer.vs for layer in model.layers), model.half_space.vs])
 
     def delays(p: float) -> Floats:
-        return np.append(0, np.cumsum(thicknesses * (np.sqrt(vs**-2 - p**2) - np.sqrt(vp**-2 - p**2))))
+        return np.append(0, np.cumsum(thicknesses * (vertical_slowness(vs, p) - vertical_slowness(vp, p))))
 
     lags = section.lags
     stretched = np.array([np.interp(lags, delays(reference), delays(each)) for each in section.slownesses])
     return np.minimum(np.where(lags > 0, stretched, lags), lags[-1])
 
 
-def _isotropic_radials(section: Section, model: Model) -> Floats:
+def _isotropic_radials(section: RecordSection, model: Model) -> Floats:
     pulse = fft.rfft(section.pulses.mean(axis=0))
     band = abs(pulse) > 1e-4 * abs(pulse).max()
     frequencies = fft.rfftfreq(len(section.lags), section.lags[1] - section.lags[0])

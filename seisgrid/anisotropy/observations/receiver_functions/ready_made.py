@@ -12,9 +12,9 @@ from seisgrid.anisotropy.medium import LARGEST_SLOWNESS
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import (
     ReceiverFunction,
     gaussian_cutoff,
+    gaussian_filter,
     lag_times,
 )
-from seisgrid.anisotropy.observations.sensor.conventions import conversions_are_negative
 from seisgrid.arrays import Complexes
 from seisgrid.formats.waveforms.components import SensorOrientation
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
@@ -32,16 +32,6 @@ def by_event(traces: Sequence[ReadyTrace]) -> dict[str, list[ReadyTrace]]:
     return dict(sorted(events.items(), key=lambda item: (item[1][0].time or 0, item[0])))
 
 
-def q_is_reversed(traces: Sequence[ReadyTrace]) -> bool:
-    times = np.arange(0, 10, 0.05)
-    radials = [
-        np.interp(times, each.start + each.delta * np.arange(len(each.samples)), np.nan_to_num(each.samples))
-        for each in traces
-        if each.component == "Q"
-    ]
-    return bool(radials) and conversions_are_negative(times, np.median(radials, axis=0))
-
-
 def adopt(traces: Sequence[ReadyTrace], settings: RfSection) -> ReceiverFunction:
     """The pulse is the L or Z trace if there is one, else the stated Gaussian, else the job's own."""
     parts = _components(traces, settings)
@@ -53,31 +43,29 @@ def adopt(traces: Sequence[ReadyTrace], settings: RfSection) -> ReceiverFunction
         name: spectrum_of(each.samples, each.start, each.delta, frequencies, 0.3) for name, each in parts.items()
     }
 
-    def gaussian(width: float) -> Complexes:
-        return np.exp(-((np.pi * frequencies / width) ** 2)).astype(complex)
-
     pulse = spectra.get("Z", spectra.get("L"))
     if pulse is None:
         width = main.gauss or settings.gauss
         unit_area = settings.amplitude == "area" if main.unit_area is None else main.unit_area
-        pulse = gaussian(width) * (1.0 if unit_area else np.sqrt(np.pi) / width)
+        pulse = gaussian_filter(frequencies, width) * (1.0 if unit_area else np.sqrt(np.pi) / width)
     radial, transverse = (spectra["R"], spectra["T"]) if "R" in parts else _from_lqt(main, pulse, spectra)
 
     # Low-pass to the job's Gaussian. A pulse that is broader already stays, and the synthetics get it too.
-    low_pass = np.minimum(1, abs(gaussian(settings.gauss)) * abs(pulse).max() / (abs(pulse) + 1e-300))
+    low_pass = np.minimum(1, gaussian_filter(frequencies, settings.gauss) * abs(pulse).max() / (abs(pulse) + 1e-300))
     series = fft.fftshift(fft.irfft(np.array([pulse, radial, transverse]) * low_pass, len(lags)), axes=-1)
     peak = series[0, len(lags) // 2]
     if not peak > 0.5 * abs(series[0]).max():
         raise UnusableRecord("its source trace does not peak at the onset")
+    series /= peak
     return ReceiverFunction(
         main.back_azimuth,
         main.slowness,
         nan,
-        series[1:] / peak,
-        series[0] / peak,
+        series[1:],
         float(delta),
         main.time,
         SensorOrientation(rotated="ZRT"),
+        series[0],
     )
 
 

@@ -35,18 +35,20 @@ def balance_of(functions: Sequence[ReceiverFunction]) -> Balance | None:
     if len(np.unique(sectors)) < _LEAST_SECTORS:
         return None
     lags = functions[0].lags
-    near, quiet = abs(lags) <= _LONGEST_LAG, (lags > -20) & (lags < -3)
+    near = abs(lags) <= _LONGEST_LAG
     channels = np.array([channels_of(each)[:, near] for each in functions])
-    outwards = np.radians([each.back_azimuth + 180 - each.mount.azimuth for each in functions])
-    shares = np.array([np.cos(outwards), np.sin(outwards)]) * [each.slowness / REFERENCE_SLOWNESS for each in functions]
-    noise = np.array([np.std(each.traces[:, quiet]) for each in functions])
+    outwards = np.radians([each.back_azimuth + 180 - each.orientation.azimuth for each in functions])
+    projections = np.array([np.cos(outwards), np.sin(outwards)]) * [
+        each.slowness / REFERENCE_SLOWNESS for each in functions
+    ]
+    noise = np.array([np.std(each.before_p) for each in functions])
     weights = 1 / np.hypot(noise, np.median(noise) + 1e-3)
 
     def peaks(kept: Floats) -> Floats:
         """(time and size, channel). The constant takes up dip, and any leak of Z."""
         found = []
-        for channel, share in enumerate(shares):
-            design = np.column_stack([share, np.ones_like(share)]) * (weights * kept)[:, None]
+        for channel, projection in enumerate(projections):
+            design = np.column_stack([projection, np.ones_like(projection)]) * (weights * kept)[:, None]
             found.append(_peak(lags[near], np.linalg.pinv(design)[0] * weights * kept @ channels[:, channel]))
         return np.array(found).T
 

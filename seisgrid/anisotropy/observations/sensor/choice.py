@@ -15,39 +15,39 @@ _PROBED_EVENTS = 10
 _TYPE_ADVANTAGE = 2.0
 
 
-def ranked(
+def rank_instruments(
     records: StationRecords, probe: Callable[[Recording], tuple[float, SensorOrientation]]
 ) -> tuple[StationRecords, list[str]]:
     """`probe` gives a recording's signal-to-noise ratio. An event that the first instrument lacks takes the next."""
     if len(records.instruments) < 2:
         return records, []
     ratios = []
+    # Steps of the golden ratio spread the probed events over the whole deployment.
     spread = np.argsort(np.arange(len(records.recordings)) * 0.618 % 1)
-    for recording in (records.recordings[place] for place in spread.tolist()):
+    for recording in (records.recordings[index] for index in spread.tolist()):
         own = np.full(len(records.instruments), np.nan)
-        for place, name in enumerate(records.instruments):
+        for index, name in enumerate(records.instruments):
             with suppress(UnusableRecord):
-                ratio, mount = probe(replace(recording, instruments=(name,)))
-                own[place] = ratio if mount.instrument == name else np.nan
+                ratio, orientation = probe(replace(recording, instruments=(name,)))
+                own[index] = ratio if orientation.instrument == name else np.nan
         # Only events that several instruments recorded compare them.
         if np.isfinite(own).sum() > 1:
             ratios.append(np.log(own / np.nanmax(own)))
         if len(ratios) == _PROBED_EVENTS:
             break
     columns = [column[np.isfinite(column)] for column in np.reshape(ratios, (-1, len(records.instruments))).T]
-    clarity = {name: float(np.mean(own)) for name, own in zip(records.instruments, columns, strict=True) if len(own)}
+    log_snr = {name: float(np.mean(own)) for name, own in zip(records.instruments, columns, strict=True) if len(own)}
     scores = {
-        name: round(clarity.get(name, -1.0), 1) - type_rank(name) * np.log(_TYPE_ADVANTAGE)
+        name: round(log_snr.get(name, -1.0), 1) - type_rank(name) * np.log(_TYPE_ADVANTAGE)
         for name in records.instruments
     }
     order = tuple(sorted(records.instruments, key=lambda name: -scores[name]))
 
     def described(name: str) -> str:
-        known = name != order[0] and name in clarity and order[0] in clarity
-        share = (
-            f", with {np.exp(clarity[name] - clarity[order[0]]):.2g} times its signal-to-noise ratio" if known else ""
-        )
-        return f"{shown(name)} ({type_of(name)}{share})"
+        if name == order[0] or not {name, order[0]} <= set(log_snr):
+            return f"{shown(name)} ({type_of(name)})"
+        ratio = np.exp(log_snr[name] - log_snr[order[0]])
+        return f"{shown(name)} ({type_of(name)}, with {ratio:.2g} times its signal-to-noise ratio)"
 
     note = (
         f"Of {len(order)} instruments, {described(order[0])} is used. {' and '.join(map(described, order[1:]))} "

@@ -5,15 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter, second_harmonic_correlation
+from seisgrid.anisotropy.observations.data.azimuth_filters import (
+    CoverageError,
+    harmonic_filter,
+    second_harmonic_correlation,
+)
+from seisgrid.anisotropy.observations.horizontals import Record
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
-from seisgrid.anisotropy.observations.sensor.corrections import Record
 from seisgrid.anisotropy.observations.sensor.epochs import wrapped
 from seisgrid.anisotropy.observations.sensor.polarisation import direct_motions
 from seisgrid.arrays import Floats
-from seisgrid.errors import InputError
+from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
 
-# As a share of Z. Rock gives 0.45, and a frame that follows the ray leaves under 0.1.
+# As a fraction of Z. Rock gives 0.45, and a frame that follows the ray leaves under 0.1.
 _WEAKEST_DIRECT_P = 0.2
 _CONVERSIONS = (1.5, 9.0)
 # Noise alone gives a correlation of 0 ± 0.2.
@@ -22,12 +26,17 @@ REVERSED_CORRELATION, DOUBTFUL_CORRELATION = -0.6, -0.45
 
 def with_rotation_recognised(records: Sequence[Record]) -> list[Record]:
     """Channels whose stated azimuths follow the back azimuth were rotated for each event, whatever their names."""
-    azimuths, back_azimuths = np.array([(each.mount.azimuth, each.back_azimuth) for each in records]).reshape(-1, 2).T
+    azimuths, back_azimuths = (
+        np.array([(each.orientation.azimuth, each.back_azimuth) for each in records]).reshape(-1, 2).T
+    )
     if len(np.unique(azimuths.round())) < 3 or np.mean(abs(wrapped(azimuths - back_azimuths, 90)) < 1.5) < 0.8:
         return list(records)
     return [
-        each.changed(
-            each.traces, replace(each.mount, azimuth=0.0, rotated=each.mount.rotated or "ZRT", channels=("N", "E"))
+        replace(
+            each,
+            orientation=replace(
+                each.orientation, azimuth=0.0, rotated=each.orientation.rotated or "ZRT", channels=("N", "E")
+            ),
         )
         for each in records
     ]
@@ -35,10 +44,10 @@ def with_rotation_recognised(records: Sequence[Record]) -> list[Record]:
 
 def follows_the_ray(functions: Sequence[ReceiverFunction]) -> bool:
     """Whether rotated records are in LQT or P-SV-SH, where direct P is on neither horizontal."""
-    if any(each.mount.rotated == "LQT" for each in functions):
+    if any(each.orientation.rotated == "LQT" for each in functions):
         return True
     motions = direct_motions(functions)
-    # A sensor that was turned, or mirrored, still gives every event a large motion.
+    # A sensor that is misoriented, or mirrored, still gives every event a large motion.
     return bool(np.median(abs(motions)) < _WEAKEST_DIRECT_P)
 
 
@@ -48,12 +57,23 @@ def conversions_are_negative(times: Floats, stack: Floats) -> bool:
     return bool(len(conversions) and -conversions.min() > 1.5 * max(conversions.max(), 0.0))
 
 
+def q_is_reversed(traces: Sequence[ReadyTrace]) -> bool:
+    """Whether the Q of receiver functions made elsewhere points towards the source."""
+    times = np.arange(0, 10, 0.05)
+    radials = [
+        np.interp(times, each.start + each.delta * np.arange(len(each.samples)), np.nan_to_num(each.samples))
+        for each in traces
+        if each.component == "Q"
+    ]
+    return bool(radials) and conversions_are_negative(times, np.median(radials, axis=0))
+
+
 def transverse_correlation(functions: Sequence[ReceiverFunction], window: tuple[float, float]) -> float:
     """Of R's second harmonic with T's. Flat, tilted and dipping layers all make it positive; 0 if it is unknown."""
     lags = functions[0].lags
     traces = np.array([each.traces[:, (lags >= window[0]) & (lags <= window[1])] / each.slowness for each in functions])
     try:
         fit = harmonic_filter(*np.array([(each.back_azimuth, each.slowness) for each in functions]).T)
-    except InputError:
+    except CoverageError:
         return 0.0
     return second_harmonic_correlation(np.einsum("he,ect->cht", fit[3:], traces))

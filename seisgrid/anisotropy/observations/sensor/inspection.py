@@ -9,29 +9,29 @@ import numpy as np
 
 from seisgrid.anisotropy.job import SensorSection
 from seisgrid.anisotropy.observations.data.prepared import SensorEpoch, SensorReport
+from seisgrid.anisotropy.observations.horizontals import Horizontals, Record
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
 from seisgrid.anisotropy.observations.sensor import conventions, wording
 from seisgrid.anisotropy.observations.sensor.balance import balance_of
-from seisgrid.anisotropy.observations.sensor.corrections import Correction, Horizontals, Record, with_signs
-from seisgrid.anisotropy.observations.sensor.epochs import Epoch, Readings, find_epochs, wrapped
-from seisgrid.anisotropy.observations.sensor.polarisation import group_of, p_readings, sks_readings
+from seisgrid.anisotropy.observations.sensor.corrections import Correction, with_signs
+from seisgrid.anisotropy.observations.sensor.epochs import SKS_WAVE, Epoch, Phase, Polarisations, find_epochs, wrapped
+from seisgrid.anisotropy.observations.sensor.polarisation import group_of, p_polarisations, sks_polarisations
 from seisgrid.anisotropy.observations.sks_windows import SplitWindow
 from seisgrid.formats.text.times import time_label
 from seisgrid.formats.waveforms.recordings import UnusableRecord
 
 # A fault is clear if it is this many errors large, and above what the ground itself often makes.
-_CLEAR_TURN, _CLEAR_BALANCE = 3.3, 5.0
-_LEAST_TURN = {"Direct P": 3.0, "SKS": 8.0}
+_CLEAR_ANGLE, _CLEAR_BALANCE = 3.3, 5.0
 _LEAST_LAG, _LEAST_VERTICAL_LAG = 0.04, 0.15
 _DOUBTFUL_GAIN, _WRONG_GAIN = 1.12, 1.3
 _LARGEST_ERROR = 15.0
 _LONE_SKS_DEGREES = 15.0
-# As shares of Z.
+# As fractions of Z.
 _WEAKEST_USEFUL_P, _DIRECT_P_ON_ROCK = 0.1, 0.45
 
 
 @dataclass(frozen=True)
-class _Span:
+class _CorrectedSpan:
     """From the first to the last event of an epoch, in POSIX seconds."""
 
     start: float
@@ -44,7 +44,7 @@ class Inspection:
 
     def __init__(self, settings: SensorSection) -> None:
         self._settings = settings
-        self._spans: dict[object, list[_Span]] = defaultdict(list)
+        self._spans: dict[object, list[_CorrectedSpan]] = defaultdict(list)
         self._signs = (1, 1)
         self._epochs: list[SensorEpoch] = []
         self._notes: list[str] = []
@@ -60,45 +60,49 @@ class Inspection:
         given = []
         for record in conventions.with_rotation_recognised(records):
             azimuth = self._settings.azimuth_at(record.time)
-            given.append(record if azimuth is None else Correction(azimuth - record.mount.azimuth).applied_to(record))
+            given.append(
+                record if azimuth is None else Correction(azimuth - record.orientation.azimuth).applied_to(record)
+            )
         return given
 
     def learn_from_p(self, functions: Sequence[ReceiverFunction], window: tuple[float, float]) -> None:
         if not functions:
             return
-        if all(each.mount.rotated for each in functions):
+        if all(each.orientation.rotated for each in functions):
             functions = self._learn_signs(functions, window)
         if self._follows_the_ray:
             return
-        readings = p_readings(functions)
+        readings = p_polarisations(functions)
         if np.median(abs(readings.motions)) < _WEAKEST_USEFUL_P:
-            self._notes.append(wording.WEAK_P)
+            self._note(wording.WEAK_P)
             return
-        self._learn("Direct P", functions, readings)
+        self._learn(functions, readings)
 
     def learn_from_sks(self, windows: Sequence[SplitWindow]) -> None:
         """For sensors that P has not measured. A few windows can only warn."""
-        if any(each.mount.rotated == "LQT" for each in windows) and not self._follows_the_ray:
-            self._notes.append(wording.Q_ASSUMED)
-        if unknown := [with_signs(each, self._signs) for each in windows if group_of(each.mount) not in self._spans]:
-            self._learn("SKS", unknown, sks_readings(unknown))
+        if any(each.orientation.rotated == "LQT" for each in windows) and not self._follows_the_ray:
+            self._note(wording.Q_ASSUMED)
+        if unknown := [
+            with_signs(each, self._signs) for each in windows if group_of(each.orientation) not in self._spans
+        ]:
+            self._learn(unknown, sks_polarisations(unknown))
         corrected = []
         for window in windows:
             with suppress(UnusableRecord):
                 corrected.append(self.corrected(window))
         if corrected and not self._is_doubtful:
-            readings = sks_readings(corrected)
-            turns = wrapped(readings.turns(False), 180)
+            readings = sks_polarisations(corrected)
+            angles = abs(wrapped(readings.misorientations(False), 180))
             clear = readings.errors < _LONE_SKS_DEGREES
-            off = clear & (abs(turns) > np.maximum(_LONE_SKS_DEGREES, _CLEAR_TURN * readings.errors))
+            off = clear & (angles > np.maximum(_LONE_SKS_DEGREES, _CLEAR_ANGLE * readings.errors))
             if off.sum() > clear.sum() / 2:
-                self._doubt(wording.sks_off_its_path(float(np.median(abs(turns[off]))), int(off.sum())))
+                self._note(wording.sks_off_its_path(float(np.median(angles[off])), int(off.sum())), is_settled=False)
 
     def corrected(self, record: Record) -> Record:
-        spans, time = self._spans.get(group_of(record.mount), []), record.time or 0.0
-        if not spans and not record.mount.is_stated:
+        spans, time = self._spans.get(group_of(record.orientation), []), record.time or 0.0
+        if not spans and not record.orientation.is_stated:
             raise UnusableRecord(
-                f"the orientation of {record.mount.channels[0]} is unknown, and too few events measure it; give "
+                f"the orientation of {record.orientation.channels[0]} is unknown, and too few events measure it; give "
                 "`cmpaz`, its epoch, or [sensor] azimuth"
             )
         before, after = [span for span in spans if span.start <= time], [span for span in spans if span.end >= time]
@@ -116,96 +120,88 @@ class Inspection:
         radial = transverse = 1
         if conventions.follows_the_ray(functions):
             self._follows_the_ray = True
-            self._notes.append(wording.RAY_FRAME)
+            self._note(wording.RAY_FRAME)
             stack = np.median([each.traces[0] for each in functions], axis=0)
             if self._settings.correct and conventions.conversions_are_negative(functions[0].lags, stack):
                 radial = -1
-                self._notes.append(wording.Q_REVERSED)
+                self._note(wording.Q_REVERSED)
         correlation = radial * conventions.transverse_correlation(functions, window)
         if correlation < conventions.REVERSED_CORRELATION and self._settings.correct:
             transverse = -1
-            self._notes.append(wording.t_reversed(correlation, True))
+            self._note(wording.t_reversed(correlation, True))
         elif correlation < conventions.DOUBTFUL_CORRELATION:
-            self._doubt(wording.t_reversed(correlation, False))
+            self._note(wording.t_reversed(correlation, False), is_settled=False)
         self._signs = (radial, transverse)
         return [with_signs(each, self._signs) for each in functions]
 
-    def _learn(self, wave: str, records: Sequence[Horizontals], readings: Readings) -> None:
+    def _learn(self, records: Sequence[Horizontals], readings: Polarisations) -> None:
         epochs = [epoch for epoch in find_epochs(readings) if epoch.is_measured and epoch.error < _LARGEST_ERROR]
         for epoch in epochs:
-            own = [records[place] for place in epoch.events.tolist()]
-            mount, times = own[0].mount, [record.time for record in own if record.time is not None]
+            own = [records[index] for index in epoch.events.tolist()]
+            orientation, times = own[0].orientation, [record.time for record in own if record.time is not None]
             start, end = (time_label(each) for each in (min(times), max(times))) if times else (None, None)
             during = f", from {start[:10]} to {end[:10]}" if start and end and len(epochs) > 1 else ""
-            may_correct = self._settings.correct and self._settings.azimuth_at(own[0].time) is None
-            correction = self._orientation(wave, epoch, own[0], may_correct, during)
-            is_turned = correction != Correction()
-            functions = [each for each in own if isinstance(each, ReceiverFunction)]
-            if functions:
-                oriented = [Correction(epoch.turn, epoch.reflected).applied_to(each) for each in functions]
+            correction = self._orientation(readings.phase, epoch, own[0], during)
+            is_reoriented = correction != Correction()
+            if functions := [each for each in own if isinstance(each, ReceiverFunction)]:
+                oriented = [Correction(epoch.misorientation, epoch.reflected).applied_to(each) for each in functions]
                 correction = self._with_balance(correction, oriented, during)
-            if mount.is_stated or is_turned:
-                self._spans[group_of(mount)].append(_Span(min(times, default=0), max(times, default=0), correction))
-            stated = round(mount.azimuth, 1) if mount.is_stated else None
-            azimuth = round(mount.azimuth + epoch.turn, 1) % 360
-            self._epochs.append(
-                SensorEpoch(
-                    start,
-                    end,
-                    azimuth,
-                    round(epoch.error, 1),
-                    stated,
-                    is_turned,
-                    len(own),
-                    wave.removeprefix("Direct "),
-                    mount.instrument.strip("."),
-                    epoch.reflected,
-                    correction.lags[1] - correction.lags[0],
+            if orientation.is_stated or is_reoriented:
+                self._spans[group_of(orientation)].append(
+                    _CorrectedSpan(min(times, default=0), max(times, default=0), correction)
                 )
+            found = SensorEpoch(
+                start=start,
+                end=end,
+                azimuth=round(orientation.azimuth + epoch.misorientation, 1) % 360,
+                error=round(epoch.error, 1),
+                stated=round(orientation.azimuth, 1) if orientation.is_stated else None,
+                applied=is_reoriented,
+                events=len(own),
+                phase=readings.phase.name,
+                instrument=orientation.instrument.strip("."),
+                reflected=epoch.reflected,
+                lag=correction.lags[1] - correction.lags[0],
             )
+            self._epochs.append(found)
 
-    def _orientation(self, wave: str, epoch: Epoch, record: Horizontals, may_correct: bool, during: str) -> Correction:
-        is_clear = epoch.reflected or abs(epoch.turn) > max(_LEAST_TURN[wave], _CLEAR_TURN * epoch.error)
-        if record.mount.is_stated and not is_clear:
+    def _orientation(self, phase: Phase, epoch: Epoch, record: Horizontals, during: str) -> Correction:
+        is_clear = epoch.reflected or abs(epoch.misorientation) > max(phase.tolerance, _CLEAR_ANGLE * epoch.error)
+        if record.orientation.is_stated and not is_clear:
             return Correction()
-        # From one direction, SKS cannot tell a turn from swapped channels, and the two give mirrored answers.
-        applies = may_correct and (wave != "SKS" or epoch.is_handed or not record.mount.is_stated)
-        (self._notes.append if applies else self._doubt)(
-            wording.orientation(wave, epoch, record.mount, during, applies)
-        )
-        return Correction(epoch.turn, epoch.reflected) if applies else Correction()
+        may_correct = self._settings.correct and self._settings.azimuth_at(record.time) is None
+        # From one direction, SKS cannot tell a misorientation from swapped channels, and the two give mirrored answers.
+        applies = may_correct and (phase is not SKS_WAVE or epoch.is_handed or not record.orientation.is_stated)
+        self._note(wording.misorientation(phase, epoch, record.orientation, during, applies), is_settled=applies)
+        return Correction(epoch.misorientation, epoch.reflected) if applies else Correction()
 
     def _with_balance(self, correction: Correction, oriented: Sequence[ReceiverFunction], during: str) -> Correction:
         if (balance := balance_of(oriented)) is None:
             return correction
-        names, corrects = oriented[0].mount.channels, self._settings.correct
-        say = self._notes.append if corrects else self._doubt
+        names, corrects = oriented[0].orientation.channels, self._settings.correct
         lags, gains, (early, late) = np.zeros(2), np.ones(2), np.argsort(balance.times)
         if (lag := float(np.ptp(balance.times))) > max(_LEAST_LAG, _CLEAR_BALANCE * balance.lag_error):
             lags = balance.times - balance.times[np.argmin(abs(balance.times))]
-            say(wording.lag(names[late], names[early], lag, during, corrects))
+            self._note(wording.lag(names[late], names[early], lag, during, corrects), is_settled=corrects)
         common = float(np.mean(balance.times - lags))
         if abs(common) > max(_LEAST_VERTICAL_LAG, _CLEAR_BALANCE * balance.time_error):
             # No ground moves sideways before P arrives, but sediment does delay it.
             if common < 0:
                 lags += common
-                say(wording.lag("the vertical", "the horizontals", -common, during, corrects))
+                self._note(wording.lag("the vertical", "the horizontals", -common, during, corrects), corrects)
             else:
-                self._notes.append(wording.late_horizontals(common, during))
+                self._note(wording.late_horizontals(common, during))
         (weak, strong), ratio = np.argsort(balance.sizes), float(balance.sizes.max() / balance.sizes.min())
         if np.log(ratio) > max(np.log(_DOUBTFUL_GAIN), _CLEAR_BALANCE * balance.ratio_error):
             applies = corrects and ratio > _WRONG_GAIN
             if applies:
                 gains = balance.sizes / balance.sizes[np.argmin(abs(np.log(balance.sizes / _DIRECT_P_ON_ROCK)))]
-            (self._notes.append if applies else self._doubt)(
-                wording.gain(names[strong], names[weak], ratio, during, applies)
-            )
-        return (
-            replace(correction, lags=tuple(lags.round(3).tolist()), gains=tuple(gains.tolist()))
-            if corrects
-            else correction
-        )
+            self._note(wording.gain(names[strong], names[weak], ratio, during, applies), is_settled=applies)
+        if not corrects:
+            return correction
+        return replace(correction, lags=tuple(lags.round(3).tolist()), gains=tuple(gains.tolist()))
 
-    def _doubt(self, note: str) -> None:
-        self._notes.append(note)
-        self._is_doubtful = True
+    def _note(self, text: str, is_settled: bool = True) -> None:
+        """A fault that is found and left makes the sensor doubtful."""
+        self._notes.append(text)
+        self._is_doubtful |= not is_settled

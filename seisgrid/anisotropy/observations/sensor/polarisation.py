@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
-from seisgrid.anisotropy.observations.sensor.corrections import Horizontals
-from seisgrid.anisotropy.observations.sensor.epochs import P_WAVE, SKS_WAVE, Readings, Wave
+from seisgrid.anisotropy.observations.horizontals import Horizontals
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import NOISE_LAGS, ReceiverFunction
+from seisgrid.anisotropy.observations.sensor.epochs import P_WAVE, SKS_WAVE, Phase, Polarisations
 from seisgrid.anisotropy.observations.sks_windows import SplitWindow
 from seisgrid.arrays import Complexes, Floats
 from seisgrid.formats.waveforms.components import SensorOrientation
@@ -16,18 +16,17 @@ from seisgrid.formats.waveforms.filters import tukey
 # Direct P on R grows with the slowness, and is about 0.45 of Z on rock at this one, in s/km.
 REFERENCE_SLOWNESS = 0.06
 _DIRECT_SECONDS = 0.5
-_QUIET_LAGS = (-20.0, -3.0)
 # Below this, in Hz, a split wave still moves along its own polarisation.
 _LONG_PERIODS = 0.06
 
 
-def group_of(mount: SensorOrientation) -> tuple[str, int, bool, str]:
+def group_of(orientation: SensorOrientation) -> tuple[str, int, bool, str]:
     """Records that share this were taken to point alike."""
-    return mount.instrument, round(mount.azimuth) % 360, mount.is_stated, mount.rotated
+    return orientation.instrument, round(orientation.azimuth) % 360, orientation.is_stated, orientation.rotated
 
 
 def direct_motions(functions: Sequence[ReceiverFunction]) -> Complexes:
-    """R + iT of direct P, as a share of Z and at the reference slowness."""
+    """R + iT of direct P, as a fraction of Z and at the reference slowness."""
     window = np.exp(-((functions[0].lags / _DIRECT_SECONDS) ** 2))
     return np.array(
         [
@@ -37,17 +36,17 @@ def direct_motions(functions: Sequence[ReceiverFunction]) -> Complexes:
     )
 
 
-def p_readings(functions: Sequence[ReceiverFunction]) -> Readings:
+def p_polarisations(functions: Sequence[ReceiverFunction]) -> Polarisations:
     motions, lags = direct_motions(functions), functions[0].lags
-    quiet = (lags >= _QUIET_LAGS[0]) & (lags <= _QUIET_LAGS[1])
+    quiet = (lags >= NOISE_LAGS[0]) & (lags <= NOISE_LAGS[1])
     # R before P also holds the pulse's side lobes, so the quieter component gives the noise.
     noise = np.array(
         [np.std(each.traces[:, quiet], axis=1).min() * REFERENCE_SLOWNESS / each.slowness for each in functions]
     )
-    return _readings(P_WAVE, functions, motions, np.degrees(noise / np.maximum(abs(motions), 1e-9)))
+    return _polarisations(P_WAVE, functions, motions, np.degrees(noise / np.maximum(abs(motions), 1e-9)))
 
 
-def sks_readings(windows: Sequence[SplitWindow]) -> Readings:
+def sks_polarisations(windows: Sequence[SplitWindow]) -> Polarisations:
     motions, errors = [], []
     for window in windows:
         wave, noise = (_long_period_covariance(each, window.delta) for each in (window.signal, window.noise))
@@ -55,7 +54,7 @@ def sks_readings(windows: Sequence[SplitWindow]) -> Readings:
         motions.append(complex(*axes[:, 1]))
         # A wave that is still elliptical at these periods may lean away from its polarisation.
         errors.append(np.degrees(np.sqrt((0.25 * max(minor, 0) + 0.25 * np.trace(noise)) / max(major - minor, 1e-300))))
-    return _readings(SKS_WAVE, windows, np.array(motions), np.array(errors))
+    return _polarisations(SKS_WAVE, windows, np.array(motions), np.array(errors))
 
 
 def _long_period_covariance(traces: Floats, delta: float) -> Floats:
@@ -68,10 +67,10 @@ def _long_period_covariance(traces: Floats, delta: float) -> Floats:
     return ((spectra * weights) @ spectra.conj().T).real / traces.shape[1] ** 2
 
 
-def _readings(wave: Wave, records: Sequence[Horizontals], motions: Complexes, errors: Floats) -> Readings:
-    keys = [group_of(record.mount) for record in records]
+def _polarisations(phase: Phase, records: Sequence[Horizontals], motions: Complexes, errors: Floats) -> Polarisations:
+    keys = [group_of(record.orientation) for record in records]
     groups = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-    back_azimuths, azimuths = np.array([(record.back_azimuth, record.mount.azimuth) for record in records]).T
-    return Readings(
-        wave, motions, np.minimum(errors, 360), back_azimuths, azimuths, np.array([groups[key] for key in keys])
+    back_azimuths, azimuths = np.array([(record.back_azimuth, record.orientation.azimuth) for record in records]).T
+    return Polarisations(
+        phase, motions, np.minimum(errors, 360), back_azimuths, azimuths, np.array([groups[key] for key in keys])
     )

@@ -1,6 +1,6 @@
 """What was found of a sensor, and what was done about it, in words."""
 
-from seisgrid.anisotropy.observations.sensor.epochs import Epoch, wrapped
+from seisgrid.anisotropy.observations.sensor.epochs import SKS_WAVE, Epoch, Phase, wrapped
 from seisgrid.formats.waveforms.components import SensorOrientation
 
 RAY_FRAME = (
@@ -23,33 +23,34 @@ def t_reversed(correlation: float, applied: bool) -> str:
     )
 
 
-def orientation(wave: str, epoch: Epoch, mount: SensorOrientation, during: str, applied: bool) -> str:
-    first, second = mount.channels
-    measured = f"{(mount.azimuth + epoch.turn) % 360:.0f}° ± {max(epoch.error, 0.5):.0f}°".replace("± 0°", "± 1°")
-    if not mount.is_stated:
+def misorientation(phase: Phase, epoch: Epoch, orientation: SensorOrientation, during: str, applied: bool) -> str:
+    (first, second), angle = orientation.channels, epoch.misorientation
+    measured = f"{(orientation.azimuth + angle) % 360:.0f}° ± {max(epoch.error, 1):.0f}°"
+    if not orientation.is_stated:
         sense = "anticlockwise" if epoch.reflected else "clockwise"
-        either = ", or opposite" if wave == "SKS" else ""
+        either = ", or opposite" if phase is SKS_WAVE else ""
         found = f"{first}, whose azimuth no file gives, at {measured}{either}, with {second} {sense} of it"
     elif epoch.reflected:
         faults = {0: f"{second} reversed", 180: f"{first} reversed", 90: f"{first} and {second} swapped"}
-        fault = next((text for turn, text in faults.items() if _is_near(epoch.turn, turn)), None)
-        if wave == "SKS" and _is_near(epoch.turn, 0):
+        fault = next((text for typical, text in faults.items() if _is_near(angle, typical)), None)
+        if phase is SKS_WAVE and _is_near(angle, 0):
             fault = f"{first} or {second} reversed"
         found = f"{fault or 'one horizontal reversed or the two swapped'}, with {first} at {measured}"
-    elif _is_near(epoch.turn, 180):
-        pair = "R and T" if mount.rotated else "both horizontals"
-        found = f"the vertical reversed, or else {pair}: the sensor seems turned {abs(epoch.turn):.0f}°"
+    elif _is_near(angle, 180):
+        pair = "R and T" if orientation.rotated else "both horizontals"
+        found = f"the vertical reversed, or else {pair}: the sensor seems misoriented by {abs(angle):.0f}°"
     else:
-        sense = "clockwise" if epoch.turn > 0 else "anticlockwise"
-        found = f"the sensor turned {abs(epoch.turn):.0f}° {sense} from its stated azimuth, with {first} at {measured}"
+        sense = "clockwise" if angle > 0 else "anticlockwise"
+        found = f"the sensor misoriented by {abs(angle):.0f}° {sense}, with {first} at {measured}"
     done = "The records are corrected for that" if applied else "That is not corrected, and may spoil the answer"
-    return f"{wave} finds {found}{during}. {done}."
+    return f"{'SKS' if phase is SKS_WAVE else 'Direct P'} finds {found}{during}. {done}."
 
 
 def sks_off_its_path(degrees: float, events: int) -> str:
     return (
-        f"SKS is not polarised along its back azimuth, but {abs(degrees):.0f}° off it in {events} of the records. The "
-        "sensor may be turned, or its horizontals swapped or reversed. Do not trust the answer until that is checked."
+        f"SKS is not polarised along its back azimuth, but {degrees:.0f}° off it in {events} of the records. The "
+        "sensor may be misoriented, or its horizontals swapped or reversed. Do not trust the answer until that is "
+        "checked."
     )
 
 
@@ -72,5 +73,5 @@ def gain(strong: str, weak: str, ratio: float, during: str, applied: bool) -> st
     return f"Direct P finds {strong} {ratio:.2g} times as strong as {weak}{during}. {done}."
 
 
-def _is_near(turn: float, angle: float) -> bool:
-    return bool(abs(wrapped(turn - angle, 360)) < _NEAR_DEGREES)
+def _is_near(angle: float, typical: float) -> bool:
+    return bool(abs(wrapped(angle - typical, 360)) < _NEAR_DEGREES)

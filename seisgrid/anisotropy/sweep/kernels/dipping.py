@@ -1,4 +1,4 @@
-"""The plan for a grid with dip. Such a model does not turn with its axes, so each is traced by itself."""
+"""The plan for a grid with dip. Such a model does not rotate with its axes, so each is traced by itself."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -90,27 +90,27 @@ class DipKernel:
         grid, flat = self._grid, out.reshape(-1)
         variants = np.unravel_index(first_structure + np.arange(len(out)), grid.structure_shape)
         thinnest = [each - each % len(layer.thickness) for each, layer in zip(variants, grid.layers, strict=True)]
-        kinds = np.unique(np.ravel_multi_index(thinnest, grid.structure_shape), return_inverse=True)[1]
-        families = (kinds[:, None] * grid.cells + np.arange(grid.cells)).ravel()
+        materials = np.unique(np.ravel_multi_index(thinnest, grid.structure_shape), return_inverse=True)[1]
+        families = (materials[:, None] * grid.cells + np.arange(grid.cells)).ravel()
         order = np.argsort(families, kind="stable")
-        step = _BATCH_MODELS - _BATCH_MODELS % min(int(np.bincount(kinds).max()), _BATCH_MODELS)
+        step = _BATCH_MODELS - _BATCH_MODELS % min(int(np.bincount(materials).max()), _BATCH_MODELS)
         for start in range(0, len(order), step):
             chosen = order[start : start + step]
             structures, cells = np.divmod(chosen, grid.cells)
             flat[chosen] = np.sqrt(
-                self._misfit.ray_squares(self._table([each[structures] for each in variants], cells))
+                self._misfit.squared_by_rays(self._table([each[structures] for each in variants], cells))
             )
 
     def _table(self, variants: list[Integers], cells: Integers) -> Floats:
         layers = self._grid.layers
-        turns = np.unravel_index(cells, [len(layer.azimuth) if layer.is_anisotropic else 1 for layer in layers])
+        azimuths = np.unravel_index(cells, [len(layer.azimuth) if layer.is_anisotropic else 1 for layer in layers])
         table = np.empty((len(cells), len(layers) + 1, tables.COLUMNS))
         table[:, -1] = tables.half_space_row(self._grid.half_space)
-        for place, (layer, materials) in enumerate(zip(layers, self._materials, strict=True)):
-            shape, rows = (len(materials), len(layer.strike), len(layer.dip), len(layer.thickness)), table[:, place]
-            material, strike, dip, thickness = np.unravel_index(variants[place], shape)
+        for index, (layer, materials) in enumerate(zip(layers, self._materials, strict=True)):
+            shape, rows = (len(materials), len(layer.strike), len(layer.dip), len(layer.thickness)), table[:, index]
+            material, strike, dip, thickness = np.unravel_index(variants[index], shape)
             rows[:] = materials[material]
-            rows[:, tables.AZIMUTH] = layer.azimuth[turns[place]] * rows[:, tables.ANISOTROPIC]
+            rows[:, tables.AZIMUTH] = layer.azimuth[azimuths[index]] * rows[:, tables.ANISOTROPIC]
             rows[:, tables.STRIKE], rows[:, tables.DIP] = layer.strike[strike], layer.dip[dip]
             rows[:, tables.THICKNESS] = layer.thickness[thickness]
         return table

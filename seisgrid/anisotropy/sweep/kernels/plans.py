@@ -33,7 +33,7 @@ _EVEN, _ODD = [0, 1, 5], [3, 4, 2]
 
 
 @dataclass(frozen=True)
-class Tables:
+class ModeTables:
     """The layers' waves at one slowness, and the frequencies (Hz) and damping (1/s) to use them at.
 
     `modes` has, for each layer, (material, angle, 21): a 3×3 modal basis, its inverse, and the three
@@ -64,7 +64,7 @@ class RfPlan:
     """C_RF² = |azimuth_filter · spectra · to_traces − observed|² + unexplained."""
 
     sampling: Sampling
-    tables: Tables
+    tables: ModeTables
     operator: TraceOperator
     to_traces: Floats
     azimuth_filter: Floats
@@ -77,7 +77,7 @@ class SksPlan:
     """C_SKS² = isotropic_square + to_pivots · event_weights · (|H_T|²/N, Re and Im H_R H_T*/N)."""
 
     sampling: Sampling
-    tables: tuple[Tables, ...]
+    tables: tuple[ModeTables, ...]
     event_weights: Floats
     to_pivots: Floats
     isotropic_square: float
@@ -87,7 +87,7 @@ Plan = RfPlan | SksPlan
 
 
 def trace_operator(data: RfData, refinement: int) -> TraceOperator:
-    """Fits the operator so that it turns the spectrum of any spike after P into the windowed pulse.
+    """Fits the operator so that it angles the spectrum of any spike after P into the windowed pulse.
 
     A fitted operator needs about half the frequencies of an inverse Fourier transform, because it
     need not reproduce anything outside the window. Each `refinement` widens the band and the period.
@@ -114,21 +114,27 @@ def trace_operator(data: RfData, refinement: int) -> TraceOperator:
     return TraceOperator(step, damping, operator @ basis, basis)
 
 
+def projected_rf(data: RfData, basis: Floats) -> tuple[Floats, float]:
+    """The whitened harmonics (term, R and T, rank) in a `basis` (time, rank), and the part of C_RF² outside it."""
+    observed = data.residual(None).swapaxes(0, 1)
+    projected = observed @ basis
+    return projected, float(np.sum((observed - projected @ basis.T) ** 2))
+
+
 def plan_rf(grid: Grid, data: RfData, rotations: int, operator: TraceOperator) -> RfPlan:
     sampling = plan_sampling(grid, rotations)
     step, count = operator.frequency_step, len(operator.from_spectrum) // 2
     tables = _tables(grid, sampling, "P", data.slowness, (step / 2, step, count), operator.damping)
     at_events = rotation_weights(rotations, grid.azimuth_axes[sampling.pivot].values, data.back_azimuths, grid.period)
-    observed = data.residual(None).swapaxes(0, 1)
-    projected = observed @ operator.basis
+    projected, unexplained = projected_rf(data, operator.basis)
     return RfPlan(
         sampling=sampling,
         tables=tables,
         operator=operator,
-        to_traces=operator.from_spectrum / np.sqrt(observed.size),
+        to_traces=operator.from_spectrum / np.sqrt(data.harmonics.size),
         azimuth_filter=data.whitening @ data.azimuth_filter @ at_events,
         observed=projected,
-        unexplained=float(np.sum((observed - projected @ operator.basis.T) ** 2)),
+        unexplained=unexplained,
     )
 
 
@@ -139,19 +145,19 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
     band = (float(data.frequencies[0]), float(data.frequencies[1] - data.frequencies[0]), count)
     tables = tuple(_tables(grid, sampling, "SV", slowness, band, 0.0) for slowness in slownesses)
 
-    # C_SKS² is a trigonometric polynomial in the pivot's azimuth, which rotations + 1 turns fix exactly.
-    turns = pivots = grid.azimuth_axes[sampling.pivot].values
+    # C_SKS² is a trigonometric polynomial in the pivot's azimuth, which rotations + 1 angles fix exactly.
+    angles = pivots = grid.azimuth_axes[sampling.pivot].values
     to_pivots = np.eye(len(pivots))
     if len(pivots) > rotations + 1:
-        turns = even_angles(rotations + 1, 0, grid.period)
-        to_pivots = periodic_weights(turns, pivots, grid.period)
+        angles = even_angles(rotations + 1, 0, grid.period)
+        to_pivots = periodic_weights(angles, pivots, grid.period)
 
     cross = data.transverse * data.radial.conj()
     factors = np.stack([abs(data.radial) ** 2 - abs(data.transverse) ** 2, -2 * cross.real, 2 * cross.imag], 1)
     factors = (
         np.pad(factors, ((0, 0), (0, 0), (0, count - len(data.frequencies)))) * data.relative_weights[:, None, None]
     )
-    at_events = rotation_weights(rotations, turns, data.back_azimuths, grid.period)
+    at_events = rotation_weights(rotations, angles, data.back_azimuths, grid.period)
     return SksPlan(
         sampling=sampling,
         tables=tables,
@@ -185,7 +191,7 @@ def _slowness_nodes(slownesses: Floats, count: int) -> tuple[Floats, Floats]:
 
 def _tables(
     grid: Grid, sampling: Sampling, wave: Wave, slowness: float, band: tuple[float, float, int], damping: float
-) -> Tables:
+) -> ModeTables:
     modes = tuple(
         (_tilted_modes if layer.plunge.any() else _modes)(
             tuple(layer.materials()), float(slowness), tuple(angles.tolist())
@@ -193,7 +199,7 @@ def _tables(
         for layer, angles in zip(grid.layers, sampling.angles, strict=True)
     )
     rows = half_space_rows(grid.half_space, wave, np.array([slowness]))[0]
-    return Tables(modes, tuple(layer.thickness for layer in grid.layers), rows, *band, damping)
+    return ModeTables(modes, tuple(layer.thickness for layer in grid.layers), rows, *band, damping)
 
 
 def half_space_rows(half_space: HalfSpace, wave: Wave, slownesses: Floats) -> Complexes:

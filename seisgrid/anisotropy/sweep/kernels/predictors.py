@@ -8,21 +8,22 @@ import numpy as np
 
 from seisgrid.anisotropy.medium import HalfSpace, Model
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData, over_vertical
+from seisgrid.anisotropy.observations.data.noise import separations
 from seisgrid.anisotropy.rays.bands import RayBand
 from seisgrid.anisotropy.rays.tables import table_of
 from seisgrid.anisotropy.response import Wave
 from seisgrid.anisotropy.sweep.kernels.builds import fastest_build
-from seisgrid.anisotropy.sweep.kernels.plans import TraceOperator, half_space_rows
+from seisgrid.anisotropy.sweep.kernels.plans import TraceOperator, half_space_rows, projected_rf
 from seisgrid.anisotropy.sweep.kernels.sampling import even_angles, periodic_weights
 from seisgrid.arrays import Complexes, Floats, Integers
 
-# Undamped spectra are cut where the pulse has fallen to this share, and repeat after this many times its reach.
+# Undamped spectra are cut where the pulse has fallen to this fraction, and repeat after this many times its reach.
 _PULSE_CUT, _PERIODS = 2e-3, 2.0
 _BRIEF_PULSE_CUT, _BRIEF_PERIODS = 3e-2, 1.5
 
 
 @dataclass(frozen=True)
-class Waves:
+class IncidentWaves:
     """Incident waves, at `count` frequencies from `first` by `step` Hz. With `weakest` above 0, rays are summed."""
 
     wave: Wave
@@ -50,13 +51,11 @@ class Waves:
             [(each.density, *each.constants, each.plunge, each.azimuth, each.thickness) for each in model.layers]
             for model in models
         ]
-        parts = _rows(models[0].half_space, self.wave, self.slownesses.tobytes())
+        rows = _rows(models[0].half_space, self.wave, self.slownesses.tobytes())
         band = (self.first, self.step, self.count, self.damping)
-        return np.moveaxis(
-            fastest_build().stack_spectra(np.array(table, float), self.slownesses, self.back_azimuths, parts, *band),
-            2,
-            0,
-        )
+        kernels = fastest_build()
+        spectra = kernels.stack_spectra(np.array(table, float), self.slownesses, self.back_azimuths, rows, *band)
+        return np.moveaxis(spectra, 2, 0)
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class RfPredictor:
     `to_traces` takes each wave's spectrum, as pairs of real and imaginary parts, to that basis.
     """
 
-    waves: Waves
+    waves: IncidentWaves
     to_traces: Floats
     at_events: Floats
     removed: Floats
@@ -92,7 +91,7 @@ class RfMisfit:
     def residuals(self, models: Sequence[Model]) -> Floats:
         return (self.azimuth_filter @ self.predictor.traces(models) - self.observed).reshape(len(models), -1)
 
-    def ray_squares(self, table: Floats) -> Floats:
+    def squared_by_rays(self, table: Floats) -> Floats:
         """C_RF² of the models in the tracer's table."""
         residuals = self.predictor.waves.rays.traces(table, self.predictor.to_traces, self.azimuth_filter)
         residuals -= self.observed
@@ -103,7 +102,7 @@ class RfMisfit:
 class SksMisfit:
     """Window n has the response to wave `places[n]`. `radial` and `transverse` carry the windows' weights."""
 
-    waves: Waves
+    waves: IncidentWaves
     places: Integers
     radial: Complexes
     transverse: Complexes
@@ -119,9 +118,9 @@ class SksMisfit:
         residuals = np.ascontiguousarray((self.transverse * radial - self.radial * transverse) * scale)
         return residuals.view(np.float32).reshape(len(models), -1)
 
-    def ray_squares(self, table: Floats) -> Floats:
+    def squared_by_rays(self, table: Floats) -> Floats:
         """C_SKS² of the models in the tracer's table."""
-        return self.waves.rays.null_squares(table, self.places, self.radial, self.transverse)
+        return self.waves.rays.sks_energies(table, self.places, self.radial, self.transverse)
 
 
 ModelMisfit = RfMisfit | SksMisfit
@@ -130,7 +129,7 @@ ModelMisfit = RfMisfit | SksMisfit
 def flat_predictor(data: RfData, operator: TraceOperator, angles: int) -> RfPredictor:
     """From so many even back azimuths, at the one slowness."""
     nodes, count, step = even_angles(angles, 0, 360), len(operator.from_spectrum) // 2, operator.frequency_step
-    waves = Waves("P", np.full(angles, data.slowness), nodes, step / 2, step, count, operator.damping, 0.0, 0.0)
+    waves = IncidentWaves("P", np.full(angles, data.slowness), nodes, step / 2, step, count, operator.damping, 0.0, 0.0)
     paired = operator.from_spectrum.reshape(2, count, -1).swapaxes(0, 1).reshape(1, 2 * count, -1)
     removed = np.zeros((len(data.back_azimuths), 2 * operator.basis.shape[1]))
     return RfPredictor(
@@ -148,7 +147,7 @@ def ray_predictor(data: RfData, basis: Floats, weakest: float, spread: float, br
     if brief:
         lead = -data.pulse_times[np.argmax(abs(data.pulse) > _BRIEF_PULSE_CUT * abs(data.pulse).max())]
         cut, periods, latest = _BRIEF_PULSE_CUT, _BRIEF_PERIODS, min(latest, max(data.rays.sources.max() + lead, 0.0))
-    places, members = _bins(data.back_azimuths, data.rays.slownesses, spread)
+    bins, members = _bins(data.back_azimuths, data.rays.slownesses, spread)
     slownesses, step = members @ data.rays.slownesses, 1 / (periods * data.reach)
     frequencies = step * (np.arange(int(data.highest_frequency / step) + 1) + 0.5)
     pulse = data.pulse_spectrum(frequencies)
@@ -160,41 +159,30 @@ def ray_predictor(data: RfData, basis: Floats, weakest: float, spread: float, br
             np.stack([waves.real, -waves.imag], 1).reshape(2 * count, -1) @ basis * data.slowness / slowness
         )
     removed = np.pad(data.rays.removed @ basis, ((0, 0), (0, basis.shape[1])))
-    rays = Waves(
-        "P",
-        slownesses,
-        _mean_angles(members, data.back_azimuths),
-        step / 2,
-        step,
-        count,
-        0.0,
-        weakest,
-        latest,
-    )
-    return RfPredictor(rays, np.array(to_traces, np.float32), np.eye(len(members))[places], removed, basis)
+    back_azimuths = _mean_angles(members, data.back_azimuths)
+    rays = IncidentWaves("P", slownesses, back_azimuths, step / 2, step, count, 0.0, weakest, latest)
+    return RfPredictor(rays, np.array(to_traces, np.float32), np.eye(len(members))[bins], removed, basis)
 
 
 def rf_misfit(data: RfData, predictor: RfPredictor) -> RfMisfit:
-    observed = data.residual(None).swapaxes(0, 1)
-    projected = observed @ predictor.basis
-    weights = data.whitening @ data.azimuth_filter / np.sqrt(observed.size)
-    wanted = projected.reshape(len(observed), -1) + weights @ predictor.removed
-    unexplained = float(np.sum((observed - projected @ predictor.basis.T) ** 2))
+    projected, unexplained = projected_rf(data, predictor.basis)
+    weights = data.whitening @ data.azimuth_filter / np.sqrt(data.harmonics.size)
+    wanted = projected.reshape(len(projected), -1) + weights @ predictor.removed
     return RfMisfit(
         predictor, (weights @ predictor.at_events).astype(np.float32), wanted.astype(np.float32), unexplained
     )
 
 
 def sks_misfit(data: SksData, weakest: float, spread: float) -> SksMisfit:
-    places, members = _bins(data.back_azimuths, data.slownesses, spread)
+    bins, members = _bins(data.back_azimuths, data.slownesses, spread)
     band = (float(data.frequencies[0]), float(data.frequencies[1] - data.frequencies[0]), len(data.frequencies))
-    waves = Waves(
+    waves = IncidentWaves(
         "SV", members @ data.slownesses, _mean_angles(members, data.back_azimuths), *band, 0.0, weakest, 1 / band[1]
     )
     radial, transverse = (np.stack([data.radial, data.transverse]) * np.sqrt(data.relative_weights)[:, None]).astype(
         np.complex64
     )
-    return SksMisfit(waves, places, radial, transverse)
+    return SksMisfit(waves, bins, radial, transverse)
 
 
 @lru_cache(maxsize=16)
@@ -205,14 +193,14 @@ def _rows(half_space: HalfSpace, wave: Wave, slownesses: bytes) -> Floats:
 
 def _bins(back_azimuths: Floats, slownesses: Floats, spread: float) -> tuple[Integers, Floats]:
     """Each event's bin, and the weights (bin, event) of the bins' means. A degree counts as 0.001 s/km."""
-    turns = (back_azimuths[:, None] - back_azimuths + 180) % 360 - 180
-    near = np.hypot(turns, 1000 * (slownesses[:, None] - slownesses)) <= spread
-    places = np.full(len(near), -1)
+    in_azimuth, in_slowness = separations(back_azimuths, slownesses)
+    near = np.hypot(in_azimuth, 1000 * in_slowness) <= spread
+    bins = np.full(len(near), -1)
     for event in np.argsort(-near.sum(axis=1), kind="stable"):
-        if places[event] < 0:
-            places[near[event] & (places < 0)] = places.max() + 1
-    members = places == np.arange(places.max() + 1)[:, None]
-    return places, members / members.sum(axis=1, keepdims=True)
+        if bins[event] < 0:
+            bins[near[event] & (bins < 0)] = bins.max() + 1
+    members = bins == np.arange(bins.max() + 1)[:, None]
+    return bins, members / members.sum(axis=1, keepdims=True)
 
 
 def _mean_angles(members: Floats, degrees: Floats) -> Floats:

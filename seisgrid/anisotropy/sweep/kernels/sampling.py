@@ -49,9 +49,9 @@ def periodic_weights(nodes: Floats, angles: Floats, period: int = 180) -> Floats
     """Weights (..., node) of trigonometric interpolation from evenly spaced `nodes` to `angles`."""
     orders = np.arange(len(nodes) // 2 + 1)
     multiplicity = np.where((orders == 0) | (2 * orders == len(nodes)), 1, 2)
-    turn = 360j / period
-    at_angles = np.exp(turn * np.radians(angles)[..., None] * orders) * multiplicity
-    return (at_angles @ np.exp(-turn * np.outer(orders, np.radians(nodes)))).real / len(nodes)
+    rate = 360j / period
+    at_angles = np.exp(rate * np.radians(angles)[..., None] * orders) * multiplicity
+    return (at_angles @ np.exp(-rate * np.outer(orders, np.radians(nodes)))).real / len(nodes)
 
 
 def rotation_weights(rotations: int, azimuths: Floats, back_azimuths: Floats, period: int) -> Floats:
@@ -61,7 +61,7 @@ def rotation_weights(rotations: int, azimuths: Floats, back_azimuths: Floats, pe
 
 
 def pivot_of(grid: Grid) -> int:
-    """The pivot's place among the anisotropic layers. Few azimuths there leave few distinct offsets."""
+    """The pivot's position among the anisotropic layers. Few azimuths there leave few distinct offsets."""
     return int(np.argmin(grid.cell_shape))
 
 
@@ -71,8 +71,8 @@ def plan_sampling(grid: Grid, rotations: int) -> Sampling:
     pivot_azimuths = grid.azimuth_axes[pivot].values
     offsets = [np.zeros(1)] * len(grid.layers)
     weights = []
-    for place, axis in enumerate(grid.azimuth_axes):
-        if place != pivot:
+    for index, axis in enumerate(grid.azimuth_axes):
+        if index != pivot:
             offsets[axis.layer], axis_weights = _offset_axis(
                 axis.values - pivot_azimuths[:, None], rotations * axis.period // grid.period, axis.period
             )
@@ -89,16 +89,16 @@ def plan_sampling(grid: Grid, rotations: int) -> Sampling:
         mirror = mirror[np.ix_(*(np.searchsorted(own, image) for own, image in images))]
     computed = rotation_angles(rotations, grid.period)[: rotations // 2 if symmetric else rotations]
 
-    angles, places = [], []
+    angles, indices = [], []
     for layer, layer_offsets in zip(grid.layers, offsets, strict=True):
         wanted = _wrapped(computed[:, None] + layer_offsets, layer.period) * layer.is_anisotropic
         distinct, inverse = np.unique(wanted, return_inverse=True)
         angles.append(distinct)
-        places.append(inverse.reshape(wanted.shape))
+        indices.append(inverse.reshape(wanted.shape))
     rotation, *upper_nodes = np.indices([len(computed), *shape[:split]]).reshape(split + 1, -1)
     path_angles = np.zeros((len(rotation), split), int)
-    for layer_place, nodes in enumerate(upper_nodes):
-        path_angles[:, layer_place] = places[layer_place][rotation, nodes]
+    for layer_index, nodes in enumerate(upper_nodes):
+        path_angles[:, layer_index] = indices[layer_index][rotation, nodes]
 
     return Sampling(
         rotations=rotations,
@@ -107,7 +107,7 @@ def plan_sampling(grid: Grid, rotations: int) -> Sampling:
         split=split,
         angles=tuple(angles),
         path_angles=path_angles,
-        split_angles=places[split],
+        split_angles=indices[split],
         weights=tuple(weights) or (np.ones((len(pivot_azimuths), 1, 1)),),
         mirror=mirror.ravel(),
     )

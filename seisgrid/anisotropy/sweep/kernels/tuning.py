@@ -32,7 +32,7 @@ _PILOT_STRUCTURES = 200
 
 
 def promised_error(grid: Grid) -> float:
-    """As a share of the median misfit."""
+    """As a fraction of the median misfit."""
     return _PROMISED_WITH_DIP if grid.dips else PROMISED_ERROR
 
 
@@ -77,8 +77,7 @@ def tune(grid: Grid, data: Data) -> tuple[Plan, Scale]:
 
     @cache
     def probe_misfits(rotations: int, detail: int) -> Floats:
-        sweeper = Sweeper(probe_grid, planner(probe_grid, rotations, detail))
-        return np.concatenate([sweeper.misfits(range(probe, probe + 1)) for probe in probes])
+        return Sweeper(probe_grid, planner(probe_grid, rotations, detail)).misfits_of(np.array(probes))
 
     median = float(np.median(probe_misfits(counts[0], details[0])))
     tolerance = _STEP_TOLERANCE * median
@@ -89,8 +88,8 @@ def tune(grid: Grid, data: Data) -> tuple[Plan, Scale]:
     fast = probe_misfits(rotations, detail)
     cells = generator.integers(grid.cells, size=_REFERENCE_CHECKS)
     errors = [
-        abs(fast[-place, cell] - misfit(data, probe_grid.model(probes[-place] * grid.cells + cell)))
-        for place, cell in zip(np.arange(len(cells)) % len(probes) + 1, cells, strict=True)
+        abs(fast[-index, cell] - misfit(data, probe_grid.model(probes[-index] * grid.cells + cell)))
+        for index, cell in zip(np.arange(len(cells)) % len(probes) + 1, cells, strict=True)
     ]
     plan = planner(grid, rotations, detail)
     return plan, _scale(grid, plan, float(max(detail_error + angle_error, *errors)))
@@ -99,10 +98,8 @@ def tune(grid: Grid, data: Data) -> tuple[Plan, Scale]:
 def _scale(grid: Grid, plan: Plan, error: float) -> Scale:
     """Samples the grid for its median, and for levels that span the best fifth of its models."""
     count = min(max(_PILOT_MODELS // grid.cells, 2), _PILOT_STRUCTURES, grid.structures)
-    sweeper = Sweeper(grid, plan)
-    drawn = np.sort(np.random.default_rng(0).choice(grid.structures, count, replace=False)).tolist()
-    pilot = np.concatenate([sweeper.misfits(range(structure, structure + 1)) for structure in drawn])
-    return _scale_of(grid, pilot, error)
+    drawn = np.sort(np.random.default_rng(0).choice(grid.structures, count, replace=False))
+    return _scale_of(grid, Sweeper(grid, plan).misfits_of(drawn), error)
 
 
 def _scale_of(grid: Grid, pilot: Floats, error: float) -> Scale:
@@ -121,8 +118,8 @@ def _planner(data: Data) -> Callable[[Grid, int, int], Plan]:
 def _settled(values: tuple[int, ...], misfits: Callable[[int], Floats], tolerance: float) -> tuple[int, float]:
     """The first value that agrees with the next two, or else the best, with its disagreement."""
     changes = {}
-    for place, value in enumerate(values[:-2]):
-        finer = values[place + 1 : place + 3]
+    for index, value in enumerate(values[:-2]):
+        finer = values[index + 1 : index + 3]
         changes[value] = max(float(np.max(abs(misfits(value) - misfits(each)))) for each in finer)
         if changes[value] <= tolerance:
             break
