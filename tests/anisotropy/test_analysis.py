@@ -29,6 +29,7 @@ def test_the_analysis_agrees_with_plain_numpy_on_the_stored_misfits():
         assert summary["best"][name][f"c_{name}"] == pytest.approx(values.min(), rel=2e-3)
         thicknesses = results["layer3_thickness"][()][(values <= region["level"]).any(axis=(0, 1, 2, 4, 5))]
         low, high = region["ranges"][1]["thickness"]
+        # A range ends between the nodes: beyond the last one in the region, and short of the next.
         assert thicknesses.min() - 20 < low <= thicknesses.min() <= thicknesses.max() <= high < thicknesses.max() + 20
     assert summary["regions"]["sks"]["q_level"] == 0.04
     weighted = sum(values / values.min() for values in misfits.values())

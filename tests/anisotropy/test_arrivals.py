@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from seisgrid.anisotropy.observations.arrivals import TABLED_PHASES, first_arrival, rough_time, traced
+from seisgrid.anisotropy.observations.arrivals import RIVAL_PHASES, TABLED_PHASES, first_arrival, rough_time, traced
 
 
 @pytest.mark.parametrize("phases", TABLED_PHASES, ids="-".join)
@@ -13,11 +13,19 @@ def test_the_table_gives_taups_first_arrival(phases):
             ours, theirs = first_arrival(phases, distance, depth), traced(phases, distance, depth)
             assert (ours is None) == (theirs is None)
             if theirs:
-                assert (ours.time, ours.slowness) == (
-                    pytest.approx(theirs.time, abs=0.05),
-                    pytest.approx(theirs.slowness, rel=0.015),
-                )
-                assert rough_time(phases, distance, depth) in (np.inf, pytest.approx(theirs.time, abs=3))
+                assert ours.time == pytest.approx(theirs.time, abs=0.05)
+                # Nearer, the upper mantle's branches cross within a cell. Only times are used there.
+                assert ours.slowness == pytest.approx(theirs.slowness, rel=0.005 if distance >= 28 else 0.015)
+
+
+@pytest.mark.parametrize("phases", RIVAL_PHASES, ids="-".join)
+def test_a_rough_time_is_infinite_only_where_nothing_arrives(phases):
+    # Each is in a cell where one of the phases begins or ends.
+    edges = [(11.1, 36.0), (29.6, 433.0), (62.9, 36.0), (113.8, 150.0), (144.0, 209.0), (157.2, 300.0), (155.3, 790.0)]
+    anywhere = np.random.default_rng(0).uniform([0, 0], [180, 800], (8, 2)).tolist()
+    for distance, depth in edges + anywhere:
+        theirs = traced(phases, distance, depth)
+        assert rough_time(phases, distance, depth) == pytest.approx(theirs.time if theirs else np.inf, abs=2)
 
 
 def test_the_usual_events_need_no_ray(monkeypatch):

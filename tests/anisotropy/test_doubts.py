@@ -128,5 +128,7 @@ def test_a_range_can_be_narrower_than_the_step_and_pass_north():
     grid = [CRUST, mantle(160, 0.03, {"from": 0, "to": 170, "step": 10})]
     summary = solve(job([CRUST, mantle(160, 0.03, 177)], grid, NOISY | {"noise": 0.002}, bootstrap={"replicates": 20}))
     assert summary["best"]["joint"]["layers"][0]["azimuth"] == 0
-    first, last = summary["bootstrap"]["ranges"]["joint"][0]["azimuth"]
-    assert (174 <= first <= 177, last) == (True, 0)
+    for name, (layer,) in summary["bootstrap"]["ranges"].items():
+        first, last = layer["azimuth"]
+        # Each holds the truth. The receiver functions alone fix the axis less well, but still within the step.
+        assert ((171 if name == "rf" else 175) <= first <= 177, last) == (True, 0)

@@ -118,7 +118,10 @@ def test_stu_gives_nulls(shared_data, tmp_path, name):
 def test_a_real_signal_is_not_called_noise_nor_explained(shared_data, name):
     summary = solve(real_job(shared_data, name))
     assert (summary["fit"]["rf"]["signal_p"] < 0.01, summary["layers_needed"]) == (True, 0)
-    assert int(re.search(r"explain only (\d+)%", summary["explanation"])[1]) < 35
+    # Flat layers mimic BBSR's second harmonic, which is all that its status judges, but not the larger first.
+    assert summary["fit"]["rf"]["status"] == {"bbsr": "explained", "z16a": "poor fit"}[name]
+    assert summary["fit"]["rf"]["may_be_dip"]
+    assert int(re.search(r"explain only (\d+)%", summary["explanation"])[1]) < 30
 
 
 @pytest.mark.long
@@ -147,6 +150,7 @@ def test_receiver_functions_of_pb01_agree_with_the_rf_package(shared_data):
 
     stream, correlations = obspy.read(files["waveforms"]), []
     station = obspy.read_inventory(files["stations"]).get_coordinates("CX.PB01..BHZ")
+    size_errors = []
     for event in obspy.read_events(files["events"]):
         if (stats := rf.rfstats(station=station, event=event)) is None:
             continue
@@ -162,7 +166,9 @@ def test_receiver_functions_of_pb01_agree_with_the_rf_package(shared_data):
             (trace,) = theirs.select(component=component)
             other = np.interp(lags, trace.times(reftime=stats.onset), trace.data)
             correlations.append(np.corrcoef(mine, other)[0, 1])
-            assert np.std(mine) == pytest.approx(np.std(other), rel=0.2)
+            size_errors.append(abs(np.std(mine) / np.std(other) - 1))
     assert len(correlations) == 14
+    # The packages prepare the records in their own ways, which shows in one transverse trace.
+    assert (np.median(size_errors) < 0.03, sorted(size_errors)[-2] < 0.1, max(size_errors) < 0.17) == (True,) * 3
     assert min(correlations) > 0.9
     assert np.median(correlations) > 0.98

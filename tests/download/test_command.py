@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import threading
+import tomllib
 
 import obspy
 import pytest
@@ -14,7 +15,7 @@ import seisgrid
 from seisgrid.cli.fetch import fetch as fetch_command
 from seisgrid.download.options import Options
 from tests.support.fdsn import RECORD_BYTES, Centre, cut, portable_dataselect, quake, refusal, station
-from tests.support.jobs import command
+from tests.support.jobs import command, parameters, solve, write
 from tests.support.manual import DOCS
 
 
@@ -61,9 +62,15 @@ def test_model_1_through_every_fault_and_a_kill(shared_data, tmp_path):
     done = command("run", folder / "job.toml", "--out", folder / "run")
     assert "Verdict: consistent" in done.stdout, done.stderr
     crust, upper, lower = json.loads((folder / "run" / "summary.json").read_text())["model"]["layers"]
+    # The automatic job knows neither the layers' speeds nor the nodes, so it is held to 3 km and 3°.
     assert [crust["thickness"], upper["thickness"], upper["azimuth"], lower["azimuth"]] == pytest.approx(
         [40, 60, 30, 100], abs=3
     )
+    fetched = tomllib.loads((folder / "job.toml").read_text())["records"]
+    on_the_grid = tomllib.loads((shared_data / "model1" / "job.toml").read_text()) | {"records": fetched}
+    best = solve(write(folder / "grid.toml", on_the_grid))["best"]
+    for name in ("rf", "sks", "joint"):
+        assert parameters(best[name]) == [(30, 0.04, 60), (100, 0.02, 100)], name
 
 
 def test_help_loads_no_library_and_the_page_has_every_flag():

@@ -70,7 +70,10 @@ def test_terms_that_vary_fit_better_and_do_not_drag_a_compact_cluster(tmp_path):
     _, static, _ = sharpened(tmp_path, truth, noise=0.002, station_terms={"rounds": 2})
     rows, varying, files = sharpened(tmp_path, truth, noise=0.002, station_terms={"vary": True, "rounds": 2})
     assert varying["station_terms"]["rms_after_s"] < 0.9 * static["station_terms"]["rms_after_s"]
+    # Only the depth is held. Sideways the centroid is free, and must end nearer to the truth than it began.
     assert abs(np.mean(places_of(rows) - places_of(rows, "first_"), axis=0)[2]) < 0.5
+    before, after = (np.mean(places_of(rows, prefix) - truth.sources, axis=0) for prefix in ("first_", ""))
+    assert np.linalg.norm(after) < 0.8 * np.linalg.norm(before)
     (tmp_path / "terms.csv").write_text(files["station_terms.csv"])
     again, _, _ = sharpened(tmp_path, truth, noise=0.002, station_terms={"file": tmp_path / "terms.csv"})
     assert np.median(abs(places_of(again) - places_of(rows))) < 0.005
@@ -136,7 +139,8 @@ def test_shuffled_correlations_win_no_small_errors(tmp_path):
     )
     found, summary, _ = sharpened(tmp_path, truth, relocate={"differential_times": path})
     assert summary["relocation"]["relative_major_km"] > 0.04
-    assert min(catalogues.coverage(found, truth.sources)) > 0.6
+    # Short of 95%, as shuffled times are no noise about the truth. Of 60 events, a fraction scatters by 0.05.
+    assert min(catalogues.coverage(found, truth.sources)) > 0.75
     assert "hardly better than picks" in summary["warnings"][-1]
 
 

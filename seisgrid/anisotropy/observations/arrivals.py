@@ -40,8 +40,10 @@ def first_arrival(phases: tuple[str, ...], distance: float, depth: float) -> Arr
 
 
 def rough_time(phases: tuple[str, ...], distance: float, depth: float) -> float:
-    """To a few seconds, and to a degree at the ends of the phases' range. Infinite if none arrives."""
-    arrival = interpolated(_table()[0][TABLED_PHASES.index(phases)], min(distance, 179.999), depth)
+    """To 2 s, for an interfering event. Rays are traced only where the phases end. Infinite if none arrives."""
+    distance = min(distance, 179.999)
+    tabled = interpolated(_table()[0][TABLED_PHASES.index(phases)], distance, depth)
+    arrival = tabled or first_arrival(phases, distance, depth)
     return arrival.time if arrival else np.inf
 
 
