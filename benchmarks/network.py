@@ -14,7 +14,7 @@ from benchmarks.measure import Targets
 from seisgrid.formats.earth import unit_vectors
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.network.design.search import make_placer, search
-from seisgrid.network.problem import Study
+from seisgrid.network.problem import NetworkProblem
 from tests.support.designs import median_location_error, random_networks, regional_job
 from tests.support.jobs import prepare, solve
 
@@ -31,14 +31,14 @@ JOB = {
 }
 
 
-def evolve(study, placer):
+def evolve(problem, placer):
     """The peer calls the same compiled objective. Returns its best value, and when it first had it."""
     started, best = time.perf_counter(), (np.inf, 0.0)
 
     def objective(degrees):
         nonlocal best
         vectors = unit_vectors(*degrees.reshape(2, -1))
-        crowding = np.maximum(1 - pdist(vectors) / study.design.spacing, 0).sum()
+        crowding = np.maximum(1 - pdist(vectors) / problem.design.spacing, 0).sum()
         value = placer.value([0] * STATIONS, vectors)[0] * (1 + crowding)
         best = min(best, (value, time.perf_counter() - started)) if not crowding else best
         return value
@@ -51,19 +51,19 @@ def evolve(study, placer):
 
 
 if __name__ == "__main__":
-    targets, study = Targets(), thaw(prepare(JOB)[0], "study", Study)
-    placer = make_placer(study)
-    goal, peer_seconds = evolve(study, placer)
+    targets, problem = Targets(), thaw(prepare(JOB)[0], "problem", NetworkProblem)
+    placer = make_placer(problem)
+    goal, peer_seconds = evolve(problem, placer)
     started, steps = time.perf_counter(), 10
-    while search(replace(study, design=replace(study.design, steps_per_station=steps)), placer, 0).value > goal:
+    while search(replace(problem, design=replace(problem.design, steps_per_station=steps)), placer, 0).value > goal:
         steps *= 2
     seconds, started = time.perf_counter() - started, time.perf_counter()
-    full = search(study, placer, 0)
+    full = search(problem, placer, 0)
     targets.check("One search with the default steps (s)", time.perf_counter() - started)
     targets.check("Its worst J (km/s)", full.value)
     targets.check(f"Differential evolution's best in {PEER_SECONDS} s (km/s)", goal)
     targets.check("Times sooner to that value, shorter tries included", peer_seconds / seconds, least=20)
-    in_3d = thaw(prepare(JOB | {"design": JOB["design"] | {"elevation": [-9, 0]}})[0], "study", Study)
+    in_3d = thaw(prepare(JOB | {"design": JOB["design"] | {"elevation": [-9, 0]}})[0], "problem", NetworkProblem)
     started = time.perf_counter()
     search(in_3d, make_placer(in_3d), 0)
     targets.check("One search within a range of elevations (s)", time.perf_counter() - started)

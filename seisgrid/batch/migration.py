@@ -5,6 +5,7 @@ Stored inputs and blocks are never rewritten, since checksums tie them together:
 
 import copy
 import io
+import json
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -18,7 +19,14 @@ if TYPE_CHECKING:
 
 # By kind, the arrays, groups and attributes of inputs and blocks that had other names before format 3: the end of
 # the old path, and the new name. What a group holds comes before the group.
-_RENAMED: dict[str, dict[str, str]] = {}
+_RENAMED: dict[str, dict[str, str]] = {
+    "network": {
+        "setting/calibration": "attenuation",
+        "study/setting": "assumptions",
+        "study": "problem",
+        "faults": "reasons",
+    },
+}
 # Before format 3, the one stage of these kinds' jobs could be called "compute".
 _ONLY_STAGES = {"anisotropy": "sweep", "locate": "locate"}
 _STAGE_FIELDS = ("input_checksum", "units", "units_per_block", "items", "item_name", "cpu_seconds", "disk_bytes")
@@ -55,6 +63,8 @@ def current_file(kind: str, label: dict[str, Any], stream: BinaryIO) -> BinaryIO
         _rename(file, _RENAMED.get(kind, {}))
         if may_be_survey:
             _index_survey(file)
+        if kind == "network" and "block" not in label:
+            _frame_network(file)
     return image
 
 
@@ -125,3 +135,12 @@ def _index_survey(inputs: "h5py.File") -> None:
     write_json(inputs, "strays", [[failure.get(name) for name in fields] for failure in failures])
     write_json(inputs, "without_crust", without_crust)
     write_json(inputs, "notes", [])
+
+
+def _frame_network(inputs: "h5py.File") -> None:
+    """Its frame lay in a "chart", beside the middle of a grid. The earliest runs are in degrees, with no remarks."""
+    if "chart" in inputs:
+        inputs.move("chart/frame", "frame")
+        inputs["frame"].attrs.update(inputs["chart"].attrs)
+    inputs.require_group("frame")
+    inputs.attrs["names"] = json.dumps({"remarks": [], **json.loads(inputs.attrs["names"])})

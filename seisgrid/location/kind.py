@@ -10,7 +10,7 @@ from seisgrid.batch.kinds import Outputs, Workload
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.formats.text.settings import Document
 from seisgrid.location.job import Job
-from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
+from seisgrid.traveltime.bodies import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
 
 
 def identify(document: Document) -> Identity:

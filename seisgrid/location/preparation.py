@@ -26,7 +26,7 @@ from seisgrid.location.sky import seem_underground
 from seisgrid.location.tasks import gather_tasks
 from seisgrid.location.worklist import ledger_text, screened_tasks, stations_in_use, units_of_work, wanted_tables
 from seisgrid.traveltime.backgrounds import Background, read_background
-from seisgrid.traveltime.fields import bodies_in, solids_of
+from seisgrid.traveltime.bodies import bodies_in, solids_of
 from seisgrid.traveltime.graph import build_graph, travel_time_tables
 from seisgrid.traveltime.ground import flat_ground, read_ground
 from seisgrid.traveltime.model import Field, Ground, Solid

@@ -1,4 +1,4 @@
-"""The worker's side of the kind: a unit is one search for a design, or one chunk of the sources."""
+"""The worker's side of the kind: a task is one search for a design, or one chunk of the sources."""
 
 from functools import cache
 
@@ -9,21 +9,21 @@ from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
 from seisgrid.network.design.search import make_placer, search
 from seisgrid.network.evaluation import evaluate
-from seisgrid.network.problem import Study
+from seisgrid.network.problem import NetworkProblem
 
 STAGES = {"compute": __name__}
 
 
 def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
-    study = thaw(inputs, "study", Study)
-    chunks, placer = study.chunks, cache(lambda: make_placer(study))
+    problem = thaw(inputs, "problem", NetworkProblem)
+    chunks, placer = problem.chunks, cache(lambda: make_placer(problem))
 
-    def compute(units: range, block: h5py.Group) -> None:
-        for unit in units:
-            if unit < study.searches:
-                freeze(block, str(unit), search(study, placer(), unit))
+    def compute(tasks: range, block: h5py.Group) -> None:
+        for task in tasks:
+            if task < problem.searches:
+                freeze(block, str(task), search(problem, placer(), task))
             else:
-                sources = study.sources.take(chunks[unit - study.searches])
-                freeze(block, str(unit), evaluate(sources, study.stations, study.setting))
+                sources = problem.sources.take(chunks[task - problem.searches])
+                freeze(block, str(task), evaluate(sources, problem.stations, problem.assumptions))
 
     return compute

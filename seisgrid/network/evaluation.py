@@ -9,32 +9,40 @@ source to the sensors less their mean, and J = ‖K⁺‖ ‖v ρ‖.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.earth import EARTH_RADIUS, local_axes
-from seisgrid.network.problem import Setting, Sources, Stations
+from seisgrid.network.problem import Assumptions, Sources, StationArrays
 from seisgrid.traveltime.gap import azimuthal_gap
 
-FAULTS = (
-    "",
-    "too few stations detect it",
-    "the stations that count lie on one line",
-    "the stations that count are all at one distance from it, or on one conic about it",
-    "the stations that count lie on one great circle",
-    "a source at the stations' level has no bound on its depth",
-    "the stations that count lie in one plane with it, or on one cone about it",
-)
+
+class NoBound(IntEnum):
+    """Why a source has no bound. Blocks store the numbers."""
+
+    NONE, TOO_FEW, ONE_LINE, ONE_CONIC, GREAT_CIRCLE, AT_STATION_LEVEL, ONE_CONE = range(7)
+
+
+NOTES: dict[int, str] = {
+    NoBound.NONE: "",
+    NoBound.TOO_FEW: "too few stations detect it",
+    NoBound.ONE_LINE: "the stations that count lie on one line",
+    NoBound.ONE_CONIC: "the stations that count are all at one distance from it, or on one conic about it",
+    NoBound.GREAT_CIRCLE: "the stations that count lie on one great circle",
+    NoBound.AT_STATION_LEVEL: "a source at the stations' level has no bound on its depth",
+    NoBound.ONE_CONE: "the stations that count lie in one plane with it, or on one cone about it",
+}
 # Below this ratio of K's singular values, rounding of the coordinates decides the answer.
 SINGULAR = 1e-4
-# In km. Places nearer than this are one.
+# In km. Points nearer than this are one.
 _TOUCHING = 1e-9
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """One value a source; infinite where there is no bound. `faults` point into FAULTS.
+    """One value a source; infinite where there is no bound. `reasons` are those of `NoBound`.
 
     `critical` is the station whose loss raises J most, or −1. `losses` (stations, 4) sums over the
     sources, by their weights: the log of J's growth, the weight that has one, the weight that loses its
@@ -48,62 +56,62 @@ class Evaluation:
     gap: Floats
     min_magnitude: Floats
     counted: Integers
-    faults: Integers
+    reasons: Integers
     critical: Integers
     losses: Floats
 
 
-def evaluate(sources: Sources, stations: Stations, setting: Setting) -> Evaluation:
+def evaluate(sources: Sources, stations: StationArrays, assumptions: Assumptions) -> Evaluation:
     east, north, up = np.einsum("sij,nj->isn", local_axes(sources.latitudes, sources.longitudes), stations.vectors)
     arcs, azimuths = np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
     epicentral, below = EARTH_RADIUS * arcs, sources.depths[:, None] + stations.elevations
     offsets = np.stack([epicentral * np.sin(azimuths), epicentral * np.cos(azimuths), below], axis=-1)
     distances = np.hypot(epicentral, below)
-    thresholds = stations.terms + setting.calibration(epicentral, below)
-    counts = np.ones(arcs.shape, bool) if setting.magnitude is None else thresholds <= setting.magnitude
+    thresholds = stations.terms + assumptions.attenuation(epicentral, below)
+    counts = np.ones(arcs.shape, bool) if assumptions.magnitude is None else thresholds <= assumptions.magnitude
     depths = below.mean(axis=1)
-    if setting.on_sphere:
+    if assumptions.on_sphere:
         rows, levers = np.broadcast_to(stations.vectors, (*arcs.shape, 3)), np.sin(arcs)
-    elif setting.in_3d:
+    elif assumptions.in_3d:
         rows = offsets / np.where(distances > _TOUCHING, distances, np.inf)[..., None]
         levers = np.ones(arcs.shape)
     else:
         levers = np.hypot(epicentral, depths[:, None])
         rows = np.dstack([offsets[..., :2], -levers])
     counted = counts.sum(axis=1)
-    mean = np.sum(rows * counts[..., None], axis=1) / np.maximum(counted, 1)[:, None] * (not setting.on_sphere)
+    mean = np.sum(rows * counts[..., None], axis=1) / np.maximum(counted, 1)[:, None] * (not assumptions.on_sphere)
     matrix = (rows - mean[:, None]) * counts[..., None]
-    normal, squares = matrix.mT @ matrix, (levers * setting.velocity * stations.errors) ** 2 * counts
-    least_count = 3 if setting.on_sphere else 4
+    normal, squares = matrix.mT @ matrix, (levers * assumptions.velocity * stations.errors) ** 2 * counts
+    least_count = 3 if assumptions.on_sphere else 4
     inverse_norm, condition = _conditioning(normal, counted >= least_count)
     bound = _times(inverse_norm, np.sqrt(squares.sum(axis=1)))
 
-    growth = 1.0 if setting.on_sphere else (counted / np.maximum(counted - 1, 1))[:, None, None, None]
+    growth = 1.0 if assumptions.on_sphere else (counted / np.maximum(counted - 1, 1))[:, None, None, None]
     without = normal[:, None] - growth * matrix[..., :, None] * matrix[..., None, :]
     rest = np.sqrt(np.maximum(squares.sum(axis=1, keepdims=True) - squares, 0))
     bounds_without = _times(_conditioning(without, counted[:, None] - counts >= least_count)[0], rest)
 
-    causes = [
-        counted < least_count,
-        np.isfinite(bound),
-        setting.on_sphere,
-        _on_one_line(offsets if setting.in_3d else offsets[..., :2], counts),
-        setting.in_3d,
-    ]
-    faults = np.select(causes, [1, 0, 4, 2, 6], 3)
+    causes = {
+        NoBound.TOO_FEW: counted < least_count,
+        NoBound.NONE: np.isfinite(bound),
+        NoBound.GREAT_CIRCLE: assumptions.on_sphere,
+        NoBound.ONE_LINE: _on_one_line(offsets if assumptions.in_3d else offsets[..., :2], counts),
+        NoBound.ONE_CONE: assumptions.in_3d,
+    }
+    reasons = np.select(list(causes.values()), list(causes), NoBound.ONE_CONIC)
     depth_bound = np.full(len(bound), np.inf)
-    if setting.in_3d:
-        good = faults == 0
+    if assumptions.in_3d:
+        good = reasons == NoBound.NONE
         depth_bound[good] = np.sum(abs(np.linalg.solve(normal[good], matrix[good].mT)[:, 2]) * squares[good] ** 0.5, 1)
-    elif not setting.on_sphere:
-        faults[(faults == 0) & (abs(depths) < _TOUCHING)] = 5
-        good = faults == 0
+    elif not assumptions.on_sphere:
+        reasons[(reasons == NoBound.NONE) & (abs(depths) < _TOUCHING)] = NoBound.AT_STATION_LEVEL
+        good = reasons == NoBound.NONE
         # Depth follows from the mean of R² − d², and is linear in the timing errors to first order.
         through_solution = (matrix[good] @ np.linalg.solve(normal[good], mean[good, :, None]))[..., 0]
         leverage = abs(1 / counted[good, None] - through_solution) * np.sqrt(squares[good])
         depth_bound[good] = leverage.sum(axis=1) / abs(depths[good])
 
-    min_magnitude, rises = _detection(thresholds, setting.min_stations)
+    min_magnitude, rises = _detection(thresholds, assumptions.min_stations)
     is_aside = epicentral > 1e-7 * distances.max(axis=1, keepdims=True)
     return Evaluation(
         bound=bound,
@@ -113,7 +121,7 @@ def evaluate(sources: Sources, stations: Stations, setting: Setting) -> Evaluati
         gap=azimuthal_gap(np.where(counts & is_aside, np.degrees(azimuths), np.nan)),
         min_magnitude=min_magnitude,
         counted=counted,
-        faults=faults,
+        reasons=reasons,
         critical=np.where(np.isfinite(bound), np.argmax(bounds_without, axis=1), -1),
         losses=_losses(sources.weights, bound, bounds_without, rises),
     )
@@ -122,16 +130,16 @@ def evaluate(sources: Sources, stations: Stations, setting: Setting) -> Evaluati
 def _on_one_line(offsets: Floats, counts: Floats) -> Floats:
     mean = np.sum(offsets * counts[..., None], axis=1) / np.maximum(counts.sum(axis=1), 1)[:, None]
     spread = (offsets - mean[:, None]) * counts[..., None]
-    strengths = np.linalg.eigvalsh(spread.mT @ spread)
-    return strengths[:, -2] <= SINGULAR**2 * 1e2 * strengths[:, -1]
+    eigenvalues = np.linalg.eigvalsh(spread.mT @ spread)
+    return eigenvalues[:, -2] <= SINGULAR**2 * 1e2 * eigenvalues[:, -1]
 
 
 def _conditioning(normal: Floats, enough: Floats) -> tuple[Floats, Floats]:
     """‖K⁺‖ and K's condition number, from KᵀK."""
-    strengths = np.linalg.eigvalsh(normal)
-    sound = enough & (strengths[..., 0] > np.maximum(SINGULAR**2 * strengths[..., -1], _TOUCHING**2))
-    least = np.sqrt(np.where(sound, strengths[..., 0], 1))
-    return np.where(sound, 1 / least, np.inf), np.where(sound, np.sqrt(abs(strengths[..., -1])) / least, np.inf)
+    eigenvalues = np.linalg.eigvalsh(normal)
+    sound = enough & (eigenvalues[..., 0] > np.maximum(SINGULAR**2 * eigenvalues[..., -1], _TOUCHING**2))
+    least = np.sqrt(np.where(sound, eigenvalues[..., 0], 1))
+    return np.where(sound, 1 / least, np.inf), np.where(sound, np.sqrt(abs(eigenvalues[..., -1])) / least, np.inf)
 
 
 def _times(norm: Floats, size: Floats) -> Floats:

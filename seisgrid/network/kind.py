@@ -9,7 +9,7 @@ from seisgrid.batch.identity import Identity
 from seisgrid.batch.kinds import Outputs, Workload
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.job import Job
-from seisgrid.traveltime.fields import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
+from seisgrid.traveltime.bodies import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
 
 _FILE_KEYS = (
     "stations",

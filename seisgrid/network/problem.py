@@ -1,16 +1,16 @@
-"""What preparation freezes into input.h5. Angles are in degrees and lengths in km.
+"""What workers are given: the sources, the stations and the design. Angles are in degrees and lengths in km.
 
-A job in a grid is laid on the sphere by its `Chart`, so its latitudes and longitudes here are not the Earth's.
+A job in a grid is laid on the sphere by its `Frame`, so its latitudes and longitudes here are not the Earth's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.formats.earth import EARTH_RADIUS
+from seisgrid.formats.earth import EARTH_RADIUS, degrees_of
 
-SOURCES_PER_UNIT = 128
+SOURCES_PER_CHUNK = 128
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,13 @@ class Sources:
     depths: Floats
     weights: Floats
 
-    def take(self, places: slice) -> "Sources":
-        return Sources(self.latitudes[places], self.longitudes[places], self.depths[places], self.weights[places])
+    def take(self, rows: slice) -> "Sources":
+        return Sources(self.latitudes[rows], self.longitudes[rows], self.depths[rows], self.weights[rows])
 
 
 @dataclass(frozen=True)
-class Stations:
-    """`vectors` are unit vectors. A station detects magnitudes from `terms` plus the calibration; NaN is unknown.
+class StationArrays:
+    """`vectors` are unit vectors. A station detects magnitudes from `terms` plus the attenuation; NaN is unknown.
 
     `errors` are the ρ that scale each station's timing error.
     """
@@ -41,15 +41,21 @@ class Stations:
         """Rows whose distances are those between the stations, heights included, in Earth radii."""
         return np.column_stack([self.vectors, self.elevations / EARTH_RADIUS])
 
-    def take(self, places: Integers) -> "Stations":
-        return Stations(self.vectors[places], self.elevations[places], self.terms[places], self.errors[places])
+    @property
+    def spherical(self) -> tuple[Floats, Floats, Floats]:
+        """Latitudes, longitudes and depths."""
+        return *degrees_of(self.vectors), -self.elevations
 
-    def __add__(self, other: "Stations") -> "Stations":
-        return Stations(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in self.__annotations__))
+    def take(self, rows: Integers) -> "StationArrays":
+        return StationArrays(self.vectors[rows], self.elevations[rows], self.terms[rows], self.errors[rows])
+
+    def __add__(self, other: "StationArrays") -> "StationArrays":
+        names = [field.name for field in fields(self)]
+        return StationArrays(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in names))
 
 
 @dataclass(frozen=True)
-class Calibration:
+class AttenuationFunction:
     """σ(Δ, h). With no table it is a lg R + b R + c, of the hypocentral distance R and the three `coefficients`."""
 
     # A sensor at the source is taken to be so far from it.
@@ -71,13 +77,13 @@ class Calibration:
             return self.coefficients[0] * np.log10(distance) + self.coefficients[1] * distance + self.coefficients[2]
         depths = np.clip(abs(below), self.depths[0], self.depths[-1])
         distance, values = np.sqrt(np.maximum(epicentral**2 + (below**2 - depths**2), 0)), np.zeros_like(epicentral)
-        for row, share in zip(self.table, np.eye(len(self.depths)), strict=True):
-            values += np.interp(depths, self.depths, share) * np.interp(distance, self.distances, row)
+        for row, weight in zip(self.table, np.eye(len(self.depths)), strict=True):
+            values += np.interp(depths, self.depths, weight) * np.interp(distance, self.distances, row)
         return np.where(distance > self.distances[-1], np.inf, values)
 
 
 @dataclass(frozen=True)
-class Setting:
+class Assumptions:
     """`magnitude` is that of the sources, which decides the stations that count; with None all do.
 
     Unless `in_3d`, the bound takes the stations to be at one level.
@@ -85,7 +91,7 @@ class Setting:
 
     on_sphere: bool
     velocity: float
-    calibration: Calibration
+    attenuation: AttenuationFunction
     magnitude: float | None
     min_stations: int
     in_3d: bool = False
@@ -120,7 +126,7 @@ class Design:
 
     criterion: str
     worst_case: bool
-    sites: Stations
+    sites: StationArrays
     is_free: bool
     area: Area
     spacing: float
@@ -134,12 +140,12 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Study:
-    """The first units are the design's searches, and the rest evaluate the existing network."""
+class NetworkProblem:
+    """The first tasks are the design's searches, and the rest evaluate the existing network."""
 
     sources: Sources
-    stations: Stations
-    setting: Setting
+    stations: StationArrays
+    assumptions: Assumptions
     design: Design | None
 
     @property
@@ -154,5 +160,5 @@ class Study:
     @property
     def chunks(self) -> list[slice]:
         return [
-            slice(first, first + SOURCES_PER_UNIT) for first in range(0, len(self.sources.depths), SOURCES_PER_UNIT)
+            slice(first, first + SOURCES_PER_CHUNK) for first in range(0, len(self.sources.depths), SOURCES_PER_CHUNK)
         ]

@@ -36,13 +36,13 @@ class Background:
         """Which of Pg, Pn and Pb it tells from the first arrival, by their second letters."""
         p = self.waves[0]
         if isinstance(p, Nodes):
-            return "g" * bool(self._mantle(p).any())
+            return "g" if self._mantle(p).any() else ""
         return ("gn" if self.moho is not None else "") + ("gb" if self.conrad is not None else "")
 
     def field(self, phase: str, frame: Frame, depths: tuple[float, float]) -> Field:
         """Of P, S, Pg, Sn and so on. Gradients hold down to the second of `depths`, in km."""
         wave, branch = self.waves[phase[0] == "S"], phase[1:] if phase[1:] in self.branches else ""
-        radius = EARTH_RADIUS * frame.is_flattened
+        radius = EARTH_RADIUS if frame.is_flattened else 0.0
         if isinstance(wave, Nodes):
             return Field(None, self._nodes(wave, branch == "g", frame, depths), radius=radius)
         ceiling = {"n": self.moho, "b": self.conrad}.get(branch)
@@ -105,11 +105,7 @@ def read_background(document: Document, key: str, section: VelocitySection, fram
     with document.blaming(f"{key}.layer"):
         rows = _rows(section, table, frame)
     tops, vp, vs, vp_gradients, vs_gradients = rows.T.copy()
-    if (
-        section.gradient
-        and not 0 < (section.vp or 0) + 30 * section.gradient * frame.km_per_unit <= FASTEST
-        and section.gradient > 0
-    ):
+    if section.gradient and (section.vp or 0) + 30 * section.gradient * frame.km_per_unit > FASTEST:
         raise document.error(f"{key}.gradient", "gives impossible velocities. It is in km/s per km")
     derived = np.isnan(vs) | bool(section.vp_vs)
     vs = np.where(derived, vp / ratio, vs)

@@ -206,7 +206,7 @@ def test_what_does_not_fit_the_frame_is_refused(tmp_path, tables, words):
 
 
 def test_new_sensors_keep_out_of_a_void_and_below_a_slope(tmp_path, monkeypatch):
-    monkeypatch.setattr("seisgrid.network.design.planning._ROCK_SITES", 2000)
+    monkeypatch.setattr("seisgrid.network.design.planning._SITES_AMONG_OBSTACLES", 2000)
     slope = [("x", "y", "z"), *((x, y, 100 + x / 4) for x in range(-600, 601, 200) for y in range(-600, 601, 200))]
     corners = [[-500, -500], [500, -500], [500, 500], [-500, 500]]
     void = {"vp": 0, "contours": [{"z": z, "points": corners} for z in (-150, -900)]}

@@ -8,22 +8,22 @@ from hypothesis import strategies as st
 import seisgrid
 from seisgrid.formats.earth import EARTH_RADIUS, local_axes
 from seisgrid.network.evaluation import evaluate
-from seisgrid.network.problem import Calibration, Setting, Sources, Stations
+from seisgrid.network.problem import Assumptions, AttenuationFunction, Sources, StationArrays
 from tests.support.jobs import solve, write
 from tests.support.networks import table_of, write_rows
 
 VP = 6.0
-SETTING = Setting(False, VP, Calibration(np.array([1.11, 0.00189, -2.09])), None, 4)
+ASSUMPTIONS = Assumptions(False, VP, AttenuationFunction(np.array([1.11, 0.00189, -2.09])), None, 4)
 
 
 def evaluated(offsets, depth, at=(40.0, 20.0), errors=None):
     """Stations at these (east, north) km from one source."""
     arcs = np.hypot(*np.transpose(offsets))[:, None] / EARTH_RADIUS
     vectors = np.hstack([offsets * np.sinc(arcs / np.pi) / EARTH_RADIUS, np.cos(arcs)]) @ local_axes(*at)
-    stations = Stations(
+    stations = StationArrays(
         vectors, np.zeros(len(arcs)), np.zeros(len(arcs)), np.ones(len(arcs)) if errors is None else errors
     )
-    return evaluate(Sources(*np.array([[*at, depth, 1]]).T), stations, SETTING)
+    return evaluate(Sources(*np.array([[*at, depth, 1]]).T), stations, ASSUMPTIONS)
 
 
 def linear_solution(offsets, times):

@@ -5,14 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from seisgrid.arrays import Floats
 from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import EARTH_RADIUS, around, central_longitude, chord, degrees_of, unit_vectors
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.models.geojson import read_polygons
 from seisgrid.formats.stations.station import Station
-from seisgrid.network.inputs.positions import Chart
+from seisgrid.network.inputs.positions import listed_pairs, sphere_degrees
 from seisgrid.network.job import DesignSection
 from seisgrid.network.kernels._placement import AllowedArea
 from seisgrid.network.problem import Area, Sources
@@ -23,18 +25,18 @@ _POINTS_A_SIDE = 16
 _LEVELS_IN_A_HOLE = 21
 
 
-def area_of(settings: DesignSection, files: Files, sources: Sources, chart: Chart, on_sphere: bool) -> Area:
+def area_of(settings: DesignSection, files: Files, sources: Sources, frame: Frame, on_sphere: bool) -> Area:
     """With no sites and no bounds of its own, it is the box around the sources, or the whole Earth."""
-    allowed, excluded = (_polygons(files.get(key, ()), chart) for key in ("design.region", "design.exclude"))
-    latitude, longitude = (each.item() for each in chart.angles_of(settings.centre)) if settings.centre else (0.0, 0.0)
-    radius = (settings.radius or 0) * chart.frame.km_per_unit
+    allowed, excluded = (_polygons(files.get(key, ()), frame) for key in ("design.region", "design.exclude"))
+    latitude, longitude = _on_sphere(frame, settings.centre, frame.unit)[0, ::-1] if settings.centre else (0.0, 0.0)
+    radius = (settings.radius or 0) * frame.km_per_unit
     if settings.latitude and settings.longitude:
         box = (*settings.latitude, *settings.longitude)
     elif settings.x and settings.y:
-        outline = _outline(settings.x, settings.y, chart)
+        outline = _outline(settings.x, settings.y, frame)
         box = _box_around(outline)
-        if chart.frame.epsg:
-            # A projection's axes are askew on the chart, so all else is a polygon with the outline as its hole.
+        if frame.epsg:
+            # A projection's axes are askew on the sphere, so all else is a polygon with the outline as its hole.
             excluded.append([np.array([(-90.0, -45), (90, -45), (90, 45), (-90, 45)]), outline])
     elif radius:
         reach = np.degrees(radius / EARTH_RADIUS)
@@ -46,10 +48,10 @@ def area_of(settings: DesignSection, files: Files, sources: Sources, chart: Char
         box = _WHOLE_EARTH
     else:
         longitudes = sources.longitudes
-        longitudes = longitudes if chart.frame.unit else around(longitudes, central_longitude(longitudes))
+        longitudes = longitudes if frame.unit else around(longitudes, central_longitude(longitudes))
         box = _box_around(np.column_stack([longitudes, sources.latitudes]))
         if box[0] == box[1] or box[2] == box[3]:
-            ranges = "`x` and `y`" if chart.frame.unit else "`latitude` and `longitude`"
+            ranges = "`x` and `y`" if frame.unit else "`latitude` and `longitude`"
             raise InputError(f"say where stations may stand: `sites`, {ranges}, `centre` and `radius`, or `region`")
     rings = [ring for polygon in (*allowed, *excluded) for ring in polygon]
     return Area(
@@ -63,17 +65,20 @@ def area_of(settings: DesignSection, files: Files, sources: Sources, chart: Char
     )
 
 
-def _polygons(paths: Sequence[Path], chart: Chart) -> list[list[Floats]]:
-    def laid(ring: Floats) -> Floats:
-        return np.column_stack(chart.angles_of_listed(np.column_stack([ring[:, ::-1], np.nan * ring]))[::-1])
-
-    return [[laid(ring) for ring in polygon] for path in paths for polygon in read_polygons(path)]
+def _on_sphere(frame: Frame, pairs: ArrayLike, unit: str | None) -> Floats:
+    """Rows of longitude and latitude."""
+    return np.column_stack(sphere_degrees(frame, listed_pairs(pairs, unit))[::-1])
 
 
-def _outline(x: tuple[float, float], y: tuple[float, float], chart: Chart) -> Floats:
+def _polygons(paths: Sequence[Path], frame: Frame) -> list[list[Floats]]:
+    polygons = [polygon for path in paths for polygon in read_polygons(path)]
+    return [[_on_sphere(frame, ring[:, ::-1], None) for ring in polygon] for polygon in polygons]
+
+
+def _outline(x: tuple[float, float], y: tuple[float, float], frame: Frame) -> Floats:
     corners = np.array([(x[0], y[0]), (x[1], y[0]), (x[1], y[1]), (x[0], y[1])])
     sides = np.linspace(corners, np.roll(corners, -1, axis=0), _POINTS_A_SIDE, endpoint=False, axis=1)
-    return np.column_stack(chart.angles_of(sides)[::-1])
+    return _on_sphere(frame, sides, frame.unit)
 
 
 def _box_around(ring: Floats) -> tuple[float, float, float, float]:
@@ -82,7 +87,7 @@ def _box_around(ring: Floats) -> tuple[float, float, float, float]:
 
 
 def drawn_sites(area: Area, count: int, elevations: Sequence[float]) -> list[Station]:
-    """Places on the chart, spread evenly over the area by the golden ratio, and over any range of `elevations`."""
+    """Sites on the sphere, spread evenly over the area by the golden ratio, and over any range of `elevations`."""
     south, north, west, east = area.box
     generator = np.random.default_rng(0)
     for draws in (2 * count, _DRAWS, 25 * _DRAWS):
@@ -94,8 +99,8 @@ def drawn_sites(area: Area, count: int, elevations: Sequence[float]) -> list[Sta
             vectors = vectors[np.sort(generator.choice(len(vectors), count, replace=False))]
             break
     # The best places are often at the very top or bottom, so a fifth of the sites are.
-    shares = generator.uniform(-0.125, 1.125, len(vectors))
-    heights = np.interp(shares, (0, 1), elevations).tolist() if elevations else [None] * len(vectors)
+    fractions = generator.uniform(-0.125, 1.125, len(vectors))
+    heights = np.interp(fractions, (0, 1), elevations).tolist() if elevations else [None] * len(vectors)
     return [Station("", float(y), float(x), z) for y, x, z in zip(*degrees_of(vectors), heights, strict=True)]
 
 

@@ -9,36 +9,35 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
-from seisgrid.formats.earth import degrees_of
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.models.places import LengthUnit
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.settings import Document
-from seisgrid.network.inputs.positions import Chart
 from seisgrid.network.job import Job
-from seisgrid.network.problem import Stations
-from seisgrid.traveltime.fields import bodies_in, solids_of
+from seisgrid.network.problem import StationArrays
+from seisgrid.traveltime.bodies import bodies_in, solids_of
 from seisgrid.traveltime.ground import read_ground
 from seisgrid.traveltime.kernels._rays import Medium
-from seisgrid.traveltime.model import Field, Layers
+from seisgrid.traveltime.model import Field
 
 
 @dataclass(frozen=True)
-class Rock:
+class Obstacles:
     """`voids` has a velocity of 0 in them. `topography` is a file, or an elevation in km. Adds to `remarks`."""
 
-    chart: Chart
+    frame: Frame
     voids: Field
     topography: Path | float | None
     elevation_unit: LengthUnit | None
     remarks: list[str]
 
-    def settled(self, sites: Stations, lowest: Floats, names: Sequence[str]) -> tuple[Stations, Floats]:
+    def settled(self, sites: StationArrays, lowest: Floats, names: Sequence[str]) -> tuple[StationArrays, Floats]:
         """The sites, lowered to the ground if that is not below their `lowest`, and which are then in rock.
 
         A site whose `lowest` is −∞ has no level of its own, and stands on the ground. Those with `names` are named if
         they are not in rock.
         """
-        points, elevations = self.chart.points(*degrees_of(sites.vectors), -sites.elevations), sites.elevations
+        points, elevations = self.frame.from_sphere(*sites.spherical), sites.elevations
         if self.topography is not None:
             ground = self._ground_at(points, self.topography)
             elevations = np.where(np.isinf(lowest), ground, np.minimum(elevations, ground))
@@ -54,21 +53,22 @@ class Rock:
         if not isinstance(topography, Path):
             return np.full(len(points), topography)
         flat = points[:, :2]
-        margin = 0.01 * np.ptp(flat, axis=0).max() + self.chart.frame.km_per_unit * 1e-3
+        margin = 0.01 * np.ptp(flat, axis=0).max() + self.frame.km_per_unit * 1e-3
         box = np.array([flat.min(axis=0) - margin, flat.max(axis=0) + margin])
-        ground, remarks = read_ground(topography, self.chart.frame, self.elevation_unit, flat, box)
+        ground, remarks = read_ground(topography, self.frame, self.elevation_unit, flat, box)
         self.remarks.extend(remarks)
         return -Medium(replace(self.voids, ground=ground)).ground_depths(points)
 
 
-def rock_of(document: Document, job: Job, files: Files, chart: Chart, remarks: list[str]) -> Rock | None:
+def obstacles_of(document: Document, job: Job, files: Files, frame: Frame, remarks: list[str]) -> Obstacles | None:
     """None where all is rock."""
     level = job.design.topography if job.design else None
     if level is None and not job.body:
         return None
-    solids, mended = solids_of(document, job.body, chart.frame)
-    remarks += mended + ["Bodies only keep new stations out of voids: rays and bounds ignore them."] * bool(solids)
-    voids = Field(Layers(np.zeros(1), np.ones(1)), None, bodies_in("true", 0, job.body, solids, None, chart.frame))
+    solids, mended = solids_of(document, job.body, frame)
+    if solids:
+        remarks += [*mended, "Bodies only keep new stations out of voids: rays and bounds ignore them."]
+    voids = Field.of_shapes(bodies_in("true", 0, job.body, solids, None, frame))
     if isinstance(level, str):
-        return Rock(chart, voids, files["design.topography"][0], job.elevation_unit, remarks)
-    return Rock(chart, voids, level and level * chart.frame.km_per_unit, job.elevation_unit, remarks)
+        return Obstacles(frame, voids, files["design.topography"][0], job.elevation_unit, remarks)
+    return Obstacles(frame, voids, level and level * frame.km_per_unit, job.elevation_unit, remarks)

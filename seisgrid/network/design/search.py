@@ -7,12 +7,12 @@ import numpy as np
 from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.earth import local_axes
 from seisgrid.network.kernels._placement import Placer
-from seisgrid.network.problem import Study
+from seisgrid.network.problem import NetworkProblem
 
 
 @dataclass(frozen=True)
-class Layout:
-    """New stations. `value` is the criterion over the sources that have one; the share `unbounded` has none.
+class Placement:
+    """New stations. `value` is the criterion over the sources that have one; the fraction `unbounded` has none.
 
     With no `elevations`, they are at those of their sites.
     """
@@ -28,13 +28,13 @@ class Layout:
         return round(self.unbounded, 9), self.value
 
 
-def make_placer(study: Study) -> Placer:
-    assert study.design
-    sources, setting = study.sources, study.setting
-    if setting.on_sphere and study.design.criterion == "C" and setting.magnitude is None:
+def make_placer(problem: NetworkProblem) -> Placer:
+    assert problem.design
+    sources, assumptions = problem.sources, problem.assumptions
+    if assumptions.on_sphere and problem.design.criterion == "C" and assumptions.magnitude is None:
         # Then K is the same for every source.
         sources = sources.take(slice(1))
-    return Placer(study, local_axes(sources.latitudes, sources.longitudes), sources.depths, sources.weights)
+    return Placer(problem, local_axes(sources.latitudes, sources.longitudes), sources.depths, sources.weights)
 
 
 def spaced_sites(positions: Floats, order: Integers, spacing: float, count: int) -> list[int]:
@@ -46,12 +46,12 @@ def spaced_sites(positions: Floats, order: Integers, spacing: float, count: int)
     return taken
 
 
-def search(study: Study, placer: Placer, number: int) -> Layout:
-    design = study.design
+def search(problem: NetworkProblem, placer: Placer, number: int) -> Placement:
+    design = problem.design
     assert design
     count, generator = int(design.counts[number]), np.random.default_rng([design.seed, number])
     positions = design.sites.positions
     start = spaced_sites(positions, generator.permutation(len(positions)), design.spacing, count)
     sites = start if len(start) == count else design.fallback[:count]
     chosen, vectors, elevations = placer.anneal(sites, int(generator.integers(2**63)), design.steps_per_station * count)
-    return Layout(chosen, vectors, *placer.value(chosen, vectors, elevations), elevations)
+    return Placement(chosen, vectors, *placer.value(chosen, vectors, elevations), elevations)

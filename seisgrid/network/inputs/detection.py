@@ -8,13 +8,14 @@ import numpy as np
 
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import KM_PER_DEGREE, unit_vectors
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import read_table
 from seisgrid.formats.text.unread import meaningful_unread
-from seisgrid.network.inputs.positions import Chart, listed_places
+from seisgrid.network.inputs.positions import listed_stations, sphere_degrees
 from seisgrid.network.job import CalibrationSection, DetectionSection
-from seisgrid.network.problem import Calibration, Stations
+from seisgrid.network.problem import AttenuationFunction, StationArrays
 
 STATION_COLUMNS = {
     "noise_nm": ("noise",),
@@ -25,7 +26,7 @@ STATION_COLUMNS = {
     "rho": ("time_error",),
 }
 _KM_PER_DISTANCE = {"distance_km": 1.0, "distance_m": 1e-3, "distance_deg": KM_PER_DEGREE}
-_CALIBRATION_COLUMNS = {
+_ATTENUATION_COLUMNS = {
     **dict.fromkeys(_KM_PER_DISTANCE, ()),
     "depth_km": ("depth",),
     "depth_m": (),
@@ -78,13 +79,13 @@ def _with_noise_in_nm(stations: list[Station], band: tuple[float, float] | None,
 
 
 def station_arrays(
-    stations: Sequence[Station], settings: DetectionSection, noise: float | None, elevation: float, chart: Chart
-) -> Stations:
+    stations: Sequence[Station], settings: DetectionSection, noise: float | None, elevation: float, frame: Frame
+) -> StationArrays:
     """`noise`, in nm, and `elevation`, in km, are for the stations that have none of their own."""
     for station in stations:
         for name, value in station.values.items():
             if value <= 0 and name in ("noise_nm", "gain", "sensitivity", "rho"):
-                advice = ". If it is in dB, call the column noise_db" * (name == "noise_nm")
+                advice = ". If it is in dB, call the column noise_db" if name == "noise_nm" else ""
                 raise InputError(
                     f"the station {station.code!r} has a {name} of {value:g}, which must be above 0{advice}"
                 )
@@ -92,8 +93,8 @@ def station_arrays(
     if np.isnan(terms).any() and not np.isnan(terms).all():
         code = stations[int(np.argmax(np.isnan(terms)))].code
         raise InputError(f"the station {code!r} has no noise_nm, but others do. Give it one, or set detection.noise")
-    return Stations(
-        unit_vectors(*chart.angles_of_listed(listed_places(stations))),
+    return StationArrays(
+        unit_vectors(*sphere_degrees(frame, listed_stations(stations))),
         np.array([elevation if each.elevation is None else each.elevation for each in stations], float),
         terms,
         np.array([each.values.get("rho", 1.0) for each in stations], float),
@@ -112,12 +113,12 @@ def _term(station: Station, settings: DetectionSection, noise: float | None) -> 
     return float(np.log10(settings.snr * amplitude) - values.get("correction", 0.0))
 
 
-def calibration_of(settings: CalibrationSection, path: Path | None, remarks: list[str]) -> Calibration:
+def attenuation_of(settings: CalibrationSection, path: Path | None, remarks: list[str]) -> AttenuationFunction:
     """Adds to `remarks` the columns that it ignores."""
     coefficients = np.array([settings.a, settings.b, settings.c])
     if path is None:
-        return Calibration(coefficients)
-    table = read_table(path, _CALIBRATION_COLUMNS, ("value",))
+        return AttenuationFunction(coefficients)
+    table = read_table(path, _ATTENUATION_COLUMNS, ("value",))
     column = next((name for name in _KM_PER_DISTANCE if name in table.headings), None)
     if column is None:
         raise InputError(f"{path}: needs a column distance_km, distance_m or distance_deg.")
@@ -127,4 +128,4 @@ def calibration_of(settings: CalibrationSection, path: Path | None, remarks: lis
     rows = np.array(sorted((level, *reading) for level, reading in zip(levels, readings, strict=True)))
     depths, distances = np.unique(rows[:, 0]), np.unique(rows[:, 1])
     curves = [np.interp(distances, *rows[rows[:, 0] == depth, 1:].T) for depth in depths]
-    return Calibration(coefficients, distances, depths, np.array(curves))
+    return AttenuationFunction(coefficients, distances, depths, np.array(curves))

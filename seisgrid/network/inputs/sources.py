@@ -11,6 +11,7 @@ from seisgrid.formats.models.places import PLACE_COLUMNS
 from seisgrid.formats.text.tables import Row, Table, read_table
 from seisgrid.formats.text.units import KM_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.unread import meaningful_unread
+from seisgrid.network.inputs.positions import listed_pairs
 from seisgrid.network.job import SourcesSection
 
 _AXES = {"x": ("x", "easting", "east"), "y": ("y", "northing", "north"), "z": ("z", "elevation", "elev")}
@@ -20,9 +21,9 @@ _COLUMNS = {**PLACE_COLUMNS, "depth_km": ("depth",), "depth_m": (), "weight": ()
 
 @dataclass(frozen=True)
 class ListedSources:
-    """`places` are listed as `Chart` takes them, and `depths` are in km."""
+    """`positions` are as `listed_pairs` gives them, and `depths` are in km."""
 
-    places: Floats
+    positions: Floats
     depths: Floats
     weights: Floats
 
@@ -32,13 +33,10 @@ def swept_sources(settings: SourcesSection) -> ListedSources:
     depths, rows, columns = (
         each.ravel() for each in np.meshgrid(settings.depths, axes[0] or (), axes[1] or (), indexing="ij")
     )
-    places = np.full((len(depths), 4), np.nan)
-    if settings.unit:
-        places[:, 2:] = KM_PER_UNIT[settings.unit] * np.column_stack([columns, rows])
-        return ListedSources(places, depths, np.ones(len(depths)))
-    places[:, :2] = np.column_stack([rows, columns])
+    pairs = np.column_stack([columns, rows] if settings.unit else [rows, columns])
     # A node stands for an area, which shrinks towards the poles.
-    return ListedSources(places, depths, np.maximum(np.cos(np.radians(rows)), 1e-3))
+    weights = np.ones(len(depths)) if settings.unit else np.maximum(np.cos(np.radians(rows)), 1e-3)
+    return ListedSources(listed_pairs(pairs, settings.unit), depths, weights)
 
 
 def read_sources(path: Path, settings: SourcesSection, remarks: list[str]) -> ListedSources:
@@ -57,10 +55,10 @@ def read_sources(path: Path, settings: SourcesSection, remarks: list[str]) -> Li
         raise InputError(f"{path}: needs a column {wanted[0]}. Add it, or set sources.{wanted[1]}.")
     scales = _scales(table, settings.grid_unit or "km")
     rows = [
-        (*place, depth, weight)
+        (*position, depth, weight)
         for row in table
         if (weight := row.number("weight", 0) if row.has("weight") else 1.0) and any(map(row.has, pair))
-        for place in [_place(row, pair, scales)]
+        for position in [_position(row, pair, scales)]
         for depth in settings.depths or (_depth(row, levels[0], scales),)
     ]
     if not rows:
@@ -80,7 +78,7 @@ def _scales(table: Table, unit: str) -> dict[str, float]:
     return {axis: scale or stated["x"] or stated["y"] or KM_PER_UNIT[unit] for axis, scale in stated.items()}
 
 
-def _place(row: Row, pair: tuple[str, str], scales: dict[str, float]) -> tuple[float, ...]:
+def _position(row: Row, pair: tuple[str, str], scales: dict[str, float]) -> tuple[float, ...]:
     if pair[0] == "x":
         return np.nan, np.nan, scales["x"] * row.number("x"), scales["y"] * row.number("y")
     return row.number("lat", -90, 90), row.number("lon", -360, 360), np.nan, np.nan

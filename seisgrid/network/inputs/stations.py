@@ -41,14 +41,12 @@ def read_network(document: Document, paths: Sequence[Path], job: Job, remarks: l
             f"No station is open today, so the network is judged on {_day(busiest)}, when the most were. Set `date` "
             "for another day."
         )
-    if absent := [label for label in epochs if label not in stations]:
-        closed = [label for label in absent if any(each.end <= span[0] for each in epochs[label])]
-        for labels, state in ((closed, "closed"), ([each for each in absent if each not in closed], "not yet open")):
-            if labels:
-                remarks.append(
-                    f"Left out as {state} on {_day(span[0])}: {listed(labels)}."
-                    + " `date` sets the day." * (not job.date)
-                )
+    absent = [label for label in epochs if label not in stations]
+    closed = [label for label in absent if any(each.end <= span[0] for each in epochs[label])]
+    advice = "" if job.date else " `date` sets the day."
+    for labels, state in ((closed, "closed"), ([each for each in absent if each not in closed], "not yet open")):
+        if labels:
+            remarks.append(f"Left out as {state} on {_day(span[0])}: {listed(labels)}.{advice}")
     return _levelled(with_used_values(list(stations.values()), job.detection, remarks), job, remarks)
 
 
@@ -88,7 +86,8 @@ def _levelled(stations: list[Station], job: Job, remarks: list[str]) -> list[Sta
     """Sea level, or a mine's datum, may be far from a sensor whose elevation is unknown."""
     known = [each.elevation for each in stations if each.elevation is not None]
     if not known:
-        remarks += ["The stations have no z, and are taken to be at z = 0."] * bool(job.sources.unit)
+        if job.sources.unit:
+            remarks.append("The stations have no z, and are taken to be at z = 0.")
         return stations
     if lacking := [each.code for each in stations if each.elevation is None]:
         remarks.append(

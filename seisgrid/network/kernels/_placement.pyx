@@ -66,14 +66,14 @@ cdef class Placer:
     cdef Site* placed
 
     def __init__(self, problem, axes, depths, weights):
-        design, setting = problem.design, problem.setting
-        kinds = {"C": (C_3D if setting.in_3d else C_FLAT, C_SPHERE), "D": (D_FLAT, D_SPHERE), "A": (A_FLAT, A_SPHERE)}
-        self.criterion, self.least_count = kinds[design.criterion][setting.on_sphere], 3 if setting.on_sphere else 4
+        design, assumptions = problem.design, problem.assumptions
+        kinds = {"C": (C_3D if assumptions.in_3d else C_FLAT, C_SPHERE), "D": (D_FLAT, D_SPHERE), "A": (A_FLAT, A_SPHERE)}
+        self.criterion, self.least_count = kinds[design.criterion][assumptions.on_sphere], 3 if assumptions.on_sphere else 4
         self.area, self.worst_case, self.is_free = AllowedArea(design.area), design.worst_case, design.is_free
-        self.velocity, self.spacing = setting.velocity, design.spacing
-        self.detects, self.magnitude = setting.magnitude is not None, setting.magnitude or 0
+        self.velocity, self.spacing = assumptions.velocity, design.spacing
+        self.detects, self.magnitude = assumptions.magnitude is not None, assumptions.magnitude or 0
         self.axes, self.depths, self.weights, self.sources = axes, depths, weights / weights.sum(), len(depths)
-        self.attenuation = Attenuation(setting.calibration)
+        self.attenuation = Attenuation(assumptions.attenuation)
         self.lowest, self.highest = design.elevation_range or (0, 0)
         self.has_gradients = design.gradients is not None
         if self.has_gradients:

@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.earth import degrees_of
-from seisgrid.network.inputs.positions import Chart
+from seisgrid.formats.models.frames import Frame
 from seisgrid.network.output.assessment import Assessment
-from seisgrid.network.problem import Study
+from seisgrid.network.problem import NetworkProblem
 from seisgrid.report.maps import colour_limits, colour_points, draw_values, dress_plan, dress_plane, station_marks
 from seisgrid.report.style import BLUE, INK, TWO_COLUMNS, VERMILION
 
@@ -26,29 +25,33 @@ _PANELS = {
 
 
 @dataclass(frozen=True)
-class Scene:
-    """`sources` are places as the job gives them. The `states` are "before" and "after", or one of them."""
+class MapData:
+    """`sources` are positions as the job gives them. The `states` are "before" and "after", or one of them."""
 
-    study: Study
-    chart: Chart
+    problem: NetworkProblem
+    frame: Frame
     sources: Floats
     states: Mapping[str, Assessment]
 
     @property
     def stations(self) -> Floats:
-        """The places of the existing ones, and then of the new."""
-        arrays = list(self.states.values())[-1].arrays
-        return self.chart.places(*degrees_of(arrays.vectors), -arrays.elevations)
+        """The positions of the existing ones, and then of the new."""
+        return self._as_given(*list(self.states.values())[-1].arrays.spherical)
 
     @property
     def outlines(self) -> list[Floats]:
         """The rings of the design's polygons, as a map has them."""
-        area = self.study.design.area if self.study.design else None
+        area = self.problem.design.area if self.problem.design else None
         rings = [ring for ring in np.split(area.points, area.rings[1:-1]) if len(ring)] if area else []
-        if not self.chart.frame.unit:
+        if not self.frame.unit:
             return rings
         # The ring that stands for all that is outside a projected box is not drawn.
-        return [self.chart.places(y, x, 0 * x)[:, :2] for x, y in map(np.transpose, rings) if np.ptp(x) < 90]
+        return [self._as_given(y, x, 0 * x)[:, :2] for x, y in map(np.transpose, rings) if np.ptp(x) < 90]
+
+    def _as_given(self, latitudes: Floats, longitudes: Floats, depths: Floats) -> Floats:
+        if not self.frame.unit:
+            return np.column_stack([latitudes, longitudes, depths])
+        return self.frame.to_places(self.frame.from_sphere(latitudes, longitudes, depths)).round(5)
 
     def panels(
         self, keys: Sequence[str], shown: tuple[int, int]
@@ -59,72 +62,69 @@ class Scene:
             for state, assessment in self.states.items():
                 values = getattr(assessment.evaluation, key)
                 order = np.argsort(values, kind="stable")[::-1]
-                places = self.sources[assessment.covered[order]]
-                first = np.sort(np.unique(places[:, shown], axis=0, return_index=True)[1])[::-1]
-                worst[state] = places[first], values[order[first]]
+                positions = self.sources[assessment.covered[order]]
+                first = np.sort(np.unique(positions[:, shown], axis=0, return_index=True)[1])[::-1]
+                worst[state] = positions[first], values[order[first]]
             if key in ("bound", "gap") or np.isfinite(values).any():
                 limits = colour_limits(np.concatenate([own for _, own in worst.values()]))
                 yield from ((state, _PANELS[key], *each, limits) for state, each in worst.items())
 
 
-def maps(scene: Scene) -> Figure:
+def maps(data: MapData) -> Figure:
     """Of several depths, the worst is drawn."""
-    setting, unit, panels = scene.study.setting, scene.chart.frame.unit, list(scene.panels(list(_PANELS), (0, 1)))
-    rows, stations = -(-len(panels) // 2), scene.stations
-    figure = Figure((TWO_COLUMNS, rows * (2.6 if setting.on_sphere else 3.6) + 0.3), layout="constrained")
-    for number, (state, label, places, values, limits) in enumerate(panels, 1):
-        axes, outlines = figure.add_subplot(rows, 2, number), scene.outlines
+    assumptions, unit, panels = data.problem.assumptions, data.frame.unit, list(data.panels(list(_PANELS), (0, 1)))
+    rows, stations = -(-len(panels) // 2), data.stations
+    figure = Figure((TWO_COLUMNS, rows * (2.6 if assumptions.on_sphere else 3.6) + 0.3), layout="constrained")
+    for number, (state, label, positions, values, limits) in enumerate(panels, 1):
+        axes, outlines = figure.add_subplot(rows, 2, number), data.outlines
         if unit:
-            colour_points(axes, places[:, 0], places[:, 1], values, label, limits)
-            dress_plan(axes, scene.chart.frame)
+            colour_points(axes, positions[:, 0], positions[:, 1], values, label, limits)
+            dress_plan(axes, data.frame)
             x, y = stations[:, :2].T
         else:
-            wrap = draw_values(axes, places[:, 0], places[:, 1], values, label, limits)
+            wrap = draw_values(axes, positions[:, 0], positions[:, 1], values, label, limits)
             x, y = wrap(stations[:, 1]), stations[:, 0]
             outlines = [ring + np.array([wrap(ring[0, 0]) - ring[0, 0], 0]) for ring in outlines]
         axes.add_collection(PolyCollection(outlines, fc="none", ec=INK, lw=0.7, ls="--"), autolim=False)
-        _mark_stations(axes, scene, state, x, y, np.inf if unit else 90)
+        _mark_stations(axes, data, state, x, y, np.inf if unit else 90)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
-def sections(scene: Scene) -> Figure:
+def sections(data: MapData) -> Figure:
     """Seen from the south and from the east. Of the sources along each line of sight, the worst is drawn."""
-    unit = scene.chart.frame.unit
-    views = [list(scene.panels(["min_magnitude", "bound"], (axis, 2))) for axis in ((0, 1) if unit else (1, 0))]
+    unit = data.frame.unit
+    views = [list(data.panels(["min_magnitude", "bound"], (axis, 2))) for axis in ((0, 1) if unit else (1, 0))]
     figure = Figure((TWO_COLUMNS, len(views[0]) * 3.2 + 0.3), layout="constrained")
     names = [f"{axis} ({unit})" for axis in "xyz"] if unit else ["East (km)", "North (km)", "Elevation (km)"]
 
-    def lengths(places: Floats) -> Floats:
+    def lengths(positions: Floats) -> Floats:
         if unit:
-            return places
+            return positions
         # Along the middle's parallel and meridian, so that a grid in degrees stays a grid.
-        frame = scene.chart.frame
-        east, north = (
-            frame.from_degrees(frame.latitude, places[:, 1]),
-            frame.from_degrees(places[:, 0], frame.longitude),
-        )
-        return np.column_stack([east[:, 0], north[:, 1], -places[:, 2]])
+        east = data.frame.from_degrees(data.frame.latitude, positions[:, 1])
+        north = data.frame.from_degrees(positions[:, 0], data.frame.longitude)
+        return np.column_stack([east[:, 0], north[:, 1], -positions[:, 2]])
 
-    stations = lengths(scene.stations)
+    stations = lengths(data.stations)
     for axis, column in enumerate(figure.subplots(len(views[0]), 2, squeeze=False).T):
-        for axes, (state, label, places, values, limits) in zip(column, views[axis], strict=True):
-            sources = lengths(places)
+        for axes, (state, label, positions, values, limits) in zip(column, views[axis], strict=True):
+            sources = lengths(positions)
             colour_points(axes, sources[:, axis], sources[:, 2], values, label, limits)
             dress_plane(axes, names[axis], names[2])
-            _mark_stations(axes, scene, state, stations[:, axis], stations[:, 2], np.inf)
+            _mark_stations(axes, data, state, stations[:, axis], stations[:, 2], np.inf)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
-def _mark_stations(axes: Axes, scene: Scene, state: str, x: Floats, y: Floats, highest: float) -> None:
+def _mark_stations(axes: Axes, data: MapData, state: str, x: Floats, y: Floats, highest: float) -> None:
     """The view takes in the new stations, and all of a mine's; a region's may be far away."""
-    existing = len(scene.study.stations.vectors)
+    existing = len(data.problem.stations.vectors)
     if existing:
         station_marks(axes, x[:existing], y[:existing], (), "existing station")
     if state == "after":
         station_marks(axes, x[existing:], y[existing:], (), "new station", VERMILION)
-    first = 0 if scene.study.setting.in_3d or scene.chart.frame.unit else existing
+    first = 0 if data.problem.assumptions.in_3d or data.frame.unit else existing
     if axes.get_adjustable() == "datalim":
         # Scattered sources: the view follows all that is drawn.
         axes.update_datalim(np.column_stack([x, y]))
@@ -132,7 +132,7 @@ def _mark_stations(axes: Axes, scene: Scene, state: str, x: Floats, y: Floats, h
     elif first < len(x):
         heights = np.clip(_widened(axes.get_ylim(), y[first:]), -highest, highest)
         axes.set(xlim=_widened(axes.get_xlim(), x[first:]), ylim=heights)
-    axes.set_title(state.capitalize() * (len(scene.states) > 1))
+    axes.set_title(state.capitalize() if len(data.states) > 1 else "")
 
 
 def _widened(limits: tuple[float, float], values: Floats) -> tuple[float, float]:

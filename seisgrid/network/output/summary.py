@@ -7,29 +7,29 @@ from typing import Any
 import numpy as np
 
 from seisgrid.formats.text.quantities import counted
-from seisgrid.network.design.search import Layout, make_placer
-from seisgrid.network.evaluation import FAULTS
+from seisgrid.network.design.search import Placement, make_placer
+from seisgrid.network.evaluation import NOTES
 from seisgrid.network.inputs.detection import STATION_COLUMNS
 from seisgrid.network.output.assessment import Assessment
-from seisgrid.network.problem import Study
+from seisgrid.network.problem import NetworkProblem
 
-# Searches within this share of the best count as agreeing with it.
+# Searches within this fraction of the best count as agreeing with it.
 _AGREEMENT = 0.01
-# For a study at least so many km across: a usual error of its picks, and the length that 1 km/s makes of that.
+# For a network at least so many km across: a usual error of its picks, and the length that 1 km/s makes of that.
 _SCALES = ((5.0, "0.1 s", 0.1, "km"), (0.02, "1 ms", 1.0, "m"), (0.0, "1 µs", 1.0, "mm"))
 
 
 def design_summary(
-    study: Study, layouts: Sequence[Layout], whole: Sequence[Layout], new: Sequence[dict[str, Any]]
+    problem: NetworkProblem, placements: Sequence[Placement], whole: Sequence[Placement], new: Sequence[dict[str, Any]]
 ) -> dict[str, Any]:
-    assert study.design
-    none = Layout(np.empty(0, int), np.empty((0, 3)), *make_placer(study).value([]))
-    best = {len(each.sites): each for each in sorted([none, *layouts], key=lambda each: each.rank, reverse=True)}
+    assert problem.design
+    none = Placement(np.empty(0, int), np.empty((0, 3)), *make_placer(problem).value([]))
+    best = {len(each.sites): each for each in sorted([none, *placements], key=lambda each: each.rank, reverse=True)}
     starts = [each.value for each in whole if each.rank[0] == whole[0].rank[0] and np.isfinite(each.value)]
     return {
-        "criterion": study.design.criterion,
-        "over": "worst case" if study.design.worst_case else "weighted mean",
-        "units": "" if study.setting.on_sphere and study.design.criterion == "C" else "km/s",
+        "criterion": problem.design.criterion,
+        "over": "worst case" if problem.design.worst_case else "weighted mean",
+        "units": "" if problem.assumptions.on_sphere and problem.design.criterion == "C" else "km/s",
         "value": _finite(whole[0].value),
         "unbounded": whole[0].unbounded,
         "searches": len(whole),
@@ -54,7 +54,7 @@ def assessment_summary(assessment: Assessment) -> dict[str, Any]:
     }
     return {
         "stations": len(assessment.stations),
-        "unbounded": dict(Counter(FAULTS[fault] for fault in found.faults[np.isinf(found.bound)].tolist())),
+        "unbounded": dict(Counter(NOTES[reason] for reason in found.reasons[np.isinf(found.bound)].tolist())),
         **{
             name: dict(
                 zip(("best", "median", "worst"), map(_finite, np.sort(values)[[0, len(values) // 2, -1]]), strict=True)
@@ -65,7 +65,7 @@ def assessment_summary(assessment: Assessment) -> dict[str, Any]:
 
 
 def sentences(summary: dict[str, Any], size: float) -> list[str]:
-    """The first is the headline. `size` is the study's, in km."""
+    """The first is the headline. `size` is that of the sources and stations, in km."""
     network, design = summary["network"], summary["design"]
     bound, magnitude, stations = network["j_km_s"], network["min_magnitude"], counted(network["stations"], "station")
     if bound["median"] is None:
@@ -102,18 +102,18 @@ def _detection(median: float, worst: float | None) -> str:
     return f"Magnitude {median:z.1f} is detected over half the sources{everywhere}."
 
 
-def cautions(study: Study, summary: dict[str, Any]) -> list[str]:
-    faults, design = summary["network"]["unbounded"], summary["design"]
-    found = [f"The bound is infinite for {counted(count, 'source')}: {fault}." for fault, count in faults.items()]
+def cautions(problem: NetworkProblem, summary: dict[str, Any]) -> list[str]:
+    reasons, design = summary["network"]["unbounded"], summary["design"]
+    found = [f"The bound is infinite for {counted(count, 'source')}: {reason}." for reason, count in reasons.items()]
     if design and design["value"] is None:
-        remedy = "put the sources below them" if study.setting.magnitude is None else "raise sources.magnitude"
+        remedy = "put the sources below them" if problem.assumptions.magnitude is None else "raise sources.magnitude"
         found.append(
             "No design gives any source a finite criterion, so the new stations' places mean nothing. Add "
             f"more stations, or {remedy}."
         )
-    if np.isfinite(study.terms).any() and summary["network"]["stations"] < study.setting.min_stations:
+    if np.isfinite(problem.terms).any() and summary["network"]["stations"] < problem.assumptions.min_stations:
         found.append(
-            f"Nothing is detected, as the network is smaller than min_stations = {study.setting.min_stations}."
+            f"Nothing is detected, as the network is smaller than min_stations = {problem.assumptions.min_stations}."
         )
     return found
 

@@ -62,8 +62,8 @@ def read_binary_stl(path: Path, start: bytes) -> Surface:
     corners = np.fromfile(path, _FACET, count or held, offset=_STL_HEADER)["corners"].reshape(-1, 3)
     step, vertices = float(np.spacing(np.abs(corners).max())), corners.astype(float)
     is_coarse = step > 1e-4 * np.ptp(vertices, axis=0).max()
-    remarks = [f"binary STL rounds coordinates this large to steps of {step:g}; OBJ and DXF do not"] * int(is_coarse)
-    return vertices, np.arange(len(vertices)).reshape(-1, 3), remarks
+    remarks = [f"binary STL rounds coordinates this large to steps of {step:g}; OBJ and DXF do not"]
+    return vertices, np.arange(len(vertices)).reshape(-1, 3), remarks if is_coarse else []
 
 
 def read_text_stl(path: Path, text: str) -> Surface:

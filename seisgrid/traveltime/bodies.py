@@ -1,4 +1,4 @@
-"""From a job's bodies to the solids that the kernels read."""
+"""From a job's bodies to the solids that the kernels read, and the files that a job's models are read from."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
