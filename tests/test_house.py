@@ -25,6 +25,10 @@ MAY_IMPORT = {
 }
 # Each package's loose modules, and its rooms in the order in which they may import one another.
 LAYOUT = {
+    "formats.models": (
+        {"coordinates", "frames", "geojson", "places", "resampling", "velocity"},
+        ["files", "layers", "grids", "meshes", "terrain"],
+    ),
     "tensor": (
         {"job", "kind", "compute", "problem", "preparation"},
         ["forward", "observations", "near_surface", "analysis", "output"],
@@ -67,12 +71,12 @@ def test_imports_point_down_and_make_no_cycle():
 @pytest.mark.parametrize("package", LAYOUT)
 def test_modules_lie_in_rooms_that_import_only_earlier_rooms(package):
     doors, rooms = LAYOUT[package]
-    folder = ROOT / "seisgrid" / package
+    folder, depth = ROOT.joinpath("seisgrid", *package.split(".")), 2 + package.count(".")
     assert {path.stem for path in folder.glob("[!_]*.py")} == doors
     assert {path.parent.name for path in folder.glob("*/__init__.py")} == set(rooms)
     for module, others in imports():
-        if module.startswith(f"seisgrid.{package}.") and (room := module.split(".")[2]) in rooms:
-            used = {other.split(".")[2] for other in others if other.startswith(f"seisgrid.{package}.")}
+        if module.startswith(f"seisgrid.{package}.") and (room := module.split(".")[depth]) in rooms:
+            used = {other.split(".")[depth] for other in others if other.startswith(f"seisgrid.{package}.")}
             assert used <= {*rooms[: rooms.index(room) + 1], *doors} - {"kind", "compute"}, module
 
 

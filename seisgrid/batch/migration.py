@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 # By kind, the arrays, groups and attributes of inputs and blocks that had other names before format 3: the end of
 # the old path, and the new name. What a group holds comes before the group.
 _RENAMED: dict[str, dict[str, str]] = {
+    "locate": {"region/sky": "assumed_ground", "region/places": "positions"},
     "network": {
         "setting/calibration": "attenuation",
         "study/setting": "assumptions",

@@ -101,8 +101,8 @@ class TravelTimeTables:
 class SearchVolume:
     """Where hypocentres may lie. `mesh` (v, u, 2) gives x and y on an even mesh across it.
 
-    `vertices` are those of the graph that the search starts from, and `places` their (u, v) from 0 to 1. With no
-    topography, the ground of `sky` is the level above which there is probably air. There is none if the sensors seem
+    `vertices` are those of the graph that the search starts from, and `positions` their (u, v) from 0 to 1. With no
+    topography, `assumed_ground` has the surface above which there is probably air. There is none if the sensors seem
     to be `underground`.
     """
 
@@ -110,8 +110,8 @@ class SearchVolume:
     top: float
     bottom: float
     vertices: Integers
-    places: Floats
-    sky: Field | None = None
+    positions: Floats
+    assumed_ground: Field | None = None
     underground: bool = False
 
     @property

@@ -23,9 +23,9 @@ cdef class Locator(Descent):
     def __init__(self, Phases phases, region, bint robust):
         Descent.__init__(self, phases, region, robust)
         cdef Tracer tracer = phases.tracers[0]
-        self.positions, self.starts, self.vertices = region.places, region.vertices.astype(np.intp), tracer.vertices
+        self.positions, self.starts, self.vertices = region.positions, region.vertices.astype(np.intp), tracer.vertices
         self.start_depths = np.asarray(self.vertices)[region.vertices, 2]
-        self.assumed_ground = None if region.sky is None else Medium(region.sky)
+        self.assumed_ground = None if region.assumed_ground is None else Medium(region.assumed_ground)
         self.sums = np.empty((4, len(region.vertices)), np.float32)
         tables, rows = [], []
         for tracer in phases.tracers:
