@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.measure import Targets, timed
 from seisgrid.formats.hdf5 import thaw
-from seisgrid.location.frozen import Ledger, Study
+from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels
 from seisgrid.traveltime.kernels._rays import Medium
 from tests.support.jobs import prepare
 
@@ -22,11 +22,11 @@ STEP = 0.5
 def peer_seconds(job: Path) -> float:
     """Factored fast marching from every station over the region, with the velocities already sampled."""
     frozen, _ = prepare(job)
-    study, stations = thaw(frozen, "study", Study), thaw(frozen, "ledger", Ledger).stations
-    low = np.array([*study.region.mesh.min((0, 1)), study.region.top])
-    high = np.array([*study.region.mesh.max((0, 1)), study.region.bottom])
+    inputs, stations = thaw(frozen, "study", LocatorInput), thaw(frozen, "ledger", RunLabels).stations
+    low = np.array([*inputs.region.mesh.min((0, 1)), inputs.region.top])
+    high = np.array([*inputs.region.mesh.max((0, 1)), inputs.region.bottom])
     nodes = np.stack(np.meshgrid(*map(np.arange, low, high + STEP, [STEP] * 3), indexing="ij"), -1)
-    velocities = Medium(study.fields["assumed-P"]).velocities_at(nodes.reshape(-1, 3)).reshape(nodes.shape[:3])
+    velocities = Medium(inputs.fields["assumed-P"]).velocities_at(nodes.reshape(-1, 3)).reshape(nodes.shape[:3])
     started = time.perf_counter()
     for station in stations:
         eikonalfm.factored_fast_marching(velocities, np.round((station - low) / STEP).astype(int), (STEP,) * 3, 2)

@@ -1,4 +1,4 @@
-"""Sharpening: its cost, how that grows, and its errors: `python -m benchmarks.relocation DATA_FOLDER [EVENTS]`."""
+"""Relocation: its cost, how that grows, and its errors: `python -m benchmarks.relocation DATA_FOLDER [EVENTS]`."""
 
 import shutil
 import sys

@@ -41,6 +41,7 @@ LAYOUT = {
         {"job", "kind", "compute", "grid", "medium", "response"},
         ["rays", "observations", "sweep", "analysis", "ladder", "output", "stages"],
     ),
+    "location": ({"job", "kind", "compute"}, ["hypocentres", "relocation", "preparation", "output"]),
     "formats": (
         {"archives", "earth", "hdf5", "metadata", "set_aside"},
         ["text", "models", "stations", "catalogues", "waveforms"],

@@ -20,7 +20,14 @@ if TYPE_CHECKING:
 # By kind, the arrays, groups and attributes of inputs and blocks that had other names before format 3: the end of
 # the old path, and the new name. What a group holds comes before the group.
 _RENAMED: dict[str, dict[str, str]] = {
-    "locate": {"region/sky": "assumed_ground", "region/places": "positions"},
+    "locate": {
+        "region/sky": "assumed_ground",
+        "region/places": "positions",
+        "work/sources": "stations",
+        "correlations/sources": "stations",
+        "rows/places": "positions",
+        "rows/rivals": "alternatives",
+    },
     "network": {
         "setting/calibration": "attenuation",
         "study/setting": "assumptions",
@@ -66,6 +73,8 @@ def current_file(kind: str, label: dict[str, Any], stream: BinaryIO) -> BinaryIO
             _index_survey(file)
         if kind == "network" and "block" not in label:
             _frame_network(file)
+        if kind == "locate":
+            _complete_locations(file)
     return image
 
 
@@ -145,3 +154,14 @@ def _frame_network(inputs: "h5py.File") -> None:
         inputs["frame"].attrs.update(inputs["chart"].attrs)
     inputs.require_group("frame")
     inputs.attrs["names"] = json.dumps({"remarks": [], **json.loads(inputs.attrs["names"])})
+
+
+def _complete_locations(file: "h5py.File") -> None:
+    """The first runs had only a frame in degrees, and kept neither alternative minima nor gradients."""
+    if labels := file.get("ledger"):
+        frame = dict(zip(("latitude", "longitude"), labels["centre"][()].tolist(), strict=True))
+        lacking = {"frame": frame, "unassociated": 0, "is_relative": False}
+        labels.attrs["text"] = json.dumps(lacking | json.loads(labels.attrs["text"]))
+    if rows := file.get("rows"):
+        for name, like in (("alternatives", "points"), ("gradients", "residuals")):
+            rows.require_dataset(name, (len(rows[like]), 3), float, fillvalue=float("nan"))

@@ -30,13 +30,13 @@ def identify(document: Document) -> Identity:
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:
-    from seisgrid.location.preparation import freeze_job
+    from seisgrid.location.preparation.first_stage import prepare_job
 
-    return freeze_job(document, identity.files, inputs)
+    return prepare_job(document, identity.files, inputs)
 
 
 def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
-    from seisgrid.location.merging import merge_run
+    from seisgrid.location.output.merging import merge_run
 
     job = document.checked(Job)
     return merge_run(chain, outputs, bool(job.station_terms or job.relocate))

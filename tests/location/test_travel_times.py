@@ -8,7 +8,7 @@ from scipy import interpolate, optimize
 
 from seisgrid import InputError
 from seisgrid.formats.hdf5 import thaw
-from seisgrid.location.frozen import Study
+from seisgrid.location.hypocentres.inputs import LocatorInput
 from seisgrid.traveltime.kernels._rays import Medium, Tracer
 from seisgrid.traveltime.model import Field, Nodes
 from tests.support.jobs import prepare, solve
@@ -17,14 +17,14 @@ from tests.support.networks import VP, box, locate_job, place, region, write_row
 RANDOM = np.random.default_rng(0).uniform([-19, -19, 0], [19, 19, 19], (150, 3))
 
 
-def study_from(start, **keys):
+def inputs_from(start, **keys):
     frozen, _ = prepare(locate_job(ray=[{"start": place(*start), "end": place(0, 0, 19)}], **keys))
-    return thaw(frozen, "study", Study)
+    return thaw(frozen, "study", LocatorInput)
 
 
 def traced(start, ends, **keys):
-    study = study_from(start, **keys)
-    tracer = Tracer(study.fields["assumed-P"], study.vertices, study.tables["assumed-P"])
+    inputs = inputs_from(start, **keys)
+    tracer = Tracer(inputs.fields["assumed-P"], inputs.vertices, inputs.tables["assumed-P"])
     times, paths = zip(*(tracer.trace(0, end) for end in ends), strict=True)
     return np.array(times), paths
 
@@ -41,9 +41,9 @@ def along(path):
 
 def test_a_homogeneous_medium_and_the_tables_have_no_zigzag():
     assert_accurate(traced((3, -7, 0), RANDOM)[0], np.linalg.norm(RANDOM - (3, -7, 0), axis=1) / VP)
-    study = study_from((3, -7, 0))
+    inputs = inputs_from((3, -7, 0))
     assert_accurate(
-        study.tables["assumed-P"].times[0, 1:], np.linalg.norm(study.vertices[1:] - (3, -7, 0), axis=1) / VP
+        inputs.tables["assumed-P"].times[0, 1:], np.linalg.norm(inputs.vertices[1:] - (3, -7, 0), axis=1) / VP
     )
 
 
@@ -153,17 +153,17 @@ def test_a_later_body_wins_and_a_ray_reports_its_effective_velocity():
 def test_the_graph_follows_density_by_layer_and_body_and_its_seed():
     graph = {"density": 0.05, "layer": [{"top": 10, "density": 0.2, "radius": 4}]}
     keys = {"body": [box((0, 5), (0, 5), (2, 6), density=8)], "graph": graph}
-    vertices = study_from((0, 0, 0), **keys).vertices
+    vertices = inputs_from((0, 0, 0), **keys).vertices
 
     def density(low, high):
         return np.all((vertices > low) & (vertices < high), axis=1).sum() / np.prod(np.subtract(high, low))
 
     found = density((-19, -19, 0), (0, 19, 10)), density((-19, -19, 10), (19, 19, 20)), density((0, 0, 2), (5, 5, 6))
     assert found == pytest.approx((0.05, 0.2, 8), rel=0.15)
-    assert np.array_equal(study_from((0, 0, 0), **keys).vertices, vertices)
-    assert not np.array_equal(study_from((0, 0, 0), **keys | {"graph": {**graph, "seed": 1}}).vertices[1], vertices[1])
+    assert np.array_equal(inputs_from((0, 0, 0), **keys).vertices, vertices)
+    assert not np.array_equal(inputs_from((0, 0, 0), **keys | {"graph": {**graph, "seed": 1}}).vertices[1], vertices[1])
     with pytest.raises(InputError, match="per km³"):
-        study_from((0, 0, 0), graph={"density": 1e6})
+        inputs_from((0, 0, 0), graph={"density": 1e6})
 
 
 def test_contours_join_whatever_their_sense_start_and_count():
@@ -171,12 +171,12 @@ def test_contours_join_whatever_their_sense_start_and_count():
     finer = [
         place(*corner) for corner in ((2, 2), (2, 0), (2, -2), (0, -2), (-2, -2), (-2, 0), (-2, 2), (0, 2), (2, 2))
     ]
-    study = study_from(
+    inputs = inputs_from(
         (9, 9, 0), body=[{"vp": 0, "contours": [{"depth": 10, "points": finer}, {"depth": 2, "points": square}]}]
     )
     points = np.random.default_rng(0).uniform([-5, -5, 1], [5, 5, 11], (3000, 3))
     inside = (abs(points[:, :2]).max(axis=1) < 4.5 - points[:, 2] / 4) & (abs(points[:, 2] - 6) < 4)
-    tracer = Tracer(study.fields["assumed-P"], study.vertices, study.tables["assumed-P"])
+    tracer = Tracer(inputs.fields["assumed-P"], inputs.vertices, inputs.tables["assumed-P"])
     assert np.array_equal(tracer.medium.velocities_at(points) == 0, inside)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import seisgrid
 from seisgrid.batch.files import locked
-from tests.support.catalogues import write_sharpening_job
+from tests.support.catalogues import write_relocation_job
 from tests.support.jobs import job, write
 from tests.support.surveys import write_survey
 
@@ -52,7 +52,7 @@ def finished_example(made_once):
     """Gives the local run of a kind's example, with its job file beside it."""
 
     def job_of(kind, folder):
-        return write_sharpening_job(folder) if kind == "sharpened" else seisgrid.init(kind, folder)
+        return write_relocation_job(folder) if kind == "relocated" else seisgrid.init(kind, folder)
 
     return lambda kind: made_once(kind, lambda at: seisgrid.run(job_of(kind, at), at / "run")) / "run"
 

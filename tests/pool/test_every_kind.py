@@ -7,7 +7,7 @@ from tests.support.pools import KINDS, QUICK
 from tests.support.runs import assert_same_result
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "sharpened"])
+@pytest.mark.parametrize("kind", [*KINDS, "relocated"])
 def test_init_and_run_locally_and_from_a_bundle(finished_example, bare_python, tmp_path, kind):
     local = finished_example(kind)
     site = write(tmp_path / "site.toml", {**QUICK, "code": "bundle", "python": bare_python, "memory_mb": 400})

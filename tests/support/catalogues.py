@@ -1,4 +1,4 @@
-"""A synthetic fault in an Earth that the job's model does not describe, and the measures of a sharpened catalogue."""
+"""A synthetic fault in an Earth that the job's model does not describe, and the measures of a relocated catalogue."""
 
 import csv
 from dataclasses import dataclass
@@ -117,7 +117,7 @@ def parkfield_error(data, rows, prefix=""):
     return pair_error(local([ours[f"{name:.0f}"] for name in theirs[:, 0]], frame), frame.to_points(theirs[:, 1:]), 0.1)
 
 
-def write_sharpening_job(folder):
+def write_relocation_job(folder):
     """A small job with every stage: one round of terms, and a cluster in several blocks."""
     folder.mkdir(exist_ok=True)
     truth = fault(60)

@@ -1,0 +1,157 @@
+"""Turns the blocks' solutions into each task's outcome, with its errors and its status."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from seisgrid.arrays import Floats
+from seisgrid.batch.chain import Block
+from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.text.quantities import counted, length_text
+from seisgrid.location.hypocentres.assumed_ground import air_level
+from seisgrid.location.hypocentres.ellipses import (
+    LEAST_SAMPLES,
+    Ellipse,
+    linear_ellipse,
+    resampled_ellipse,
+    variance_factor,
+)
+from seisgrid.location.hypocentres.inputs import MODELS, TASK_TYPES, ListedPick, LocatorInput, RunLabels, Work
+from seisgrid.location.hypocentres.solutions import FAILURE_NOTES, Failure, Solutions, is_at_side
+from seisgrid.traveltime.gap import azimuthal_gap
+from seisgrid.traveltime.kernels._rays import Medium
+
+LOCATED, NOT_LOCATED = "located", "not located"
+_POOR_FIT_FACTOR = 3.0
+# In 95% errors. A nearer alternative minimum is only a wrinkle in the best.
+_DISTINCT_MINIMUM = 1.5
+
+
+@dataclass
+class Outcome:
+    """`point` is the solution and `source` a synthetic source or a ray's end. `samples` are the Monte Carlo locations,
+    or a ray's points. All are in km.
+
+    `residuals`, `weights` and the station `terms` belong to the `used_picks`. `time` is the origin in seconds after
+    `epoch`, a POSIX time, or else a ray's travel time. `alternative` is another minimum that fits about as well.
+    """
+
+    task: int
+    type: str
+    name: str
+    model: str
+    picks: list[ListedPick]
+    source: Floats
+    point: Floats
+    samples: Floats
+    status: str = LOCATED
+    notes: list[str] = field(default_factory=list)
+    time: float = np.nan
+    residuals: Floats = field(default_factory=lambda: np.empty(0))
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+    rms: float = np.nan
+    gap: float = np.nan
+    ellipse: Ellipse | None = None
+    epoch: float = 0.0
+    alternative: Floats | None = None
+    terms: Floats | None = None
+
+    @property
+    def used_picks(self) -> list[ListedPick]:
+        return [pick for pick in self.picks if not pick.reason]
+
+    @property
+    def shift(self) -> Floats:
+        """From a synthetic source to the middle of its samples: the systematic error."""
+        return (self.samples.mean(axis=0) if len(self.samples) else self.point) - self.source
+
+    def flag(self, status: str, note: str) -> None:
+        self.status = status if self.status == LOCATED else self.status
+        self.notes = [*self.notes, note]
+
+
+def weighted_rms(residuals: Floats, precisions: Floats) -> float:
+    return float(np.sqrt(precisions @ residuals**2 / precisions.sum()))
+
+
+class Setup:
+    """What the first stage's input says of the job: its models, frame, stations and tasks."""
+
+    def __init__(self, inputs: LocatorInput, labels: RunLabels) -> None:
+        self.inputs, self.stations, text = inputs, labels.stations, json.loads(labels.text)
+        self.frame = Frame(**text["frame"])
+        self.unassociated: int = text["unassociated"]
+        self.codes: list[str] = text["stations"]
+        self.remarks: list[str] = text["remarks"]
+        self.tasks: list[dict[str, Any]] = text["tasks"]
+        self.is_relative: bool = text["is_relative"]
+        self.medium, self.width = Medium(inputs.fields["assumed-P"]), inputs.region.width
+        for task in self.tasks:
+            task["picks"] = [ListedPick(*row[:5], **dict(*row[5:])) for row in task["picks"]]
+
+
+def read_outcomes(setup: Setup, blocks: Iterable[Block], work: Work) -> Iterator[Outcome]:
+    for block in blocks:
+        solutions, start = thaw(block.content, "rows", Solutions), 0
+        clouds = np.split(solutions.clouds, np.cumsum(solutions.cloud_sizes))
+        for index, row in enumerate(block.units):
+            number, picks = int(work.tasks[row]), work.pick_slice(row)
+            task, kind, model = setup.tasks[number], TASK_TYPES[work.types[row]], MODELS[work.models[row]]
+            source, point = work.points[row], solutions.points[index]
+            outcome = Outcome(number, kind, task["name"], model, task["picks"], source, point, clouds[index])
+            if kind == "event":
+                own = slice(start, start := start + picks.stop - picks.start)
+                outcome.residuals, outcome.weights = solutions.residuals[own], solutions.weights[own]
+            if failure := Failure(solutions.failures[index]):
+                outcome.flag(NOT_LOCATED, FAILURE_NOTES[failure])
+            elif kind == "ray":
+                outcome.time = float(solutions.origins[index])
+            else:
+                _assess(setup, outcome, picks, solutions, index)
+            yield outcome
+
+
+def _assess(setup: Setup, outcome: Outcome, picks: slice, solutions: Solutions, row: int) -> None:
+    work, factor, unknowns = setup.inputs.work, 1.0, setup.inputs.unknowns
+    east, north, _ = (setup.stations[work.stations[picks]] - outcome.point).T
+    trusted = outcome.weights >= 0.5 if outcome.type == "event" else np.ones(len(east), bool)
+    outcome.gap = float(azimuthal_gap(np.where(trusted, np.degrees(np.arctan2(east, north)), np.nan)))
+    if outcome.type == "event":
+        outcome.epoch, outcome.time = min(pick.time for pick in outcome.used_picks), float(solutions.origins[row])
+        precisions = outcome.weights / work.errors[picks] ** 2
+        outcome.rms = weighted_rms(outcome.residuals, precisions)
+        factor = variance_factor(float(precisions @ outcome.residuals**2), float(outcome.weights.sum()) - unknowns)
+    if len(outcome.samples) >= LEAST_SAMPLES:
+        outcome.ellipse = resampled_ellipse(np.cov(outcome.samples.T) * factor, len(outcome.samples))
+    else:
+        outcome.ellipse = linear_ellipse(solutions.information[row], factor, unknowns - 1)
+
+    flag_at_bounds(setup, outcome, bool(is_at_side(solutions.positions[row])))
+    if outcome.ellipse.errors_in(offset := solutions.alternatives[row] - outcome.point) > _DISTINCT_MINIMUM:
+        outcome.alternative, apart = solutions.alternatives[row], length_text(float(np.linalg.norm(offset)))
+        outcome.flag("ambiguous", f"a second place, {apart} away, fits its picks about as well")
+    if factor > _POOR_FIT_FACTOR**2:
+        outcome.flag("poor fit", f"its residuals are {np.sqrt(factor):.1f} times its picks' errors")
+    if outcome.ellipse.major > setup.width / 2:
+        outcome.flag("poorly constrained", "its error ellipse is wider than the region")
+    elif outcome.type == "event" and trusted.sum() <= unknowns:
+        outcome.flag("poorly constrained", "no pick is left over to check the fit")
+    if not trusted.all():
+        outcome.notes.append(f"it all but ignores {counted(int(np.sum(~trusted)), 'ill-fitting pick')}")
+
+
+def flag_at_bounds(setup: Setup, outcome: Outcome, is_held_at_side: bool = False) -> None:
+    """Flags a hypocentre in the air, at the ground, or at the region's edge."""
+    region, point, width, is_free = setup.inputs.region, outcome.point, setup.width, setup.inputs.unknowns == 4
+    if setup.inputs.fields["assumed-P"].ground is None:
+        if is_free and not region.underground and point[2] < air_level(setup.stations, point, width):
+            level = "z = 0" if setup.frame.unit else "sea level"
+            outcome.flag("in the air", f"it lies above {level} and above the three nearest stations")
+    elif is_free and outcome.type == "event" and point[2] < setup.medium.ground_depths(point[None])[0] + 1e-6 * width:
+        outcome.flag("on the edge", "it is held at the ground; the picks would put it higher")
+    if is_held_at_side or (is_free and min(point[2] - region.top, region.bottom - point[2]) < 1e-8 * width):
+        outcome.flag("on the edge", "it is held at the edge of the region; the picks would put it outside")

@@ -1,0 +1,1 @@
+"""The catalogue, the other tables, the summary and the report."""

@@ -1,0 +1,72 @@
+"""Writes the catalogue, the other tables, results.h5 and the report."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from seisgrid.batch.chain import Chain
+from seisgrid.batch.kinds import Outputs
+from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.text.columns import records, write_tables
+from seisgrid.formats.text.quantities import length_text, residual_text
+from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels
+from seisgrid.location.hypocentres.outcomes import Setup, read_outcomes
+from seisgrid.location.output import figures
+from seisgrid.location.output.quakeml import catalogue_xml
+from seisgrid.location.output.relocation import Relocation, final_outcomes
+from seisgrid.location.output.relocation_figures import relocation_figures
+from seisgrid.location.output.summary import summary_of
+from seisgrid.location.output.tables import (
+    catalogue_table,
+    first_of_each_task,
+    in_unit,
+    ray_table,
+    residual_table,
+    sample_table,
+    synthetic_source_table,
+)
+from seisgrid.location.relocation.term_tables import term_columns
+from seisgrid.report.page import Page
+
+_MOST_SCATTER_PLOTS = 6
+
+
+def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
+    """A job that `goes_on` has stages after its first locations, though a partial merge may have none of them."""
+    with chain.inputs() as first:
+        setup = Setup(thaw(first, "study", LocatorInput), thaw(first, "ledger", RunLabels))
+        outcomes, frame = list(read_outcomes(setup, chain.blocks("locate"), setup.inputs.work)), setup.frame
+        outcomes, relocation = final_outcomes(setup, first, chain, outcomes) if goes_on else (outcomes, Relocation({}))
+    events = first_of_each_task(outcomes, "event")
+    tables = {
+        "catalog": catalogue_table(outcomes, setup) | (relocation.catalogue_columns(events, setup) if goes_on else {}),
+        "residuals": residual_table(events, setup),
+        "reverse": synthetic_source_table(outcomes, frame, "reverse"),
+        "error_map": synthetic_source_table(outcomes, frame, "map"),
+        "clouds": sample_table(outcomes, frame, ("event", "reverse")),
+        "rays": ray_table(outcomes),
+        "ray_paths": sample_table(outcomes, frame, ("ray",)),
+        "station_terms": term_columns(relocation.terms, setup.codes, frame) if relocation.terms else {},
+    }
+    shown = {name: in_unit(columns, frame) for name, columns in tables.items()}
+    write_tables(shown, outputs.results, outputs.add_file)
+    del tables["residuals"], shown["residuals"]
+    if events:
+        outputs.add_file("catalog.xml", catalogue_xml(setup, events, tables["catalog"]))
+
+    summary = summary_of(setup, outcomes, tables, relocation)
+    drawings: dict[str, Callable[[], Figure]] = {"overview": partial(figures.overview, setup, outcomes)}
+    tested = [each for each in outcomes if each.type in ("event", "reverse") and len(each.samples)]
+    tested.sort(key=lambda each: each.type != "reverse")
+    if groups := [list(group) for _, group in itertools.groupby(tested, lambda each: each.task)]:
+        drawings["clouds"] = partial(figures.scatter_figure, groups[:_MOST_SCATTER_PLOTS])
+    if summary["error_map"]:
+        drawings["error-map"] = partial(figures.error_map, setup, shown["error_map"])
+    drawings |= relocation_figures(setup, events, relocation)
+    rows = {name: list(records(shown[name])) for name in ("catalog", "reverse", "rays")}
+    context = {"summary": summary, "frame": frame, "length_text": length_text, "residual_text": residual_text, **rows}
+    outputs.add_page("report.html", Page("locate.html.j2", context, drawings))
+    return summary

@@ -1,0 +1,1 @@
+"""From the job's files to the travel-time tables and the list of work."""

@@ -1,0 +1,122 @@
+"""From tasks to the rows of `Work`, and the travel-time tables that those need."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from seisgrid.formats.catalogues.picks import Pick
+from seisgrid.formats.models.frames import Frame
+from seisgrid.formats.stations.matching import UNKNOWN_STATION
+from seisgrid.formats.text.settings import Document
+from seisgrid.location.hypocentres.inputs import MODELS, TASK_TYPES, WAVES, ListedPick, Work
+from seisgrid.location.job import Job
+from seisgrid.location.preparation.screening import Screen, ScreenedPick, seconds_after
+from seisgrid.location.preparation.tasks import Task
+from seisgrid.location.relocation.inputs import Correlations
+
+
+@dataclass(frozen=True)
+class ScreenedTask:
+    task: Task
+    picks: Sequence[ScreenedPick]
+
+
+def screened_tasks(document: Document, job: Job, tasks: Iterable[Task], screen: Screen) -> list[ScreenedTask]:
+    entries: list[ScreenedTask] = []
+    for task in tasks:
+        if task.type == "map" and entries and entries[-1].task.type == "map":
+            entries.append(ScreenedTask(task, entries[-1].picks))
+        else:
+            has_times = task.type == "event"
+            has_dates = has_times and not (task.origin and task.origin.relative)
+            entries.append(ScreenedTask(task, [] if task.type == "ray" else screen(task.picks, has_times, has_dates)))
+    picks = [pick for entry in entries if entry.task.type != "map" for pick in entry.picks]
+    if picks and all(pick.reason for pick in picks):
+        first = next((pick for pick in picks if pick.reason == UNKNOWN_STATION), picks[0])
+        raise document.error(
+            "picks" if job.picks else "tasks",
+            f"no pick can be used. For {first.pick.phase} at {first.pick.station!r}, {first.reason}",
+        )
+    return entries
+
+
+def stations_in_use(entries: Sequence[ScreenedTask]) -> list[int]:
+    # The sources of an error map share one list of picks.
+    lists = {id(entry.picks): entry.picks for entry in entries}
+    return sorted({pick.station for picks in lists.values() for pick in picks if not pick.reason})
+
+
+def work_of(job: Job, entries: Sequence[ScreenedTask], stations: Mapping[int, int], frame: Frame) -> Work:
+    rows, positions = [], []
+    picks: list[tuple[int, int, float, float]] = []
+    first = ray_start = len(stations)
+    for number, entry in enumerate(entries):
+        task = entry.task
+        if task.type == "ray":
+            first, ray_start = len(picks), ray_start + 1
+            picks.append((ray_start - 1, int(task.picks[0].phase == "S"), 0.0, 1.0))
+        elif not (number and entry.picks is entries[number - 1].picks):
+            first, used = len(picks), [each for each in entry.picks if not each.reason]
+            start = Pick("", "", min((each.pick.time for each in used), default=0.0))
+            picks += [
+                (stations[each.station], each.wave, seconds_after(each.pick, start) - each.delay, each.error)
+                for each in used
+            ]
+        for model in (MODELS if task.model == "both" else (task.model,)) if job.has_two_models else MODELS[:1]:
+            rows.append((number, TASK_TYPES.index(task.type), MODELS.index(model), task.tests, first, len(picks)))
+            positions.append(task.points[-1] if task.points else (*job.region.middle, 0.0))
+    tasks, types, models, tests, first_pick, last_pick = np.array(rows).T
+    station, wave, times, errors = np.array(picks).reshape(-1, 4).T
+    return Work(
+        tasks, types, models, tests, frame.to_points(positions), first_pick, last_pick,
+        station.astype(int), wave.astype(int), times, errors, np.hypot(errors, job.model_error),
+    )  # fmt: skip
+
+
+def wanted_tables(work: Work, models: Sequence[str], truth: str, correlations: Correlations) -> dict[str, set[int]]:
+    """The stations of each model's waves. A later phase needs its first arrival's table too."""
+    wanted: dict[str, set[int]] = {f"{model}-{wave}": set() for model in models for wave in "PS"}
+    is_synthetic = work.is_type("reverse") | work.is_type("map")
+    for model in models:
+        rows = (work.models == MODELS.index(model)) | (is_synthetic & (model == truth))
+        # The sources of an error map share their picks, which are listed once.
+        _, distinct = np.unique(np.c_[work.first_pick, work.last_pick][rows], axis=0, return_index=True)
+        used = work.picks_of(np.flatnonzero(rows)[distinct])[0]
+        stations, waves = work.stations[used], work.waves[used]
+        if model == MODELS[0]:
+            stations, waves = np.r_[stations, correlations.stations], np.r_[waves, correlations.waves]
+        for wave in np.unique(waves):
+            for name in (WAVES[wave], WAVES[wave % 2]):
+                wanted.setdefault(f"{model}-{name}", set()).update(np.unique(stations[waves == wave]).tolist())
+    return wanted
+
+
+def labels_text(
+    entries: Sequence[ScreenedTask], codes: Sequence[str], frame: Frame, remarks: Sequence[str], unassociated: int
+) -> str:
+    """A pick is the first five fields of a `ListedPick`, and then whichever others it has, by name."""
+
+    def row(each: ScreenedPick) -> tuple[object, ...]:
+        pick = each.pick
+        # Less than a tenth of a nanosecond is only the rounding of a float.
+        others = (round(pick.fine, 10) if frame.unit else 0, each.delay, pick.location, pick.channel, pick.identifier)
+        more = {key: value for key, value in zip(ListedPick._fields[5:], others, strict=True) if value}
+        return (pick.station, pick.phase, pick.time, each.error, each.reason, *([more] if more else []))
+
+    def task(entry: ScreenedTask) -> str:
+        event, picks = entry.task.origin, [] if entry.task.type == "map" else list(map(row, entry.picks))
+        more = {"identifier": event.identifier} if event and event.identifier else {}
+        return json.dumps({"name": entry.task.name, "picks": picks, **more})
+
+    events = [entry.task.origin for entry in entries if entry.task.type == "event"]
+    heading = {
+        "is_relative": all(event and event.relative for event in events),
+        "stations": codes,
+        "remarks": remarks,
+        "frame": asdict(frame),
+        "unassociated": unassociated,
+    }
+    # Task by task, since a large catalogue's lists would take many times the room of their text.
+    return f'{json.dumps(heading)[:-1]}, "tasks": [{", ".join(map(task, entries))}]}}'

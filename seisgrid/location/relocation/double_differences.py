@@ -1,0 +1,186 @@
+"""Relocates one block of events by double differences, and resamples their errors."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from seisgrid.arrays import Floats, Integers
+from seisgrid.location.hypocentres.inputs import LocatorInput
+from seisgrid.location.relocation.banded import banded_solver, narrowest_order
+from seisgrid.location.relocation.inputs import CORRELATED, Clusters, RelocatedBlock
+from seisgrid.location.relocation.noise import OUTLIER_ERRORS, Noise, estimate_noise, resampled
+from seisgrid.location.relocation.statistics import about_group_means, pair_numbers
+from seisgrid.location.relocation.system import block_system
+from seisgrid.traveltime.kernels._rays import Medium, Phases
+
+NEAREST = 5
+_GENTLE_ROUNDS, _LEAST_ROUNDS, _MOST_ROUNDS = 4, 7, 14
+# An event is held to its first location with this many times the variance that that had.
+_PRIOR_INFLATION = 10.0
+# Of the way to the station. Over less, a time follows its gradient to 1e-5.
+_RETRACED = 0.004
+# Of an offset: east, north and down.
+_DISTORTIONS = np.array([0.03, 0.03, 0.07])
+
+
+class BlockInversion:
+    """An event's unknowns are its x, y and z, its origin time, and the clock of its correlation times.
+
+    With a clock of their own, those times may count from any catalogue's origins.
+    """
+
+    def __init__(self, inputs: LocatorInput, phases: Phases, clusters: Clusters, number: int) -> None:
+        self.inputs, self.phases, self.clusters, self.number = inputs, phases, clusters, number
+        self.members = clusters.members[clusters.starts[number] : clusters.starts[number + 1]]
+        self.system = system = block_system(clusters, inputs.work, self.members, inputs.station_count)
+        self.incidence, self.ends = system.incidence, system.ends
+        self.medium = Medium(inputs.fields["assumed-P"])
+        self.start = np.column_stack([clusters.points, clusters.origins, clusters.clocks])[self.members]
+        self.state, self.order = self.start.copy(), narrowest_order(self.ends, self.start[:, :3])
+        used_clocks = np.unique(system.clocks[system.legs])
+        self.coordinates = inputs.unknowns - 1
+        self.columns = [*range(self.coordinates), *(3 + used_clocks)]
+        self.labels = np.unique(clusters.labels[self.members], return_inverse=True)[1]
+        self.pick_error = float(np.median(inputs.work.pick_errors[inputs.work.picks_of(self.members)[0]]))
+        self.traced_at = np.full((len(system.events), 3), np.inf)
+        self.times, self.gradients = np.zeros(len(system.events)), np.zeros((len(system.events), 3))
+
+    def relocated(self) -> RelocatedBlock:
+        before = residuals = self._residuals()
+        for number in range(_MOST_ROUNDS):
+            noise = self._noise(residuals, number)
+            solve, derivatives = self._linearised(noise)
+            step = solve(derivatives.T @ (self.incidence.T @ (noise.precisions * residuals)) - self._prior_gradient())
+            # Half steps settle an event that swings across an interface.
+            self._move(step * (1 if number < _LEAST_ROUNDS else 0.5))
+            previous, residuals = residuals, self._residuals()
+            if number + 1 >= _LEAST_ROUNDS and np.quantile(abs(residuals - previous) / noise.errors, 0.9) < 0.1:
+                break
+        noise, system = self._noise(residuals, number), self.system
+        is_outlier = (abs(residuals) > OUTLIER_ERRORS * noise.errors) | (noise.precisions == 0)
+        tying = np.unique(system.paths[system.legs[~is_outlier]])
+        return RelocatedBlock(
+            points=self.state[:, :3].copy(),
+            covariances=self._covariances(solve, derivatives, residuals, noise),
+            links=np.bincount(system.events[tying], minlength=len(self.members)),
+            times=self._travel_times()[: system.picks],
+            gradients=self.gradients[: system.picks],
+            classes=system.classes.astype(np.int8),
+            owners=self.members[self.ends[:, 0]].astype(np.int32),
+            before=self._without_clocks(before).astype(np.float32),
+            after=residuals.astype(np.float32),
+            is_outlier=is_outlier.astype(np.int8),
+        )
+
+    def _travel_times(self) -> Floats:
+        system, points = self.system, self.state[self.system.events, :3]
+        reaches = np.linalg.norm(points - self.inputs.vertices[system.stations], axis=1)
+        stale = np.linalg.norm(points - self.traced_at, axis=1) > _RETRACED * reaches
+        self.times[stale], self.gradients[stale] = self.phases.arrivals(
+            system.stations[stale], system.waves[stale], points[stale]
+        )
+        self.traced_at[stale] = points[stale]
+        self.gradients[~np.isfinite(self.times)] = 0
+        return self.times + np.sum(self.gradients * (points - self.traced_at), axis=1)
+
+    def _residuals(self) -> Floats:
+        """0 for a row with a leg that no ray can follow."""
+        system = self.system
+        legs = self._travel_times()[system.paths] + self.state[system.leg_events, 3 + system.clocks]
+        self.is_blocked = ~np.isfinite(legs[system.legs]).all(axis=1)
+        return np.where(self.is_blocked, 0, system.seconds - self.incidence @ np.nan_to_num(legs, posinf=0))
+
+    def _without_clocks(self, residuals: Floats) -> Floats:
+        """Correlation residuals about each pair's mean, which is all that the first locations can be judged by."""
+        own = self.system.classes >= CORRELATED
+        residuals = residuals.copy()
+        residuals[own] = about_group_means(residuals[own], pair_numbers(self.ends[own]))
+        return residuals
+
+    def _noise(self, residuals: Floats, number: int) -> Noise:
+        separations = np.linalg.norm(self.state[self.ends[:, 0], :3] - self.state[self.ends[:, 1], :3], axis=1)
+        absorbed = len(self.columns) * (len(self.members) - self.labels.max() - 1)
+        spare = max(1 - absorbed / len(residuals), 0.1) if number else 1.0
+        noise = estimate_noise(
+            self.system, residuals, separations, self.pick_error, spare, self.inputs.unknowns, number >= _GENTLE_ROUNDS
+        )
+        noise.precisions[self.is_blocked] = 0
+        return noise
+
+    def _prior(self) -> Floats:
+        """For each event, the information that holds its unknowns to where they started."""
+        size = self.inputs.region.width
+        prior = np.zeros((len(self.members), 5, 5))
+        prior[:, :3, :3] = self.clusters.information[self.members] / _PRIOR_INFLATION + np.eye(3) / (0.1 * size) ** 2
+        prior[:, 3, 3] = prior[:, 4, 4] = (1000 * self.pick_error) ** -2
+        return prior[:, self.columns][:, :, self.columns]
+
+    def _prior_gradient(self) -> Floats:
+        return np.einsum("eij,ej->ei", self._prior(), (self.state - self.start)[:, self.columns]).ravel()
+
+    def _linearised(self, noise: Noise) -> tuple[Callable[[Floats], Floats], sparse.csr_array]:
+        """A solver of the normal equations, which keeps each cluster's centroid; and each leg's derivatives."""
+        system, count, width = self.system, len(self.members), len(self.columns)
+        values = np.column_stack([self.gradients[system.paths], system.clocks == 0, system.clocks == 1])
+        values = values[:, self.columns]
+        derivatives = sparse.bsr_array(
+            (values[:, None], system.leg_events, np.arange(len(values) + 1)), shape=(len(values), count * width)
+        )
+        by_legs = (self.incidence.T @ (self.incidence * noise.precisions[:, None])).tobsr((1, 1))
+        prior = sparse.bsr_array((self._prior(), np.arange(count), np.arange(count + 1)))
+        unconstrained = banded_solver(derivatives.T @ (by_legs @ derivatives) + prior, self.order)
+        # Differences hardly fix where a whole cluster lies, and a wrong model would drag it. Clusters fraction no
+        # equation, so one Lagrange multiplier a coordinate serves them all.
+        pushes = np.tile(np.eye(width)[:, : self.coordinates], (count, 1))
+        responses = unconstrained(pushes).reshape(count, width, -1)
+        totals = sparse.csr_array((np.ones(count), (self.labels, np.arange(count))))
+        by_cluster = totals @ responses[:, : self.coordinates].reshape(count, -1)
+        stiffness = np.linalg.inv(by_cluster.reshape(-1, self.coordinates, self.coordinates))
+
+        def solve(right: Floats) -> Floats:
+            step = unconstrained(right).reshape(count, width)
+            forces = np.einsum("cij,cj->ci", stiffness, totals @ step[:, : self.coordinates])
+            return step - np.einsum("eij,ej->ei", responses, forces[self.labels])
+
+        return solve, derivatives.tocsr()
+
+    def _move(self, step: Floats) -> None:
+        """As far as the rock allows."""
+        region, pending = self.inputs.region, np.arange(len(self.members))
+        for fraction in (1, 0.5, 0.25, 0.1):
+            trial = self.state[pending]
+            trial[:, self.columns] += fraction * step[pending]
+            trial[:, 2] = trial[:, 2].clip(region.top, region.bottom)
+            in_rock = self.medium.velocities_at(trial[:, :3].copy()) > 0
+            self.state[pending[in_rock]], pending = trial[in_rock], pending[~in_rock]
+
+    def _covariances(
+        self, solve: Callable[[Floats], Floats], derivatives: sparse.csr_array, residuals: Floats, noise: Noise
+    ) -> Floats:
+        """Of each event about the mean of the nearest in its cluster."""
+        count, seed = self.clusters.resamples, [self.inputs.seed, self.number]
+        draws = resampled(self.system, residuals, noise, self.inputs.unknowns, count, seed)
+        generator, roots = np.random.default_rng([*seed, 1]), np.linalg.cholesky(self._prior())
+        shifts, nearby = np.zeros((count, len(self.members), 3)), _neighbourhoods(self.state[:, :3], self.labels)
+        for shift, errors in zip(shifts, draws, strict=True):
+            # Where the differences say little, the error is that of the first location.
+            pull = np.einsum("eij,ej->ei", roots, generator.standard_normal(roots.shape[:2])) / np.sqrt(
+                _PRIOR_INFLATION
+            )
+            step = solve(derivatives.T @ (self.incidence.T @ (noise.precisions * errors)) + pull.ravel())
+            shift[:, : self.coordinates] = (step - nearby @ step)[:, : self.coordinates]
+        # No resampling sees a wrong velocity at the source, which stretches and turns the offset from the neighbours.
+        offsets = np.sum((self.state - nearby @ self.state)[:, :3] ** 2, axis=1)[:, None, None]
+        distortions = offsets * np.diag(_DISTORTIONS**2 * [1, 1, self.coordinates == 3])
+        return np.einsum("rei,rej->eij", shifts, shifts) / count + distortions
+
+
+def _neighbourhoods(points: Floats, labels: Integers) -> sparse.csr_array:
+    """(events, events): the mean over each one's nearest others of its cluster."""
+    apart = 10 * np.ptp(points, axis=0).sum() + 1
+    tree = KDTree(np.column_stack([points, apart * labels]))
+    near = tree.query(tree.data, NEAREST + 1, distance_upper_bound=apart / 2)[1]
+    events, ranks = np.nonzero((near < len(points)) & (near != np.arange(len(points))[:, None]))
+    return sparse.csr_array((1 / np.bincount(events)[events], (events, near[events, ranks])), shape=(len(points),) * 2)

@@ -1,0 +1,92 @@
+"""The stage of double differences: the head node links the events, and workers relocate blocks of them."""
+
+import math
+
+import h5py
+import numpy as np
+
+from seisgrid.batch.chain import Chain
+from seisgrid.batch.kinds import Computer, Workload
+from seisgrid.formats.hdf5 import freeze, thaw, write_json
+from seisgrid.formats.text.settings import Document
+from seisgrid.formats.text.units import KM_PER_UNIT
+from seisgrid.location.hypocentres.inputs import LocatorInput, Work
+from seisgrid.location.job import Job
+from seisgrid.location.relocation import linking
+from seisgrid.location.relocation.double_differences import BlockInversion
+from seisgrid.location.relocation.inputs import Clusters, Correlations
+from seisgrid.location.relocation.latest import for_rays_alone, latest_locations
+
+_USUAL_LINKS = 6
+# Of the region's width.
+_WIDEST_PAIR = 0.2
+_SECONDS_A_ROW = 2e-5
+
+
+def forecast(document: Document, first: h5py.Group) -> list[Workload]:
+    if not (settings := document.checked(Job).relocate):
+        return []
+    counts = thaw(first["study"], "work", Work).events().pick_counts
+    rows = len(first.get("correlations/seconds", ())) + settings.neighbours * int(counts.sum()) // 2
+    return [_workload(math.ceil(len(counts) / settings.largest_block), len(counts), rows)]
+
+
+def plan(document: Document, chain: Chain, group: h5py.Group) -> Workload:
+    job, (inputs, located) = document.checked(Job), latest_locations(chain)
+    settings = job.relocate
+    assert settings
+    with chain.inputs() as first:
+        given = thaw(first, "correlations", Correlations) or Correlations.none()
+        clocks = np.nan_to_num(located.origins - thaw(first, "references", np.ndarray))
+    work, points, count = inputs.work, located.points, len(located.points)
+    least = settings.min_links or max(min(_USUAL_LINKS, int(np.median(work.pick_counts)) - 1), inputs.unknowns)
+    usable = given.take(np.flatnonzero(np.isfinite(points[:, 0])[given.pairs].all(axis=1)))
+    strongest = usable.take(linking.strongest_correlations(usable, count))
+    near = linking.drawn_together(points, strongest)
+    pairs, shared = np.empty((0, 2), int), np.empty(0, int)
+    if settings.picks:
+        reach = (settings.max_separation or 0) * KM_PER_UNIT[job.region.unit or "km"]
+        reach = reach or _WIDEST_PAIR * inputs.region.width
+        pairs, shared = linking.pick_pairs(work, near, settings.neighbours, reach, least)
+    linked, strengths = linking.well_linked(pairs, shared, strongest, count, least)
+    labels = linking.cluster_labels(strengths)
+    blocks = linking.blocks_of(labels, near, strengths, settings.largest_block)
+    members, starts = np.concatenate([np.empty(0, int), *blocks]), np.cumsum([0, *map(len, blocks)])
+
+    initial = (points, located.origins, located.information, clocks)
+    freeze(group, "study", for_rays_alone(inputs))
+    freeze(group, "clusters", Clusters(*initial, pairs, linked, labels, members, starts, least, settings.resamples))
+    fractions = [linking.fractions_inside(block, strengths) for block in blocks]
+    freeze(group, "shares", np.concatenate([np.empty(0), *fractions]))
+    dropped = -np.diff([len(each.seconds) for each in (given, usable, strongest, linked)])
+    fates = ("events_not_located", "surplus_pairs", "too_few_links")
+    write_json(group, "counts", dict(zip(fates, dropped, strict=True)))
+    return _workload(len(blocks), count, int(strengths.sum()) // 2)
+
+
+def open_computer(group: h5py.Group, chain: Chain) -> Computer:
+    inputs, clusters = thaw(group, "study", LocatorInput), thaw(group, "clusters", Clusters)
+    phases = inputs.phases("assumed")
+
+    def compute(numbers: range, block: h5py.Group) -> None:
+        for number in numbers if len(clusters.members) else ():
+            freeze(block, str(number), BlockInversion(inputs, phases, clusters, number).relocated())
+
+    return compute
+
+
+def _workload(blocks: int, events: int, rows: int) -> Workload:
+    """With no cluster there is still one block of events, which is empty."""
+    blocks = max(blocks, 1)
+    return Workload(
+        units=blocks,
+        items=events,
+        item_name="relocations",
+        bytes_per_unit=(20 * rows + 800 * events) / blocks,
+        bytes_per_block=30_000,
+        result_bytes=500 * events,
+        most_units_per_block=1000,
+        unit_seconds=0.1 + _SECONDS_A_ROW * rows / blocks,
+        name="relocate",
+        needs_installation=True,
+    )

@@ -1,0 +1,66 @@
+"""A round of station terms: they are solved for on the head node, and the events are located again with them.
+
+Workers import this module, so what only the head node needs is imported late.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import h5py
+import numpy as np
+
+from seisgrid.batch.chain import Chain
+from seisgrid.batch.kinds import Workload
+from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.location.hypocentres import locating
+from seisgrid.location.hypocentres.inputs import Work
+from seisgrid.location.relocation.inputs import Terms, term_keys
+from seisgrid.location.relocation.latest import for_rays_alone, latest_locations
+
+if TYPE_CHECKING:
+    from seisgrid.formats.text.settings import Document
+
+_SECONDS_A_PICK = 1e-4
+
+open_computer = locating.open_computer
+
+
+def forecast(document: "Document", first: h5py.Group) -> list[Workload]:
+    work = thaw(first["study"], "work", Work).events()
+    return [_workload(work, number) for number in range(1, _rounds(document, first) + 1)]
+
+
+def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
+    """Only the last round searches the whole region again, and runs the tests."""
+    from seisgrid.location.job import Job
+    from seisgrid.location.relocation.station_terms import solve_terms, terms_at
+
+    number = 1 + sum(name.startswith("station terms") for name in chain.names)
+    with chain.inputs() as first:
+        given, is_last = thaw(first, "given_terms", Terms), number == _rounds(document, first)
+    inputs, located = latest_locations(chain)
+    settings = document.checked(Job).station_terms
+    terms = given or solve_terms(inputs, located, bool(settings and settings.vary))
+    work, region, times = inputs.work, inputs.region, inputs.work.times.copy()
+    times[located.picks] -= terms_at(terms, located.points, located.owners, term_keys(work, located.picks))
+    middle = [*region.mesh.mean(axis=(0, 1)), (region.top + region.bottom) / 2]
+    points = np.where(np.isfinite(located.points), located.points, middle)
+    work = replace(work, times=times, points=points, tests=work.tests * is_last)
+    inputs = replace(inputs, work=work, refines=not is_last)
+    freeze(group, "study", inputs if is_last else for_rays_alone(inputs))
+    freeze(group, "terms", terms)
+    return _workload(work, number)
+
+
+def _rounds(document: "Document", first: h5py.Group) -> int:
+    """Given terms that vary are looked up twice, as the first location may be far off."""
+    from seisgrid.location.job import Job
+
+    if given := thaw(first, "given_terms", Terms):
+        return 1 + (len(given.nodes) > 1)
+    return settings.rounds if (settings := document.checked(Job).station_terms) else 0
+
+
+def _workload(work: Work, number: int) -> Workload:
+    seconds = _SECONDS_A_PICK * float(work.pick_counts.mean() * (1 + work.tests.mean()))
+    return replace(locating.locating_workload(work, f"station terms {number}", "relocations"), unit_seconds=seconds)
