@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.measure import Targets
 from seisgrid.batch.folder import RunFolder
-from seisgrid.batch.sites import personal_pool
+from seisgrid.batch.sites.htcondor import personal_pool
 from seisgrid.batch.status import Monitor
 from seisgrid.formats.text.settings import Document
 from seisgrid.shipped import shipped_folder

@@ -7,7 +7,7 @@ import typer
 from seisgrid.formats.text.quantities import counted
 
 if TYPE_CHECKING:
-    from seisgrid.batch.sites.personal_pool import PoolState
+    from seisgrid.batch.sites.htcondor.personal_pool import PoolState
 
 pool = typer.Typer(help="Run a personal HTCondor mini-cluster.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -15,7 +15,7 @@ pool = typer.Typer(help="Run a personal HTCondor mini-cluster.", no_args_is_help
 @pool.command()
 def up(cores: Annotated[int | None, typer.Option(min=1, metavar="N", help="Default: every core.")] = None) -> None:
     """Start it, on loopback only and for you only."""
-    from seisgrid.batch.sites import personal_pool
+    from seisgrid.batch.sites.htcondor import personal_pool
 
     _show(personal_pool.up(cores))
 
@@ -23,7 +23,7 @@ def up(cores: Annotated[int | None, typer.Option(min=1, metavar="N", help="Defau
 @pool.command()
 def status() -> None:
     """Show its cores and jobs."""
-    from seisgrid.batch.sites import personal_pool
+    from seisgrid.batch.sites.htcondor import personal_pool
 
     _show(personal_pool.status())
 
@@ -31,7 +31,7 @@ def status() -> None:
 @pool.command()
 def down() -> None:
     """Stop it. Queued jobs go on when it is next up."""
-    from seisgrid.batch.sites import personal_pool
+    from seisgrid.batch.sites.htcondor import personal_pool
 
     print("The mini-cluster is down." if personal_pool.down() else "The mini-cluster was not running.")
 

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seisgrid
-from seisgrid.batch.sites.grid import consecutive
+from seisgrid.batch.sites.grid.scheduler import consecutive
 from tests.support import stand_in_wms
 from tests.support.jobs import command
 from tests.support.runs import assert_same_result, recomputed, start, wait_for, without_blocks

@@ -6,12 +6,12 @@ import pytest
 
 from seisgrid import RunError
 from seisgrid.batch.folder import RunFolder
-from seisgrid.batch.sites.condor_log import BlockLog
 from seisgrid.batch.sites.config import stored_site
-from seisgrid.batch.sites.places import Places
+from seisgrid.batch.sites.htcondor.event_log import BlockLog
+from seisgrid.batch.sites.places import PlaceHistory
 from seisgrid.batch.sites.rounds import Rounds, read_ledger
-from seisgrid.batch.sites.setbacks import Outcome, Setback, shortage_in
-from seisgrid.batch.sites.slurm_commands import outcome_of
+from seisgrid.batch.sites.scheduler import Outcome, Setback, shortage_in
+from seisgrid.batch.sites.slurm.commands import outcome_of
 from tests.support.runs import without_blocks
 
 
@@ -90,7 +90,7 @@ def test_a_shortage_doubles_the_request_and_at_the_most_names_the_key(play, reso
     ids=["machine", "one machine", "one slot", "the worse of two", "another block's"],
 )
 def test_some_place_is_always_left(failed, others, avoided):
-    assert Places(failed=failed).to_avoid([1], others) == avoided
+    assert PlaceHistory(failed=failed).to_avoid([1], others) == avoided
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import seisgrid
 from seisgrid.batch.sites.bindings import binding
+from seisgrid.batch.sites.htcondor import personal_pool
 from seisgrid.batch.sites.rendering import classad_string, submit_text
 from seisgrid.shipped import shipped_folder
 from tests.support.jobs import command, job, write
@@ -167,8 +168,6 @@ def test_missing_commands_and_daemons_are_explained(run_copy, tmp_path, monkeypa
     split(run_copy, "htcondor")
     done = command("submit", run_copy, env={"PATH": str(tmp_path), "HOME": str(tmp_path)})
     assert (done.returncode, "condor_submit_dag: this site needs that command" in done.stderr) == (2, True)
-
-    from seisgrid.batch.sites import personal_pool
 
     monkeypatch.setattr("shutil.which", lambda *arguments, **options: None)
     with pytest.raises(seisgrid.InputError, match="apt install condor"):

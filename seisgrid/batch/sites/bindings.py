@@ -1,4 +1,4 @@
-"""HTCondor's Python bindings, which only read here.
+"""HTCondor's Python bindings, which only read here, and come with the extra `htcondor`.
 
 They may be newer than the pool and then fail to authenticate, so every change to a queue goes
 through the site's own `condor_*` commands.
@@ -12,6 +12,11 @@ from types import ModuleType
 
 from seisgrid.errors import InputError
 
+HOW_TO_INSTALL = (
+    "HTCondor sites need the extra `htcondor`, which exists for Linux only: pip install 'seisgrid[htcondor]', or "
+    "pip install '.[htcondor]' in a checkout."
+)
+
 
 @cache
 def binding(name: str) -> ModuleType:
@@ -23,19 +28,26 @@ def binding(name: str) -> ModuleType:
             warnings.simplefilter("ignore")
             return import_module(name)
     except ImportError:
-        raise InputError("HTCondor sites need the Python package `htcondor`, which exists for Linux only.") from None
+        raise InputError(HOW_TO_INSTALL) from None
     finally:
         del os.environ["CONDOR_CONFIG"]
         if configured is not None:
             os.environ["CONDOR_CONFIG"] = configured
 
 
+def has_bindings() -> bool:
+    try:
+        binding("htcondor2")
+    except InputError:
+        return False
+    return True
+
+
 def is_expression(text: str) -> bool:
     """Whether the text is one ClassAd expression. Without the bindings it is taken on trust."""
-    try:
-        classad = binding("classad2")
-    except InputError:
+    if not has_bindings():
         return True
+    classad = binding("classad2")
     try:
         # Alone it may not close a bracket that it did not open; in brackets it may not end in a comment.
         classad.ExprTree(text), classad.ExprTree(f"({text})")

@@ -58,9 +58,9 @@ def _outside_libraries(files: Collection[Path]) -> dict[str, Path]:
     listing = subprocess.run(["ldd", *modules], capture_output=True, text=True, errors="surrogateescape", check=False)
     packed = {file.name for file in files}
     libraries = {
-        name: Path(place)
-        for name, place in sorted(re.findall(r"(?m)^\s+([^\s/]+) => (/.*) \(0x", listing.stdout))
-        if name not in packed and not _OF_THE_SYSTEM.fullmatch(place)
+        name: Path(path)
+        for name, path in sorted(re.findall(r"(?m)^\s+([^\s/]+) => (/.*) \(0x", listing.stdout))
+        if name not in packed and not _OF_THE_SYSTEM.fullmatch(path)
     }
     if any(path.resolve().name.startswith("libmkl") for path in libraries.values()):
         raise InputError(

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from seisgrid.batch.sites.setbacks import Resource
+from seisgrid.batch.sites.scheduler import Resource
 from seisgrid.batch.sites.values import Expression, Line, Word, checked_expression
 from seisgrid.errors import InputError
 from seisgrid.formats.text.decoding import read_text

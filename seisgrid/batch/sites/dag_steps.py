@@ -6,9 +6,16 @@ from pathlib import Path
 from seisgrid.batch.files import remove_unfinished, write_atomically
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.head_node import advance
-from seisgrid.batch.sites.condor_log import BlockLog
 from seisgrid.batch.sites.config import HtcondorSite
-from seisgrid.batch.sites.htcondor import EVENTS_NAME, FOLDER_NAME, PARCELS, HtcondorScheduler, note_home, round_files
+from seisgrid.batch.sites.htcondor.event_log import BlockLog
+from seisgrid.batch.sites.htcondor.scheduler import (
+    EVENTS_NAME,
+    FOLDER_NAME,
+    PARCELS,
+    HtcondorScheduler,
+    note_home,
+    round_files,
+)
 from seisgrid.batch.sites.rounds import Rounds
 from seisgrid.batch.supplies import pack_parcels
 from seisgrid.errors import SeisgridError

@@ -21,7 +21,7 @@ from pathlib import Path
 from seisgrid.batch.files import is_locked, remove_unfinished, write_atomically
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.sites.config import LocalSite
-from seisgrid.batch.sites.scheduler import BlockJob, Queue
+from seisgrid.batch.sites.scheduler import BlockJob, Queue, Scheduler
 from seisgrid.batch.worker import DONE
 from seisgrid.errors import RunError
 
@@ -70,7 +70,7 @@ class _WorkerProcess:
         return words + (f"The worker was ended by signal {-code} ({signal.strsignal(-code)}).\n" if code < 0 else "")
 
 
-class LocalScheduler:
+class LocalScheduler(Scheduler):
     """Its `compute` returns when the blocks are done. Other terminals see its jobs in a small file."""
 
     unattended = False
@@ -80,9 +80,6 @@ class LocalScheduler:
         self._jobs_file = folder.path / "local.json"
         self._jobs: dict[int, BlockJob] = {}
         self._published = 0.0
-
-    def check_templates(self) -> None:
-        """It has none."""
 
     def render(self, blocks: Sequence[int]) -> dict[str, str]:
         return {}
@@ -136,9 +133,6 @@ class LocalScheduler:
         # Between two stages only the submit lock is held. On another site that lock says nothing of these jobs.
         locks = ("compute", "submit") if self._folder.manifest.site["scheduler"] == "local" else ("compute",)
         return Queue(any(is_locked(self._folder.lock_file(name)) for name in locks), jobs)
-
-    def collect(self) -> None:
-        """The workers write into the run folder."""
 
     def cancel(self) -> None:
         """`submit` has seen the cancel marker, or its lock would not have been free."""

@@ -9,7 +9,7 @@ def machine_of(place: str) -> str:
 
 
 @dataclass
-class Places:
+class PlaceHistory:
     """By place: how many blocks `finished` there, and which `failed`."""
 
     finished: dict[str, int] = field(default_factory=dict)
@@ -24,7 +24,7 @@ class Places:
             self.failed.setdefault(place, set()).add(block)
 
     def to_blame(self) -> set[str]:
-        """Places that fail block after block, while another one works."""
+        """PlaceHistory that fail block after block, while another one works."""
         broken = self._broken()
         return broken if set(self.finished) - broken else set()
 

@@ -2,11 +2,11 @@
 
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.sites.config import HtcondorSite, LocalSite, SlurmSite, stored_site
-from seisgrid.batch.sites.grid import GridScheduler
-from seisgrid.batch.sites.htcondor import HtcondorScheduler
+from seisgrid.batch.sites.grid.scheduler import GridScheduler
+from seisgrid.batch.sites.htcondor.scheduler import HtcondorScheduler
 from seisgrid.batch.sites.local import LocalScheduler
 from seisgrid.batch.sites.scheduler import Scheduler
-from seisgrid.batch.sites.slurm import SlurmScheduler
+from seisgrid.batch.sites.slurm.scheduler import SlurmScheduler
 
 
 def scheduler_of(folder: RunFolder) -> Scheduler:

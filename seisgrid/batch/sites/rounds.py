@@ -14,10 +14,9 @@ from pathlib import Path
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.manifest import Stage
 from seisgrid.batch.sites.config import ClusterSite, HtcondorSite
-from seisgrid.batch.sites.places import Places
+from seisgrid.batch.sites.places import PlaceHistory
 from seisgrid.batch.sites.records import read_record, write_record
-from seisgrid.batch.sites.scheduler import BlockJob
-from seisgrid.batch.sites.setbacks import NO_FILE, OR_SHORTER_BLOCKS, Outcome, Resource, Setback
+from seisgrid.batch.sites.scheduler import NO_FILE, OR_SHORTER_BLOCKS, BlockJob, Outcome, Resource, Setback
 from seisgrid.errors import RunError
 from seisgrid.formats.text.quantities import counted
 
@@ -39,9 +38,14 @@ class Round:
     others_work: bool = False
     number_of_try: int = 1
 
+    @property
+    def listing(self) -> str:
+        """The text of blocks.txt."""
+        return "".join(f"{block:06d}\n" for block in self.blocks)
+
 
 @dataclass
-class Ledger:
+class RoundLedger:
     """One submission's history. `name` tells the open round's jobs from all earlier ones."""
 
     name: str = ""
@@ -51,7 +55,7 @@ class Ledger:
     most: dict[Resource, int] = field(default_factory=dict)
     setbacks: dict[int, list[Setback]] = field(default_factory=dict)
     given_up: set[int] = field(default_factory=set)
-    places: Places = field(default_factory=Places)
+    places: PlaceHistory = field(default_factory=PlaceHistory)
     any_finished: bool = False
     furthest: tuple[int, int] = (-1, 0)
     idle_rounds: int = 0
@@ -69,8 +73,8 @@ class Ledger:
         return told
 
 
-def read_ledger(home: Path) -> Ledger | None:
-    return read_record(home / LEDGER_NAME, Ledger)
+def read_ledger(home: Path) -> RoundLedger | None:
+    return read_record(home / LEDGER_NAME, RoundLedger)
 
 
 def first_requests(site: ClusterSite, stage: Stage) -> dict[Resource, int]:
@@ -86,7 +90,7 @@ class Rounds:
     def __init__(self, folder: RunFolder, site: ClusterSite, home: Path) -> None:
         self._folder, self._site, self._home = folder, site, home
         ledger = read_ledger(home)
-        self.ledger = ledger if ledger and not ledger.has_ended else Ledger()
+        self.ledger = ledger if ledger and not ledger.has_ended else RoundLedger()
 
     def open(
         self,

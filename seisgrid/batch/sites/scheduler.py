@@ -1,8 +1,9 @@
 """What the batch layer asks of a scheduler, and what it hears back."""
 
+import re
 import subprocess
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Protocol
@@ -10,8 +11,18 @@ from typing import Literal, Protocol
 from seisgrid.errors import InputError, RunError
 
 JobState = Literal["queued", "running", "held", "failed"]
+Resource = Literal["memory", "disk", "time"]
+# An interruption is the site's doing: a hold, a removal or a lost machine.
+Cause = Literal["failure", "interruption", Resource]
 
 _CANCEL_SECONDS = 120
+_SHORTAGES: dict[Resource, str] = {
+    "memory": r"memory|\boom\b|\boom[-_]kill",
+    "disk": r"disk",
+    "time": r"wall[ _-]?(clock|time)|(cpu|time)[ _]?limit|max\w*[ _]?run[ _]?time|run[ _]?time (limit|exceed)|duration",
+}
+OR_SHORTER_BLOCKS = ", or run the job into a new folder with a smaller `block_seconds`"
+NO_FILE = "its job left no sound block file"
 
 
 @dataclass(frozen=True)
@@ -37,12 +48,33 @@ class Queue:
     error: str = ""
 
 
+@dataclass(frozen=True)
+class Setback:
+    """Why a job ended without its file.
+
+    `place` is where it ran: a machine, `slot@machine` or a grid site. It is empty if that is not known.
+    """
+
+    cause: Cause
+    reason: str
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a scheduler tells of a block in one round. The setbacks count only if no sound file came."""
+
+    place: str = ""
+    setbacks: tuple[Setback, ...] = ()
+
+
 class Scheduler(Protocol):
     # Whether failed blocks are tried again, later stages run and the run merged, while no seisgrid command is waiting.
     unattended: bool
 
     def check_templates(self) -> None:
         """Raises what `render` would for the site or the folder's path. The folder need not exist."""
+        self.render([0])
 
     def render(self, blocks: Sequence[int]) -> dict[str, str]:
         """The files that submit these blocks of one stage, by their paths in the run folder."""
@@ -58,8 +90,28 @@ class Scheduler(Protocol):
 
     def collect(self) -> None:
         """Brings home the files of finished blocks, if they do not come by themselves."""
+        return
 
     def cancel(self) -> None: ...
+
+
+def shortage_in(words: str) -> Resource | None:
+    """Sites word their limits freely. A policy that names several does not say which one was reached."""
+    named = [resource for resource, pattern in _SHORTAGES.items() if re.search(pattern, words, re.IGNORECASE)]
+    return named[0] if len(named) == 1 else None
+
+
+def job_on(place: str) -> str:
+    return f"its job on {place}" if place else "its job"
+
+
+def check_path(run: Path, unsafe: Iterable[str], who: str) -> None:
+    """Refuses a run folder whose path holds any of the `unsafe` pieces."""
+    for piece in unsafe:
+        if piece in str(run):
+            raise InputError(
+                f"{str(run)!r}: {who} cannot work in a folder whose path holds {piece!r}. Choose another --out folder."
+            )
 
 
 def remove_until_gone(run: Path, has_jobs: Callable[[], bool], remove: Callable[[], object]) -> None:

@@ -9,7 +9,7 @@ from seisgrid.batch.merger import merge_run
 from seisgrid.batch.planner import next_blocks
 from seisgrid.batch.sites.config import SlurmSite
 from seisgrid.batch.sites.rounds import Rounds, read_ledger
-from seisgrid.batch.sites.slurm import SlurmScheduler
+from seisgrid.batch.sites.slurm.scheduler import SlurmScheduler
 from seisgrid.errors import RunError, SeisgridError
 
 

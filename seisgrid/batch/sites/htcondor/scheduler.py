@@ -4,16 +4,18 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 from seisgrid.batch.files import write_atomically
-from seisgrid.batch.folder import RunFolder, tail
-from seisgrid.batch.sites import personal_pool
-from seisgrid.batch.sites.condor_log import BlockLog, DagLog
+from seisgrid.batch.folder import RunFolder, log, tail
+from seisgrid.batch.sites.bindings import HOW_TO_INSTALL, has_bindings
 from seisgrid.batch.sites.config import HtcondorSite
+from seisgrid.batch.sites.htcondor import personal_pool
+from seisgrid.batch.sites.htcondor.event_log import BlockLog, DagLog
 from seisgrid.batch.sites.rendering import Renderer, classad_string, submit_with_parcels
 from seisgrid.batch.sites.rounds import LEDGER_NAME, Round, first_requests, read_ledger
-from seisgrid.batch.sites.scheduler import Queue, call, remove_until_gone
+from seisgrid.batch.sites.scheduler import Queue, Scheduler, call, check_path, remove_until_gone
 from seisgrid.batch.sites.storage import Storage
 from seisgrid.errors import InputError, SeisgridError
 
@@ -44,7 +46,7 @@ def round_files(round_: Round, site: HtcondorSite) -> dict[str, str]:
         "avoid_seconds": _WAIT_FOR_PROVEN if round_.others_work else _WAIT_FOR_UNTRIED,
     }
     return {
-        "blocks.txt": "".join(f"{block:06d}\n" for block in round_.blocks),
+        "blocks.txt": round_.listing,
         "round.sub": "".join(f"{name} = {value}\n" for name, value in values.items()),
     }
 
@@ -54,7 +56,12 @@ def note_home(folder: RunFolder) -> None:
     write_atomically(folder.path / FOLDER_NAME / _HOME_NAME, str(folder.path.resolve()))
 
 
-class HtcondorScheduler:
+@cache
+def _note_unread_logs() -> None:
+    log.info("This run may have jobs that are not shown. %s", HOW_TO_INSTALL)
+
+
+class HtcondorScheduler(Scheduler):
     unattended = True
 
     def __init__(self, folder: RunFolder, site: HtcondorSite) -> None:
@@ -63,16 +70,8 @@ class HtcondorScheduler:
         self._dag = DagLog(self._home / "run.dag.dagman.log")
         self._blocks = BlockLog(self._home / EVENTS_NAME)
 
-    def check_templates(self) -> None:
-        self.render([0])
-
     def render(self, blocks: Sequence[int]) -> dict[str, str]:
-        for piece in _UNSAFE_IN_PATH:
-            if piece in str(self._home):
-                raise InputError(
-                    f"{str(self._home.parent)!r}: HTCondor cannot work in a folder whose path holds {piece!r}. "
-                    "Choose another --out folder."
-                )
+        check_path(self._home.parent, _UNSAFE_IN_PATH, "HTCondor")
         site, manifest = self._site, self._folder.manifest
         render = Renderer(site, self._folder)
         rounds = len(blocks) // site.jobs_per_submission + _ROUNDS_PER_STAGE * len(manifest.all_stages)
@@ -92,6 +91,8 @@ class HtcondorScheduler:
         return bool(self._call("condor_q", "-constraint", self._constraint(), "-af", "ClusterId").strip())
 
     def submit(self, blocks: Sequence[int], lock: int) -> None:
+        if not has_bindings():
+            raise InputError(HOW_TO_INSTALL)
         self._check_image()
         Storage(self._folder, self._site).upload_bundle()
         note_home(self._folder)
@@ -101,18 +102,20 @@ class HtcondorScheduler:
         self._call("condor_submit_dag", "-force", "-batch-name", "seisgrid", "run.dag", lock=lock)
 
     def poll(self) -> Queue:
+        if not has_bindings():
+            # The block files still tell what is done.
+            if (self._home / EVENTS_NAME).exists() and not self._folder.summary():
+                _note_unread_logs()
+            return Queue()
         self._dag.update()
         self._blocks.update()
         error = self._dag.ending
-        if self._dag.active and (former := self._former_place()):
+        if self._dag.active and (former := self._former_path()):
             return Queue(False, {}, f"It was moved or copied from {former} while it had jobs, which stay there.")
         if not self._dag.active:
             error = error or tail(self._home / "merge.err") or tail(self._home / "head.err") or self._dagman_errors()
         jobs, ledger = self._blocks.jobs(), read_ledger(self._home)
         return Queue(self._dag.active, ledger.explain(jobs) if ledger else jobs, error)
-
-    def collect(self) -> None:
-        """HTCondor brings the files home."""
 
     def cancel(self) -> None:
         remove_until_gone(
@@ -120,7 +123,7 @@ class HtcondorScheduler:
         )
 
     def list_places(self) -> set[str]:
-        """The pool's slots, named as `condor_log` names them. Some pools do not tell."""
+        """The pool's slots, named as `event_log` names them. Some pools do not tell."""
         try:
             listing = self._call("condor_status", "-af", "SlotID", "Machine")
         except SeisgridError:
@@ -137,7 +140,7 @@ class HtcondorScheduler:
                 "transfer_container = false if only the workers have it."
             )
 
-    def _former_place(self) -> str | None:
+    def _former_path(self) -> str | None:
         try:
             place = (self._home / _HOME_NAME).read_text(errors="surrogateescape")
         except FileNotFoundError:

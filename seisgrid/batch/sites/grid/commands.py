@@ -8,7 +8,7 @@ from typing import Literal
 
 from seisgrid.batch.sites.config import GridSite
 
-Stage = Literal["queued", "running", "done", "failed", "lost"]
+GridState = Literal["queued", "running", "done", "failed", "lost"]
 FORGOTTEN = "the service no longer knows its job"
 
 
@@ -20,13 +20,13 @@ class GridJob:
     """
 
     identifier: str
-    stage: Stage
+    state: GridState
     reason: str
     parameter: int | None = None
     place: str = ""
 
 
-class Glite:
+class GliteCommands:
     template = "glite.jdl"
 
     def __init__(self, site: GridSite) -> None:
@@ -64,22 +64,22 @@ class Glite:
         for section in re.split(r"Status info for the Job\s*:", text)[1:]:
             fields = dict(re.findall(r"^\s*([A-Z][\w ]+?):[ \t]*(.*?)\s*$", section, re.MULTILINE)[::-1])
             status = fields.get("Current Status", "Unknown")
-            stage: Stage = "queued"
+            state: GridState = "queued"
             if status.startswith("Running"):
-                stage = "running"
+                state = "running"
             elif status.startswith("Done"):
-                stage = "lost" if "(Failed)" in status else "done" if "(Success)" in status else "failed"
+                state = "lost" if "(Failed)" in status else "done" if "(Success)" in status else "failed"
             elif status.startswith(("Aborted", "Cancelled", "Cleared", "Purged")):
-                stage = "lost"
+                state = "lost"
             details = [fields.get("Status Reason"), fields.get("Exit code") and f"exit code {fields['Exit code']}"]
             node = re.search(r"\d+$", fields.get("Node Name", ""))
             reason = "; ".join(filter(None, (status, *details)))
             place = fields.get("Destination", "")
-            jobs.append(GridJob(section.split()[0], stage, reason, int(node[0]) if node else None, place))
+            jobs.append(GridJob(section.split()[0], state, reason, int(node[0]) if node else None, place))
         return jobs[1:] or jobs
 
 
-class Dirac:
+class DiracCommands:
     template = "dirac.jdl"
 
     def submit(self, jdl: str, identifiers: str) -> list[str]:
@@ -96,8 +96,8 @@ class Dirac:
 
     def by_block(self, text: str, identifiers: Sequence[str], blocks: range) -> dict[int, GridJob]:
         """DIRAC forgets a job a week after its end, and then leaves it out of its answer."""
-        stages: dict[str, Stage] = dict.fromkeys(("Running", "Completing", "Completed", "Stalled"), "running")
-        stages |= {"Done": "done", "Failed": "failed", "Killed": "lost", "Deleted": "lost"}
+        states: dict[str, GridState] = dict.fromkeys(("Running", "Completing", "Completed", "Stalled"), "running")
+        states |= {"Done": "done", "Failed": "failed", "Killed": "lost", "Deleted": "lost"}
         jobs = {identifier: GridJob(identifier, "lost", FORGOTTEN) for identifier in identifiers}
         for identifier, rest in re.findall(r"JobID=(\d+)(.*)", text):
             fields = dict(re.findall(r"(\w+)=([^;]*)", rest))
@@ -105,7 +105,7 @@ class Dirac:
             # Until a job is placed, its site is a word such as ANY or Multiple.
             place = site if "." in site else ""
             reason = f"{status}; {fields.get('MinorStatus', '')}"
-            jobs[identifier] = GridJob(identifier, stages.get(status, "queued"), reason, None, place)
+            jobs[identifier] = GridJob(identifier, states.get(status, "queued"), reason, None, place)
         return {block: jobs[each] for block, each in zip(blocks, sorted(identifiers, key=int), strict=False)}
 
 

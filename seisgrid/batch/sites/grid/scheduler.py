@@ -12,13 +12,12 @@ from seisgrid.batch.files import write_atomically
 from seisgrid.batch.folder import RunFolder, log
 from seisgrid.batch.sealed import BrokenSeal, open_verified
 from seisgrid.batch.sites.config import GridSite
-from seisgrid.batch.sites.grid_commands import Dirac, Glite, GridJob, read_identifiers
-from seisgrid.batch.sites.places import Places
+from seisgrid.batch.sites.grid.commands import DiracCommands, GliteCommands, GridJob, read_identifiers
+from seisgrid.batch.sites.grid.sandbox import Sandboxes
+from seisgrid.batch.sites.places import PlaceHistory
 from seisgrid.batch.sites.records import read_record, write_record
 from seisgrid.batch.sites.rendering import Renderer, jdl_with_inputs
-from seisgrid.batch.sites.sandbox import Sandboxes
-from seisgrid.batch.sites.scheduler import BlockJob, JobState, Queue, call
-from seisgrid.batch.sites.setbacks import OR_SHORTER_BLOCKS, shortage_in
+from seisgrid.batch.sites.scheduler import OR_SHORTER_BLOCKS, BlockJob, JobState, Queue, Scheduler, call, shortage_in
 from seisgrid.batch.sites.storage import Storage
 from seisgrid.batch.supplies import supplies_of
 from seisgrid.errors import RunError, SeisgridError
@@ -31,10 +30,10 @@ _PURGED = r"(?i)no matching jobs found|identifier removed"
 
 
 @dataclass
-class _Memory:
+class _ServiceState:
     """state.json: the service's last answer, so that any number of terminals ask it only now and then.
 
-    `jobs` are each block's stage and reason. `unfetched` tells of a job when a fetch first failed, and how many have.
+    `jobs` are each block's state and reason. `unfetched` tells of a job when a fetch first failed, and how many have.
     """
 
     asked: float = 0.0
@@ -42,7 +41,7 @@ class _Memory:
     fetched: set[str] = field(default_factory=set)
     closed: set[str] = field(default_factory=set)
     unfetched: dict[str, tuple[float, int]] = field(default_factory=dict)
-    places: Places = field(default_factory=Places)
+    places: PlaceHistory = field(default_factory=PlaceHistory)
     error: str = ""
 
 
@@ -55,12 +54,12 @@ def consecutive(blocks: Sequence[int], longest: int) -> Iterator[range]:
             start = end
 
 
-class GridScheduler:
+class GridScheduler(Scheduler):
     unattended = False
 
     def __init__(self, folder: RunFolder, site: GridSite) -> None:
         self._folder, self._site = folder, site
-        self._commands = Glite(site) if site.scheduler == "glite" else Dirac()
+        self._commands = GliteCommands(site) if site.scheduler == "glite" else DiracCommands()
         self._home = folder.path.absolute() / site.scheduler
 
     def check_templates(self) -> None:
@@ -76,7 +75,7 @@ class GridScheduler:
     def _rendered(self, supplies: Mapping[int, Sequence[str]]) -> dict[str, str]:
         render, name = Renderer(self._site, self._folder), self._site.scheduler
         files = {f"{name}/worker.sh": render.worker(in_sandbox=True, flat_output=True)}
-        avoided = self._recall().places.to_avoid(list(supplies))
+        avoided = self._read_state().places.to_avoid(list(supplies))
         for group in self._groups(list(supplies)):
             text = render(self._commands.template, first=group.start, count=len(group), avoided=avoided)
             files[f"{name}/{_stem(group)}.jdl"] = jdl_with_inputs(text, supplies[group.start])
@@ -113,14 +112,14 @@ class GridScheduler:
 
     def cancel(self) -> None:
         with self._folder.lock("poll"):
-            memory = self._recall()
-            for path in self._open_files(memory):
-                jobs = self._follow(path, memory)
-                if live := [job.identifier for job in jobs if job.stage in ("queued", "running")]:
+            known = self._read_state()
+            for path in self._open_files(known):
+                jobs = self._follow(path, known)
+                if live := [job.identifier for job in jobs if job.state in ("queued", "running")]:
                     call(self._commands.cancel(path, live), self._folder.path)
-                memory.closed.add(path.name)
-                memory.jobs = {block: job for block, job in memory.jobs.items() if block not in _blocks_of(path)}
-                write_record(self._home / "state.json", memory)
+                known.closed.add(path.name)
+                known.jobs = {block: job for block, job in known.jobs.items() if block not in _blocks_of(path)}
+                write_record(self._home / "state.json", known)
 
     def _groups(self, blocks: Sequence[int]) -> Iterator[range]:
         longest = min(self._site.jobs_per_submission, self._site.max_jobs or len(blocks))
@@ -130,34 +129,34 @@ class GridScheduler:
     def _identifier_files(self) -> list[Path]:
         return sorted((self._home / "jobs").glob("*.id"))
 
-    def _open_files(self, memory: _Memory) -> list[Path]:
-        return [path for path in self._identifier_files() if path.name not in memory.closed and read_identifiers(path)]
+    def _open_files(self, known: _ServiceState) -> list[Path]:
+        return [path for path in self._identifier_files() if path.name not in known.closed and read_identifiers(path)]
 
-    def _recall(self) -> _Memory:
-        return read_record(self._home / "state.json", _Memory) or _Memory()
+    def _read_state(self) -> _ServiceState:
+        return read_record(self._home / "state.json", _ServiceState) or _ServiceState()
 
     def _refreshed(self, stale_after: float) -> Queue:
         with self._folder.lock("poll"):
-            memory = self._recall()
-            paths = self._open_files(memory)
+            known = self._read_state()
+            paths = self._open_files(known)
             newest = max((path.stat().st_mtime for path in paths), default=0)
-            if paths and (time.time() - memory.asked >= stale_after or newest > memory.asked):
-                memory.asked, memory.error = time.time(), ""
+            if paths and (time.time() - known.asked >= stale_after or newest > known.asked):
+                known.asked, known.error = time.time(), ""
                 for path in paths:
                     try:
-                        self._follow(path, memory)
+                        self._follow(path, known)
                     except SeisgridError as error:
-                        memory.error = f"The service could not be asked about its jobs. {error}"
+                        known.error = f"The service could not be asked about its jobs. {error}"
                         break
-                write_record(self._home / "state.json", memory)
+                write_record(self._home / "state.json", known)
         jobs = {
-            block: BlockJob(_STATES.get(stage, "failed"), None, "" if stage in ("queued", "running") else why)
-            for block, (stage, why) in memory.jobs.items()
+            block: BlockJob(_STATES.get(state, "failed"), None, "" if state in ("queued", "running") else why)
+            for block, (state, why) in known.jobs.items()
         }
-        active = any(path.name not in memory.closed for path in paths)
-        return Queue(active, jobs, memory.error if active else "")
+        active = any(path.name not in known.closed for path in paths)
+        return Queue(active, jobs, known.error if active else "")
 
-    def _follow(self, path: Path, memory: _Memory) -> list[GridJob]:
+    def _follow(self, path: Path, known: _ServiceState) -> list[GridJob]:
         """A submission is closed once its jobs have ended and their output is fetched."""
         try:
             answer = call(self._commands.status(path), self._folder.path)
@@ -167,33 +166,33 @@ class GridScheduler:
             answer = ""
         jobs = self._commands.by_block(answer, read_identifiers(path), _blocks_of(path))
         for block, job in jobs.items():
-            if job.stage in ("queued", "running"):
-                memory.jobs[block] = (job.stage, job.reason)
-            elif job.identifier not in memory.fetched or _is_pending(memory, block):
-                memory.jobs[block] = self._settle(block, job, memory)
-        if not any(_is_pending(memory, block) for block in jobs):
-            memory.closed.add(path.name)
+            if job.state in ("queued", "running"):
+                known.jobs[block] = (job.state, job.reason)
+            elif job.identifier not in known.fetched or _is_pending(known, block):
+                known.jobs[block] = self._settle(block, job, known)
+        if not any(_is_pending(known, block) for block in jobs):
+            known.closed.add(path.name)
         return list(jobs.values())
 
-    def _settle(self, block: int, job: GridJob, memory: _Memory) -> tuple[str, str]:
-        """Fetches what an ended job has left. Returns the block's stage and reason."""
-        fault = "" if job.stage == "lost" or job.identifier in memory.fetched else self._fetch(job)
+    def _settle(self, block: int, job: GridJob, known: _ServiceState) -> tuple[str, str]:
+        """Fetches what an ended job has left. Returns the block's state and reason."""
+        fault = "" if job.state == "lost" or job.identifier in known.fetched else self._fetch(job)
         reason = job.reason
-        if job.stage == "done" and fault:
-            since, count = memory.unfetched.get(job.identifier, (time.time(), 0))
-            memory.unfetched[job.identifier] = (since, count + 1)
+        if job.state == "done" and fault:
+            since, count = known.unfetched.get(job.identifier, (time.time(), 0))
+            known.unfetched[job.identifier] = (since, count + 1)
             reason = f"its job is done, but its output could not be fetched: {fault}"
             if count + 1 < _FETCHES or time.time() - since < _FETCH_POLLS * self._site.poll_seconds:
                 return "unfetched", reason
-        elif job.stage == "done":
-            memory.places.note_finish(job.place)
+        elif job.state == "done":
+            known.places.note_finish(job.place)
         else:
-            memory.places.note_failure(job.place, block)
+            known.places.note_failure(job.place, block)
             if resource := shortage_in(reason):
                 shorter = OR_SHORTER_BLOCKS if resource == "time" else ""
                 reason += f". Ask for more {resource} with `extra` in the site file{shorter}"
-        memory.fetched.add(job.identifier)
-        return job.stage, reason
+        known.fetched.add(job.identifier)
+        return job.state, reason
 
     def _fetch(self, job: GridJob) -> str:
         """Returns why no sound block file came, if none did."""
@@ -219,8 +218,8 @@ class GridScheduler:
         return fault
 
 
-def _is_pending(memory: _Memory, block: int) -> bool:
-    return block not in memory.jobs or memory.jobs[block][0] in _STATES
+def _is_pending(known: _ServiceState, block: int) -> bool:
+    return block not in known.jobs or known.jobs[block][0] in _STATES
 
 
 def _stem(group: range) -> str:

@@ -15,11 +15,10 @@ from seisgrid.batch.folder import RunFolder, tail
 from seisgrid.batch.sites.config import SlurmSite
 from seisgrid.batch.sites.records import read_record, write_record
 from seisgrid.batch.sites.rendering import Renderer
-from seisgrid.batch.sites.rounds import LEDGER_NAME, Ledger, Round, Rounds, read_ledger
-from seisgrid.batch.sites.scheduler import BlockJob, Queue, remove_until_gone
-from seisgrid.batch.sites.setbacks import Outcome
-from seisgrid.batch.sites.slurm_commands import STEP, Slurm, SlurmJob, explained, outcome_of
-from seisgrid.errors import InputError, RunError, SeisgridError
+from seisgrid.batch.sites.rounds import LEDGER_NAME, Round, RoundLedger, Rounds, read_ledger
+from seisgrid.batch.sites.scheduler import BlockJob, Outcome, Queue, Scheduler, check_path, remove_until_gone
+from seisgrid.batch.sites.slurm.commands import STEP, SlurmCommands, SlurmJob, explained, outcome_of
+from seisgrid.errors import RunError, SeisgridError
 
 # What a step asks for at first. It plans a stage or merges.
 _STEP_MEMORY_MB, _STEP_MINUTES = 2048, 60
@@ -27,7 +26,7 @@ _ANSWER_NAME = "queue.json"
 
 
 @dataclass(frozen=True)
-class _Answer:
+class _CachedQueue:
     """What Slurm last told of a round."""
 
     round_name: str
@@ -37,7 +36,7 @@ class _Answer:
     error: str = ""
 
 
-class SlurmScheduler:
+class SlurmScheduler(Scheduler):
     unattended = True
 
     def __init__(self, folder: RunFolder, site: SlurmSite) -> None:
@@ -45,18 +44,10 @@ class SlurmScheduler:
         self.home = folder.path.resolve() / "slurm"
         # Jobs are known by their names, so none is lost with a killed command, and a copy of the folder has none.
         self._prefix = f"seisgrid-{hashlib.sha256(os.fsencode(self.home)).hexdigest()[:8]}-"
-        self.slurm = Slurm(self.home.parent, self._prefix, site.partition)
-
-    def check_templates(self) -> None:
-        self.render([0])
+        self.slurm = SlurmCommands(self.home.parent, self._prefix, site.partition)
 
     def render(self, blocks: Sequence[int]) -> dict[str, str]:
-        for piece in "\\" + ",:" * bool(self._site.container_image):
-            if piece in str(self.home):
-                raise InputError(
-                    f"{str(self.home.parent)!r}: this site's jobs cannot work in a folder whose path holds {piece!r}. "
-                    "Choose another --out folder."
-                )
+        check_path(self.home.parent, "\\,:" if self._site.container_image else "\\", "this site's jobs")
         render = Renderer(self._site, self._folder)
         return {
             "slurm/job.sh": render("slurm.sh"),
@@ -75,9 +66,9 @@ class SlurmScheduler:
         """Asks Slurm at most every `poll_seconds`, however many terminals ask."""
         if not (ledger := read_ledger(self.home)):
             return Queue()
-        answer = read_record(self.home / _ANSWER_NAME, _Answer)
+        answer = read_record(self.home / _ANSWER_NAME, _CachedQueue)
         if not answer or answer.round_name != self._prefix + ledger.name:
-            answer = _Answer(self._prefix + ledger.name)
+            answer = _CachedQueue(self._prefix + ledger.name)
         # An empty queue is not remembered: the first jobs may have been on their way.
         is_old = time.time() - answer.asked >= self._site.poll_seconds
         if is_old or not answer.active or ledger.has_ended or self._folder.summary():
@@ -87,14 +78,11 @@ class SlurmScheduler:
                 # Without the commands this is another machine, to which the folder was copied.
                 waits = isinstance(error, RunError) and not ledger.has_ended and not self._folder.summary()
                 queue = Queue(waits, answer.jobs, str(error) if waits else "")
-            answer = _Answer(answer.round_name, time.time(), queue.active, dict(queue.jobs), queue.error)
+            answer = _CachedQueue(answer.round_name, time.time(), queue.active, dict(queue.jobs), queue.error)
             with suppress(OSError):
                 write_record(self.home / _ANSWER_NAME, answer)
         # A step may have given up since the ledger was read.
         return Queue(answer.active, (read_ledger(self.home) or ledger).explain(answer.jobs), answer.error)
-
-    def collect(self) -> None:
-        """The jobs write into the run folder."""
 
     def cancel(self) -> None:
         remove_until_gone(self._folder.path, self.is_active, self._cancel_live_jobs)
@@ -110,7 +98,7 @@ class SlurmScheduler:
         (self.home / "tasks").mkdir()
         size = self.slurm.largest_array()
         round_ = rounds.open(due, self.slurm.nodes, self.slurm.longest_minutes())
-        write_atomically(self.home / "blocks.txt", "".join(f"{block:06d}\n" for block in round_.blocks))
+        write_atomically(self.home / "blocks.txt", round_.listing)
         arrays: list[str] = []
         try:
             for first in range(0, len(round_.blocks), size):
@@ -141,7 +129,7 @@ class SlurmScheduler:
                 if not attempt:
                     raise
 
-    def outcomes(self, ledger: Ledger, jobs: Sequence[SlurmJob]) -> dict[int, Outcome]:
+    def outcomes(self, ledger: RoundLedger, jobs: Sequence[SlurmJob]) -> dict[int, Outcome]:
         """Of the open round's blocks that are not in the queue."""
         tasks = _tasks(ledger, jobs)
         logs = {sum(map(int, path.stem.split("-"))): path for path in (self.home / "tasks").glob("[0-9]*-[0-9]*.log")}
@@ -188,7 +176,7 @@ class SlurmScheduler:
     def _cancel_live_jobs(self) -> None:
         self.slurm.cancel({job.number for job in self.live_jobs()})
 
-    def _ask(self, ledger: Ledger) -> Queue:
+    def _ask(self, ledger: RoundLedger) -> Queue:
         listing = self.slurm.jobs()
         live = [job for job in listing if not job.has_ended]
         jobs = {block: _block_job(job) for block, job in _tasks(ledger, live).items()}
@@ -206,7 +194,7 @@ class SlurmScheduler:
         return Queue(False, {}, tail(self.home / "step.log"))
 
 
-def _tasks(ledger: Ledger, jobs: Sequence[SlurmJob]) -> dict[int, SlurmJob]:
+def _tasks(ledger: RoundLedger, jobs: Sequence[SlurmJob]) -> dict[int, SlurmJob]:
     """The open round's, by block. An array's name ends in the line of blocks.txt at which it starts."""
     return {
         ledger.listed[int(job.role.partition("-")[2]) + job.task]: job

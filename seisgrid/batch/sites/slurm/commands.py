@@ -5,8 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from seisgrid.batch.sites.scheduler import call
-from seisgrid.batch.sites.setbacks import NO_FILE, Cause, Outcome, Setback, job_on
+from seisgrid.batch.sites.scheduler import NO_FILE, Cause, Outcome, Setback, call, job_on
 from seisgrid.errors import InputError, RunError, SeisgridError
 
 STEP = "step-"
@@ -83,7 +82,7 @@ def explained(refusal: RunError) -> SeisgridError:
     return InputError(f"{words.rstrip('.')}. {advice} in the site file.") if advice else refusal
 
 
-class Slurm:
+class SlurmCommands:
     """For the jobs whose names start with `prefix`."""
 
     def __init__(self, run: Path, prefix: str, partition: str | None) -> None:

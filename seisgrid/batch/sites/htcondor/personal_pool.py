@@ -16,12 +16,13 @@ import jinja2
 
 from seisgrid.batch.files import locked, write_atomically
 from seisgrid.batch.folder import tail
+from seisgrid.batch.sites.bindings import HOW_TO_INSTALL, has_bindings
 from seisgrid.batch.sites.scheduler import call
 from seisgrid.errors import InputError, RunError
 from seisgrid.shipped import shipped_folder
 
 _PATIENCE_SECONDS = 60
-_HOW_TO_INSTALL = (
+_NO_DAEMONS = (
     "HTCondor's daemons are not installed: there is no condor_master on the PATH or in /usr/sbin. Install them with "
     "`apt install condor` (Debian 13, Ubuntu), `conda install -c conda-forge htcondor`, or from "
     "https://htcondor.org/downloads. The Python package alone has no daemons, and the site `local` needs none."
@@ -61,7 +62,9 @@ def up(cores: int | None = None) -> PoolState:
     """Starts the pool unless it runs. Jobs that were queued when it stopped go on."""
     master = shutil.which("condor_master", path=os.pathsep.join((os.environ.get("PATH", ""), "/usr/sbin", "/sbin")))
     if master is None:
-        raise InputError(_HOW_TO_INSTALL)
+        raise InputError(_NO_DAEMONS if has_bindings() else f"{_NO_DAEMONS} {HOW_TO_INSTALL}")
+    if not has_bindings():
+        raise InputError(HOW_TO_INSTALL)
     if os.geteuid() == 0:
         raise InputError("HTCondor runs no jobs for root. Start the mini-cluster as an ordinary user.")
     folder, release = home(), Path(master).resolve().parents[1]

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from seisgrid.batch.sites.bindings import binding
-from seisgrid.batch.sites.scheduler import BlockJob, JobState
-from seisgrid.batch.sites.setbacks import NO_FILE, Cause, Outcome, Setback, job_on, shortage_in
+from seisgrid.batch.sites.scheduler import NO_FILE, BlockJob, Cause, JobState, Outcome, Setback, job_on, shortage_in
 
 # HTCondor's hold codes. Only a policy's words can name a limit: the others quote paths, which may hold any word.
 _BY_A_PERSON = (1, 15)
@@ -53,8 +52,8 @@ class EventLog:
         if skip_successes:
             submitted = {_job_of(text) for text in texts if text.startswith(b"000")}
             succeeded = {_job_of(text) for text in texts if text.startswith(b"005") and b"(return value 0)" in text}
-            whole_stories = submitted & succeeded
-            texts = [text for text in texts if _job_of(text) not in whole_stories]
+            finished = submitted & succeeded
+            texts = [text for text in texts if _job_of(text) not in finished]
         if texts:
             yield from _parsed(texts)
 
@@ -99,7 +98,7 @@ class DagLog:
 
 
 @dataclass
-class _Story:
+class _JobHistory:
     """One job's events so far. `trouble` is why it last left a machine, until it is entered as a setback."""
 
     job: BlockJob
@@ -172,8 +171,8 @@ class BlockLog:
 
     def __init__(self, path: Path, offset: int = 0) -> None:
         self._log = EventLog(path, offset)
-        self._by_job: dict[tuple[int, int], _Story] = {}
-        self._by_block: dict[int, _Story] = {}
+        self._by_job: dict[tuple[int, int], _JobHistory] = {}
+        self._by_block: dict[int, _JobHistory] = {}
 
     def update(self, skip_successes: bool = True) -> None:
         if self._log.was_replaced():
@@ -181,12 +180,12 @@ class BlockLog:
         for event in self._log.events(skip_successes):
             name, job = event.type.name, (event.cluster, event.proc)
             if name == "SUBMIT" and (number := event.get("UserNotes", "").removeprefix("block ")).isdecimal():
-                self._by_job[job] = self._by_block[int(number)] = _Story(BlockJob("queued", event.timestamp))
-            elif story := self._by_job.get(job):
-                story.follow(name, event)
+                self._by_job[job] = self._by_block[int(number)] = _JobHistory(BlockJob("queued", event.timestamp))
+            elif history := self._by_job.get(job):
+                history.follow(name, event)
 
     def jobs(self) -> dict[int, BlockJob]:
-        return {block: story.job for block, story in self._by_block.items()}
+        return {block: history.job for block, history in self._by_block.items()}
 
     def outcomes(self) -> dict[int, Outcome]:
-        return {block: Outcome(story.place, tuple(story.setbacks)) for block, story in self._by_block.items()}
+        return {block: Outcome(history.place, tuple(history.setbacks)) for block, history in self._by_block.items()}

@@ -1,0 +1,1 @@
+"""gLite and DIRAC."""

@@ -1,0 +1,1 @@
+"""HTCondor pools, and the personal mini-cluster."""
