@@ -18,6 +18,7 @@ from seisgrid.anisotropy.medium import (
     check_stability,
     check_value,
     check_velocities,
+    eta_fault,
 )
 from seisgrid.formats.text.settings import ONE_OR_MANY, Interval, Numbers, Section, Swept, Texts
 from seisgrid.formats.text.times import Moment
@@ -35,7 +36,8 @@ Weights = Literal["noise", "equal"]
 
 
 def _checked_eta(value: object) -> object:
-    check_value("eta", value)
+    if fault := eta_fault(value):
+        raise ValueError(fault)
     return value
 
 

@@ -140,19 +140,30 @@ class Model:
 
 def check_value(name: str, value: object) -> None:
     """One field of a layer or a half-space, by itself."""
-    number = math.nan
-    if isinstance(value, Real) and not isinstance(value, bool):
-        with suppress(OverflowError):
-            number = float(value)
+    number = _as_number(value)
     if name == "eta":
-        if not (0 < number <= 2 or (isinstance(value, str) and value == "elliptical")):
-            raise ModelError(f'eta must be a number above 0 and up to 2, or "elliptical", not {value!r}')
+        if fault := eta_fault(value):
+            raise ModelError(f"eta {fault}")
     elif not math.isfinite(number):
         raise ModelError(f"{name} must be a finite number, not {value!r}")
     elif name in LIMITS:
         low, high, given_as = LIMITS[name]
         if not low <= number <= high:
             raise ModelError(f"{name} = {number:g} is impossible: it must be {low:g} to {high:g}, {given_as}")
+
+
+def eta_fault(value: object) -> str | None:
+    if 0 < _as_number(value) <= 2 or (isinstance(value, str) and value == "elliptical"):
+        return None
+    return f'must be a number above 0 and up to 2, or "elliptical", not {value!r}'
+
+
+def _as_number(value: object) -> float:
+    """NaN for what is none, such as text, True or an array."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            return float(value)
+    return math.nan
 
 
 def check_velocities(vp: float, vs: float) -> None:

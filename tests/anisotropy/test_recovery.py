@@ -151,5 +151,5 @@ def test_regions_that_overlap_between_the_nodes_are_consistent():
 
 
 def test_narrow_coverage_is_refused_by_name():
-    with pytest.raises(InputError, match=r"coverage.* span 40°"):
+    with pytest.raises(InputError, match=r"rf: too little .*coverage.* span 40°.* or invert SKS alone"):
         solve(job(synthetic={"p_back_azimuths": {"from": 20, "to": 60, "step": 2}}))

@@ -125,10 +125,10 @@ def test_dip_does_not_count_as_a_layer(strength, needed):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"plunge": 91}, "between −90° and 90°"),
+        ({"plunge": 91}, "plunge = 91 is impossible: it must be -90 to 90, in degrees"),
         ({"plunge": 30, "anisotropy": 0}, "has a `plunge`, but is isotropic"),
         ({"dip": 10}, "needs a `strike`"),
-        ({"dip": -5, "strike": 0}, "`dip` must lie between"),
+        ({"dip": -5, "strike": 0}, "dip = -5 is impossible: it must be 0 to 60, in degrees"),
         ({"strike": [0, 90]}, "base is flat"),
         ({"eta": "eliptical"}, r'layer\[2\].eta: must be a number .* or "elliptical"'),
         ({"anisotropy": -4}, "4% is 0.04"),

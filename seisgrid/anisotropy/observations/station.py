@@ -19,7 +19,7 @@ from seisgrid.anisotropy.observations.receiver_functions.ready_made import adopt
 from seisgrid.anisotropy.observations.selection import EventSelection
 from seisgrid.anisotropy.observations.sensor.choice import rank_instruments
 from seisgrid.anisotropy.observations.sensor.conventions import q_is_reversed
-from seisgrid.anisotropy.observations.sensor.inspection import Inspection
+from seisgrid.anisotropy.observations.sensor.inspection import SensorInspection
 from seisgrid.anisotropy.observations.sensor.wording import Q_REVERSED
 from seisgrid.anisotropy.observations.sks_windows import SplitWindow, sks_data, split_window
 from seisgrid.errors import InputError
@@ -45,7 +45,7 @@ def observe(
     files = [EventUse(each.name, "", False, each.reason) for each in (*strays, *records.set_aside)]
     # P measures the sensor for SKS too, even where the job inverts no receiver functions of these records.
     own_rf = job.rf if job.rf and not job.rf.files else RfSection.model_validate({})
-    inspection, functions = Inspection(job.sensor), EventSelection[ReceiverFunction](files)
+    inspection, functions = SensorInspection(job.sensor), EventSelection[ReceiverFunction](files)
     for recording in records.recordings:
         functions.attempt(_use_of(recording, "P"), partial(receiver_function, recording, own_rf))
     _orient(functions, inspection, partial(inspection.learn_from_p, window=own_rf.window))
@@ -101,7 +101,9 @@ def _signal_to_noise(job: Job, recording: Recording) -> tuple[float, SensorOrien
     return window.snr, window.orientation
 
 
-def _orient(selection: EventSelection[Record], inspection: Inspection, learn: Callable[[list[Record]], None]) -> None:
+def _orient(
+    selection: EventSelection[Record], inspection: SensorInspection, learn: Callable[[list[Record]], None]
+) -> None:
     selection.replace_all(inspection.as_given(selection.kept))
     learn(selection.kept)
     selection.revise(inspection.corrected)
@@ -111,7 +113,7 @@ def _ready_made(
     traces: Sequence[ReadyTrace], settings: RfSection, sensor: SensorSection, files: Sequence[EventUse]
 ) -> tuple[EventSelection[ReceiverFunction], SensorReport]:
     """Their maker may have rotated them already, so they are inspected apart from any records."""
-    inspection = Inspection(SensorSection.model_validate({"correct": sensor.correct}))
+    inspection = SensorInspection(SensorSection.model_validate({"correct": sensor.correct}))
     functions = EventSelection[ReceiverFunction](files)
     reverses = sensor.correct and q_is_reversed(traces)
     signed = [replace(each, samples=-each.samples) if reverses and each.component == "Q" else each for each in traces]

@@ -39,7 +39,7 @@ class EventNoise:
         return int(self.regions.max()) + 1
 
     def by_bin(self, values: Floats) -> Floats:
-        """Sums over the first axis."""
+        """Sums over each bin's events, which lie along the first axis."""
         return (self.regions == np.arange(self.bin_count)[:, None]) @ values
 
     @property

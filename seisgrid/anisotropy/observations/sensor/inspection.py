@@ -39,7 +39,7 @@ class _CorrectedSpan:
     correction: Correction
 
 
-class Inspection:
+class SensorInspection:
     """One sensor's faults, learnt from P where there is any and then from SKS. Records come in order of time."""
 
     def __init__(self, settings: SensorSection) -> None:
@@ -188,7 +188,9 @@ class Inspection:
             # No ground moves sideways before P arrives, but sediment does delay it.
             if common < 0:
                 lags += common
-                self._note(wording.lag("the vertical", "the horizontals", -common, during, corrects), corrects)
+                self._note(
+                    wording.lag("the vertical", "the horizontals", -common, during, corrects), is_settled=corrects
+                )
             else:
                 self._note(wording.late_horizontals(common, during))
         (weak, strong), ratio = np.argsort(balance.sizes), float(balance.sizes.max() / balance.sizes.min())
