@@ -18,16 +18,17 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         run = timed("-m", "seisgrid", "run", JOB, "--out", folder)
         with h5py.File(Path(folder, "input.h5")) as frozen:
-            study = thaw(frozen, "study", TensorProblem)
+            problem = thaw(frozen, "problem", TensorProblem)
     # The job's records are one more set of Green's functions.
     sets = [
-        (study.models[model].layers, depth) for model, depth in zip(study.unit_models, study.unit_depths, strict=True)
+        (problem.models[model].layers, depth)
+        for model, depth in zip(problem.trial_models, problem.trial_depths, strict=True)
     ]
-    sets.append((study.true_layers, study.unit_depths[0]))
-    sampling, started = study.sampling, time.perf_counter()
+    sets.append((problem.true_layers, problem.trial_depths[0]))
+    sampling, started = problem.sampling, time.perf_counter()
     for layers, depth in sets:
         impulse_responses(
-            layers, depth, study.layout.distances, sampling.start, sampling.delta, sampling.count, FUNDAMENTALS
+            layers, depth, problem.layout.distances, sampling.start, sampling.delta, sampling.count, FUNDAMENTALS
         )
     alone = time.perf_counter() - started
     targets = Targets()

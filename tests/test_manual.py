@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from seisgrid.formats.stations.reader import read_stations
 from seisgrid.formats.text.times import parse_time
+from tests.formats.saving import read_stations
 from tests.support.jobs import CRUST, MODEL_1, solve
 from tests.support.manual import examples, typed
 from tests.support.networks import locate_job, place, write_rows

@@ -28,6 +28,12 @@ _RENAMED: dict[str, dict[str, str]] = {
         "rows/places": "positions",
         "rows/rivals": "alternatives",
     },
+    "moment-tensor": {
+        "study/mounts": "sensors",
+        "study/unit_models": "trial_models",
+        "study/unit_depths": "trial_depths",
+        "study": "problem",
+    },
     "network": {
         "setting/calibration": "attenuation",
         "study/setting": "assumptions",

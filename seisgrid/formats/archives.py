@@ -1,78 +1,225 @@
-"""Opens tar and zip archives into a scratch folder, so that their members are files like any other."""
+"""Unpacks zip, tar, gzip, bzip2 and xz files within one limit, so that their members are files like any other.
+
+ObsPy would unpack most of them itself, but into memory and without a limit, so it is never left to.
+"""
 
 import atexit
+import bz2
+import gzip
+import lzma
+import re
 import shutil
+import subprocess
 import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
-_DEEPEST_NESTING = 3
-_TAR_WRAPPERS = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ")
+from seisgrid.errors import InputError
+
+# An archive may unpack to the larger of these. Waveforms shrink up to tenfold; XML shrinks more, but is smaller.
+ALLOWED_BYTES, ALLOWED_RATIO = 500 * 2**20, 50
+# Each member counts for this much more, so that the limit also bounds their number.
+BYTES_A_MEMBER = 10 * 2**10
+DEEPEST_NESTING = 8
+
+_COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {
+    rb"\x1f\x8b\x08": gzip.open,
+    rb"BZh[1-9]": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+# zipfile raises RuntimeError for a password or an unknown method, and gzip and bz2 raise OSError for damage.
+_DAMAGE = (
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    RuntimeError,
+    OSError,
+    ValueError,
+)
 
 
-class BadArchive(Exception):
-    """The message says why."""
+class ArchiveTooLarge(InputError):
+    """It ends the job, whereas a damaged archive may be set aside."""
 
 
-def members_of(path: Path) -> list[Path] | None:
-    """The files in an archive, at any depth and under their own names. None if it is no archive."""
-    with path.open("rb") as stream:
+class DamagedArchive(InputError):
+    """`reason` is the message without the file's path."""
+
+    reason = ""
+
+
+def members_of(path: Path) -> list[Path]:
+    """The files in a tar or zip archive, under their own names, until the process ends. Any other file is its own.
+
+    A file that is only compressed stays so, as a folder of such day files may be far larger than the temporary one.
+    """
+    with suppress(*_DAMAGE), (_decompressor(path) or _open)(path) as stream:
         head = stream.read(262)
-    if not (head.startswith((b"PK\x03\x04", *_TAR_WRAPPERS)) or head[257:] == b"ustar"):
-        return None
+        if not head.startswith(b"PK\x03\x04") and head[257:] != b"ustar":
+            return [path]
     status = path.stat()
-    return _unpacked(path.resolve(), status.st_size, status.st_mtime_ns)
+    return _kept_members(path.resolve(), status.st_size, status.st_mtime_ns) or [path]
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[list[Path]]:
+    """The plain files that any file holds, for the length of the block."""
+    if not (_decompressor(path) or _is_zip(path) or _is_tar(path)):
+        yield [path]
+        return
+    with tempfile.TemporaryDirectory(dir=_scratch()) as folder:
+        yield _Unpacker(path, Path(folder)).files() or [path]
+
+
+def check_unpacked_size(path: Path, size: int) -> None:
+    """Refuses a file that would unpack to so many bytes, if that is past the limit."""
+    if size > max(ALLOWED_BYTES, ALLOWED_RATIO * path.stat().st_size):
+        raise _refusal(
+            path,
+            f"unpacks to more than the limit, which is {ALLOWED_BYTES // 2**20} MB or {ALLOWED_RATIO} times its own "
+            f"size, with {BYTES_A_MEMBER // 2**10} kB added for each member",
+        )
 
 
 @cache
-def _unpacked(path: Path, *version: int) -> list[Path] | None:
-    scratch = Path(tempfile.mkdtemp(prefix="seisgrid-"))
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    return _unpack(path, scratch, _DEEPEST_NESTING)
+def _kept_members(path: Path, *version: int) -> list[Path]:
+    return _Unpacker(path, Path(tempfile.mkdtemp(dir=_scratch()))).files()
 
 
-def _unpack(path: Path, scratch: Path, depth: int) -> list[Path] | None:
-    files: list[tuple[str, Path]] = []
-    try:
-        if not depth or not (tarfile.is_tarfile(path) or zipfile.is_zipfile(path)):
-            return None
-        for number, (name, size, content) in enumerate(_contents(path)):
-            parts = PurePosixPath(name.replace("\\", "/")).parts
-            if not parts or parts[-1].startswith(".") or "__MACOSX" in parts:
-                continue
-            if size > shutil.disk_usage(scratch).free / 2:
-                raise BadArchive("it is too large to open in the temporary folder. Unpack it yourself")
-            # Only the last part of a member's name is used, so none can land outside the scratch folder.
-            target = scratch / str(number) / parts[-1][-200:]
-            target.parent.mkdir()
-            with target.open("wb") as copy:
-                shutil.copyfileobj(content, copy)
-            inner = _unpack(target, Path(tempfile.mkdtemp(dir=scratch)), depth - 1) if _may_nest(target) else None
-            files += [(name, each) for each in ([target] if inner is None else inner)]
-    except (tarfile.TarError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise BadArchive(f"it is a damaged or locked archive: {error}") from None
-    # A block of zeros passes for an empty tar file.
-    return [file for _, file in sorted(files, key=lambda pair: pair[0])] or None
+@cache
+def _scratch() -> Path:
+    """A folder that goes when this process does.
+
+    A killed process runs no exit handler, but its pipes close. So a shell waits on one, and then removes the folder.
+    """
+    folder = Path(tempfile.mkdtemp(prefix="seisgrid-"))
+    cleaner = subprocess.Popen(
+        ["/bin/sh", "-c", 'read line; rm -rf "$0"', folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    atexit.register(cleaner.communicate, b"\n")
+    return folder
 
 
-def _may_nest(path: Path) -> bool:
-    return bool({".tar", ".tgz", ".zip"} & {suffix.lower() for suffix in path.suffixes})
+class _Unpacker:
+    """Counts all that one archive and those within it hold against the limit, as declared and as it comes."""
+
+    def __init__(self, archive: Path, folder: Path) -> None:
+        self._archive, self._folder = archive, folder
+        self._counted = self._written = 0
+
+    def files(self) -> list[Path]:
+        """Empty if it holds none. A failure leaves nothing on disk."""
+        try:
+            return self._unpack(self._archive, 0)
+        except BaseException as error:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            if isinstance(error, _DAMAGE):
+                reason = f"it is a damaged or locked archive: {error}"
+                damage = DamagedArchive(f"{self._archive}: {reason}.")
+                damage.reason = reason
+                raise damage from None
+            raise
+
+    def _unpack(self, path: Path, depth: int) -> list[Path]:
+        if depth > DEEPEST_NESTING:
+            raise _refusal(self._archive, f"has archives within archives, beyond the limit of {DEEPEST_NESTING} deep")
+        files = []
+        for member in self._members(path):
+            inner: list[Path] = []
+            # A damaged member is left to its reader to name. A compressed tar has no other member.
+            with suppress(*(() if _decompressor(path) else _DAMAGE)):
+                inner = self._unpack(member, depth + 1)
+            if inner and inner != [member]:
+                member.unlink()
+            files += inner or [member]
+        # ObsPy's catalogue format CSZ is a zip, which its reader opens again.
+        return [path] if files and _is_zip(path, comment=b"obspy_no_uncompress") else files
+
+    def _members(self, path: Path) -> list[Path]:
+        if decompress := _decompressor(path):
+            with decompress(path) as content:
+                return [self._saved(path.name, content, is_counted=False)]
+        saved = []
+        if _is_tar(path):
+            with tarfile.open(path, "r:") as tar:
+                for member in tar:
+                    # But for sparse members, a tar holds no more than its own size.
+                    self._count(BYTES_A_MEMBER + (abs(member.size) if member.issparse() else 0))
+                for member in sorted(tar, key=lambda each: each.name):
+                    if member.isfile() and (name := _file_name(member.name)) and (content := tar.extractfile(member)):
+                        saved.append(self._saved(name, content))
+        elif _is_zip(path):
+            with zipfile.ZipFile(path) as archive:
+                # zipfile gives no more of a member than is declared.
+                self._count(sum(BYTES_A_MEMBER + entry.file_size for entry in archive.infolist()))
+                for entry in sorted(archive.infolist(), key=lambda each: each.filename):
+                    if not entry.is_dir() and (name := _file_name(entry.filename)):
+                        with archive.open(entry) as content:
+                            # But it expands all that it reads at once, and 4 kB of bzip2 can hold 5 GB.
+                            piece = {zipfile.ZIP_BZIP2: 64, zipfile.ZIP_LZMA: 4096}.get(entry.compress_type, 2**20)
+                            content.MIN_READ_SIZE = piece  # type: ignore[attr-defined]
+                            saved.append(self._saved(name, content, piece_bytes=piece))
+        return saved
+
+    def _saved(self, name: str, content: IO[bytes], is_counted: bool = True, piece_bytes: int = 2**20) -> Path:
+        """In a folder of its own, as names recur and readers go by them."""
+        target = Path(tempfile.mkdtemp(dir=self._folder), name)
+        free = shutil.disk_usage(self._folder).free
+        with target.open("wb") as copy:
+            while piece := content.read(piece_bytes):
+                self._count(0 if is_counted else len(piece))
+                self._written, free = self._written + len(piece), free - len(piece)
+                if self._written > free:
+                    raise _refusal(self._archive, "would fill over half of the temporary folder's free space")
+                copy.write(piece)
+        return target
+
+    def _count(self, size: int) -> None:
+        self._counted += size
+        if self._counted > ALLOWED_BYTES:
+            check_unpacked_size(self._archive, self._counted)
 
 
-def _contents(path: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
-    if tarfile.is_tarfile(path):
-        with tarfile.open(path) as tar:
-            for member in tar:
-                if member.isfile() and (content := tar.extractfile(member)):
-                    yield member.name, member.size, content
-        return
-    with zipfile.ZipFile(path) as archive:
-        for entry in archive.infolist():
-            if not entry.is_dir():
-                with archive.open(entry) as content:
-                    yield entry.filename, entry.file_size, content
+def _refusal(archive: Path, problem: str) -> ArchiveTooLarge:
+    return ArchiveTooLarge(f"{archive}: {problem}. If it is the right file, unpack it yourself.")
+
+
+def _file_name(member: str) -> str:
+    """Only the last part, so that no member can land outside the scratch folder. Empty for a hidden one."""
+    parts = PurePosixPath(member.replace("\\", "/").lstrip("/")).parts
+    return "" if not parts or parts[-1].startswith(".") or "__MACOSX" in parts else parts[-1][-200:]
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
+def _decompressor(path: Path) -> Callable[[Path], Any] | None:
+    with _open(path) as stream:
+        head = stream.read(8)
+    return next((opener for mark, opener in _COMPRESSIONS.items() if re.match(mark, head)), None)
+
+
+def _is_tar(path: Path) -> bool:
+    """By its first header's checksum. `tarfile.is_tarfile` would decompress, and take zeros for an empty tar."""
+    with suppress(tarfile.TarError), _open(path) as stream:
+        return bool(tarfile.TarInfo.frombuf(stream.read(tarfile.BLOCKSIZE), "utf-8", "surrogateescape"))
+    return False
+
+
+def _is_zip(path: Path, comment: bytes = b"") -> bool:
+    with suppress(*_DAMAGE), zipfile.ZipFile(path) as archive:
+        return comment in archive.comment
+    return False

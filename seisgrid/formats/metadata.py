@@ -1,4 +1,4 @@
-"""ObsPy's readers, with their warnings kept quiet and their failures put in words."""
+"""ObsPy's readers of catalogues and inventories, with their warnings kept quiet and their failures put in words."""
 
 import glob
 import io
@@ -10,31 +10,35 @@ from typing import Any
 import obspy
 
 from seisgrid.errors import InputError
+from seisgrid.formats.archives import ArchiveTooLarge, unpacked
+
+
+class UnknownToObsPy(InputError):
+    """The file is damaged or in another form, which another reader may know."""
 
 
 def read_with_obspy(reader: Callable[..., Any], path: Path, **options: Any) -> Any:
-    with warnings.catch_warnings():
-        # ObsPy warns of harmless things, such as a rounded sampling interval.
-        warnings.simplefilter("ignore")
-        # ObsPy takes a name for a pattern.
-        return reader(glob.escape(str(path.absolute())), **options)
+    """`path` is a plain file: see `archives.unpacked`."""
+    # ObsPy warns of harmless things, such as a rounded sampling interval, and takes a name for a pattern.
+    with warnings.catch_warnings(action="ignore"):
+        return reader(glob.escape(str(path.absolute())), check_compression=False, **options)
 
 
-def read_catalogue(path: Path) -> obspy.Catalog:
-    return _read(obspy.read_events, path, "an event catalogue, such as QuakeML")
+def read_catalogue(path: Path, **options: Any) -> obspy.Catalog:
+    return _read(obspy.read_events, path, "an event catalogue, such as QuakeML", **options)
 
 
 def as_quakeml(path: Path, **options: Any) -> str:
     """Any catalogue that ObsPy reads, less the picks that have no time, such as a bulletin's lone amplitudes."""
-
-    def convert(name: str) -> str:
-        catalogue, stream = obspy.read_events(name, **options), io.BytesIO()
-        for event in catalogue:
-            event.picks = [pick for pick in event.picks if pick.time is not None]
-        catalogue.write(stream, "QUAKEML")
-        return stream.getvalue().decode()
-
-    return str(_read(convert, path, "an event catalogue, such as QuakeML"))
+    catalogue, stream = read_catalogue(path, **options), io.BytesIO()
+    for event in catalogue:
+        event.picks = [pick for pick in event.picks if pick.time is not None]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            catalogue.write(stream, "QUAKEML")
+    except Exception as error:  # ObsPy's readers let through values that its writer refuses.
+        raise UnknownToObsPy(f"{path}: cannot be read as an event catalogue: {error}") from None
+    return stream.getvalue().decode()
 
 
 def read_inventory(path: Path) -> obspy.Inventory:
@@ -49,8 +53,14 @@ def epoch_of(node: Any) -> tuple[float, float]:
     )
 
 
-def _read(reader: Callable[..., Any], path: Path, expected: str) -> Any:
+def _read(reader: Callable[..., Any], path: Path, expected: str, **options: Any) -> Any:
     try:
-        return read_with_obspy(reader, path)
+        with unpacked(path) as files:
+            first, *others = (read_with_obspy(reader, file, **options) for file in files)
+        for other in others:
+            first += other
+    except ArchiveTooLarge:
+        raise
     except Exception as error:  # ObsPy's readers raise anything from TypeError to lxml's errors.
-        raise InputError(f"{path}: cannot be read as {expected}: {error}") from None
+        raise UnknownToObsPy(f"{path}: cannot be read as {expected}: {error}") from None
+    return first

@@ -15,15 +15,15 @@ STAGES = {"compute": __name__}
 
 
 def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
-    study = thaw(inputs, "study", TensorProblem)
+    problem = thaw(inputs, "problem", TensorProblem)
 
     def compute(units: range, block: h5py.Group) -> None:
         for unit in units:
-            layers, depth = study.models[study.unit_models[unit]].layers, study.unit_depths[unit]
-            responses = fundamentals(layers, depth, study.layout, study.sampling)
-            fits = Inversion(study, Greens(responses, study.layout, study.sampling)).fits()
+            layers, depth = problem.models[problem.trial_models[unit]].layers, problem.trial_depths[unit]
+            responses = fundamentals(layers, depth, problem.layout, problem.sampling)
+            fits = Inversion(problem, Greens(responses, problem.layout, problem.sampling)).fits()
             # With them the merge can fit every trial again, should it leave a station out.
-            freeze(block, str(unit), {**fits, "responses": responses if study.mounts else None})
+            freeze(block, str(unit), {**fits, "responses": responses if problem.sensors else None})
 
     return compute
 

@@ -1,4 +1,4 @@
-"""From a job to the frozen study: records, models, and one unit for each model and depth."""
+"""From a job to the stored problem: records, models, and one trial for each model and depth."""
 
 import h5py
 import numpy as np
@@ -15,10 +15,10 @@ from seisgrid.tensor.forward.greens import FUNDAMENTALS, Greens, estimated_secon
 from seisgrid.tensor.forward.layers import layers_of, perturbed
 from seisgrid.tensor.forward.mechanism import basis
 from seisgrid.tensor.job import Job, SyntheticSection
-from seisgrid.tensor.problem import COMPONENTS, Model, Origin, Records, StationLayout, TensorProblem
+from seisgrid.tensor.problem import COMPONENTS, EventRecords, Origin, StationLayout, TensorProblem, VelocityModel
 
 MOST_SAMPLES = 16_384
-MOST_UNITS = 10_000
+MOST_TRIALS = 10_000
 
 
 def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload:
@@ -40,12 +40,12 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
 
         gather = files.get("near_surface.gather")
         layers, dispersion = recover_layers(document, job.near_surface, gather, models[0].layers, truth)
-        models.append(Model(f"{models[0].name} with near-surface layers", layers))
-    models, units = _trials(job, models, models[0].layers if truth is None else truth)
+        models.append(VelocityModel(f"{models[0].name} with near-surface layers", layers))
+    models, trials = _trials(job, models, models[0].layers if truth is None else truth)
     # Surface waves lose their energy as 1/r.
     reach = np.hypot(records.layout.distances, np.median(job.source.depth))
     weights = records.present * (reach / reach.min() if job.inversion.weights == "distance" else reach**0)[:, None]
-    study = TensorProblem(
+    problem = TensorProblem(
         sampling=records.sampling,
         layout=records.layout,
         origin=records.origin,
@@ -55,52 +55,54 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
         deviatoric=job.inversion.tensor == "deviatoric",
         shifts=job.inversion.shifts,
         models=tuple(models),
-        unit_models=np.array([number for number, _ in units]),
-        unit_depths=np.array([depth for _, depth in units]),
+        trial_models=np.array([number for number, _ in trials]),
+        trial_depths=np.array([depth for _, depth in trials]),
         notes=records.notes,
         true_tensor=_true_tensor(job.synthetic) if job.synthetic else None,
         true_layers=truth,
         dispersion=dispersion,
-        mounts=records.mounts,
+        sensors=records.sensors,
         doubts=records.doubts,
         left_out=records.left_out,
         band=tuple(job.inversion.band),
         duration=1 / job.source.frequency if job.source.frequency else job.source.duration,
     )
-    freeze(frozen, "study", study)
-    seconds = float(np.mean([estimated_seconds(model.layers, study.layout, study.sampling) for model in models]))
+    freeze(frozen, "problem", problem)
+    seconds = float(np.mean([estimated_seconds(model.layers, problem.layout, problem.sampling) for model in models]))
     size = records.traces.nbytes
-    kept = 4 * len(study.mounts) * len(FUNDAMENTALS) * study.sampling.count
-    return Workload(len(units), len(units), "trials", size + kept, 20e3, 2 * size + 3e6, 1, seconds)
+    kept = 4 * len(problem.sensors) * len(FUNDAMENTALS) * problem.sampling.count
+    return Workload(len(trials), len(trials), "trials", size + kept, 20e3, 2 * size + 3e6, 1, seconds)
 
 
-def _candidates(document: Document, job: Job, files: Files) -> list[Model]:
-    models: list[Model] = []
+def _candidates(document: Document, job: Job, files: Files) -> list[VelocityModel]:
+    models: list[VelocityModel] = []
     for number, section in enumerate(job.model, 1):
         path = files.get(f"model[{number}].file", [None])[0]
         name = section.name or (path.stem if path else f"model {number}")
         name += f" ({number})" if any(model.name == name for model in models) else ""
-        models.append(Model(name, layers_of(document, f"model[{number}]", section, path)))
+        models.append(VelocityModel(name, layers_of(document, f"model[{number}]", section, path)))
     return models
 
 
-def _trials(job: Job, candidates: list[Model], base: Floats) -> tuple[list[Model], list[tuple[int, float]]]:
+def _trials(
+    job: Job, candidates: list[VelocityModel], base: Floats
+) -> tuple[list[VelocityModel], list[tuple[int, float]]]:
     """All models, with those that the robustness study derives from `base`, and each trial's model and depth."""
     models = list(candidates)
-    units = [(number, depth) for number in range(len(models)) for depth in job.source.depth]
+    trials = [(number, depth) for number in range(len(models)) for depth in job.source.depth]
     if job.robustness:
         usual = job.synthetic.depth if job.synthetic else job.source.depth[len(job.source.depth) // 2]
         for error in sorted({0.0, *job.robustness.errors}):
-            units.append((len(models), job.robustness.depth or usual))
-            models.append(Model(f"{100 * error:+g}%", perturbed(base, error, job.robustness.above), error))
-    return models, units
+            trials.append((len(models), job.robustness.depth or usual))
+            models.append(VelocityModel(f"{100 * error:+g}%", perturbed(base, error, job.robustness.above), error))
+    return models, trials
 
 
 def _true_tensor(section: SyntheticSection) -> Floats:
     return np.array([getattr(section.tensor, name) for name in COMPONENTS], float)
 
 
-def _synthetic_records(document: Document, job: Job, section: SyntheticSection, layers: Floats) -> Records:
+def _synthetic_records(document: Document, job: Job, section: SyntheticSection, layers: Floats) -> EventRecords:
     """With white noise, as a fraction of each receiver's peak."""
     tensor, sampling = _true_tensor(section), sampling_of(job)
     if not tensor.any():
@@ -113,16 +115,16 @@ def _synthetic_records(document: Document, job: Job, section: SyntheticSection, 
     clean = np.array([windows(tensor @ greens.oversampled(n), sampling)[:, sampling.most_lag] for n in stations])
     noise = np.random.default_rng(section.seed).standard_normal(clean.shape)
     traces = clean + section.noise * abs(clean).max(axis=(1, 2), keepdims=True) * noise
-    return Records(layout, Origin(job.source.latitude, job.source.longitude), sampling, traces, ())
+    return EventRecords(layout, Origin(job.source.latitude, job.source.longitude), sampling, traces, ())
 
 
 def _check_size(document: Document, job: Job) -> None:
     if (samples := samples_needed(job.inversion)) > MOST_SAMPLES:
-        problem = f"this window and band need {samples:,} samples, and the limit is {MOST_SAMPLES:,}"
-        raise document.error("inversion", f"{problem}. Shorten the window, or lower the band, which is in Hz")
+        reason = f"this window and band need {samples:,} samples, and the limit is {MOST_SAMPLES:,}"
+        raise document.error("inversion", f"{reason}. Shorten the window, or lower the band, which is in Hz")
     trials = len(job.model) * len(job.source.depth) + (len(job.robustness.errors) if job.robustness else 0)
-    if trials > MOST_UNITS:
-        raise document.error("source.depth", f"the job has {trials:,} trials, and the limit is {MOST_UNITS:,}")
+    if trials > MOST_TRIALS:
+        raise document.error("source.depth", f"the job has {trials:,} trials, and the limit is {MOST_TRIALS:,}")
 
 
 def _check_layout(document: Document, job: Job, layout: StationLayout, present: Floats, notes: tuple[str, ...]) -> None:

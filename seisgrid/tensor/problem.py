@@ -1,6 +1,7 @@
-"""What the splitter stores for the blocks, and what a block returns."""
+"""The inverse problem as it is stored for the blocks, and the fit that a block returns."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -39,11 +40,21 @@ class Sampling:
 
 @dataclass(frozen=True)
 class StationLayout:
-    """Stations' codes, `distances` in km, and `azimuths` from the source in degrees clockwise from north."""
+    """Stations' codes, `distances` in km, and `azimuths` from the source in degrees clockwise from north.
+
+    EventRecords from files have their sensors' `depths`, in km below the ground, with NaN where no file gives one. The
+    Green's functions are those at the surface, whatever the depth.
+    """
 
     codes: tuple[str, ...]
     distances: Floats
     azimuths: Floats
+    depths: Floats | None = None
+
+    def only(self, kept: Floats) -> "StationLayout":
+        """The stations where `kept` is true."""
+        depths = None if self.depths is None else self.depths[kept]
+        return StationLayout(tuple(compress(self.codes, kept)), self.distances[kept], self.azimuths[kept], depths)
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,7 @@ class LeftOut:
 
 
 @dataclass(frozen=True)
-class Records:
+class EventRecords:
     """`traces` (station, channel, time) are in m or m/s, and NaN for a channel that is absent."""
 
     layout: StationLayout
@@ -85,7 +96,7 @@ class Records:
     sampling: Sampling
     traces: Floats
     notes: tuple[str, ...]
-    mounts: tuple[SensorAxes, ...] = ()
+    sensors: tuple[SensorAxes, ...] = ()
     doubts: tuple[str, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
 
@@ -95,7 +106,7 @@ class Records:
 
 
 @dataclass(frozen=True)
-class Model:
+class VelocityModel:
     """`layers` has rows of thickness (km), vp, vs (km/s), density (g/cm³), and perhaps qp, qs; the last is the
     half-space. `error` is the fractional change of velocity in a model of the robustness study."""
 
@@ -118,10 +129,10 @@ class Dispersion:
 
 @dataclass(frozen=True)
 class TensorProblem:
-    """A unit is the model numbered `unit_models[n]` with the source at `unit_depths[n]` km.
+    """Trial n is the model numbered `trial_models[n]` with the source at `trial_depths[n]` km.
 
     `records` (station, channel, time) are in m or m/s. Their squared residuals count by `weights`
-    (station, channel), which is zero for a channel that is absent. Only records from files have `mounts`, and only
+    (station, channel), which is zero for a channel that is absent. Only records from files have `sensors`, and only
     they are reviewed. `band` is in Hz, and `duration` is that of the job's source pulse, in seconds.
     """
 
@@ -133,18 +144,22 @@ class TensorProblem:
     weights: Floats
     deviatoric: bool
     shifts: str
-    models: tuple[Model, ...]
-    unit_models: Integers
-    unit_depths: Floats
+    models: tuple[VelocityModel, ...]
+    trial_models: Integers
+    trial_depths: Floats
     notes: tuple[str, ...]
     true_tensor: Floats | None = None
     true_layers: Floats | None = None
     dispersion: Dispersion | None = None
-    mounts: tuple[SensorAxes, ...] = ()
+    sensors: tuple[SensorAxes, ...] = ()
     doubts: tuple[str, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
     band: tuple[float, ...] = ()
     duration: float = 0.0
+
+    def energies(self, synthetics: Floats | float = 0.0) -> Floats:
+        """Each station's, weighted as in the fit: of its records, or of what the synthetics leave of them."""
+        return np.sum(self.weights[..., None] * (self.records - synthetics) ** 2, axis=(1, 2))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 import re
 
+from seisgrid.formats.stations.reader import read_sensors
+
 
 def _rows(change):
     return lambda text: "".join(change(line) + "\n" for line in text.splitlines())
@@ -45,3 +47,8 @@ def saved(folder, content, name="file.txt"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def read_stations(paths, unit=None):
+    """Each sensor where it stood last."""
+    return [epochs[0] for epochs in read_sensors(paths, unit).epochs.values()]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -111,3 +113,15 @@ def test_no_pulse_that_its_sampling_resolves_is_taken_for_a_spike_or_a_gap(width
 def test_each_fault_is_named(words, east):
     with pytest.raises(UnusableRecord, match=words):
         cut(VERTICAL, NORTH, *east)
+
+
+def test_samples_that_are_not_numbers_outside_the_needed_seconds_only_shorten_the_cut():
+    found = cut(VERTICAL, NORTH, *altered(lambda samples: np.where(np.arange(4000) == 2900, np.nan, samples)))
+    assert found.times[-1] == pytest.approx(44.9)
+
+
+def test_files_that_overlap_and_differ_are_not_spliced():
+    short, whole = channel("BHE", 90, 0, 390, seconds=150), channel("BHE", 90, 0)
+    found = cut(VERTICAL, NORTH, replace(short, samples=2 * short.samples + 5), whole)
+    assert_true_motion(found)
+    assert "overlap and differ" in found.orientation.notes[0]

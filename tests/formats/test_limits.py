@@ -19,7 +19,7 @@ from seisgrid.formats.models.layers.reader import read_layers
 from seisgrid.formats.text import name_value, settings
 
 readers = {
-    "stations": lambda path: stations.read_stations([path]),
+    "stations": lambda path: stations.read_sensors([path]).epochs,
     "picks": lambda path: picks.read_bulletin([path]).events,
     "layers": read_layers,
     "grid": read_grid,

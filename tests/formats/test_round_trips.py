@@ -13,9 +13,8 @@ from seisgrid.formats.catalogues.picks import read_bulletin
 from seisgrid.formats.models.grids.reader import read_grid
 from seisgrid.formats.models.layers.model96 import read_model96
 from seisgrid.formats.models.layers.reader import read_layers
-from seisgrid.formats.stations.reader import read_stations
 from seisgrid.formats.stations.station import Station
-from tests.formats.saving import saved
+from tests.formats.saving import read_stations, saved
 from tests.formats.test_model96 import HEADER, ROWS
 from tests.formats.test_picks import HYPODD, NLLOC
 from tests.formats.test_velocity import SIMULPS

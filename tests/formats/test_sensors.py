@@ -5,8 +5,9 @@ import math
 import pytest
 
 from seisgrid.errors import InputError
+from seisgrid.formats.stations.channel_epochs import StationMetadata
 from seisgrid.formats.stations.matching import UNKNOWN_STATION, SensorMatcher
-from seisgrid.formats.stations.reader import read_epochs, read_sensors
+from seisgrid.formats.stations.reader import read_sensors
 from tests.formats.saving import saved
 
 
@@ -99,8 +100,9 @@ def test_a_string_has_the_same_places_whichever_elevation_its_channels_give(read
         assert {(each.start, each.end) for (each,) in sensors.epochs.values()} == {(1262304000, 1420070400)}
 
 
-def test_other_kinds_keep_one_place_for_a_station_of_stationxml(tmp_path):
-    assert list(read_epochs([saved(tmp_path, inventory(("00", "GPZ", 200, 0), ("01", "GPZ", -100, 300)))])) == ["Z.W"]
+def test_waveform_jobs_keep_one_code_for_a_string_in_stationxml(tmp_path):
+    metadata = StationMetadata([saved(tmp_path, inventory(("00", "GPZ", 200, 0), ("01", "GPZ", -100, 300)))])
+    assert {each.channel: each.depth for each in metadata.of("Z.W", ())} == {None: None, "00.GPZ": 0, "01.GPZ": 0.3}
 
 
 def test_a_depth_that_only_mirrors_the_elevation_is_not_subtracted(read):

@@ -5,8 +5,8 @@ from contextlib import suppress
 import pytest
 
 from seisgrid.errors import InputError
-from seisgrid.formats.stations.reader import read_sensors, read_stations
-from tests.formats.saving import FORMS, saved
+from seisgrid.formats.stations.reader import read_sensors
+from tests.formats.saving import FORMS, read_stations, saved
 
 PLACES = {"AP1": (67.605, 33.875, 0.35), "0753": (-5.05, -120.5, -0.12)}
 SAMPLES = {

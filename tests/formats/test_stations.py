@@ -4,10 +4,10 @@ import pytest
 
 from seisgrid.errors import InputError
 from seisgrid.formats.stations.codes import StationMatcher
-from seisgrid.formats.stations.reader import read_epochs, read_stations
+from seisgrid.formats.stations.reader import read_sensors
 from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.times import iso_time
-from tests.formats.saving import FORMS, saved
+from tests.formats.saving import FORMS, read_stations, saved
 
 ROWS = "NA,67.6,33.9,500\n007,-12.25,-70.5,-250\n1E5,0.5,179.125,0\n"
 CLEAN = "station,lat,lon,elev_m\n" + ROWS
@@ -95,12 +95,12 @@ def test_a_station_that_moved_has_epochs_and_stands_where_it_stood_last(tmp_path
         "XX|A|1.0|2.0|100|Old vault|2001-01-01T00:00:00|2010-06-01T23:59:59\n"
         "XX|A|1.1|2.0|150|New vault|2010-06-01|2599-12-31T23:59:59\n",
     )
-    new, old = read_epochs([path, path])["XX.A"]
+    new, old = read_sensors([path, path]).epochs["XX.A"]
     assert (iso_time(old.start)[:10], iso_time(new.start)[:10], new.end) == ("2001-01-01", "2010-06-01", math.inf)
     assert [(each.latitude, each.elevation) for each in read_stations([path])] == [(1.1, 0.15)]
     path.write_text(path.read_text().replace("|2010-06-01|", "|2009-06-01|"))
     with pytest.raises(InputError, match="two places at one time"):
-        read_epochs([path])
+        read_sensors([path])
 
 
 @pytest.mark.parametrize(
@@ -109,5 +109,5 @@ def test_a_station_that_moved_has_epochs_and_stands_where_it_stood_last(tmp_path
 def test_two_azimuths_with_no_readable_dates_state_neither(tmp_path, dates, azimuths):
     text = "station,lat,lon,azimuth,start,end\nA,42,74,113.5,{0},{1}\nA,42,74,39.5,{1},\n".format(*dates)
     (tmp_path / "stations.csv").write_text(text)
-    (epochs,) = read_epochs([tmp_path / "stations.csv"], extra={"azimuth": ()}).values()
+    (epochs,) = read_sensors([tmp_path / "stations.csv"], extra={"azimuth": ()}).epochs.values()
     assert [each.values.get("azimuth") for each in epochs] == azimuths

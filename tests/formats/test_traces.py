@@ -2,7 +2,7 @@ import numpy as np
 import obspy
 import pytest
 
-from seisgrid.formats.waveforms.traces import index_traces, read_traces
+from seisgrid.formats.waveforms.traces import index_traces, read_segments
 
 
 @pytest.mark.parametrize("form", ["SAC", "SACXY", "MSEED"])
@@ -10,6 +10,6 @@ from seisgrid.formats.waveforms.traces import index_traces, read_traces
 def test_the_sampling_rate_is_the_files_own(tmp_path, form, rate):
     obspy.Trace(np.arange(1000, dtype=np.float32), {"sampling_rate": rate}).write(str(tmp_path / "trace"), form)
     entries, _ = index_traces([tmp_path / "trace"])
-    ((entry, trace),) = read_traces(entries, -1, 1e5)
-    assert trace.stats.sampling_rate == pytest.approx(rate, rel=1e-6)
-    assert entry.end == pytest.approx(999 / rate, rel=1e-6, abs=1e-6)
+    ((_, segment),) = read_segments(entries, 0, -1, 1e5)
+    assert 1 / segment.delta == pytest.approx(rate, rel=1e-6)
+    assert entries[0].end == pytest.approx(999 / rate, rel=1e-6, abs=1e-6)

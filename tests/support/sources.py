@@ -30,10 +30,10 @@ def tensor_job(receivers=RECEIVERS, inversion=None, **tables):
 
 def broadband_records(receivers=RECEIVERS):
     """Times, and Z, R, T in metres, over a far wider band and window than the jobs fit."""
-    study = thaw(
-        prepare(tensor_job(receivers, {"window": [-40, 130], "band": [0.004, 0.3]}))[0], "study", TensorProblem
+    problem = thaw(
+        prepare(tensor_job(receivers, {"window": [-40, 130], "band": [0.004, 0.3]}))[0], "problem", TensorProblem
     )
-    return fitted_times(study.sampling), study.records
+    return fitted_times(problem.sampling), problem.records
 
 
 def write_trace(path, samples, start, delta, station, channel, **sac):

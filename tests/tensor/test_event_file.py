@@ -76,8 +76,8 @@ def test_the_inputs_identifier_and_channels_are_kept(tmp_path, has_catalogue):
     if has_catalogue:
         events = [Event(resource_id=name, origins=[Origin(time=ORIGIN + late)]) for late, name in names.items()]
         obspy.Catalog(events).write(tmp_path / "event.xml", "QUAKEML")
-    study = thaw(prepare(tensor_job(records={"files": tmp_path, "units": "m"}))[0], "study", TensorProblem)
-    text = tensor_xml(SUMMARY, study.origin.identifier, study.layout.codes, study.mounts).encode()
+    problem = thaw(prepare(tensor_job(records={"files": tmp_path, "units": "m"}))[0], "problem", TensorProblem)
+    text = tensor_xml(SUMMARY, problem.origin.identifier, problem.layout.codes, problem.sensors).encode()
     XSD.assertValid(etree.fromstring(text))
     (event,) = obspy.read_events(io.BytesIO(text))
     assert str(event.resource_id) == (names[1] if has_catalogue else "smi:local/nc~2073225421")

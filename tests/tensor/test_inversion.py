@@ -82,7 +82,7 @@ def test_near_surface_layers_from_a_gather_on_file(tmp_path, keys):
     job = tensor_job(inversion={"window": [0, 1], "band": [0, 4]}, source=source, model=[{"layers": start}])
     job["synthetic"].update(depth=0.1, model={"layers": start}, receivers=[{"distance": 0.1, "azimuth": 0}])
     job["near_surface"] = {"gather": tmp_path, "depth": 0.012, "band": [10, 60], **keys}
-    layers = prepare(job)[0]["study/models/1/layers"][()]
+    layers = prepare(job)[0]["problem/models/1/layers"][()]
     assert np.sum(layers[:6, 0] / layers[:6, 2]) == pytest.approx(0.004 / 0.2 + 0.008 / 0.32, rel=0.05)
     assert layers[0, 2] == pytest.approx(0.2, rel=0.05)
 

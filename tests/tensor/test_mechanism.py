@@ -3,7 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seisgrid.tensor.forward.mechanism import basis, fault_planes, matrix_of, moment_magnitude, scalar_moment, shares
+from seisgrid.tensor.forward.mechanism import (
+    basis,
+    decomposition,
+    fault_planes,
+    matrix_of,
+    moment_magnitude,
+    scalar_moment,
+)
 
 
 def double_couple(strike, dip, rake):
@@ -21,7 +28,7 @@ def test_both_planes_give_the_double_couple_back(strike, dip, rake):
     tensor = double_couple(strike, dip, rake)
     for plane in fault_planes(tensor):
         assert double_couple(**plane) == pytest.approx(tensor, abs=1e-6)
-    assert (scalar_moment(tensor), shares(tensor)["dc"]) == pytest.approx((1, 100))
+    assert (scalar_moment(tensor), decomposition(tensor)["dc"]) == pytest.approx((1, 100))
 
 
 @pytest.mark.parametrize(
@@ -29,7 +36,7 @@ def test_both_planes_give_the_double_couple_back(strike, dip, rake):
     [((-1, -1, -1), (-100, 0, 0)), ((2, -1, -1), (0, 100, 0)), ((3, 1, 1), (500 / 9, 400 / 9, 0))],
 )
 def test_shares_of_an_implosion_a_clvd_and_a_crack(diagonal, expected):
-    assert tuple(shares(np.array([*diagonal, 0, 0, 0.0])).values()) == pytest.approx(expected, abs=1e-9)
+    assert tuple(decomposition(np.array([*diagonal, 0, 0, 0.0])).values()) == pytest.approx(expected, abs=1e-9)
 
 
 def test_the_basis_is_orthonormal_and_the_magnitude_standard():

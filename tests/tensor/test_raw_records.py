@@ -9,7 +9,9 @@ from obspy.core.inventory import Channel, Network, Response, Station
 from scipy import signal
 
 from seisgrid import InputError
-from seisgrid.tensor.observations.notes import Notes
+from seisgrid.formats.hdf5 import thaw
+from seisgrid.tensor.observations.notes import StationNotes
+from seisgrid.tensor.problem import TensorProblem
 from tests.support.jobs import prepare, solve
 from tests.support.sources import NETWORK, TENSOR, north_and_east, tensor_job, write_network
 
@@ -201,9 +203,27 @@ def test_mixed_band_codes_and_named_components(tmp_path, network):
 
 
 def test_forty_stations_with_like_notes_give_one_line():
-    notes = Notes()
+    notes = StationNotes()
     for number in range(40):
         notes.of(f"BK.S{number}", f"They differ by {number}° on the azimuth of 00.BH{'NE'[number % 2]}.")
     (line,) = notes.lines()
     assert line.startswith("BK.S0: They differ by 0° on the azimuth of 00.BHN. It is much the same for BK.S1, ")
     assert line.endswith("and 27 more.")
+
+
+@pytest.mark.parametrize("form", ["StationXML", "SACPZ", "table", "string", "header", "none"])
+def test_a_sensors_depth_reaches_the_stations(tmp_path, network, form):
+    write_network(tmp_path, network[0], north_and_east(network[1]), **({"stdp": 60} if form == "header" else {}))
+    path = tmp_path / "stations"
+    if form == "StationXML":
+        path.write_text(write_xml(tmp_path).read_text().replace(">0.0</Depth>", ">60</Depth>"))
+    elif form == "SACPZ":
+        path.write_text("".join(f"* DEPTH : 60\n{pole_zero_text(f'S{n}', 'BHZ')}" for n in range(7)))
+    elif form == "string":
+        rows = (f"S{n},{code},1,{n},{depth}\n" for n in range(7) for code, depth in (("01", 300), ("--", 60)))
+        path.write_text("station,location,lat,lon,depth_m\n" + "".join(rows))
+    else:
+        rows = (f"S{n},1,{n},{60 if form == 'table' else ''}\n" for n in range(7))
+        path.write_text("station,lat,lon,depth_m\n" + "".join(rows))
+    problem = thaw(prepare(job_of(tmp_path, stations=path, units="m"))[0], "problem", TensorProblem)
+    assert problem.layout.depths == pytest.approx([np.nan if form == "none" else 0.06] * 7, nan_ok=True)

@@ -97,7 +97,7 @@ def test_mixed_rates_and_faulty_components_are_named_and_do_no_harm(tmp_path, re
         ({}, {}, 1, "state the records' `units`"),
         ({"units": "counts"}, {}, 1, "response removed"),
         ({"units": "m"}, {"idep": 7}, 1, "`idep`.*says velocity"),
-        ({"units": "m"}, {}, 12, "too slow for this band"),
+        ({"units": "m"}, {}, 12, "too slowly for this band"),
         ({"units": "m", "use": "S9"}, {}, 1, "no record in use is from 'S9'"),
     ],
 )

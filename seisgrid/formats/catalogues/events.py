@@ -8,7 +8,7 @@ from pathlib import Path
 from obspy.geodetics import locations2degrees
 
 from seisgrid.errors import InputError
-from seisgrid.formats.metadata import read_catalogue
+from seisgrid.formats.metadata import UnknownToObsPy, read_catalogue
 from seisgrid.formats.models.places import PLACE_COLUMNS
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.text.decoding import NotText, is_xml, read_text
@@ -77,7 +77,7 @@ def _read(path: Path) -> Sequence[Event | SetAside]:
     except (NoHeader, NotText) as error:
         try:
             return list(_from_obspy(path))
-        except InputError:
+        except UnknownToObsPy:
             raise InputError(f"{error} Nor is it QuakeML, or another catalogue that ObsPy reads.") from None
 
 

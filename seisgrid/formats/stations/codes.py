@@ -37,12 +37,12 @@ class StationMatcher:
     """Finds a station by its code, or by the one code that differs only in case, separators or a network's name."""
 
     def __init__(self, codes: Sequence[str]) -> None:
-        self._exact = {code: place for place, code in enumerate(codes)}
+        self._exact = {code: index for index, code in enumerate(codes)}
         self._by_whole: dict[str, list[int]] = defaultdict(list)
         self._by_name: dict[str, list[tuple[int, str]]] = defaultdict(list)
-        for place, (network, name) in enumerate(map(self._split, codes)):
-            self._by_whole[network + name].append(place)
-            self._by_name[name].append((place, network))
+        for index, (network, name) in enumerate(map(self._split, codes)):
+            self._by_whole[network + name].append(index)
+            self._by_name[name].append((index, network))
 
     def find(self, code: str) -> int | None:
         same = self.candidates(code)
@@ -53,7 +53,7 @@ class StationMatcher:
             return [self._exact[code]]
         network, name = self._split(code)
         namesakes = self._by_name.get(name, ())
-        return self._by_whole.get(network + name) or [place for place, other in namesakes if not (network and other)]
+        return self._by_whole.get(network + name) or [index for index, other in namesakes if not (network and other)]
 
     @staticmethod
     def _split(code: str) -> tuple[str, str]:

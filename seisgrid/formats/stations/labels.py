@@ -50,7 +50,7 @@ def labelled(entries: Sequence[tuple[Path, Station]], within: float, remarks: li
         for (location, channel), members in sensors.items():
             label, streams = code, tuple(dict.fromkeys((each.location, each.channel) for each in members))
             if len(sensors) > 1:
-                label += label_suffix(location, channel)
+                label += _label_suffix(location, channel)
             else:
                 location = channel = ""
             named = [replace(each, code=label, location=location, channel=channel, streams=streams) for each in members]
@@ -65,7 +65,12 @@ def labelled(entries: Sequence[tuple[Path, Station]], within: float, remarks: li
     return epochs
 
 
-def label_suffix(location: str, channel: str) -> str:
+def station_code(sensor: Station) -> str:
+    """Its label, less what tells it from the station's other sensors."""
+    return sensor.code.removesuffix(_label_suffix(sensor.location, sensor.channel))
+
+
+def _label_suffix(location: str, channel: str) -> str:
     return f".{location}.{channel}" if channel else f".{location or '--'}"
 
 
@@ -82,7 +87,7 @@ def _is_one_sensor(stations: Sequence[Station], within: float) -> bool:
 
 
 def _sensors(stations: list[Station], within: float) -> dict[Stream, list[Station]]:
-    """Split by location code, then by instrument, then by channel, as far as their places differ."""
+    """Split by location code, then by instrument, then by channel, as far as their positions differ."""
     groups = {("", ""): stations}
     for letters in (0, 2, None):
         finer: dict[Stream, list[Station]] = defaultdict(list)
@@ -102,7 +107,7 @@ def _epochs(path: Path, stations: Sequence[Station]) -> list[Station]:
     """A sensor may have moved, but is never at two places at once."""
     epochs: list[Station] = []
     for station in stations:
-        for place, other in enumerate(epochs):
+        for index, other in enumerate(epochs):
             if not _overlap(station, other):
                 continue
             if not station.is_at(other):
@@ -113,7 +118,7 @@ def _epochs(path: Path, stations: Sequence[Station]) -> list[Station]:
             # Two azimuths at one time are those of two channels, or of epochs whose dates cannot be read.
             if len({each.values["azimuth"] for each in (station, other) if "azimuth" in each.values}) > 1:
                 other, station = _without_azimuth(other), _without_azimuth(station)
-            epochs[place] = replace(other, values={**_without_azimuth(station).values, **other.values})
+            epochs[index] = replace(other, values={**_without_azimuth(station).values, **other.values})
         covering = (other for other in epochs if other.start <= station.start and station.end <= other.end)
         if next(covering, None) is None:
             epochs.append(station)

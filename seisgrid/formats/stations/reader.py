@@ -1,5 +1,6 @@
-"""Station lists, each recognised by its content."""
+"""The one reader of station lists, inventories and response files, each recognised by its content."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,20 +11,31 @@ from seisgrid.formats.stations.forms import json_lists, nonlinloc
 from seisgrid.formats.stations.forms.cards import from_cards
 from seisgrid.formats.stations.forms.inventory import from_inventory
 from seisgrid.formats.stations.forms.plain import from_plain_list
+from seisgrid.formats.stations.forms.sacpz import from_sacpz, is_sacpz
 from seisgrid.formats.stations.forms.table import from_table, station_table
 from seisgrid.formats.stations.labels import labelled, resolution_of
 from seisgrid.formats.stations.station import SAME_SITE_KM, Reading, Station
 from seisgrid.formats.text.decoding import is_xml, read_text
 from seisgrid.formats.text.headings import Columns, NoHeader
 from seisgrid.formats.text.known_forms import refuse_if_known
+from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
+
+_SNIFFED_BYTES = 20_000
+_RESP = re.compile(r"^B050F03", re.MULTILINE)
+_AZIMUTH_COLUMN = {
+    "azimuth": ("az", "azi", "cmpaz", "orientation", "misorientation", "sensor_azimuth", "north_azimuth", "bh1_azimuth")
+}
+_ABOUT_A_SENSOR = re.compile(
+    r"(?i)dip|inc|az|orient|rot|angle|turn|gain|sens|scale|calib|polar|revers|flip|chan|comp|resp|delay|shift|corr"
+)
 
 
 @dataclass(frozen=True)
 class SensorList:
     """The epochs of each sensor, the latest first, by its label. `remarks` say what was assumed or ignored.
 
-    Places that are within `resolution` km of each other are one, for `Station.is_at`.
+    Positions that are within `resolution` km of each other are one, for `Station.is_at`.
     """
 
     epochs: dict[str, list[Station]]
@@ -36,49 +48,57 @@ def read_sensors(
 ) -> SensorList:
     """A label is the station's code, with the location code and channel if its sensors stand at different places.
 
-    `grid_unit` is that of x, y and z where their headings name none. See `read_epochs` for the rest.
+    `unit` settles elevations whose heading names none, and `grid_unit` does so for x, y and z. `extra` are further
+    columns of numbers, for `values`.
     """
-    return _read_all(paths, Reading(unit, extra or {}, grid_unit, sensors=True))
+    return _read_all(paths, Reading(unit, extra or {}, grid_unit))
 
 
-def read_epochs(
-    paths: Sequence[Path], unit: LengthUnit | None = None, extra: Columns | None = None
-) -> dict[str, list[Station]]:
-    """Each code's epochs, the latest first. A station may have moved, but is never at two places at once.
+def read_for_waveforms(path: Path, notes: list[str]) -> list[Station]:
+    """Every epoch of a station or a channel, with its metadata. What is not used is added to the `notes`."""
+    from seisgrid.formats.metadata import UnknownToObsPy
 
-    `unit` settles elevations whose heading names none. `extra` are further columns of numbers, for `values`.
-    """
-    return _read_all(paths, Reading(unit, extra or {})).epochs
-
-
-def read_stations(paths: Sequence[Path], unit: LengthUnit | None = None, extra: Columns | None = None) -> list[Station]:
-    """Each station where it stood last. See `read_epochs`."""
-    return [epochs[0] for epochs in read_epochs(paths, unit, extra).values()]
-
-
-def unread_headings(path: Path, extra: Columns) -> Sequence[str]:
-    """Those of a table of stations that say nothing of a station's code, place or epoch."""
-    if is_xml(text := read_text(path, LARGEST_TABLE_BYTES)) or json_lists.MARK.match(text):
-        return ()
+    # Waveform jobs have no key for the unit. They use no elevation, and a sensor's depth is in metres by custom.
+    reading, opening = Reading("m", _AZIMUTH_COLUMN, for_waveforms=True), _opening(path)
+    if is_sacpz(opening):
+        return list(from_sacpz(path))
     try:
-        table = station_table(path, text, Reading(None, extra))
-    except NoHeader:
-        return ()
-    return [*table.unread, *(table.headings[name] for name in ("location", "channel") if name in table.headings)]
+        # ObsPy comes first, as it also finds the responses in RESP, SEED and the FDSN's text.
+        return list(from_inventory(path, reading, has_geometry=not _RESP.search(opening)))
+    except UnknownToObsPy:
+        if _RESP.search(opening):
+            raise
+    sensors = _read_all([path], reading)
+    if unused := [repr(heading) for heading in reading.unused if _ABOUT_A_SENSOR.search(heading)]:
+        notes.append(
+            f"{path.name} has columns that are not used: {listed(unused)}. Of a sensor, a table gives only `azimuth`, "
+            "that of the N or 1 channel. Give the rest as StationXML."
+        )
+    return [each for epochs in sensors.epochs.values() for each in epochs]
+
+
+def looks_like_metadata(path: Path) -> bool:
+    text = _opening(path)
+    return "FDSNStationXML" in text or bool(_RESP.search(text)) or is_sacpz(text)
+
+
+def _opening(path: Path) -> str:
+    with path.open("rb") as stream:
+        return stream.read(_SNIFFED_BYTES).decode("latin-1")
 
 
 def _read_all(paths: Sequence[Path], reading: Reading) -> SensorList:
-    listed: list[tuple[Path, Station]] = []
+    entries: list[tuple[Path, Station]] = []
     delays: list[tuple[str, str, float]] = []
     for path in paths:
         text = read_text(path, LARGEST_TABLE_BYTES)
-        listed += [(path, station) for station in _read(path, text, reading)]
-        if reading.sensors and "LOCDELAY" in text:
+        entries += [(path, station) for station in _read(path, text, reading)]
+        if not reading.for_waveforms and "LOCDELAY" in text:
             delays += nonlinloc.stated_delays(path, text)
-    if not listed:
+    if not entries:
         raise InputError(f"{paths[0]}: lists no station.")
-    within = resolution_of([station for _, station in listed]) if reading.sensors else SAME_SITE_KM
-    epochs = labelled(listed, within, reading.remarks)
+    within = SAME_SITE_KM if reading.for_waveforms else resolution_of([station for _, station in entries])
+    epochs = labelled(entries, within, reading.remarks)
     return SensorList(nonlinloc.with_delays(epochs, delays, reading) if delays else epochs, reading.remarks, within)
 
 
@@ -91,9 +111,11 @@ def _read(path: Path, text: str, reading: Reading) -> Iterable[Station]:
     if json_lists.MARK.match(text):
         return json_lists.from_json(path, text, reading)
     try:
-        return from_table(station_table(path, text, reading), reading)
+        table = station_table(path, text, reading)
     except NoHeader:
         if stations := from_cards(path, text, reading) or from_plain_list(path, text, reading):
             return stations
         refuse_if_known(path, text, "stations")
         raise
+    reading.unused.extend([*table.unread, *filter(None, [table.headings.get("channel")])])
+    return from_table(table, reading)

@@ -11,8 +11,8 @@ from seisgrid.arrays import Complexes, Floats
 
 _LOWEST_HZ = 1e-4
 _POINTS_A_DECADE = 24
-# Above this share of the sampling rate the anti-alias filter rules, which no band in use reaches.
-_HIGHEST_SHARE = 0.35
+# Above this fraction of the sampling rate the anti-alias filter rules, which no band in use reaches.
+_HIGHEST_FRACTION = 0.35
 _METRES = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
 _DERIVATIVES = {"": 0, "/S": 1, "/SEC": 1, "/S**2": 2, "/S/S": 2, "/S^2": 2, "/S2": 2, "/(S**2)": 2, "/SEC**2": 2}
 _NAMES = ("DISP", "VEL", "ACC")
@@ -64,7 +64,7 @@ def from_obspy(response: Any, sample_rate: float | None) -> Response | None:
     unit = ground_unit((stages and stages[0].input_units) or (sensitivity and sensitivity.input_units))
     if unit is None:
         return None
-    frequencies = _frequencies(_HIGHEST_SHARE * (sample_rate or _rate_of(stages)))
+    frequencies = _frequencies(_HIGHEST_FRACTION * (sample_rate or _rate_of(stages)))
     stated = float(sensitivity.value) if sensitivity and sensitivity.value else None
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -1,24 +1,36 @@
 """What every reader of stations gives, and what it is told."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.models.places import LengthUnit
+from seisgrid.formats.stations.responses import Response
 from seisgrid.formats.text.headings import Columns
 
 SAME_SITE_KM = 0.02
 
 
 @dataclass(frozen=True)
+class ChannelMetadata:
+    """`azimuth` is in degrees clockwise from north, and `dip` in degrees down from the horizontal. `gain` is counts
+    per unit of ground motion. `response` is a call, as it is slow to evaluate and few of an inventory's are needed."""
+
+    azimuth: float | None
+    dip: float | None
+    gain: float | None
+    response: Callable[[], Response | None]
+
+
+@dataclass(frozen=True)
 class Station:
-    """`elevation` is the sensor's, in km above sea level, or None if the file has none.
+    """`elevation` is the sensor's, in km above sea level, and `depth` in km below the ground. Either may be unknown.
 
     It stood there from `start` to `end`, in POSIX seconds. A list in a local or projected frame gives `grid`, the
     easting and northing in km, and NaN for the degrees. `location` and `channel` tell a station's sensors apart, and
     `streams` are all the pairs of those codes that record at this place. The `values` "p_delay" and "s_delay"
-    are in seconds, and positive where arrivals are late.
+    are in seconds, and positive where arrivals are late. An entry for one channel of a waveform job has `metadata`.
     """
 
     code: str
@@ -32,6 +44,8 @@ class Station:
     location: str = ""
     channel: str = ""
     streams: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    depth: float | None = field(default=None, compare=False)
+    metadata: ChannelMetadata | None = field(default=None, compare=False)
 
     def is_at(self, other: "Station", within: float = SAME_SITE_KM) -> bool:
         """`within` is in km. Coordinates in a grid may be a laboratory's, so they must be equal."""
@@ -48,13 +62,17 @@ class Station:
 
 @dataclass(frozen=True)
 class Reading:
-    """The arguments of `read_sensors`, and the remarks so far. Without `sensors`, only stations' places are wanted."""
+    """The arguments of `read_sensors`, and so far the `remarks` and the `unused` headings of tables.
+
+    A reading `for_waveforms` takes each channel's metadata, and no delays.
+    """
 
     unit: LengthUnit | None
     extra: Columns
     grid_unit: str | None = None
-    sensors: bool = False
+    for_waveforms: bool = False
     remarks: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
 
 
 def delays(p: float | None, s: float | None = None) -> dict[str, float]:

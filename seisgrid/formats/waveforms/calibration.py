@@ -4,76 +4,72 @@ Whatever is assumed, overruled or not found is put in words, the same for every 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from seisgrid.arrays import Floats
+from seisgrid.formats.stations.channel_epochs import ChannelEpoch
 from seisgrid.formats.stations.channels import NOMINAL_DIRECTIONS, ROTATED, component_of, instrument_of, shown
-from seisgrid.formats.stations.responses import Response
 from seisgrid.formats.text.quantities import listed
-from seisgrid.formats.waveforms.sensors import Sensor
-from seisgrid.formats.waveforms.traces import TraceEntry
+from seisgrid.formats.waveforms.recordings import Headers, Segment
 
 _SAME_DEGREES = 2.0
 # SAC's `idep` for displacement, velocity and acceleration.
 _GROUND_MOTIONS = (6, 7, 8)
 # No record in counts is this small, and none in m, m/s or m/s² at teleseismic or regional distance is larger.
 _LEAST_COUNTS = 0.05
-_LEAST_SENSITIVITY = 1e3
+LEAST_SENSITIVITY = 1e3
 
 
-@dataclass(frozen=True)
-class Calibration:
-    """See `Sensor` for the units. What is unknown is None."""
+def calibrated(segment: Segment, epochs: Sequence[ChannelEpoch], time: float, back_azimuth: float) -> Segment:
+    """With its direction, gain, response and depth.
 
+    `time` is in POSIX seconds. `back_azimuth`, in degrees, gives R and T their directions.
+    """
+    notes = list(segment.notes)
+    valid = [each for each in epochs if each.start <= time <= each.end]
+    whole = [each for each in valid if each.channel is None and each.location in (None, segment.channel.split(".")[0])]
+    current: list[ChannelEpoch] = []
     azimuth: float | None
     dip: float | None
-    gain: float | None
-    response: Response | None
-    notes: tuple[str, ...]
-
-
-def calibration_of(
-    entry: TraceEntry, sensors: Sequence[Sensor], time: float, back_azimuth: float, samples: Floats
-) -> Calibration:
-    """`time` is in POSIX seconds. `back_azimuth`, in degrees, gives R and T their directions."""
-    notes: list[str] = []
-    own: list[Sensor] = []
-    azimuth: float | None
-    dip: float | None
-    if component_of(entry.channel) in ROTATED:
-        azimuth, dip = _rotated_direction(entry, back_azimuth, notes)
+    if component_of(segment.channel) in ROTATED:
+        (azimuth, dip), is_own = _rotated_direction(segment, back_azimuth, notes), False
     else:
-        listed_ever, is_own = _epochs_for(entry.channel, sensors, notes)
+        listed_ever, is_own = _epochs_for(segment.channel, epochs, notes)
         current = sorted((each for each in listed_ever if each.start <= time <= each.end), key=lambda e: -e.start)
         if listed_ever and not current:
-            notes.append(f"The metadata have no epoch of {_family(entry)} at the time of some records.")
+            instrument = shown(instrument_of(segment.channel))
+            notes.append(f"The metadata have no epoch of {instrument} at the time of some records.")
         # If the inventory points the channel only at other times, its name is not to be trusted.
         by_name = bool(current) or all(each.azimuth is None for each in listed_ever)
-        whole = [each for each in sensors if each.channel is None and each.start <= time <= each.end]
-        azimuth, dip = _direction(entry, current, whole, by_name, notes)
-        own = current if is_own else []
-    gain = next((each.gain for each in own if each.gain), None)
-    response = next((each.response for each in own if each.response), None)
-    if (gain or response) and not is_in_counts(entry, samples):
+        azimuth, dip = _direction(segment, current, whole, by_name, notes)
+    gain = next((each.gain for each in current if is_own and each.gain), None)
+    response = next((each.response for each in current if is_own and each.response), None)
+    if (gain or response) and not is_in_counts(segment):
         notes.append("The records are in units of ground motion already, so the metadata's responses are not applied.")
         gain = response = None
-    elif not gain and not response and (stated := _header_gain(entry)) and is_in_counts(entry, samples):
+    elif not gain and not response and (stated := _header_gain(segment.headers)) and is_in_counts(segment):
         gain = stated
-    return Calibration(azimuth, dip, gain, response, tuple(notes))
+    siblings = [
+        each for each in valid if each.channel and instrument_of(each.channel) == instrument_of(segment.channel)
+    ]
+    metres = segment.headers.number("stdp")
+    depth = next(
+        (each.depth for each in (*current, *siblings, *whole) if each.depth is not None), metres and metres / 1e3
+    )
+    return replace(segment, azimuth=azimuth, dip=dip, gain=gain, response=response, depth=depth, notes=tuple(notes))
 
 
-def is_in_counts(entry: TraceEntry, samples: Floats) -> bool:
+def is_in_counts(segment: Segment) -> bool:
     """Whole numbers are, whatever the header says. So is all else of their size, unless the header says."""
-    if samples.dtype.kind in "iu" or not np.any(np.nan_to_num(samples, posinf=0, neginf=0) % 1):
+    if segment.is_whole:
         return True
-    return entry.header("idep") not in _GROUND_MOTIONS and not np.max(abs(samples)) < _LEAST_COUNTS
+    return segment.headers.number("idep") not in _GROUND_MOTIONS and np.nanmax(abs(segment.samples)) >= _LEAST_COUNTS
 
 
-def _epochs_for(channel: str, sensors: Sequence[Sensor], notes: list[str]) -> tuple[list[Sensor], bool]:
+def _epochs_for(channel: str, epochs: Sequence[ChannelEpoch], notes: list[str]) -> tuple[list[ChannelEpoch], bool]:
     """The channel's epochs, or those of the one that must be meant, and whether its response holds too."""
-    named = [(each, instrument_of(each.channel), component_of(each.channel)) for each in sensors if each.channel]
+    named = [(each, instrument_of(each.channel), component_of(each.channel)) for each in epochs if each.channel]
     instrument, component = instrument_of(channel), component_of(channel)
     exact = [each for each, *key in named if key == [instrument, component]]
     if exact or not named:
@@ -109,9 +105,9 @@ def _epochs_for(channel: str, sensors: Sequence[Sensor], notes: list[str]) -> tu
 
 
 def _direction(
-    entry: TraceEntry, current: Sequence[Sensor], whole: Sequence[Sensor], by_name: bool, notes: list[str]
+    segment: Segment, current: Sequence[ChannelEpoch], whole: Sequence[ChannelEpoch], by_name: bool, notes: list[str]
 ) -> tuple[float | None, float | None]:
-    component, name = component_of(entry.channel), shown(entry.channel)
+    component, name = component_of(segment.channel), segment.name
     nominal = NOMINAL_DIRECTIONS.get(component, (None, 0.0 if component in "12" else None))
     azimuth = next((each.azimuth for each in current if each.azimuth is not None), None)
     dip = next((each.dip for each in current if each.dip is not None), None)
@@ -119,10 +115,10 @@ def _direction(
     if component == "Z" and dip == 0 and not azimuth:
         notes.append(f"The metadata lay {name} flat, with a dip of 0°. It is taken to be vertical, as its name says.")
         dip = None
-    turn = next((each.azimuth for each in whole if each.azimuth is not None), None)
-    if azimuth is None and turn is not None and component in "N1E2":
-        azimuth = (turn + 90 * (component in "E2")) % 360
-    header_azimuth, header_dip = entry.header("cmpaz"), _header_dip(entry, component, notes)
+    north = next((each.azimuth for each in whole if each.azimuth is not None), None)
+    if azimuth is None and north is not None and component in "N1E2":
+        azimuth = (north + 90 * (component in "E2")) % 360
+    header_azimuth, header_dip = segment.headers.number("cmpaz"), _header_dip(segment, component, notes)
     dip = _settled(dip, header_dip, nominal[1], f"the dip of {name}", notes)
     dip = nominal[1] if dip is None else dip
     if dip is not None and abs(dip) == 90:
@@ -146,24 +142,28 @@ def _settled(
     return taken
 
 
-def _header_dip(entry: TraceEntry, component: str, notes: list[str]) -> float | None:
-    if (inclination := entry.header("cmpinc")) is None:
+def _header_dip(segment: Segment, component: str, notes: list[str]) -> float | None:
+    if (inclination := segment.headers.number("cmpinc")) is None:
         return None
     # Some converters copy SEED's dip into `cmpinc`, which would lay Z flat and stand N and E upright.
     if component == "Z" and inclination == 90:
-        notes.append(f"`cmpinc` is 90 on {shown(entry.channel)}, which is ambiguous. It is taken to point up.")
+        notes.append(f"`cmpinc` is 90 on {segment.name}, which is ambiguous. It is taken to point up.")
         return -90.0
     if (component == "Z" and inclination == -90) or (component in "NE12" and inclination == 0):
         return inclination
     return inclination - 90
 
 
-def _rotated_direction(entry: TraceEntry, back_azimuth: float, notes: list[str]) -> tuple[float, float]:
+def _rotated_direction(segment: Segment, back_azimuth: float, notes: list[str]) -> tuple[float, float]:
     """By name R points away from the source, T is clockwise from it, and Q points back, as in ObsPy."""
-    component, stated, header = component_of(entry.channel), entry.header("cmpaz"), entry.header("baz")
+    component, stated, header = (
+        component_of(segment.channel),
+        segment.headers.number("cmpaz"),
+        segment.headers.number("baz"),
+    )
     if component == "L":
         return 0.0, -90.0
-    # The records were turned by the header's back azimuth, right or wrong.
+    # The records were rotated by the header's back azimuth, right or wrong.
     by_name = ((back_azimuth if header is None else header) + {"R": 180, "T": 270, "Q": 0}[component]) % 360
     if stated is None:
         return by_name, 0.0
@@ -176,16 +176,12 @@ def _rotated_direction(entry: TraceEntry, back_azimuth: float, notes: list[str])
     return by_name, 0.0
 
 
-def _header_gain(entry: TraceEntry) -> float | None:
+def _header_gain(headers: Headers) -> float | None:
     """Data centres put the sensitivity in SAC's `scale`. In SAC's manual, and as `calib`, it is a multiplier."""
-    if not (scale := entry.scale) or scale == 1:
+    if not (scale := headers.scale) or scale == 1:
         return None
-    return scale if entry.sac and abs(scale) >= _LEAST_SENSITIVITY else 1 / scale
+    return scale if headers.sac and abs(scale) >= LEAST_SENSITIVITY else 1 / scale
 
 
 def _apart(one: float, other: float) -> float:
     return abs((one - other + 180) % 360 - 180)
-
-
-def _family(entry: TraceEntry) -> str:
-    return shown(instrument_of(entry.channel))

@@ -8,17 +8,14 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.stations.channels import ROTATED, component_of, shown
-from seisgrid.formats.waveforms.defects import filled_gaps, is_clipped, spikes_in, without_spikes
-from seisgrid.formats.waveforms.filters import detrended, to_zrt
-from seisgrid.formats.waveforms.instruments import equalised, instruments_of, trio_of
+from seisgrid.formats.waveforms.cutting import ChannelDefect, Window, cut_channels
+from seisgrid.formats.waveforms.filters import detrended
+from seisgrid.formats.waveforms.instruments import direction_in_zrt, equalised, instruments_of, trio_of
 from seisgrid.formats.waveforms.recordings import Recording, Segment, UnusableRecord
 from seisgrid.formats.waveforms.resampling import resampled
 
 _EDGE_SECONDS = 2.0
 _LOWEST_FREQUENCY = 0.02
-_MOST_SPIKES = 5
-# A spike is mended where the channel is sampled this many times faster than the band needs.
-_OVERSAMPLING_TO_MEND = 8
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class CutRequest:
 class SensorOrientation:
     """The `instrument` that a cut came from, and the `azimuth` in degrees at which its N or 1 channel was taken.
 
-    Unless it `is_stated`, that azimuth is a placeholder. Channels that are `rotated` were turned for each event
+    Unless it `is_stated`, that azimuth is a placeholder. Channels that are `rotated` were rotated for each event
     before they came: to "ZRT" or to "LQT". `channels` are the two horizontals, and `notes` what was assumed.
     """
 
@@ -72,20 +69,20 @@ def cut_components(recording: Recording, request: CutRequest) -> Cut:
     channels: dict[str, list[Segment]] = defaultdict(list)
     for segment in recording.read(request.onset + request.wanted[0], request.onset + request.wanted[1]):
         channels[segment.channel].append(replace(segment, start=segment.start - request.onset))
-    faults = []
+    reasons = []
     for name, own in instruments_of(channels, recording.instruments).items():
         try:
             return _cut_instrument(name, {code: channels[code] for code in own}, recording.back_azimuth, request)
-        except UnusableRecord as fault:
-            faults.append(fault)
-    raise faults[0] if faults else UnusableRecord("the record does not cover the phase")
+        except UnusableRecord as reason:
+            reasons.append(reason)
+    raise reasons[0] if reasons else UnusableRecord("the record does not cover the phase")
 
 
 def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth: float, request: CutRequest) -> Cut:
-    segments = [_covering(channels[code], request) for code in _trio(channels)]
+    window = Window(request.wanted, request.needed, request.highest_frequency)
+    segments = cut_channels([channels[code] for code in _trio(channels)], window)
     start = max(request.wanted[0], *(segment.start for segment in segments))
     end = min(request.wanted[1], *(segment.end for segment in segments))
-    segments = [_sound(_sliced(segment, start, end), request) for segment in segments]
     times = np.arange(np.ceil(start / request.delta), np.floor(end / request.delta) + 1) * request.delta
     band = (min(_LOWEST_FREQUENCY, request.highest_frequency / 2), request.highest_frequency)
     traces, assumed = equalised(segments, _on_times(segments, times), request.delta, band)
@@ -95,8 +92,9 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
     first, second = (segment.azimuth for segment in segments[1:])
     azimuth = first if first is not None else 0.0 if second is None else second - 90
     azimuths = (segments[0].azimuth, azimuth, azimuth + 90 if second is None else second)
-    turned = to_zrt(traces, np.array(azimuths, float), np.array([each.dip or 0.0 for each in segments]), back_azimuth)
-    if turned is None:
+    dips = [each.dip or 0.0 for each in segments]
+    directions = direction_in_zrt(np.array(azimuths, float), np.array(dips), back_azimuth)
+    if abs(np.linalg.det(directions)) <= 1e-6:
         raise UnusableRecord("its three channels do not point in three different directions")
     letters = "".join(component_of(segment.channel) for segment in segments)
     rotated = "" if letters[1] not in ROTATED else "LQT" if {"L", "Q", "P"} & set(letters) else "ZRT"
@@ -105,10 +103,10 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
         0.0 if rotated else azimuth % 360,
         (first, second) != (None, None),
         rotated,
-        ("N", "E") if rotated else tuple(shown(segment.channel) for segment in segments[1:]),
+        ("N", "E") if rotated else tuple(segment.name for segment in segments[1:]),
         tuple(dict.fromkeys((*(note for segment in segments for note in segment.notes), *assumed))),
     )
-    return Cut(times, turned, orientation)
+    return Cut(times, np.linalg.solve(directions, traces), orientation)
 
 
 def _on_times(segments: Sequence[Segment], times: Floats) -> Floats:
@@ -139,86 +137,10 @@ def _trio(channels: dict[str, list[Segment]]) -> list[str]:
     return sorted(oriented[:3], key=lambda code: -round(dips[code]))
 
 
-def _covering(parts: Sequence[Segment], request: CutRequest) -> Segment:
-    """The longest stretch with no gap around the needed seconds, joined from files or records."""
-    joined: list[Segment] = []
-    for part in sorted(parts, key=lambda part: part.start):
-        if joined and abs(joined[-1].delta / part.delta - 1) < 1e-6:
-            last = joined[-1]
-            overlap = (last.end - part.start) / part.delta + 1
-            if overlap > -0.1 and abs(overlap - round(overlap)) < 0.1:
-                joined[-1] = replace(last, samples=np.concatenate([last.samples, part.samples[round(overlap) :]]))
-                continue
-        joined.append(part)
-    first, last_needed = request.needed
-    whole, joined = joined, [piece for each in joined for piece in _between_fills(each, request)]
-    covering = [each for each in joined if each.start <= first + each.delta and each.end >= last_needed - each.delta]
-    if covering:
-        return max(covering, key=lambda each: min(each.end, request.wanted[1]) - max(each.start, request.wanted[0]))
-    if any(each.start <= first + each.delta and each.end >= last_needed - each.delta for each in whole):
-        raise UnusableRecord(
-            f"{_name(parts[0])} has a gap, filled with a constant or a line, between {first:g} s and {last_needed:g} s"
-        )
-    spans = whole[0].start <= first and whole[-1].end >= last_needed
-    fault = "has a gap between" if spans else "does not cover"
-    raise UnusableRecord(f"{_name(parts[0])} {fault} {first:g} s {'and' if spans else 'to'} {last_needed:g} s")
-
-
-def _between_fills(segment: Segment, request: CutRequest) -> list[Segment]:
-    """What is wanted of the segment, in the pieces between any gaps that were filled in."""
-    if segment.end < request.wanted[0] or segment.start > request.wanted[1]:
-        return []
-    segment = _sliced(segment, request.wanted[0] - segment.delta, request.wanted[1] + segment.delta)
-    usable = len(segment.samples) > 2 and np.isfinite(segment.samples).all()
-    bounds = [
-        0,
-        *(edge for gap in (filled_gaps(segment.samples, segment.delta) if usable else ()) for edge in gap),
-        None,
-    ]
-    return [
-        replace(segment, start=segment.start + (first or 0) * segment.delta, samples=samples)
-        for first, end in zip(bounds[::2], bounds[1::2], strict=True)
-        if len(samples := segment.samples[first:end]) > 1
-    ]
-
-
-def _sliced(segment: Segment, start: float, end: float) -> Segment:
-    first = max(0, int(np.floor((start - segment.start) / segment.delta)))
-    last = int(np.ceil((end - segment.start) / segment.delta))
-    samples = np.asarray(segment.samples[first : last + 1], float)
-    return replace(segment, start=segment.start + first * segment.delta, samples=samples)
-
-
-def _sound(segment: Segment, request: CutRequest) -> Segment:
-    """The segment, with a few spikes taken out where that cannot change the signal."""
-    samples, name = segment.samples, _name(segment)
-    if 0.5 / segment.delta < request.highest_frequency:
-        raise UnusableRecord(f"{name} is sampled too slowly, at {1 / segment.delta:g} Hz")
-    if not np.isfinite(samples).all():
-        raise UnusableRecord(f"{name} holds samples that are not numbers")
-    if np.ptp(samples) == 0:
-        raise UnusableRecord(f"{name} is dead")
-    if spikes := spikes_in(samples):
-        times = [segment.start + first * segment.delta for first, _ in spikes]
-        inside = [time for time in times if request.needed[0] <= time <= request.needed[1]]
-        is_coarse = 0.5 / segment.delta < _OVERSAMPLING_TO_MEND * request.highest_frequency
-        if len(spikes) > _MOST_SPIKES or (inside and is_coarse):
-            raise UnusableRecord(f"{name} has a spike at {(inside or times)[0]:.1f} s")
-        note = f"Spikes of up to three samples were taken out of {name} in some records."
-        segment = replace(segment, samples=without_spikes(samples, spikes), notes=(*segment.notes, note))
-    if is_clipped(segment.samples):
-        raise UnusableRecord(f"{name} is clipped")
-    return segment
-
-
 def _check_alive(segments: Sequence[Segment], traces: Floats, times: Floats) -> None:
     """A dead channel may still rattle, but it is far weaker than the rest and does not feel the arrival."""
     strengths = np.std(traces, axis=1)
-    for place in np.flatnonzero(strengths < 0.01 * strengths.max()).tolist():
-        before, after = traces[place, times < -5], traces[place, times >= -5]
+    for row in np.flatnonzero(strengths < 0.01 * strengths.max()).tolist():
+        before, after = traces[row, times < -5], traces[row, times >= -5]
         if len(before) >= 2 and np.std(after) <= 2 * np.std(before):
-            raise UnusableRecord(f"{_name(segments[place])} is dead")
-
-
-def _name(segment: Segment) -> str:
-    return shown(segment.channel)
+            raise ChannelDefect(segments[row], "is dead")

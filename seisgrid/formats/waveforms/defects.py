@@ -1,11 +1,10 @@
-"""Faults in a channel's samples: gaps that were filled in, spikes and clipping."""
+"""Defects in a channel's samples: gaps that were filled in, spikes and clipping."""
 
 import numpy as np
+from scipy import ndimage
 
 from seisgrid.arrays import Floats
-from seisgrid.formats.waveforms.filters import running_median_of_seven
 
-_LIVE_SECONDS = 2.0
 _SHORTEST_FILL = 5
 _CLIPPED_SAMPLES = 5
 _WIDEST_SPIKE = 3
@@ -14,22 +13,22 @@ _SPIKE_NEIGHBOURS = 25
 _SPIKE_CONTRAST = 6.0
 
 
-def filled_gaps(samples: Floats, delta: float) -> list[tuple[int, int]]:
+def filled_gaps(samples: Floats, delta: float, live_seconds: float = 2.0) -> list[tuple[int, int]]:
     """Stretches (first, end) that hold zeros, a constant or a straight line where the channel around them is live."""
     is_whole = _in_whole_steps(samples)
     bends = abs(np.diff(samples, 2))
     straight = bends <= (1.01 if is_whole else 4e-7 * abs(samples[1:-1]))
     if np.count_nonzero(straight) < _SHORTEST_FILL - 2:
         return []
-    reach, scale, found = max(10, int(_LIVE_SECONDS / delta)), np.std(samples), []
-    for first, last in _runs(straight, _SHORTEST_FILL - 2):
+    reach, scale, found = max(10, int(live_seconds / delta)), np.std(samples), []
+    for first, last in runs_of(straight, _SHORTEST_FILL - 2):
         end = last + 2
         # Stillness at an end of the trace may be that before a lone pulse, so more must be live beside it.
         far = reach * (1 if first > 0 and end < len(samples) else 8)
         sides = [side for side in (samples[max(0, first - far) : first], samples[end : end + far]) if len(side) > 2]
         level = samples[(first + end) // 2]
         is_flat = np.sum(samples[first:end] == level) >= max(_SHORTEST_FILL, end - first - 4)
-        if not sides or (is_flat and level != 0 and _is_extreme(samples, level)):
+        if not sides or (is_flat and level != 0 and level in (samples.min(), samples.max())):
             continue
         # Padding ends with a kink. The stillness before a noise-free onset does not.
         kink = np.r_[bends[max(0, first - 2) : first], bends[last : last + 2]].max(initial=0)
@@ -48,16 +47,16 @@ def filled_gaps(samples: Floats, delta: float) -> list[tuple[int, int]]:
 
 def spikes_in(samples: Floats) -> list[tuple[int, int]]:
     """Stretches (first, end) of up to three samples that jump away and back, far enough to matter."""
-    smooth = running_median_of_seven(samples)
+    smooth = ndimage.median_filter(samples, 2 * _WIDEST_SPIKE + 1, mode="mirror")
     heights, steps, found = abs(samples - smooth), abs(np.diff(samples)), []
     if heights.max() <= (least := 2 * np.std(smooth)):
         return []
-    for first, end in _runs(heights > max(least, 8 * np.median(steps)), 1):
-        edges = steps[[place for place in (first - 1, end - 1) if 0 <= place < len(steps)]]
+    for first, end in runs_of(heights > max(least, 8 * np.median(steps)), 1):
+        edges = steps[[index for index in (first - 1, end - 1) if 0 <= index < len(steps)]]
         near = np.r_[steps[max(0, first - _SPIKE_NEIGHBOURS) : max(0, first - 1)], steps[end : end + _SPIKE_NEIGHBOURS]]
         # The third largest, so that a second spike nearby hides neither.
         usual = np.sort(near)[-3] if len(near) > 3 else np.inf
-        beside = steps[[place for place in (first - 2, end) if 0 <= place < len(steps)]]
+        beside = steps[[index for index in (first - 2, end) if 0 <= index < len(steps)]]
         is_sharp = edges.min() > _SPIKE_CONTRAST * max(usual, beside.max(initial=0))
         if end - first <= _WIDEST_SPIKE and is_sharp and edges.min() > 0.5 * heights[first:end].max():
             found.append((first, end))
@@ -77,8 +76,8 @@ def is_clipped(samples: Floats) -> bool:
             continue
         # A weak signal in whole counts also rests at its peak, but then has few levels, or creeps up to it.
         least_step = max(1e-5 * np.ptp(samples), 2.5 * _in_whole_steps(samples))
-        rests = _runs(samples == limit, 2)
-        steps = [abs(samples[place] - limit) for a, b in rests for place in (a - 1, b) if 0 <= place < len(samples)]
+        rests = runs_of(samples == limit, 2)
+        steps = [abs(samples[index] - limit) for a, b in rests for index in (a - 1, b) if 0 <= index < len(samples)]
         if sum(end - first for first, end in rests) >= _CLIPPED_SAMPLES and max(steps, default=0) > least_step:
             return len(np.unique(samples)) > min(200, len(samples) // 3)
     return False
@@ -90,11 +89,8 @@ def _in_whole_steps(samples: Floats) -> bool:
     return bool(np.any(steps.round()) and np.all(abs(steps - steps.round()) < 0.005))
 
 
-def _is_extreme(samples: Floats, level: float) -> bool:
-    return level in (samples.min(), samples.max())
-
-
-def _runs(chosen: Floats, least: int) -> list[tuple[int, int]]:
+def runs_of(chosen: Floats, least: int) -> list[tuple[int, int]]:
+    """Stretches (first, end) of at least so many true values."""
     starts, ends = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).T
     long = ends - starts >= least
     return list(zip(starts[long].tolist(), ends[long].tolist(), strict=True))

@@ -1,9 +1,10 @@
-"""Which channels belong together as one instrument, and bringing them to one response."""
+"""Which channels belong together as one instrument, how they point, and bringing them to one response."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from seisgrid.arrays import Floats
@@ -45,6 +46,12 @@ def trio_of(channels: Sequence[str]) -> list[str] | None:
     return next(([by_letter[letter] for letter in trio] for trio in _TRIOS if set(trio) <= set(by_letter)), None)
 
 
+def direction_in_zrt(azimuth: ArrayLike, dip: ArrayLike, back_azimuth: float) -> Floats:
+    """From degrees to unit vectors along a new last axis: Z up, R away from the source, T 90° clockwise from R."""
+    from_radial, down = np.radians(np.subtract(azimuth, back_azimuth + 180)), np.radians(dip)
+    return np.stack([-np.sin(down), np.cos(down) * np.cos(from_radial), np.cos(down) * np.sin(from_radial)], axis=-1)
+
+
 def equalised(
     segments: Sequence[Segment], traces: Floats, delta: float, band: tuple[float, float]
 ) -> tuple[Floats, list[str]]:
@@ -77,11 +84,11 @@ def _by_gain(segments: Sequence[Segment], traces: Floats, some_respond: bool) ->
     if some_respond or 0 < len(gains) < len(segments):
         notes.append(f"Not every channel of {name} has a response in the metadata, so they are taken to share one.")
     elif len({instrument_of(segment.channel) for segment in segments}) > 1:
-        names = ", ".join(shown(segment.channel) for segment in segments)
+        names = ", ".join(segment.name for segment in segments)
         notes.append(f"{names} are taken as one instrument with one response, although their band codes differ.")
     if len(gains) == len(segments):
         return traces / np.array(gains)[:, None], notes
     if gains and np.ptp(gains) > _GAIN_TOLERANCE * abs(gains[0]):
-        unknown = next(shown(segment.channel) for segment in segments if not segment.gain)
+        unknown = next(segment.name for segment in segments if not segment.gain)
         raise UnusableRecord(f"{unknown} has no sensitivity in the inventory, and the other channels' differ")
     return traces, notes

@@ -11,27 +11,27 @@ from pyproj import Geod
 from seisgrid.formats.catalogues.events import Event
 from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.stations.channel_epochs import ChannelEpoch, position_at
 from seisgrid.formats.stations.channels import instrument_of
 from seisgrid.formats.text.times import time_label
-from seisgrid.formats.waveforms.calibration import calibration_of
+from seisgrid.formats.waveforms.calibration import calibrated
 from seisgrid.formats.waveforms.instruments import instruments_of
 from seisgrid.formats.waveforms.recordings import InterferingEvent, Recording, Segment, StationRecords, UnusableRecord
-from seisgrid.formats.waveforms.sensors import Sensor, coordinates, header_coordinates
-from seisgrid.formats.waveforms.traces import TraceEntry, depth_in_km, read_samples
+from seisgrid.formats.waveforms.traces import TraceEntry, header_position, read_segments
 
 # Seconds after the origin in which a trace may hold the event's body waves.
 _EVENT_SPAN = 2400
 # Components' headers round the origin differently, by up to so many seconds and degrees.
 _SAME_HEADERS = (2.0, 0.1)
-_ASSUMED_DEPTH = 33.0
+_ASSUMED_DEPTH, _DEEPEST_EVENT = 33.0, 800.0
 _MOST_LISTED = 100
 _EARTH = Geod(ellps="WGS84")
 
 
 def station_records(
-    code: str, entries: Sequence[TraceEntry], catalogue: Sequence[Event] | None, sensors: Sequence[Sensor]
+    code: str, entries: Sequence[TraceEntry], catalogue: Sequence[Event] | None, epochs: Sequence[ChannelEpoch]
 ) -> StationRecords:
-    """Pairs one station's traces with events. A catalogue, by time, and sensors overrule SAC headers."""
+    """Pairs one station's traces with events. A catalogue, by time, and metadata overrule SAC headers."""
     groups, strays = _by_header(entries) if catalogue is None else _by_catalogue(entries, catalogue)
     events = [event for event, _ in groups] if catalogue is None else catalogue
     times = [event.time for event in events]
@@ -39,35 +39,33 @@ def station_records(
     for event, members in groups:
         near = events[bisect_left(times, event.time - _EVENT_SPAN) : bisect_left(times, event.time + _EVENT_SPAN)]
         try:
-            recordings.append(_recording(event, members, sensors, [other for other in near if other is not event]))
+            recordings.append(_recording(event, members, epochs, [other for other in near if other is not event]))
         except UnusableRecord as reason:
             set_aside.append(SetAside(event.name, str(reason)))
-    place = coordinates(entries, sensors, entries[-1].start)
+    position = position_at(epochs, entries[-1].start) or header_position(entries)
     whole = tuple(name for name, own in instruments_of({entry.channel for entry in entries}).items() if len(own) > 2)
-    notes = (*_place_notes(place, header_coordinates(entries[::-1])), *_scale_notes(entries, sensors))
-    latitude, longitude = place or (None, None)
+    notes = (*_position_notes(position, header_position(entries[::-1])), *_scale_notes(entries, epochs))
+    latitude, longitude = position or (None, None)
     return StationRecords(code, latitude, longitude, tuple(recordings), tuple(set_aside), whole, notes)
 
 
-def _place_notes(place: tuple[float, float] | None, header: tuple[float, float] | None) -> list[str]:
-    if not place or not header or (apart := locations2degrees(*place, *header)) < _SAME_HEADERS[1]:
+def _position_notes(position: tuple[float, float] | None, header: tuple[float, float] | None) -> list[str]:
+    if not position or not header or (apart := locations2degrees(*position, *header)) < _SAME_HEADERS[1]:
         return []
     km = KM_PER_DEGREE * apart
     return [f"The metadata put the station {km:.0f} km from where its SAC headers do. The metadata count."]
 
 
-def _scale_notes(entries: Sequence[TraceEntry], sensors: Sequence[Sensor]) -> list[str]:
+def _scale_notes(entries: Sequence[TraceEntry], epochs: Sequence[ChannelEpoch]) -> list[str]:
     scales: dict[tuple[str, int], set[float]] = defaultdict(set)
     for entry in entries:
-        scales[instrument_of(entry.channel), round(entry.start / _EVENT_SPAN)].add(abs(entry.scale or 1.0))
+        scales[instrument_of(entry.channel), round(entry.start / _EVENT_SPAN)].add(abs(entry.headers.scale or 1.0))
     spread = max(max(own) / min(own) for own in scales.values()) - 1
     if spread < 0.005:
         return []
-    use = (
-        "The metadata's sensitivities count"
-        if any(each.gain or each.response for each in sensors)
-        else ("In counts, 1,000 or more is taken as a sensitivity, and less as a multiplier")
-    )
+    use = "In counts, 1,000 or more is taken as a sensitivity, and less as a multiplier"
+    if any(each.gain or each.response for each in epochs):
+        use = "The metadata's sensitivities count"
     return [f"The header `scale` differs by up to {spread:.0%} among the channels. {use}."]
 
 
@@ -79,29 +77,32 @@ def _by_catalogue(entries: Sequence[TraceEntry], catalogue: Sequence[Event]) -> 
     members: dict[int, list[TraceEntry]] = defaultdict(list)
     unclaimed = []
     for entry in entries:
-        places = range(bisect_right(times, entry.start - _EVENT_SPAN), bisect_left(times, entry.end))
-        for place in places:
-            members[place].append(entry)
-        unclaimed += [entry] * (not places)
+        indices = range(bisect_right(times, entry.start - _EVENT_SPAN), bisect_left(times, entry.end))
+        for index in indices:
+            members[index].append(entry)
+        unclaimed += [entry] * (not indices)
     strays = sorted({f"{entry.path.name} at {time_label(entry.start)}" for entry in unclaimed})
     set_aside = [SetAside(name, "no event in the catalogue matches its time") for name in strays]
-    unseen = [event for place, event in enumerate(catalogue) if place not in members]
+    unseen = [event for index, event in enumerate(catalogue) if index not in members]
     if len(unseen) > _MOST_LISTED:
         set_aside.append(SetAside(f"{len(unseen):,} events of the catalogue", "no waveform covers them"))
     else:
         set_aside += [SetAside(event.name, "no waveform covers it") for event in unseen]
-    return [(catalogue[place], members[place]) for place in sorted(members)], set_aside
+    return [(catalogue[index], members[index]) for index in sorted(members)], set_aside
 
 
 def _by_header(entries: Sequence[TraceEntry]) -> _Groups:
     strays, described = {}, []
     for entry in entries:
-        if entry.has("evla", "evlo") or entry.has("baz", "gcarc"):
+        if entry.headers.has("evla", "evlo") or entry.headers.has("baz", "gcarc"):
+            origin, latitude, longitude, depth, magnitude = map(
+                entry.headers.number, ("o", "evla", "evlo", "evdp", "mag")
+            )
+            # `evdp` is in km or in metres.
+            depth = depth / 1000 if depth and abs(depth) > _DEEPEST_EVENT else depth
             # Without `o`, SAC's custom is that the reference time is the origin.
-            time = entry.reference_time + (entry.header("o") or 0.0)
-            depth = depth_in_km(entry.header("evdp"))
             described.append(
-                (Event(time, entry.header("evla"), entry.header("evlo"), depth, entry.header("mag")), entry)
+                (Event(entry.reference_time + (origin or 0.0), latitude, longitude, depth, magnitude), entry)
             )
         else:
             reason = "it has no event headers; give [records] an `events` catalogue"
@@ -117,40 +118,40 @@ def _by_header(entries: Sequence[TraceEntry]) -> _Groups:
 
 
 def _recording(
-    event: Event, entries: Sequence[TraceEntry], sensors: Sequence[Sensor], others: Sequence[Event]
+    event: Event, entries: Sequence[TraceEntry], epochs: Sequence[ChannelEpoch], others: Sequence[Event]
 ) -> Recording:
     remarks = []
-    station = coordinates(entries, sensors, event.time)
-    stated = entries[0].header("baz")
+    station = position_at(epochs, event.time) or header_position(entries)
+    stated = entries[0].headers.number("baz")
     if station and event.latitude is not None and event.longitude is not None:
         if max(abs(station[0]), abs(event.latitude)) > 90:
             raise UnusableRecord("its latitude or the station's lies beyond 90°")
         distance = float(locations2degrees(*station, event.latitude, event.longitude))
         back_azimuth = _EARTH.inv(station[1], station[0], event.longitude, event.latitude)[0]
-        own_headers = abs((entries[0].header("evla") or 0) - event.latitude) < 1
+        own_headers = abs((entries[0].headers.number("evla") or 0) - event.latitude) < 1
         if own_headers and stated is not None and abs((stated - back_azimuth + 180) % 360 - 180) > 2:
             remarks.append(f"the header's back azimuth of {stated:.0f}° contradicts the coordinates, which count")
-    elif stated is not None and (arc := entries[0].header("gcarc")) is not None:
+    elif stated is not None and (arc := entries[0].headers.number("gcarc")) is not None:
         distance, back_azimuth = arc, stated
     else:
         raise UnusableRecord("the station's coordinates are unknown; give [records] a `stations` inventory or list")
     if event.depth is None:
         remarks.append(f"its depth is unknown, and taken as {_ASSUMED_DEPTH:g} km")
     depth = _ASSUMED_DEPTH if event.depth is None else max(event.depth, 0.0)
-    if depth > 800:
+    if depth > _DEEPEST_EVENT:
         raise UnusableRecord(f"its depth of {depth:g} km is impossible")
     interfering = tuple(
         InterferingEvent(
             other.name,
             other.time - event.time,
             float(locations2degrees(*station, other.latitude, other.longitude)),
-            min(max(_ASSUMED_DEPTH if other.depth is None else other.depth, 0.0), 800.0),
+            min(max(_ASSUMED_DEPTH if other.depth is None else other.depth, 0.0), _DEEPEST_EVENT),
             other.magnitude,
         )
         for other in others
         if station and other.latitude is not None and other.longitude is not None
     )
-    read = partial(_read_segments, event.time, back_azimuth, entries, sensors)
+    read = partial(_read_segments, event.time, back_azimuth, entries, epochs)
     return Recording(
         event.name, distance, back_azimuth % 360, depth, read, tuple(remarks), event.time, event.magnitude, interfering
     )
@@ -160,17 +161,9 @@ def _read_segments(
     origin: float,
     back_azimuth: float,
     entries: Sequence[TraceEntry],
-    sensors: Sequence[Sensor],
+    epochs: Sequence[ChannelEpoch],
     start: float,
     end: float,
 ) -> list[Segment]:
-    return [
-        Segment(
-            entry.channel,
-            first - origin,
-            delta,
-            samples,
-            **vars(calibration_of(entry, sensors, origin + start, back_azimuth, samples)),
-        )
-        for entry, first, delta, samples in read_samples(entries, origin + start, origin + end)
-    ]
+    found = read_segments(entries, origin, start, end)
+    return [calibrated(segment, epochs, origin + start, back_azimuth) for _, segment in found]

@@ -11,6 +11,7 @@ import numpy as np
 import obspy
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.archives import check_unpacked_size
 from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.stations.channels import component_of
@@ -147,6 +148,8 @@ def _from_rf_hdf5(path: Path) -> Iterator[ReadyTrace]:
     try:
         with h5py.File(path) as file:
             file.visititems(lambda _, item: datasets.append(item) if isinstance(item, h5py.Dataset) else None)
+            # HDF5 compresses too, and a dataset may be declared without being stored at all.
+            check_unpacked_size(path, sum(dataset.nbytes for dataset in datasets))
             for dataset in datasets:
                 yield _from_attributes(dict(dataset.attrs), dataset[()])
     except (KeyError, OSError, ValueError, TypeError) as error:

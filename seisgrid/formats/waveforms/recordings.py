@@ -1,11 +1,31 @@
 """One event at one station, as raw traces with all that is known of their geometry."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.stations.channels import shown
 from seisgrid.formats.stations.responses import Response
+
+
+@dataclass(frozen=True)
+class Headers:
+    """`sac` are a trace's SAC headers that are set. `scale` is SAC's, or another format's factor of calibration."""
+
+    sac: Mapping[str, Any] = field(default_factory=dict)
+    scale: float | None = None
+
+    def number(self, key: str) -> float | None:
+        value = self.sac.get(key)
+        return float(value) if value is not None and math.isfinite(value) else None
+
+    def has(self, *keys: str) -> bool:
+        return all(self.number(key) is not None for key in keys)
 
 
 @dataclass(frozen=True)
@@ -13,8 +33,8 @@ class Segment:
     """A stretch of one channel with no gap.
 
     `channel` is LOCATION.CODE, `start` is in seconds after the origin, `delta` in seconds. `azimuth`
-    is in degrees clockwise from north and `dip` in degrees down from the horizontal (−90 is up), or
-    None if unknown. `gain` is counts per unit of ground motion, and like `response` is None if unknown.
+    is in degrees clockwise from north and `dip` in degrees down from the horizontal (−90 is up). `gain` is counts
+    per unit of ground motion, and `depth` the sensor's in km below the ground. What is unknown is None.
     `notes` tell what was assumed of the channel.
     """
 
@@ -22,15 +42,38 @@ class Segment:
     start: float
     delta: float
     samples: Floats
-    azimuth: float | None
-    dip: float | None
+    azimuth: float | None = None
+    dip: float | None = None
     gain: float | None = None
     response: Response | None = None
+    depth: float | None = None
     notes: tuple[str, ...] = ()
+    headers: Headers = field(default_factory=Headers)
+
+    @property
+    def name(self) -> str:
+        return shown(self.channel)
 
     @property
     def end(self) -> float:
         return self.start + (len(self.samples) - 1) * self.delta
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the samples are whole numbers, as counts are."""
+        return self.samples.dtype.kind in "iu" or not np.any(np.nan_to_num(self.samples, posinf=0, neginf=0) % 1)
+
+    def part(self, first: int, end: int) -> Self:
+        """By the samples' indices."""
+        return replace(self, start=self.start + first * self.delta, samples=np.asarray(self.samples[first:end], float))
+
+    def between(self, start: float, end: float) -> Self:
+        """The least part that holds what the segment has of those seconds."""
+        first, last = math.floor((start - self.start) / self.delta), math.ceil((end - self.start) / self.delta)
+        return self.part(max(0, first), max(0, last + 1))
+
+    def with_note(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,7 @@ def spectrum_of(samples: Floats, start: float, delta: float, frequencies: Floats
 def resampled(samples: Floats, start: float, delta: float, times: Floats, edge_seconds: float) -> Floats:
     """The traces at evenly spaced `times` within their span."""
     # Rounded, so that records at one rate share their chirps.
-    step, count = (
-        float(f"{(times[-1] - times[0]) / (len(times) - 1):.12g}"),
-        fft.next_fast_len(len(times) + 64, real=True),
-    )
+    step = float(f"{(times[-1] - times[0]) / (len(times) - 1):.12g}")
+    count = fft.next_fast_len(len(times) + 64, real=True)
     spectrum = spectrum_of(samples, start - times[0], delta, fft.rfftfreq(count, step), edge_seconds)
     return fft.irfft(spectrum, count)[..., : len(times)] / step

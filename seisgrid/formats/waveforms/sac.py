@@ -1,31 +1,17 @@
 """Binary SAC files of header versions 6 and 7. ObsPy reads the first; the second adds a footer in double precision."""
 
-import calendar
 import io
 import math
 import struct
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import obspy
-from obspy.io.sac import SACTrace
-from obspy.io.sac.header import FLOATHDRS, INTHDRS, STRHDRS
+from obspy.io.sac import SACTrace, arrayio
 
 from seisgrid.arrays import Floats
 
 _HEADER_BYTES, _VERSION_AT, _COUNT_AT = 632, 304, 316
-_NUMBERS, _NUMBER_BYTES = (*FLOATHDRS, *INTHDRS), 440
-_CLOCK = {
-    "nzyear": (1000, 9000),
-    "nzjday": (1, 365),
-    "nzhour": (0, 23),
-    "nzmin": (0, 59),
-    "nzsec": (0, 59),
-    "nzmsec": (0, 999),
-}
 _FOOTER = (
     "delta",
     "b",
@@ -57,47 +43,10 @@ def sac_header(path: Path) -> bytes | None:
     return None
 
 
-def plain_headers(header: bytes) -> dict[str, Any] | None:
-    """The headers that are set, as ObsPy gives them but ten times sooner. None if the file needs any of its care."""
-    order = next((order for order in "<>" if struct.unpack_from(f"{order}i", header, _VERSION_AT)[0] == 6), None)
-    if order is None or not header[_NUMBER_BYTES:].isascii():
-        return None
-    numbers = struct.unpack_from(f"{order}70f40i", header)
-    found: dict[str, Any] = {key: value for key, value in zip(_NUMBERS, numbers, strict=True) if value != -12345}
-    for place, key in enumerate(STRHDRS):
-        text = header[_NUMBER_BYTES + 8 * place :][:8].partition(b"\0")[0].decode()
-        if not text.startswith("-12345"):
-            name = "kevnm" if key == "kevnm2" else key
-            found[name] = found.get(name, "") + text.strip()
-    is_plain = (
-        all(low <= found.get(key, -1) <= high for key, (low, high) in _CLOCK.items())
-        and 1e-5 < found.get("delta", 0) < 1e5
-        and abs(found.get("b", 0)) < 1e9
-        and found.get("npts", 0) > 1
-        and found.get("scale", 1) != 0
-        and ("dist" in found or not found.get("lcalda"))
-    )
-    return {**found, "byte_order": order} if is_plain else None
-
-
-def plain_timing(headers: Mapping[str, Any]) -> tuple[float, float]:
-    """The first sample's POSIX time and the interval, from `plain_headers`."""
-    year, day, hour, minute, second, millisecond = (headers[key] for key in _CLOCK)
-    whole = calendar.timegm((year, 1, day, hour, minute, second))
-    nanoseconds = whole * 10**9 + millisecond * 10**6 + round(headers.get("b", 0.0) * 1e9)
-    return nanoseconds / 1e9, 1 / _true_rate(headers["delta"], round(headers["delta"], 6))
-
-
-def plain_samples(path: Path, headers: Mapping[str, Any]) -> Floats:
-    return np.fromfile(path, f"{headers['byte_order']}f4", headers["npts"], offset=_HEADER_BYTES)
-
-
-def _true_rate(stated: float, rounded: float) -> float:
-    """ObsPy rounds SAC's interval to microseconds, which would make 6,000 Hz into 5,988."""
-    if abs(rounded / stated - 1) <= _PRECISION:
-        return 1 / rounded
-    whole = round(1 / stated)
-    return whole if abs(whole * stated - 1) < _PRECISION else 1 / stated
+def code_bytes(header: bytes) -> bytes | None:
+    """The headers `kstnm`, `khole`, `kcmpnm` and `knetwk` as they are stored. None if the channel has no name."""
+    is_named = header[600:608].strip(b" \0") not in (b"", b"-12345")
+    return header[440:448] + header[464:472] + header[600:616] if is_named else None
 
 
 def read_sac(path: Path, headonly: bool = False) -> obspy.Trace:
@@ -119,7 +68,14 @@ def read_sac(path: Path, headonly: bool = False) -> obspy.Trace:
     return trace
 
 
+def sac_samples(path: Path) -> Floats:
+    """Far sooner than a whole trace, whose headers take longer to build than its samples to read."""
+    return arrayio.read_sac(str(path))[3]
+
+
 def restore_rate(trace: obspy.Trace) -> None:
+    """ObsPy rounds SAC's interval to microseconds, which would make 6,000 Hz into 5,988."""
     delta = float(trace.stats.sac.get("delta", 0)) if "sac" in trace.stats else 0.0
     if 0 < delta < math.inf and abs(trace.stats.delta / delta - 1) > _PRECISION:
-        trace.stats.sampling_rate = _true_rate(delta, trace.stats.delta)
+        whole = round(1 / delta)
+        trace.stats.sampling_rate = whole if abs(whole * delta - 1) < _PRECISION else 1 / delta

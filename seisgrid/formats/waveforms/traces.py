@@ -3,36 +3,27 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import obspy
 
-from seisgrid.arrays import Floats
-from seisgrid.formats.archives import BadArchive, members_of
+from seisgrid.formats.archives import ArchiveTooLarge, DamagedArchive, members_of, unpacked
 from seisgrid.formats.metadata import read_with_obspy
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.stations.channels import inferred_code
-from seisgrid.formats.waveforms.recordings import UnusableRecord
-from seisgrid.formats.waveforms.sac import (
-    plain_headers,
-    plain_samples,
-    plain_timing,
-    read_sac,
-    restore_rate,
-    sac_header,
-)
+from seisgrid.formats.waveforms.recordings import Headers, Segment, UnusableRecord
+from seisgrid.formats.waveforms.sac import code_bytes, read_sac, restore_rate, sac_header, sac_samples
+
+# The stations and channels in a file.
+Codes = set[tuple[str, str]]
 
 
 @dataclass(frozen=True)
 class TraceEntry:
-    """`station` is NETWORK.STATION and `channel` LOCATION.CODE; times are POSIX seconds.
-
-    `sac` holds the SAC headers that are set, and is empty for other formats. `scale` is SAC's, or another
-    format's factor of calibration.
-    """
+    """`station` is NETWORK.STATION and `channel` LOCATION.CODE; times are POSIX seconds, `delta` apart."""
 
     path: Path
     format: str
@@ -40,43 +31,34 @@ class TraceEntry:
     channel: str
     start: float
     end: float
-    sac: Mapping[str, Any]
-    scale: float | None = None
-
-    def header(self, key: str) -> float | None:
-        value = self.sac.get(key)
-        return float(value) if value is not None and math.isfinite(value) else None
-
-    def has(self, *keys: str) -> bool:
-        return all(self.header(key) is not None for key in keys)
+    delta: float
+    headers: Headers
 
     @property
     def reference_time(self) -> float:
         """What a SAC file's times count from."""
-        return self.start - (self.header("b") or 0.0)
+        return self.start - (self.headers.number("b") or 0.0)
 
 
 def index_traces(paths: Sequence[Path], station: str | None = None) -> tuple[list[TraceEntry], list[SetAside]]:
     """Every trace in the files, or one station's, and the files that cannot be read."""
     entries, unreadable = [], []
-    for origin in paths:
-        members = list(_members(origin))
+    for given in paths:
+        try:
+            members = members_of(given)
+        except DamagedArchive as error:
+            unreadable.append(SetAside(given.name, error.reason))
+            continue
         # A network's archive is opened for each of its stations, so the others' files are only glanced at.
         if station is not None and len(members) > 1:
-            members = [path for _, path, codes in _scan(origin, members, {}) if station in _stations_in(codes)]
+            found = ((path, codes) for _, path, codes in scan_codes([given]) if not isinstance(codes, SetAside))
+            members = [path for path, codes in found if any(code == station for code, _ in codes)]
         for path in members:
             try:
-                if isinstance(path, SetAside):
-                    raise UnusableRecord(path.reason)
-                found = _entries(path)
+                entries += [_entry(path, trace) for trace in read_stream(path, headonly=True)]
             except UnusableRecord as reason:
                 unreadable.append(SetAside(path.name, str(reason)))
-            else:
-                entries += [entry for entry in found if station in (None, entry.station)]
-    return entries, unreadable
-
-
-Codes = set[tuple[str, str]]
+    return [entry for entry in entries if station in (None, entry.station)], unreadable
 
 
 def scan_codes(paths: Iterable[Path]) -> Iterator[tuple[Path, Path, Codes | SetAside]]:
@@ -85,87 +67,57 @@ def scan_codes(paths: Iterable[Path]) -> Iterator[tuple[Path, Path, Codes | SetA
     It yields the path as given, and the file itself, which differs for a member of an archive.
     """
     known: dict[bytes, Codes] = {}
-    for path in paths:
-        yield from _scan(path, _members(path), known)
 
-
-def _scan(
-    origin: Path, members: Iterable[Path | SetAside], known: dict[bytes, Codes]
-) -> Iterator[tuple[Path, Path, Codes | SetAside]]:
-    for path in members:
-        if isinstance(path, SetAside):
-            yield origin, origin, path
-            continue
-        header = sac_header(path)
-        # These bytes are the codes, so ObsPy need see only one SAC file of each channel.
-        key = header[440:448] + header[464:472] + header[600:616] if header else None
+    def codes_in(path: Path) -> Codes | SetAside:
+        # ObsPy need see only one SAC file of each channel, of which a survey has thousands.
+        key = (header := sac_header(path)) and code_bytes(header)
         try:
             codes = known.get(key or b"") or {trace_codes(each, path) for each in read_stream(path, headonly=True)}
         except UnusableRecord as reason:
-            yield origin, path, SetAside(path.name, str(reason))
-            continue
-        if header and key and header[600:608].strip(b" \0") not in (b"", b"-12345"):
-            known[key] = codes
-        yield origin, path, codes
+            return SetAside(path.name, str(reason))
+        return known.setdefault(key, codes) if key else codes
 
-
-def _members(path: Path) -> Sequence[Path | SetAside]:
-    try:
-        return members_of(path) or [path]
-    except BadArchive as fault:
-        return [SetAside(path.name, str(fault))]
-
-
-def _stations_in(codes: Codes | SetAside) -> set[str]:
-    return set() if isinstance(codes, SetAside) else {station for station, _ in codes}
-
-
-def _entries(path: Path) -> list[TraceEntry]:
-    if not ((header := sac_header(path)) and (headers := plain_headers(header))):
-        return [_entry(path, trace) for trace in read_stream(path, headonly=True)]
-    (start, delta), scale = plain_timing(headers), headers.get("scale", 1.0)
-    network, station, location, channel = (headers.get(key, "") for key in ("knetwk", "kstnm", "khole", "kcmpnm"))
-    codes = _codes(network, station, location, channel, headers, path)
-    end = start + (headers["npts"] - 1) * delta
-    return [TraceEntry(path, "SAC", *codes, start, end, headers, scale if math.isfinite(scale) else None)]
+    for given in paths:
+        try:
+            yield from ((given, path, codes_in(path)) for path in members_of(given))
+        except DamagedArchive as error:
+            yield given, given, SetAside(given.name, error.reason)
 
 
 def _entry(path: Path, trace: obspy.Trace) -> TraceEntry:
     stats = trace.stats
-    span, scale = (stats.starttime.timestamp, stats.endtime.timestamp), float(stats.calib)
-    form, headers = stats.get("_format", "SAC"), dict(stats.get("sac", {}))
-    return TraceEntry(path, form, *trace_codes(trace, path), *span, headers, scale if math.isfinite(scale) else None)
+    headers = Headers(dict(stats.get("sac", {})), float(stats.calib) if math.isfinite(stats.calib) else None)
+    span = (stats.starttime.timestamp, stats.endtime.timestamp)
+    return TraceEntry(path, stats.get("_format", "SAC"), *trace_codes(trace, path), *span, stats.delta, headers)
 
 
-def read_traces(entries: Sequence[TraceEntry], start: float, end: float) -> Iterator[tuple[TraceEntry, obspy.Trace]]:
-    """At least what the entries hold between these POSIX times. Each file is read once."""
+def read_segments(
+    entries: Sequence[TraceEntry], origin: float, start: float, end: float
+) -> Iterator[tuple[str, Segment]]:
+    """At least what the entries hold in these seconds after the POSIX time `origin`, each with its station."""
+    start, end = origin + start, origin + end
     files: dict[tuple[Path, str], dict[tuple[str, str], TraceEntry]] = defaultdict(dict)
     for entry in entries:
         if entry.start < end and entry.end > start:
             files[entry.path, entry.format][entry.station, entry.channel] = entry
-    if not files:
-        return
-    # Only miniSEED is read in part: ObsPy would read any other format whole and then trim it.
-    span = {"starttime": obspy.UTCDateTime(start - 1), "endtime": obspy.UTCDateTime(end + 1)}
     for (path, form), wanted in files.items():
+        if form == "SAC" and sac_header(path):
+            (own,) = wanted.values()
+            yield (
+                own.station,
+                Segment(own.channel, own.start - origin, own.delta, sac_samples(path), headers=own.headers),
+            )
+            continue
+        # Only miniSEED is read in part: ObsPy would read any other format whole and then trim it.
+        span = {"starttime": obspy.UTCDateTime(start - 1), "endtime": obspy.UTCDateTime(end + 1)}
         try:
             stream = read_stream(path, form, **(span if form == "MSEED" else {}))
         except UnusableRecord as reason:
             raise UnusableRecord(f"{path.name} is damaged, and {reason}") from None
         for trace in stream:
-            if (codes := trace_codes(trace, path)) in wanted and trace.stats.npts > 1:
-                yield wanted[codes], trace
-
-
-def read_samples(
-    entries: Sequence[TraceEntry], start: float, end: float
-) -> Iterator[tuple[TraceEntry, float, float, Floats]]:
-    """As `read_traces`, with each trace as its POSIX start, its interval and its samples."""
-    plain = [entry for entry in entries if "byte_order" in entry.sac]
-    for entry in (entry for entry in plain if entry.start < end and entry.end > start):
-        yield entry, *plain_timing(entry.sac), plain_samples(entry.path, entry.sac)
-    for entry, trace in read_traces([entry for entry in entries if "byte_order" not in entry.sac], start, end):
-        yield entry, trace.stats.starttime.timestamp, trace.stats.delta, trace.data
+            if (own := wanted.get(trace_codes(trace, path))) and trace.stats.npts > 1:
+                first = trace.stats.starttime.timestamp - origin
+                yield own.station, Segment(own.channel, first, trace.stats.delta, trace.data, headers=own.headers)
 
 
 def read_stream(path: Path, form: str | None = None, **options: Any) -> obspy.Stream:
@@ -174,10 +126,12 @@ def read_stream(path: Path, form: str | None = None, **options: Any) -> obspy.St
         if form in (None, "SAC") and sac_header(path):
             stream = obspy.Stream([read_sac(path, **options)])
         elif form in (None, "MSEED") and _is_mseed(path):
-            stream = read_with_obspy(obspy.read, path, format="MSEED", check_compression=False, **options)
+            stream = read_with_obspy(obspy.read, path, format="MSEED", **options)
         else:
-            stream = read_with_obspy(obspy.read, path, format=form, **options)
-    except MemoryError:
+            with unpacked(path) as files:
+                streams = (read_with_obspy(obspy.read, file, format=form, **options) for file in files)
+                stream = sum(streams, obspy.Stream())
+    except (MemoryError, ArchiveTooLarge):
         raise
     except Exception as error:  # Each of ObsPy's formats fails in its own way.
         cause = "its format is unknown" if isinstance(error, TypeError) else " ".join(str(error).split())
@@ -196,17 +150,13 @@ def _is_mseed(path: Path) -> bool:
 
 
 def trace_codes(trace: obspy.Trace, path: Path) -> tuple[str, str]:
-    stats = trace.stats
-    return _codes(stats.network, stats.station, stats.location, stats.channel, stats.get("sac", {}), path)
+    """NETWORK.STATION and LOCATION.CODE."""
+    stats, sac = trace.stats, trace.stats.get("sac", {})
+    code = stats.channel or inferred_code(path.name, sac.get("cmpaz"), sac.get("cmpinc"))
+    return f"{stats.network}.{stats.station}", f"{stats.location.strip(' -')}.{code}"
 
 
-def _codes(
-    network: str, station: str, location: str, channel: str, headers: Mapping[str, Any], path: Path
-) -> tuple[str, str]:
-    code = channel or inferred_code(path.name, headers.get("cmpaz"), headers.get("cmpinc"))
-    return f"{network}.{station}", f"{location.strip(' -')}.{code}"
-
-
-def depth_in_km(depth: float | None) -> float | None:
-    """SAC's `evdp` is in km or in metres. No earthquake is deeper than 800 km."""
-    return depth / 1000 if depth is not None and abs(depth) > 800 else depth
+def header_position(entries: Sequence[TraceEntry]) -> tuple[float, float] | None:
+    """The station's latitude and longitude, from the first SAC file that has them."""
+    sac = next((entry.headers.sac for entry in entries if entry.headers.has("stla", "stlo")), None)
+    return None if sac is None else (float(sac["stla"]), float(sac["stlo"]))

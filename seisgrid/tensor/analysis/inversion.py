@@ -32,28 +32,28 @@ class _Descent:
 class Inversion:
     """Holds the normal equations of every trace at every lag, so that an iteration touches no waveform."""
 
-    def __init__(self, study: TensorProblem, greens: Greens) -> None:
-        self._study, self._greens, self._basis = study, greens, basis(study.deviatoric)
+    def __init__(self, problem: TensorProblem, greens: Greens) -> None:
+        self._problem, self._greens, self._basis = problem, greens, basis(problem.deviatoric)
         matrices, vectors = [], []
-        for station, (records, weights) in enumerate(zip(study.records, study.weights, strict=True)):
+        for station, (records, weights) in enumerate(zip(problem.records, problem.weights, strict=True)):
             for traces, record, weight in zip(self._basis @ greens.oversampled(station), records, weights, strict=True):
-                shifted = np.ascontiguousarray(windows(traces, study.sampling).swapaxes(0, 1))
+                shifted = np.ascontiguousarray(windows(traces, problem.sampling).swapaxes(0, 1))
                 matrices.append(weight * shifted @ shifted.swapaxes(1, 2))
                 vectors.append(weight * shifted @ record)
         # A group is the traces that move together.
-        together = (-1, 3 if study.shifts == "station" else 1)
+        together = (-1, 3 if problem.shifts == "station" else 1)
         self._matrices = np.reshape(matrices, together + matrices[0].shape).sum(axis=1)
         self._vectors = np.reshape(vectors, together + vectors[0].shape).sum(axis=1)
         self._groups = np.arange(len(self._vectors))
-        self._energies = np.sum(study.weights[..., None] * study.records**2, axis=(1, 2))
+        self._energies = problem.energies()
 
     @property
     def _energy(self) -> float:
         return float(self._energies.sum())
 
     def fits(self) -> dict[str, TensorFit]:
-        unshifted = self._fit(self._solve(np.full(len(self._groups), self._study.sampling.most_lag), 0))
-        return {"shifted": self._shifted() if self._study.sampling.most_lag else unshifted, "unshifted": unshifted}
+        unshifted = self._fit(self._solve(np.full(len(self._groups), self._problem.sampling.most_lag), 0))
+        return {"shifted": self._shifted() if self._problem.sampling.most_lag else unshifted, "unshifted": unshifted}
 
     def reweighted(self, factors: Floats) -> "Inversion":
         """With each station's weight times its factor."""
@@ -64,16 +64,16 @@ class Inversion:
 
     def with_record(self, station: int, record: Floats) -> "Inversion":
         """With another Z, R and T of the same energy in place of a station's."""
-        other, study = copy.copy(self), self._study
-        shifted = windows(self._basis @ self._greens.oversampled(station), study.sampling)
-        vectors = np.einsum("cklt,ct->clk", shifted, study.weights[station, :, None] * record)
+        other, problem = copy.copy(self), self._problem
+        shifted = windows(self._basis @ self._greens.oversampled(station), problem.sampling)
+        vectors = np.einsum("cklt,ct->clk", shifted, problem.weights[station, :, None] * record)
         other._vectors = self._vectors.copy()
-        own = other._vectors.reshape(len(study.weights), -1, *vectors.shape[1:])[station]
+        own = other._vectors.reshape(len(problem.weights), -1, *vectors.shape[1:])[station]
         own[:] = vectors if len(own) == 3 else vectors.sum(axis=0)
         return other
 
     def best(self, near: Floats | None = None) -> tuple[Floats, float]:
-        """The tensor and the share of the records that it explains, from few starts, and fewer if one is `near`."""
+        """The tensor and the fraction of the records that it explains, from few starts, and fewer if one is `near`."""
         if near is None:
             starts = [sign * start for start in self._even_starts(5) for sign in (1, -1)]
         else:
@@ -93,7 +93,7 @@ class Inversion:
 
     def _even_starts(self, count: int) -> list[Floats]:
         """The solutions with all traces shifted alike."""
-        lags = np.unique(np.linspace(0, 2 * self._study.sampling.most_lag, count).round().astype(int))
+        lags = np.unique(np.linspace(0, 2 * self._problem.sampling.most_lag, count).round().astype(int))
         return [self._solve(np.full(len(self._groups), lag), 0).solution for lag in lags]
 
     def _shifted(self) -> TensorFit:
@@ -123,7 +123,7 @@ class Inversion:
     def _best_lags(self, scores: Floats) -> Integers:
         """A silent trace keeps no shift."""
         silent = np.ptp(scores, axis=1) <= 1e-10 * abs(scores).max()
-        return np.where(silent, self._study.sampling.most_lag, scores.argmax(axis=1))
+        return np.where(silent, self._problem.sampling.most_lag, scores.argmax(axis=1))
 
     def _solve(self, lags: Integers, iterations: int) -> _Descent:
         matrix, vector = self._matrices[self._groups, lags].sum(axis=0), self._vectors[self._groups, lags].sum(axis=0)
@@ -131,17 +131,17 @@ class Inversion:
         return _Descent(solution, lags, float(solution @ vector), iterations)
 
     def _fit(self, state: _Descent, opposite: float | None = None) -> TensorFit:
-        study, tensor = self._study, state.solution @ self._basis
-        lags = np.broadcast_to(state.lags.reshape(len(study.weights), -1), study.weights.shape)
+        problem, tensor = self._problem, state.solution @ self._basis
+        lags = np.broadcast_to(state.lags.reshape(len(problem.weights), -1), problem.weights.shape)
         synthetics = [
-            windows(tensor @ self._greens.oversampled(station), study.sampling)[np.arange(3), own]
+            windows(tensor @ self._greens.oversampled(station), problem.sampling)[np.arange(3), own]
             for station, own in enumerate(lags)
         ]
         values, vectors = np.linalg.eigh(self._matrices[self._groups, state.lags].sum(axis=0))
         return TensorFit(
             tensor=tensor,
             variance_reduction=100 * state.explained / self._energy,
-            shifts=(lags - study.sampling.most_lag) * study.sampling.lag_seconds,
+            shifts=(lags - problem.sampling.most_lag) * problem.sampling.lag_seconds,
             synthetics=np.array(synthetics, np.float32),
             condition=float(np.sqrt(values[-1] / values[0])) if values[0] > 1e-16 * values[-1] else 1e8,
             weakest=vectors[:, 0] @ self._basis,

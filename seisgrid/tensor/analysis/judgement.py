@@ -13,9 +13,9 @@ from seisgrid.tensor.problem import COMPONENTS, TensorFit, TensorProblem
 UNRESOLVED_CONDITION, DOUBTFUL_CONDITION = 1000, 30
 _LEAST_VARIANCE_REDUCTION, _BARELY_FITTED = 50, 20
 # The polarity is in doubt if the reversed source leaves less than this many times the best residual.
-_RIVAL_RESIDUAL = 1.5
-# As shares of all records' weighted energy.
-_RULING_SHARE, _TELLING_RESIDUAL = 0.8, 0.05
+_REVERSED_RESIDUAL = 1.5
+# As fractions of all records' weighted energy.
+_RULING_FRACTION, _TELLING_RESIDUAL = 0.8, 0.05
 _LARGEST_MAGNITUDE = 9.6
 # An ordinary earthquake lasts this many seconds times the cube root of its moment in N m, and breaks at so many km/s.
 _SECONDS_BY_MOMENT, _RUPTURE_SPEED = 4.5e-6, 2.5
@@ -28,18 +28,13 @@ def is_resolved(fit: TensorFit) -> bool:
 
 
 def polarity_in_doubt(fit: TensorFit) -> bool:
-    return fit.opposite is not None and 100 - fit.opposite < _RIVAL_RESIDUAL * (100 - fit.variance_reduction) + 1
+    return fit.opposite is not None and 100 - fit.opposite < _REVERSED_RESIDUAL * (100 - fit.variance_reduction) + 1
 
 
-def station_reductions(study: TensorProblem, fit: TensorFit) -> Floats:
+def station_reductions(problem: TensorProblem, fit: TensorFit) -> Floats:
     """Each station's variance reduction, in percent."""
-    residuals = np.sum((study.weights[..., None] > 0) * (study.records - fit.synthetics) ** 2, axis=(1, 2))
-    return 100 * (1 - residuals / np.maximum(np.sum(study.records**2, axis=(1, 2)), 1e-300))
-
-
-def _energies(study: TensorProblem, traces: Floats) -> Floats:
-    """Each station's, weighted as in the fit."""
-    return np.sum(study.weights[..., None] * traces**2, axis=(1, 2))
+    residuals = np.sum((problem.weights[..., None] > 0) * (problem.records - fit.synthetics) ** 2, axis=(1, 2))
+    return 100 * (1 - residuals / np.maximum(np.sum(problem.records**2, axis=(1, 2)), 1e-300))
 
 
 @dataclass(frozen=True)
@@ -50,16 +45,16 @@ class Unfitted:
     matters: bool
 
 
-def unfitted_stations(study: TensorProblem, fit: TensorFit) -> Unfitted | None:
-    codes, unfitted = np.array(study.layout.codes), station_reductions(study, fit) < 0
+def unfitted_stations(problem: TensorProblem, fit: TensorFit) -> Unfitted | None:
+    codes, unfitted = np.array(problem.layout.codes), station_reductions(problem, fit) < 0
     if not unfitted.any():
         return None
-    energies, residuals = _energies(study, study.records), _energies(study, study.records - fit.synthetics)
+    energies, residuals = problem.energies(), problem.energies(fit.synthetics)
     # One station with the wrong gain can rule the fit, and still leave the total high.
-    loudest, share = codes[np.argmax(energies)], energies.max() / energies.sum()
+    loudest, fraction = codes[np.argmax(energies)], energies.max() / energies.sum()
     suspect = "Check its" if unfitted.sum() == 1 else "Check their"
-    if share > _RULING_SHARE:
-        suspect = f"{loudest} has {share:.0%} of the signal: check its"
+    if fraction > _RULING_FRACTION:
+        suspect = f"{loudest} has {fraction:.0%} of the signal: check its"
     names = listed(codes[unfitted].tolist())
     return Unfitted(
         f"The synthetics fit {names} worse than silence would. {suspect} gain, units and polarity.",
@@ -67,29 +62,29 @@ def unfitted_stations(study: TensorProblem, fit: TensorFit) -> Unfitted | None:
     )
 
 
-def barely_fitted(study: TensorProblem, fit: TensorFit) -> list[str]:
+def barely_fitted(problem: TensorProblem, fit: TensorFit) -> list[str]:
     """A remark on stations that a sound fit leaves unexplained, if they weigh enough to pull on it."""
-    reductions = station_reductions(study, fit)
+    reductions = station_reductions(problem, fit)
     poor = (reductions >= 0) & (reductions < _BARELY_FITTED)
-    energies = _energies(study, study.records)
+    energies = problem.energies()
     if np.median(reductions) < _LEAST_VARIANCE_REDUCTION or energies[poor].sum() <= _TELLING_RESIDUAL * energies.sum():
         return []
-    names = listed(np.array(study.layout.codes)[poor].tolist())
+    names = listed(np.array(problem.layout.codes)[poor].tolist())
     return [
         f"The synthetics explain under {_BARELY_FITTED}% of {names}, against {np.median(reductions):.0f}% at the "
         "median station. That can pull the depth and the tensor: try a `records.use` that names only the others."
     ]
 
 
-def doubts(study: TensorProblem, fit: TensorFit) -> list[str]:
-    found, stations = list(study.doubts), len(study.layout.codes)
+def doubts(problem: TensorProblem, fit: TensorFit) -> list[str]:
+    found, stations = list(problem.doubts), len(problem.layout.codes)
     if fit.condition > DOUBTFUL_CONDITION:
         sizes = abs(fit.weakest)
         names = " and ".join(name for name, size in zip(COMPONENTS, sizes, strict=True) if size > 0.5 * sizes.max())
         found.append(
             f"The layout {'barely resolves' if is_resolved(fit) else 'cannot resolve'} {names}: the condition number "
             f"is {fit.condition:.3g}. Add stations at other azimuths and distances"
-            + ("." if study.deviatoric else ', or ask for tensor = "deviatoric".')
+            + ("." if problem.deviatoric else ', or ask for tensor = "deviatoric".')
         )
     if not is_resolved(fit):
         return found or ["The Green's functions are silent in the window. Check `window` and the model."]
@@ -97,39 +92,39 @@ def doubts(study: TensorProblem, fit: TensorFit) -> list[str]:
         found.append(f"With {counted(stations, 'station')}, an error of the model can pass for a part of the source.")
     if fit.variance_reduction < _LEAST_VARIANCE_REDUCTION:
         found.append(f"The fit explains only {fit.variance_reduction:.0f}% of the records. Check the model and origin.")
-    if (unfitted := unfitted_stations(study, fit)) and unfitted.matters:
+    if (unfitted := unfitted_stations(problem, fit)) and unfitted.matters:
         found.append(unfitted.warning)
     if polarity_in_doubt(fit):
         found.append(
             f"The polarity is in doubt: with other shifts, a reversed source explains {fit.opposite:.1f}%. "
             "Lower `max_shift` or the band, or check a first motion."
         )
-    bound = study.sampling.most_lag * study.sampling.lag_seconds
-    energies = study.weights * np.sum(study.records**2, axis=2)
+    bound = problem.sampling.most_lag * problem.sampling.lag_seconds
+    energies = problem.weights * np.sum(problem.records**2, axis=2)
     if bound and energies[abs(fit.shifts) > 0.999 * bound].sum() > 0.25 * energies.sum():
         found.append(f"Much of the records is shifted by the full {bound:.3g} s. Check the origin time and the model.")
     magnitude = moment_magnitude(scalar_moment(fit.tensor))
-    if study.origin.magnitude and abs(magnitude - study.origin.magnitude) > 1:
-        found.append(f"Mw is {magnitude:.1f}, but the headers say {study.origin.magnitude:.1f}. Check `units`.")
-    return found + _impossible_size(study, fit)
+    if problem.origin.magnitude and abs(magnitude - problem.origin.magnitude) > 1:
+        found.append(f"Mw is {magnitude:.1f}, but the headers say {problem.origin.magnitude:.1f}. Check `units`.")
+    return found + _impossible_size(problem, fit)
 
 
-def _impossible_size(study: TensorProblem, fit: TensorFit) -> list[str]:
+def _impossible_size(problem: TensorProblem, fit: TensorFit) -> list[str]:
     """A synthetic job may have any size."""
-    if not study.mounts:
+    if not problem.sensors:
         return []
-    moment, (low, high) = scalar_moment(fit.tensor), study.band
+    moment, (low, high) = scalar_moment(fit.tensor), problem.band
     magnitude, seconds = moment_magnitude(moment), _SECONDS_BY_MOMENT * moment ** (1 / 3)
-    reach = np.hypot(np.median(study.layout.distances), study.unit_depths.max())
-    integrations = 2 - ("m", "m/s", "m/s²").index(study.units)
+    reach = np.hypot(np.median(problem.layout.distances), problem.trial_depths.max())
+    integrations = 2 - ("m", "m/s", "m/s²").index(problem.units)
     noise = _QUIETEST * np.sqrt(high - low) / (2 * np.pi * high) ** integrations
     if magnitude > _LARGEST_MAGNITUDE:
         reason = "no earthquake is so large"
-    elif seconds > 1.5 * max(1 / high, 2 * study.duration):
+    elif seconds > 1.5 * max(1 / high, 2 * problem.duration):
         reason = f"such a source lasts about {seconds:.2g} s, and would not look like a point at {high:g} Hz"
     elif seconds * _RUPTURE_SPEED > 2 * reach:
         reason = f"such a source is about {seconds * _RUPTURE_SPEED:.2g} km long, and would reach past the stations"
-    elif high <= _QUIET_UP_TO and np.median(abs(study.records).max(axis=(1, 2))) < noise:
+    elif high <= _QUIET_UP_TO and np.median(abs(problem.records).max(axis=(1, 2))) < noise:
         reason = "its records would lie below the noise of the quietest ground"
     else:
         return []

@@ -19,96 +19,95 @@ from seisgrid.tensor.problem import TensorProblem
 _MOST_SUSPECTS = 12
 # A gain is wrong beyond this many deviations of the others' gains, held between these factors.
 _GAIN_DEVIATIONS, _GAIN_LIMITS = 4, (2.5, 5.0)
-# Turned back, a station must correlate so well, keep at most this share of its misfit, and gain this share of itself.
+# Corrected, a station must correlate so well, keep at most this fraction of its misfit, and gain this much of itself.
 _LEAST_CORRELATION, _MISFIT_KEPT, _LEAST_GAIN = 0.65, 0.65, 0.08
-# The others can convict a station of a wrong polarity only if they explain this share of themselves.
+# The others can convict a station of a wrong polarity only if they explain this fraction of themselves.
 _LEAST_AGREEMENT = 0.5
 
 
 @dataclass(frozen=True)
-class Fault:
-    """`reason` completes "is left out:". `mending` is the matrix on Z, R and T that undoes a wrong polarity."""
+class StationDefect:
+    """`reason` completes "is left out:". `correction` is the matrix on Z, R and T that undoes a wrong polarity."""
 
     station: int
     reason: str
     severity: float
-    mending: Floats | None = None
+    correction: Floats | None = None
 
 
-def even_shares(study: TensorProblem) -> Floats:
+def balancing_factors(problem: TensorProblem) -> Floats:
     """Factors on the stations' weights, with which none has more than twice the usual energy."""
-    energies = _energies(study)
+    energies = np.maximum(problem.energies(), 1e-300)
     return np.minimum(1, 2 * np.sort(energies)[(len(energies) - 1) // 2] / energies)
 
 
-def faulty_stations(study: TensorProblem, greens: Greens) -> list[Fault]:
-    count = len(study.layout.codes)
+def faulty_stations(problem: TensorProblem, greens: Greens) -> list[StationDefect]:
+    count = len(problem.layout.codes)
     if count < 3:
         return []
-    screen, kept = _Screen(study, greens), np.ones(count, bool)
-    # One fault hides another, so the worst goes first. Then each must stand against the stations that are left.
+    screen, kept = _Screen(problem, greens), np.ones(count, bool)
+    # One defect hides another, so the worst goes first. Then each must stand against the stations that are left.
     while kept.sum() > max(2, count // 2) and (found := screen.suspects(kept)):
-        kept[max(found, key=lambda fault: fault.severity).station] = False
+        kept[max(found, key=lambda defect: defect.severity).station] = False
     while not kept.all():
-        faults = screen.confirmed(kept)
-        if len(faults) == count - kept.sum():
-            return faults
-        kept = ~np.isin(np.arange(count), [fault.station for fault in faults])
+        defects = screen.confirmed(kept)
+        if len(defects) == count - kept.sum():
+            return defects
+        kept = ~np.isin(np.arange(count), [defect.station for defect in defects])
     return []
 
 
-def _energies(study: TensorProblem) -> Floats:
-    return np.maximum(np.sum(study.weights[..., None] * study.records**2, axis=(1, 2)), 1e-300)
-
-
 class _Screen:
-    def __init__(self, study: TensorProblem, greens: Greens) -> None:
-        self._study, self._greens, self._inversion = study, greens, Inversion(study, greens)
-        self._shares, self._energies = even_shares(study), _energies(study)
+    def __init__(self, problem: TensorProblem, greens: Greens) -> None:
+        self._problem, self._greens, self._inversion = problem, greens, Inversion(problem, greens)
+        self._factors, self._energies = balancing_factors(problem), np.maximum(problem.energies(), 1e-300)
 
-    def suspects(self, kept: Floats) -> list[Fault]:
-        joint = self._inversion.reweighted(self._shares * kept)
+    def suspects(self, kept: Floats) -> list[StationDefect]:
+        joint = self._inversion.reweighted(self._factors * kept)
         tensor, _ = joint.best()
         _, misfits = self._inversion.agreement(tensor)
         found = []
         for station in [int(each) for each in np.argsort(-misfits) if kept[each]][:_MOST_SUSPECTS]:
             others = kept & (np.arange(len(kept)) != station)
-            own, _ = self._inversion.reweighted(self._shares * others).best(tensor)
+            own, _ = self._inversion.reweighted(self._factors * others).best(tensor)
             gains, _ = self._inversion.agreement(own)
-            if fault := self._fault(station, own, gains[others]):
-                found.append(fault)
+            if defect := self._defect(station, own, gains[others]):
+                found.append(defect)
         return found
 
-    def confirmed(self, kept: Floats) -> list[Fault]:
-        tensor, explained = self._inversion.reweighted(self._shares * kept).best()
+    def confirmed(self, kept: Floats) -> list[StationDefect]:
+        tensor, explained = self._inversion.reweighted(self._factors * kept).best()
         gains, _ = self._inversion.agreement(tensor)
-        faults = [self._fault(int(station), tensor, gains[kept]) for station in np.flatnonzero(~kept)]
+        defects = [self._defect(int(station), tensor, gains[kept]) for station in np.flatnonzero(~kept)]
         return [
-            fault
-            for fault in faults
-            if fault and (fault.mending is None or (explained > _LEAST_AGREEMENT and self._helps(fault, kept, tensor)))
+            defect
+            for defect in defects
+            if defect
+            and (defect.correction is None or (explained > _LEAST_AGREEMENT and self._helps(defect, kept, tensor)))
         ]
 
-    def _helps(self, fault: Fault, kept: Floats, tensor: Floats) -> bool:
+    def _helps(self, defect: StationDefect, kept: Floats, tensor: Floats) -> bool:
         """If a tensor that suits the others as well fits the station as it is, they only failed to predict it."""
-        shares = self._shares * (kept | (np.arange(len(kept)) == fault.station))
-        mended = self._inversion.with_record(fault.station, fault.mending @ self._study.records[fault.station])
-        before, after = (each.reweighted(shares).best(tensor)[1] for each in (self._inversion, mended))
-        energies = shares * self._energies
-        return bool((after - before) * energies.sum() > _LEAST_GAIN / 2 * energies[fault.station])
+        factors = self._factors * (kept | (np.arange(len(kept)) == defect.station))
+        corrected = self._inversion.with_record(
+            defect.station, defect.correction @ self._problem.records[defect.station]
+        )
+        before, after = (each.reweighted(factors).best(tensor)[1] for each in (self._inversion, corrected))
+        energies = factors * self._energies
+        return bool((after - before) * energies.sum() > _LEAST_GAIN / 2 * energies[defect.station])
 
-    def _fault(self, station: int, tensor: Floats, gains: Floats) -> Fault | None:
+    def _defect(self, station: int, tensor: Floats, gains: Floats) -> StationDefect | None:
         """`gains` are the other stations' amplitudes over those of their synthetics."""
-        study = self._study
-        present = study.weights[station] > 0
-        synthetics = windows(tensor @ self._greens.oversampled(station), study.sampling) * present[:, None, None]
+        problem = self._problem
+        present = problem.weights[station] > 0
+        synthetics = windows(tensor @ self._greens.oversampled(station), problem.sampling) * present[:, None, None]
         if not synthetics.any():
             return None
-        return self._scale_fault(station, synthetics, gains) or self._polarity_fault(station, synthetics)
+        return self._gain_defect(station, synthetics, gains) or self._polarity_defect(station, synthetics)
 
-    def _scale_fault(self, station: int, synthetics: Floats, gains: Floats) -> Fault | None:
-        study, mount = self._study, self._study.mounts[station]
-        record, predicted = study.records[station], synthetics[:, study.sampling.most_lag]
+    def _gain_defect(self, station: int, synthetics: Floats, gains: Floats) -> StationDefect | None:
+        problem, sensor = self._problem, self._problem.sensors[station]
+        record, predicted = problem.records[station], synthetics[:, problem.sampling.most_lag]
         usual = np.median(np.log(gains))
         spread = 1.48 * np.median(abs(np.log(gains) - usual))
         limit = float(np.clip(np.exp(min(_GAIN_DEVIATIONS * spread, 9)), *_GAIN_LIMITS))
@@ -116,23 +115,27 @@ class _Screen:
         # On a node the prediction is nearly nothing, and any noise is many times that.
         loudness = np.sqrt(self._energies[station] / np.median(np.delete(self._energies, station)))
         if gain > limit and loudness > 1.5:
-            return Fault(station, f"it is {_times(gain)} louder than the other stations predict", 1 + np.log(gain))
+            return StationDefect(
+                station, f"it is {_times(gain)} louder than the other stations predict", 1 + np.log(gain)
+            )
         if gain < 1 / limit and loudness < 1:
-            return Fault(station, f"it is {_times(1 / gain)} weaker than the other stations predict", 1 - np.log(gain))
-        seen, due = (np.sum((mount.directions @ traces) ** 2, axis=1) for traces in (record, predicted))
-        for place, name in enumerate(mount.channels):
-            rest = np.arange(3) != place
-            if not due[place] or not seen[rest].any() or not due[rest].any():
+            return StationDefect(
+                station, f"it is {_times(1 / gain)} weaker than the other stations predict", 1 - np.log(gain)
+            )
+        seen, due = (np.sum((sensor.directions @ traces) ** 2, axis=1) for traces in (record, predicted))
+        for channel, name in enumerate(sensor.channels):
+            rest = np.arange(3) != channel
+            if not due[channel] or not seen[rest].any() or not due[rest].any():
                 continue
-            own, others = np.sqrt([seen[place] / due[place], seen[rest].sum() / due[rest].sum()]) / np.exp(usual)
-            if own < min(others, 1) / (3 * limit) and due[place] > 0.1 * due.sum():
-                return Fault(station, f"{name} is {_times(1 / own)} weaker than the other stations predict", 1)
-            if own > max(others, 1) * 1.5 * limit and seen[place] > 0.7 * seen.sum() and loudness > 1.5:
-                return Fault(station, f"{name} is {_times(own)} louder than the other stations predict", 1)
+            own, others = np.sqrt([seen[channel] / due[channel], seen[rest].sum() / due[rest].sum()]) / np.exp(usual)
+            if own < min(others, 1) / (3 * limit) and due[channel] > 0.1 * due.sum():
+                return StationDefect(station, f"{name} is {_times(1 / own)} weaker than the other stations predict", 1)
+            if own > max(others, 1) * 1.5 * limit and seen[channel] > 0.7 * seen.sum() and loudness > 1.5:
+                return StationDefect(station, f"{name} is {_times(own)} louder than the other stations predict", 1)
         return None
 
-    def _polarity_fault(self, station: int, synthetics: Floats) -> Fault | None:
-        record, plain = self._study.records[station], synthetics[:, self._study.sampling.most_lag]
+    def _polarity_defect(self, station: int, synthetics: Floats) -> StationDefect | None:
+        record, plain = self._problem.records[station], synthetics[:, self._problem.sampling.most_lag]
         size = np.linalg.norm(plain)
 
         def correlation(traces: Floats) -> float:
@@ -140,9 +143,9 @@ class _Screen:
             return max(0.0, self._best_sum(products) / float(size * np.linalg.norm(traces)))
 
         stated = correlation(record)
-        options = [(correlation(matrix @ record), words, matrix) for words, matrix in self._mendings(station)]
+        options = [(correlation(matrix @ record), words, matrix) for words, matrix in self._corrections(station)]
         # The simplest account wins among those that fit about as well.
-        best, words, mending = next(each for each in options if each[0] >= max(own[0] for own in options) - 0.02)
+        best, words, correction = next(each for each in options if each[0] >= max(own[0] for own in options) - 0.02)
         gain = best**2 - stated**2
         if best < _LEAST_CORRELATION or gain < _LEAST_GAIN or 1 - best**2 > _MISFIT_KEPT * (1 - stated**2):
             return None
@@ -151,27 +154,29 @@ class _Screen:
         if self._best_sum(delayed) / (size * np.linalg.norm(record)) > best:
             return None
         reason = f"{words}; put right, it correlates {best:.2f} with what the other stations predict, not {stated:.2f}"
-        return Fault(station, reason, gain, mending)
+        return StationDefect(station, reason, gain, correction)
 
     def _best_sum(self, products: Floats) -> float:
         """Of (channel, lag), with the channels shifted together or apart as the job has it."""
-        return float(products.max(axis=1).sum() if self._study.shifts == "trace" else products.sum(axis=0).max())
+        return float(products.max(axis=1).sum() if self._problem.shifts == "trace" else products.sum(axis=0).max())
 
-    def _mendings(self, station: int) -> Iterator[tuple[str, Floats]]:
+    def _corrections(self, station: int) -> Iterator[tuple[str, Floats]]:
         """On the channels as they were recorded: a reversed N spoils both R and T."""
-        mount, present = self._study.mounts[station], np.flatnonzero(self._study.weights[station]).tolist()
-        names, back = mount.channels, np.linalg.inv(mount.directions)
+        sensor, present = self._problem.sensors[station], np.flatnonzero(self._problem.weights[station]).tolist()
+        names, back = sensor.channels, np.linalg.inv(sensor.directions)
         yield "its polarity is reversed", -np.eye(3)
         for count in range(1, len(present)):
-            for places in itertools.combinations(present, count):
-                signs = np.where(np.isin(range(3), places), -1.0, 1.0)
-                words = f"{' and '.join(names[place] for place in places)} {'is' if count == 1 else 'are'} reversed"
-                yield words, back @ np.diag(signs) @ mount.directions
+            for flipped in itertools.combinations(present, count):
+                signs = np.where(np.isin(range(3), flipped), -1.0, 1.0)
+                words = (
+                    f"{' and '.join(names[channel] for channel in flipped)} {'is' if count == 1 else 'are'} reversed"
+                )
+                yield words, back @ np.diag(signs) @ sensor.directions
         for one, other in itertools.combinations(present, 2):
-            order = [other if place == one else one if place == other else place for place in range(3)]
+            order = [other if channel == one else one if channel == other else channel for channel in range(3)]
             # Cables are swapped between a sensor's horizontals, and not between R and T.
-            if abs(mount.directions[[one, other], 0]).max() < 0.5 and not names[other].endswith(("R", "T")):
-                yield f"{names[one]} and {names[other]} are swapped", back @ mount.directions[order]
+            if abs(sensor.directions[[one, other], 0]).max() < 0.5 and not names[other].endswith(("R", "T")):
+                yield f"{names[one]} and {names[other]} are swapped", back @ sensor.directions[order]
 
 
 def _times(factor: float) -> str:

@@ -1,20 +1,18 @@
 """The time base and the filter that records and Green's functions share."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, signal
 
 from seisgrid.arrays import Complexes, Floats
-from seisgrid.formats.stations.responses import Response
-from seisgrid.formats.waveforms.resampling import spectrum_of
 from seisgrid.tensor.job import InversionSection, Job, SourceSection
 from seisgrid.tensor.problem import FADED_SAMPLES, FIT_STRIDE, OVERSAMPLING, Sampling
 
 # All fades to nothing between these multiples of the band's upper corner; the work grows as the square of the second.
 _FADE = (1.5, 2.0)
-# Removing a response raises the longest periods without bound, so all fades between these shares of the lower corner.
+# Removing a response raises the longest periods without bound, so all fades between these multiples of the
+# lower corner.
 _LOW_FADE = (0.25, 0.5)
 _LEAD_SAMPLES = FADED_SAMPLES + 4
 
@@ -43,7 +41,7 @@ def sampling_of(job: Job, slowest_rate: float = math.inf, from_counts: bool = Fa
     frequencies = fft.rfftfreq(2 * fft.next_fast_len(count + math.ceil(ringing), real=True), delta)
     response = pulse_spectrum(job.source, frequencies) * filter_response(settings, frequencies, slowest_rate)
     if from_counts:
-        response *= _low_fade(job, frequencies)
+        response *= low_fade(job, frequencies)
     if job.records and job.records.is_velocity:
         response *= 2j * np.pi * frequencies
     fitted = math.floor((last - start - lead * lag) / (lag * FIT_STRIDE) + 1e-9) + 1
@@ -84,49 +82,6 @@ def reach_of(settings: InversionSection) -> float:
     return min(3 / (settings.band[0] or settings.band[1] / 4), 4 * (settings.window[1] - settings.window[0]))
 
 
-def _low_fade(job: Job, frequencies: Floats) -> Floats:
+def low_fade(job: Job, frequencies: Floats) -> Floats:
     lowest = job.inversion.band[0] or min(job.source.frequency or math.inf, job.inversion.band[1]) / 4
     return np.sin(np.pi / 2 * np.clip((frequencies / lowest - _LOW_FADE[0]) / np.ptp(_LOW_FADE), 0, 1)) ** 2
-
-
-@dataclass(frozen=True)
-class Conditioner:
-    """Filters records as the Green's functions are, and gives them at `times`. The rest is as in `sampling_of`."""
-
-    job: Job
-    times: Floats
-    slowest_rate: float
-    from_counts: bool
-
-    def apply(self, samples: Floats, start: float, delta: float, instrument: Response | None) -> Floats:
-        """`start` is in seconds after the origin. Counts lose their `instrument`'s response, and become m or m/s."""
-        settings, section, times = self.job.inversion, self.job.records, self.times
-        assert section
-        step, reach = times[1] - times[0], reach_of(settings)
-        extra = math.ceil((reach + max(0, start - times[0])) / delta)
-        if instrument:
-            padded = np.pad(self._levelled(samples, start + delta * np.arange(len(samples))), extra)
-        else:
-            # Held at its end values and faded out beyond them, a record keeps every sample of its own untapered.
-            before = samples[: max(0, round(-start / delta))]
-            level = before.mean() if len(before) else samples.mean() if settings.band[0] else 0
-            padded = np.pad(samples - level, extra, mode="edge")
-        count = fft.next_fast_len(math.ceil((len(padded) * delta + reach) / step), real=True)
-        frequencies = fft.rfftfreq(count, step)
-        spectrum = spectrum_of(padded, start - extra * delta - times[0], delta, frequencies, reach)
-        spectrum *= filter_response(settings, frequencies, self.slowest_rate, not section.filtered)
-        if self.from_counts:
-            spectrum *= _low_fade(self.job, frequencies)
-        if instrument:
-            passed = frequencies[1:]
-            spectrum[1:] /= instrument.at(passed) * (1 if section.is_velocity else 2j * np.pi * passed)
-        return fft.irfft(spectrum, count)[: len(times)] / step
-
-    def _levelled(self, counts: Floats, times: Floats) -> Floats:
-        """Without offset and drift, and tapered outside the window. A held end would be integrated into a ramp."""
-        edges = (times[0], self.times[0], self.times[-1], times[-1])
-        rise = (times - edges[0]) / (edges[1] - edges[0]) if edges[1] > edges[0] else 1
-        fall = (edges[3] - times) / (edges[3] - edges[2]) if edges[3] > edges[2] else 1
-        taper = np.sin(np.pi / 2 * np.minimum(np.minimum(rise, fall), np.ones(len(times)))) ** 2
-        line = np.polynomial.Polynomial.fit(times, counts, 1, w=np.sqrt(taper))
-        return (counts - line(times)) * taper

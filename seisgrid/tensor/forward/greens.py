@@ -48,7 +48,7 @@ def impulse_responses(
     grt rounds `start` to a multiple of `delta`. With Q, the model's velocities are those at 1 Hz.
     """
     # grt wants its distances ascending, and names a folder after each.
-    distinct, places = np.unique([float(f"{distance:.6g}") for distance in distances.round(6)], return_inverse=True)
+    distinct, indices = np.unique([float(f"{distance:.6g}") for distance in distances.round(6)], return_inverse=True)
     sources = "".join({"EX": "e", "SS": "s", "VF": "v"}.get(kind, "") for kind in sorted({name[:2] for name in names}))
     rows = layers.copy()
     # A first thickness of zero would turn the column into depths.
@@ -69,7 +69,7 @@ def impulse_responses(
     found = np.array(sorted(traces, key=lambda files: float(files[0][_SAC_DISTANCE])), float)[..., _SAC_HEADER_WORDS:]
     if found.shape != (len(distinct), len(names), count) or not np.isfinite(found).all():
         raise RunError(f"pygrt-kit gave no sound Green's functions for a source at {depth:g} km. Check the model.")
-    return found[places]
+    return found[indices]
 
 
 def _run(arguments: Sequence[str], folder: str) -> None:
@@ -80,8 +80,8 @@ def _run(arguments: Sequence[str], folder: str) -> None:
 
 
 def faded(traces: Floats) -> Floats:
-    places = np.arange(traces.shape[-1])
-    return traces * np.sin(np.pi / 2 * np.minimum(np.minimum(places, places[::-1]) / FADED_SAMPLES, 1)) ** 2
+    indices = np.arange(traces.shape[-1])
+    return traces * np.sin(np.pi / 2 * np.minimum(np.minimum(indices, indices[::-1]) / FADED_SAMPLES, 1)) ** 2
 
 
 def radiation(azimuth: float) -> Floats:
@@ -95,10 +95,10 @@ def radiation(azimuth: float) -> Floats:
         "SS": [cos2 / 2, -cos2 / 2, 0, sin2, 0, 0],
     }
     across = {"DS": [0, 0, 0, 0, sin, -cos], "SS": [-sin2 / 2, sin2 / 2, 0, cos2, 0, 0]}
-    shares = np.zeros((3, 6, len(FUNDAMENTALS)))
-    for place, name in enumerate(FUNDAMENTALS):
-        shares["ZRT".index(name[2]), :, place] = (across if name[2] == "T" else in_plane)[name[:2]]
-    return shares
+    factors = np.zeros((3, 6, len(FUNDAMENTALS)))
+    for index, name in enumerate(FUNDAMENTALS):
+        factors["ZRT".index(name[2]), :, index] = (across if name[2] == "T" else in_plane)[name[:2]]
+    return factors
 
 
 def fundamentals(layers: Floats, depth: float, layout: StationLayout, sampling: Sampling) -> Floats:

@@ -1,4 +1,4 @@
-"""Layered models from job files, and those derived from them. See `frozen.Model` for the columns."""
+"""Layered models from job files, and those derived from them. See `problem.VelocityModel` for the columns."""
 
 from pathlib import Path
 
@@ -13,18 +13,18 @@ from seisgrid.tensor.job import LayersSection
 
 MOST_LAYERS = 500
 # A velocity or the density changes by this much across a step of a gradient, unless a layer would need too many.
-_STEP_SHARE = 0.01
+_STEP_FRACTION = 0.01
 _MOST_STEPS = 100
 
 
-def layers_of(document: Document, place: str, section: LayersSection, path: Path | None) -> Floats:
+def layers_of(document: Document, key: str, section: LayersSection, path: Path | None) -> Floats:
     columns: dict[str, list[float | None]]
     if path:
         table = read_model96(path) if is_model96(path) else read_layers(path)
         if table.sea_floor is not None:
-            raise document.error(place, f"it has water down to {table.sea_floor:g} km. Start it at the sea floor")
+            raise document.error(key, f"it has water down to {table.sea_floor:g} km. Start it at the sea floor")
         if any(slopes[-1] for slopes in table.gradients.values()):
-            raise document.error(place, "its last layer has a gradient. Add a half-space of constant values below it")
+            raise document.error(key, "its last layer has a gradient. Add a half-space of constant values below it")
         table = _in_steps(table)
         thicknesses = np.append(np.diff(table.tops), 0).tolist()
         columns = {"thickness": thicknesses, **{name: values.tolist() for name, values in table.values.items()}}
@@ -34,17 +34,17 @@ def layers_of(document: Document, place: str, section: LayersSection, path: Path
     names = ["thickness", "vp", "vs", "density", *(("qp", "qs") if {"qp", "qs"} & set(columns) else ())]
     for name in names:
         if None in columns.get(name, [None]):
-            raise document.error(place, f"every layer needs `{name}`")
+            raise document.error(key, f"every layer needs `{name}`")
     layers = np.array([columns[name] for name in names], float).T
     if len(layers) > MOST_LAYERS:
-        raise document.error(place, f"it has {len(layers):,} layers, and the limit is {MOST_LAYERS}")
+        raise document.error(key, f"it has {len(layers):,} layers, and the limit is {MOST_LAYERS}")
     for faulty, problem in (
         (layers[:-1, 0] < 1e-6, "needs a `thickness` in km. Only the last, the half-space, has none"),
         (layers[:, 1] < 2 / np.sqrt(3) * layers[:, 2], "has vp below 1.155 vs, which no solid has"),
         (np.any(layers[:, 4:] <= 0, axis=1), "needs qp and qs above zero. Leave both out for no attenuation"),
     ):
         if faulty.any():
-            raise document.error(place, f"layer {faulty.argmax() + 1} {problem}")
+            raise document.error(key, f"layer {faulty.argmax() + 1} {problem}")
     layers[-1, 0] = 0
     return layers
 
@@ -57,8 +57,8 @@ def _in_steps(table: LayerTable) -> LayerTable:
     counts = np.ones(len(table.tops), int)
     for name in {"vp", "vs", "density"} & set(table.gradients):
         changes = table.gradients[name] * thicknesses
-        shares = np.abs(changes) / (table.values[name] + np.minimum(changes, 0))
-        counts = np.maximum(counts, np.ceil(np.minimum(shares / _STEP_SHARE, _MOST_STEPS)).astype(int))
+        fractions = np.abs(changes) / (table.values[name] + np.minimum(changes, 0))
+        counts = np.maximum(counts, np.ceil(np.minimum(fractions / _STEP_FRACTION, _MOST_STEPS)).astype(int))
     owners = np.repeat(np.arange(len(counts)), counts)
     steps = (thicknesses / counts)[owners]
     offsets = np.concatenate([np.arange(count) for count in counts]) * steps

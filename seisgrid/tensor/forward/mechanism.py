@@ -33,7 +33,7 @@ def moment_magnitude(moment: float) -> float:
     return float(np.log10(moment) - 9.1) / 1.5
 
 
-def shares(tensor: Floats) -> dict[str, float]:
+def decomposition(tensor: Floats) -> dict[str, float]:
     """Percent. ISO and CLVD are positive for an opening source, and the three sizes add up to 100."""
     values = np.linalg.eigvalsh(matrix_of(tensor)) / scalar_moment(tensor)
     isotropic, clvd = float(values.mean()), float(-2 * (values[1] - values.mean()))

@@ -75,7 +75,7 @@ def _read_gather(
 
 def _by_number(path: Path) -> list[str | int]:
     """The order in which geophone 2 comes before geophone 10."""
-    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"([0-9]+)", str(path)))]
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", str(path)))]
 
 
 def _spectrum(samples: Floats, start: float, delta: float, frequencies: Floats) -> Complexes:

@@ -24,7 +24,7 @@ def event_identifier(catalogues: Sequence[Path], entries: Sequence[TraceEntry], 
     if apart < _SAME_EVENT:
         return nearest
     for header in ("kevnm", "nevid"):
-        names = {str(entry.sac.get(header, "")).replace("-12345", "").strip() for entry in entries} - {"", "0"}
+        names = {str(entry.headers.sac.get(header, "")).replace("-12345", "").strip() for entry in entries} - {"", "0"}
         if len(names) == 1:
             return names.pop()
     return ""

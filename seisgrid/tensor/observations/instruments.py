@@ -1,25 +1,25 @@
 """From a station's channels, however they point, to Z, R and T of its best sound instrument."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import obspy
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.stations.channel_epochs import ChannelEpoch
 from seisgrid.formats.stations.channels import component_of, instrument_of, shown, type_of
-from seisgrid.formats.waveforms.calibration import Calibration, calibration_of
-from seisgrid.formats.waveforms.instruments import instruments_of, trio_of
-from seisgrid.formats.waveforms.recordings import UnusableRecord
-from seisgrid.formats.waveforms.sensors import Sensor
-from seisgrid.formats.waveforms.traces import TraceEntry
-from seisgrid.tensor.forward.band import Conditioner
+from seisgrid.formats.waveforms.calibration import calibrated
+from seisgrid.formats.waveforms.cutting import ChannelDefect, Window, cut_channels
+from seisgrid.formats.waveforms.instruments import direction_in_zrt, instruments_of, trio_of
+from seisgrid.formats.waveforms.recordings import Segment, UnusableRecord
+from seisgrid.tensor.forward.band import reach_of
 from seisgrid.tensor.job import Job
+from seisgrid.tensor.observations.conditioning import Conditioner
 from seisgrid.tensor.observations.scaling import Scaling, scaling_of, shared_response
-from seisgrid.tensor.observations.stretches import Stretch, sound_stretch
 from seisgrid.tensor.problem import CHANNELS, SensorAxes
 
-Channels = dict[str, tuple[TraceEntry, obspy.Trace]]
+# Each channel's pieces.
+Channels = Mapping[str, Sequence[Segment]]
 # In km/s: faster than any first arrival within 2,000 km.
 _FIRST_ARRIVAL = 9.0
 
@@ -28,21 +28,19 @@ _FIRST_ARRIVAL = 9.0
 class Channel:
     """`direction` is a unit vector in Z, R and T."""
 
-    name: str
-    stretch: Stretch
+    segment: Segment
     direction: Floats
     scaling: Scaling
-    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Instrument:
-    """Its sound `channels`, and the `faults` of the others."""
+    """Its sound `channels`, and the `defects` of the others."""
 
     name: str
     kind: str
     channels: tuple[Channel, ...]
-    faults: tuple[str, ...]
+    defects: tuple[str, ...]
 
     @property
     def directions(self) -> Floats:
@@ -54,31 +52,32 @@ class Instrument:
         return np.diag(np.linalg.pinv(self.directions, rcond=0.05) @ self.directions) > 0.999
 
     @property
-    def mount(self) -> SensorAxes:
-        names = tuple(channel.name for channel in self.channels)
+    def depth(self) -> float:
+        """In km below the ground, or NaN if no file gives it."""
+        return next((each.segment.depth for each in self.channels if each.segment.depth is not None), np.nan)
+
+    @property
+    def axes(self) -> SensorAxes:
+        names = tuple(channel.segment.name for channel in self.channels)
         if len(names) == 3 and self.spanned.all():
             return SensorAxes(shown(self.name), names, self.directions, names)
         return SensorAxes(shown(self.name), tuple(CHANNELS), np.eye(3), names)
 
     def traces(self, conditioner: Conditioner) -> Floats:
         """Z, R and T in m or m/s, and NaN for one that is not spanned."""
-        own = [
-            each.scaling.factor
-            * conditioner.apply(each.stretch.samples, each.stretch.start, each.stretch.delta, each.scaling.response)
-            for each in self.channels
-        ]
+        own = [each.scaling.factor * conditioner.apply(each.segment, each.scaling.response) for each in self.channels]
         return np.where(self.spanned[:, None], np.linalg.pinv(self.directions, rcond=0.05) @ np.array(own), np.nan)
 
 
 @dataclass(frozen=True)
-class Cutter:
-    """For a station `distance` km away, where `outwards` is the azimuth of R. `origin` is in POSIX seconds."""
+class InstrumentChooser:
+    """For a station `distance` km away. `origin` is in POSIX seconds, and `back_azimuth` in degrees."""
 
     job: Job
     origin: float
-    sensors: Sequence[Sensor]
+    epochs: Sequence[ChannelEpoch]
     distance: float
-    outwards: float
+    back_azimuth: float
 
     def choose(self, channels: Channels) -> tuple[Instrument, list[str]]:
         """The best type among the instruments that give most components, and what is to be said of the choice."""
@@ -90,13 +89,13 @@ class Cutter:
             if tried[-1].spanned.all() and not any(each.scaling.unlikely for each in tried[-1].channels):
                 break
         best = max(tried, key=lambda own: (own.spanned.sum(), not any(each.scaling.unlikely for each in own.channels)))
-        passed = "; ".join(dict.fromkeys(fault for each in tried if each is not best for fault in each.faults))
+        passed = "; ".join(dict.fromkeys(defect for each in tried if each is not best for defect in each.defects))
         if not best.spanned.any():
             lack = "its other components are missing" if channels else "no record covers the window"
-            raise UnusableRecord("; ".join(filter(None, (*best.faults, passed))) or lack)
-        notes = [note for channel in best.channels for note in channel.notes]
+            raise UnusableRecord("; ".join(filter(None, (*best.defects, passed))) or lack)
+        notes = [note for channel in best.channels for note in (*channel.segment.notes, *channel.scaling.notes)]
         if "?" in best.name:
-            names = ", ".join(channel.name for channel in best.channels)
+            names = ", ".join(channel.segment.name for channel in best.channels)
             notes.append(f"The channels {names} are taken as one instrument, although their band codes differ.")
         elif others := [shown(name) for name in groups if name != best.name and "?" not in name]:
             reason = f": {passed}" * bool(passed)
@@ -104,44 +103,59 @@ class Cutter:
         return best, notes
 
     def _instrument(self, name: str, channels: Channels) -> Instrument:
-        sound, faults = [], []
-        for code, (entry, trace) in channels.items():
+        sound, errors = [], []
+        for pieces in channels.values():
             try:
-                sound.append(self._channel(entry, trace))
-            except UnusableRecord as fault:
-                faults.append(f"{shown(code)} {fault}")
-        if len(faults) > 1 and not sound and len({fault.partition(" ")[2] for fault in faults}) == 1:
-            faults = [f"each channel of {shown(name)} {faults[0].partition(' ')[2]}"]
-        return Instrument(name, type_of(instrument_of(next(iter(channels)))), tuple(sound), tuple(faults))
+                sound.append(self._channel(pieces))
+            except ChannelDefect as error:
+                errors.append(error)
+        defects = [str(error) for error in errors]
+        if len(errors) > 1 and not sound and len({error.defect for error in errors}) == 1:
+            defects = [f"each channel of {shown(name)} {errors[0].defect}"]
+        return Instrument(name, type_of(instrument_of(next(iter(channels)))), tuple(sound), tuple(defects))
 
-    def _channel(self, entry: TraceEntry, trace: obspy.Trace) -> Channel:
-        section, settings = self.job.records, self.job.inversion
+    def _channel(self, pieces: Sequence[Segment]) -> Channel:
+        section, (low, high) = self.job.records, self.job.inversion.band
         assert section
-        # A filter that was run both ways has spread the waves ahead of themselves.
-        quiet = -np.inf if section.filtered else self.distance / _FIRST_ARRIVAL
-        stretch = sound_stretch(trace, self.origin, settings, quiet)
-        known = calibration_of(entry, self.sensors, self.origin, self.outwards - 180, stretch.samples)
-        known = replace(known, response=known.response or shared_response(entry, stretch, self.sensors, self.origin))
-        direction = self._direction(entry, known)
-        scaling = scaling_of(entry, stretch, known, section, settings.band[0] or settings.band[1] / 4)
-        mended = [f"Spikes of up to three samples were taken out of {shown(entry.channel)}."] * bool(stretch.spikes)
-        return Channel(shown(entry.channel), stretch, direction, scaling, (*known.notes, *scaling.notes, *mended))
+        (segment,) = cut_channels([pieces], self._window(pieces[0].delta))
+        segment = calibrated(segment, self.epochs, self.origin, self.back_azimuth)
+        segment = replace(segment, response=segment.response or shared_response(segment, self.epochs, self.origin))
+        return Channel(segment, self._direction(segment), scaling_of(segment, section, low or high / 4))
 
-    def _direction(self, entry: TraceEntry, known: Calibration) -> Floats:
-        azimuth, dip = known.azimuth, known.dip
-        if component_of(entry.channel) in ("L", "Q"):
+    def _window(self, delta: float) -> Window:
+        settings = self.job.inversion
+        (opens, closes), period = settings.window, 1 / settings.band[1]
+        # To the nearest sample.
+        reach = reach_of(settings) - delta / 2
+        # A gap before the first wave does no harm, unless a filter that was run both ways has spread it there.
+        quiet = -np.inf if self.job.records and self.job.records.filtered else self.distance / _FIRST_ARRIVAL
+        last = closes - period / 8 - delta
+        return Window(
+            wanted=(opens - reach, closes + reach),
+            needed=(min(max(opens, quiet), last - 2 * delta), last),
+            highest_frequency=settings.band[1],
+            least_samples=3,
+            samples_to_bridge=10,
+            most_spikes=20,
+            judges_margins=False,
+            largest_tear=0.5,
+            live_seconds=min(2.0, period),
+        )
+
+    def _direction(self, segment: Segment) -> Floats:
+        azimuth, dip = segment.azimuth, segment.dip
+        if component_of(segment.channel) in ("L", "Q"):
             # The reader lets them stand in for Z and R, but synthetics need their true tilt.
-            azimuth, inclination = entry.header("cmpaz"), entry.header("cmpinc")
+            azimuth, inclination = segment.headers.number("cmpaz"), segment.headers.number("cmpinc")
             dip = None if inclination in (None, 0, 90) else (inclination or 0) - 90
         if azimuth is None or dip is None:
-            raise UnusableRecord("has no known orientation")
-        turn, tilt = np.radians([azimuth - self.outwards, dip])
-        return np.array([-np.sin(tilt), np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn)])
+            raise ChannelDefect(segment, "has no known orientation")
+        return direction_in_zrt(azimuth, dip, self.back_azimuth)
 
 
 def _if_confirmed(instrument: Instrument) -> Instrument:
     """Beside a seismometer, the job's `units` are not taken to describe another type of sensor."""
     if "seismometer" in instrument.kind or all(each.scaling.is_confirmed for each in instrument.channels):
         return instrument
-    fault = f"the {instrument.kind} {shown(instrument.name)} has no response or `idep` to tell its units"
-    return replace(instrument, channels=(), faults=(fault,))
+    defect = f"the {instrument.kind} {shown(instrument.name)} has no response or `idep` to tell its units"
+    return replace(instrument, channels=(), defects=(defect,))

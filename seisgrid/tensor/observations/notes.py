@@ -10,7 +10,7 @@ from seisgrid.tensor.problem import LeftOut
 _PARTICULARS = re.compile(r"(?:[-−]?[A-Z\d?.]*[A-Z\d](?![a-z])(?:e[-+]\d+)?(?:, | and |/)?)+")
 
 
-class Notes:
+class StationNotes:
     """`doubts` are reasons not to believe the answer."""
 
     def __init__(self) -> None:

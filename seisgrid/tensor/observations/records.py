@@ -8,48 +8,47 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-import obspy
 from pyproj import Geod
 
 from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
-from seisgrid.formats.archives import BadArchive, members_of
+from seisgrid.formats.archives import DamagedArchive, members_of
 from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.stations.channel_epochs import ChannelEpoch, StationMetadata, position_at
 from seisgrid.formats.stations.codes import StationMatcher
+from seisgrid.formats.stations.reader import looks_like_metadata
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.settings import Document
 from seisgrid.formats.text.times import iso_time, parse_time
-from seisgrid.formats.waveforms.inventories import Sensors, looks_like_metadata
-from seisgrid.formats.waveforms.recordings import UnusableRecord
-from seisgrid.formats.waveforms.sensors import Sensor, coordinates
-from seisgrid.formats.waveforms.traces import TraceEntry, index_traces, read_traces
-from seisgrid.tensor.forward.band import Conditioner, fitted_times, sampling_of
+from seisgrid.formats.waveforms.recordings import Segment, UnusableRecord
+from seisgrid.formats.waveforms.traces import TraceEntry, header_position, index_traces, read_segments
+from seisgrid.tensor.forward.band import fitted_times, sampling_of
 from seisgrid.tensor.job import Job, RecordsSection
+from seisgrid.tensor.observations.conditioning import Conditioner
 from seisgrid.tensor.observations.identifiers import event_identifier, is_quakeml
-from seisgrid.tensor.observations.instruments import Channels, Cutter, Instrument
-from seisgrid.tensor.observations.notes import Notes
-from seisgrid.tensor.observations.stretches import joined
-from seisgrid.tensor.problem import CHANNELS, Origin, Records, StationLayout
+from seisgrid.tensor.observations.instruments import Instrument, InstrumentChooser
+from seisgrid.tensor.observations.notes import StationNotes
+from seisgrid.tensor.problem import CHANNELS, EventRecords, Origin, StationLayout
 
 # In Hz. Below it, seismometers that share a sensitivity differ much in their response.
 _FLAT_ABOVE = 0.1
 
 
 @dataclass(frozen=True)
-class _Station:
+class _UsableStation:
     distance: float
     azimuth: float
     name: str
     instrument: Instrument
 
 
-def read_records(document: Document, job: Job, section: RecordsSection, files: Files) -> Records:
+def read_records(document: Document, job: Job, section: RecordsSection, files: Files) -> EventRecords:
     entries, unreadable = index_traces(files["records.files"])
-    notes = Notes()
+    notes = StationNotes()
     strays = {each.name for each in unreadable}
     catalogues = [path for path in files["records.files"] if path.name in strays and is_quakeml(path)]
     unreadable = [each for each in unreadable if each.name not in {path.name for path in catalogues}]
-    sensors = _sensors(files, entries, unreadable, notes)
+    metadata = _metadata(files, entries, unreadable, notes)
     by_station = _chosen(document, section, entries, notes.lines())
     entries = [entry for members in by_station.values() for entry in members]
     origin = _origin(document, job, entries)
@@ -58,65 +57,69 @@ def read_records(document: Document, job: Job, section: RecordsSection, files: F
     delays = {
         _find(document, "records.delays", code, list(by_station)): late for code, late in (section.delays or {}).items()
     }
-    channels, stations = _channels(document, job, entries, time), []
+    pieces, stations = _pieces(document, job, entries, time), []
     for code, members in by_station.items():
-        name, epochs = code.lstrip("."), sensors.of(code, {entry.channel for entry in members})
-        if lack := sensors.lacks(code):
+        name, epochs = code.lstrip("."), metadata.of(code, {entry.channel for entry in members})
+        if lack := metadata.lacks(code):
             notes.of(name, lack)
+        channels, late = defaultdict(list), delays.get(code, 0.0)
+        for piece in pieces.get(code, ()):
+            channels[piece.channel].append(replace(piece, start=piece.start - late))
         try:
-            distance, azimuth, outwards = _geometry(origin, members, epochs)
-            cutter = Cutter(job, time + delays.get(code, 0.0), epochs, distance, outwards)
-            instrument, remarks = cutter.choose(channels.get(code, {}))
-        except UnusableRecord as fault:
-            notes.leave_out(name, str(fault))
+            distance, azimuth, back_azimuth = _geometry(origin, members, epochs)
+            instrument, remarks = InstrumentChooser(job, time + late, epochs, distance, back_azimuth).choose(channels)
+        except UnusableRecord as reason:
+            notes.leave_out(name, str(reason))
             continue
         if absent := [channel for channel, has in zip(CHANNELS, instrument.spanned, strict=True) if not has]:
-            faults = "; ".join(instrument.faults)
-            remarks.append(f"is missing the component {' and '.join(absent)}{': ' * bool(faults)}{faults}.")
+            defects = "; ".join(instrument.defects)
+            remarks.append(f"is missing the component {' and '.join(absent)}{': ' * bool(defects)}{defects}.")
         for remark in remarks:
             notes.of(name, remark)
-        stations.append(_Station(distance, azimuth, name, instrument))
+        stations.append(_UsableStation(distance, azimuth, name, instrument))
     if not stations:
         raise document.error("records.files", _nothing_usable(section, notes))
-    stations = _believed(job, section, stations, notes)
+    stations = _with_sure_units(job, section, stations, notes)
     return _records(job, origin, sorted(stations, key=lambda each: (each.distance, each.azimuth, each.name)), notes)
 
 
-def _records(job: Job, origin: Origin, stations: Sequence[_Station], notes: Notes) -> Records:
+def _records(job: Job, origin: Origin, stations: Sequence[_UsableStation], notes: StationNotes) -> EventRecords:
     channels = [channel for station in stations for channel in station.instrument.channels]
-    rates = sorted({float(f"{1 / channel.stretch.delta:.6g}") for channel in channels})
+    rates = sorted({float(f"{1 / channel.segment.delta:.6g}") for channel in channels})
     if len(rates) > 1:
         mixed = ", ".join(f"{rate:g}" for rate in rates)
         notes.add(f"The records have mixed sampling rates ({mixed} Hz), and were resampled to one.")
     from_counts = any(channel.scaling.response for channel in channels)
     sampling = sampling_of(job, rates[0], from_counts)
     conditioner = Conditioner(job, fitted_times(sampling), rates[0], from_counts)
-    distances, azimuths = np.array([(station.distance, station.azimuth) for station in stations]).T
-    return Records(
-        StationLayout(tuple(station.name for station in stations), distances, azimuths),
+    distances, azimuths, depths = np.array(
+        [(each.distance, each.azimuth, each.instrument.depth) for each in stations]
+    ).T
+    return EventRecords(
+        StationLayout(tuple(station.name for station in stations), distances, azimuths, depths),
         origin,
         sampling,
         np.array([station.instrument.traces(conditioner) for station in stations]),
         notes.lines(),
-        tuple(station.instrument.mount for station in stations),
+        tuple(station.instrument.axes for station in stations),
         tuple(notes.doubts),
         tuple(notes.left_out),
     )
 
 
-def _sensors(files: Files, entries: Sequence[TraceEntry], unreadable: Sequence[SetAside], notes: Notes) -> Sensors:
+def _metadata(
+    files: Files, entries: Sequence[TraceEntry], unreadable: Sequence[SetAside], notes: StationNotes
+) -> StationMetadata:
     """From `stations`, and from metadata among the records, where data centres put them."""
     waveforms, found = {entry.path for entry in entries}, list[Path]()
     for path in files["records.files"] if unreadable else ():
-        with suppress(BadArchive):
-            found += [
-                each for each in members_of(path) or [path] if each not in waveforms and looks_like_metadata(each)
-            ]
+        with suppress(DamagedArchive):
+            found += [each for each in members_of(path) if each not in waveforms and looks_like_metadata(each)]
     given = files.get("records.stations", [])
     try:
-        sensors = Sensors([*given, *(path for path in found if path not in given)])
+        metadata = StationMetadata([*given, *(path for path in found if path not in given)])
     except InputError as error:
-        sensors = Sensors(given)
+        metadata = StationMetadata(given)
         notes.add(f"The metadata among the records are not used. {error}")
     strays, names = defaultdict(list), {path.name for path in found}
     for each in unreadable:
@@ -124,12 +127,12 @@ def _sensors(files: Files, entries: Sequence[TraceEntry], unreadable: Sequence[S
             strays[each.reason].append(each.name)
     for reason, own in strays.items():
         notes.add(f"{listed(own)} {'is' if len(own) == 1 else 'are'} left out: {reason}.")
-    for note in sensors.notes:
+    for note in metadata.notes:
         notes.add(note)
-    return sensors
+    return metadata
 
 
-def _nothing_usable(section: RecordsSection, notes: Notes) -> str:
+def _nothing_usable(section: RecordsSection, notes: StationNotes) -> str:
     lines = sorted(notes.lines(), key=lambda line: not any(each.reason in line for each in notes.left_out))
     advice = ""
     if section.in_counts and any("in counts" in each.reason for each in notes.left_out):
@@ -140,7 +143,9 @@ def _nothing_usable(section: RecordsSection, notes: Notes) -> str:
     return f"no station is usable. {' '.join(lines[:3])}{advice}"
 
 
-def _believed(job: Job, section: RecordsSection, stations: list[_Station], notes: Notes) -> list[_Station]:
+def _with_sure_units(
+    job: Job, section: RecordsSection, stations: list[_UsableStation], notes: StationNotes
+) -> list[_UsableStation]:
     """Without those in counts among others that are not. If the units of all are unsure, so is the answer."""
     scalings = {each.name: [channel.scaling for channel in each.instrument.channels] for each in stations}
     unlikely = [name for name, own in scalings.items() if any(each.unlikely for each in own)]
@@ -186,14 +191,14 @@ def _chosen(
 
 def _find(document: Document, key: str, wanted: str, codes: Sequence[str]) -> str:
     """The records' own spelling of a station's code."""
-    if (place := StationMatcher([code.lstrip(".") for code in codes]).find(wanted)) is None:
+    if (index := StationMatcher([code.lstrip(".") for code in codes]).find(wanted)) is None:
         raise document.error(key, f"no record in use is from {wanted!r}. They are from {', '.join(codes[:20])}")
-    return codes[place]
+    return codes[index]
 
 
 def _origin(document: Document, job: Job, entries: Sequence[TraceEntry]) -> Origin:
     source = job.source
-    first = next((entry for entry in entries if entry.has("evla", "evlo")), entries[0])
+    first = next((entry for entry in entries if entry.headers.has("evla", "evlo")), entries[0])
     if isinstance(source.time, datetime):
         time = source.time.replace(tzinfo=source.time.tzinfo or UTC).timestamp()
     elif source.time:
@@ -202,48 +207,49 @@ def _origin(document: Document, job: Job, entries: Sequence[TraceEntry]) -> Orig
         except ValueError as error:
             raise document.error("source.time", str(error)) from None
     else:
-        times = [entry.reference_time + o for entry in entries if (o := entry.header("o")) is not None]
+        times = [entry.reference_time + o for entry in entries if (o := entry.headers.number("o")) is not None]
         if not times or np.ptp(times) > max(0.1 / job.inversion.band[1], 1.1e-3):
             problem = "the records' headers `o` give several origin times" if times else "no SAC header `o` gives it"
             raise document.error("source.time", f"is needed, as {problem}")
         time = float(np.median(times))
-    place = (
-        (first.header("evla"), first.header("evlo")) if source.latitude is None else (source.latitude, source.longitude)
+    position = (
+        (first.headers.number("evla"), first.headers.number("evlo"))
+        if source.latitude is None
+        else (source.latitude, source.longitude)
     )
-    return Origin(*place, time, first.header("mag"))
+    return Origin(*position, time, first.headers.number("mag"))
 
 
-def _channels(document: Document, job: Job, entries: Sequence[TraceEntry], origin: float) -> dict[str, Channels]:
-    """By station, with room on both sides of the window for the filter to settle."""
+def _pieces(document: Document, job: Job, entries: Sequence[TraceEntry], origin: float) -> dict[str, list[Segment]]:
+    """Each station's pieces, with room on both sides of the window for the filter to settle."""
     first, last = job.inversion.window
-    span = (origin + first - 5 * (last - first), origin + last + 5 * (last - first))
-    pieces: dict[tuple[str, str], list[tuple[TraceEntry, obspy.Trace]]] = defaultdict(list)
+    span = (first - 5 * (last - first), last + 5 * (last - first))
+    pieces = defaultdict(list)
     try:
-        for entry, trace in read_traces(entries, *span):
-            if len(within := trace.slice(*map(obspy.UTCDateTime, span))):
-                pieces[entry.station, entry.channel].append((entry, within))
-    except UnusableRecord as fault:
-        raise document.error("records.files", str(fault)) from None
+        for station, segment in read_segments(entries, origin, *span):
+            if len((within := segment.between(*span)).samples) > 1:
+                pieces[station].append(within)
+    except UnusableRecord as reason:
+        raise document.error("records.files", str(reason)) from None
     if not pieces:
         raise document.error("records.files", f"no record covers the window after {iso_time(origin)}")
-    channels: dict[str, Channels] = defaultdict(dict)
-    for (station, channel), own in pieces.items():
-        channels[station][channel] = own[0][0], joined([trace for _, trace in own])
-    return channels
+    return pieces
 
 
-def _geometry(origin: Origin, entries: Sequence[TraceEntry], sensors: Sequence[Sensor]) -> tuple[float, float, float]:
-    """Distance in km, azimuth at the source, and the direction away from the source at the station."""
-    place = coordinates(entries, sensors, origin.time or 0.0)
-    placed = next((entry for entry in entries if entry.has("dist", "az")), entries[0])
-    distance, azimuth, back = (placed.header(key) for key in ("dist", "az", "baz"))
-    if place and origin.latitude is not None and origin.longitude is not None:
-        found = Geod(ellps="WGS84").inv(origin.longitude, origin.latitude, place[1], place[0])
+def _geometry(
+    origin: Origin, entries: Sequence[TraceEntry], epochs: Sequence[ChannelEpoch]
+) -> tuple[float, float, float]:
+    """Distance in km, azimuth at the source, and back azimuth at the station, in degrees."""
+    position = position_at(epochs, origin.time or 0.0) or header_position(entries)
+    placed = next((entry for entry in entries if entry.headers.has("dist", "az")), entries[0])
+    distance, azimuth, back = (placed.headers.number(key) for key in ("dist", "az", "baz"))
+    if position and origin.latitude is not None and origin.longitude is not None:
+        found = Geod(ellps="WGS84").inv(origin.longitude, origin.latitude, position[1], position[0])
         # SAC's coordinates are good to a metre, which matters in a mine: its `dist` counts where it agrees.
-        if distance is None or azimuth is None or sensors or abs(found[2] / 1000 - distance) > 0.002:
+        if distance is None or azimuth is None or epochs or abs(found[2] / 1000 - distance) > 0.002:
             azimuth, back, distance = found[0], found[1], found[2] / 1000
     if distance is None or azimuth is None or not np.isfinite(distance):
-        raise UnusableRecord("its place or the source's is unknown; give `stations`, `latitude` and `longitude`")
+        raise UnusableRecord("its position or the source's is unknown; give `stations`, `latitude` and `longitude`")
     if not 0 <= distance <= 2000:
         raise UnusableRecord(f"it is {distance:.0f} km away, and flat layers serve to 2000 km")
-    return distance, azimuth % 360, azimuth if back is None else back + 180
+    return distance, azimuth % 360, azimuth - 180 if back is None else back

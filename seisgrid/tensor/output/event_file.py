@@ -10,14 +10,14 @@ from seisgrid.tensor.problem import SensorAxes
 _OWN = "smi:local/seisgrid/1"
 
 
-def tensor_xml(summary: Mapping[str, Any], identifier: str, codes: Sequence[str], mounts: Sequence[SensorAxes]) -> str:
-    """`codes` are the stations', as NETWORK.STATION. Only named stations with `mounts` list their channels."""
+def tensor_xml(summary: Mapping[str, Any], identifier: str, codes: Sequence[str], sensors: Sequence[SensorAxes]) -> str:
+    """`codes` are the stations', as NETWORK.STATION. Only named stations with `sensors` list their channels."""
     elements, event_id = StationCodes(), Identifiers().kept(identifier, _OWN)
     streams = [
         elements.element(code, *channel.rpartition(".")[::2])
-        for code, mount in zip(codes, mounts, strict=False)
+        for code, sensor in zip(codes, sensors, strict=False)
         if code.rpartition(".")[2]
-        for channel in mount.channels_used
+        for channel in sensor.channels_used
     ]
     return quakeml(
         "tensor.xml.j2",

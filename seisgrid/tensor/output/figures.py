@@ -31,21 +31,21 @@ def draw_beachball(axes: Axes, tensor: Floats) -> None:
     axes.set_axis_off()
 
 
-def mechanism(study: TensorProblem, tensor: Floats, trials: _Rows) -> Figure:
+def mechanism(problem: TensorProblem, tensor: Floats, trials: _Rows) -> Figure:
     figure = Figure(figsize=(TWO_COLUMNS, 2.9), layout="constrained")
     ball, fits = figure.subplots(1, 2, width_ratios=(1, 1.3))
     draw_beachball(ball, tensor)
-    angles = np.radians(study.layout.azimuths)
+    angles = np.radians(problem.layout.azimuths)
     ball.plot(1.1 * np.sin(angles), 1.1 * np.cos(angles), "v", color=VERMILION, markersize=4)
     ball.text(0, 1.2, "N", ha="center")
-    for place, name in enumerate(dict.fromkeys(trial["model"] for trial in trials)):
-        rows, colour = [trial for trial in trials if trial["model"] == name], _COLOURS[place % len(_COLOURS)]
+    for index, name in enumerate(dict.fromkeys(trial["model"] for trial in trials)):
+        rows, colour = [trial for trial in trials if trial["model"] == name], _COLOURS[index % len(_COLOURS)]
         depths = [row["depth_km"] for row in rows]
         fits.plot(depths, [row["variance_reduction"] for row in rows], "o-", color=colour, markersize=4, label=name)
-        if study.sampling.most_lag:
+        if problem.sampling.most_lag:
             unshifted = [row["unshifted_variance_reduction"] for row in rows]
             fits.plot(depths, unshifted, "o--", color=colour, markersize=4, markerfacecolor="none")
-    if study.sampling.most_lag:
+    if problem.sampling.most_lag:
         fits.plot([], [], "o--", color=GREY, markersize=4, markerfacecolor="none", label="without shifts")
     fits.set(xlabel="Source depth (km)", ylabel="Variance reduction (%)", ylim=(0, 103))
     if len(tried := {trial["depth_km"] for trial in trials}) <= 8:
@@ -54,20 +54,20 @@ def mechanism(study: TensorProblem, tensor: Floats, trials: _Rows) -> Figure:
     return figure
 
 
-def waveforms(study: TensorProblem, fit: TensorFit, stations: _Rows) -> Figure:
+def waveforms(problem: TensorProblem, fit: TensorFit, stations: _Rows) -> Figure:
     shown = np.unique(np.linspace(0, len(stations) - 1, MOST_STATIONS_DRAWN).round().astype(int))
     figure = Figure(figsize=(TWO_COLUMNS, 0.8 + 0.45 * len(shown)), layout="constrained")
-    panels, times = figure.subplots(1, 3, sharey=True), fitted_times(study.sampling)
+    panels, times = figure.subplots(1, 3, sharey=True), fitted_times(problem.sampling)
     labels = []
     for row, station in enumerate(shown):
-        peak = max(abs(study.records[station]).max(), 1e-300)
-        place = "{station}\n{distance_km:.3g} km, {azimuth:.0f}°\n".format_map(stations[station])
-        labels.append(f"{place}{peak:.1e} {study.units}")
-        for channel in np.flatnonzero(study.weights[station]):
+        peak = max(abs(problem.records[station]).max(), 1e-300)
+        position = "{station}\n{distance_km:.3g} km, {azimuth:.0f}°\n".format_map(stations[station])
+        labels.append(f"{position}{peak:.1e} {problem.units}")
+        for channel in np.flatnonzero(problem.weights[station]):
             axes = panels[channel]
-            axes.plot(times, 0.48 * study.records[station, channel] / peak - row, color=INK, linewidth=0.7)
+            axes.plot(times, 0.48 * problem.records[station, channel] / peak - row, color=INK, linewidth=0.7)
             axes.plot(times, 0.48 * fit.synthetics[station, channel] / peak - row, color=VERMILION, linewidth=0.7)
-            if study.sampling.most_lag:
+            if problem.sampling.most_lag:
                 axes.text(times[0], 0.2 - row, f"{fit.shifts[station, channel]:+.2g} s", fontsize=6)
     for axes, title in zip(panels, ("Vertical", "Radial", "Transverse"), strict=True):
         axes.set(title=title, xlabel="Time after the origin (s)", xlim=times[[0, -1]], ylim=(0.4 - len(shown), 0.6))
@@ -94,7 +94,7 @@ def robustness(rows: _Rows, against_truth: bool) -> Figure:
     return figure
 
 
-def near_surface(study: TensorProblem, curve: Dispersion) -> Figure:
+def near_surface(problem: TensorProblem, curve: Dispersion) -> Figure:
     figure = Figure(figsize=(TWO_COLUMNS, 2.8), layout="constrained")
     image, profile = figure.subplots(1, 2, width_ratios=(1.7, 1))
     image.pcolormesh(curve.frequencies, curve.velocities, curve.power.T**2, cmap="Greys", vmax=1.6, rasterized=True)
@@ -102,9 +102,9 @@ def near_surface(study: TensorProblem, curve: Dispersion) -> Figure:
     image.plot(curve.frequencies, curve.fitted, color=BLUE, label="recovered model")
     image.set(xlabel="Frequency (Hz)", ylabel="Phase velocity (km/s)")
     image.legend()
-    candidates, bottom = [model for model in study.models if model.error is None], 1300 * curve.depth
+    candidates, bottom = [model for model in problem.models if model.error is None], 1300 * curve.depth
     for layers, colour, label in (
-        (study.true_layers, INK, "true"),
+        (problem.true_layers, INK, "true"),
         (candidates[0].layers, GREY, "assumed"),
         (candidates[-1].layers, BLUE, "recovered"),
     ):

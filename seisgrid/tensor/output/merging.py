@@ -21,7 +21,7 @@ from seisgrid.report.page import Page
 from seisgrid.tensor.analysis import judgement
 from seisgrid.tensor.analysis.review import Trial, best_trial, reviewed
 from seisgrid.tensor.forward.band import fitted_times
-from seisgrid.tensor.forward.mechanism import cosine, fault_planes, moment_magnitude, scalar_moment, shares
+from seisgrid.tensor.forward.mechanism import cosine, decomposition, fault_planes, moment_magnitude, scalar_moment
 from seisgrid.tensor.output import figures
 from seisgrid.tensor.output.event_file import tensor_xml
 from seisgrid.tensor.problem import CHANNELS, COMPONENTS, TensorFit, TensorProblem
@@ -31,53 +31,58 @@ _DISPERSION_MISFIT = 0.05
 
 
 def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
-    study, trials = _trials(thaw(frozen, "study", TensorProblem), blocks)
-    best, errors = best_trial(study, trials), [each for each in trials if study.models[each.model].error is not None]
+    problem, trials = _trials(thaw(frozen, "problem", TensorProblem), blocks)
+    best, errors = (
+        best_trial(problem, trials),
+        [each for each in trials if problem.models[each.model].error is not None],
+    )
     rows = {
         "trials": [
-            {"model": study.models[trial.model].name, **_row(trial, study.true_tensor)}
+            {"model": problem.models[trial.model].name, **_row(trial, problem.true_tensor)}
             for trial in trials
-            if study.models[trial.model].error is None
+            if problem.models[trial.model].error is None
         ]
     }
-    unchanged = next((trial for trial in errors if study.models[trial.model].error == 0), best)
-    reference = unchanged.shifted.tensor if study.true_tensor is None else study.true_tensor
-    rows["robustness"] = [{"error": study.models[trial.model].error, **_row(trial, reference)} for trial in errors]
+    unchanged = next((trial for trial in errors if problem.models[trial.model].error == 0), best)
+    reference = unchanged.shifted.tensor if problem.true_tensor is None else problem.true_tensor
+    rows["robustness"] = [{"error": problem.models[trial.model].error, **_row(trial, reference)} for trial in errors]
 
-    summary = {**_answer(study, best, rows["trials"]), "stations": _stations(study, best.shifted), **rows}
-    _write(study, best.shifted, summary, outputs)
+    summary = {**_answer(problem, best, rows["trials"]), "stations": _stations(problem, best.shifted), **rows}
+    _write(problem, best.shifted, summary, outputs)
     drawings: dict[str, Callable[[], Any]] = {}
     if summary["tensor"]:
-        drawings["mechanism"] = partial(figures.mechanism, study, best.shifted.tensor, rows["trials"])
-        drawings["waveforms"] = partial(figures.waveforms, study, best.shifted, summary["stations"])
+        drawings["mechanism"] = partial(figures.mechanism, problem, best.shifted.tensor, rows["trials"])
+        drawings["waveforms"] = partial(figures.waveforms, problem, best.shifted, summary["stations"])
     if errors:
-        drawings["robustness"] = partial(figures.robustness, rows["robustness"], study.true_tensor is not None)
-    if study.dispersion:
-        drawings["near-surface"] = partial(figures.near_surface, study, study.dispersion)
+        drawings["robustness"] = partial(figures.robustness, rows["robustness"], problem.true_tensor is not None)
+    if problem.dispersion:
+        drawings["near-surface"] = partial(figures.near_surface, problem, problem.dispersion)
     outputs.add_page("report.html", Page("tensor.html.j2", {"summary": summary}, drawings))
     return summary
 
 
-def _trials(study: TensorProblem, blocks: Iterator[Block]) -> tuple[TensorProblem, list[Trial]]:
+def _trials(problem: TensorProblem, blocks: Iterator[Block]) -> tuple[TensorProblem, list[Trial]]:
     """As the review leaves them. The Green's functions of thousands would fill the memory, so they wait on disk."""
     trials, offsets = [], {}
     with tempfile.TemporaryFile(prefix="seisgrid-") as spool:
         for block in blocks:
-            for unit in block.units:
-                content = block.content[str(unit)]
+            for number in block.units:
+                content = block.content[str(number)]
                 fits = (thaw(content, name, TensorFit) for name in ("shifted", "unshifted"))
-                trials.append(Trial(unit, int(study.unit_models[unit]), float(study.unit_depths[unit]), *fits))
+                trials.append(
+                    Trial(number, int(problem.trial_models[number]), float(problem.trial_depths[number]), *fits)
+                )
                 if "responses" in content:
-                    offsets[unit] = spool.tell()
+                    offsets[number] = spool.tell()
                     np.save(spool, content["responses"][()])
-        if all(study.models[trial.model].error is not None for trial in trials):
+        if all(problem.models[trial.model].error is not None for trial in trials):
             raise RunError("Only blocks of the robustness study have finished, so there is no tensor to show yet.")
 
-        def responses(unit: int) -> Floats:
-            spool.seek(offsets[unit])
+        def responses(number: int) -> Floats:
+            spool.seek(offsets[number])
             return np.load(spool)
 
-        return reviewed(study, trials, responses) if len(offsets) == len(trials) else (study, trials)
+        return reviewed(problem, trials, responses) if len(offsets) == len(trials) else (problem, trials)
 
 
 def _named(tensor: Floats) -> dict[str, float]:
@@ -98,13 +103,13 @@ def _row(trial: Trial, reference: Floats | None) -> dict[str, Any]:
     return row
 
 
-def _answer(study: TensorProblem, best: Trial, trials: list[dict[str, Any]]) -> dict[str, Any]:
-    fit, doubts = best.shifted, judgement.doubts(study, best.shifted)
-    model, remarks = study.models[best.model].name, list(study.notes)
+def _answer(problem: TensorProblem, best: Trial, trials: list[dict[str, Any]]) -> dict[str, Any]:
+    fit, doubts = best.shifted, judgement.doubts(problem, best.shifted)
+    model, remarks = problem.models[best.model].name, list(problem.notes)
     source: dict[str, Any] = dict.fromkeys(("tensor", "m0", "mw", "planes", "shares"))
     status, explanation = "unresolved", f"No tensor is given. {' '.join(doubts)}"
     if judgement.is_resolved(fit):
-        moment, parts = scalar_moment(fit.tensor), shares(fit.tensor)
+        moment, parts = scalar_moment(fit.tensor), decomposition(fit.tensor)
         planes = fault_planes(fit.tensor) if parts["dc"] > 1 else None
         source = {"tensor": _named(fit.tensor), "m0": moment, "mw": moment_magnitude(moment)}
         source.update(planes=planes, shares=parts)
@@ -113,21 +118,21 @@ def _answer(study: TensorProblem, best: Trial, trials: list[dict[str, Any]]) -> 
             f"{'Doubtful: ' * bool(doubts)}Mw {source['mw']:.2f} at {best.depth:g} km in the model “{model}”, with a "
             f"variance reduction of {fit.variance_reduction:.1f}%."
         )
-        if study.left_out:
-            explanation += f" Left out: {listed([each.station for each in study.left_out], 5)}."
-        if (unfitted := judgement.unfitted_stations(study, fit)) and not unfitted.matters:
+        if problem.left_out:
+            explanation += f" Left out: {listed([each.station for each in problem.left_out], 5)}."
+        if (unfitted := judgement.unfitted_stations(problem, fit)) and not unfitted.matters:
             remarks.append(unfitted.warning)
-        remarks += judgement.barely_fitted(study, fit) if study.mounts else []
+        remarks += judgement.barely_fitted(problem, fit) if problem.sensors else []
         depths = sorted({trial["depth_km"] for trial in trials})
         if len(depths) > 2 and best.depth in (depths[0], depths[-1]):
             remarks.append("The best depth is at the end of those tried. Try more beyond it.")
     near_surface = None
-    if curve := study.dispersion:
+    if curve := problem.dispersion:
         misfit = float(np.nanmedian(np.nan_to_num(abs(curve.fitted / curve.picked - 1), nan=1)[curve.picked > 0]))
         near_surface = {"depth_km": curve.depth, "median_misfit": misfit}
         if misfit > _DISPERSION_MISFIT:
             remarks.append(f"The near-surface layers miss the dispersion curve by {misfit:.0%}. Narrow its `band`.")
-    origin = study.origin
+    origin = problem.origin
     return {
         "status": status,
         "explanation": explanation,
@@ -139,58 +144,60 @@ def _answer(study: TensorProblem, best: Trial, trials: list[dict[str, Any]]) -> 
             "lon": origin.longitude,
             "time": None if origin.time is None else iso_time(origin.time),
         },
-        "deviatoric": study.deviatoric,
+        "deviatoric": problem.deviatoric,
         "variance_reduction": fit.variance_reduction,
         "condition_number": fit.condition,
         "iterations": fit.iterations,
         "polarity_in_doubt": judgement.polarity_in_doubt(fit),
         "reversed_variance_reduction": fit.opposite,
-        "cosine_to_truth": cosine(fit.tensor, study.true_tensor)
-        if source["tensor"] and study.true_tensor is not None
+        "cosine_to_truth": cosine(fit.tensor, problem.true_tensor)
+        if source["tensor"] and problem.true_tensor is not None
         else None,
         "near_surface": near_surface,
-        "left_out": [asdict(each) for each in study.left_out],
+        "left_out": [asdict(each) for each in problem.left_out],
         "warnings": [*(doubts if source["tensor"] else ()), *remarks],
     }
 
 
-def _stations(study: TensorProblem, fit: TensorFit) -> list[dict[str, Any]]:
-    present, reductions, rows = study.weights > 0, judgement.station_reductions(study, fit), []
-    for place, code in enumerate(study.layout.codes):
-        shifts = zip(CHANNELS.lower(), fit.shifts[place].tolist(), present[place], strict=True)
+def _stations(problem: TensorProblem, fit: TensorFit) -> list[dict[str, Any]]:
+    present, reductions, rows = problem.weights > 0, judgement.station_reductions(problem, fit), []
+    for index, code in enumerate(problem.layout.codes):
+        shifts = zip(CHANNELS.lower(), fit.shifts[index].tolist(), present[index], strict=True)
         rows.append(
             {
                 "station": code,
-                "distance_km": float(study.layout.distances[place]),
-                "azimuth": float(study.layout.azimuths[place]),
+                "distance_km": float(problem.layout.distances[index]),
+                "azimuth": float(problem.layout.azimuths[index]),
                 **{f"shift_{channel}_s": shift if used else None for channel, shift, used in shifts},
-                "variance_reduction": float(reductions[place]),
-                "instrument": study.mounts[place].instrument if study.mounts else "",
+                "variance_reduction": float(reductions[index]),
+                "instrument": problem.sensors[index].instrument if problem.sensors else "",
             }
         )
     return rows
 
 
-def _write(study: TensorProblem, fit: TensorFit, summary: Mapping[str, Any], outputs: Outputs) -> None:
+def _write(problem: TensorProblem, fit: TensorFit, summary: Mapping[str, Any], outputs: Outputs) -> None:
     tables = {
         name: {key: [np.nan if row[key] is None else row[key] for row in rows] for key in rows[0]}
         for name in ("trials", "robustness", "stations")
         if (rows := summary[name])
     }
     group = outputs.results.create_group("waveforms")
-    write_axis(group, "station", study.layout.codes)
+    write_axis(group, "station", problem.layout.codes)
     write_axis(group, "channel", list(CHANNELS))
-    write_axis(group, "time", fitted_times(study.sampling), "s")
-    for name, traces in (("records", study.records), ("synthetics", fit.synthetics)):
-        shown = np.where(study.weights[..., None] > 0, traces, np.nan)
-        write_array(group, name, shown, ("station", "channel", "time"), study.units)
+    write_axis(group, "time", fitted_times(problem.sampling), "s")
+    for name, traces in (("records", problem.records), ("synthetics", fit.synthetics)):
+        shown = np.where(problem.weights[..., None] > 0, traces, np.nan)
+        write_array(group, name, shown, ("station", "channel", "time"), problem.units)
     if summary["tensor"]:
         write_axis(outputs.results, "component", COMPONENTS)
         write_array(outputs.results, "tensor", fit.tensor, ("component",), "N m", "moment tensor, north-east-down")
-        outputs.add_file("tensor.xml", tensor_xml(summary, study.origin.identifier, study.layout.codes, study.mounts))
-    if curve := study.dispersion:
+        outputs.add_file(
+            "tensor.xml", tensor_xml(summary, problem.origin.identifier, problem.layout.codes, problem.sensors)
+        )
+    if curve := problem.dispersion:
         arrays = {"frequency_hz": curve.frequencies, "picked_km_s": curve.picked, "fitted_km_s": curve.fitted}
         tables["dispersion"] = {name: values.tolist() for name, values in arrays.items()}
-        layers = [model for model in study.models if model.error is None][-1].layers
+        layers = [model for model in problem.models if model.error is None][-1].layers
         outputs.add_file("near-surface-model.csv", csv_text(_LAYER_COLUMNS[: layers.shape[1]], layers.tolist()))
     write_tables(tables, outputs.results, outputs.add_file)

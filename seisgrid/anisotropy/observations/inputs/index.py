@@ -10,11 +10,11 @@ from seisgrid.anisotropy.job import Job
 from seisgrid.batch.identity import Files
 from seisgrid.formats.catalogues.events import Event, read_events
 from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.stations.channel_epochs import ChannelEpoch, StationMetadata
+from seisgrid.formats.stations.reader import looks_like_metadata
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.settings import Document, nearest_hint
-from seisgrid.formats.waveforms.inventories import Sensors, looks_like_metadata
 from seisgrid.formats.waveforms.receiver_functions import ReadyFile, index_receiver_functions
-from seisgrid.formats.waveforms.sensors import Sensor
 from seisgrid.formats.waveforms.traces import scan_codes
 
 
@@ -25,7 +25,7 @@ class StationFiles:
     code: str
     waveforms: Sequence[Path] = ()
     ready_made: Sequence[ReadyFile] = ()
-    sensors: Sequence[Sensor] = ()
+    sensors: Sequence[ChannelEpoch] = ()
     notes: Sequence[str] = ()
 
 
@@ -47,7 +47,7 @@ def index_stations(document: Document, job: Job, files: Files) -> StationIndex:
     ready, unreadable = _ready_files(document, job, files)
     _join_bare_codes(ready, raw)
     catalogue, without_origin = read_events(files["records.events"]) if "records.events" in files else (None, [])
-    sensors = Sensors(files.get("records.stations", []))
+    sensors = StationMetadata(files.get("records.stations", []))
     stations = [
         StationFiles(
             code,

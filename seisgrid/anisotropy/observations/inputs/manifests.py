@@ -12,8 +12,8 @@ from seisgrid.anisotropy.observations.inputs.crusts import CrustValues
 from seisgrid.anisotropy.observations.inputs.index import StationFiles
 from seisgrid.formats.catalogues.events import Event
 from seisgrid.formats.hdf5 import read_json, write_json
+from seisgrid.formats.stations.channel_epochs import ChannelEpoch
 from seisgrid.formats.waveforms.receiver_functions import ReadyFile
-from seisgrid.formats.waveforms.sensors import Sensor
 
 
 def write_catalogue(inputs: h5py.Group, catalogue: list[Event] | None) -> None:
@@ -53,5 +53,5 @@ def read_manifest(
         paths[-1].symlink_to(find(digest.decode(), name).absolute())
     raw = len(paths) - len(manifest["ready_made"])
     ready = [ReadyFile(path, *rest) for path, rest in zip(paths[raw:], manifest["ready_made"], strict=True)]
-    sensors = [Sensor.from_json(each) for each in manifest["sensors"]]
+    sensors = [ChannelEpoch.from_json(each) for each in manifest["sensors"]]
     return StationFiles(manifest["code"], paths[:raw], ready, sensors, manifest["notes"]), manifest["crust"]

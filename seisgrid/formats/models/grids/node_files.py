@@ -24,6 +24,9 @@ def read_arrays(path: Path) -> NodeGrid:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > 17 * MOST_NODES:
                 raise InputError(f"{path}: holds more than the limit of {MOST_NODES:,} nodes.")
+            # zipfile expands its other methods without a bound, whatever size is declared.
+            if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in archive.infolist()):
+                raise ValueError("it is not compressed as NumPy does it")
         with np.load(path, allow_pickle=False) as arrays:
             x, y, z, vp = (_floats(arrays[name]) for name in ("x", "y", "z", "vp"))
             return NodeGrid(x, y, z, vp, _floats(arrays["vs"]) if "vs" in arrays else None)

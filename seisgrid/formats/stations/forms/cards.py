@@ -18,13 +18,13 @@ from seisgrid.formats.text.quantities import listed
 
 
 @dataclass(frozen=True)
-class _Layout:
-    """`place` matches a line up to its longitude. `decimals` are those of minutes with no point.
+class _CardFormat:
+    """`position` matches a line up to its longitude. `decimals` are those of minutes with no point.
 
     The rest are columns, counted from 1, with 0 for none."""
 
     name: str
-    place: re.Pattern[str]
+    position: re.Pattern[str]
     decimals: int
     code: tuple[int, int]
     weight: int
@@ -36,17 +36,30 @@ class _Layout:
     s_delay: tuple[int, int] | None = None
 
 
-def _place(before: int, gap: str, width: int) -> re.Pattern[str]:
+def _position_pattern(before: int, gap: str, width: int) -> re.Pattern[str]:
     """Without the hemispheres, only the place of the point tells minutes from a list in decimal degrees."""
     minutes = rf"{gap}(?=[ \d]{{2}}\.|.{{{width}}}[NSEWnsew])([ \d.]{{{width}}})"
     return re.compile(rf"[^,;\t]{{{before}}}([ \d]\d){minutes}([NSns ])([ \d]{{2}}\d){minutes}([EWew ]|$)")
 
 
-_HYPO71 = _Layout("HYPO71", _place(6, "", 5), 2, (3, 6), 2, (28, 33), minus=1)
-_SEISAN = _Layout("SEISAN", _HYPO71.place, 3, (2, 6), 0, (28, 33), minus=1, s_delay=(34, 38))
-_LAYOUTS = (
-    _Layout("Hypoinverse", _place(15, " ", 7), 4, (1, 5), 15, (50, 54), network=7, channel=11, location=81, minus=86),
-    _Layout("Hypoinverse", _place(5, " ", 5), 2, (1, 4), 5, (36, 40), network=67, channel=70, location=73),
+_HYPO71 = _CardFormat("HYPO71", _position_pattern(6, "", 5), 2, (3, 6), 2, (28, 33), minus=1)
+_SEISAN = _CardFormat("SEISAN", _HYPO71.position, 3, (2, 6), 0, (28, 33), minus=1, s_delay=(34, 38))
+_FORMATS = (
+    _CardFormat(
+        "Hypoinverse",
+        _position_pattern(15, " ", 7),
+        4,
+        (1, 5),
+        15,
+        (50, 54),
+        network=7,
+        channel=11,
+        location=81,
+        minus=86,
+    ),
+    _CardFormat(
+        "Hypoinverse", _position_pattern(5, " ", 5), 2, (1, 4), 5, (36, 40), network=67, channel=70, location=73
+    ),
     _HYPO71,
 )
 _VELEST = re.compile(r"(\S.{0,8}?| .{1,8}?)([ \d]\d\.\d{3,})([NS]) *(\d{1,3}\.\d{3,})([EW])(.*)")
@@ -58,17 +71,17 @@ def from_cards(path: Path, text: str, reading: Reading) -> list[Station]:
     """Empty if the text is in none of these forms."""
     lines = split_lines(path, text)
     start = [line for line in lines[:_SEARCHED_LINES] if not line.startswith("#")]
-    layout = max(_LAYOUTS, key=lambda each: sum(bool(each.place.match(line)) for line in start))
-    cards = [card for line in lines if not line.startswith("#") and (card := layout.place.match(line))]
+    form = max(_FORMATS, key=lambda each: sum(bool(each.position.match(line)) for line in start))
+    cards = [card for line in lines if not line.startswith("#") and (card := form.position.match(line))]
     if not cards:
         return list(_block(path, lines, "VELEST", _VELEST, _velest)) if any(map(_VELEST.match, start)) else []
-    if layout is _HYPO71 and _is_seisan(path, cards):
-        layout = _SEISAN
-    stations = list(_block(path, lines, layout.name, layout.place, partial(_station, layout)))
+    if form is _HYPO71 and _is_seisan(path, cards):
+        form = _SEISAN
+    stations = list(_block(path, lines, form.name, form.position, partial(_station, form)))
     if not all(card[6].strip() for card in cards):
-        side = "east" if layout is _SEISAN else "west"
-        reading.remarks.append(f"{path.name}: a longitude with no E or W is {side}, as in {layout.name}.")
-    marks = (_columns(card.string, layout.weight, 1) for card in cards)
+        side = "east" if form is _SEISAN else "west"
+        reading.remarks.append(f"{path.name}: a longitude with no E or W is {side}, as in {form.name}.")
+    marks = (_columns(card.string, form.weight, 1) for card in cards)
     if weighted := {
         each.code: None for each, mark in zip(stations, marks, strict=True) if mark.isdigit() or mark == "*"
     }:
@@ -79,7 +92,7 @@ def from_cards(path: Path, text: str, reading: Reading) -> list[Station]:
         )
     elif any(each.values for each in stations):
         reading.remarks.append(
-            f"{path.name} has delays for P only. As in {layout.name}, those for S are vp/vs times them."
+            f"{path.name} has delays for P only. As in {form.name}, those for S are vp/vs times them."
         )
     return stations
 
@@ -110,20 +123,20 @@ def _columns(line: str, first: int, count: int) -> str:
     return line[first - 1 : first - 1 + count].strip() if first else ""
 
 
-def _station(layout: _Layout, card: re.Match[str]) -> Station:
+def _station(form: _CardFormat, card: re.Match[str]) -> Station:
     line = card.string
-    latitude, longitude = (_angle(card, group, layout.decimals, most) for group, most in ((1, 90), (4, 360)))
-    is_west = card[6].upper() == "W" or (layout is not _SEISAN and not card[6].strip())
+    latitude, longitude = (_angle(card, group, form.decimals, most) for group, most in ((1, 90), (4, 360)))
+    is_west = card[6].upper() == "W" or (form is not _SEISAN and not card[6].strip())
     metres = _checked_metres(fixed_number(line, card.end() + 1, card.end() + 4))
     # Four columns cannot hold -1000.
-    metres = -abs(metres) if _columns(line, layout.minus, 1) == "-" else metres
-    if not (name := line[layout.code[0] - 1 : layout.code[1]].strip()):
+    metres = -abs(metres) if _columns(line, form.minus, 1) == "-" else metres
+    if not (name := line[form.code[0] - 1 : form.code[1]].strip()):
         raise ValueError("it has no code")
-    beside = (_columns(line, layout.network, 2), _columns(line, layout.location, 2), _columns(line, layout.channel, 3))
+    beside = (_columns(line, form.network, 2), _columns(line, form.location, 2), _columns(line, form.channel, 3))
     code, location, channel = split_code(name, *beside)
-    place = (-latitude if card[3] in "Ss" else latitude, -longitude if is_west else longitude, metres / 1e3)
-    values = delays(fixed_number(line, *layout.delay, 2), layout.s_delay and fixed_number(line, *layout.s_delay, 2))
-    return Station(code, *place, values, location=location, channel=channel)
+    position = (-latitude if card[3] in "Ss" else latitude, -longitude if is_west else longitude, metres / 1e3)
+    values = delays(fixed_number(line, *form.delay, 2), form.s_delay and fixed_number(line, *form.s_delay, 2))
+    return Station(code, *position, values, location=location, channel=channel)
 
 
 def _angle(card: re.Match[str], group: int, decimals: int, most: float) -> float:
@@ -147,7 +160,7 @@ def _velest(card: re.Match[str]) -> Station:
         raise ValueError("its latitude or longitude is out of range")
     words = card[6].replace("-", " -").split()[:5]
     rest = dict(enumerate(numbers(words, len(words))))
-    place = (latitude if card[3] == "N" else -latitude, longitude if card[5] == "E" else -longitude)
+    position = (latitude if card[3] == "N" else -latitude, longitude if card[5] == "E" else -longitude)
     return Station(
-        card[1].strip(), *place, _checked_metres(rest[0]) / 1e3 if rest else None, delays(rest.get(3), rest.get(4))
+        card[1].strip(), *position, _checked_metres(rest[0]) / 1e3 if rest else None, delays(rest.get(3), rest.get(4))
     )

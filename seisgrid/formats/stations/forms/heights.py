@@ -1,4 +1,4 @@
-"""The elevations of sensors, from a table's heights and depths."""
+"""The elevations and depths of sensors, from a table's heights and depths."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -29,20 +29,27 @@ _UNKNOWN_HEIGHTS = (-12345, -9999)
 _ROUNDING_KM = 1.1e-3
 
 
-def sensor_elevations(
+def sensor_heights(
     table: Table, codes: Sequence[str], reading: Reading, grid_scale: float | None
-) -> list[float | None]:
-    """In km. `grid_scale` is the km in a unit of the table's x and y, if it has them."""
+) -> list[tuple[float | None, float | None]]:
+    """Each row's elevation and its depth below the ground, in km.
+
+    `grid_scale` is the km in a unit of the table's x and y, if it has them.
+    """
     if grid_scale is None:
         heights = elevations_in_km(table, reading.unit)
-        depths = _burials(table, reading.unit)
+        burials = _burials(table, reading.unit)
     else:
         heights = _in_grid(table, (*ELEVATION_COLUMNS, "elevation_mm", "z"), reading, grid_scale)
-        depths = [each or 0.0 for each in _in_grid(table, (*DEPTH_COLUMNS, "depth_mm"), reading, grid_scale)]
+        burials = _in_grid(table, (*DEPTH_COLUMNS, "depth_mm"), reading, grid_scale)
+    depths = [each or 0.0 for each in burials]
     if not any(depths):
-        return heights
+        return list(zip(heights, burials, strict=True))
+    is_mirrored = _is_mirrored(heights, depths)
     is_coordinate = "z" in table.headings and not {*ELEVATION_COLUMNS, "elevation_mm"} & set(table.headings)
-    settled = set(codes) if is_coordinate and grid_scale else _with_depths_taken_off(codes, heights, depths)
+    settled = (
+        set(codes) if is_mirrored or (is_coordinate and grid_scale) else _with_depths_taken_off(codes, heights, depths)
+    )
     buried = {code for code, depth in zip(codes, depths, strict=True) if depth}
     if kept := sorted(buried & settled):
         reading.remarks.append(
@@ -59,24 +66,24 @@ def sensor_elevations(
             if grid_scale is None and not LOWEST_KM <= elevation <= HIGHEST_KM:
                 raise row.error(f"a sensor {depth:g} km deep is impossible. Check the unit")
         elevations.append(elevation)
-    return elevations
+    return [(elevation, None if is_mirrored else depth) for elevation, depth in zip(elevations, burials, strict=True)]
+
+
+def _is_mirrored(heights: Sequence[float | None], depths: Sequence[float]) -> bool:
+    """In GaMMA's lists a depth is just the elevation's negative, and tells nothing of the ground."""
+    pairs = zip(heights, depths, strict=True)
+    cancel = all(abs((height or 0) + depth) <= max(_ROUNDING_KM, 0.01 * abs(depth)) for height, depth in pairs)
+    return cancel and any(heights) and (len(set(depths)) > 1 or depths[0] < 0)
 
 
 def _with_depths_taken_off(codes: Sequence[str], heights: Sequence[float | None], depths: Sequence[float]) -> set[str]:
-    """The stations whose elevations are the sensors' own.
+    """The stations whose elevations are the sensors' own: those of a string add up to one ground level.
 
-    So they are where a depth is just the elevation's negative, as in GaMMA's lists, or where the sensors of a string
-    add up to one ground level. A station with one sensor follows most of the strings.
+    A station with one sensor follows most of the strings.
     """
-    grounds = [(height or 0) + depth for height, depth in zip(heights, depths, strict=True)]
-    is_mirrored = all(
-        abs(ground) <= max(_ROUNDING_KM, 0.01 * abs(depth)) for ground, depth in zip(grounds, depths, strict=True)
-    )
-    if is_mirrored and any(heights) and (len(set(depths)) > 1 or depths[0] < 0):
-        return set(codes)
     strings = defaultdict(list)
-    for code, ground, depth in zip(codes, grounds, depths, strict=True):
-        strings[code].append((depth, ground))
+    for code, height, depth in zip(codes, heights, depths, strict=True):
+        strings[code].append((depth, (height or 0) + depth))
     level = {
         code: abs(max(own)[1] - min(own)[1]) < (max(own)[0] - min(own)[0]) / 4
         for code, own in strings.items()
@@ -104,20 +111,20 @@ def _in_grid(table: Table, columns: Sequence[str], reading: Reading, grid_scale:
     return [None if value is None or value in unknown else value * scale for value in values]
 
 
-def _burials(table: Table, unit: LengthUnit | None) -> list[float]:
+def _burials(table: Table, unit: LengthUnit | None) -> list[float | None]:
     """Each sensor's depth below the elevation, in km."""
     if (column := next((name for name in DEPTH_COLUMNS if name in table.headings), None)) is None:
-        return [0.0] * len(table)
-    depths = [0.0 if (depth := row.optional(column) or 0.0) in _UNKNOWN_HEIGHTS else depth for row in table]
+        return [None] * len(table)
+    depths = [None if (depth := row.optional(column)) in _UNKNOWN_HEIGHTS else depth for row in table]
     # The FDSN's text is in metres, and says so nowhere.
     unit = "m" if {"SensorDescription", "Instrument"} & set(table.unread) else unit
     scale = _stated_scale(table, column) or KM_PER_UNIT.get(unit or "")
-    if scale is None and 0 < (largest := max(map(abs, depths))) <= HIGHEST_KM:
+    if scale is None and 0 < (largest := max(abs(depth or 0) for depth in depths)) <= HIGHEST_KM:
         raise InputError(
             f"{table.path}: its depths, up to {largest:g}, could be in metres or in km. Name the column depth_m or "
             "depth_km."
         )
-    return [depth * (scale or 1e-3) for depth in depths]
+    return [depth and depth * (scale or 1e-3) for depth in depths]
 
 
 def _stated_scale(table: Table, column: str) -> float | None:

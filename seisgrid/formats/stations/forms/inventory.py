@@ -1,46 +1,68 @@
 """Stations from StationXML and the other inventories that ObsPy reads."""
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from seisgrid.formats.stations.codes import is_seismic, split_code
-from seisgrid.formats.stations.station import Reading, Station
+from seisgrid.formats.stations.codes import split_code
+from seisgrid.formats.stations.responses import from_obspy
+from seisgrid.formats.stations.station import ChannelMetadata, Reading, Station
 from seisgrid.formats.text.quantities import listed
 
 
-def from_inventory(path: Path, reading: Reading) -> Iterator[Station]:
+def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> Iterator[Station]:
+    """RESP has neither positions nor directions, and ObsPy makes some up."""
     from seisgrid.formats.metadata import epoch_of, read_inventory
+
+    def position(node: Any) -> tuple[float, float]:
+        # Writers that know no position put 0° N, 0° E, and a waveform's headers may know better.
+        is_known = has_geometry and (node.latitude or node.longitude or not reading.for_waveforms)
+        return (float(node.latitude), float(node.longitude)) if is_known else (math.nan, math.nan)
 
     lowered = []
     for network in read_inventory(path):
         for station in network:
-            code, (start, end) = f"{network.code}.{station.code}", epoch_of(station)
-            # A barometer may stand far above the seismometer.
-            channels = [channel for channel in station if is_seismic(channel.code)] or list(station)
-            if not (channels and reading.sensors):
-                depth = next((float(channel.depth or 0) for channel in channels), 0.0)
-                elevation = (float(station.elevation) - depth) / 1e3
-                yield Station(code, float(station.latitude), float(station.longitude), elevation, {}, start, end)
-                continue
-            for channel in channels:
+            code, (opened, closed) = f"{network.code}.{station.code}", epoch_of(station)
+            if reading.for_waveforms or not station.channels:
+                yield Station(code, *position(station), float(station.elevation) / 1e3, {}, opened, closed)
+            for channel in station:
                 placed = channel if channel.latitude or channel.longitude else station
                 height, depth = float(placed.elevation), float(channel.depth or 0)
                 if depth and _is_at_ground_level(height, depth, station):
                     height -= depth
                     lowered.append(code)
-                opened, closed = epoch_of(channel)
-                epoch = (max(start, opened), min(end, closed))
+                start, end = epoch_of(channel)
+                # The station's dates bound a position, but a record keeps its channel's response beyond them.
+                if not reading.for_waveforms and max(start, opened) < min(end, closed):
+                    start, end = max(start, opened), min(end, closed)
                 _, location, name = split_code("", "", channel.location_code.strip(), channel.code)
-                place = (float(placed.latitude), float(placed.longitude), height / 1e3)
                 yield Station(
-                    code, *place, {}, *(epoch if epoch[0] < epoch[1] else (opened, closed)), None, location, name
+                    code,
+                    *position(placed),
+                    height / 1e3,
+                    start=start,
+                    end=end,
+                    location=location,
+                    channel=name,
+                    depth=depth / 1e3 if has_geometry and channel.depth is not None else None,
+                    metadata=_metadata(channel, has_geometry) if reading.for_waveforms else None,
                 )
     if lowered:
         reading.remarks.append(
             f"{path.name}: the channels of {listed(list(dict.fromkeys(lowered)), 5)} have the elevation of the "
             "ground, so their depths are subtracted from it."
         )
+
+
+def _metadata(channel: Any, has_geometry: bool) -> ChannelMetadata:
+    azimuth, dip = (
+        float(each) if has_geometry and each is not None else None for each in (channel.azimuth, channel.dip)
+    )
+    sensitivity = channel.response and channel.response.instrument_sensitivity
+    gain = float(sensitivity.value) if sensitivity and sensitivity.value else None
+    return ChannelMetadata(azimuth, dip, gain, partial(from_obspy, channel.response, channel.sample_rate))
 
 
 def _is_at_ground_level(height: float, depth: float, station: Any) -> bool:

@@ -41,6 +41,8 @@ def _source(words: Sequence[str]) -> Station:
     code, location, channel = split_code(words[1])
     depth, height = numbers(words[count + 3 : count + 5], 2)
     station = Station(code, math.nan, math.nan, height - depth, location=location, channel=channel)
+    # With no elevation, the depth counts from sea level and not from the ground.
+    station = replace(station, depth=depth if height and depth >= 0 else None)
     if kind == "XYZ":
         east, north = numbers(words[3:5], 2)
         return replace(station, grid=(east, north))
@@ -53,7 +55,7 @@ def _source(words: Sequence[str]) -> Station:
 
 def _angle(words: Sequence[str], letters: str, most: float) -> float:
     *parts, letter = words if len(words) > 1 else (*words, letters[0])
-    angle = sum(value / 60**place for place, value in enumerate(numbers(parts, len(parts))))
+    angle = sum(value / 60**power for power, value in enumerate(numbers(parts, len(parts))))
     if letter.upper() not in tuple(letters) or abs(angle) > most:
         raise ValueError(f"{' '.join(words)!r} is no {'latitude' if most == 90 else 'longitude'}")
     return angle if letter.upper() == letters[0] else -angle
@@ -75,11 +77,11 @@ def with_delays(
     matcher, labels, unused = SensorMatcher(epochs), list(epochs), []
     chosen: dict[str, dict[str, float]] = {label: {} for label in labels}
     for label, phase, seconds in sorted(delays, key=lambda each: (len(each[1]), each[1][1:] != "g")):
-        place, key = matcher.find(*split_code(label)), f"{phase[0].lower()}_delay"
-        if isinstance(place, str) or not re.fullmatch("[PSps][gnb1]?", phase) or key in chosen[labels[place]]:
+        index, key = matcher.find(*split_code(label)), f"{phase[0].lower()}_delay"
+        if isinstance(index, str) or not re.fullmatch("[PSps][gnb1]?", phase) or key in chosen[labels[index]]:
             unused.append(f"{label} {phase}")
         else:
-            chosen[labels[place]][key] = seconds
+            chosen[labels[index]][key] = seconds
     if unused:
         reading.remarks.append(
             f"LOCDELAY is ignored for {listed(unused, 5)}: a listed sensor has one for P and one for S."

@@ -9,7 +9,7 @@ from pathlib import Path
 from seisgrid.errors import InputError
 from seisgrid.formats.models.places import ELEVATION_COLUMNS, PLACE_COLUMNS
 from seisgrid.formats.stations.codes import split_code
-from seisgrid.formats.stations.forms.heights import DEPTH_COLUMNS, GRID_HEIGHT_COLUMNS, sensor_elevations
+from seisgrid.formats.stations.forms.heights import DEPTH_COLUMNS, GRID_HEIGHT_COLUMNS, sensor_heights
 from seisgrid.formats.stations.station import Reading, Station
 from seisgrid.formats.text.headings import NoHeader
 from seisgrid.formats.text.tables import Row, Table, read_table
@@ -65,7 +65,7 @@ _LOCATION_CODE = re.compile(r".{0,2}|\d+(\.0)?")
 
 
 def station_table(path: Path, text: str, reading: Reading) -> Table:
-    columns = {**_COLUMNS, **(_DELAY_COLUMNS if reading.sensors else {}), **reading.extra}
+    columns = {**_COLUMNS, **({} if reading.for_waveforms else _DELAY_COLUMNS), **reading.extra}
     with_grid = {**_GRID_COLUMNS, **GRID_HEIGHT_COLUMNS, **columns}
     if reading.grid_unit:
         return read_table(path, with_grid, (_NAMES, ("x", "lat"), ("y", "lon")), text)
@@ -80,7 +80,11 @@ def station_table(path: Path, text: str, reading: Reading) -> Table:
 
 
 def needs_a_frame(where: str, reading: Reading) -> InputError:
-    mend = "Set `unit` or `epsg` in the job's [region] or [sources], or give" if reading.sensors else "This job needs"
+    mend = (
+        "This job needs"
+        if reading.for_waveforms
+        else "Set `unit` or `epsg` in the job's [region] or [sources], or give"
+    )
     return InputError(f"{where}: gives x and y, but no degrees. {mend} latitudes and longitudes.")
 
 
@@ -92,10 +96,10 @@ def from_table(table: Table, reading: Reading) -> Iterator[Station]:
         )
     scales = _grid_scales(table, reading)
     codes = _codes(table)
-    elevations = sensor_elevations(table, [code for code, _, _ in codes], reading, scales[0] if scales else None)
+    heights = sensor_heights(table, [code for code, _, _ in codes], reading, scales[0] if scales else None)
     delay_scales = _delay_scales(table, reading)
     reading.remarks.extend(meaningful_unread(table))
-    for row, (code, location, channel), elevation in zip(table, codes, elevations, strict=True):
+    for row, (code, location, channel), (elevation, depth) in zip(table, codes, heights, strict=True):
         values = {column: row.number(column) for column in reading.extra if row.has(column)}
         for column, scale in delay_scales.items():
             if row.has(column):
@@ -105,7 +109,7 @@ def from_table(table: Table, reading: Reading) -> Iterator[Station]:
             degrees = (row.number("lat", -90, 90), row.number("lon", -360, 360))
         grid = (scales[0] * row.number("x"), scales[1] * row.number("y")) if scales else None
         epoch = (_moment(row, "start", -math.inf), _moment(row, "end", math.inf))
-        yield Station(code, *degrees, elevation, values, *epoch, grid, location, channel)
+        yield Station(code, *degrees, elevation, values, *epoch, grid, location, channel, depth=depth)
 
 
 def _codes(table: Table) -> list[tuple[str, str, str]]:

@@ -5,15 +5,14 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-
-import obspy
 
 from seisgrid.errors import InputError
 from seisgrid.formats.stations.channels import component_of
-from seisgrid.formats.stations.responses import from_poles, ground_unit
+from seisgrid.formats.stations.responses import Response, from_poles, ground_unit
+from seisgrid.formats.stations.station import ChannelMetadata, Station
 from seisgrid.formats.text.tables import parse_number
-from seisgrid.formats.waveforms.sensors import Sensor
 
 _MOST_ROOTS = 100
 # rdseed's names, then those of the web service and of ObsPy.
@@ -31,16 +30,22 @@ class _Epoch:
     roots: dict[str, list[complex]] = field(default_factory=lambda: {"ZEROS": [], "POLES": []})
     constant: float | None = None
 
+    def response(self, input_unit: str) -> Response | None:
+        # The roots that are not listed lie at the origin.
+        zeros, poles = (own + [0j] * (self.counts.get(name, 0) - len(own)) for name, own in self.roots.items())
+        unit = ground_unit(input_unit)
+        return from_poles(zeros, poles, self.constant, unit) if unit and self.constant else None
+
 
 def is_sacpz(text: str) -> bool:
     return bool(re.search(r"(?im)^\s*(POLES|ZEROS)\s+\d+\s*$", text) and re.search(r"(?im)^\s*CONSTANT\s", text))
 
 
-def read_sacpz(path: Path, text: str) -> Iterator[tuple[str, Sensor]]:
-    """Each epoch with its NETWORK.STATION. Unless a comment says otherwise, the input is displacement in metres."""
+def from_sacpz(path: Path) -> Iterator[Station]:
+    """Unless a comment says otherwise, the input is displacement in metres."""
     named = next(filter(None, (re.search(pattern, path.name, re.IGNORECASE) for pattern in _FILE_NAMES)), None)
     from_name = {key: value for key, value in (named.groupdict() if named else {}).items() if value}
-    for epoch in _epochs(path, text):
+    for epoch in _epochs(path, path.read_text("latin-1")):
         fields = from_name | epoch.comments
         if not fields.get("STATION") or not fields.get("CHANNEL"):
             raise InputError(
@@ -48,25 +53,20 @@ def read_sacpz(path: Path, text: str) -> Iterator[tuple[str, Sensor]]:
             )
         if not epoch.constant:
             raise InputError(f"{path}: its CONSTANT is missing or zero.")
-        # The roots that are not listed lie at the origin.
-        zeros, poles = (own + [0j] * (epoch.counts.get(name, 0) - len(own)) for name, own in epoch.roots.items())
-        unit = ground_unit(fields.get("INPUT UNIT") or "M")
-        channel = f"{fields.get('LOCATION', '').strip(' -?')}.{fields['CHANNEL']}"
-        number = {key: parse_number(fields.get(key, "")) for key in ("LATITUDE", "LONGITUDE", "AZIMUTH", "DIP")}
-        response = from_poles(zeros, poles, epoch.constant, unit) if unit else None
-        yield (
+        latitude, longitude, depth, azimuth, dip = (
+            parse_number(fields.get(key, "")) for key in ("LATITUDE", "LONGITUDE", "DEPTH", "AZIMUTH", "DIP")
+        )
+        response = partial(epoch.response, fields.get("INPUT UNIT") or "M")
+        yield Station(
             f"{fields.get('NETWORK', '')}.{fields['STATION']}",
-            Sensor(
-                channel,
-                _moment(fields.get("START"), -math.inf),
-                _moment(fields.get("END"), math.inf),
-                number["LATITUDE"],
-                number["LONGITUDE"],
-                number["AZIMUTH"],
-                _dip(number["DIP"], component_of(channel)),
-                None,
-                response,
-            ),
+            math.nan if latitude is None else latitude,
+            math.nan if longitude is None else longitude,
+            start=_moment(fields.get("START"), -math.inf),
+            end=_moment(fields.get("END"), math.inf),
+            location=fields.get("LOCATION", ""),
+            channel=fields["CHANNEL"],
+            depth=depth and depth / 1e3,
+            metadata=ChannelMetadata(azimuth, _dip(dip, component_of(f".{fields['CHANNEL']}")), None, response),
         )
 
 
@@ -106,6 +106,8 @@ def _dip(value: float | None, component: str) -> float | None:
 
 
 def _moment(text: str | None, otherwise: float) -> float:
+    from obspy import UTCDateTime
+
     with suppress(TypeError, ValueError):
-        return float(obspy.UTCDateTime(re.sub(r"^(\d{4})\.(\d{3})$", r"\1\2", text or "none")).timestamp)
+        return float(UTCDateTime(re.sub(r"^(\d{4})\.(\d{3})$", r"\1\2", text or "none")).timestamp)
     return otherwise
