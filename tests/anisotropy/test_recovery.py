@@ -57,14 +57,14 @@ def test_events_and_the_station_from_tables(tmp_path):
     assert parameters(solve(job(records=records))["best"]["joint"]) == TRUTH
 
 
-def test_a_turn_that_the_headers_hide_is_reported(tmp_path):
+def test_a_misorientation_that_the_headers_hide_is_reported(tmp_path):
     pairs = events_and_streams(turn=25)
     for _, stream in pairs:
         for trace in stream[1:]:
             trace.stats.azimuth -= 25
     summary = solve(job(records=write_sac(tmp_path, pairs)))
     assert summary["rf_checks"]["sensor_turn"] == pytest.approx(25, abs=0.5)
-    assert any("turned 25°" in warning for warning in summary["warnings"])
+    assert any("misoriented by 25°" in warning for warning in summary["warnings"])
     assert (summary["verdict"], parameters(summary["best"]["joint"])) == ("consistent", TRUTH)
     assert [(epoch["azimuth"], epoch["stated"], epoch["applied"]) for epoch in summary["sensor"]] == [(25, 0, True)]
 
