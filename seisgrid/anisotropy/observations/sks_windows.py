@@ -73,18 +73,17 @@ def split_window(recording: Recording, phase: str, settings: SksSection) -> Spli
         # The filter runs both ways and spreads the phase back into the noise, so that is filtered by itself.
         before = replace(raw, times=raw.times[: quiet_span.stop], traces=raw.traces[:, : quiet_span.stop])
         cut.traces[:, : quiet_span.stop] = band_passed(before, settings.band).traces
-    traces, delta = cut.traces[1:], request.delta
     return SplitWindow(
-        recording.back_azimuth,
-        arrival.slowness,
-        snr,
-        traces,
-        delta,
-        recording.time,
-        cut.orientation,
-        end,
-        span,
-        quiet_span,
+        back_azimuth=recording.back_azimuth,
+        slowness=arrival.slowness,
+        snr=snr,
+        traces=cut.traces[1:],
+        delta=request.delta,
+        time=recording.time,
+        orientation=cut.orientation,
+        end=end,
+        span=span,
+        quiet=quiet_span,
     )
 
 

@@ -83,14 +83,14 @@ def receiver_function(recording: Recording, settings: RfSection) -> ReceiverFunc
     wide = band_passed(cut, (_LOWEST_FREQUENCY, 0.45 / request.delta))
     pulse, *traces = _deconvolved(wide, (-25, last + 70), settings)
     return ReceiverFunction(
-        recording.back_azimuth,
-        arrival.slowness,
-        snr,
-        np.array(traces),
-        request.delta,
-        recording.time,
-        cut.orientation,
-        pulse,
+        back_azimuth=recording.back_azimuth,
+        slowness=arrival.slowness,
+        snr=snr,
+        traces=np.array(traces),
+        delta=request.delta,
+        time=recording.time,
+        orientation=cut.orientation,
+        pulse=pulse,
     )
 
 

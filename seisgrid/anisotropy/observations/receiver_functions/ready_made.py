@@ -58,14 +58,14 @@ def adopt(traces: Sequence[ReadyTrace], settings: RfSection) -> ReceiverFunction
         raise UnusableRecord("its source trace does not peak at the onset")
     series /= peak
     return ReceiverFunction(
-        main.back_azimuth,
-        main.slowness,
-        nan,
-        series[1:],
-        float(delta),
-        main.time,
-        SensorOrientation(rotated="ZRT"),
-        series[0],
+        back_azimuth=main.back_azimuth,
+        slowness=main.slowness,
+        snr=nan,
+        traces=series[1:],
+        delta=float(delta),
+        time=main.time,
+        orientation=SensorOrientation(rotated="ZRT"),
+        pulse=series[0],
     )
 
 
