@@ -11,7 +11,7 @@ import numpy as np
 import obspy
 
 from benchmarks.measure import Targets, in_parallel
-from seisgrid.anisotropy.analysis.evidence import weigh_evidence
+from seisgrid.anisotropy.analysis.verdict.noise_statistics import noise_statistics
 from seisgrid.anisotropy.observations import station
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.observations.receiver_functions.harmonics import filter_by_azimuth
@@ -45,7 +45,7 @@ def shuffled(data: Path, name: str):
     for _ in range(DRAWS):
         dealt = refiltered(observations, arguments, generator.permutation(observations.rf.back_azimuths))
         # Only data with a signal can be resolved, so the rest need no sweep.
-        if weigh_evidence(dealt)["rf"].signal_p < 0.05:
+        if noise_statistics(dealt)["rf"].signal_p < 0.05:
             signals += 1
             resolved += solved_with(table, dealt)["regions"]["rf"]["resolved"]
     return solved_with(table, observations), signals / DRAWS, resolved / DRAWS

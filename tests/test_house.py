@@ -39,7 +39,7 @@ LAYOUT = {
     ),
     "anisotropy": (
         {"job", "kind", "compute", "grid", "medium", "response"},
-        ["rays", "observations", "sweep", "analysis", "ladder", "output", "stages"],
+        ["rays", "observations", "sweep", "fitting", "analysis", "ladder", "output", "stages"],
     ),
     "location": ({"job", "kind", "compute"}, ["hypocentres", "relocation", "preparation", "output"]),
     "formats": (

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -94,6 +95,10 @@ class Axis:
         """Whether it is an angle that goes all the way round, with no wider gap at the seam than elsewhere."""
         seam = self.values[0] + self.period - self.values[-1]
         return bool(self.period and len(self.values) > 2 and seam <= np.diff(self.values).max() + 1e-6)
+
+    @property
+    def step(self) -> float:
+        return float(np.median(np.diff(self.values))) if len(self.values) > 1 else 0.0
 
     @property
     def name(self) -> str:
@@ -219,7 +224,8 @@ class Grid:
 
 def with_values(model: Model, axes: Sequence[Axis], values: Floats) -> Model:
     """The model with each axis set to a value, on the grid or off it."""
-    layers = list(model.layers)
-    for axis, value in zip(axes, values, strict=True):
-        layers[axis.layer] = replace(layers[axis.layer], **{axis.parameter: float(value)})
+    changes: list[dict[str, Any]] = [{} for _ in model.layers]
+    for axis, value in zip(axes, values.tolist(), strict=True):
+        changes[axis.layer][axis.parameter] = value
+    layers = (replace(layer, **own) if own else layer for layer, own in zip(model.layers, changes, strict=True))
     return Model(tuple(layers), model.half_space)

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from seisgrid.anisotropy.analysis.distribution import default_level
-from seisgrid.anisotropy.analysis.ranges import shortest_arc
-from seisgrid.anisotropy.analysis.statistics import degrees_of_freedom, region_width
+from seisgrid.anisotropy.analysis.verdict.statistics import degrees_of_freedom, region_width
+from seisgrid.anisotropy.fitting.ranges import shortest_arc
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter
 from seisgrid.anisotropy.observations.data.misfit import RfData
-from seisgrid.anisotropy.sweep.digest import LEADERS, digest_of
+from seisgrid.anisotropy.sweep.block_summary import LEADERS, summary_of_models
 from tests.support.jobs import CRUST, document_of, job, mantle, solve
 
 
@@ -43,12 +43,12 @@ def test_a_zero_weight_leaves_the_other_optimum():
 
 
 @given(st.integers(0, 1000), st.integers(1, 11))
-def test_digests_add_up_to_the_digest_of_the_whole(seed, cut):
+def test_digests_add_up_to_the_summary_of_models_the_whole(seed, cut):
     grid = grid_of(grid=[CRUST, mantle([10, 20, 30], 0.02, [0, 60, 120]), mantle([1, 2, 3, 4], 0.02, [0, 50, 90])])
     # Few distinct values, so that there are ties.
     misfits = dict(zip(("rf", "sks"), np.random.default_rng(seed).integers(0, 9, (2, 12, 9)).astype("f4"), strict=True))
     whole, first, second = (
-        digest_of(grid, part, {name: values[part.start : part.stop] for name, values in misfits.items()})
+        summary_of_models(grid, part, {name: values[part.start : part.stop] for name, values in misfits.items()})
         for part in (range(12), range(cut), range(cut, 12))
     )
     both = second + first

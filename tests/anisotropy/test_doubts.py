@@ -9,7 +9,7 @@ import seisgrid
 from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
 from seisgrid.anisotropy.observations.data.misfit import misfit
 from seisgrid.anisotropy.observations.data.prepared import Observations
-from seisgrid.anisotropy.sweep.digest import Models
+from seisgrid.anisotropy.sweep.block_summary import Models
 from seisgrid.anisotropy.sweep.inputs import Sweep, SweepLayout
 from seisgrid.formats.hdf5 import thaw
 from tests.support.browser import view

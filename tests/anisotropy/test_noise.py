@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from seisgrid.anisotropy.analysis.evidence import weigh_evidence
+from seisgrid.anisotropy.analysis.verdict.noise_statistics import noise_statistics
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_design, harmonic_filter, whitening
 from seisgrid.anisotropy.observations.data.misfit import misfit
@@ -84,14 +84,14 @@ def test_noise_is_called_signal_as_seldom_as_promised_even_where_bins_share_it(u
             whitening=whitening(fit[3:], noise),
         )
         own = replace(checks, corrected=traces, coefficients=terms, slownesses=slownesses, background=levels**2)
-        alarms += weigh_evidence(replace(uneven, rf=data, rf_diagnostics=own, sks=None))["rf"].signal_p < 0.05
+        alarms += noise_statistics(replace(uneven, rf=data, rf_diagnostics=own, sks=None))["rf"].signal_p < 0.05
     assert alarms <= 7
 
 
 def test_the_measured_noise_is_what_the_true_model_leaves_and_weights_lessen_it(uneven):
     equal = observed(job(synthetic=UNEVEN, rf={"weights": "equal"}, sks={"weights": "equal"}))
     assert (equal.rf.noise, equal.sks.weights) == (None, None)
-    for name, evidence in weigh_evidence(uneven).items():
+    for name, evidence in noise_statistics(uneven).items():
         left = misfit(uneven.data[name], model_of(MODEL_1))
         assert left**2 == pytest.approx(evidence.noise, rel=0.4)
         assert left < 0.75 * misfit(equal.data[name], model_of(MODEL_1))

@@ -4,10 +4,10 @@ import json
 import numpy as np
 import pytest
 
+from seisgrid.anisotropy.fitting.least_squares import descend
 from seisgrid.anisotropy.medium import HalfSpace, Layer, Model
 from seisgrid.anisotropy.observations.data.misfit import misfit
 from seisgrid.anisotropy.response import plane_wave_response
-from seisgrid.anisotropy.sweep.descent import descend
 from seisgrid.anisotropy.sweep.kernels.dipping import squared_misfits
 from seisgrid.anisotropy.sweep.kernels.predictors import flat_predictor, rf_misfit, sks_misfit
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper

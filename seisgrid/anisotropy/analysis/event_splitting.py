@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisgrid.anisotropy.analysis.ranges import shortest_arc
-from seisgrid.anisotropy.analysis.statistics import region_width
+from seisgrid.anisotropy.analysis.verdict.statistics import region_width
+from seisgrid.anisotropy.fitting.ranges import shortest_arc
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import SksData
 from seisgrid.anisotropy.observations.data.sks_noise import (

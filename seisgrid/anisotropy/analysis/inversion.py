@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import h5py
 import numpy as np
 
-from seisgrid.anisotropy.analysis.answer import Answer, find_answer, without_layers
-from seisgrid.anisotropy.analysis.diagnosis import Diagnosis, diagnose
+from seisgrid.anisotropy.analysis.bootstrap import Bootstrap, assess
 from seisgrid.anisotropy.analysis.distribution import Distribution, default_level, distribution
 from seisgrid.anisotropy.analysis.event_splitting import OneLayer, Splitting, measure_splitting
-from seisgrid.anisotropy.analysis.layer_count import LayerCount, count_layers
-from seisgrid.anisotropy.analysis.optima import Fit
 from seisgrid.anisotropy.analysis.stores import FullStore, ReducedStore
-from seisgrid.anisotropy.analysis.uncertainty import Uncertainty, assess
+from seisgrid.anisotropy.analysis.verdict.answer import Answer, find_answer, without_layers
+from seisgrid.anisotropy.analysis.verdict.diagnosis import Diagnosis, diagnose
+from seisgrid.anisotropy.analysis.verdict.layer_count import LayerCount, count_layers
+from seisgrid.anisotropy.analysis.verdict.optima import ModelFit
 from seisgrid.anisotropy.grid import UNITS
 from seisgrid.anisotropy.job import AnalysisSection
 from seisgrid.anisotropy.observations.data.prepared import Observations
-from seisgrid.anisotropy.sweep.digest import Digest, Models
+from seisgrid.anisotropy.sweep.block_summary import BlockSummary, Models
 from seisgrid.anisotropy.sweep.inputs import Piece, Sweep
 from seisgrid.formats.hdf5 import thaw, write_axis
 
@@ -30,11 +30,11 @@ class Inversion:
     sweep: Sweep
     observations: Observations
     settings: AnalysisSection
-    digest: Digest
+    block_summary: BlockSummary
     answer: Answer
     distributions: dict[str, Distribution]
     layer_count: LayerCount
-    uncertainty: Uncertainty | None
+    bootstrap: Bootstrap | None
     diagnosis: Diagnosis | None
     splitting: list[Splitting]
     one_layer: OneLayer | None
@@ -53,12 +53,12 @@ def merge_station(
         write_axis(results, axis.name, axis.values, UNITS[axis.parameter])
     store = ReducedStore if sweep.reduced else FullStore
     stores = {name: store(grid, name, scale.levels, results) for name, scale in sweep.scales.items()}
-    digest, swept = None, Counter[int]()
+    block_summary, swept = None, Counter[int]()
     fronts: dict[int, Models] = {}
     for piece, block in pieces:
         if piece.sweep_pass == 0:
-            part = thaw(block[piece.name], "digest", Digest)
-            digest = part if digest is None else digest + part
+            part = thaw(block[piece.name], "digest", BlockSummary)
+            block_summary = part if block_summary is None else block_summary + part
             for each in stores.values():
                 each.add(piece.structures, block[piece.name])
         else:
@@ -67,14 +67,14 @@ def merge_station(
             swept[replicate] += len(piece.structures)
     for each in stores.values():
         each.finish()
-    if digest is None:
+    if block_summary is None:
         return None
 
-    answer = find_answer(sweep, observations, digest, settings)
+    answer = find_answer(sweep, observations, block_summary, settings)
     if sweep.ladder and not sweep.ladder.chosen.values:
-        answer = without_layers(answer, Fit.of(sweep.ladder.chosen.model, observations.data))
+        answer = without_layers(answer, ModelFit.of(sweep.ladder.chosen.model, observations.data))
     distributions = {}
-    for name, minima in digest.minima.items():
+    for name, minima in block_summary.minima.items():
         asked, levels = getattr(settings, f"{name}_level"), sweep.scales[name].levels
         level = asked or default_level(grid, minima.cells, answer.types[name].region_level)
         # A default level lies on the histograms' ladder in a full sweep too, so both kinds draw the same map.
@@ -84,12 +84,12 @@ def merge_station(
         distributions[name] = distribution(grid, level, stores[name].maps(level), minima.cells)
     fronts = {replicate: front for replicate, front in fronts.items() if swept[replicate] == grid.structures}
     splitting, one_layer = measure_splitting(observations.sks) if observations.sks else ([], None)
-    count = count_layers(sweep, observations.data, digest, answer, settings.confidence)
+    count = count_layers(sweep, observations.data, block_summary, answer, settings.confidence)
     return Inversion(
         sweep,
         observations,
         settings,
-        digest,
+        block_summary,
         answer,
         distributions,
         replace(count, needed=0) if sweep.ladder and not sweep.ladder.chosen.values else count,

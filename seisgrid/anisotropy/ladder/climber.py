@@ -7,11 +7,11 @@ from functools import cache
 
 import numpy as np
 
+from seisgrid.anisotropy.fitting.least_squares import descend
 from seisgrid.anisotropy.ladder.earths import Earth, Stratum, Zone
 from seisgrid.anisotropy.ladder.folds import Fold
 from seisgrid.anisotropy.ladder.slabs import Slabs
 from seisgrid.anisotropy.medium import Model, UncheckedLayer
-from seisgrid.anisotropy.sweep.descent import descend
 from seisgrid.arrays import Floats
 
 MANTLE = ("isotropic", "one mantle layer", "two mantle layers")
@@ -194,7 +194,7 @@ class Climber:
             0.2,
             rounds,
         )
-        return Fitted(start.at(values, found.point).tidied(), found.square, {})
+        return Fitted(start.at(values, found.point).tidied(), found.chi_square, {})
 
     def _best(self, starts: Iterable[Earth]) -> Fitted:
         """Every start gets a few rounds, and the two that lead get the rest."""

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from seisgrid.anisotropy.analysis.evidence import weigh_evidence
+from seisgrid.anisotropy.analysis.verdict.noise_statistics import noise_statistics
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.azimuth_filters import filter_design
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
@@ -113,7 +113,7 @@ class Groups:
     @classmethod
     def of(cls, seen: Observations) -> "Groups":
         rf = RfGroups(seen.rf, seen.rf_diagnostics) if seen.rf and seen.rf_diagnostics else None
-        found = weigh_evidence(seen).get("rf")
+        found = noise_statistics(seen).get("rf")
         varies = bool(found and found.harmonics and min(found.signal_p, found.harmonics.first_p) < _SIGNAL_P)
         return cls(
             rf,

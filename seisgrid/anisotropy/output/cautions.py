@@ -24,7 +24,7 @@ def cautions(inversion: Inversion) -> list[str]:
     sks = inversion.observations.sks
     if sks and len(inversion.sweep.grid.anisotropic) > 1 and len(np.unique(sks.back_azimuths % 90 // 15)) < 3:
         found.append("The SKS waves come from under three directions, modulo 90°: too few to separate layers well.")
-    if inversion.uncertainty and sks and len(sks.back_azimuths) < _FEW_TO_DRAW_FROM:
+    if inversion.bootstrap and sks and len(sks.back_azimuths) < _FEW_TO_DRAW_FROM:
         found.append(
             f"A bootstrap over only {counted(len(sks.back_azimuths), 'SKS event')} understates their uncertainty."
         )
@@ -74,7 +74,7 @@ def _rf_cautions(inversion: Inversion) -> list[str]:
     checks, found = inversion.observations.rf_diagnostics, []
     if checks is None:
         return []
-    harmonics = inversion.answer.types["rf"].evidence.harmonics
+    harmonics = inversion.answer.types["rf"].statistics.harmonics
     if harmonics and harmonics.has_first and not harmonics.first_is_fitted:
         size = (
             f"{harmonics.first / harmonics.second:.1f} times the second"

@@ -1,7 +1,7 @@
 """The verdict in plain words: whether there is a signal, how much a model explains, and whether the two types agree."""
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
-from seisgrid.anisotropy.analysis.regions import TypeAnswer
+from seisgrid.anisotropy.analysis.verdict.regions import TypeAnswer
 from seisgrid.anisotropy.observations.data.prepared import TYPE_NAMES
 from seisgrid.anisotropy.output.cautions import doubts_the_sensor
 
@@ -114,7 +114,7 @@ def _verdict(inversion: Inversion) -> list[str]:
 
 
 def _fault(answer: TypeAnswer, inversion: Inversion) -> str:
-    p, is_flat = answer.evidence.signal_p, inversion.sweep.grid.period == 180
+    p, is_flat = answer.statistics.signal_p, inversion.sweep.grid.period == 180
     layers = "flat layers with horizontal axes" if is_flat else "layers of this grid"
     harmonic = "second harmonic" if is_flat else "azimuthal signal"
     chance = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"

@@ -43,11 +43,11 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
         drawings |= {"sks-fit": sks_fit, "splitting": splitting_figure}
     if observations.crust:
         drawings["crust"] = crust_figure
-    if inversion.answer.posterior and inversion.answer.posterior.profile:
+    if inversion.answer.posterior and inversion.answer.posterior.by_depth:
         drawings["depth"] = depth_figure
-    if inversion.digest.front:
+    if inversion.block_summary.front:
         drawings["pareto"] = pareto_figure
-    if inversion.uncertainty and grid.anisotropic:
+    if inversion.bootstrap and grid.anisotropic:
         drawings["bootstrap"] = bootstrap_figure
     if inversion.diagnosis:
         drawings["diagnosis"] = diagnosis_figure
@@ -70,7 +70,7 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
             name: listed_fits(
                 inversion.sweep.grid, minima.leaders.take(np.arange(len(minima.leaders.numbers))[:_LISTED_MODELS])
             )
-            for name, minima in inversion.digest.minima.items()
+            for name, minima in inversion.block_summary.minima.items()
         },
         "used": {event: uses for event, uses in by_event.items() if any(use.used for use in uses)},
         "set_aside": {event: uses for event, uses in by_event.items() if not any(use.used for use in uses)},

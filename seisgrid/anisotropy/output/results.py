@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 import h5py
 import numpy as np
 
-from seisgrid.anisotropy.analysis.evidence import Harmonics
 from seisgrid.anisotropy.analysis.inversion import Inversion
-from seisgrid.anisotropy.analysis.posterior import DepthProfile
 from seisgrid.anisotropy.analysis.stores import view_suffix
+from seisgrid.anisotropy.analysis.verdict.noise_statistics import Harmonics
+from seisgrid.anisotropy.fitting.posterior import DepthHistograms
 from seisgrid.anisotropy.grid import UNITS, Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
 from seisgrid.anisotropy.observations.data.prepared import EventUse, MeasuredCrust, RfDiagnostics
-from seisgrid.anisotropy.sweep.digest import Models
+from seisgrid.anisotropy.sweep.block_summary import Models
 from seisgrid.formats.hdf5 import write_array, write_axis
 
 _TERMS = ["1", "cos phi", "sin phi", "cos 2phi", "sin 2phi"]
@@ -24,7 +24,7 @@ def write_results(inversion: Inversion, results: h5py.Group) -> None:
     azimuth_names = [axis.name for axis in grid.azimuth_axes]
     results.attrs["verdict"] = inversion.answer.verdict or ""
     for name, found in inversion.distributions.items():
-        minima = inversion.digest.minima[name]
+        minima = inversion.block_summary.minima[name]
         meaning = f"least C_{name.upper()} with these azimuths"
         write_array(results, f"min_{name}", minima.cells.reshape(grid.cell_shape), azimuth_names, "1", meaning)
         for view, counts in found.maps.items():
@@ -33,12 +33,12 @@ def write_results(inversion: Inversion, results: h5py.Group) -> None:
             write_array(results, f"q_{name}{layers}", counts, [azimuth_names[place] for place in view], "1", meaning)
             results[f"q_{name}{layers}"].attrs["level"] = found.level
         _write_models(results.create_group(f"best_{name}"), grid, minima.leaders)
-    if inversion.digest.front:
-        _write_models(results.create_group("pareto"), grid, inversion.digest.front)
-    if inversion.uncertainty:
-        _write_replicates(results.create_group("bootstrap"), grid, inversion.uncertainty.models)
-    if inversion.answer.posterior and inversion.answer.posterior.profile:
-        _write_profile(results.create_group("depth_profile"), inversion.answer.posterior.profile)
+    if inversion.block_summary.front:
+        _write_models(results.create_group("pareto"), grid, inversion.block_summary.front)
+    if inversion.bootstrap:
+        _write_replicates(results.create_group("bootstrap"), grid, inversion.bootstrap.models)
+    if inversion.answer.posterior and inversion.answer.posterior.by_depth:
+        _write_profile(results.create_group("depth_profile"), inversion.answer.posterior.by_depth)
     if observations.crust:
         _write_crust(results.create_group("crust"), observations.crust)
     _write_events(results.create_group("events"), observations.uses)
@@ -47,7 +47,7 @@ def write_results(inversion: Inversion, results: h5py.Group) -> None:
         _write_rf(group, observations.rf, observations.rf_diagnostics, observations.used("rf"))
         synthetic = observations.rf.synthetic(inversion.answer.types["rf"].best.model)
         write_array(group, "synthetic", synthetic, ("component", "harmonic", "time"), "1", "of the best RF model")
-        _write_harmonics(group, observations.rf_diagnostics, inversion.answer.types["rf"].evidence.harmonics)
+        _write_harmonics(group, observations.rf_diagnostics, inversion.answer.types["rf"].statistics.harmonics)
     if observations.sks:
         _write_sks(results.create_group("sks"), observations.sks, observations.used("sks"))
 
@@ -69,7 +69,7 @@ def _write_replicates(group: h5py.Group, grid: Grid, models: Mapping[str, Sequen
         write_array(group, axis.name, values, ("optimum", "replicate"), UNITS[axis.parameter])
 
 
-def _write_profile(group: h5py.Group, profile: DepthProfile) -> None:
+def _write_profile(group: h5py.Group, profile: DepthHistograms) -> None:
     write_axis(group, "depth", profile.depths, "km")
     for name, edges, shares in (
         ("azimuth", profile.azimuth_edges, profile.axes),

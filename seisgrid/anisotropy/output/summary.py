@@ -4,15 +4,15 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
-from seisgrid.anisotropy.analysis.optima import Fit
-from seisgrid.anisotropy.analysis.ranges import Ranges
-from seisgrid.anisotropy.analysis.regions import TypeAnswer
+from seisgrid.anisotropy.analysis.verdict.optima import ModelFit
+from seisgrid.anisotropy.analysis.verdict.regions import TypeAnswer
+from seisgrid.anisotropy.fitting.ranges import Ranges
 from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.prepared import MeasuredCrust, Observations
 from seisgrid.anisotropy.output.cautions import cautions
 from seisgrid.anisotropy.output.narrative import verdict_sentences
-from seisgrid.anisotropy.sweep.digest import Models
+from seisgrid.anisotropy.sweep.block_summary import Models
 
 
 def station_summary(inversion: Inversion) -> dict[str, Any]:
@@ -68,7 +68,7 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
     if inversion.one_layer:
         nulls = sum(each.null for each in inversion.splitting)
         summary["splitting"] = {**asdict(inversion.one_layer), "windows": len(inversion.splitting), "nulls": nulls}
-    if uncertainty := inversion.uncertainty:
+    if uncertainty := inversion.bootstrap:
         summary["bootstrap"] = {
             "replicates": uncertainty.replicates,
             "verdict_holds": uncertainty.verdicts.get(answer.verdict, 0.0) if answer.verdict else None,
@@ -98,7 +98,7 @@ def _turn_from_stated(observations: Observations, remaining: float) -> float:
     return (remaining + corrected + 180) % 360 - 180
 
 
-def fit_summary(grid: Grid, fit: Fit) -> dict[str, Any]:
+def fit_summary(grid: Grid, fit: ModelFit) -> dict[str, Any]:
     """`layers` are the anisotropic ones; `isotropic_layers` the others that have a swept value."""
     layers, isotropic = [], []
     for place, (layer_grid, layer) in enumerate(zip(grid.layers, fit.model.layers, strict=True)):
@@ -126,14 +126,14 @@ def model_summary(model: Model) -> dict[str, Any]:
     return {"layers": layers, "half_space": asdict(model.half_space)}
 
 
-def _fit_quality(answer: TypeAnswer, preferred: Fit) -> dict[str, Any]:
-    evidence, harmonics = answer.evidence, answer.evidence.harmonics
+def _fit_quality(answer: TypeAnswer, preferred: ModelFit) -> dict[str, Any]:
+    statistics, harmonics = answer.statistics, answer.statistics.harmonics
     found = {
         "status": answer.status,
-        "signal_p": evidence.signal_p,
+        "signal_p": statistics.signal_p,
         "explained": round(answer.explained_by(preferred), 3),
         "explained_alone": round(answer.explained_by(answer.refined), 3),
-        "noise": evidence.noise**0.5,
+        "noise": statistics.noise**0.5,
     }
     if harmonics:
         found |= {
@@ -162,7 +162,9 @@ def _crust_summary(crust: MeasuredCrust) -> dict[str, Any]:
 
 def listed_fits(grid: Grid, models: Models) -> list[dict[str, Any]]:
     return [
-        fit_summary(grid, Fit(grid.model(number), {name: float(each[row]) for name, each in models.misfits.items()}))
+        fit_summary(
+            grid, ModelFit(grid.model(number), {name: float(each[row]) for name, each in models.misfits.items()})
+        )
         for row, number in enumerate(models.numbers)
     ]
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
 from seisgrid.anisotropy.observations.data.prepared import reason_for
-from seisgrid.anisotropy.sweep.digest import Digest, Models, digest_of, front_of
+from seisgrid.anisotropy.sweep.block_summary import BlockSummary, Models, front_of, summary_of_models
 from seisgrid.anisotropy.sweep.histograms import Histogram
 from seisgrid.anisotropy.sweep.inputs import Piece, PreparedStations
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper, sweeper_for
 from seisgrid.arrays import Floats
 from seisgrid.formats.hdf5 import freeze
 
-# Models swept at a time: few enough to stay in the cache while they are digested.
+# Models swept at a time: few enough to stay in the cache while they are summarised.
 _CHUNK_MODELS = 1_000_000
 
 
@@ -65,16 +65,16 @@ class SweepComputer:
         for name in sweep.scales.keys() - histograms.keys():
             group.create_dataset(f"c_{name}", (len(piece.structures), grid.cells), np.float32)
 
-        def digests() -> Iterator[Digest]:
+        def summaries() -> Iterator[BlockSummary]:
             for chunk, misfits in self._chunks(piece):
                 for name, values in misfits.items():
                     if sweep.reduced:
                         histograms[name].add(values)
                     else:
                         group[f"c_{name}"][chunk.start - first : chunk.stop - first] = values
-                yield digest_of(grid, chunk, misfits)
+                yield summary_of_models(grid, chunk, misfits)
 
-        freeze(group, "digest", reduce(operator.add, digests()))
+        freeze(group, "digest", reduce(operator.add, summaries()))
         for name, histogram in histograms.items():
             counts = histogram.counts.astype(np.min_scalar_type(histogram.counts.max()))
             group.create_dataset(f"counts_{name}", data=counts, compression="gzip", compression_opts=1)

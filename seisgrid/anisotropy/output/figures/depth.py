@@ -11,8 +11,8 @@ from seisgrid.report.style import TWO_COLUMNS, VERMILION
 
 def depth_figure(inversion: Inversion) -> Figure:
     posterior, layers = inversion.answer.posterior, inversion.answer.preferred.model.layers
-    assert posterior and posterior.profile
-    profile, period = posterior.profile, posterior.profile.azimuth_edges[-1]
+    assert posterior and posterior.by_depth
+    profile, period = posterior.by_depth, posterior.by_depth.azimuth_edges[-1]
     figure = Figure((TWO_COLUMNS, 3.4))
     margins = {"left": 0.085, "right": 0.88, "bottom": 0.135, "top": 0.9, "wspace": 0.1}
     panels = figure.subplots(1, 2, sharey=True, gridspec_kw=margins)

@@ -10,7 +10,7 @@ from seisgrid.report.style import GREEN, GREY, ONE_COLUMN, TWO_COLUMNS, VERMILIO
 
 
 def bootstrap_figure(inversion: Inversion) -> Figure:
-    uncertainty, axes_shown = inversion.uncertainty, inversion.sweep.grid.azimuth_axes
+    uncertainty, axes_shown = inversion.bootstrap, inversion.sweep.grid.azimuth_axes
     assert uncertainty
     figure = Figure((ONE_COLUMN if len(axes_shown) == 1 else TWO_COLUMNS, 2.4), layout="constrained")
     panels = figure.subplots(1, len(axes_shown), sharey=True, squeeze=False)[0]

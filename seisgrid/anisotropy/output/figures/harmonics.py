@@ -11,7 +11,7 @@ _TERMS = ("constant", "cos φ", "sin φ", "cos 2φ", "sin 2φ")
 
 def harmonics_figure(inversion: Inversion) -> Figure:
     data, checks = inversion.observations.rf, inversion.observations.rf_diagnostics
-    harmonics = inversion.answer.types["rf"].evidence.harmonics
+    harmonics = inversion.answer.types["rf"].statistics.harmonics
     assert data and checks and harmonics
     figure = Figure((TWO_COLUMNS, 3.7))
     margins = {"left": 0.09, "right": 0.985, "bottom": 0.12, "top": 0.93, "wspace": 0.1}

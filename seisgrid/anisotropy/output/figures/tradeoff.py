@@ -9,7 +9,7 @@ from seisgrid.report.style import GREEN, INK, ONE_COLUMN, YELLOW
 
 
 def pareto_figure(inversion: Inversion) -> Figure:
-    front, answer = inversion.digest.front, inversion.answer
+    front, answer = inversion.block_summary.front, inversion.answer
     assert front and answer.joint
     figure = Figure((ONE_COLUMN, 3.6))
     axes = figure.add_axes((0.21, 0.125, 0.74, 0.71))

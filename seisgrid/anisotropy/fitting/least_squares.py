@@ -12,10 +12,10 @@ _DAMPINGS = np.array([0.1, 1, 10, 100, 3000])
 
 @dataclass(frozen=True)
 class Minimum:
-    """`curvature` is JᵀJ near the `point`, and `square` the sum of the squared residuals."""
+    """`curvature` is JᵀJ near the `point`, and `chi_square` the sum of the squared residuals."""
 
     point: Floats
-    square: float
+    chi_square: float
     curvature: Floats
 
 

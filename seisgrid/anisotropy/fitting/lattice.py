@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from seisgrid.anisotropy.grid import MATERIAL_PARAMETERS, STRUCTURE_PARAMETERS, Axis, Grid
+from seisgrid.anisotropy.fitting.space import LayerValues, ModelSpace
+from seisgrid.anisotropy.grid import MATERIAL_PARAMETERS, Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.inputs import Sweep
@@ -23,58 +24,35 @@ _CELLS = {1: 180, 2: 1296, 3: 5832}
 _FINEST_DEGREES = 0.25
 
 
-class Lattice:
-    """A *point* has a coordinate from 0 to 1 for each of the `axes`, the swept values other than azimuths."""
+class Lattice(ModelSpace):
+    """The space of flat layers with horizontal axes. A point is a structure, and comes with every cell of azimuths."""
 
     def __init__(self, sweep: Sweep, data: Mapping[str, Data], azimuths: Sequence[Floats]) -> None:
-        self.grid = _refined(sweep.grid, azimuths)
-        self.axes: list[Axis] = [axis for axis in self.grid.axes if axis.parameter != "azimuth"]
-        self.sizes = np.array([len(axis.values) for axis in self.axes], int)
-        self.cells = self.grid.cells
-        self._sweepers = {name: sweeper_for(self.grid, sweep.plans[name], each) for name, each in data.items()}
+        grid = _refined(sweep.grid, azimuths)
+        super().__init__(grid, grid.model(0), {}, [[axis] for axis in grid.axes if axis.parameter != "azimuth"])
+        self.sizes, self.cells = np.array([len(axis.values) for (axis,) in self.groups], int), grid.cells
+        self._sweepers = {name: sweeper_for(grid, sweep.plans[name], each) for name, each in data.items()}
 
-    def structures(self, points: Floats) -> Integers:
-        places = np.rint(points * (self.sizes - 1)).astype(np.int64)
-        return places @ np.cumprod([1, *self.sizes[:0:-1]])[::-1][: len(self.sizes)]
+    def model(self, point: Floats, cell: int = 0) -> Model:
+        return self.grid.model(int(self._structures(point)) * self.cells + cell)
 
-    def squares(self, points: Floats) -> dict[str, Floats]:
-        """Of each misfit, as (points, cells)."""
-        structures = self.structures(points)
-        return {name: sweeper.misfits_of(structures) ** 2 for name, sweeper in self._sweepers.items()}
-
-    def model(self, point: Floats, cell: int) -> Model:
-        return self.grid.model(int(self.structures(point)) * self.cells + cell)
-
-    def values(
-        self, points: Floats, cells: Integers, blur: np.random.Generator | None = None
-    ) -> list[dict[str, Floats]]:
-        """Each layer's, for these pairs. With `blur`, a value is drawn from the whole step that it stands for."""
-
-        def offsets() -> Floats | float:
-            return blur.uniform(-0.5, 0.5, len(cells)) if blur else 0.0
-
-        layers = first_values(self.grid, len(cells))
-        for axis, shares in zip(self.axes, points.T, strict=True):
-            steps = len(axis.values) - 1
-            moved = np.clip(shares + offsets() / steps, 0, 1) if blur else np.rint(shares * steps) / steps
-            layers[axis.layer][axis.parameter] = axis.values[0] + moved * np.ptp(axis.values)
-        for axis, places in zip(self.grid.azimuth_axes, np.unravel_index(cells, self.grid.cell_shape), strict=True):
-            step = np.median(np.diff(axis.values)) if len(axis.values) > 1 else 0.0
-            layers[axis.layer]["azimuth"] = axis.values[places] + step * offsets()
+    def values(self, points: Floats, cells: Integers, blur: np.random.Generator | None = None) -> LayerValues:
+        steps = self.sizes - 1
+        if blur:
+            points = np.clip(points + blur.uniform(-0.5, 0.5, points.shape[::-1]).T / steps, 0, 1)
+        layers = super().values(points if blur else np.rint(points * steps) / steps, cells)
+        for axis, nodes in zip(self.grid.azimuth_axes, np.unravel_index(cells, self.grid.cell_shape), strict=True):
+            offsets = axis.step * blur.uniform(-0.5, 0.5, len(cells)) if blur else 0.0
+            layers[axis.layer]["azimuth"] = axis.values[nodes] + offsets
         return layers
 
-    def points_of(self, grid: Grid, numbers: Integers) -> Floats:
-        """Those of the sweep's own models."""
-        places = np.unravel_index(numbers, [len(axis.values) for axis in grid.axes])
-        values = [axis.values[place] for axis, place in zip(grid.axes[: len(self.axes)], places, strict=False)]
-        scaled = [(each - axis.values[0]) / np.ptp(axis.values) for each, axis in zip(values, self.axes, strict=True)]
-        return np.array(scaled).reshape(len(self.axes), len(numbers)).T
+    def squares(self, points: Floats) -> dict[str, Floats]:
+        structures = self._structures(points)
+        return {name: sweeper.misfits_of(structures) ** 2 for name, sweeper in self._sweepers.items()}
 
-
-def first_values(grid: Grid, count: int) -> list[dict[str, Floats]]:
-    """Each layer's first of each value, so many times over."""
-    names = (*STRUCTURE_PARAMETERS, "azimuth")
-    return [{name: np.full(count, getattr(layer, name)[0]) for name in names} for layer in grid.layers]
+    def _structures(self, points: Floats) -> Integers:
+        nodes = np.rint(points * (self.sizes - 1)).astype(np.int64)
+        return nodes @ np.cumprod([1, *self.sizes[:0:-1]])[::-1][: len(self.sizes)]
 
 
 def azimuths_around(grid: Grid, coarse: Grid, plausible: Booleans) -> list[Floats]:
@@ -86,8 +64,7 @@ def azimuths_around(grid: Grid, coarse: Grid, plausible: Booleans) -> list[Float
         if len(axis.values) > 1:
             last = axis.values[0] + 180 - _FINEST_DEGREES if axis.is_periodic else axis.values[-1]
             fine = np.arange(axis.values[0], last + 1e-9, _FINEST_DEGREES)
-        step = np.median(np.diff(own.values)) if len(own.values) > 1 else 0.0
-        kept.append(fine[np.min(abs((fine[:, None] - nodes + 90) % 180 - 90), axis=1) <= 1.01 * step + 0.13])
+        kept.append(fine[np.min(abs((fine[:, None] - nodes + 90) % 180 - 90), axis=1) <= 1.01 * own.step + 0.13])
     swept = sum(len(each) > 1 for each in kept)
     strides, budget = np.ones(len(kept), int), _CELLS.get(swept, 2 * _CELLS[3])
     # The axis with the most azimuths gives way first.

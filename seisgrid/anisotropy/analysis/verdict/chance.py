@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisgrid.anisotropy.analysis.continuum import model_misfit
-from seisgrid.anisotropy.analysis.lattice import Lattice
-from seisgrid.anisotropy.analysis.regions import TypeAnswer
+from seisgrid.anisotropy.analysis.verdict.regions import TypeAnswer
+from seisgrid.anisotropy.fitting.exploration import model_misfits
+from seisgrid.anisotropy.fitting.lattice import Lattice
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.inputs import Sweep
@@ -24,18 +24,18 @@ def chance_agreement(sweep: Sweep, sks_data: Data, rf: TypeAnswer, sks: TypeAnsw
 
     A turned station has the same data but for their direction, and its region is the same with every axis turned.
     """
-    assert rf.cloud
+    assert rf.samples
     if sweep.grid.period == 360:
         return _one_by_one(sweep, sks_data, rf, sks)
-    layers, squares = len(sweep.grid.anisotropic), rf.cloud.squares["rf"]
+    layers, squares = len(sweep.grid.anisotropic), rf.samples.squares["rf"]
     steps = _STEPS.get(layers, max(int(_MOST_CELLS ** (1 / layers)), 2))
     inside = squares <= max(rf.region_level**2, squares.min())
     rows = np.flatnonzero(inside.any(axis=1))
     rows = rows[:: -(-len(rows) // _MOST_STRUCTURES)]
     lattice = Lattice(sweep, {"sks": sks_data}, [np.arange(steps) * 180 / steps] * layers)
-    admitted = lattice.squares(rf.cloud.points[rows])["sks"] <= sks.region_level**2
+    admitted = lattice.squares(rf.samples.points[rows])["sks"] <= sks.region_level**2
     structures, cells = np.nonzero(inside[rows])
-    own = rf.cloud.lattice.grid
+    own = rf.samples.space.grid
     azimuths = np.array(
         [axis.values[at] for axis, at in zip(own.azimuth_axes, np.unravel_index(cells, own.cell_shape), strict=True)]
     )
@@ -47,10 +47,10 @@ def chance_agreement(sweep: Sweep, sks_data: Data, rf: TypeAnswer, sks: TypeAnsw
 
 
 def _one_by_one(sweep: Sweep, sks_data: Data, rf: TypeAnswer, sks: TypeAnswer) -> float:
-    assert rf.cloud
-    squares, misfit = rf.cloud.squares["rf"][:, 0], model_misfit(sweep, "sks", sks_data)
-    points = rf.cloud.points[squares <= max(rf.region_level**2, squares.min())]
-    models = [rf.cloud.lattice.model(point, 0) for point in points[:: -(-2 * len(points) // _MOST_STRUCTURES)]]
+    assert rf.samples
+    squares, misfit = rf.samples.squares["rf"][:, 0], model_misfits(sweep, {"sks": sks_data})["sks"]
+    points = rf.samples.points[squares <= max(rf.region_level**2, squares.min())]
+    models = [rf.samples.space.model(point, 0) for point in points[:: -(-2 * len(points) // _MOST_STRUCTURES)]]
 
     def turned(model: Model, turn: float) -> Model:
         layers = (replace(each, azimuth=each.azimuth + turn, strike=each.strike + turn) for each in model.layers)

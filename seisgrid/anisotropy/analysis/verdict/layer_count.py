@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
-from seisgrid.anisotropy.analysis.answer import Answer
-from seisgrid.anisotropy.analysis.between_nodes import with_the_same_axes
 from seisgrid.anisotropy.analysis.distribution import axial_difference
-from seisgrid.anisotropy.analysis.optima import Fit
-from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.analysis.verdict.answer import Answer
+from seisgrid.anisotropy.analysis.verdict.optima import ModelFit
+from seisgrid.anisotropy.fitting.exploration import model_misfits
+from seisgrid.anisotropy.fitting.space import ModelSpace
+from seisgrid.anisotropy.grid import Axis, Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data
-from seisgrid.anisotropy.sweep.digest import Digest
+from seisgrid.anisotropy.sweep.block_summary import BlockSummary
 from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.arrays import Floats
 
@@ -28,7 +29,7 @@ class Candidate:
     layers: int
     misfits: dict[str, float]
     p_value: float
-    fit: Fit | None
+    fit: ModelFit | None
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class LayerCount:
 
 
 def count_layers(
-    sweep: Sweep, data: Mapping[str, Data], digest: Digest, answer: Answer, confidence: float
+    sweep: Sweep, data: Mapping[str, Data], block_summary: BlockSummary, answer: Answer, confidence: float
 ) -> LayerCount:
     """Neighbouring layers that share an azimuth count as one. Each simpler model is tested against the whole grid.
 
@@ -63,30 +64,31 @@ def count_layers(
     def deviance(misfits: Mapping[str, Any]) -> Floats:
         return np.sum([2 * spare[name] * np.log(np.maximum(misfits[name], floors[name])) for name in types], axis=0)
 
-    best: dict[int, Fit | None] = {0: None}
-    for layers, front in enumerate(digest.fronts, 1):
+    def refined(within: Grid, start: Model, misfits: Mapping[str, float]) -> ModelFit:
+        """Two layers on nearby nodes can mimic one whose axis lies between, so the simpler model may leave them too."""
+        weights = {name: spare[name] / max(misfits[name], floors[name]) ** 2 for name in types}
+        space = ModelSpace(
+            within, start, model_misfits(sweep, {name: data[name] for name in types}), _tied(within, start)
+        )
+        return ModelFit.of(space.model(space.minimum(start, weights).point) if space.groups else start, data)
+
+    best: dict[int, ModelFit | None] = {0: None}
+    for layers, front in enumerate(block_summary.fronts, 1):
         if len(front.numbers):
             model = grid.model(front.numbers[np.argmin(deviance(front.misfits))])
-            best[layers] = Fit.of(model, data)
+            best[layers] = ModelFit.of(model, data)
     if grid.dips:
         plain = tuple(replace(layer, anisotropy=0.0) for layer in answer.on_the_grid.model.layers)
-        levels = {
-            name: max(each.best.misfits[name], floors[name]) / np.sqrt(spare[name]) for name, each in types.items()
-        }
         dipping = Grid(
             tuple(replace(layer, anisotropy=np.zeros(1), plunge=np.zeros(1)) for layer in grid.layers), grid.half_space
         )
-        best[0] = Fit.of(
-            with_the_same_axes(dipping, {name: data[name] for name in types}, levels, Model(plain, grid.half_space)),
-            data,
-        )
+        least = {name: each.best.misfits[name] for name, each in types.items()}
+        best[0] = refined(dipping, Model(plain, grid.half_space), least)
     for layers in range(1, len(swept)):
         simple, richer = best.get(layers), best.get(layers + 1)
         if simple and richer and _mimics(sweep, richer, simple):
-            levels = {name: max(simple.misfits[name], floors[name]) / np.sqrt(spare[name]) for name in types}
-            model = with_the_same_axes(grid, {name: data[name] for name in types}, levels, simple.model)
-            refined = Fit.of(model, data)
-            best[layers] = min(simple, refined, key=lambda fit: float(deviance(fit.misfits)))
+            between = refined(grid, simple.model, simple.misfits)
+            best[layers] = min(simple, between, key=lambda fit: float(deviance(fit.misfits)))
     misfits = {
         layers: fit.misfits if fit else {name: each.isotropic for name, each in answer.types.items()}
         for layers, fit in best.items()
@@ -102,7 +104,16 @@ def count_layers(
     return LayerCount(needed, tuple(candidates))
 
 
-def _mimics(sweep: Sweep, richer: Fit, simple: Fit) -> bool:
+def _tied(grid: Grid, model: Model) -> list[list[Axis]]:
+    """The free axes, with the azimuths that the model's layers share as one group."""
+    groups: dict[object, list[Axis]] = {}
+    for axis in grid.free_axes:
+        key = model.layers[axis.layer].azimuth if axis.parameter == "azimuth" else axis.name
+        groups.setdefault(key, []).append(axis)
+    return list(groups.values())
+
+
+def _mimics(sweep: Sweep, richer: ModelFit, simple: ModelFit) -> bool:
     """Whether the richer model is so like the simple one that it may only be making up for the grid's step."""
     pairs = ((richer.model.layers[place], simple.model.layers[place]) for place in sweep.grid.anisotropic)
     return all(axial_difference(one.azimuth, other.azimuth) <= _NEAR_DEGREES for one, other in pairs)

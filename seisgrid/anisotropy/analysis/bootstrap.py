@@ -6,21 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisgrid.anisotropy.analysis.answer import Answer
 from seisgrid.anisotropy.analysis.fine_azimuths import parts_of_a_step, refined
-from seisgrid.anisotropy.analysis.ranges import Ranges
+from seisgrid.anisotropy.analysis.verdict.answer import Answer
+from seisgrid.anisotropy.fitting.ranges import Ranges, ranges_of
+from seisgrid.anisotropy.fitting.space import values_of
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.job import AnalysisSection
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
 from seisgrid.anisotropy.observations.data.misfit import Data, misfit
 from seisgrid.anisotropy.observations.data.prepared import Observations
-from seisgrid.anisotropy.sweep.digest import Models
+from seisgrid.anisotropy.sweep.block_summary import Models
 from seisgrid.anisotropy.sweep.inputs import Sweep
-from seisgrid.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Uncertainty:
+class Bootstrap:
     """`models` are the replicates' best, and `ranges` their spread, for `rf`, `sks` and `joint`."""
 
     models: dict[str, list[Model]]
@@ -34,7 +35,7 @@ class Uncertainty:
 
 def assess(
     sweep: Sweep, observations: Observations, answer: Answer, fronts: Mapping[int, Models], settings: AnalysisSection
-) -> Uncertainty:
+) -> Bootstrap:
     """`fronts` has each finished replicate's Pareto front, which holds all its optima."""
     centres = {name: each.best for name, each in answer.types.items()} | (
         {"joint": answer.joint} if answer.joint else {}
@@ -51,8 +52,10 @@ def assess(
         for aim, weights in aims.items():
             scores = sum(weight * front.misfits[name] for name, weight in weights.items())
             models[aim].append(refined(sweep, sweep.grid.model(front.numbers[np.argmin(scores)]), data, weights))
-    ranges = {name: _ranges(sweep, centres[name].model, each, settings.confidence) for name, each in models.items()}
-    return Uncertainty(models, ranges, {name: count / len(fronts) for name, count in verdicts.most_common()})
+    ranges = {
+        name: _ranges(sweep.grid, centres[name].model, each, settings.confidence) for name, each in models.items()
+    }
+    return Bootstrap(models, ranges, {name: count / len(fronts) for name, count in verdicts.most_common()})
 
 
 def _verdict(answer: Answer, front: Models, least: Mapping[str, float], data: Mapping[str, Data]) -> str:
@@ -70,31 +73,11 @@ def _verdict(answer: Answer, front: Models, least: Mapping[str, float], data: Ma
     return "consistent" if agrees else "inconsistent"
 
 
-def _ranges(sweep: Sweep, centre: Model, models: list[Model], confidence: float) -> Ranges:
-    ranges: Ranges = {}
-    for axis in sweep.grid.axes:
-        values = np.array([getattr(model.layers[axis.layer], axis.parameter) for model in models])
-        if axis.parameter in ("plunge", "dip"):
-            ranges.setdefault(axis.layer, {})[axis.parameter] = _central(values, confidence)
-        elif axis.period:
-            middle, period = getattr(centre.layers[axis.layer], axis.parameter), float(axis.period)
-            offsets = (values - middle + period / 2) % period - period / 2
-            # An optimum stands for the angles up to half a fine step from it, so it is spread over those.
-            step = float(np.median(np.diff(axis.values))) / parts_of_a_step(sweep.grid) if len(axis.values) > 1 else 0.0
-            low, high = _central(np.add.outer(offsets, step * np.linspace(-0.49, 0.49, 50)).round(2), confidence)
-            low, high = min(low, 0), max(high, 0)
-            arc = (round((middle + low) % period, 1), round((middle + high) % period, 1))
-            ranges.setdefault(axis.layer, {})[axis.parameter] = (0.0, period) if high - low >= period else arc
-    for place in sweep.grid.anisotropic:
-        for name in ("anisotropy", "thickness", "delay"):
-            ranges[place][name] = _central(
-                np.round([getattr(each.layers[place], name) for each in models], 4), confidence
-            )
-    return dict(sorted(ranges.items()))
-
-
-def _central(values: Floats, confidence: float) -> tuple[float, float]:
-    tail = (1 - confidence) / 2
-    return float(np.quantile(values, tail, method="inverted_cdf")), float(
-        np.quantile(values, 1 - tail, method="inverted_cdf")
-    )
+def _ranges(grid: Grid, centre: Model, models: list[Model], confidence: float) -> Ranges:
+    """An optimum stands for the angles up to half a fine step from it, so it is spread over those."""
+    spread = np.linspace(-0.49, 0.49, 50)
+    samples = values_of(models)
+    for axis in (axis for axis in grid.axes if axis.period):
+        angles = np.add.outer(samples[axis.layer][axis.parameter], spread * axis.step / parts_of_a_step(grid))
+        samples[axis.layer][axis.parameter] = angles.ravel() % axis.period
+    return ranges_of(grid, samples, confidence, centre)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisgrid.anisotropy.analysis.answer import Answer
+from seisgrid.anisotropy.analysis.verdict.answer import Answer
 from seisgrid.anisotropy.observations.data.prepared import Observations
 
 # SKS varies with twice and four times the back azimuth, so a wider gap can hide a whole lobe.
@@ -24,7 +24,7 @@ class Diagnosis:
 
 
 def diagnose(observations: Observations, answer: Answer) -> Diagnosis:
-    harmonics, sks = answer.types["rf"].evidence.harmonics, observations.sks
+    harmonics, sks = answer.types["rf"].statistics.harmonics, observations.sks
     assert harmonics and sks
     seen = np.sort(sks.back_azimuths % 180)
     ends = np.append(seen[1:], seen[0] + 180)

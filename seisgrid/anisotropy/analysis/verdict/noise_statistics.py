@@ -43,7 +43,7 @@ class Harmonics:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class NoiseStatistics:
     """Energies are squares of misfits. An isotropic Earth leaves the `total`, and noise alone would leave `noise`.
 
     That has `degrees` of freedom, and is itself known to `noise_degrees`. `unit` is its part along one way in which
@@ -74,7 +74,7 @@ class Evidence:
         return float(fdtrc(self.degrees, self.noise_degrees, misfit**2 / self.noise))
 
 
-def weigh_evidence(observations: Observations) -> dict[str, Evidence]:
+def noise_statistics(observations: Observations) -> dict[str, NoiseStatistics]:
     found = {}
     if observations.rf and observations.rf_diagnostics:
         found["rf"] = _of_receiver_functions(observations.rf, observations.rf_diagnostics)
@@ -83,7 +83,7 @@ def weigh_evidence(observations: Observations) -> dict[str, Evidence]:
     return found
 
 
-def _of_receiver_functions(data: RfData, checks: RfDiagnostics) -> Evidence:
+def _of_receiver_functions(data: RfData, checks: RfDiagnostics) -> NoiseStatistics:
     design, traces = filter_design(data.back_azimuths, checks.slownesses), checks.corrected
     flat, regions = traces.reshape(len(traces), -1), back_azimuth_bins(data.back_azimuths, checks.slownesses)
     background = np.ones(len(flat)) if checks.background is None else checks.background
@@ -119,7 +119,7 @@ def _of_receiver_functions(data: RfData, checks: RfDiagnostics) -> Evidence:
     if terms > 2:
         signal_p = min(2 * signal_p, 2 * first_p, 1.0)
     harmonics = Harmonics(np.outer(by_component, np.sqrt(np.diag(covariance))), first_p, first, second, terms > 2)
-    return Evidence(
+    return NoiseStatistics(
         misfit(data, None) ** 2, energy, terms * degrees, spare, energy * along_pulse, float(signal_p), 1.0, harmonics
     )
 
@@ -149,7 +149,7 @@ def _spare_events(noise: EventNoise, weights: Floats, fitted: int) -> float:
     return float((own.sum() + shared) ** 2 / (own.sum() ** 2 / events + shared**2 / regions))
 
 
-def _of_split_waves(data: SksData) -> Evidence:
+def _of_split_waves(data: SksData) -> NoiseStatistics:
     noise, degrees = measure_sks_noise(data), window_degrees(data)
     parts, shares = data.relative_weights * noise.energies, data.relative_weights
     # Splitting puts R's derivative on T, whatever the layers.
@@ -158,7 +158,7 @@ def _of_split_waves(data: SksData) -> Evidence:
     counts, known_to = 1 / noise.redundancy, _BACKGROUND_DEGREES * degrees
     signal_p = fdtrc(counts.sum(), counts @ known_to, counts @ (along / noise.variances) / counts.sum())
     regions = back_azimuth_bins(data.back_azimuths, data.slownesses)
-    return Evidence(
+    return NoiseStatistics(
         total=misfit(data, None) ** 2,
         noise=float(parts.sum()),
         degrees=float(parts.sum() ** 2 / np.sum(parts**2 * noise.redundancy / degrees)),

@@ -43,7 +43,7 @@ class Minima:
 
 
 @dataclass(frozen=True)
-class Digest:
+class BlockSummary:
     """`fronts[n − 1]` is the Pareto front, by rising C_RF, of the models with at most n fast axes.
 
     With one data type a front is just the best model.
@@ -57,7 +57,7 @@ class Digest:
         """The Pareto front of all models, if there are two data types."""
         return self.fronts[-1] if len(self.minima) == 2 else None
 
-    def __add__(self, other: "Digest") -> "Digest":
+    def __add__(self, other: "BlockSummary") -> "BlockSummary":
         minima = {}
         for name, mine in self.minima.items():
             theirs = other.minima[name]
@@ -67,10 +67,10 @@ class Digest:
                 tuple(map(np.minimum, mine.variants, theirs.variants)),
                 rivals.take(np.argsort(rivals.misfits[name], kind="stable")[:LEADERS]),
             )
-        return Digest(minima, tuple(map(Models.joint_front, self.fronts, other.fronts)))
+        return BlockSummary(minima, tuple(map(Models.joint_front, self.fronts, other.fronts)))
 
 
-def digest_of(grid: Grid, structures: range, misfits: Mapping[str, Floats]) -> Digest:
+def summary_of_models(grid: Grid, structures: range, misfits: Mapping[str, Floats]) -> BlockSummary:
     """`misfits` has one (structures, cells) array for each data type."""
 
     variants = np.unravel_index(np.arange(structures.start, structures.stop), grid.structure_shape)
@@ -86,7 +86,7 @@ def digest_of(grid: Grid, structures: range, misfits: Mapping[str, Floats]) -> D
             by_cell, by_variant, _models(grid, structures, misfits, _leaders(values, by_cell, by_structure))
         )
     simpler = (np.flatnonzero(grid.axis_counts <= count) for count in range(1, len(grid.anisotropic)))
-    return Digest(minima, tuple(front_of(grid, structures, misfits, cells) for cells in (*simpler, None)))
+    return BlockSummary(minima, tuple(front_of(grid, structures, misfits, cells) for cells in (*simpler, None)))
 
 
 def front_of(grid: Grid, structures: range, misfits: Mapping[str, Floats], cells: Integers | None = None) -> Models:

@@ -8,31 +8,31 @@ import numpy as np
 
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data, misfit
-from seisgrid.anisotropy.sweep.digest import LEADERS, Models
+from seisgrid.anisotropy.sweep.block_summary import LEADERS, Models
 from seisgrid.anisotropy.sweep.inputs import Scale, Sweep
 
 
 @dataclass(frozen=True)
-class Fit:
+class ModelFit:
     model: Model
     misfits: dict[str, float]
 
     @classmethod
-    def of(cls, model: Model, data: Mapping[str, Data]) -> "Fit":
+    def of(cls, model: Model, data: Mapping[str, Data]) -> "ModelFit":
         return cls(model, {name: misfit(each, model) for name, each in data.items()})
 
 
-class Referee:
+class TieBreak:
     """Settles in float64 what the kernels' float32 misfits leave too close to call."""
 
     def __init__(self, sweep: Sweep, data: Mapping[str, Data]) -> None:
         self._grid, self._scales, self._data = sweep.grid, sweep.scales, data
         self._misfit = cache(lambda name, number: misfit(data[name], sweep.grid.model(number)))
 
-    def fit(self, number: int) -> Fit:
-        return Fit(self._grid.model(number), {name: self._misfit(name, int(number)) for name in self._data})
+    def fit(self, number: int) -> ModelFit:
+        return ModelFit(self._grid.model(number), {name: self._misfit(name, int(number)) for name in self._data})
 
-    def least(self, models: Models, weights: Mapping[str, float]) -> Fit:
+    def least(self, models: Models, weights: Mapping[str, float]) -> ModelFit:
         """The model with the least weighted sum of misfits."""
         scores = sum(weight * models.misfits[name].astype(float) for name, weight in weights.items())
         order = np.argsort(scores, kind="stable")[:LEADERS]
