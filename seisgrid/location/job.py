@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from seisgrid.errors import InputError
+from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.models.coordinates import (
     DEPTHS,
     LatitudeRange,
@@ -26,6 +27,7 @@ from seisgrid.traveltime.sections import BodySection, GraphSection, VelocitySect
 MOST_TESTS = 10_000
 MOST_MAP_SOURCES = 1_000_000
 WIDEST_REGION_DEGREES = 30
+_WIDEST_REGION_KM = KM_PER_DEGREE * WIDEST_REGION_DEGREES
 _AXES = ("latitude", "longitude", "depth")
 _LOCAL_AXES = ("x", "y", "z")
 
@@ -82,11 +84,8 @@ class RegionSection(FrameSection, Axes):
             raise ValueError("topography is a file, or one elevation in km")
         if not self.unit and first[1] - first[0] > WIDEST_REGION_DEGREES:
             raise ValueError(f"it spans over {WIDEST_REGION_DEGREES}° of latitude, too much for one map projection")
-        if (
-            self.unit
-            and max(high - low for low, high in self.ranges) * KM_PER_UNIT[self.unit] > 111 * WIDEST_REGION_DEGREES
-        ):
-            raise ValueError(f"it is over {111 * WIDEST_REGION_DEGREES:,} km wide. Check its `unit`")
+        if self.unit and max(high - low for low, high in self.ranges) * KM_PER_UNIT[self.unit] > _WIDEST_REGION_KM:
+            raise ValueError(f"it is over {_WIDEST_REGION_KM:,.0f} km wide. Check its `unit`")
         try:
             Frame.about(self, *self.middle)
         except InputError as fault:

@@ -146,7 +146,7 @@ def test_the_report_opens_with_what_is_flagged_and_maps_no_shift_in_one_model(tm
     table = mine_job(tmp_path, SENSORS * (1, 1, 0) - (0, 0, 500), [(10, 20, -440)], error_map=grid)
     summary = seisgrid.run(write(tmp_path / "job.toml", table), tmp_path / "run")
     answer = view(tmp_path / "run" / "report.html", tmp_path)["text"].partition("Map and sections")[0]
-    assert "Flagged: 1 ambiguous (a second place" in answer
+    assert "Flagged: 1 ambiguous (an alternative minimum" in answer
     assert re.search(r"the residual is [\d.e-]+ µs", answer)
     assert "shift" not in summary["explanation"]
 

@@ -71,6 +71,13 @@ def test_an_error_map_grows_outwards_skips_voids_and_is_the_same_in_any_blocks(t
         assert result.shift_km.units == "km"
 
 
+@pytest.mark.parametrize("clock", ["12 34 99", "12 60 0", "24 30 0", "12 34 -1"])
+def test_a_task_file_refuses_a_time_out_of_range(tmp_path, clock):
+    (tmp_path / "a.txt").write_text(f"station=(name='S0' tp=(2020 1 2 {clock}))")
+    with pytest.raises(seisgrid.InputError, match=r"a.txt, line 1: tp must be .* within its range"):
+        solve(locate_job(stations=write_stations(tmp_path), tasks=str(tmp_path / "a.txt")))
+
+
 def test_the_papers_language(tmp_path):
     rows = pick_rows([(2, 3, 6)])
 

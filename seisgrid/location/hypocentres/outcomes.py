@@ -133,7 +133,7 @@ def _assess(setup: Setup, outcome: Outcome, picks: slice, solutions: Solutions, 
     flag_at_bounds(setup, outcome, bool(is_at_side(solutions.positions[row])))
     if outcome.ellipse.errors_in(offset := solutions.alternatives[row] - outcome.point) > _DISTINCT_MINIMUM:
         outcome.alternative, apart = solutions.alternatives[row], length_text(float(np.linalg.norm(offset)))
-        outcome.flag("ambiguous", f"a second place, {apart} away, fits its picks about as well")
+        outcome.flag("ambiguous", f"an alternative minimum, {apart} away, fits its picks about as well")
     if factor > _POOR_FIT_FACTOR**2:
         outcome.flag("poor fit", f"its residuals are {np.sqrt(factor):.1f} times its picks' errors")
     if outcome.ellipse.major > setup.width / 2:

@@ -38,8 +38,8 @@ def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
     """A job that `goes_on` has stages after its first locations, though a partial merge may have none of them."""
     with chain.inputs() as first:
         setup = Setup(thaw(first, "study", LocatorInput), thaw(first, "ledger", RunLabels))
-        outcomes, frame = list(read_outcomes(setup, chain.blocks("locate"), setup.inputs.work)), setup.frame
-        outcomes, relocation = final_outcomes(setup, first, chain, outcomes) if goes_on else (outcomes, Relocation({}))
+    outcomes, frame = list(read_outcomes(setup, chain.blocks("locate"), setup.inputs.work)), setup.frame
+    outcomes, relocation = final_outcomes(setup, chain, outcomes) if goes_on else (outcomes, Relocation())
     events = first_of_each_task(outcomes, "event")
     tables = {
         "catalog": catalogue_table(outcomes, setup) | (relocation.catalogue_columns(events, setup) if goes_on else {}),

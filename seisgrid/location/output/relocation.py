@@ -1,12 +1,10 @@
 """From all the stages' blocks to each event's final outcome, and what the summary says of the relocation."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
-import h5py
 import numpy as np
 
-from seisgrid.arrays import Booleans
 from seisgrid.batch.chain import Chain
 from seisgrid.formats.hdf5 import read_json, thaw
 from seisgrid.formats.text.quantities import counted, length_text
@@ -23,18 +21,21 @@ from seisgrid.location.hypocentres.outcomes import (
 )
 from seisgrid.location.output.tables import Columns, decimals, median
 from seisgrid.location.relocation.inputs import CLASSES, CORRELATED, Clusters, Terms
-from seisgrid.location.relocation.statistics import robust_sigma
 from seisgrid.location.relocation.stitching import DifferentialFit, StitchedBlocks, stitch
 
 _WORRYING_FRACTION = 0.2
 _LEAST_TERM_PICKS = 5
+_ELLIPSE_COLUMNS = ("relative_major_km", "relative_minor_km", "relative_azimuth", "relative_depth_error_km")
+# With their values for an event that keeps its own location.
+_RELOCATION_COLUMNS = {"relocated": False, "cluster": 0, "links": 0, **dict.fromkeys(_ELLIPSE_COLUMNS, np.nan)}
 
 
 @dataclass
 class Relocation:
-    """`firsts` are the events' first outcomes, by task. `columns` are added to the catalogue, by task and heading."""
+    """The events' `firsts` and `latest` outcomes, and the `columns` that they add to the catalogue, are by task."""
 
-    firsts: dict[int, Outcome]
+    firsts: dict[int, Outcome] = field(default_factory=dict)
+    latest: dict[int, Outcome] = field(default_factory=dict)
     terms: Terms | None = None
     fits: dict[str, DifferentialFit] = field(default_factory=dict)
     columns: dict[int, dict[str, Any]] = field(default_factory=dict)
@@ -54,63 +55,41 @@ class Relocation:
         return columns
 
 
-_RELOCATION_COLUMNS = {
-    "relocated": False,
-    "cluster": 0,
-    "links": 0,
-    **dict.fromkeys(("relative_major_km", "relative_minor_km", "relative_azimuth", "relative_depth_error_km"), np.nan),
-}
-
-
-def final_outcomes(
-    setup: Setup, first: h5py.Group, chain: Chain, outcomes: list[Outcome]
-) -> tuple[list[Outcome], Relocation]:
-    """`first` is the first stage's input, and `outcomes` its own.
-
-    In a partial merge an event has the last outcome that is at hand.
-    """
-    latest = {each.task: each for each in outcomes if each.type == "event" and each.model == "assumed"}
-    relocation = Relocation(dict(latest))
-    work, times = setup.inputs.work.events(), setup.inputs.work.times
-    with chain.inputs(chain.names[-1]) as group:
-        clusters, shares = thaw(group, "clusters", Clusters), thaw(group, "shares", np.ndarray)
-        counts = read_json(group, "counts") if clusters else {}
+def final_outcomes(setup: Setup, chain: Chain, outcomes: list[Outcome]) -> tuple[list[Outcome], Relocation]:
+    """`outcomes` are the first stage's. In a partial merge an event has the last outcome that is at hand."""
+    firsts = {each.task: each for each in outcomes if each.type == "event" and each.model == "assumed"}
+    relocation, work = Relocation(firsts, dict(firsts)), setup.inputs.work.events()
     if rounds := [name for name in chain.names if name.startswith("station terms")]:
-        with chain.inputs(rounds[-1]) as group:
-            work, relocation.terms = thaw(group["study"], "work", Work), thaw(group, "terms", Terms)
-        picks = dict(zip(work.tasks.tolist(), map(slice, work.first_pick, work.last_pick), strict=True))
-        for each in read_outcomes(setup, chain.blocks(rounds[-1]), work):
-            latest[each.task] = replace(each, terms=times[picks[each.task]] - work.times[picks[each.task]])
-        relocation.summary["station_terms"] = _terms_summary(relocation.terms, relocation.firsts, latest, len(rounds))
-        if "given_terms" not in first:
-            relocation.warnings += _term_warnings(relocation.terms)
-            relocation.warnings += _shift_warnings(relocation.summary["station_terms"]["shift_km"], latest)
-    if clusters:
-        result = stitch(chain.blocks("relocate"), clusters, shares, work, setup.medium)
-        pending = (clusters.labels >= 0) & np.isnan(result.points[:, 0])
-        errors = _move_events(setup, result, clusters, pending, work, latest, relocation)
-        counts = _with_fates(read_json(first, "counts") | counts, result.fits) if "counts" in first else {}
-        relocation.fits = result.fits
-        relocation.summary["relocation"] = _relocation_summary(clusters, result.fits, errors, latest, counts)
-        relocation.warnings += _correlation_warnings(counts, result.fits) if counts else []
-        if not errors and not pending.any():
-            relocation.warnings.append("No event is relocated: no two lie near enough, with enough stations in common.")
-    return [latest[each.task] if each is relocation.firsts.get(each.task) else each for each in outcomes], relocation
+        work = _add_station_terms(relocation, setup, chain, rounds)
+    if "relocate" in chain.names:
+        _add_double_differences(relocation, setup, chain, work)
+    return [relocation.latest[each.task] if each is firsts.get(each.task) else each for each in outcomes], relocation
 
 
-def _terms_summary(terms: Terms, firsts: dict[int, Outcome], latest: dict[int, Outcome], rounds: int) -> dict[str, Any]:
+def _add_station_terms(relocation: Relocation, setup: Setup, chain: Chain, rounds: list[str]) -> Work:
+    """Returns the events' work with the last round's terms applied."""
+    with chain.inputs() as first, chain.inputs(rounds[-1]) as last:
+        work, terms, are_given = thaw(last["study"], "work", Work), thaw(last, "terms", Terms), "given_terms" in first
+    firsts, latest, applied = relocation.firsts, relocation.latest, setup.inputs.work.times - work.times
+    rows = {task: row for row, task in enumerate(work.tasks.tolist())}
+    for each in read_outcomes(setup, chain.blocks(rounds[-1]), work):
+        latest[each.task] = replace(each, terms=applied[work.pick_slice(rows[each.task])])
     seconds = terms.seconds[:, terms.counts > 0]
     moves = np.reshape([each.point - firsts[task].point for task, each in latest.items()], (-1, 3))
     moves = moves[np.isfinite(moves[:, 0])]
-    return {
-        "rounds": rounds,
+    shift = float(np.linalg.norm(np.median(moves[:, :2], axis=0))) if len(moves) else None
+    relocation.terms = terms
+    relocation.warnings += [] if are_given else _term_warnings(terms) + _shift_warnings(shift, latest)
+    relocation.summary["station_terms"] = {
+        "rounds": len(rounds),
         "terms": seconds.shape[1],
         "nodes": len(seconds),
         "largest_s": float(abs(seconds).max(initial=0)),
-        "shift_km": float(np.linalg.norm(np.median(moves[:, :2], axis=0))) if len(moves) else None,
+        "shift_km": shift,
         "rms_before_s": median([each.rms for each in firsts.values()]),
         "rms_after_s": median([each.rms for each in latest.values()]),
     }
+    return work
 
 
 def _term_warnings(terms: Terms) -> list[str]:
@@ -119,34 +98,58 @@ def _term_warnings(terms: Terms) -> list[str]:
     if np.median(terms.counts[terms.counts > 0]) < _LEAST_TERM_PICKS:
         return [
             f"Most station terms rest on fewer than {_LEAST_TERM_PICKS} picks, and absorb their errors. The residuals "
-            "are therefore too small: setup the fit by `first_rms_s`."
+            "are therefore too small: judge the fit by `first_rms_s`."
         ]
     return []
 
 
 def _shift_warnings(shift: float | None, latest: dict[int, Outcome]) -> list[str]:
-    """Terms trade against the place of a whole cluster, which no event's ellipse shows."""
+    """Terms trade against the position of a whole cluster, which no event's ellipse shows."""
     reach = median([each.ellipse.major for each in latest.values() if each.ellipse])
     if shift is None or reach is None or shift <= reach:
         return []
     return [
         f"The station terms move the epicentres as a whole by {length_text(shift)}, beyond their ellipses of "
         f"{length_text(reach)}. In a wrong velocity model that move can be wrong too: trust the catalogue's shape "
-        "more than its place."
+        "more than its position."
     ]
 
 
+def _add_double_differences(relocation: Relocation, setup: Setup, chain: Chain, work: Work) -> None:
+    with chain.inputs() as first, chain.inputs("relocate") as last:
+        clusters, fractions = thaw(last, "clusters", Clusters), thaw(last, "shares", np.ndarray)
+        counts = read_json(first, "counts") | read_json(last, "counts") if "counts" in first else {}
+    result = stitch(chain.blocks("relocate"), clusters, fractions, work, setup.medium)
+    errors = _move_events(relocation, setup, result, clusters, work)
+    relocation.fits = fits = result.fits
+    if counts:
+        correlated = [fits[name] for name in CLASSES[CORRELATED:] if name in fits]
+        counts["outliers"] = sum(fit.outliers for fit in correlated)
+        counts["used"] = sum(fit.rows - fit.outliers for fit in correlated)
+        relocation.warnings += _correlation_warnings(counts, fits)
+    if not errors and not result.is_pending.any():
+        relocation.warnings.append("No event is relocated: no two lie near enough, with enough stations in common.")
+    relocation.summary["relocation"] = {
+        "relocated": len(errors),
+        "kept_own_location": sum(each.status != NOT_LOCATED for each in relocation.latest.values()) - len(errors),
+        "clusters": int(clusters.labels.max()) + 1,
+        "blocks": len(clusters.starts) - 1,
+        "pick_pairs": len(clusters.pairs),
+        "relative_major_km": median([each.major for each in errors]),
+        "relative_depth_error_km": median([each.depth for each in errors]),
+        "fit": {
+            name: {"times": fit.rows, "outliers": fit.outliers, "before_s": fit.sigmas[0], "after_s": fit.sigmas[1]}
+            for name, fit in fits.items()
+        },
+        "differential_times": counts or None,
+    }
+
+
 def _move_events(
-    setup: Setup,
-    result: StitchedBlocks,
-    clusters: Clusters,
-    pending: Booleans,
-    work: Work,
-    latest: dict[int, Outcome],
-    relocation: Relocation,
+    relocation: Relocation, setup: Setup, result: StitchedBlocks, clusters: Clusters, work: Work
 ) -> list[Ellipse]:
-    """Updates `latest` and the catalogue's columns. Returns the relative errors of the events that moved."""
-    digits, errors = decimals(setup.frame), []
+    """Updates the latest outcomes and the catalogue's columns. Returns the relative errors of the events that moved."""
+    latest, digits, errors = relocation.latest, decimals(setup.frame), []
     for event, task in enumerate(work.tasks.tolist()):
         if task not in latest or (outcome := latest[task]).status == NOT_LOCATED:
             continue
@@ -155,7 +158,7 @@ def _move_events(
         if result.links[event] < min(clusters.least_links, setup.inputs.unknowns + 1) or not np.isfinite(delays).all():
             is_linked = clusters.labels[event] >= 0
             reason = "too few of its links to other events fit" if is_linked else "it has too few links to other events"
-            reason = "its block is not yet relocated" if pending[event] else reason
+            reason = "its block is not yet relocated" if result.is_pending[event] else reason
             latest[task] = replace(outcome, notes=[*outcome.notes, f"it keeps its own location, as {reason}"])
             continue
         precisions = outcome.weights / work.errors[picks] ** 2
@@ -165,45 +168,10 @@ def _move_events(
         if outcome.status == LOCATED:
             flag_at_bounds(setup, latest[task])
         errors.append(ellipse := resampled_ellipse(result.covariances[event], clusters.resamples))
-        lengths = (round(each, digits + 1) for each in (ellipse.major, ellipse.minor, ellipse.azimuth, ellipse.depth))
+        lengths = (round(each, digits + 1) for each in astuple(ellipse))
         values = (True, int(clusters.labels[event]) + 1, int(result.links[event]), *lengths)
         relocation.columns[task] = dict(zip(_RELOCATION_COLUMNS, values, strict=True))
     return errors
-
-
-def _with_fates(counts: dict[str, int], fits: dict[str, DifferentialFit]) -> dict[str, int]:
-    """Adds what became of the correlation times that reached the relocation."""
-    correlated = [fits[name] for name in CLASSES[CORRELATED:] if name in fits]
-    outliers = sum(fit.outliers for fit in correlated)
-    return counts | {"outliers": outliers, "used": sum(fit.rows for fit in correlated) - outliers}
-
-
-def _relocation_summary(
-    clusters: Clusters,
-    fits: dict[str, DifferentialFit],
-    errors: list[Ellipse],
-    latest: dict[int, Outcome],
-    counts: dict[str, int],
-) -> dict[str, Any]:
-    return {
-        "relocated": len(errors),
-        "kept_own_location": sum(each.status != NOT_LOCATED for each in latest.values()) - len(errors),
-        "clusters": int(clusters.labels.max()) + 1,
-        "blocks": len(clusters.starts) - 1,
-        "pick_pairs": len(clusters.pairs),
-        "relative_major_km": median([each.major for each in errors]),
-        "relative_depth_error_km": median([each.depth for each in errors]),
-        "fit": {
-            name: {
-                "times": fit.rows,
-                "outliers": fit.outliers,
-                "before_s": robust_sigma(fit.residuals[0]),
-                "after_s": robust_sigma(fit.residuals[1]),
-            }
-            for name, fit in fits.items()
-        },
-        "differential_times": counts or None,
-    }
 
 
 def _correlation_warnings(counts: dict[str, int], fits: dict[str, DifferentialFit]) -> list[str]:
@@ -221,7 +189,7 @@ def _correlation_warnings(counts: dict[str, int], fits: dict[str, DifferentialFi
             "Check their sign and OTC."
         )
     picked, correlated = (fits.get(name) for name in CLASSES[::CORRELATED])
-    if picked and correlated and robust_sigma(correlated.residuals[1]) > 0.7 * robust_sigma(picked.residuals[1]):
+    if picked and correlated and correlated.sigmas[1] > 0.7 * picked.sigmas[1]:
         found.append(
             "The correlation times fit hardly better than picks. Check that their event numbers are the pick file's."
         )

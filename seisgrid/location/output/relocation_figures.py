@@ -13,7 +13,6 @@ from seisgrid.location.hypocentres.outcomes import Outcome, Setup
 from seisgrid.location.output.relocation import Relocation
 from seisgrid.location.output.view import View
 from seisgrid.location.relocation.inputs import Terms
-from seisgrid.location.relocation.statistics import robust_sigma
 from seisgrid.location.relocation.stitching import DifferentialFit
 from seisgrid.report.maps import label_points
 from seisgrid.report.style import BLUE, GREY, INK, TWO_COLUMNS, VERMILION
@@ -89,7 +88,7 @@ def before_and_after(view: View, before: Floats, after: Floats, is_kept: Floats)
 def residual_figure(fits: dict[str, DifferentialFit]) -> Figure:
     figure = Figure((TWO_COLUMNS * max(len(fits), 2) / 4, 2.1), layout="constrained")
     for axes, (name, fit) in zip(figure.subplots(1, len(fits), squeeze=False)[0], fits.items(), strict=True):
-        reach = max(2.5 * robust_sigma(fit.residuals[0]), 5 * robust_sigma(fit.residuals[1]), 1e-9)
+        reach = max(2.5 * fit.sigmas[0], 5 * fit.sigmas[1], 1e-9)
         factor, unit = (1e3, "ms") if reach > 1e-3 else (1e6, "µs")
         edges = np.linspace(-reach, reach, 82)
         for residuals, colour, label in zip(fit.residuals, (GREY, BLUE), ("before", "after"), strict=True):

@@ -110,17 +110,17 @@ def _locator_input(setting: _Setting, work: Work, correlations: Correlations) ->
     mesh = geometry.region_mesh(job.region, frame)
     _check_bodies(document, np.vstack([mesh.reshape(-1, 2), points[:, :2], work.points[:, :2]]), solids)
     with document.blaming("graph.layer"):
-        layout = geometry.graph_layout(job, frame, np.vstack([points, work.points[work.is_type("ray")]]), solids)
-    ground, on_ground = _ground(setting, mesh, layout.inner, layout.outer)
+        domain = geometry.graph_domain(job, frame, np.vstack([points, work.points[work.is_type("ray")]]), solids)
+    ground, on_ground = _ground(setting, mesh, domain.inner, domain.outer)
     truth = "true" if job.has_two_models else "assumed"
     wanted = wanted_tables(work, list(setting.backgrounds), truth, correlations)
-    fields = {key: _field(setting, key, layout.outer, solids, ground) for key in wanted}
+    fields = {key: _field(setting, key, domain.outer, solids, ground) for key in wanted}
     edged = [solid for body, solid in zip(job.body, solids, strict=True) if body.vp is not None]
     with document.blaming():
         first_arrivals = [fields[f"{model}-P"] for model in setting.backgrounds]
-        starts, moved = geometry.moved_into_rock(points, setting.names, first_arrivals, layout.inner)
-        graph = build_graph(starts, layout, edged, max(1, sum(map(len, wanted.values()))))
-        region = geometry.search_region(job.region, frame, graph, fields["assumed-P"], starts[: setting.stations])
+        starts, moved = geometry.moved_into_rock(points, setting.names, first_arrivals, domain.inner)
+        graph = build_graph(starts, domain, edged, max(1, sum(map(len, wanted.values()))))
+        region = geometry.search_volume(job.region, frame, graph, fields["assumed-P"], starts[: setting.stations])
     tables = {
         key: travel_time_tables(graph, field, np.array(sorted(wanted[key]), int), len(starts))
         for key, field in fields.items()

@@ -23,7 +23,7 @@ _SAME_POSITION_KM = 0.1
 _MOST_START_VERTICES = 6000
 # The depth of a station that is yet to be set on the ground.
 _HIGH_IN_THE_AIR = -1000.0
-SomeSpread = TypeVar("SomeSpread", bound=VertexSpacing)
+Spacing = TypeVar("Spacing", bound=VertexSpacing)
 
 
 def station_positions(stations: Sequence[Station], frame: Frame) -> Floats:
@@ -75,7 +75,7 @@ def moved_into_rock(
         if not all(medium.velocities_at(point[None])[0] for medium in media):
             in_rock = np.all([medium.velocities_at(point + steps) > 0 for medium in media], axis=0)
             if not in_rock.any():
-                raise InputError(f"{name} lies deep inside a void. Check its place, and the bodies.")
+                raise InputError(f"{name} lies deep inside a void. Check its position, and the bodies.")
             point += steps[np.argmax(in_rock)]
         if (km := math.dist(point, given)) > 1e-3 * size:
             remarks.append(f"{name} lay in the air or in a void, and was moved {length_text(km)} into the rock.")
@@ -101,7 +101,7 @@ def reach_of_rays(inner: Floats, points: Floats) -> Floats:
     return outer + np.ptp(outer[:, :2], axis=0).max() * np.array([[-0.05, -0.05, 0], [0.05, 0.05, 0.1]])
 
 
-def graph_layout(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]) -> GraphDomain:
+def graph_domain(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]) -> GraphDomain:
     inner = region_box(job.region, frame)
     outer = reach_of_rays(inner, np.vstack([points, *(solid.triangles.reshape(-1, 3) for solid in solids)]))
     layers = [
@@ -109,19 +109,17 @@ def graph_layout(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]
         for layer in job.graph.layer
     ]
     settings = _in_km(job.graph, frame).model_copy(update={"layer": layers})
-    return GraphDomain(
-        inner, outer, settings, [(_in_km(body, frame), solid) for body, solid in zip(job.body, solids, strict=True)]
-    )
+    bodies = [(_in_km(body, frame), solid) for body, solid in zip(job.body, solids, strict=True)]
+    return GraphDomain(inner, outer, settings, bodies)
 
 
-def _in_km(spread: SomeSpread, frame: Frame) -> SomeSpread:
-    km = frame.km_per_unit
-    return spread.model_copy(
-        update={"density": spread.density and spread.density / km**3, "radius": spread.radius and spread.radius * km}
-    )
+def _in_km(spacing: Spacing, frame: Frame) -> Spacing:
+    density = spacing.density and spacing.density / frame.km_per_unit**3
+    radius = spacing.radius and spacing.radius * frame.km_per_unit
+    return spacing.model_copy(update={"density": density, "radius": radius})
 
 
-def search_region(section: RegionSection, frame: Frame, graph: Graph, field: Field, stations: Floats) -> SearchVolume:
+def search_volume(section: RegionSection, frame: Frame, graph: Graph, field: Field, stations: Floats) -> SearchVolume:
     box, (first, second, _) = region_box(section, frame), section.ranges
     positions, z = frame.to_places(graph.vertices), graph.vertices[:, 2]
     along = positions[:, 1] - second[0]

@@ -103,7 +103,7 @@ class _Items:
             year, month, day, hour, minute, second = (str(each.value) for each in item.value if isinstance(each, Item))
             return posix_time(int(year), int(month), int(day), int(hour), int(minute), float(second))
         except (ValueError, OverflowError):
-            raise self.error(item, "must be (year month day hour minute second)") from None
+            raise self.error(item, "must be (year month day hour minute second), each within its range") from None
 
 
 def _from_language(path: Path, job: Job) -> Task:

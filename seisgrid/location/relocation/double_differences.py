@@ -131,7 +131,7 @@ class BlockInversion:
         by_legs = (self.incidence.T @ (self.incidence * noise.precisions[:, None])).tobsr((1, 1))
         prior = sparse.bsr_array((self._prior(), np.arange(count), np.arange(count + 1)))
         unconstrained = banded_solver(derivatives.T @ (by_legs @ derivatives) + prior, self.order)
-        # Differences hardly fix where a whole cluster lies, and a wrong model would drag it. Clusters fraction no
+        # Differences hardly fix where a whole cluster lies, and a wrong model would drag it. Clusters share no
         # equation, so one Lagrange multiplier a coordinate serves them all.
         pushes = np.tile(np.eye(width)[:, : self.coordinates], (count, 1))
         responses = unconstrained(pushes).reshape(count, width, -1)

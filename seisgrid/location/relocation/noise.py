@@ -103,7 +103,7 @@ def resampled(
 ) -> Iterator[Floats]:
     """Sets of errors for the rows, drawn from their own residuals.
 
-    Solutions that share a leg share its error, in the measure that their residuals show. The rest changes its sign pair
+    Rows that share a leg share its error, in the measure that their residuals show. The rest changes its sign pair
     by pair, since a pair's rows may all err together.
     """
     incidence = system.incidence

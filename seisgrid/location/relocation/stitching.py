@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from seisgrid.arrays import Floats, Integers
+from seisgrid.arrays import Booleans, Floats, Integers
 from seisgrid.batch.chain import Block
 from seisgrid.formats.hdf5 import thaw
 from seisgrid.location.hypocentres.inputs import Work
@@ -26,16 +26,25 @@ class DifferentialFit:
     outliers: int
     residuals: Floats
 
+    @property
+    def sigmas(self) -> list[float]:
+        """Robust standard deviations in seconds, before and after."""
+        return [robust_sigma(each) for each in self.residuals]
+
 
 @dataclass(frozen=True)
 class StitchedBlocks:
-    """By event, with NaN for one that no block relocated. `times` are the travel times of all the job's picks."""
+    """By event, with NaN for one that no block relocated. `times` are the travel times of all the job's picks.
+
+    In a partial merge, a linked event whose block is absent `is_pending`.
+    """
 
     points: Floats
     covariances: Floats
     links: Integers
     times: Floats
     fits: dict[str, DifferentialFit]
+    is_pending: Booleans
 
 
 def stitch(
@@ -81,7 +90,7 @@ def stitch(
         for name, tally, sample in zip(CLASSES, tallies, samples, strict=True)
         if tally[0]
     }
-    return StitchedBlocks(points, covariances, links, times, fits)
+    return StitchedBlocks(points, covariances, links, times, fits, (clusters.labels >= 0) & np.isnan(points[:, 0]))
 
 
 def _blended(

@@ -37,7 +37,7 @@ def read_terms(path: Path, codes: Sequence[str], frame: Frame) -> tuple[Terms, l
     names = tuple(f"{axis}_{frame.unit}" for axis in "xyz") if frame.unit else _COORDINATES[0]
     varies = any(each[0] in table.headings for each in _COORDINATES)
     if varies and not set(names) <= set(table.headings):
-        raise InputError(f"{path}: its places are in another frame. This job needs the columns {', '.join(names)}.")
+        raise InputError(f"{path}: its points are in another frame. This job needs the columns {', '.join(names)}.")
     nodes: dict[tuple[float, ...], int] = {}
     given: dict[str, dict[tuple[int, int], list[float]]] = {}
     for row in table:
