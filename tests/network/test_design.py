@@ -44,7 +44,8 @@ def test_on_the_sphere_the_optimum_is_reached(count):
     y, x = np.radians([(each["lat"], each["lon"]) for each in summary["design"]["new"]]).T
     norm = np.linalg.norm(np.linalg.pinv(np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])), 2)
     assert norm == pytest.approx(np.sqrt(3 / count), rel=1e-3)
-    assert summary["design"]["value"] == pytest.approx(norm, rel=1e-4)
+    # At the optimum the kernel's cubic has a triple root, which keeps only the cube root of float64's precision.
+    assert summary["design"]["value"] == pytest.approx(norm, rel=3e-5)
 
 
 def plain_criterion(criterion, stations, source):
