@@ -51,9 +51,12 @@ class ArchiveTooLarge(InputError):
 
 
 class DamagedArchive(InputError):
-    """`reason` is the message without the file's path."""
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(path, reason)
+        self.path, self.reason = path, reason
 
-    reason = ""
+    def __str__(self) -> str:
+        return f"{self.path}: {self.reason}."
 
 
 def members_of(path: Path) -> list[Path]:
@@ -126,10 +129,7 @@ class _Unpacker:
         except BaseException as error:
             shutil.rmtree(self._folder, ignore_errors=True)
             if isinstance(error, _DAMAGE):
-                reason = f"it is a damaged or locked archive: {error}"
-                damage = DamagedArchive(f"{self._archive}: {reason}.")
-                damage.reason = reason
-                raise damage from None
+                raise DamagedArchive(self._archive, f"it is a damaged or locked archive: {error}") from None
             raise
 
     def _unpack(self, path: Path, depth: int) -> list[Path]:

@@ -55,3 +55,11 @@ def central_longitude(longitudes: ArrayLike) -> float:
 def around(longitudes: ArrayLike, centre: float) -> Floats:
     """The longitudes within 180° of `centre`."""
     return (np.asarray(longitudes, float) - centre + 180) % 360 - 180 + centre
+
+
+def geodesic(start: tuple[float, float], end: tuple[float, float]) -> tuple[float, float, float]:
+    """On WGS84, between latitudes and longitudes: the distance in km, the azimuth and the back azimuth."""
+    from pyproj import Geod
+
+    azimuth, back_azimuth, metres = Geod(ellps="WGS84").inv(*start[::-1], *end[::-1])
+    return metres / 1000, azimuth, back_azimuth

@@ -8,7 +8,7 @@ from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer
 from seisgrid.formats.hdf5 import freeze, thaw
 from seisgrid.tensor.analysis.inversion import Inversion
-from seisgrid.tensor.forward.greens import PROGRAM, Greens, find_program, fundamentals
+from seisgrid.tensor.forward.greens import PROGRAM, find_program, fundamentals
 from seisgrid.tensor.problem import TensorProblem
 
 STAGES = {"compute": __name__}
@@ -21,7 +21,7 @@ def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
         for unit in units:
             layers, depth = problem.models[problem.trial_models[unit]].layers, problem.trial_depths[unit]
             responses = fundamentals(layers, depth, problem.layout, problem.sampling)
-            fits = Inversion(problem, Greens(responses, problem.layout, problem.sampling)).fits()
+            fits = Inversion(problem, responses).fits()
             # With them the merge can fit every trial again, should it leave a station out.
             freeze(block, str(unit), {**fits, "responses": responses if problem.sensors else None})
 

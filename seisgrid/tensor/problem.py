@@ -37,6 +37,11 @@ class Sampling:
     def lag_seconds(self) -> float:
         return self.delta / OVERSAMPLING
 
+    @property
+    def frequencies(self) -> Floats:
+        """Those of the `response`, in Hz."""
+        return np.fft.rfftfreq(2 * len(self.response) - 2, self.delta)
+
 
 @dataclass(frozen=True)
 class StationLayout:
@@ -79,6 +84,10 @@ class SensorAxes:
     channels: tuple[str, ...]
     directions: Floats
     channels_used: tuple[str, ...] = ()
+
+    def acting_on_zrt(self, mixing: Floats) -> Floats:
+        """The matrix that does to Z, R and T what `mixing` does to the channels."""
+        return np.linalg.solve(self.directions, mixing @ self.directions)
 
 
 @dataclass(frozen=True)

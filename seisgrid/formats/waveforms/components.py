@@ -9,10 +9,9 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.formats.stations.channels import ROTATED, component_of, shown
 from seisgrid.formats.waveforms.cutting import ChannelDefect, Window, cut_channels
-from seisgrid.formats.waveforms.filters import detrended
+from seisgrid.formats.waveforms.filters import detrended, resampled
 from seisgrid.formats.waveforms.instruments import direction_in_zrt, equalised, instruments_of, trio_of
 from seisgrid.formats.waveforms.recordings import Recording, Segment, UnusableRecord
-from seisgrid.formats.waveforms.resampling import resampled
 
 _EDGE_SECONDS = 2.0
 _LOWEST_FREQUENCY = 0.02
@@ -37,8 +36,8 @@ class CutRequest:
 class SensorOrientation:
     """The `instrument` that a cut came from, and the `azimuth` in degrees at which its N or 1 channel was taken.
 
-    Unless it `is_stated`, that azimuth is a placeholder. Channels that are `rotated` were rotated for each event
-    before they came: to "ZRT" or to "LQT". `channels` are the two horizontals, and `notes` what was assumed.
+    Unless it `is_stated`, that azimuth is a placeholder. Channels may come `rotated` for each event
+    already: to "ZRT" or to "LQT". `channels` are the two horizontals, and `notes` what was assumed.
     """
 
     instrument: str = ""
@@ -85,7 +84,10 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
     end = min(request.wanted[1], *(segment.end for segment in segments))
     times = np.arange(np.ceil(start / request.delta), np.floor(end / request.delta) + 1) * request.delta
     band = (min(_LOWEST_FREQUENCY, request.highest_frequency / 2), request.highest_frequency)
-    traces, assumed = equalised(segments, _on_times(segments, times), request.delta, band)
+    traces = np.array(
+        [resampled(detrended(each.samples), each.start, each.delta, times, _EDGE_SECONDS) for each in segments]
+    )
+    traces, assumed = equalised(segments, traces, request.delta, band)
     _check_alive(segments, traces, times)
 
     # Horizontals of unknown direction get a placeholder, which direct P may then correct.
@@ -107,18 +109,6 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
         tuple(dict.fromkeys((*(note for segment in segments for note in segment.notes), *assumed))),
     )
     return Cut(times, np.linalg.solve(directions, traces), orientation)
-
-
-def _on_times(segments: Sequence[Segment], times: Floats) -> Floats:
-    """All at once where they were sampled together, as most are."""
-    is_together = len({(each.start, each.delta, len(each.samples)) for each in segments}) == 1
-    parts = (
-        resampled(
-            detrended(np.array([each.samples for each in group])), group[0].start, group[0].delta, times, _EDGE_SECONDS
-        )
-        for group in ([segments] if is_together else [[each] for each in segments])
-    )
-    return np.vstack(list(parts))
 
 
 def _trio(channels: dict[str, list[Segment]]) -> list[str]:

@@ -60,7 +60,9 @@ def _covering(pieces: Sequence[Segment], window: Window) -> Segment:
     stretches, within = _joined(pieces, window.largest_tear), f"between {first:.4g} s and {last:.4g} s"
     start, end = stretches[0].start, max(each.end for each in stretches)
     is_short = start > first or end < last
-    stretches = covering(stretches, f"does not cover {first:.4g} s to {last:.4g} s" if is_short else f"has a gap {within}")
+    stretches = covering(
+        stretches, f"does not cover {first:.4g} s to {last:.4g} s" if is_short else f"has a gap {within}"
+    )
     stretches = [each.between(opens - each.delta, closes + each.delta) for each in stretches]
     stretches = [each.part(*run) for each in stretches for run in runs_of(np.isfinite(each.samples), 2)]
     stretches = covering(stretches, f"has a gap, of samples that are not numbers, {within}")

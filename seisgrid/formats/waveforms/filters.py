@@ -1,12 +1,13 @@
-"""The taper, trend, chirp transform and band-pass that every record needs.
+"""Tapers, a band-pass, and band-limited interpolation that keeps a trace's start to a fraction of a sample.
 
-They give what those of `scipy.signal` do, and the tests compare. That package loads most of SciPy, and using it here
-would make a station's whole command a sixth slower.
+The taper, trend, chirp transform and band-pass give what those of `scipy.signal` do, and the tests compare. That
+package loads most of SciPy, and using it here would make a station's whole command about a sixth slower.
 """
 
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
 from seisgrid.arrays import Complexes, Floats
@@ -15,12 +16,17 @@ from seisgrid.arrays import Complexes, Floats
 _DECAY_PERIODS = 4
 
 
+def cosine_ramp(progress: ArrayLike) -> Floats:
+    """0 up to a `progress` of 0, and 1 from 1 on."""
+    return np.sin(np.pi / 2 * np.clip(progress, 0, 1)) ** 2
+
+
 @lru_cache(256)
 def tukey(count: int, fraction: float) -> Floats:
     """A window whose two cosine tapers take this fraction of it in all. It is shared, and so read-only."""
     from_end = np.minimum(np.arange(count), np.arange(count)[::-1])
     tapered = min(fraction, 1) * (count - 1)
-    window = np.sin(np.pi * np.minimum(from_end / tapered, 0.5)) ** 2 if tapered > 0 else np.ones(count)
+    window = cosine_ramp(2 * from_end / tapered) if tapered > 0 else np.ones(count)
     window.flags.writeable = False
     return window
 
@@ -43,6 +49,29 @@ def _chirps(length: int, step: float, count: int) -> tuple[Complexes, Complexes]
     kernel = np.zeros(size, complex)
     kernel[:count], kernel[size - length + 1 :] = chirp[:count].conj(), chirp[length - 1 : 0 : -1].conj()
     return chirp, fft.fft(kernel)
+
+
+def spectrum_of(samples: Floats, start: float, delta: float, frequencies: Floats, edge_seconds: float) -> Complexes:
+    """The Fourier transform about time zero, at even `frequencies` from 0 Hz, with both ends tapered.
+
+    It fades to nothing before the lower of the trace's Nyquist frequency and the last frequency. Time is the last axis.
+    """
+    length, nyquist = samples.shape[-1], min(0.5 / delta, frequencies[-1])
+    tapered, passed = samples * tukey(length, 2 * edge_seconds / (length * delta)), frequencies[frequencies < nyquist]
+    anti_alias = cosine_ramp((1 - passed / nyquist) / 0.2)
+    spectrum = np.zeros((*samples.shape[:-1], len(frequencies)), complex)
+    spectrum[..., : len(passed)] = even_spectrum(tapered, frequencies[-1] / (len(frequencies) - 1) * delta, len(passed))
+    spectrum[..., : len(passed)] *= anti_alias * np.exp(-2j * np.pi * start * passed) * delta
+    return spectrum
+
+
+def resampled(samples: Floats, start: float, delta: float, times: Floats, edge_seconds: float) -> Floats:
+    """The trace at evenly spaced `times` within its span."""
+    # Rounded, so that records at one rate share their chirps.
+    step = float(f"{(times[-1] - times[0]) / (len(times) - 1):.12g}")
+    count = fft.next_fast_len(len(times) + 64, real=True)
+    spectrum = spectrum_of(samples, start - times[0], delta, fft.rfftfreq(count, step), edge_seconds)
+    return fft.irfft(spectrum, count)[..., : len(times)] / step
 
 
 def zero_phase_band(samples: Floats, band: tuple[float, float], delta: float, padding: int) -> Floats:

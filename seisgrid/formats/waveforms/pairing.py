@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 
 from obspy.geodetics import locations2degrees
-from pyproj import Geod
 
 from seisgrid.formats.catalogues.events import Event
-from seisgrid.formats.earth import KM_PER_DEGREE
+from seisgrid.formats.earth import KM_PER_DEGREE, around, geodesic
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch, position_at
 from seisgrid.formats.stations.channels import instrument_of
@@ -25,7 +24,6 @@ _EVENT_SPAN = 2400
 _SAME_HEADERS = (2.0, 0.1)
 _ASSUMED_DEPTH, _DEEPEST_EVENT = 33.0, 800.0
 _MOST_LISTED = 100
-_EARTH = Geod(ellps="WGS84")
 
 
 def station_records(
@@ -127,9 +125,9 @@ def _recording(
         if max(abs(station[0]), abs(event.latitude)) > 90:
             raise UnusableRecord("its latitude or the station's lies beyond 90°")
         distance = float(locations2degrees(*station, event.latitude, event.longitude))
-        back_azimuth = _EARTH.inv(station[1], station[0], event.longitude, event.latitude)[0]
+        back_azimuth = geodesic(station, (event.latitude, event.longitude))[1]
         own_headers = abs((entries[0].headers.number("evla") or 0) - event.latitude) < 1
-        if own_headers and stated is not None and abs((stated - back_azimuth + 180) % 360 - 180) > 2:
+        if own_headers and stated is not None and abs(around(stated - back_azimuth, 0)) > 2:
             remarks.append(f"the header's back azimuth of {stated:.0f}° contradicts the coordinates, which count")
     elif stated is not None and (arc := entries[0].headers.number("gcarc")) is not None:
         distance, back_azimuth = arc, stated

@@ -115,8 +115,8 @@ def read_segments(
         except UnusableRecord as reason:
             raise UnusableRecord(f"{path.name} is damaged, and {reason}") from None
         for trace in stream:
-            if (own := wanted.get(trace_codes(trace, path))) and trace.stats.npts > 1:
-                first = trace.stats.starttime.timestamp - origin
+            if (codes := trace_codes(trace, path)) in wanted and trace.stats.npts > 1:
+                own, first = wanted[codes], trace.stats.starttime.timestamp - origin
                 yield own.station, Segment(own.channel, first, trace.stats.delta, trace.data, headers=own.headers)
 
 

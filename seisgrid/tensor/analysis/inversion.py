@@ -32,7 +32,9 @@ class _Descent:
 class Inversion:
     """Holds the normal equations of every trace at every lag, so that an iteration touches no waveform."""
 
-    def __init__(self, problem: TensorProblem, greens: Greens) -> None:
+    def __init__(self, problem: TensorProblem, responses: Floats) -> None:
+        """`responses` are those of `fundamentals`, for one trial."""
+        greens = Greens(responses, problem.layout, problem.sampling)
         self._problem, self._greens, self._basis = problem, greens, basis(problem.deviatoric)
         matrices, vectors = [], []
         for station, (records, weights) in enumerate(zip(problem.records, problem.weights, strict=True)):
@@ -55,6 +57,10 @@ class Inversion:
         unshifted = self._fit(self._solve(np.full(len(self._groups), self._problem.sampling.most_lag), 0))
         return {"shifted": self._shifted() if self._problem.sampling.most_lag else unshifted, "unshifted": unshifted}
 
+    def synthetics(self, tensor: Floats, station: int) -> Floats:
+        """(channel, lag, time). Rows of tensors add an axis after the channel."""
+        return windows(tensor @ self._greens.oversampled(station), self._problem.sampling)
+
     def reweighted(self, factors: Floats) -> "Inversion":
         """With each station's weight times its factor."""
         other, each = copy.copy(self), np.repeat(factors, len(self._groups) // len(factors))[:, None, None]
@@ -65,7 +71,7 @@ class Inversion:
     def with_record(self, station: int, record: Floats) -> "Inversion":
         """With another Z, R and T of the same energy in place of a station's."""
         other, problem = copy.copy(self), self._problem
-        shifted = windows(self._basis @ self._greens.oversampled(station), problem.sampling)
+        shifted = self.synthetics(self._basis, station)
         vectors = np.einsum("cklt,ct->clk", shifted, problem.weights[station, :, None] * record)
         other._vectors = self._vectors.copy()
         own = other._vectors.reshape(len(problem.weights), -1, *vectors.shape[1:])[station]
@@ -133,10 +139,7 @@ class Inversion:
     def _fit(self, state: _Descent, opposite: float | None = None) -> TensorFit:
         problem, tensor = self._problem, state.solution @ self._basis
         lags = np.broadcast_to(state.lags.reshape(len(problem.weights), -1), problem.weights.shape)
-        synthetics = [
-            windows(tensor @ self._greens.oversampled(station), problem.sampling)[np.arange(3), own]
-            for station, own in enumerate(lags)
-        ]
+        synthetics = [self.synthetics(tensor, station)[np.arange(3), own] for station, own in enumerate(lags)]
         values, vectors = np.linalg.eigh(self._matrices[self._groups, state.lags].sum(axis=0))
         return TensorFit(
             tensor=tensor,

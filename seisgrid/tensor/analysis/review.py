@@ -15,10 +15,9 @@ from seisgrid.formats.text.quantities import listed
 from seisgrid.tensor.analysis.inversion import Inversion
 from seisgrid.tensor.analysis.judgement import is_resolved
 from seisgrid.tensor.analysis.screening import StationDefect, balancing_factors, faulty_stations
-from seisgrid.tensor.forward.greens import Greens
 from seisgrid.tensor.forward.mechanism import moment_magnitude, scalar_moment
 from seisgrid.tensor.observations.notes import StationNotes
-from seisgrid.tensor.problem import FIT_STRIDE, TensorFit, TensorProblem
+from seisgrid.tensor.problem import FIT_STRIDE, SensorAxes, TensorFit, TensorProblem
 
 _QUANTITIES = {"m": "displacement", "m/s": "velocity", "m/s²": "acceleration"}
 _LEAST_STATIONS = 3
@@ -40,8 +39,10 @@ class Trial:
     unshifted: TensorFit
 
 
-# Gives the responses of `Greens` that a trial's block kept.
+# Gives the Green's functions that a trial's block kept.
 Responses = Callable[[int], Floats]
+# Those of the few trials that are compared, by their numbers.
+_Sample = dict[int, Floats]
 
 
 def best_trial(problem: TensorProblem, trials: Sequence[Trial]) -> Trial:
@@ -60,7 +61,6 @@ def reviewed(problem: TensorProblem, trials: list[Trial], responses: Responses) 
     indices = np.linspace(0, len(candidates) - 1, _TRIALS_COMPARED).round().astype(int)
     sample = {trial: responses(trial) for trial in (first.number, *(candidates[index].number for index in indices))}
 
-    everyone = np.ones(len(problem.layout.codes), bool)
     reading, defects = _best_quantity(problem, sample)
     if corrected := _shared_reversal(reading, sample, defects):
         reading, defects = corrected, _screened(corrected, sample)
@@ -76,9 +76,8 @@ def reviewed(problem: TensorProblem, trials: list[Trial], responses: Responses) 
         f"remain without it: {defect.reason}."
         for defect in defects
     ]
-    trials = (
-        trials if reading.units == problem.units and not corrected else _refitted(reading, everyone, trials, responses)
-    )
+    if corrected or reading.units != problem.units:
+        trials = _refitted(reading, _kept(problem, ()), trials, responses)
     return replace(reading, doubts=(*reading.doubts, *named)), trials
 
 
@@ -91,24 +90,18 @@ class _BalancedFit:
     explained: float
 
 
-def _balanced_fit(problem: TensorProblem, kept: Floats, sample: dict[int, Floats]) -> _BalancedFit:
-    factors, found = balancing_factors(problem) * kept, []
-    for trial, own in sample.items():
-        inversion = Inversion(problem, Greens(own, problem.layout, problem.sampling))
-        found.append(_BalancedFit(trial, *inversion.reweighted(factors).best()))
-    return max(found, key=lambda each: each.explained)
+def _balanced_fit(problem: TensorProblem, kept: Floats, sample: _Sample) -> _BalancedFit:
+    factors = balancing_factors(problem) * kept
+    fits = (_BalancedFit(trial, *Inversion(problem, own).reweighted(factors).best()) for trial, own in sample.items())
+    return max(fits, key=lambda each: each.explained)
 
 
-def _screened(problem: TensorProblem, sample: dict[int, Floats]) -> list[StationDefect]:
-    trial = (
-        _balanced_fit(problem, np.ones(len(problem.sensors), bool), sample).trial
-        if len(sample) > 1
-        else next(iter(sample))
-    )
-    return faulty_stations(problem, Greens(sample[trial], problem.layout, problem.sampling))
+def _screened(problem: TensorProblem, sample: _Sample) -> list[StationDefect]:
+    trial = _balanced_fit(problem, _kept(problem, ()), sample).trial if len(sample) > 1 else next(iter(sample))
+    return faulty_stations(problem, sample[trial])
 
 
-def _best_quantity(problem: TensorProblem, sample: dict[int, Floats]) -> tuple[TensorProblem, list[StationDefect]]:
+def _best_quantity(problem: TensorProblem, sample: _Sample) -> tuple[TensorProblem, list[StationDefect]]:
     """The problem as the quantity that is to be fitted, and its faulty stations."""
     readings, found = [problem, *_other_readings(problem)], [_screened(problem, sample)]
     kept = _kept(problem, found[0])
@@ -124,7 +117,7 @@ def _best_quantity(problem: TensorProblem, sample: dict[int, Floats]) -> tuple[T
     stated, better = fits[0], fits[index]
     if index == 0 or better.explained < _LEAST_EXPLAINED:
         return problem, found[0]
-    # A derivative shifts the phase by a quarter, and so does a delay that the job's shifts cannot reach.
+    # A derivative shifts the phase by 90°, and so does a delay that the job's shifts cannot reach.
     is_clear = (
         len(kept) > _LEAST_STATIONS
         and _is_clearly_better(better, stated)
@@ -136,25 +129,14 @@ def _best_quantity(problem: TensorProblem, sample: dict[int, Floats]) -> tuple[T
     return replace(readings[index * is_clear], doubts=doubts), found[index * is_clear]
 
 
-def _shared_reversal(
-    problem: TensorProblem, sample: dict[int, Floats], defects: Sequence[StationDefect]
-) -> TensorProblem | None:
+def _shared_reversal(problem: TensorProblem, sample: _Sample, defects: Sequence[StationDefect]) -> TensorProblem | None:
     """The problem put right, if one channel is reversed at every station, as by another convention of signs."""
     kept = _kept(problem, [defect for defect in defects if defect.correction is None])
     if kept.sum() <= _LEAST_STATIONS:
         return None
     stated, options = _balanced_fit(problem, kept, sample), []
     for letters in ("Z", "R", "T", "N1", "E2"):
-        signs = [
-            [-1.0 if component_of(f".{name.split('.')[-1]}") in letters else 1.0 for name in each.channels]
-            for each in problem.sensors
-        ]
-        reversals = np.array(
-            [
-                np.linalg.solve(each.directions, np.diag(own) @ each.directions)
-                for each, own in zip(problem.sensors, signs, strict=True)
-            ]
-        )
+        reversals = np.array([_reversal(sensor, letters) for sensor in problem.sensors])
         if not np.allclose(records := reversals @ problem.records, problem.records, atol=0):
             corrected = replace(problem, records=records)
             options.append(
@@ -178,6 +160,12 @@ def _shared_reversal(
     return replace(corrected, doubts=(*problem.doubts, doubt))
 
 
+def _reversal(sensor: SensorAxes, letters: str) -> Floats:
+    """The matrix on Z, R and T that reverses the channels of these components."""
+    signs = [-1.0 if component_of(f".{name.split('.')[-1]}") in letters else 1.0 for name in sensor.channels]
+    return sensor.acting_on_zrt(np.diag(signs))
+
+
 def _is_clearly_better(better: _BalancedFit, stated: _BalancedFit) -> bool:
     return 1 - better.explained < _CLEARLY_BETTER * (1 - stated.explained)
 
@@ -193,7 +181,7 @@ def _kept(problem: TensorProblem, defects: Sequence[StationDefect]) -> Floats:
 def _other_readings(problem: TensorProblem) -> list[TensorProblem]:
     """The problem with its synthetics differentiated or integrated into each other quantity."""
     sampling, stated = problem.sampling, list(_QUANTITIES).index(problem.units)
-    derivative = 2j * np.pi * np.fft.rfftfreq(2 * len(sampling.response) - 2, sampling.delta)[1:]
+    derivative = 2j * np.pi * sampling.frequencies[1:]
     responses = (np.append(0, sampling.response[1:] * derivative ** (order - stated)) for order in range(3))
     return [
         replace(problem, units=units, sampling=replace(sampling, response=response))
@@ -207,7 +195,7 @@ def _delayed_readings(problem: TensorProblem, kept: Floats) -> list[TensorProble
     sampling, records = problem.sampling, problem.records[kept]
     slopes = np.diff(records) / (FIT_STRIDE * sampling.lag_seconds)
     period = 2 * np.pi * np.median(np.sqrt(np.sum(records**2, axis=(1, 2)) / np.sum(slopes**2, axis=(1, 2))))
-    phases = 2j * np.pi * np.fft.rfftfreq(2 * len(sampling.response) - 2, sampling.delta) * period / 8
+    phases = 2j * np.pi * sampling.frequencies * period / 8
     return [
         replace(problem, sampling=replace(sampling, response=sampling.response * np.exp(eighths * phases)))
         for eighths in (-3, -2, -1, 1, 2, 3)
@@ -253,8 +241,5 @@ def _without(problem: TensorProblem, defects: Sequence[StationDefect]) -> Tensor
 
 
 def _refitted(problem: TensorProblem, kept: Floats, trials: Sequence[Trial], responses: Responses) -> list[Trial]:
-    fits = (
-        Inversion(problem, Greens(responses(each.number)[kept], problem.layout, problem.sampling)).fits()
-        for each in trials
-    )
+    fits = (Inversion(problem, responses(each.number)[kept]).fits() for each in trials)
     return [Trial(each.number, each.model, each.depth, **own) for each, own in zip(trials, fits, strict=True)]

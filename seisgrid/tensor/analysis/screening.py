@@ -11,8 +11,7 @@ import numpy as np
 from scipy import signal
 
 from seisgrid.arrays import Floats
-from seisgrid.tensor.analysis.inversion import Inversion, windows
-from seisgrid.tensor.forward.greens import Greens
+from seisgrid.tensor.analysis.inversion import Inversion
 from seisgrid.tensor.problem import TensorProblem
 
 # A station has little pull on a fit of more than this many, so only the worst fitted need one without them.
@@ -41,11 +40,11 @@ def balancing_factors(problem: TensorProblem) -> Floats:
     return np.minimum(1, 2 * np.sort(energies)[(len(energies) - 1) // 2] / energies)
 
 
-def faulty_stations(problem: TensorProblem, greens: Greens) -> list[StationDefect]:
+def faulty_stations(problem: TensorProblem, responses: Floats) -> list[StationDefect]:
     count = len(problem.layout.codes)
     if count < 3:
         return []
-    screen, kept = _Screen(problem, greens), np.ones(count, bool)
+    screen, kept = _Screen(problem, responses), np.ones(count, bool)
     # One defect hides another, so the worst goes first. Then each must stand against the stations that are left.
     while kept.sum() > max(2, count // 2) and (found := screen.suspects(kept)):
         kept[max(found, key=lambda defect: defect.severity).station] = False
@@ -58,8 +57,8 @@ def faulty_stations(problem: TensorProblem, greens: Greens) -> list[StationDefec
 
 
 class _Screen:
-    def __init__(self, problem: TensorProblem, greens: Greens) -> None:
-        self._problem, self._greens, self._inversion = problem, greens, Inversion(problem, greens)
+    def __init__(self, problem: TensorProblem, responses: Floats) -> None:
+        self._problem, self._inversion = problem, Inversion(problem, responses)
         self._factors, self._energies = balancing_factors(problem), np.maximum(problem.energies(), 1e-300)
 
     def suspects(self, kept: Floats) -> list[StationDefect]:
@@ -98,9 +97,8 @@ class _Screen:
 
     def _defect(self, station: int, tensor: Floats, gains: Floats) -> StationDefect | None:
         """`gains` are the other stations' amplitudes over those of their synthetics."""
-        problem = self._problem
-        present = problem.weights[station] > 0
-        synthetics = windows(tensor @ self._greens.oversampled(station), problem.sampling) * present[:, None, None]
+        present = self._problem.weights[station] > 0
+        synthetics = self._inversion.synthetics(tensor, station) * present[:, None, None]
         if not synthetics.any():
             return None
         return self._gain_defect(station, synthetics, gains) or self._polarity_defect(station, synthetics)
@@ -114,24 +112,23 @@ class _Screen:
         gain = float(np.linalg.norm(record) / np.linalg.norm(predicted) / np.exp(usual))
         # On a node the prediction is nearly nothing, and any noise is many times that.
         loudness = np.sqrt(self._energies[station] / np.median(np.delete(self._energies, station)))
-        if gain > limit and loudness > 1.5:
-            return StationDefect(
-                station, f"it is {_times(gain)} louder than the other stations predict", 1 + np.log(gain)
-            )
-        if gain < 1 / limit and loudness < 1:
-            return StationDefect(
-                station, f"it is {_times(1 / gain)} weaker than the other stations predict", 1 - np.log(gain)
-            )
+
+        def defect(subject: str, ratio: float, severity: float) -> StationDefect:
+            size = f"{_times(ratio)} louder" if ratio > 1 else f"{_times(1 / ratio)} weaker"
+            return StationDefect(station, f"{subject} is {size} than the other stations predict", severity)
+
+        if (gain > limit and loudness > 1.5) or (gain < 1 / limit and loudness < 1):
+            return defect("it", gain, 1 + abs(np.log(gain)))
         seen, due = (np.sum((sensor.directions @ traces) ** 2, axis=1) for traces in (record, predicted))
         for channel, name in enumerate(sensor.channels):
             rest = np.arange(3) != channel
             if not due[channel] or not seen[rest].any() or not due[rest].any():
                 continue
             own, others = np.sqrt([seen[channel] / due[channel], seen[rest].sum() / due[rest].sum()]) / np.exp(usual)
-            if own < min(others, 1) / (3 * limit) and due[channel] > 0.1 * due.sum():
-                return StationDefect(station, f"{name} is {_times(1 / own)} weaker than the other stations predict", 1)
-            if own > max(others, 1) * 1.5 * limit and seen[channel] > 0.7 * seen.sum() and loudness > 1.5:
-                return StationDefect(station, f"{name} is {_times(own)} louder than the other stations predict", 1)
+            is_weak = own < min(others, 1) / (3 * limit) and due[channel] > 0.1 * due.sum()
+            is_loud = own > max(others, 1) * 1.5 * limit and seen[channel] > 0.7 * seen.sum() and loudness > 1.5
+            if is_weak or is_loud:
+                return defect(name, own, 1)
         return None
 
     def _polarity_defect(self, station: int, synthetics: Floats) -> StationDefect | None:
@@ -163,20 +160,19 @@ class _Screen:
     def _corrections(self, station: int) -> Iterator[tuple[str, Floats]]:
         """On the channels as they were recorded: a reversed N spoils both R and T."""
         sensor, present = self._problem.sensors[station], np.flatnonzero(self._problem.weights[station]).tolist()
-        names, back = sensor.channels, np.linalg.inv(sensor.directions)
+        names = sensor.channels
         yield "its polarity is reversed", -np.eye(3)
         for count in range(1, len(present)):
             for flipped in itertools.combinations(present, count):
                 signs = np.where(np.isin(range(3), flipped), -1.0, 1.0)
-                words = (
-                    f"{' and '.join(names[channel] for channel in flipped)} {'is' if count == 1 else 'are'} reversed"
-                )
-                yield words, back @ np.diag(signs) @ sensor.directions
+                words = " and ".join(names[channel] for channel in flipped)
+                words += " is reversed" if count == 1 else " are reversed"
+                yield words, sensor.acting_on_zrt(np.diag(signs))
         for one, other in itertools.combinations(present, 2):
             order = [other if channel == one else one if channel == other else channel for channel in range(3)]
             # Cables are swapped between a sensor's horizontals, and not between R and T.
             if abs(sensor.directions[[one, other], 0]).max() < 0.5 and not names[other].endswith(("R", "T")):
-                yield f"{names[one]} and {names[other]} are swapped", back @ sensor.directions[order]
+                yield f"{names[one]} and {names[other]} are swapped", sensor.acting_on_zrt(np.eye(3)[order])
 
 
 def _times(factor: float) -> str:

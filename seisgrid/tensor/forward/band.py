@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, signal
 
 from seisgrid.arrays import Complexes, Floats
+from seisgrid.formats.waveforms.filters import cosine_ramp
 from seisgrid.tensor.job import InversionSection, Job, SourceSection
 from seisgrid.tensor.problem import FADED_SAMPLES, FIT_STRIDE, OVERSAMPLING, Sampling
 
@@ -68,7 +69,7 @@ def filter_response(
 ) -> Complexes:
     low, high = settings.band
     end = min(_FADE[1] * high, 0.4 * slowest_rate)
-    fade = np.sin(np.pi / 2 * np.clip((1 - frequencies / end) / (1 - _FADE[0] / _FADE[1]), 0, 1)) ** 2
+    fade = cosine_ramp((1 - frequencies / end) / (1 - _FADE[0] / _FADE[1]))
     if not butterworth:
         return fade.astype(complex)
     corners = ([low / high, 1], "bandpass") if low else (1, "lowpass")
@@ -84,4 +85,4 @@ def reach_of(settings: InversionSection) -> float:
 
 def low_fade(job: Job, frequencies: Floats) -> Floats:
     lowest = job.inversion.band[0] or min(job.source.frequency or math.inf, job.inversion.band[1]) / 4
-    return np.sin(np.pi / 2 * np.clip((frequencies / lowest - _LOW_FADE[0]) / np.ptp(_LOW_FADE), 0, 1)) ** 2
+    return cosine_ramp((frequencies / lowest - _LOW_FADE[0]) / np.ptp(_LOW_FADE))

@@ -8,8 +8,8 @@ from scipy import fft
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.stations.responses import Response
+from seisgrid.formats.waveforms.filters import cosine_ramp, spectrum_of
 from seisgrid.formats.waveforms.recordings import Segment
-from seisgrid.formats.waveforms.resampling import spectrum_of
 from seisgrid.tensor.forward.band import filter_response, low_fade, reach_of
 from seisgrid.tensor.job import Job
 
@@ -53,6 +53,6 @@ class Conditioner:
         edges = (times[0], self.times[0], self.times[-1], times[-1])
         rise = (times - edges[0]) / (edges[1] - edges[0]) if edges[1] > edges[0] else 1
         fall = (edges[3] - times) / (edges[3] - edges[2]) if edges[3] > edges[2] else 1
-        taper = np.sin(np.pi / 2 * np.minimum(np.minimum(rise, fall), np.ones(len(times)))) ** 2
+        taper = cosine_ramp(np.minimum(rise, fall) * np.ones(len(times)))
         line = np.polynomial.Polynomial.fit(times, counts, 1, w=np.sqrt(taper))
         return (counts - line(times)) * taper

@@ -8,11 +8,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-from pyproj import Geod
 
 from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.archives import DamagedArchive, members_of
+from seisgrid.formats.earth import geodesic
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch, StationMetadata, position_at
 from seisgrid.formats.stations.codes import StationMatcher
@@ -244,10 +244,10 @@ def _geometry(
     placed = next((entry for entry in entries if entry.headers.has("dist", "az")), entries[0])
     distance, azimuth, back = (placed.headers.number(key) for key in ("dist", "az", "baz"))
     if position and origin.latitude is not None and origin.longitude is not None:
-        found = Geod(ellps="WGS84").inv(origin.longitude, origin.latitude, position[1], position[0])
+        found = geodesic((origin.latitude, origin.longitude), position)
         # SAC's coordinates are good to a metre, which matters in a mine: its `dist` counts where it agrees.
-        if distance is None or azimuth is None or epochs or abs(found[2] / 1000 - distance) > 0.002:
-            azimuth, back, distance = found[0], found[1], found[2] / 1000
+        if distance is None or azimuth is None or epochs or abs(found[0] - distance) > 0.002:
+            distance, azimuth, back = found
     if distance is None or azimuth is None or not np.isfinite(distance):
         raise UnusableRecord("its position or the source's is unknown; give `stations`, `latitude` and `longitude`")
     if not 0 <= distance <= 2000:

@@ -17,9 +17,9 @@ from seisgrid.anisotropy.observations.receiver_functions.deconvolution import (
 )
 from seisgrid.arrays import Complexes
 from seisgrid.formats.waveforms.components import SensorOrientation
+from seisgrid.formats.waveforms.filters import spectrum_of
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
 from seisgrid.formats.waveforms.recordings import UnusableRecord
-from seisgrid.formats.waveforms.resampling import spectrum_of
 
 # iasp91 at the surface, in km/s: what gives Q its angle where the files do not.
 _SURFACE_VP = 5.8
