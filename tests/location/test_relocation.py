@@ -9,12 +9,13 @@ from seisgrid.formats.catalogues.differences import read_differences
 from seisgrid.formats.catalogues.picks import PickedEvent
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.reader import read_sensors
+from seisgrid.location.hypocentres.inputs import Work
 from seisgrid.location.job import Job
 from seisgrid.location.output import relocation
 from seisgrid.location.preparation.differential_times import match_differences
 from seisgrid.location.preparation.screening import Screen
 from seisgrid.location.relocation.inputs import Correlations
-from seisgrid.location.relocation.linking import drawn_together
+from seisgrid.location.relocation.linking import drawn_together, pick_pairs
 from seisgrid.location.relocation.partition import compact_groups
 from seisgrid.location.relocation.stitching import stitch
 from tests.support import catalogues
@@ -251,3 +252,10 @@ def test_a_partial_merge_does_not_blame_the_links(tmp_path, monkeypatch):
     rows, summary, _ = relocated(tmp_path, fault(3, length=0.5), relocate={"resamples": 10})
     assert all(row["note"].endswith("its block is not yet relocated") for row in rows)
     assert not summary["warnings"]
+
+
+@pytest.mark.parametrize("rounding", [-1e-13, 1e-13])
+def test_rounding_does_not_choose_between_neighbours_at_one_point(rounding):
+    points, zeros, ones = np.array([[0, 0, 0], [1, 0, 0], [1 + rounding, 0, 0]]), np.zeros(3, int), np.ones(3)
+    work = Work(zeros, zeros, zeros, zeros, points, np.arange(3), np.arange(1, 4), zeros, zeros, ones, ones, ones)
+    assert pick_pairs(work, points, 1, 10, 1)[0].tolist() == [[0, 1], [1, 2]]

@@ -42,7 +42,9 @@ def pick_pairs(work: Work, points: Floats, neighbours: int, reach: float, least:
     has = sparse.csr_array((np.ones(len(picks), np.int16), (owners, work.station_phases(picks))))
     tree, found, tried = KDTree(points[located]), [], min(_CANDIDATES * neighbours + 1, len(located))
     for part in np.array_split(np.arange(len(located)), math.ceil(len(located) / 1000)):
-        near = tree.query(tree.data[part], tried, distance_upper_bound=reach)[1]
+        distances, near = tree.query(tree.data[part], tried, distance_upper_bound=reach)
+        # Correlations can draw events to one point. The earlier then comes first, so that rounding does not choose.
+        near = np.take_along_axis(near, np.lexsort((near, distances.round(9))), axis=1)
         own = np.broadcast_to(part[:, None], near.shape)
         near = np.where(near < len(located), near, own)
         shared = has[own.ravel()].multiply(has[near.ravel()]).sum(axis=1).reshape(near.shape) * (near != own)
