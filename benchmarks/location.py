@@ -11,7 +11,7 @@ import eikonalfm
 import numpy as np
 
 from benchmarks.measure import Targets, timed
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels
 from seisgrid.traveltime.kernels._rays import Medium
 from tests.support.jobs import prepare
@@ -22,7 +22,7 @@ STEP = 0.5
 def peer_seconds(job: Path) -> float:
     """Factored fast marching from every station over the region, with the velocities already sampled."""
     frozen, _ = prepare(job)
-    inputs, stations = thaw(frozen, "study", LocatorInput), thaw(frozen, "ledger", RunLabels).stations
+    inputs, stations = restore(frozen, "study", LocatorInput), restore(frozen, "ledger", RunLabels).stations
     low = np.array([*inputs.region.mesh.min((0, 1)), inputs.region.top])
     high = np.array([*inputs.region.mesh.max((0, 1)), inputs.region.bottom])
     nodes = np.stack(np.meshgrid(*map(np.arange, low, high + STEP, [STEP] * 3), indexing="ij"), -1)

@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 
 from benchmarks.measure import Targets
 from seisgrid.formats.earth import unit_vectors
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.network.design.search import make_placer, search
 from seisgrid.network.problem import NetworkProblem
 from tests.support.designs import median_location_error, random_networks, regional_job
@@ -51,7 +51,7 @@ def evolve(problem, placer):
 
 
 if __name__ == "__main__":
-    targets, problem = Targets(), thaw(prepare(JOB)[0], "problem", NetworkProblem)
+    targets, problem = Targets(), restore(prepare(JOB)[0], "problem", NetworkProblem)
     placer = make_placer(problem)
     goal, peer_seconds = evolve(problem, placer)
     started, steps = time.perf_counter(), 10
@@ -63,7 +63,7 @@ if __name__ == "__main__":
     targets.check("Its worst J (km/s)", full.value)
     targets.check(f"Differential evolution's best in {PEER_SECONDS} s (km/s)", goal)
     targets.check("Times sooner to that value, shorter tries included", peer_seconds / seconds, least=20)
-    in_3d = thaw(prepare(JOB | {"design": JOB["design"] | {"elevation": [-9, 0]}})[0], "problem", NetworkProblem)
+    in_3d = restore(prepare(JOB | {"design": JOB["design"] | {"elevation": [-9, 0]}})[0], "problem", NetworkProblem)
     started = time.perf_counter()
     search(in_3d, make_placer(in_3d), 0)
     targets.check("One search within a range of elevations (s)", time.perf_counter() - started)

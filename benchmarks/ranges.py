@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from benchmarks.measure import Targets, in_parallel
+from tests.support.automatic import holds
 from tests.support.faults import bunched
 from tests.support.jobs import CRUST, REFERENCE_GRID, job, mantle, solve
 
@@ -27,12 +28,6 @@ def station(seed: int):
     return layers, solve(job([CRUST, *layers], REFERENCE_GRID, events | noise, sks={}, storage={"max_models": 0}))
 
 
-def holds(extent, value, name: str) -> bool:
-    if name == "azimuth":
-        return (value - extent[0]) % 180 <= (extent[1] - extent[0]) % 180
-    return extent[0] <= value <= extent[1]
-
-
 if __name__ == "__main__":
     targets, draws = Targets(), int(sys.argv[1]) if sys.argv[1:] else 100
     stations = in_parallel(station, [(seed,) for seed in range(draws)])
@@ -45,7 +40,7 @@ if __name__ == "__main__":
         for layer, ranges in zip(layers, summary["ranges"] or (), strict=False):
             widths.append((ranges["azimuth"][1] - ranges["azimuth"][0]) % 180)
             for name in ("azimuth", "anisotropy", "thickness"):
-                held[name].append(holds(ranges[name], layer[name], name))
+                held[name].append(holds(ranges[name], layer[name], 180 if name == "azimuth" else None))
     for name, own in held.items():
         targets.check(f"95% ranges of the {name} that hold the truth (%)", 100 * np.mean(own), least=88, most=99)
     targets.check("Median width of a range of azimuth (°)", np.median(widths))

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 
 from benchmarks.measure import Targets, timed
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.tensor.forward.greens import FUNDAMENTALS, impulse_responses
 from seisgrid.tensor.problem import TensorProblem
 
@@ -18,7 +18,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         run = timed("-m", "seisgrid", "run", JOB, "--out", folder)
         with h5py.File(Path(folder, "input.h5")) as frozen:
-            problem = thaw(frozen, "problem", TensorProblem)
+            problem = restore(frozen, "problem", TensorProblem)
     # The job's records are one more set of Green's functions.
     sets = [
         (problem.models[model].layers, depth)

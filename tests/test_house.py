@@ -39,7 +39,7 @@ LAYOUT = {
     ),
     "anisotropy": (
         {"job", "kind", "compute", "grid", "medium", "response"},
-        ["rays", "observations", "sweep", "fitting", "analysis", "ladder", "output", "stages"],
+        ["rays", "observations", "sweep", "fitting", "profile", "selection", "analysis", "output", "stages"],
     ),
     "location": ({"job", "kind", "compute"}, ["hypocentres", "relocation", "preparation", "output"]),
     "formats": (

@@ -25,7 +25,7 @@ def test_the_tutorial_from_records_to_a_figure(tmp_path):
     )
     (mine / "data.mseed").rename(mine / "records" / "data.mseed")
     (mine / "job.toml").write_text(*examples("tutorial.md", "toml"))
-    assert re.search("Verdict: consistent.*ends at: two mantle layers", typed(run, tmp_path))
+    assert re.search("Verdict: consistent.*chooses two mantle layers", typed(run, tmp_path))
     assert "Verdict: consistent" in typed(trial, tmp_path)
     printed = typed("\n".join(examples("tutorial.md", "python")), tmp_path, PYTHON)
     assert re.findall(r"'azimuth': (\d+)", printed) == ["30", "100"]

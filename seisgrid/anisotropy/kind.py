@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 
 from seisgrid.anisotropy.job import FILE_KEYS, Job
-from seisgrid.anisotropy.ladder.start import preparing_document
+from seisgrid.anisotropy.selection.start import preparing_document
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.identity import Identity, settings_of
 from seisgrid.batch.kinds import Outputs, Workload

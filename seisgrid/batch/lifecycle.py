@@ -80,6 +80,7 @@ def _submit(monitor: Monitor, watcher: Watcher | None = None) -> Sequence[int] |
 
 def start(folder: RunFolder, watcher: Watcher | None = None) -> Sequence[int] | None:
     """Returns the blocks it has submitted, or None if the run has jobs already, or none once it is merged."""
+    follow_job(folder)
     monitor = Monitor(folder)
     if (blocks := _submit(monitor, watcher)) == []:
         _merged(monitor, watcher)

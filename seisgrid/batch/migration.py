@@ -43,6 +43,8 @@ _RENAMED: dict[str, dict[str, str]] = {
 }
 # Before format 3, the one stage of these kinds' jobs could be called "compute".
 _ONLY_STAGES = {"anisotropy": "sweep", "locate": "locate"}
+# In format 2 an automatic job fitted its models in these stages, between "prepare" and "choose".
+RETIRED_STAGES = ("mantle", "crust", "tilt", "dip")
 _STAGE_FIELDS = ("input_checksum", "units", "units_per_block", "items", "item_name", "cpu_seconds", "disk_bytes")
 
 
@@ -55,11 +57,14 @@ def current_manifest(stored: dict[str, Any]) -> dict[str, Any]:
         first, *later = stored["stages"]
         if first["name"] == "compute":
             first = {**first, "name": _ONLY_STAGES.get(stored["kind"], "compute")}
-        fits = {name: f"fit {number}" for number, name in enumerate(("mantle", "crust", "tilt", "dip"), 1)}
-        stored = {**stored, "stages": [first, *later]}
-        for key in ("stages", "expected"):
-            stored[key] = [{**stage, "name": fits.get(stage["name"], stage["name"])} for stage in stored[key]]
+        expected = [stage for stage in stored["expected"] if stage["name"] not in RETIRED_STAGES]
+        stored = {**stored, "stages": [first, *later], "expected": expected}
     return stored
+
+
+def needs_new_choice(stages: list[str], unfinished: str) -> bool:
+    """Whether a run with these planned stages must go back to the end of its first, to finish that one."""
+    return unfinished in (*RETIRED_STAGES, "choose") and any(name in RETIRED_STAGES for name in stages)
 
 
 def current_file(kind: str, label: dict[str, Any], stream: BinaryIO) -> BinaryIO:
@@ -139,12 +144,12 @@ def _rename(file: "h5py.File", names: dict[str, str]) -> None:
 
 def _index_survey(inputs: "h5py.File") -> None:
     """A survey of format 1 is a lone sweep of stations that `split` prepared. It gets a later survey's index."""
-    from seisgrid.formats.hdf5 import thaw, write_json
+    from seisgrid.formats.hdf5 import restore, write_json
 
     stations = [str(number) for number in range(len(inputs["observations"]))]
     failures = (group.attrs for group in inputs.get("failures", {}).values())
     fields = ("name", "reason", "is_station", "latitude", "longitude")
-    without_crust = thaw(inputs, "without_crust", tuple[str, ...]) or ()
+    without_crust = restore(inputs, "without_crust", tuple[str, ...]) or ()
     inputs.pop("without_crust", None)
     inputs.attrs["reduced"] = inputs["sweeps/0"].attrs["reduced"]
     write_json(inputs, "codes", [inputs["observations"][station].attrs["station"] for station in stations])

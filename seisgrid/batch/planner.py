@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from seisgrid.batch import migration
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.files import write_atomically
 from seisgrid.batch.folder import RunFolder, log
@@ -28,7 +29,7 @@ def next_blocks(folder: RunFolder) -> list[int]:
             if folder.manifest.stages == planned and folder.manifest.expected:
                 _plan(folder, len(planned))
     stage = folder.manifest.stage_of(blocks[0]) if blocks else len(folder.manifest.stages) - 1
-    if _mend_inputs(folder, stage):
+    if (blocks and _drop_retired_stages(folder, stage)) or _mend_inputs(folder, stage):
         return next_blocks(folder)
     if blocks:
         folder.read_input(stage)
@@ -61,6 +62,8 @@ def _mend_inputs(folder: RunFolder, last: int) -> bool:
         try:
             folder.read_input(stage)
         except RunError:
+            if _drop_retired_stages(folder, stage):
+                return True
             log.info("%s is damaged, and is planned again", folder.input_file(stage))
             with folder.lock("split"):
                 folder.reload()
@@ -68,6 +71,18 @@ def _mend_inputs(folder: RunFolder, last: int) -> bool:
             follow_job(folder)
             return True
     return False
+
+
+def _drop_retired_stages(folder: RunFolder, unfinished: int) -> bool:
+    names = [stage.name for stage in folder.manifest.stages]
+    if not migration.needs_new_choice(names, names[unfinished]):
+        return False
+    with folder.lock("split"):
+        first, *later = folder.manifest.all_stages
+        expected = (replace(each, input_checksum="") for each in later if each.name not in migration.RETIRED_STAGES)
+        folder.summary_file.unlink(missing_ok=True)
+        folder.save(stages=(first,), expected=tuple(expected))
+    return True
 
 
 def _plan(folder: RunFolder, number: int) -> None:
@@ -81,7 +96,7 @@ def _plan(folder: RunFolder, number: int) -> None:
     )
     content = image.getbuffer()
     write_atomically(folder.input_file(number), content)
-    if stage.input_checksum != checksum:
+    if number == len(manifest.stages) or stage.input_checksum != checksum:
         workload, site = timed(manifest.kind, workload, content, chain), stored_site(manifest.site)
         planned = divided(workload, site, manifest.block_size, manifest.item_name, checksum, len(content))
         folder.summary_file.unlink(missing_ok=True)

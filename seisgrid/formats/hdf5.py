@@ -17,7 +17,7 @@ Stored = TypeVar("Stored")
 _field_types = cache(typing.get_type_hints)
 
 
-def freeze(group: h5py.Group, name: str, value: Any) -> None:
+def store(group: h5py.Group, name: str, value: Any) -> None:
     """Stores dataclasses, tuples and dicts as groups, arrays as datasets, the rest as attributes.
 
     A tuple of plain records is one JSON text, as a group for each would take a millisecond.
@@ -39,7 +39,7 @@ def freeze(group: h5py.Group, name: str, value: Any) -> None:
     if isinstance(value, dict):
         child = group.create_group(name, track_order=True)
         for key, item in value.items():
-            freeze(child, key, item)
+            store(child, key, item)
     elif isinstance(value, np.ndarray):
         group[name] = value
     elif value is not None:
@@ -52,12 +52,12 @@ def _is_plain_record(value: Any) -> bool:
     )
 
 
-def thaw(group: h5py.Group, name: str, kind: type[Stored]) -> Stored:
-    """Reads what `freeze` stored. Fields that an older file lacks take their defaults."""
-    return _thaw(group, name, kind)
+def restore(group: h5py.Group, name: str, kind: type[Stored]) -> Stored:
+    """Reads what `store` stored. Fields that an older file lacks take their defaults."""
+    return _restore(group, name, kind)
 
 
-def _thaw(group: h5py.Group, name: str, kind: Any) -> Any:
+def _restore(group: h5py.Group, name: str, kind: Any) -> Any:
     if name in group.attrs:
         value = group.attrs[name]
         return value.item() if isinstance(value, np.generic) else value
@@ -74,10 +74,10 @@ def _thaw(group: h5py.Group, name: str, kind: Any) -> Any:
         kind = typing.get_args(kind)[0]
     if typing.get_origin(kind) is tuple:
         count = len(item) + len(item.attrs)
-        return tuple(_thaw(item, str(place), typing.get_args(kind)[0]) for place in range(count))
+        return tuple(_restore(item, str(place), typing.get_args(kind)[0]) for place in range(count))
     if typing.get_origin(kind) is dict:
-        return {key: _thaw(item, key, typing.get_args(kind)[1]) for key in (*item, *item.attrs)}
-    values = {field: _thaw(item, field, hint) for field, hint in _field_types(kind).items()}
+        return {key: _restore(item, key, typing.get_args(kind)[1]) for key in (*item, *item.attrs)}
+    values = {field: _restore(item, field, hint) for field, hint in _field_types(kind).items()}
     optional = {field.name for field in dataclasses.fields(kind) if field.default is not field.default_factory}
     return kind(**{key: value for key, value in values.items() if value is not None or key not in optional})
 

@@ -6,7 +6,7 @@ import h5py
 
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer
-from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.formats.hdf5 import restore, store
 from seisgrid.network.design.search import make_placer, search
 from seisgrid.network.evaluation import evaluate
 from seisgrid.network.problem import NetworkProblem
@@ -15,15 +15,15 @@ STAGES = {"compute": __name__}
 
 
 def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
-    problem = thaw(inputs, "problem", NetworkProblem)
+    problem = restore(inputs, "problem", NetworkProblem)
     chunks, placer = problem.chunks, cache(lambda: make_placer(problem))
 
     def compute(tasks: range, block: h5py.Group) -> None:
         for task in tasks:
             if task < problem.searches:
-                freeze(block, str(task), search(problem, placer(), task))
+                store(block, str(task), search(problem, placer(), task))
             else:
                 sources = problem.sources.take(chunks[task - problem.searches])
-                freeze(block, str(task), evaluate(sources, problem.stations, problem.assumptions))
+                store(block, str(task), evaluate(sources, problem.stations, problem.assumptions))
 
     return compute

@@ -30,9 +30,9 @@ def identify(document: Document) -> Identity:
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:
-    from seisgrid.network.preparation import freeze_job
+    from seisgrid.network.preparation import prepare_job
 
-    return freeze_job(document, identity.files, inputs)
+    return prepare_job(document, identity.files, inputs)
 
 
 def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from seisgrid.batch.identity import Files
 from seisgrid.batch.kinds import Workload
 from seisgrid.formats.earth import extent
-from seisgrid.formats.hdf5 import freeze
+from seisgrid.formats.hdf5 import store
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.design import planning
 from seisgrid.network.design.obstacles import obstacles_of
@@ -25,7 +25,7 @@ from seisgrid.network.problem import SOURCES_PER_CHUNK, Assumptions, NetworkProb
 _RELIEF = 0.1
 
 
-def freeze_job(document: Document, files: Files, inputs: h5py.Group) -> Workload:
+def prepare_job(document: Document, files: Files, inputs: h5py.Group) -> Workload:
     job, remarks = document.checked(Job), list[str]()
     given = (
         read_sources(files["sources.file"][0], job.sources, remarks) if job.sources.file else swept_sources(job.sources)
@@ -58,11 +58,11 @@ def freeze_job(document: Document, files: Files, inputs: h5py.Group) -> Workload
     if job.sources.magnitude is not None and np.isnan(problem.terms).any():
         reason = "needs to know what the stations detect. Give a noise_nm column, or detection.noise"
         raise document.error("sources.magnitude", reason)
-    freeze(inputs, "problem", problem)
-    freeze(inputs, "frame", frame)
-    freeze(inputs, "grid", None if np.isnan(given.positions[:, 2:]).any() else given.positions[:, 2:])
+    store(inputs, "problem", problem)
+    store(inputs, "frame", frame)
+    store(inputs, "grid", None if np.isnan(given.positions[:, 2:]).any() else given.positions[:, 2:])
     names = {"stations": list(map(asdict, listed)), "sites": list(map(asdict, sites))}
-    freeze(inputs, "names", json.dumps({**names, "remarks": list(dict.fromkeys(remarks))}))
+    store(inputs, "names", json.dumps({**names, "remarks": list(dict.fromkeys(remarks))}))
     units, count = problem.searches + len(problem.chunks) * bool(listed), len(sources.depths)
     return Workload(
         units=units,

@@ -6,7 +6,7 @@ import h5py
 
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer
-from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.formats.hdf5 import restore, store
 from seisgrid.tensor.analysis.inversion import Inversion
 from seisgrid.tensor.forward.greens import PROGRAM, find_program, fundamentals
 from seisgrid.tensor.problem import TensorProblem
@@ -15,7 +15,7 @@ STAGES = {"compute": __name__}
 
 
 def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
-    problem = thaw(inputs, "problem", TensorProblem)
+    problem = restore(inputs, "problem", TensorProblem)
 
     def compute(units: range, block: h5py.Group) -> None:
         for unit in units:
@@ -23,7 +23,7 @@ def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
             responses = fundamentals(layers, depth, problem.layout, problem.sampling)
             fits = Inversion(problem, responses).fits()
             # With them the merge can fit every trial again, should it leave a station out.
-            freeze(block, str(unit), {**fits, "responses": responses if problem.sensors else None})
+            store(block, str(unit), {**fits, "responses": responses if problem.sensors else None})
 
     return compute
 

@@ -19,10 +19,10 @@ def identify(document: Document) -> Identity:
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:
-    from seisgrid.tensor.preparation import freeze_job
+    from seisgrid.tensor.preparation import prepare_job
 
     find_program()
-    return freeze_job(document, identity.files, inputs)
+    return prepare_job(document, identity.files, inputs)
 
 
 def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.identity import Files
 from seisgrid.batch.kinds import Workload
-from seisgrid.formats.hdf5 import freeze
+from seisgrid.formats.hdf5 import store
 from seisgrid.formats.text.quantities import counted
 from seisgrid.formats.text.settings import Document
 from seisgrid.tensor.analysis.inversion import windows
@@ -21,7 +21,7 @@ MOST_SAMPLES = 16_384
 MOST_TRIALS = 10_000
 
 
-def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload:
+def prepare_job(document: Document, files: Files, inputs: h5py.Group) -> Workload:
     job = document.checked(Job)
     _check_size(document, job)
     models, truth, dispersion = _candidates(document, job, files), None, None
@@ -67,7 +67,7 @@ def freeze_job(document: Document, files: Files, frozen: h5py.Group) -> Workload
         band=tuple(job.inversion.band),
         duration=1 / job.source.frequency if job.source.frequency else job.source.duration,
     )
-    freeze(frozen, "problem", problem)
+    store(inputs, "problem", problem)
     seconds = float(np.mean([estimated_seconds(model.layers, problem.layout, problem.sampling) for model in models]))
     size = records.traces.nbytes
     kept = 4 * len(problem.sensors) * len(FUNDAMENTALS) * problem.sampling.count

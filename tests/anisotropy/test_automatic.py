@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import tomllib
 from dataclasses import replace
 
@@ -9,12 +10,14 @@ import pytest
 import seisgrid
 from seisgrid.anisotropy import kind
 from seisgrid.anisotropy.analysis.distribution import axial_difference
-from seisgrid.anisotropy.ladder.chosen_job import job_text
-from seisgrid.anisotropy.ladder.climber import MANTLE
+from seisgrid.anisotropy.profile.backgrounds import stated_background
+from seisgrid.anisotropy.selection.choice import select_model
+from seisgrid.anisotropy.selection.chosen_job import job_text
 from seisgrid.errors import InputError
-from tests.support.jobs import CRUST, document_of, mantle, solve, write
-from tests.support.ladders import automatic, climbed, prepared, small_automatic
+from tests.support.automatic import automatic, holds, prepared, small_automatic
+from tests.support.jobs import CRUST, command, mantle, solve, write
 from tests.support.records import events_and_streams, write_sac
+from tests.support.runs import summary_of
 
 ONE_LAYER = [CRUST, mantle(110, 0.04, 64)]
 
@@ -23,60 +26,84 @@ ONE_LAYER = [CRUST, mantle(110, 0.04, 64)]
 @pytest.mark.parametrize("name", ["crustal-fabric", "dipping-moho", "plunging-mantle", "thick-crust"])
 def test_each_rough_station_finds_its_own_earth_and_no_more(shared_data, name):
     truth = json.loads((shared_data / "rough" / name / "truth.json").read_text())["layers"]
-    found = climbed(*prepared(shared_data / "rough" / name / "job.toml")).chosen.model.layers
-    assert len(found) == len(truth)
-    for layer, true in zip(found, truth, strict=True):
-        assert [bool(getattr(layer, key)) for key in ("anisotropy", "plunge", "dip")] == [
-            key in true for key in ("anisotropy", "plunge", "dip")
-        ]
-        assert layer.anisotropy >= 0
-        assert axial_difference(layer.azimuth, true.get("azimuth", 0), 360 if layer.plunge else 180) < 10
-        assert abs(layer.plunge - true.get("plunge", 0)) < 10
-        assert abs(layer.dip - true.get("dip", 0)) < 3
-        assert axial_difference(layer.strike, true.get("strike", 0), 360) < 15
+    summary = prepared(shared_data / "rough" / name / "job.toml").summary()
+    found, ranges = summary["model"]["layers"], {each["layer"]: each for each in summary["ranges"]}
+    assert (summary["quotable"], summary["fixed"], len(found)) == (True, [], len(truth))
+    assert summary["layers_needed"] == sum("anisotropy" in layer for layer in truth)
+    for number, (layer, true) in enumerate(zip(found, truth, strict=True), 1):
+        assert set(layer) == set(true)
+        assert layer.get("anisotropy", 0) >= 0
+        for key, most in {"azimuth": 5, "plunge": 5, "strike": 5, "dip": 1, "thickness": 3}.items():
+            if key in true:
+                assert layer[key] == pytest.approx(true[key], abs=most)
+                assert holds(ranges[number][key], layer[key], 360 if key in ("azimuth", "strike") else None)
 
 
 @pytest.mark.long
 def test_a_buried_layer_is_one_layer_under_a_lid():
     truth = [CRUST, mantle(50), mantle(80, 0.05, 140)]
-    chosen = climbed(*prepared(automatic(truth, p_events=40, noise=0.01)), stages=["mantle"]).chosen
+    chosen = prepared(automatic(truth, p_events=40, noise=0.01)).selection().chosen
     assert chosen.name == "one mantle layer"
     assert [layer.thickness for layer in chosen.model.layers] == pytest.approx([40, 50, 80], abs=5)
 
 
-def test_receiver_functions_with_no_signal_open_no_higher_stage():
-    seen, background = prepared(automatic([CRUST], p_events=30))
-    other, _ = prepared(automatic([CRUST, {**mantle(150, 0.06, 40), "plunge": 30}], sks={}))
-    assert [rung.name for rung in climbed(replace(seen, sks=other.sks), background).rungs] == list(MANTLE)
-
-
 @pytest.mark.long
 def test_a_guessed_moho_moves_and_needs_no_layer_to_stand_in_for_it():
-    table = small_automatic()
-    table["rf"]["gauss"] = 0.7
-    seen, background = prepared(table)
-    assert (bool(seen.crust.doubt), background.layers[0].thickness) == (True, 35)
-    chosen = climbed(seen, background, ["mantle", "tilt"]).chosen
+    station = prepared(small_automatic())
+    seen = replace(station.seen, crust=replace(station.seen.crust, doubt="several crusts fit alike"))
+    guessed = stated_background(station.job.grid())
+    assert guessed.layers[0].thickness == 35
+    chosen = select_model(seen, [guessed]).chosen
     assert (chosen.name, chosen.model.layers[0].thickness) == ("one tilted layer", pytest.approx(40, abs=2))
 
 
-def test_one_sks_event_is_judged_by_its_fit_alone():
+@pytest.mark.long
+def test_a_fast_mantle_under_a_sheared_crust_is_put_forward_and_the_slow_one_is_named():
+    crust = [{**CRUST, "thickness": 25}, {**CRUST, "thickness": 15, "anisotropy": 0.08, "azimuth": 50, "plunge": 35}]
+    selection = prepared(automatic([*crust, mantle(100, 0.04, 120)], 3, 50)).selection()
+    below = selection.chosen.model.layers[-1]
+    assert (below.anisotropy > 0, axial_difference(below.azimuth, 120) < 6, selection.is_unique) == (True,) * 3
+    assert "a slow axis in the second anisotropic layer" in [each.name for each in selection.rivals]
+
+
+def test_one_sks_event_gives_an_axis_and_a_delay_but_no_thickness():
     table = automatic(ONE_LAYER, sks={})
-    table["synthetic"] |= {"sks_back_azimuths": [20], "noise": 0.005}
-    ladder = climbed(*prepared(table))
-    assert (ladder.holds_out, ladder.chosen.name) == (False, "one mantle layer")
-    assert axial_difference(ladder.chosen.model.layers[-1].azimuth, 64) < 10
+    table["synthetic"] |= {"p_back_azimuths": [0], "sks_back_azimuths": [20], "noise": 0.005}
+    summary = solve(table)
+    (ranges,) = summary["ranges"]
+    assert (summary["ladder"]["chosen"], summary["quotable"]) == ("one mantle layer", True)
+    assert holds(ranges["azimuth"], 64, 180)
+    assert holds(ranges["delay"], 110 * 0.04 / 4.5)
+    assert np.ptp(ranges["thickness"]) > 80
 
 
 def test_real_splitting_is_kept_though_one_region_holds_most_of_it_and_shuffled_is_not(shared_data):
-    records = {"waveforms": shared_data / "aseaf" / "records"}
-    seen, background = prepared({"kind": "anisotropy", "records": records, "sks": {}})
-    chosen = climbed(seen, background, ["mantle"]).chosen
-    assert (chosen.name, chosen.gain < 1.5 * chosen.error) == ("one mantle layer", True)
+    station = prepared({"kind": "anisotropy", "records": {"waveforms": shared_data / "aseaf" / "records"}, "sks": {}})
+    chosen, sks = station.selection().chosen, station.seen.sks
+    assert chosen.name == "one mantle layer"
     # SplitLab's median is 112°.
     assert axial_difference(chosen.model.layers[-1].azimuth, 112) < 10
-    shuffled = replace(seen.sks, back_azimuths=np.random.default_rng(0).uniform(0, 360, len(seen.sks.radial)))
-    assert climbed(replace(seen, sks=shuffled), background, ["mantle"]).chosen.name == "isotropic"
+    shuffled = replace(sks, back_azimuths=np.random.default_rng(0).uniform(0, 360, len(sks.radial)))
+    assert not replace(station, seen=replace(station.seen, sks=shuffled)).summary()["quotable"]
+
+
+@pytest.mark.long
+def test_fourteen_real_events_put_no_model_forward(shared_data):
+    summary = prepared(shared_data / "kaapvaal" / "job.toml", "SA70").summary()
+    assert (summary["events"]["rf"], summary["quotable"]) == (14, False)
+    assert "Model: none is put forward" in "\n".join(kind.headline(summary))
+
+
+@pytest.mark.long
+def test_bermuda_has_one_model_whatever_the_kernels_build(shared_data, tmp_path):
+    models = []
+    for build in ("", "portable"):
+        environment = {**os.environ, "SEISGRID_KERNEL": build}
+        done = command("run", shared_data / "bbsr" / "job.toml", "--out", tmp_path / f"run{build}", env=environment)
+        assert done.returncode == 0, done.stderr
+        models.append(summary_of(tmp_path / f"run{build}")["model"]["layers"])
+    for one, other in zip(*models, strict=True):
+        assert one == pytest.approx(other, abs=1)
 
 
 @pytest.mark.long
@@ -106,13 +133,6 @@ def test_records_that_give_neither_type_are_refused_with_both_reasons(tmp_path):
     job = write(tmp_path / "job.toml", {"kind": "anisotropy", "records": {"waveforms": "records"}})
     with pytest.raises(InputError, match=r"rf: too little back-azimuth coverage.*sks: no event gives a usable window"):
         seisgrid.run(job, tmp_path / "run", workers=1)
-
-
-def test_the_usual_eta_makes_another_job_when_it_is_stated():
-    plain, stated = (
-        kind.identify(document_of(automatic(ONE_LAYER, **tables))) for tables in ({}, {"medium": {"eta": 1.03}})
-    )
-    assert (plain.settings["eta"], stated.settings["eta"]) == ("elliptical", 1.03)
 
 
 def test_the_written_job_keeps_any_text():

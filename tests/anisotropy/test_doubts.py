@@ -11,7 +11,7 @@ from seisgrid.anisotropy.observations.data.misfit import misfit
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.block_summary import Models
 from seisgrid.anisotropy.sweep.inputs import Sweep, SweepLayout
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from tests.support.browser import view
 from tests.support.jobs import (
     CRUST,
@@ -47,10 +47,10 @@ def test_the_bootstrap_is_the_same_in_any_blocks_and_holds_the_truth(tmp_path):
 
 def test_a_replicates_misfits_are_those_of_its_events():
     frozen, _ = prepare(job(synthetic=NOISY, bootstrap={"replicates": 10}))
-    sweep, observations = thaw(frozen["sweeps"], "0", Sweep), thaw(frozen["observations"], "0", Observations)
+    sweep, observations = restore(frozen["sweeps"], "0", Sweep), restore(frozen["observations"], "0", Observations)
     block = memory_file()
     open_computer("anisotropy", "sweep", frozen)(range(3 * 81, 4 * 81), block)
-    front, data = thaw(block, "0-3", Models), replicate_data(observations, sweep.draws, 2)
+    front, data = restore(block, "0-3", Models), replicate_data(observations, sweep.draws, 2)
     for name, values in front.misfits.items():
         model = sweep.grid.model(front.numbers[0])
         assert values[0] == pytest.approx(misfit(data[name], model), rel=3e-3)

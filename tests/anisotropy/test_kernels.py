@@ -13,7 +13,7 @@ from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.anisotropy.sweep.kernels._support import pareto_front
 from seisgrid.anisotropy.sweep.kernels.builds import kernel_build
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from tests.support.jobs import ALL_AZIMUTHS, CRUST, REFERENCE_GRID, job, mantle, prepare
 
 EVERY_15 = {"from": 0, "to": 165, "step": 15}
@@ -53,7 +53,7 @@ JOBS = {
 
 def frozen_job(table):
     frozen, _ = prepare(table)
-    return thaw(frozen["sweeps"], "0", Sweep), thaw(frozen["observations"], "0", Observations)
+    return restore(frozen["sweeps"], "0", Sweep), restore(frozen["observations"], "0", Observations)
 
 
 @pytest.mark.parametrize("name", JOBS)

@@ -12,8 +12,8 @@ from obspy.core.event import Catalog, Event, Origin
 from obspy.core.inventory import Inventory, Network, Station
 
 from seisgrid import InputError
+from tests.support.automatic import prepared
 from tests.support.jobs import ALL_AZIMUTHS, CRUST, azimuth_error, job, mantle, parameters, solve
-from tests.support.ladders import climbed, prepared
 from tests.support.real import real_job
 
 MODEL_1 = [(30, 0.04, 60), (100, 0.02, 100)]
@@ -94,9 +94,9 @@ def test_ech_splits_as_published(shared_data, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "station"), [("ECH 2018", "ECH"), ("STU 2001", "STU"), ("STU 2009", "STU")])
-def test_the_ladder_keeps_a_layer_for_one_split_record_and_none_for_a_null(shared_data, tmp_path, name, station):
+def test_the_automatic_job_keeps_a_layer_for_one_split_record_and_none_for_a_null(shared_data, tmp_path, name, station):
     records = ech_job(shared_data, tmp_path, [name], station=station)["records"]
-    chosen = climbed(*prepared({"kind": "anisotropy", "records": records, "sks": {}}), ["mantle"]).chosen
+    chosen = prepared({"kind": "anisotropy", "records": records, "sks": {}}).selection().chosen
     found = [(layer.azimuth, layer.delay) for layer in chosen.model.layers if layer.anisotropy]
     assert found == [(pytest.approx(78, abs=10), pytest.approx(1.3, abs=0.3))] * (station == "ECH")
 
@@ -104,7 +104,7 @@ def test_the_ladder_keeps_a_layer_for_one_split_record_and_none_for_a_null(share
 @pytest.mark.long
 def test_noisy_receiver_functions_let_no_second_layer_in_at_aseaf(shared_data):
     table = {"kind": "anisotropy", "records": {"waveforms": shared_data / "aseaf" / "records"}}
-    assert climbed(*prepared(table)).chosen.name == "one mantle layer"
+    assert prepared(table).selection().chosen.name == "one mantle layer"
 
 
 @pytest.mark.parametrize("name", ["STU 2001", "STU 2009"])
@@ -117,7 +117,11 @@ def test_stu_gives_nulls(shared_data, tmp_path, name):
 @pytest.mark.parametrize("name", ["bbsr", "z16a"])
 def test_a_real_signal_is_not_called_noise_nor_explained(shared_data, name):
     summary = solve(real_job(shared_data, name))
-    assert (summary["fit"]["rf"]["signal_p"] < 0.01, summary["layers_needed"]) == (True, 0)
+    assert (summary["fit"]["rf"]["signal_p"] < 0.01, summary["layers_needed"], summary["quotable"]) == (
+        True,
+        None,
+        False,
+    )
     # Flat layers mimic BBSR's second harmonic, which is all that its status judges, but not the larger first.
     assert summary["fit"]["rf"]["status"] == {"bbsr": "explained", "z16a": "poor fit"}[name]
     assert summary["fit"]["rf"]["may_be_dip"]
@@ -130,7 +134,7 @@ def test_an_earth_that_flat_mantle_layers_do_not_describe(shared_data, name):
     summary = solve(shared_data / "rough" / name / "paper.toml")
     assert ("may dip, or an axis may be tilted" in " ".join(summary["warnings"])) == (name != "crustal-fabric")
     assert summary["verdict"] == "undetermined" or name == "plunging-mantle"
-    assert (summary["layers_needed"] == 0, not summary["crust"]["resolved"]) == (name == "dipping-moho",) * 2
+    assert (summary["layers_needed"] is None, not summary["crust"]["resolved"]) == (name == "dipping-moho",) * 2
 
 
 def test_two_stations_in_one_folder_are_refused(shared_data, tmp_path):

@@ -72,6 +72,8 @@ def test_a_dip_that_splits_no_sks_is_an_answer_in_the_table():
         "ranges": [{"layer": 1, "dip": [14, 16]}],
         "ladder": {"chosen": "a dipping Moho"},
         "layers_needed": 0,
+        "quotable": True,
+        "not_quotable_as": None,
         "warnings": [],
     }
     survey = Survey(["XX.A"], [], outputs := mock.Mock())

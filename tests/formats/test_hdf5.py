@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seisgrid.formats.hdf5 import boxes, freeze, thaw
+from seisgrid.formats.hdf5 import boxes, restore, store
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class Outer:
 def test_dataclasses_come_back_equal():
     value = Outer(tuple(Inner(f"ст {n}", n or None) for n in range(12)), {"b": Inner("", 1.5)}, None, True)
     with h5py.File.in_memory() as file:
-        freeze(file, "value", value)
-        assert thaw(file, "value", Outer) == value
+        store(file, "value", value)
+        assert restore(file, "value", Outer) == value
         del file["value"].attrs["flag"]
-        assert thaw(file, "value", Outer).flag is False
+        assert restore(file, "value", Outer).flag is False
 
 
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=5), st.data())

@@ -7,7 +7,7 @@ import pytest
 from scipy import interpolate, optimize
 
 from seisgrid import InputError
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.location.hypocentres.inputs import LocatorInput
 from seisgrid.traveltime.kernels._rays import Medium, Tracer
 from seisgrid.traveltime.model import Field, Nodes
@@ -19,7 +19,7 @@ RANDOM = np.random.default_rng(0).uniform([-19, -19, 0], [19, 19, 19], (150, 3))
 
 def inputs_from(start, **keys):
     frozen, _ = prepare(locate_job(ray=[{"start": place(*start), "end": place(0, 0, 19)}], **keys))
-    return thaw(frozen, "study", LocatorInput)
+    return restore(frozen, "study", LocatorInput)
 
 
 def traced(start, ends, **keys):

@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 import seisgrid
+from tests.support.automatic import small_automatic
 from tests.support.jobs import command, write
-from tests.support.ladders import small_automatic
 from tests.support.pools import (
     QUICK,
     assert_no_python_waits_in,
@@ -101,7 +101,7 @@ def on_survey_site(survey_copy, tmp_path):
     return submit
 
 
-def test_an_automatic_job_climbs_its_ladder_as_one_dag(tmp_path):
+def test_an_automatic_job_runs_as_one_dag(tmp_path):
     job, run = write(tmp_path / "job.toml", small_automatic()), tmp_path / "run"
     seisgrid.split(job, run, site=write(tmp_path / "site.toml", {**QUICK, "min_blocks": 2, "transfer_files": True}))
     output_of("condor_submit_dag", "run.dag", cwd=run / "htcondor")

@@ -11,8 +11,8 @@ from pathlib import Path
 import seisgrid
 from seisgrid.formats.text.settings import Document
 from seisgrid.version import FORMAT_VERSION
+from tests.support.automatic import small_automatic
 from tests.support.jobs import CRUST, job, mantle, write
-from tests.support.ladders import small_automatic
 from tests.support.sources import tensor_job
 from tests.support.surveys import blocks_of, write_survey
 

@@ -1,5 +1,6 @@
 """Runs that earlier versions stored must open, merge and resume."""
 
+import json
 import tarfile
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import xarray
 
 import seisgrid
 from seisgrid.batch.folder import RunFolder
+from seisgrid.formats.text.settings import Document
 from seisgrid.version import FORMAT_VERSION
+from tests.support.jobs import write
 from tests.support.runs import flip_a_byte, recomputed, snapshot, summary_of
 
 AUTOMATIC, SHARPENED = (sorted(Path(__file__).parent.glob(f"*-{name}.tar.xz")) for name in ("automatic", "sharpened"))
@@ -30,9 +33,7 @@ def misfits(summary):
 
 
 def test_a_stored_run_keeps_its_misfit_even_if_its_input_is_made_again(tmp_path, monkeypatch):
-    monkeypatch.setattr("seisgrid.batch.outputs.render_page", lambda page, name, *_: [(Path(name), b"")])
-    with tarfile.open(Path(__file__).with_name("format1-anisotropy.tar.xz")) as packed:
-        packed.extractall(tmp_path, filter="data")
+    unpacked(Path(__file__).with_name("format1-anisotropy.tar.xz"), tmp_path, monkeypatch)
     flip_a_byte(tmp_path / "half" / "input.h5")
     resumed = seisgrid.run(tmp_path / "job.toml", tmp_path / "half", workers=1)
     assert misfits(resumed) == pytest.approx(misfits(summary_of(tmp_path / "finished")), rel=1e-3)
@@ -46,9 +47,7 @@ def test_the_present_format_is_stored_for_every_kind():
 
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
 def test_a_stored_run_opens_merges_and_resumes(archive, tmp_path, monkeypatch):
-    monkeypatch.setattr("seisgrid.batch.outputs.render_page", lambda page, name, *_: [(Path(name), b"")])
-    with tarfile.open(archive) as packed:
-        packed.extractall(tmp_path, filter="data")
+    unpacked(archive, tmp_path, monkeypatch)
     finished, half = tmp_path / "finished", tmp_path / "half"
     stored = summary_of(finished)
     answer = ANSWERS[archive.name.removesuffix(".tar.xz").partition("-")[2]]
@@ -66,26 +65,58 @@ def test_a_stored_run_opens_merges_and_resumes(archive, tmp_path, monkeypatch):
     assert before.items() <= snapshot(half / "blocks").items()
 
 
-@pytest.mark.parametrize("archive", AUTOMATIC, ids=lambda path: path.name)
-def test_a_stored_automatic_run_resumes_from_within_its_ladder(archive, tmp_path, monkeypatch):
+def unpacked(archive, folder, monkeypatch):
     monkeypatch.setattr("seisgrid.batch.outputs.render_page", lambda page, name, *_: [(Path(name), b"")])
     with tarfile.open(archive) as packed:
-        packed.extractall(tmp_path, filter="data")
-    folder, stored = RunFolder.open(tmp_path / "finished"), summary_of(tmp_path / "finished")
-    assert seisgrid.merge(folder.path)["ladder"] == stored["ladder"]
-    for stage in (3, 5, 6):
-        folder.block_file(folder.manifest.blocks_of(stage)[-1]).unlink()
+        packed.extractall(folder, filter="data")
+    return RunFolder.open(folder / "finished"), summary_of(folder / "finished")
+
+
+def stop_within(folder, name):
+    """Takes away the stage's last block and all later ones, and leaves run.json as its own release would have."""
+    stored = json.loads((folder.path / "run.json").read_text())
+    number = [stage["name"] for stage in stored["stages"]].index(name)
+    for block in range(folder.manifest.blocks_of(number)[-1], folder.manifest.blocks):
+        folder.block_file(block).unlink()
+    expected = [{**stage, "input_checksum": ""} for stage in stored["stages"][number + 1 :]]
+    stored |= {"stages": stored["stages"][: number + 1], "expected": expected}
+    (folder.path / "run.json").write_text(json.dumps(stored))
+    folder.summary_file.unlink()
+
+
+@pytest.mark.parametrize("archive", AUTOMATIC, ids=lambda path: path.name)
+def test_a_stored_automatic_run_merges_and_finishes_its_own_sweep(archive, tmp_path, monkeypatch):
+    folder, stored = unpacked(archive, tmp_path, monkeypatch)
+    stop_within(folder, "sweep")
     resumed = seisgrid.run(tmp_path / "job.toml", folder.path, workers=1)
-    assert resumed["ladder"]["chosen"] == stored["ladder"]["chosen"] == "one tilted layer"
+    assert resumed["ladder"] == stored["ladder"]
     assert resumed["model"]["layers"][-1] == pytest.approx(stored["model"]["layers"][-1], rel=0.02)
+    assert resumed["quotable"] == (stored["format_version"] >= 3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("stage", ["prepare", "tilt", "choose", None])
+def test_an_automatic_run_of_format_2_that_lacks_its_choice_makes_it_anew(stage, tmp_path, monkeypatch):
+    folder, _ = unpacked(AUTOMATIC[0], tmp_path, monkeypatch)
+    if stage:
+        stop_within(folder, stage)
+    else:
+        flip_a_byte(folder.block_file(folder.manifest.blocks_of(5)[0]))
+    resumed = seisgrid.run(tmp_path / "job.toml", folder.path, workers=1)
+    assert (resumed["ladder"]["chosen"], resumed["quotable"]) == ("one tilted layer", True)
+    assert [resumed["model"]["layers"][-1][key] for key in ("azimuth", "plunge")] == pytest.approx([200, 40], abs=4)
+
+
+def test_an_automatic_run_of_format_2_takes_no_value_that_its_fingerprint_missed(tmp_path, monkeypatch):
+    folder, _ = unpacked(AUTOMATIC[0], tmp_path, monkeypatch)
+    changed = write(tmp_path / "job.toml", Document.read(tmp_path / "job.toml").table | {"crust": {"use": "job"}})
+    with pytest.raises(seisgrid.InputError, match="holds a different job"):
+        seisgrid.split(changed, folder.path)
 
 
 @pytest.mark.parametrize("archive", SHARPENED, ids=lambda path: path.name)
 def test_a_stored_sharpened_catalogue_resumes_from_within_its_stages(archive, tmp_path, monkeypatch):
-    monkeypatch.setattr("seisgrid.batch.outputs.render_page", lambda page, name, *_: [(Path(name), b"")])
-    with tarfile.open(archive) as packed:
-        packed.extractall(tmp_path, filter="data")
-    folder, stored = RunFolder.open(tmp_path / "finished"), summary_of(tmp_path / "finished")
+    folder, stored = unpacked(archive, tmp_path, monkeypatch)
     terms = seisgrid.merge(folder.path)["station_terms"]
     assert {key: terms[key] for key in stored["station_terms"]} == pytest.approx(stored["station_terms"])
     for stage in (1, 2):

@@ -3,7 +3,7 @@
 import numpy as np
 import obspy
 
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.tensor.forward.band import fitted_times
 from seisgrid.tensor.problem import TensorProblem
 from tests.support.jobs import prepare
@@ -30,7 +30,7 @@ def tensor_job(receivers=RECEIVERS, inversion=None, **tables):
 
 def broadband_records(receivers=RECEIVERS):
     """Times, and Z, R, T in metres, over a far wider band and window than the jobs fit."""
-    problem = thaw(
+    problem = restore(
         prepare(tensor_job(receivers, {"window": [-40, 130], "band": [0.004, 0.3]}))[0], "problem", TensorProblem
     )
     return fitted_times(problem.sampling), problem.records

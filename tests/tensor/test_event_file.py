@@ -11,7 +11,7 @@ import pytest
 from lxml import etree
 from obspy.core.event import Event, Origin
 
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.tensor.output.event_file import tensor_xml
 from seisgrid.tensor.problem import SensorAxes, TensorProblem
 from tests.support.jobs import prepare
@@ -76,7 +76,7 @@ def test_the_inputs_identifier_and_channels_are_kept(tmp_path, has_catalogue):
     if has_catalogue:
         events = [Event(resource_id=name, origins=[Origin(time=ORIGIN + late)]) for late, name in names.items()]
         obspy.Catalog(events).write(tmp_path / "event.xml", "QUAKEML")
-    problem = thaw(prepare(tensor_job(records={"files": tmp_path, "units": "m"}))[0], "problem", TensorProblem)
+    problem = restore(prepare(tensor_job(records={"files": tmp_path, "units": "m"}))[0], "problem", TensorProblem)
     text = tensor_xml(SUMMARY, problem.origin.identifier, problem.layout.codes, problem.sensors).encode()
     XSD.assertValid(etree.fromstring(text))
     (event,) = obspy.read_events(io.BytesIO(text))

@@ -9,7 +9,7 @@ from obspy.core.inventory import Channel, Network, Response, Station
 from scipy import signal
 
 from seisgrid import InputError
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.tensor.observations.notes import StationNotes
 from seisgrid.tensor.problem import TensorProblem
 from tests.support.jobs import prepare, solve
@@ -225,5 +225,5 @@ def test_a_sensors_depth_reaches_the_stations(tmp_path, network, form):
     else:
         rows = (f"S{n},1,{n},{60 if form == 'table' else ''}\n" for n in range(7))
         path.write_text("station,lat,lon,depth_m\n" + "".join(rows))
-    problem = thaw(prepare(job_of(tmp_path, stations=path, units="m"))[0], "problem", TensorProblem)
+    problem = restore(prepare(job_of(tmp_path, stations=path, units="m"))[0], "problem", TensorProblem)
     assert problem.layout.depths == pytest.approx([np.nan if form == "none" else 0.06] * 7, nan_ok=True)

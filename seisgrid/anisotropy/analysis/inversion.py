@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import h5py
 import numpy as np
@@ -11,21 +11,25 @@ from seisgrid.anisotropy.analysis.bootstrap import Bootstrap, assess
 from seisgrid.anisotropy.analysis.distribution import Distribution, default_level, distribution
 from seisgrid.anisotropy.analysis.event_splitting import OneLayer, Splitting, measure_splitting
 from seisgrid.anisotropy.analysis.stores import FullStore, ReducedStore
-from seisgrid.anisotropy.analysis.verdict.answer import Answer, find_answer, without_layers
+from seisgrid.anisotropy.analysis.verdict.answer import Answer, find_answer, with_chosen_model
 from seisgrid.anisotropy.analysis.verdict.diagnosis import Diagnosis, diagnose
-from seisgrid.anisotropy.analysis.verdict.layer_count import LayerCount, count_layers
-from seisgrid.anisotropy.analysis.verdict.optima import ModelFit
-from seisgrid.anisotropy.grid import UNITS
+from seisgrid.anisotropy.analysis.verdict.layer_count import LayerCount, count_chosen_layers, count_layers
+from seisgrid.anisotropy.analysis.verdict.quotable import objection_to
+from seisgrid.anisotropy.grid import UNITS, Grid
 from seisgrid.anisotropy.job import AnalysisSection
 from seisgrid.anisotropy.observations.data.prepared import Observations
+from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise
+from seisgrid.anisotropy.profile.backgrounds import plausible_backgrounds, stated_background
+from seisgrid.anisotropy.profile.splitting import Intensities
+from seisgrid.anisotropy.profile.station import DepthProfile, depth_profile
 from seisgrid.anisotropy.sweep.block_summary import BlockSummary, Models
 from seisgrid.anisotropy.sweep.inputs import Piece, Sweep
-from seisgrid.formats.hdf5 import thaw, write_axis
+from seisgrid.formats.hdf5 import restore, write_axis
 
 
 @dataclass(frozen=True)
 class Inversion:
-    """All that is known of one station after the merge."""
+    """All that is known of one station after the merge. An `objection` is why its model is not put forward."""
 
     sweep: Sweep
     observations: Observations
@@ -38,6 +42,8 @@ class Inversion:
     diagnosis: Diagnosis | None
     splitting: list[Splitting]
     one_layer: OneLayer | None
+    profile: DepthProfile | None
+    objection: str | None
 
 
 def merge_station(
@@ -57,12 +63,12 @@ def merge_station(
     fronts: dict[int, Models] = {}
     for piece, block in pieces:
         if piece.sweep_pass == 0:
-            part = thaw(block[piece.name], "digest", BlockSummary)
+            part = restore(block[piece.name], "digest", BlockSummary)
             block_summary = part if block_summary is None else block_summary + part
             for each in stores.values():
                 each.add(piece.structures, block[piece.name])
         else:
-            replicate, front = piece.sweep_pass - 1, thaw(block, piece.name, Models)
+            replicate, front = piece.sweep_pass - 1, restore(block, piece.name, Models)
             fronts[replicate] = fronts[replicate].joint_front(front) if replicate in fronts else front
             swept[replicate] += len(piece.structures)
     for each in stores.values():
@@ -71,20 +77,23 @@ def merge_station(
         return None
 
     answer = find_answer(sweep, observations, block_summary, settings)
-    if sweep.ladder and not sweep.ladder.chosen.values:
-        answer = without_layers(answer, ModelFit.of(sweep.ladder.chosen.model, observations.data))
+    if sweep.ladder:
+        answer = with_chosen_model(answer, sweep.ladder, observations.data, settings.confidence)
     distributions = {}
     for name, minima in block_summary.minima.items():
         asked, levels = getattr(settings, f"{name}_level"), sweep.scales[name].levels
         level = asked or default_level(grid, minima.cells, answer.types[name].region_level)
-        # A default level lies on the histograms' ladder in a full sweep too, so both kinds draw the same map.
+        # A default level lies on the histograms' levels in a full sweep too, so both kinds draw the same map.
         if sweep.reduced or (not asked and levels[0] <= level <= levels[-1]):
             lowest, highest = np.searchsorted(levels, minima.cells.min()), np.searchsorted(levels, level, "right") - 1
             level = float(levels[min(max(lowest, highest), len(levels) - 1)])
         distributions[name] = distribution(grid, level, stores[name].maps(level), minima.cells)
     fronts = {replicate: front for replicate, front in fronts.items() if swept[replicate] == grid.structures}
     splitting, one_layer = measure_splitting(observations.sks) if observations.sks else ([], None)
-    count = count_layers(sweep, observations.data, block_summary, answer, settings.confidence)
+    if sweep.ladder and (sweep.ladder.limits or not sweep.ladder.chosen.values):
+        count = count_chosen_layers(sweep.ladder, observations.data, answer)
+    else:
+        count = count_layers(sweep, observations.data, block_summary, answer, settings.confidence)
     return Inversion(
         sweep,
         observations,
@@ -92,9 +101,23 @@ def merge_station(
         block_summary,
         answer,
         distributions,
-        replace(count, needed=0) if sweep.ladder and not sweep.ladder.chosen.values else count,
+        count,
         assess(sweep, observations, answer, fronts, settings) if fronts else None,
         diagnose(observations, answer) if answer.verdict == "inconsistent" or answer.reason == "poor fit" else None,
         splitting,
         one_layer,
+        _profile(grid, observations, splitting),
+        objection_to(answer, observations, sweep.ladder),
     )
+
+
+def _profile(grid: Grid, seen: Observations, splitting: list[Splitting]) -> DepthProfile | None:
+    if seen.rf is None or seen.rf_diagnostics is None:
+        return None
+    sks = None
+    if seen.sks:
+        values, errors = np.array([(each.intensity, max(each.intensity_error, 0.01)) for each in splitting]).T
+        sks = Intensities(
+            values, errors / 1.96 * np.sqrt(measure_sks_noise(seen.sks).redundancy), seen.sks.back_azimuths
+        )
+    return depth_profile(seen.rf, seen.rf_diagnostics, plausible_backgrounds(stated_background(grid), seen.crust), sks)

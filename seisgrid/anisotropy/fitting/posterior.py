@@ -30,6 +30,9 @@ class DepthHistograms:
 
 @dataclass(frozen=True)
 class Posterior:
+    """Of the models within the `grid`'s ranges."""
+
+    grid: Grid
     ranges: Ranges
     by_depth: DepthHistograms | None
 
@@ -40,7 +43,7 @@ def posterior_of(grid: Grid, samples: LayerValues, confidence: float, model: Mod
         {**own, "azimuth": own["azimuth"] % layer.period} for layer, own in zip(grid.layers, samples, strict=True)
     ]
     return Posterior(
-        ranges_of(grid, samples, confidence, model), _by_depth(grid, samples) if grid.anisotropic else None
+        grid, ranges_of(grid, samples, confidence, model), _by_depth(grid, samples) if grid.anisotropic else None
     )
 
 

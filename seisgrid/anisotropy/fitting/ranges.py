@@ -25,6 +25,9 @@ def ranges_of(grid: Grid, samples: LayerValues, confidence: float, model: Model 
         if layer.is_anisotropic:
             drawn, own = {**drawn, "delay": delays(layer, drawn)}, own and {**own, "delay": delays(layer, own)}
         for name in dict.fromkeys(["azimuth", "anisotropy", "thickness", "delay"] * layer.is_anisotropic + swept):
+            if name != "delay" and len(values := getattr(layer, name)) == 1:
+                ranges.setdefault(number, {})[name] = (float(values[0]),) * 2
+                continue
             period = {"azimuth": layer.period, "strike": 360}.get(name)
             inside = own[name] if own else np.empty(0)
             if period:
@@ -37,6 +40,17 @@ def ranges_of(grid: Grid, samples: LayerValues, confidence: float, model: Model 
             outwards = float(np.floor(low * scale + 1e-6) / scale), float(np.ceil(high * scale - 1e-6) / scale)
             ranges.setdefault(number, {})[name] = outwards
     return ranges
+
+
+def fixed_values(grid: Grid) -> dict[int, dict[str, float]]:
+    """By layer, those that have an entry in its ranges though they were held fixed."""
+    fixed = {}
+    for number in grid.anisotropic:
+        layer = grid.layers[number]
+        own = {name: getattr(layer, name) for name in ("azimuth", "anisotropy", "thickness")}
+        found = {name: float(values[0]) for name, values in own.items() if len(values) == 1}
+        fixed[number] = found | ({"delay": round(layer.layer(0).delay, 3)} if layer.variants == 1 else {})
+    return {number: found for number, found in fixed.items() if found}
 
 
 def delays(layer: LayerGrid, values: Mapping[str, Floats]) -> Floats:

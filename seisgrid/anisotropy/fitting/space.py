@@ -39,7 +39,11 @@ class ModelSpace:
     cells = 1
 
     def __init__(
-        self, grid: Grid, centre: Model, misfits: Mapping[str, Misfit], groups: Sequence[Sequence[Axis]] | None = None
+        self,
+        grid: Grid,
+        centre: Model,
+        misfits: Mapping[str, Misfit],
+        groups: Sequence[Sequence[Axis]] | None = None,
     ) -> None:
         self.grid, self.centre, self.misfits = grid, centre, misfits
         self.groups = [[axis] for axis in grid.free_axes] if groups is None else groups
@@ -91,6 +95,14 @@ class ModelSpace:
         size = len(self.groups)
         bounds, steps = np.outer([0, 1], np.ones(size)), np.full(size, _DIPPING_STEP if self.grid.dips else _STEP)
         return descend(residuals, self.point_of(start), bounds, steps, tolerance, rounds)
+
+    def curvature(self, point: Floats, name: str) -> Floats:
+        """JᵀJ of one misfit."""
+        rows = self.misfits[name].residuals(
+            [self.model(each) for each in (point, *(point + _STEP * np.eye(len(point))))]
+        )
+        jacobian = (rows[1:] - rows[0]).astype(float) / _STEP
+        return jacobian @ jacobian.T
 
     def _values_of(self, model: Model) -> Floats:
         return np.array([getattr(model.layers[axis.layer], axis.parameter) for axis, *_ in self.groups], float)

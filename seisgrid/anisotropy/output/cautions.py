@@ -9,7 +9,7 @@ from seisgrid.formats.text.quantities import counted
 
 _POOR_NOISE_GAIN = 3.0
 _POOR_CORRELATION = 0.3
-_LARGE_TURN_DEGREES = 10.0
+_LARGE_MISORIENTATION = 10.0
 _FEW_TO_DRAW_FROM = 8
 
 
@@ -19,7 +19,7 @@ def cautions(inversion: Inversion) -> list[str]:
         *_crust_cautions(inversion),
         *_rf_cautions(inversion),
         *_edge_cautions(inversion),
-        *_ladder_cautions(inversion),
+        *_alternatives(inversion),
     ]
     sks = inversion.observations.sks
     if sks and len(inversion.sweep.grid.anisotropic) > 1 and len(np.unique(sks.back_azimuths % 90 // 15)) < 3:
@@ -116,7 +116,7 @@ def doubts_the_sensor(inversion: Inversion) -> bool:
 def _sensor_cautions(inversion: Inversion) -> list[str]:
     if sensor := inversion.observations.sensor:
         return list(sensor.notes)
-    # A run of format 1 was prepared with no inspection, so its receiver functions are checked now.
+    # With no inspection of the records, the receiver functions are checked now.
     checks, data, found = inversion.observations.rf_diagnostics, inversion.observations.rf, []
     if checks is None or data is None:
         return []
@@ -126,18 +126,16 @@ def _sensor_cautions(inversion: Inversion) -> list[str]:
             f"Direct P finds one horizontal channel {fault}. Check their sensitivities and directions: an error "
             "there spoils both data types."
         )
-    if abs(checks.sensor_turn) > max(_LARGE_TURN_DEGREES, 3 * checks.sensor_turn_error):
+    if abs(checks.sensor_turn) > max(_LARGE_MISORIENTATION, 3 * checks.sensor_turn_error):
         found.append(
-            f"Direct P finds the sensor turned {checks.sensor_turn:.0f}° ± {checks.sensor_turn_error:.0f}° clockwise "
-            "from its stated azimuth. Check its orientation: an error there spoils both data types."
+            f"Direct P finds the sensor misoriented by {checks.sensor_turn:.0f}° ± {checks.sensor_turn_error:.0f}° "
+            "clockwise from its stated azimuth. Check its orientation: an error there spoils both data types."
         )
     return found
 
 
 def _edge_cautions(inversion: Inversion) -> list[str]:
-    if (inversion.sweep.ladder and not inversion.sweep.ladder.chosen.values) or not all(
-        each.status == "explained" for each in inversion.answer.types.values()
-    ):
+    if inversion.sweep.ladder or any(each.status != "explained" for each in inversion.answer.types.values()):
         return []
     model, edges = inversion.answer.on_the_grid.model, []
     for axis in inversion.sweep.grid.free_axes:
@@ -149,18 +147,8 @@ def _edge_cautions(inversion: Inversion) -> list[str]:
     return [f"The best model lies on the edge of the grid ({'; '.join(edges)}). Try a wider range."] if edges else []
 
 
-def _ladder_cautions(inversion: Inversion) -> list[str]:
-    ladder, found = inversion.sweep.ladder, []
-    if ladder is None:
+def _alternatives(inversion: Inversion) -> list[str]:
+    if inversion.objection or not (inversion.sweep.ladder and inversion.sweep.ladder.rivals):
         return []
-    if not ladder.holds_out:
-        found.append("There are too few events to hold any out, so the rungs were judged by their fit alone.")
-    if ladder.rivals:
-        names = "; ".join(rival.name for rival in ladder.rivals)
-        found.append(f"Other models fit about as well, and lie outside the ranges: {names}. The report lists them.")
-    if ladder.held:
-        found.append(
-            f"To keep the last sweep small, {counted(ladder.held, 'fitted value')} did not vary, so its ranges are "
-            "too narrow. chosen.toml can sweep them."
-        )
-    return found
+    names = "; ".join(each.name for each in inversion.sweep.ladder.rivals)
+    return [f"Other models fit about as well, and lie outside the ranges: {names}. The report lists them."]

@@ -2,19 +2,11 @@
 
 from typing import Any
 
+from seisgrid.anisotropy.medium import UncheckedLayer
+from seisgrid.anisotropy.output.findings import findings
+
 _FIT_NAMES = {"rf": "RF", "sks": "SKS", "joint": "Joint"}
-SKS_ALONE = "SKS alone fixes the delay, but not the depths or the strength"
-
-
-def is_usable(summary: dict[str, Any]) -> bool:
-    """Whether a station's preferred model may be interpreted."""
-    is_explained = all(fit["status"] == "explained" for fit in summary["fit"].values())
-    may_be_dip = any(fit.get("may_be_dip") for fit in summary["fit"].values())
-    # A dip splits no SKS, so null windows take nothing from what the ladder found in the receiver functions.
-    statuses = {name: fit["status"] for name, fit in summary["fit"].items()}
-    if summary.get("ladder") and statuses == {"rf": "explained", "sks": "no signal"}:
-        return not any(layer.get("anisotropy") for layer in summary["model"]["layers"])
-    return summary["verdict"] == "consistent" or (summary["verdict"] is None and is_explained and not may_be_dip)
+_SKS_ALONE = "SKS alone fixes the delay, but not the depths or the strength"
 
 
 def described(layers: list[dict[str, Any]]) -> str:
@@ -48,35 +40,39 @@ def shown_fit(summary: dict[str, Any]) -> dict[str, Any]:
     return dict(summary["best"].get("joint") or next(iter(summary["best"].values())))
 
 
-def azimuth_ranges(summary: dict[str, Any]) -> str:
-    """Empty unless they may be interpreted. A summary of format 1 has none."""
-    spans = ["{:g}–{:g}°".format(*layer["azimuth"]) for layer in summary.get("ranges") or () if "azimuth" in layer]
-    if not spans or not is_usable(summary):
-        return ""
-    subject = "range of the axis" if len(spans) == 1 else "ranges of the axes"
-    return f"{summary['confidence']:.0%} {subject}: {' over '.join(spans)}"
+def quoted_model(summary: dict[str, Any]) -> list[str]:
+    """A quotable model with its delays, the ranges of its axes, and what of it is not fixed."""
+    layers = summary["model"]["layers"]
+    lines = [described([layer | {"delay": UncheckedLayer(**layer).delay} for layer in layers])]
+    held = {layer["layer"] for layer in summary["fixed"] if "azimuth" in layer}
+    arcs = [
+        "fixed" if layer["layer"] in held else "{:g}–{:g}°".format(*layer["azimuth"])
+        for layer in summary["ranges"]
+        if "azimuth" in layer
+    ]
+    if arcs:
+        subject = "range of the axis" if len(arcs) == 1 else "ranges of the axes"
+        lines.append(f"{summary['confidence']:.0%} {subject}: {' over '.join(arcs)}")
+    if "rf" not in summary["fit"] or summary["fit"]["rf"]["status"] == "no signal":
+        lines.append(_SKS_ALONE)
+    return lines
 
 
 def station_headline(summary: dict[str, Any]) -> list[str]:
-    reason = f" ({summary['reason']})" if summary.get("reason") else ""
-    lines = [f"Verdict: {summary['verdict'] or 'none'}{reason}. {summary['explanation']}"]
-    for name, title in _FIT_NAMES.items():
-        if fit := summary["best"].get(name):
-            lines.append(f"  {title + ':':<7}{described(layers_of(fit))}")
-    if summary.get("ladder"):
-        model = described(summary["model"]["layers"])
-        doubt = ", not to be quoted" if model and not is_usable(summary) and summary["reason"] != "no signal" else ""
-        lines[1:] = [f"  Model{doubt}: {model or 'flat and isotropic'}"]
-        if list(summary["fit"]) == ["sks"] and summary["ranges"]:
-            delays = " over ".join(f"{layer['delay']:.2f} s" for layer in shown_fit(summary)["layers"])
-            lines.append(f"  Delay: {delays}. {SKS_ALONE}.")
-    if ranges := azimuth_ranges(summary):
-        lines.append(f"  {ranges}")
-    if crust := summary.get("crust"):
-        found = f"{crust['thickness']:.1f} km, vp/vs {crust['vp_vs']:.2f}" if crust["resolved"] else "not resolved"
-        lines.append(f"  Crust: {found}{', used in the sweep' * crust['applied']}")
-    if not summary.get("ladder"):
-        lines.append(f"  Layers needed: {summary['layers_needed']} of {summary['layer_test'][-1]['layers']}")
+    reason = f" ({summary['reason']})" if summary["reason"] else ""
+    lines = [f"{subject}: {text}" for subject, text in findings(summary)]
+    if summary["quotable"]:
+        model, *remarks = quoted_model(summary)
+        lines += [f"Model: {model}", *(f"  {remark}" for remark in remarks)]
+    else:
+        lines.append(f"Model: none is put forward, as {summary['not_quotable_as']}")
+    lines.append(f"Verdict: {summary['verdict'] or 'none'}{reason}. {summary['explanation']}")
+    if "ladder" not in summary:
+        lines += [] if summary["quotable"] else ["  The grid's best models, which are not to be quoted:"]
+        fits = {title: fit for name, title in _FIT_NAMES.items() if (fit := summary["best"].get(name))}
+        lines += [f"  {title + ':':<7}{described(layers_of(fit))}" for title, fit in fits.items()]
+        if summary["layers_needed"] is not None:
+            lines.append(f"  Layers needed: {summary['layers_needed']} of {summary['layer_test'][-1]['layers']}")
     if (bootstrap := summary.get("bootstrap")) is not None:
         ranges = bootstrap["ranges"].get("joint") or next(iter(bootstrap["ranges"].values()))
         arcs = " over ".join(
@@ -87,11 +83,16 @@ def station_headline(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
+def station_model(station: dict[str, Any]) -> str:
+    """Of a survey's station, or why it has none."""
+    return (
+        described(station["model"]["layers"]) if station["quotable"] else f"no model, as {station['not_quotable_as']}"
+    )
+
+
 def survey_headline(summary: dict[str, Any]) -> list[str]:
     lines = []
     for code, station in summary["stations"].items():
-        why = station.get("reason") or "not resolved"
-        found = described(layers_of(shown_fit(station))) if station["resolved"] else why
-        lines.append(f"{code}: {station['verdict'] or 'one data type'}, {found}")
+        lines.append(f"{code}: {station['verdict'] or 'one data type'}, {station_model(station)}")
         lines += [f"  Warning: {warning}" for warning in station["warnings"]]
     return [*lines, summary["explanation"]]

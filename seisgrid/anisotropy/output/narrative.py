@@ -10,28 +10,24 @@ _WRONG_CRUST = "The job's crust is not the one that the data show, so correct th
 
 def verdict_sentences(inversion: Inversion) -> list[str]:
     """The first sentence is the headline."""
-    sentences, ladder = _verdict(inversion), inversion.sweep.ladder
-    if ladder is None:
-        return sentences
-    if ladder.chosen.values:
-        shares = " and ".join(
-            f"{share:.0%} of the signal in the {TYPE_NAMES[name]}"
-            for name, share in ladder.chosen.predicted.items()
-            if inversion.answer.types[name].has_signal
+    selection, types = inversion.sweep.ladder, inversion.answer.types
+    if selection is None or selection.chosen.values:
+        withheld = [f"No layered model is put forward, as {inversion.objection}."]
+        is_said = inversion.answer.verdict == "inconsistent" or any(
+            each.status != "explained" for each in types.values()
         )
-        predicts = f" In events that it was not fitted to, it predicts {shares}." if ladder.holds_out and shares else ""
-        return [*sentences, f"The ladder of models ends at: {ladder.chosen.name}.{predicts}"]
-    nothing = "No anisotropy or dip predicts these data better than flat, isotropic layers."
+        named = [f"The evidence chooses {selection.chosen.name}."] if selection and not inversion.objection else []
+        return _verdict(inversion) + named + withheld * bool(inversion.objection and not is_said)
     unconfirmed = [
-        f"The {TYPE_NAMES[name]} do hold a signal that a layer fits, but too little to keep that layer. That is no "
-        "proof of isotropy: more events, from other directions, may settle it."
-        for name, each in inversion.answer.types.items()
-        if each.status == "explained"
+        f"The {TYPE_NAMES[name]} do hold a signal, but no layer has strong evidence. That is no proof of isotropy: "
+        "more events, from other directions, may settle it."
+        for name, each in types.items()
+        if each.status != "no signal"
     ]
     return [
-        nothing,
+        "No layered model of anisotropy or dip is clearly more probable than flat, isotropic layers.",
         *unconfirmed,
-        *(_fault(each, inversion) for each in inversion.answer.types.values() if each.status != "explained"),
+        *(_fault(each, inversion) for each in types.values() if each.status == "no signal"),
     ]
 
 
@@ -62,6 +58,7 @@ def _verdict(inversion: Inversion) -> list[str]:
         ]
     if answer.verdict == "undetermined":
         sound = [name for name, each in answer.types.items() if each.status == "explained" and not each.may_be_dip]
+        sound = sound if inversion.objection is None or not inversion.sweep.ladder else []
         usable = [f"Only the {TYPE_NAMES[name]} give a model." for name in sound if not doubts_the_sensor(inversion)]
         headline = "These data cannot tell whether the receiver functions and the SKS waves agree."
         if answer.reason == "poor fit":

@@ -15,11 +15,13 @@ from seisgrid.anisotropy.output.figures.crust import crust_figure
 from seisgrid.anisotropy.output.figures.depth import depth_figure
 from seisgrid.anisotropy.output.figures.doubts import bootstrap_figure, diagnosis_figure
 from seisgrid.anisotropy.output.figures.harmonics import harmonics_figure
+from seisgrid.anisotropy.output.figures.profile import halves_figure, profile_figure
 from seisgrid.anisotropy.output.figures.splitting import splitting_figure
 from seisgrid.anisotropy.output.figures.structure import predicted_sections, structure_figure
 from seisgrid.anisotropy.output.figures.tradeoff import pareto_figure
 from seisgrid.anisotropy.output.figures.waveforms import rf_fit, rf_sections, sks_fit
-from seisgrid.anisotropy.output.headlines import SKS_ALONE, azimuth_ranges, described, is_usable
+from seisgrid.anisotropy.output.findings import findings
+from seisgrid.anisotropy.output.headlines import described, quoted_model
 from seisgrid.anisotropy.output.narrative import verdict_sentences
 from seisgrid.anisotropy.output.summary import listed_fits
 from seisgrid.report.page import Page
@@ -31,11 +33,13 @@ _FEWEST_FOR_A_MAP = 6
 def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
     observations = inversion.observations
     drawings: dict[str, Callable[[Inversion], Figure]] = {"coverage": coverage}
-    grid, ladder = inversion.sweep.grid, inversion.sweep.ladder
-    # Around a rich rung the grid has too few azimuths for a map.
-    if grid.anisotropic and not (ladder and max(grid.cell_shape) < _FEWEST_FOR_A_MAP):
+    grid, selection = inversion.sweep.grid, inversion.sweep.ladder
+    # Around a rich model the grid has too few azimuths for a map.
+    if grid.anisotropic and not (selection and max(grid.cell_shape) < _FEWEST_FOR_A_MAP):
         drawings["azimuth-map"] = azimuth_map
-    if ladder.chosen.values if ladder else grid.period == 360:
+    if inversion.profile:
+        drawings |= {"profile": profile_figure} | ({"halves": halves_figure} if inversion.profile.halves else {})
+    if selection.chosen.values if selection else grid.period == 360:
         drawings |= {"structure": structure_figure} | ({"rf-predicted": predicted_sections} if observations.rf else {})
     if observations.rf:
         drawings |= {"rf-fit": rf_fit, "rf-sections": rf_sections, "rf-harmonics": harmonics_figure}
@@ -59,9 +63,10 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
     context = {
         "summary": summary,
         "sentences": verdict_sentences(inversion),
-        "is_usable": is_usable(summary),
         "described": described,
-        "found": _found(summary, delays),
+        "findings": findings(summary),
+        "model": quoted_model(summary) if summary["quotable"] else [],
+        "swept_layers": len(grid.anisotropic),
         "axis_name": "Axis" if any(layer.anisotropy.min() < 0 for layer in grid.layers) else "Fast axis",
         "has_signal": {name: each.has_signal for name, each in inversion.answer.types.items()},
         "delays": delays,
@@ -76,14 +81,3 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
         "set_aside": {event: uses for event, uses in by_event.items() if not any(use.used for use in uses)},
     }
     return Page("anisotropy.html.j2", context, {stem: partial(draw, inversion) for stem, draw in drawings.items()})
-
-
-def _found(summary: dict[str, Any], delays: list[float]) -> str:
-    """The preferred model in a line, if there is one to quote."""
-    if not (summary["ranges"] and is_usable(summary)):
-        return ""
-    model = described(
-        [layer | {"delay": delay} for layer, delay in zip(summary["model"]["layers"], delays, strict=True)]
-    )
-    trade = "" if "rf" in summary["fit"] else SKS_ALONE
-    return "".join(f"{each}. " for each in (model, azimuth_ranges(summary), trade) if model and each).rstrip()

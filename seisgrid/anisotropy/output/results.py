@@ -13,6 +13,8 @@ from seisgrid.anisotropy.grid import UNITS, Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
 from seisgrid.anisotropy.observations.data.prepared import EventUse, MeasuredCrust, RfDiagnostics
+from seisgrid.anisotropy.profile.backgrounds import ps_delays
+from seisgrid.anisotropy.profile.station import DepthProfile
 from seisgrid.anisotropy.sweep.block_summary import Models
 from seisgrid.formats.hdf5 import write_array, write_axis
 
@@ -38,7 +40,9 @@ def write_results(inversion: Inversion, results: h5py.Group) -> None:
     if inversion.bootstrap:
         _write_replicates(results.create_group("bootstrap"), grid, inversion.bootstrap.models)
     if inversion.answer.posterior and inversion.answer.posterior.by_depth:
-        _write_profile(results.create_group("depth_profile"), inversion.answer.posterior.by_depth)
+        _write_histograms(results.create_group("depth_profile"), inversion.answer.posterior.by_depth)
+    if inversion.profile:
+        _write_profile(results.create_group("profile"), inversion.profile)
     if observations.crust:
         _write_crust(results.create_group("crust"), observations.crust)
     _write_events(results.create_group("events"), observations.uses)
@@ -69,7 +73,7 @@ def _write_replicates(group: h5py.Group, grid: Grid, models: Mapping[str, Sequen
         write_array(group, axis.name, values, ("optimum", "replicate"), UNITS[axis.parameter])
 
 
-def _write_profile(group: h5py.Group, profile: DepthHistograms) -> None:
+def _write_histograms(group: h5py.Group, profile: DepthHistograms) -> None:
     write_axis(group, "depth", profile.depths, "km")
     for name, edges, shares in (
         ("azimuth", profile.azimuth_edges, profile.axes),
@@ -77,6 +81,27 @@ def _write_profile(group: h5py.Group, profile: DepthHistograms) -> None:
     ):
         write_axis(group, name, (edges[:-1] + edges[1:]) / 2, UNITS[name])
         write_array(group, f"p_{name}", shares.astype(np.float32), ("depth", name), "1", "probability of each bin")
+
+
+def _write_profile(group: h5py.Group, profile: DepthProfile) -> None:
+    kernels, axes = profile.kernels, ("harmonic", "part", "depth")
+    group.attrs["moho"] = kernels.edges[kernels.crustal]
+    write_axis(group, "depth", kernels.depths, "km")
+    write_axis(group, "harmonic", [1, 2])
+    write_axis(group, "part", ["real", "imaginary"])
+    write_array(group, "top", kernels.edges[:-1], ("depth",), "km", "of each cell")
+    write_array(group, "delay", ps_delays(kernels.background, kernels.depths), ("depth",), "s", "of Ps at 0.06 s/km")
+    write_array(group, "limit", profile.limits, ("depth",), "1", "least jump in c2 at the cell's top that is found")
+    halves = {f"_half{number}": each for number, each in enumerate(profile.halves, 1)}
+    for suffix, each in {"": profile.from_rf, "_with_sks": profile.with_sks, **halves}.items():
+        if each:
+            write_array(group, f"c{suffix}", each.mean, axes, "1", "c1 and c2")
+            write_array(group, f"error{suffix}", each.errors, axes, "1", "standard error")
+    for name in ("row", "column"):
+        write_axis(group, name, np.arange(profile.from_rf.mean.size))
+    write_array(
+        group, "covariance", profile.from_rf.covariance.astype(np.float32), ("row", "column"), "1", "of c, flattened"
+    )
 
 
 def _write_crust(group: h5py.Group, crust: MeasuredCrust) -> None:

@@ -1,17 +1,20 @@
 """One station's summary.json."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
 from seisgrid.anisotropy.analysis.verdict.optima import ModelFit
 from seisgrid.anisotropy.analysis.verdict.regions import TypeAnswer
-from seisgrid.anisotropy.fitting.ranges import Ranges
+from seisgrid.anisotropy.fitting.ranges import fixed_values
 from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.prepared import MeasuredCrust, Observations
 from seisgrid.anisotropy.output.cautions import cautions
 from seisgrid.anisotropy.output.narrative import verdict_sentences
+from seisgrid.anisotropy.profile.gaussian import Polar
+from seisgrid.anisotropy.profile.splitting import SplittingSums
 from seisgrid.anisotropy.sweep.block_summary import Models
 
 
@@ -34,7 +37,10 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
         "fit": {name: _fit_quality(each, answer.preferred) for name, each in answer.types.items()},
         "chance_agreement": answer.chance_agreement,
         "model": model_summary(answer.preferred.model),
+        "quotable": inversion.objection is None,
+        "not_quotable_as": inversion.objection,
         "ranges": answer.posterior and _listed(answer.posterior.ranges),
+        "fixed": answer.posterior and _listed(fixed_values(answer.posterior.grid)),
         "crust": observations.crust and _crust_summary(observations.crust),
         "in_both_regions": answer.in_both and fit_summary(grid, answer.in_both),
         "sensor": [asdict(epoch) for epoch in observations.sensor.epochs] if observations.sensor else [],
@@ -47,9 +53,7 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
                 "layers": each.layers,
                 "p_value": each.p_value,
                 **{f"c_{name}": each.misfits.get(name) for name in ("rf", "sks")},
-                "azimuths": [round(each.fit.model.layers[place].azimuth, 2) for place in grid.anisotropic]
-                if each.fit
-                else [],
+                "azimuths": [round(azimuth, 2) for azimuth in each.azimuths],
             }
             for each in inversion.layer_count.candidates
         ],
@@ -64,6 +68,17 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
             "correlation": found.correlation,
             "noise_gain": found.noise_gain,
             "sensor_turn": _turn_from_stated(observations, found.sensor_turn),
+        }
+    if profile := inversion.profile:
+        limit, depth = profile.mantle_limit or (None, None)
+        summary |= {
+            "interfaces": [asdict(each) for each in profile.interfaces],
+            "mantle_limit": limit,
+            "profile": {
+                "moho": round(float(profile.kernels.edges[profile.kernels.crustal]), 1),
+                "seen_to": depth,
+                "splitting": profile.splitting and _sums_summary(profile.splitting),
+            },
         }
     if inversion.one_layer:
         nulls = sum(each.null for each in inversion.splitting)
@@ -145,6 +160,14 @@ def _fit_quality(answer: TypeAnswer, preferred: ModelFit) -> dict[str, Any]:
     return found
 
 
+def _sums_summary(sums: SplittingSums) -> dict[str, Any]:
+    def named(each: Polar) -> dict[str, float]:
+        delay = {"delay": round(each.size, 2), "delay_error": round(each.size_error, 2)}
+        return {"azimuth": each.azimuth, "azimuth_error": each.azimuth_error, **delay}
+
+    return {name: named(each) if isinstance(each, Polar) else each for name, each in vars(sums).items()}
+
+
 def _crust_summary(crust: MeasuredCrust) -> dict[str, Any]:
     return {
         "resolved": not crust.doubt,
@@ -169,7 +192,7 @@ def listed_fits(grid: Grid, models: Models) -> list[dict[str, Any]]:
     ]
 
 
-def _listed(ranges: Ranges) -> list[dict[str, Any]]:
+def _listed(ranges: Mapping[int, Mapping[str, Any]]) -> list[dict[str, Any]]:
     return [{"layer": place + 1, **each} for place, each in ranges.items()]
 
 
@@ -182,6 +205,7 @@ def _region_summary(inversion: Inversion, name: str, found: TypeAnswer) -> dict[
         "isotropic_misfit": found.isotropic,
         "degrees_of_freedom": found.degrees,
         "ranges": _listed(found.ranges),
+        "fixed": _listed(fixed_values(inversion.sweep.grid)),
         "q_level": inversion.distributions[name].level,
         "q_resolution": float(scale.levels[1] - scale.levels[0]) if inversion.sweep.reduced else 0.0,
         "kernel_error": scale.error,

@@ -7,11 +7,16 @@ from typing import Any
 
 from seisgrid.anisotropy.observations.data.prepared import Failure
 from seisgrid.anisotropy.output.figures.station_map import station_map
-from seisgrid.anisotropy.output.headlines import described, is_usable, layers_of, shown_fit
+from seisgrid.anisotropy.output.headlines import layers_of, shown_fit, station_model
 from seisgrid.batch.kinds import Outputs
 from seisgrid.formats.text.columns import csv_text
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.report.page import Page
+
+_STATION_KEYS = (
+    *("latitude", "longitude", "models", "events", "verdict", "best", "layers_needed", "warnings", "reason", "fit"),
+    *("chance_agreement", "ranges", "crust", "sensor", "model", "quotable", "not_quotable_as"),
+)
 
 
 class Survey:
@@ -32,22 +37,11 @@ class Survey:
             self._add_station(outcome, folder)
 
     def _add_station(self, summary: dict[str, Any], folder: str) -> None:
-        kept: tuple[str, ...] = (
-            "latitude",
-            "longitude",
-            "models",
-            "events",
-            "verdict",
-            "best",
-            "layers_needed",
-            "warnings",
-        )
-        kept += ("reason", "fit", "chance_agreement", "ranges", "crust", "sensor", "model")
         self._stations[summary["station"]] = {
-            **{key: summary[key] for key in kept},
+            **{key: summary[key] for key in _STATION_KEYS},
+            **{key: summary.get(key) for key in ("interfaces", "mantle_limit")},
             "rung": summary["ladder"]["chosen"] if "ladder" in summary else None,
-            "resolved": ("ladder" not in summary or summary["ranges"] is not None)
-            and (is_usable(summary) or _are_both_explained(summary)),
+            "resolved": summary["quotable"] if "ladder" in summary else _is_explained(summary),
             "layers": shown_fit(summary)["layers"],
             "report": f"{folder}report.html",
         }
@@ -76,7 +70,7 @@ class Survey:
         self._outputs.add_file("stations.csv", self._table(failed))
         placed = any(station["latitude"] is not None for station in self._stations.values())
         figures = {"station-map": partial(station_map, self._stations, failed)} if placed else {}
-        models = {code: described(layers_of(shown_fit(station))) for code, station in self._stations.items()}
+        models = {code: station_model(station) for code, station in self._stations.items()}
         page = Page("anisotropy-survey.html.j2", {"summary": summary, "models": models}, figures)
         self._outputs.add_page("report.html", page)
         return summary
@@ -97,7 +91,7 @@ class Survey:
         headings += [*layer_columns("azimuth", "anisotropy", "thickness", "delay"), "note", "reason"]
         headings += ["rf_explained", "sks_explained", "crust_km", "vp_vs", *layer_columns("plunge")]
         headings += ["rung"] * any(station["rung"] for station in self._stations.values())
-        headings += layer_columns("strike", "dip")
+        headings += [*layer_columns("strike", "dip"), "quotable", "interface_depths", "mantle_limit"]
         rows = [_row(code, station, layers[code]) for code, station in self._stations.items()]
         rows += [
             {
@@ -113,9 +107,11 @@ class Survey:
         return csv_text(headings, [[row.get(heading) for heading in headings] for row in rows])
 
 
-def _are_both_explained(summary: dict[str, Any]) -> bool:
-    """Each data type then has a model, whether or not they agree."""
-    return bool(summary["verdict"]) and all(fit["status"] == "explained" for fit in summary["fit"].values())
+def _is_explained(summary: dict[str, Any]) -> bool:
+    """Whether each data type has a model of the grid, whether or not they agree."""
+    fits = summary["fit"].values()
+    may_be_dip = summary["verdict"] is None and any(fit.get("may_be_dip") for fit in fits)
+    return not may_be_dip and all(fit["status"] == "explained" for fit in fits)
 
 
 def _row(code: str, station: dict[str, Any], layers: dict[int, dict[str, Any]]) -> dict[str, Any]:
@@ -126,6 +122,7 @@ def _row(code: str, station: dict[str, Any], layers: dict[int, dict[str, Any]]) 
         "lat": station["latitude"],
         "lon": station["longitude"],
         "note": " ".join(station["warnings"]),
+        "interface_depths": " ".join(f"{each['depth']:g}" for each in station["interfaces"] or ()),
         "crust_km": crust.get("thickness"),
         "vp_vs": crust.get("vp_vs"),
         **{f"{name}_events": count for name, count in station["events"].items()},

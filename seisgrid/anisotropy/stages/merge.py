@@ -15,7 +15,7 @@ from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Outputs
 from seisgrid.batch.outputs import unpack_outputs
 from seisgrid.errors import RunError
-from seisgrid.formats.hdf5 import read_json, thaw
+from seisgrid.formats.hdf5 import read_json, restore
 
 
 def merge_one_station(settings: AnalysisSection, chain: Chain, outputs: Outputs) -> dict[str, Any]:
@@ -59,7 +59,7 @@ def _unpack_reports(
             group = block.content[str(station)]
             reported.add(station)
             if "failure" in group:
-                survey.add(thaw(group, "failure", Failure))
+                survey.add(restore(group, "failure", Failure))
                 continue
             unpack_outputs(group, outputs)
             survey.add(read_json(group, "summary"), folders[station])

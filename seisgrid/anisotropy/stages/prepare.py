@@ -7,7 +7,6 @@ from typing import Any
 import h5py
 
 from seisgrid.anisotropy.job import Job
-from seisgrid.anisotropy.ladder.start import background_of, preparing_document
 from seisgrid.anisotropy.observations.data.bootstrap import Draws, draw_events
 from seisgrid.anisotropy.observations.data.prepared import Failure, Observations, reason_for
 from seisgrid.anisotropy.observations.inputs.crusts import crusts_by_station, job_with_crust, station_grids
@@ -20,6 +19,8 @@ from seisgrid.anisotropy.observations.inputs.manifests import (
     write_manifest,
 )
 from seisgrid.anisotropy.observations.station import observe
+from seisgrid.anisotropy.profile.backgrounds import stated_background
+from seisgrid.anisotropy.selection.start import preparing_document
 from seisgrid.anisotropy.stages.stations import PREPARED_BYTES, station_workload
 from seisgrid.anisotropy.stages.sweep import CHOSEN_MODELS, layout_of, sweep_workload
 from seisgrid.anisotropy.sweep.inputs import Sweep
@@ -27,7 +28,7 @@ from seisgrid.anisotropy.sweep.kernels.tuning import tune, tune_dip
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.identity import Identity
 from seisgrid.batch.kinds import Computer, Needs, Workload
-from seisgrid.formats.hdf5 import freeze, read_json, write_json
+from seisgrid.formats.hdf5 import read_json, store, write_json
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.text.settings import Document
 
@@ -47,7 +48,7 @@ def plan_first_stage(document: Document, identity: Identity, inputs: h5py.Group)
     with document.blaming():
         observations = observe(load_station(index.stations[0], index.catalogue, job), index.strays, job, index.notes)
         write_prepared(inputs, 0, plan_station(job, observations, reduced), observations)
-    freeze(inputs, "layout", layout_of(job, [grid]))
+    store(inputs, "layout", layout_of(job, [grid]))
     return sweep_workload(job, [grid], reduced)
 
 
@@ -101,11 +102,11 @@ def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
             sweep = None if is_automatic else plan_station(job, observations, bool(inputs.attrs["reduced"]))
         except Exception as error:
             failure = Failure(files.code, reason_for(error, "preparing it"), True, latitude, longitude)
-            freeze(block.require_group("failures"), str(unit), failure)
+            store(block.require_group("failures"), str(unit), failure)
         else:
             write_prepared(block, unit, sweep, observations)
             if is_automatic:
-                freeze(block.require_group("backgrounds"), str(unit), background_of(job, observations.crust))
+                store(block.require_group("backgrounds"), str(unit), stated_background(job.grid()))
 
     def compute(units: range, block: h5py.Group) -> None:
         for unit in units:
@@ -129,5 +130,5 @@ def plan_station(job: Job, observations: Observations, reduced: bool) -> Sweep:
 
 
 def write_prepared(group: h5py.Group, unit: int, sweep: Sweep | None, observations: Observations) -> None:
-    freeze(group.require_group("sweeps"), str(unit), sweep)
-    freeze(group.require_group("observations"), str(unit), observations)
+    store(group.require_group("sweeps"), str(unit), sweep)
+    store(group.require_group("observations"), str(unit), observations)

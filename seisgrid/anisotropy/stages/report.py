@@ -14,7 +14,7 @@ from seisgrid.anisotropy.sweep.inputs import PreparedStations
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer, Needs, Workload
 from seisgrid.batch.outputs import packed_outputs
-from seisgrid.formats.hdf5 import copy_labelled, freeze, read_json, write_json
+from seisgrid.formats.hdf5 import copy_labelled, read_json, store, write_json
 from seisgrid.formats.text.settings import Document
 from seisgrid.report.style import font_embedding, using_font_embedding
 
@@ -52,7 +52,7 @@ def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
         with using_font_embedding(int(inputs.attrs["font_embedding"])):
             outcome = report_or_fail(prepared, station, settings, results, outputs, folders[station])
         if isinstance(outcome, Failure):
-            freeze(group, "failure", outcome)
+            store(group, "failure", outcome)
             return
         # These may be gigabytes, and the sweep's blocks hold them already.
         for name in prepared.sweep(station).scales:

@@ -8,7 +8,7 @@ from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.observations.data.prepared import Failure
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Workload
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 
 if TYPE_CHECKING:
     from seisgrid.formats.text.settings import Document
@@ -37,13 +37,13 @@ def prepared_stations(chain: Chain, stage: str) -> Iterator[ReadyStation | Failu
     for block in chain.blocks(stage):
         for unit in block.units:
             if f"failures/{unit}" in block.content:
-                yield thaw(block.content["failures"], str(unit), Failure)
+                yield restore(block.content["failures"], str(unit), Failure)
             else:
                 code, sweep = (
                     block.content[f"observations/{unit}"].attrs["station"],
                     block.content.get(f"sweeps/{unit}"),
                 )
-                yield ReadyStation(unit, code, sweep and thaw(sweep, "grid", Grid))
+                yield ReadyStation(unit, code, sweep and restore(sweep, "grid", Grid))
 
 
 def ready_stations(document: "Document", chain: Chain, stage: str) -> list[ReadyStation]:

@@ -16,7 +16,7 @@ from seisgrid.anisotropy.sweep.histograms import level_count, view_sizes
 from seisgrid.anisotropy.sweep.inputs import PreparedStations, SweepLayout
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer, Needs, Workload
-from seisgrid.formats.hdf5 import freeze, read_json, write_json
+from seisgrid.formats.hdf5 import read_json, store, write_json
 
 if TYPE_CHECKING:
     from seisgrid.anisotropy.job import Job
@@ -55,7 +55,7 @@ def plan(document: Document, chain: Chain, inputs: h5py.Group) -> Workload:
     grids = [station.grid for station in stations if station.grid]
     inputs["origins"] = np.array([station.unit for station in stations])
     write_json(inputs, "codes", [station.code for station in stations])
-    freeze(inputs, "layout", layout_of(job, grids))
+    store(inputs, "layout", layout_of(job, grids))
     with chain.inputs() as first:
         workload = sweep_workload(job, grids, bool(first.attrs["reduced"]))
     if job.is_automatic:

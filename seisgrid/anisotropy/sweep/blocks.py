@@ -14,7 +14,7 @@ from seisgrid.anisotropy.sweep.histograms import Histogram
 from seisgrid.anisotropy.sweep.inputs import Piece, PreparedStations
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper, sweeper_for
 from seisgrid.arrays import Floats
-from seisgrid.formats.hdf5 import freeze
+from seisgrid.formats.hdf5 import store
 
 # Models swept at a time: few enough to stay in the cache while they are summarised.
 _CHUNK_MODELS = 1_000_000
@@ -36,7 +36,7 @@ class SweepComputer:
                 if not self._survey:
                     raise
                 block.pop(piece.name, None)
-                freeze(block, piece.failure_name, reason_for(error, "its sweep"))
+                store(block, piece.failure_name, reason_for(error, "its sweep"))
 
     def _compute(self, piece: Piece, block: h5py.Group) -> None:
         if piece.sweep_pass == 0:
@@ -44,7 +44,7 @@ class SweepComputer:
         else:
             grid = self._sweep(piece.station).grid
             fronts = (front_of(grid, chunk, misfits) for chunk, misfits in self._chunks(piece))
-            freeze(block, piece.name, reduce(Models.joint_front, fronts))
+            store(block, piece.name, reduce(Models.joint_front, fronts))
 
     def _make_sweepers(self, station: int, sweep_pass: int) -> dict[str, Sweeper]:
         sweep = self._sweep(station)
@@ -74,7 +74,7 @@ class SweepComputer:
                         group[f"c_{name}"][chunk.start - first : chunk.stop - first] = values
                 yield summary_of_models(grid, chunk, misfits)
 
-        freeze(group, "digest", reduce(operator.add, summaries()))
+        store(group, "digest", reduce(operator.add, summaries()))
         for name, histogram in histograms.items():
             counts = histogram.counts.astype(np.min_scalar_type(histogram.counts.max()))
             group.create_dataset(f"counts_{name}", data=counts, compression="gzip", compression_opts=1)

@@ -12,15 +12,11 @@ from seisgrid.anisotropy.observations.data.bootstrap import Draws
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.kernels.dipping import DipPlan
 from seisgrid.anisotropy.sweep.kernels.plans import Plan, RfPlan, SksPlan
-from seisgrid.anisotropy.sweep.rungs import Ladder
+from seisgrid.anisotropy.sweep.selected import ModelSelection
 from seisgrid.arrays import Floats, Integers
 from seisgrid.batch.chain import Chain
 from seisgrid.errors import InputError
-from seisgrid.formats.hdf5 import Stored, thaw
-
-CLIMBS = ("mantle", "crust", "tilt", "dip")
-FOLDS = 4
-FOLD_UNITS = FOLDS + 1
+from seisgrid.formats.hdf5 import Stored, restore
 
 
 @dataclass(frozen=True)
@@ -36,7 +32,7 @@ class Scale:
 class Sweep:
     """All that a worker needs of one station. If `reduced`, blocks keep no misfit arrays.
 
-    A grid with dip has its plans in `dipping`. An automatic job has the `ladder` that chose the grid.
+    A grid with dip has its plans in `dipping`. An automatic job has the selection that chose the grid, as `ladder`.
     """
 
     grid: Grid
@@ -46,7 +42,7 @@ class Sweep:
     reduced: bool
     draws: Draws
     dipping: dict[str, DipPlan] = field(default_factory=dict)
-    ladder: Ladder | None = None
+    ladder: ModelSelection | None = None
 
     @property
     def plans(self) -> dict[str, Plan | DipPlan]:
@@ -100,7 +96,7 @@ class PreparedStations:
     """Their plans and observations: in a lone sweep's own inputs, or else in the blocks of the `source` stage."""
 
     def __init__(self, inputs: h5py.Group, chain: Chain) -> None:
-        self.layout = thaw(inputs, "layout", SweepLayout)
+        self.layout = restore(inputs, "layout", SweepLayout)
         self.source = chain.names[: [*chain.names, "sweep"].index("sweep")][-1] if "origins" in inputs else None
         self._inputs, self._chain = inputs, chain
         self.sweep = lru_cache(1)(lambda station: self._read("sweeps", station, Sweep))
@@ -127,7 +123,9 @@ class PreparedStations:
 
     def _read(self, name: str, station: int, kind: type[Stored]) -> Stored:
         if self.source is None:
-            return thaw(self._inputs[name], str(station), kind)
+            return restore(self._inputs[name], str(station), kind)
         unit = self.origins(range(station, station + 1))[self.source]
-        (found,) = (thaw(block.content[name], str(unit.start), kind) for block in self._chain.blocks(self.source, unit))
+        (found,) = (
+            restore(block.content[name], str(unit.start), kind) for block in self._chain.blocks(self.source, unit)
+        )
         return found

@@ -9,7 +9,7 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer, Workload
-from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.formats.hdf5 import restore, store
 from seisgrid.location.hypocentres.inputs import LEAST_STATIONS, MODELS, TASK_TYPES, WAVES, LocatorInput, Work
 from seisgrid.location.hypocentres.solutions import Failure, Solutions
 from seisgrid.traveltime.kernels._rays import Locator
@@ -29,7 +29,7 @@ def locating_workload(work: Work, name: str, item_name: str) -> Workload:
 
 
 def open_computer(group: h5py.Group, chain: Chain) -> Computer:
-    return _BlockLocator(thaw(group, "study", LocatorInput))
+    return _BlockLocator(restore(group, "study", LocatorInput))
 
 
 class _BlockLocator:
@@ -39,7 +39,7 @@ class _BlockLocator:
         self._locator = cache(lambda model: Locator(self._phases(model), inputs.region, inputs.robust))
 
     def __call__(self, rows: range, block: h5py.Group) -> None:
-        freeze(block, "rows", Solutions.joined([self._solve(row) for row in rows]))
+        store(block, "rows", Solutions.joined([self._solve(row) for row in rows]))
 
     def _solve(self, row: int) -> Solutions:
         work, picks, unknowns = self._work, self._work.pick_slice(row), self._inputs.unknowns

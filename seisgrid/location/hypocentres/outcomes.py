@@ -9,7 +9,7 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Block
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.quantities import counted, length_text
 from seisgrid.location.hypocentres.assumed_ground import air_level
@@ -96,7 +96,7 @@ class Setup:
 
 def read_outcomes(setup: Setup, blocks: Iterable[Block], work: Work) -> Iterator[Outcome]:
     for block in blocks:
-        solutions, start = thaw(block.content, "rows", Solutions), 0
+        solutions, start = restore(block.content, "rows", Solutions), 0
         clouds = np.split(solutions.clouds, np.cumsum(solutions.cloud_sizes))
         for index, row in enumerate(block.units):
             number, picks = int(work.tasks[row]), work.pick_slice(row)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Outputs
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.formats.text.columns import records, write_tables
 from seisgrid.formats.text.quantities import length_text, residual_text
 from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels
@@ -37,7 +37,7 @@ _MOST_SCATTER_PLOTS = 6
 def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
     """A job that `goes_on` has stages after its first locations, though a partial merge may have none of them."""
     with chain.inputs() as first:
-        setup = Setup(thaw(first, "study", LocatorInput), thaw(first, "ledger", RunLabels))
+        setup = Setup(restore(first, "study", LocatorInput), restore(first, "ledger", RunLabels))
     outcomes, frame = list(read_outcomes(setup, chain.blocks("locate"), setup.inputs.work)), setup.frame
     outcomes, relocation = final_outcomes(setup, chain, outcomes) if goes_on else (outcomes, Relocation())
     events = first_of_each_task(outcomes, "event")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seisgrid.batch.chain import Chain
-from seisgrid.formats.hdf5 import read_json, thaw
+from seisgrid.formats.hdf5 import read_json, restore
 from seisgrid.formats.text.quantities import counted, length_text
 from seisgrid.location.hypocentres.ellipses import Ellipse, resampled_ellipse
 from seisgrid.location.hypocentres.inputs import Work
@@ -69,7 +69,11 @@ def final_outcomes(setup: Setup, chain: Chain, outcomes: list[Outcome]) -> tuple
 def _add_station_terms(relocation: Relocation, setup: Setup, chain: Chain, rounds: list[str]) -> Work:
     """Returns the events' work with the last round's terms applied."""
     with chain.inputs() as first, chain.inputs(rounds[-1]) as last:
-        work, terms, are_given = thaw(last["study"], "work", Work), thaw(last, "terms", Terms), "given_terms" in first
+        work, terms, are_given = (
+            restore(last["study"], "work", Work),
+            restore(last, "terms", Terms),
+            "given_terms" in first,
+        )
     firsts, latest, applied = relocation.firsts, relocation.latest, setup.inputs.work.times - work.times
     rows = {task: row for row, task in enumerate(work.tasks.tolist())}
     for each in read_outcomes(setup, chain.blocks(rounds[-1]), work):
@@ -117,7 +121,7 @@ def _shift_warnings(shift: float | None, latest: dict[int, Outcome]) -> list[str
 
 def _add_double_differences(relocation: Relocation, setup: Setup, chain: Chain, work: Work) -> None:
     with chain.inputs() as first, chain.inputs("relocate") as last:
-        clusters, fractions = thaw(last, "clusters", Clusters), thaw(last, "shares", np.ndarray)
+        clusters, fractions = restore(last, "clusters", Clusters), restore(last, "shares", np.ndarray)
         counts = read_json(first, "counts") | read_json(last, "counts") if "counts" in first else {}
     result = stitch(chain.blocks("relocate"), clusters, fractions, work, setup.medium)
     errors = _move_events(relocation, setup, result, clusters, work)

@@ -10,7 +10,7 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.identity import Files
 from seisgrid.batch.kinds import Workload
 from seisgrid.formats.catalogues.picks import Bulletin, read_bulletin
-from seisgrid.formats.hdf5 import freeze
+from seisgrid.formats.hdf5 import store
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.reader import SensorList, read_sensors
 from seisgrid.formats.text.quantities import length_text
@@ -87,8 +87,8 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     remarks += station_remarks(job, stations, screen.aliases) + model_remarks(job, backgrounds, inputs)
     remarks = [*bulletin.remarks, *sensors.remarks, *on_geometry, *remarks, *on_later]
     text = labels_text(entries, codes, frame, remarks, bulletin.unassociated)
-    freeze(group, "study", inputs)
-    freeze(group, "ledger", RunLabels(inputs.vertices[: len(used)], text))
+    store(group, "study", inputs)
+    store(group, "ledger", RunLabels(inputs.vertices[: len(used)], text))
     workload = locating_workload(work, "locate", "tasks" if work.types.any() else "events")
     result_bytes = 3e6 + workload.units * workload.bytes_per_unit + 900 * int(work.pick_counts.sum())
     return replace(workload, result_bytes=result_bytes)

@@ -9,7 +9,7 @@ import numpy as np
 from seisgrid.batch.identity import Files
 from seisgrid.formats.catalogues.differences import read_differences
 from seisgrid.formats.catalogues.picks import PickedEvent
-from seisgrid.formats.hdf5 import freeze, write_json
+from seisgrid.formats.hdf5 import store, write_json
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.settings import Document
 from seisgrid.location.hypocentres.inputs import Work
@@ -60,13 +60,13 @@ def store_later_inputs(
     if paths := files.get("station_terms.file"):
         given, on_terms = read_terms(paths[0], codes, frame)
         remarks += on_terms
-        freeze(group, "given_terms", given)
+        store(group, "given_terms", given)
     if job.relocate:
-        freeze(group, "references", np.array([_reference(entries[task]) for task in work.events().tasks]))
+        store(group, "references", np.array([_reference(entries[task]) for task in work.events().tasks]))
     if job.relocate and found.counts:
         rows, on_sign = with_their_sign(found.rows, work, job.relocate.order)
         remarks += on_sign
-        freeze(group, "correlations", rows)
+        store(group, "correlations", rows)
         write_json(group, "counts", found.counts)
     return remarks
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisgrid.arrays import Booleans, Floats, Integers
 from seisgrid.batch.chain import Chain
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.location.hypocentres.inputs import LocatorInput, Work
 from seisgrid.location.hypocentres.solutions import Solutions, is_at_side
 
@@ -32,8 +32,8 @@ class LocatedEvents:
 def latest_locations(chain: Chain) -> tuple[LocatorInput, LocatedEvents]:
     """The first stage's input, for the events alone, and where they now are."""
     with chain.inputs() as first, chain.inputs(chain.names[-1]) as last:
-        inputs, work = thaw(first, "study", LocatorInput), thaw(last["study"], "work", Work)
-    found = Solutions.joined([thaw(block.content, "rows", Solutions) for block in chain.blocks(chain.names[-1])])
+        inputs, work = restore(first, "study", LocatorInput), restore(last["study"], "work", Work)
+    found = Solutions.joined([restore(block.content, "rows", Solutions) for block in chain.blocks(chain.names[-1])])
     events, in_either_model = work.event_rows, np.flatnonzero(work.is_type("event"))
     picks, owners = work.picks_of(events)
     own = np.isin(in_either_model, events)[work.picks_of(in_either_model)[1]]

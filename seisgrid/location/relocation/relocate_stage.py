@@ -7,7 +7,7 @@ import numpy as np
 
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer, Workload
-from seisgrid.formats.hdf5 import freeze, thaw, write_json
+from seisgrid.formats.hdf5 import restore, store, write_json
 from seisgrid.formats.text.settings import Document
 from seisgrid.formats.text.units import KM_PER_UNIT
 from seisgrid.location.hypocentres.inputs import LocatorInput, Work
@@ -26,7 +26,7 @@ _SECONDS_A_ROW = 2e-5
 def forecast(document: Document, first: h5py.Group) -> list[Workload]:
     if not (settings := document.checked(Job).relocate):
         return []
-    counts = thaw(first["study"], "work", Work).events().pick_counts
+    counts = restore(first["study"], "work", Work).events().pick_counts
     rows = len(first.get("correlations/seconds", ())) + settings.neighbours * int(counts.sum()) // 2
     return [_workload(math.ceil(len(counts) / settings.largest_block), len(counts), rows)]
 
@@ -36,8 +36,8 @@ def plan(document: Document, chain: Chain, group: h5py.Group) -> Workload:
     settings = job.relocate
     assert settings
     with chain.inputs() as first:
-        given = thaw(first, "correlations", Correlations) or Correlations.none()
-        clocks = np.nan_to_num(located.origins - thaw(first, "references", np.ndarray))
+        given = restore(first, "correlations", Correlations) or Correlations.none()
+        clocks = np.nan_to_num(located.origins - restore(first, "references", np.ndarray))
     work, points, count = inputs.work, located.points, len(located.points)
     least = settings.min_links or max(min(_USUAL_LINKS, int(np.median(work.pick_counts)) - 1), inputs.unknowns)
     usable = given.take(np.flatnonzero(np.isfinite(points[:, 0])[given.pairs].all(axis=1)))
@@ -54,10 +54,10 @@ def plan(document: Document, chain: Chain, group: h5py.Group) -> Workload:
     members, starts = np.concatenate([np.empty(0, int), *blocks]), np.cumsum([0, *map(len, blocks)])
 
     initial = (points, located.origins, located.information, clocks)
-    freeze(group, "study", for_rays_alone(inputs))
-    freeze(group, "clusters", Clusters(*initial, pairs, linked, labels, members, starts, least, settings.resamples))
+    store(group, "study", for_rays_alone(inputs))
+    store(group, "clusters", Clusters(*initial, pairs, linked, labels, members, starts, least, settings.resamples))
     fractions = [linking.fractions_inside(block, strengths) for block in blocks]
-    freeze(group, "shares", np.concatenate([np.empty(0), *fractions]))
+    store(group, "shares", np.concatenate([np.empty(0), *fractions]))
     dropped = -np.diff([len(each.seconds) for each in (given, usable, strongest, linked)])
     fates = ("events_not_located", "surplus_pairs", "too_few_links")
     write_json(group, "counts", dict(zip(fates, dropped, strict=True)))
@@ -65,12 +65,12 @@ def plan(document: Document, chain: Chain, group: h5py.Group) -> Workload:
 
 
 def open_computer(group: h5py.Group, chain: Chain) -> Computer:
-    inputs, clusters = thaw(group, "study", LocatorInput), thaw(group, "clusters", Clusters)
+    inputs, clusters = restore(group, "study", LocatorInput), restore(group, "clusters", Clusters)
     phases = inputs.phases("assumed")
 
     def compute(numbers: range, block: h5py.Group) -> None:
         for number in numbers if len(clusters.members) else ():
-            freeze(block, str(number), BlockInversion(inputs, phases, clusters, number).relocated())
+            store(block, str(number), BlockInversion(inputs, phases, clusters, number).relocated())
 
     return compute
 

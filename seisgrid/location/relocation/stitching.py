@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 
 from seisgrid.arrays import Booleans, Floats, Integers
 from seisgrid.batch.chain import Block
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.location.hypocentres.inputs import Work
 from seisgrid.location.relocation.inputs import CLASSES, Clusters, RelocatedBlock
 from seisgrid.location.relocation.statistics import cauchy_weights, robust_sigma
@@ -59,7 +59,7 @@ def stitch(
     covariances, links = np.full((count, 3, 3), np.nan), np.zeros(count, int)
     times, gradients = np.full(len(work.times), np.nan), np.zeros((len(work.times), 3))
     tallies, samples = np.zeros((len(CLASSES), 2), int), [[np.empty((2, 0))] for _ in CLASSES]
-    results = ((each, thaw(block.content, str(each), RelocatedBlock)) for block in blocks for each in block.units)
+    results = ((each, restore(block.content, str(each), RelocatedBlock)) for block in blocks for each in block.units)
     for number, result in results:
         if result is None:
             continue

@@ -11,7 +11,7 @@ import numpy as np
 
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Workload
-from seisgrid.formats.hdf5 import freeze, thaw
+from seisgrid.formats.hdf5 import restore, store
 from seisgrid.location.hypocentres import locating
 from seisgrid.location.hypocentres.inputs import Work
 from seisgrid.location.relocation.inputs import Terms, term_keys
@@ -26,7 +26,7 @@ open_computer = locating.open_computer
 
 
 def forecast(document: "Document", first: h5py.Group) -> list[Workload]:
-    work = thaw(first["study"], "work", Work).events()
+    work = restore(first["study"], "work", Work).events()
     return [_workload(work, number) for number in range(1, _rounds(document, first) + 1)]
 
 
@@ -37,7 +37,7 @@ def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
 
     number = 1 + sum(name.startswith("station terms") for name in chain.names)
     with chain.inputs() as first:
-        given, is_last = thaw(first, "given_terms", Terms), number == _rounds(document, first)
+        given, is_last = restore(first, "given_terms", Terms), number == _rounds(document, first)
     inputs, located = latest_locations(chain)
     settings = document.checked(Job).station_terms
     terms = given or solve_terms(inputs, located, bool(settings and settings.vary))
@@ -47,8 +47,8 @@ def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
     points = np.where(np.isfinite(located.points), located.points, middle)
     work = replace(work, times=times, points=points, tests=work.tests * is_last)
     inputs = replace(inputs, work=work, refines=not is_last)
-    freeze(group, "study", inputs if is_last else for_rays_alone(inputs))
-    freeze(group, "terms", terms)
+    store(group, "study", inputs if is_last else for_rays_alone(inputs))
+    store(group, "terms", terms)
     return _workload(work, number)
 
 
@@ -56,7 +56,7 @@ def _rounds(document: "Document", first: h5py.Group) -> int:
     """Given terms that vary are looked up twice, as the first location may be far off."""
     from seisgrid.location.job import Job
 
-    if given := thaw(first, "given_terms", Terms):
+    if given := restore(first, "given_terms", Terms):
         return 1 + (len(given.nodes) > 1)
     return settings.rounds if (settings := document.checked(Job).station_terms) else 0
 

@@ -13,7 +13,7 @@ from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Outputs
 from seisgrid.errors import RunError
 from seisgrid.formats.earth import extent, unit_vectors
-from seisgrid.formats.hdf5 import thaw
+from seisgrid.formats.hdf5 import restore
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.columns import records, write_tables
@@ -27,9 +27,9 @@ from seisgrid.report.page import Page
 
 
 def merge_blocks(inputs: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
-    problem, names = thaw(inputs, "problem", NetworkProblem), json.loads(thaw(inputs, "names", str))
+    problem, names = restore(inputs, "problem", NetworkProblem), json.loads(restore(inputs, "names", str))
     existing, sites = ([Station(**each) for each in names[key]] for key in ("stations", "sites"))
-    frame, grid = thaw(inputs, "frame", Frame), thaw(inputs, "grid", np.ndarray)
+    frame, grid = restore(inputs, "frame", Frame), restore(inputs, "grid", np.ndarray)
     placements, parts = _read(problem, blocks)
     whole = [each for each in placements if problem.design and len(each.sites) == problem.design.counts[0]]
     whole.sort(key=lambda each: each.rank)
@@ -81,7 +81,7 @@ def _read(problem: NetworkProblem, blocks: Iterator[Block]) -> tuple[list[Placem
     for block in blocks:
         for task in block.units:
             if task < problem.searches:
-                placements.append(thaw(block.content, str(task), Placement))
+                placements.append(restore(block.content, str(task), Placement))
             else:
-                parts[task - problem.searches] = thaw(block.content, str(task), Evaluation)
+                parts[task - problem.searches] = restore(block.content, str(task), Evaluation)
     return placements, parts

@@ -13,7 +13,7 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Outputs
 from seisgrid.errors import RunError
-from seisgrid.formats.hdf5 import thaw, write_array, write_axis
+from seisgrid.formats.hdf5 import restore, write_array, write_axis
 from seisgrid.formats.text.columns import csv_text, write_tables
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.times import iso_time
@@ -30,8 +30,8 @@ _LAYER_COLUMNS = ("thickness_km", "vp", "vs", "density", "qp", "qs")
 _DISPERSION_MISFIT = 0.05
 
 
-def merge_blocks(frozen: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
-    problem, trials = _trials(thaw(frozen, "problem", TensorProblem), blocks)
+def merge_blocks(inputs: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
+    problem, trials = _trials(restore(inputs, "problem", TensorProblem), blocks)
     best, errors = (
         best_trial(problem, trials),
         [each for each in trials if problem.models[each.model].error is not None],
@@ -68,7 +68,7 @@ def _trials(problem: TensorProblem, blocks: Iterator[Block]) -> tuple[TensorProb
         for block in blocks:
             for number in block.units:
                 content = block.content[str(number)]
-                fits = (thaw(content, name, TensorFit) for name in ("shifted", "unshifted"))
+                fits = (restore(content, name, TensorFit) for name in ("shifted", "unshifted"))
                 trials.append(
                     Trial(number, int(problem.trial_models[number]), float(problem.trial_depths[number]), *fits)
                 )

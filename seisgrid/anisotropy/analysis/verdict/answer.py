@@ -19,6 +19,7 @@ from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.sweep.block_summary import BlockSummary
 from seisgrid.anisotropy.sweep.inputs import Sweep
+from seisgrid.anisotropy.sweep.selected import ModelSelection
 from seisgrid.arrays import Floats
 
 Verdict = Literal["consistent", "inconsistent", "undetermined"]
@@ -112,10 +113,19 @@ def find_answer(
     return replace(answer, verdict="consistent", reason=None, in_both=in_both)
 
 
-def without_layers(answer: Answer, isotropic: ModelFit) -> Answer:
-    """Where no layer predicts held-out events, whatever the sweep has fitted is not claimed."""
-    answer = replace(answer, preferred=isotropic, posterior=None, in_both=None)
-    return replace(answer, verdict="undetermined", reason=answer.reason or "no signal") if answer.verdict else answer
+def with_chosen_model(answer: Answer, selection: ModelSelection, data: Mapping[str, Data], confidence: float) -> Answer:
+    """An automatic job prefers the model that it chose, in which more values are free than in the sweep around it."""
+    model = selection.chosen.model
+    if not selection.chosen.values:
+        # Whatever the sweep of a trial layer has fitted is not claimed.
+        answer = replace(answer, preferred=ModelFit.of(model, data), posterior=None, in_both=None)
+        return (
+            replace(answer, verdict="undetermined", reason=answer.reason or "no signal") if answer.verdict else answer
+        )
+    if selection.limits is None:
+        return answer
+    posterior = posterior_of(selection.limits, list(selection.samples), confidence, model)
+    return replace(answer, preferred=ModelFit.of(model, data), posterior=posterior)
 
 
 def _reason(types: Mapping[str, TypeAnswer]) -> Reason | None:

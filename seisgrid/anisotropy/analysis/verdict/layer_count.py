@@ -10,6 +10,7 @@ from scipy.special import fdtrc
 from seisgrid.anisotropy.analysis.distribution import axial_difference
 from seisgrid.anisotropy.analysis.verdict.answer import Answer
 from seisgrid.anisotropy.analysis.verdict.optima import ModelFit
+from seisgrid.anisotropy.analysis.verdict.regions import TypeAnswer
 from seisgrid.anisotropy.fitting.exploration import model_misfits
 from seisgrid.anisotropy.fitting.space import ModelSpace
 from seisgrid.anisotropy.grid import Axis, Grid
@@ -17,25 +18,28 @@ from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data
 from seisgrid.anisotropy.sweep.block_summary import BlockSummary
 from seisgrid.anisotropy.sweep.inputs import Sweep
+from seisgrid.anisotropy.sweep.selected import ModelSelection
 from seisgrid.arrays import Floats
 
 _NEAR_DEGREES = 25
 
 
 @dataclass(frozen=True)
-class Candidate:
+class LayerTest:
     """The best model with at most this many fast axes, and the chance that noise alone explains its worse fit."""
 
     layers: int
     misfits: dict[str, float]
     p_value: float
-    fit: ModelFit | None
+    azimuths: list[float]
 
 
 @dataclass(frozen=True)
 class LayerCount:
-    needed: int
-    candidates: tuple[Candidate, ...]
+    """`needed` is None if isotropy is rejected, but no model that was tried explains the data."""
+
+    needed: int | None
+    candidates: tuple[LayerTest, ...]
 
 
 def count_layers(
@@ -46,16 +50,12 @@ def count_layers(
     With an unknown noise level for each data type, twice the log-likelihood ratio is Σ ν ln(C²/C²_full).
     It is judged as F, with as many degrees as the merged layers have swept values; that errs towards
     fewer layers, since a merged layer in fact loses its azimuth alone. Only data types that a model explains
-    count; with none, no layer is claimed.
+    count, if there are any.
     """
     grid = sweep.grid
     if not grid.anisotropic:
-        return LayerCount(0, (Candidate(0, answer.preferred.misfits, 1.0, None),))
-    sound = {
-        name: each
-        for name, each in answer.types.items()
-        if each.status == "explained" and (answer.verdict == "consistent" or not each.may_be_dip)
-    }
+        return LayerCount(0, (LayerTest(0, answer.preferred.misfits, 1.0, []),))
+    sound = _explained_types(answer)
     types = sound or answer.types
     swept = [sum(axis.layer == place for axis in grid.free_axes) for place in grid.anisotropic]
     spare = {name: max(each.degrees - len(grid.free_axes) / len(types), 1.0) for name, each in types.items()}
@@ -99,9 +99,36 @@ def count_layers(
         total = sum(spare.values())
         excess = max(float(deviance(misfits[layers]) - deviance(misfits[len(swept)])), 0.0)
         p_value = float(fdtrc(lost, total, np.expm1(min(excess / total, 100)) * total / lost))
-        candidates.append(Candidate(layers, misfits[layers], p_value, fit if layers else None))
-    needed = next(each.layers for each in candidates if each.p_value > 1 - confidence) if sound else 0
-    return LayerCount(needed, tuple(candidates))
+        if not layers and not sound:
+            # Among so many models one fits some noise, which the test for a signal allows for.
+            p_value = max(p_value, min(each.statistics.signal_p for each in types.values()))
+        azimuths = [fit.model.layers[number].azimuth for number in grid.anisotropic] if fit and layers else []
+        candidates.append(LayerTest(layers, misfits[layers], p_value, azimuths))
+    needed = next(each.layers for each in candidates if each.p_value > 1 - confidence)
+    return LayerCount(needed if sound or not needed else None, tuple(candidates))
+
+
+def count_chosen_layers(selection: ModelSelection, data: Mapping[str, Data], answer: Answer) -> LayerCount:
+    """For an automatic job, whose `p_value`s are the odds of the best with fewer layers against the chosen model."""
+    chosen, tests = selection.chosen, {}
+    for candidate in [*sorted(selection.rungs, key=lambda each: each.gain), chosen]:
+        azimuths = [layer.azimuth for layer in candidate.model.layers if layer.anisotropy]
+        tests[len(azimuths)] = candidate, azimuths
+    needed = len(azimuths)
+    rows = (
+        LayerTest(count, ModelFit.of(each.model, data).misfits, float(np.exp(min(each.gain - chosen.gain, 0) / 2)), own)
+        for count, (each, own) in sorted(tests.items())
+        if count <= needed
+    )
+    return LayerCount(needed if _explained_types(answer) or not needed else None, tuple(rows))
+
+
+def _explained_types(answer: Answer) -> dict[str, TypeAnswer]:
+    return {
+        name: each
+        for name, each in answer.types.items()
+        if each.status == "explained" and (answer.verdict == "consistent" or not each.may_be_dip)
+    }
 
 
 def _tied(grid: Grid, model: Model) -> list[list[Axis]]:

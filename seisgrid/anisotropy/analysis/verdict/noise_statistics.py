@@ -7,13 +7,11 @@ from scipy.special import fdtrc
 
 from seisgrid.anisotropy.observations.data.azimuth_filters import filter_design, harmonic_filter
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData, misfit
-from seisgrid.anisotropy.observations.data.noise import EventNoise, back_azimuth_bins, measure_noise
+from seisgrid.anisotropy.observations.data.noise import EventNoise, back_azimuth_bins, scatter_noise
 from seisgrid.anisotropy.observations.data.prepared import Observations, RfDiagnostics
 from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, window_degrees
 from seisgrid.arrays import Floats
 
-# Moveout and deconvolution leave this much of Z in one noise-free receiver function.
-_LEAST_RF_NOISE = 5e-4
 # A first harmonic counts if noise is this unlikely, and it exceeds both this share of Z and this share of the second.
 _FIRST_P, _LEAST_FIRST, _LEAST_FIRST_SHARE = 0.01, 5e-4, 0.25
 # Layers fill only half of the second harmonic, where a test is keener. It gets this share of the false alarms.
@@ -86,8 +84,7 @@ def noise_statistics(observations: Observations) -> dict[str, NoiseStatistics]:
 def _of_receiver_functions(data: RfData, checks: RfDiagnostics) -> NoiseStatistics:
     design, traces = filter_design(data.back_azimuths, checks.slownesses), checks.corrected
     flat, regions = traces.reshape(len(traces), -1), back_azimuth_bins(data.back_azimuths, checks.slownesses)
-    background = np.ones(len(flat)) if checks.background is None else checks.background
-    noise = measure_noise(flat, design, regions, background, _LEAST_RF_NOISE**2)
+    noise = scatter_noise(flat, design, regions, checks.background)
     weights = harmonic_filter(data.back_azimuths, checks.slownesses, data.noise)
     covariance = noise.covariance(weights)
     residuals = flat - design @ (noise.fit(design) @ flat)

@@ -17,6 +17,8 @@ _SHARED_TRIALS = np.r_[0, 0.02 * 1.5 ** np.arange(15)]
 _SHARING_PENALTY = 0.2
 # An event that the fit passes through says little of its own noise. What its background implies has this weight.
 _PRIOR_WEIGHT = 0.3
+# Moveout and deconvolution leave this much of Z in one noise-free receiver function.
+_LEAST_SCATTER = 5e-4
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,13 @@ def measure_noise(traces: Floats, design: Floats, bins: Integers, background: Fl
                 trials, key=lambda trial: trial.deviance(traces, design) + _SHARING_PENALTY * bool(trial.shared)
             )
     return noise.rescaled(traces, design, background, floor)
+
+
+def scatter_noise(traces: Floats, design: Floats, bins: Integers, background: Floats | None) -> EventNoise:
+    """What the errors of the receiver functions' harmonics come from: their scatter about the fit."""
+    return measure_noise(
+        traces, design, bins, np.ones(len(traces)) if background is None else background, _LEAST_SCATTER**2
+    )
 
 
 def weighing_noise(traces: Floats, design: Floats, bins: Integers, background: Floats) -> EventNoise:

@@ -1,10 +1,10 @@
-"""The receiver functions' constant, first and second harmonics, with their error bands."""
+"""The receiver functions' constant, first and second harmonics, with their error bands and the profile's fit."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
-from seisgrid.report.style import BLUE, GREY, INK, TWO_COLUMNS
+from seisgrid.report.style import BLUE, GREY, INK, TWO_COLUMNS, VERMILION
 
 _TERMS = ("constant", "cos φ", "sin φ", "cos 2φ", "sin 2φ")
 
@@ -12,7 +12,7 @@ _TERMS = ("constant", "cos φ", "sin φ", "cos 2φ", "sin 2φ")
 def harmonics_figure(inversion: Inversion) -> Figure:
     data, checks = inversion.observations.rf, inversion.observations.rf_diagnostics
     harmonics = inversion.answer.types["rf"].statistics.harmonics
-    assert data and checks and harmonics
+    assert data and checks and harmonics and inversion.profile
     figure = Figure((TWO_COLUMNS, 3.7))
     margins = {"left": 0.09, "right": 0.985, "bottom": 0.12, "top": 0.93, "wspace": 0.1}
     panels = figure.subplots(1, 2, sharey=True, gridspec_kw=margins)
@@ -34,5 +34,7 @@ def harmonics_figure(inversion: Inversion) -> Figure:
             else f"{name}; rows are {spacing:.2g} of Z apart"
         )
         axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+    for axes, fitted in zip(panels, inversion.profile.fitted.swapaxes(0, 1), strict=True):
+        axes.plot(data.times, fitted.T + offsets[1:], color=VERMILION, lw=0.8)
     panels[0].set_yticks(offsets, _TERMS)
     return figure

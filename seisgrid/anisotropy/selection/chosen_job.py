@@ -1,4 +1,4 @@
-"""The chosen rung as an ordinary job: a grid around its best model, small enough to sweep in seconds."""
+"""The chosen model as an ordinary job: a grid around its best model, small enough to sweep in seconds."""
 
 import math
 from dataclasses import asdict
@@ -14,32 +14,29 @@ from seisgrid.anisotropy.medium import Model, UncheckedLayer
 Table = dict[str, Any]
 
 # By the number of anisotropic layers: the most structures, and the azimuths' step and reach in degrees.
-_FLAT = {1: (250, 5, 90), 2: (2500, 5, 90), 3: (250, 10, 90)}
+_FLAT = {1: (250, 5, 90), 2: (2500, 5, 90), 3: (250, 10, 90), 4: (81, 10, 20)}
 _TILTED = {1: (750, 5, 90), 2: (750, 10, 90), 3: (250, 15, 30), 4: (81, 15, 15)}
 _DIPPING = {0: (750, 0, 0), 1: (250, 10, 10), 2: (81, 10, 10), 3: (27, 10, 10)}
 _MOST_VALUES = 11
 _DECIMALS = {"anisotropy": 4, "thickness": 1, "plunge": 1, "strike": 1, "dip": 1}
-_HEADING = """# The rung that the automatic job chose: {name}.
+_HEADING = """# A grid around the model that the automatic job chose: {name}.
 # Widen or refine any range, and run it with:  seisgrid run chosen.toml --out finer
 """
 _NOTHING = "# No layer was needed. This grid is one mantle layer, for a look of your own.\n"
 
 
-def chosen_layers(model: Model, crustal: int, mantle: UncheckedLayer) -> tuple[list[Table], int]:
-    """The [[layer]] tables, and how many fitted values there was no room to sweep.
-
-    The first few layers are `crustal`.
-    """
+def chosen_layers(model: Model, mantle: UncheckedLayer) -> list[Table]:
+    """The [[layer]] tables. Values that there is no room to sweep are held at the model's."""
     layers: list[Table] = [
         {name: round(getattr(each, name), 3) for name in ("thickness", "vp", "vs", "density")} for each in model.layers
     ]
-    fabrics = [place for place, each in enumerate(model.layers) if each.anisotropy]
-    if not fabrics and not model.dips:
+    anisotropic = [place for place, each in enumerate(model.layers) if each.anisotropy]
+    if not anisotropic and not model.dips:
         trial = {"thickness": _range(20, 200, 20), "anisotropy": _range(0.01, 0.07, 0.01), "azimuth": _range(0, 175, 5)}
-        return [*layers, {"vp": mantle.vp, "vs": mantle.vs, "density": mantle.density, **trial}], 0
+        return [*layers, {"vp": mantle.vp, "vs": mantle.vs, "density": mantle.density, **trial}]
     tilts = any(each.plunge for each in model.layers)
-    most, step, reach = (_DIPPING if model.dips else _TILTED if tilts else _FLAT)[len(fabrics)]
-    spans = _spans(model, crustal, tilts)
+    most, step, reach = (_DIPPING if model.dips else _TILTED if tilts else _FLAT)[len(anisotropic)]
+    spans = _spans(model, mantle, tilts)
     counts = [1] * len(spans)
     for place in list(range(len(spans))) * (_MOST_VALUES // 2):
         counts[place] += 2 * (math.prod(counts) // counts[place] * (counts[place] + 2) <= most)
@@ -49,15 +46,15 @@ def chosen_layers(model: Model, crustal: int, mantle: UncheckedLayer) -> tuple[l
             np.clip(centre + span * np.linspace(-1, 1, count) * (count > 1), low, high).round(_DECIMALS[name])
         )
         layers[place][name] = values.tolist() if len(values) > 1 else float(values[0])
-    for place in fabrics:
+    for place in anisotropic:
         centre = round(model.layers[place].azimuth)
         layers[place]["azimuth"] = (
             _range(0, 180 - step, step) if reach == 90 and not tilts else _range(centre - reach, centre + reach, step)
         )
-    return layers, counts.count(1)
+    return layers
 
 
-def _spans(model: Model, crustal: int, tilts: bool) -> list[tuple[int, str, float, float, float]]:
+def _spans(model: Model, mantle: UncheckedLayer, tilts: bool) -> list[tuple[int, str, float, float, float]]:
     """What is swept, the most telling first: the layer, the name, the reach on each side, and the limits.
 
     The crust's inner boundaries are left out, since each would carry the Moho with it.
@@ -74,7 +71,7 @@ def _spans(model: Model, crustal: int, tilts: bool) -> list[tuple[int, str, floa
             low, high = (0.002, 0.25) if layer.anisotropy > 0 else (-0.25, -0.002)
             then.append((place, "anisotropy", max(0.6 * abs(layer.anisotropy), 0.015), low, high))
             last += [(place, "plunge", 20.0, -90.0, 90.0)] * tilts
-        if place >= crustal:
+        if layer.vp == mantle.vp:
             last.append((place, "thickness", max(0.5 * layer.thickness, 15.0), 2.0, 400.0))
     return first + then + sorted(last, key=lambda each: each[1])
 

@@ -1,0 +1,106 @@
+"""The rule of choice: the simplest model whose evidence is within a factor of 20 of the greatest."""
+
+from functools import partial
+
+import numpy as np
+
+from seisgrid.anisotropy.fitting.sampling import sample_around
+from seisgrid.anisotropy.fitting.space import LayerValues
+from seisgrid.anisotropy.grid import Grid
+from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.observations.data.prepared import Observations
+from seisgrid.anisotropy.profile.sensitivity import coefficients_of
+from seisgrid.anisotropy.selection.candidates import Candidate
+from seisgrid.anisotropy.selection.likelihood import deviance
+from seisgrid.anisotropy.selection.search import FittedCandidate, Search
+from seisgrid.anisotropy.sweep.selected import Alternative, CandidateResult, ModelSelection
+
+# In −2 ln of the evidence: odds of 20 to 1, which Kass and Raftery (1995) call strong.
+STRONG_EVIDENCE = 2 * np.log(20)
+# Two models differ if their profiles do, by this fraction of the chosen one's.
+_DIFFERENT = 0.5
+_DEPTHS = np.arange(0.5, 400)
+_MOST_LOOKS = 3
+_DRAWS, _KEPT_SAMPLES = 1200, 1000
+_ORDINALS = ("first", "second", "third", "fourth")
+
+
+def select_model(seen: Observations, backgrounds: list[Model]) -> ModelSelection:
+    """`backgrounds` are the plausible isotropic Earths, with the likeliest first."""
+    search, looked_at = Search(seen, backgrounds), list[Candidate]()
+    chosen = _simplest_of_the_likely(search.run())
+    while len(looked_at) < _MOST_LOOKS and not any(_is_same_minimum(chosen.candidate, each) for each in looked_at):
+        looked_at.append(chosen.candidate)
+        search.look_around(chosen)
+        chosen = _simplest_of_the_likely(search.found)
+    # To the very bottom, so that the model does not depend on the path that led there.
+    chosen = search.fit(search.fit(chosen.candidate, 20, 1e-3).candidate, 20, 1e-3)
+    others = sorted((each for each in search.found if each.values <= chosen.values), key=lambda each: each.cost)
+    outside = [each for each in others if each.candidate.structure != chosen.candidate.structure]
+    is_unique = not any(
+        each.cost < chosen.cost + STRONG_EVIDENCE and _differ(chosen.candidate, each.candidate) for each in outside
+    )
+    limits, samples = _posterior(search, chosen, others) if chosen.candidate.name != "isotropic" else (None, [])
+    rivals = _alternatives(chosen, outside)
+    return ModelSelection(_results(search, chosen), rivals, limits=limits, samples=tuple(samples), is_unique=is_unique)
+
+
+def _simplest_of_the_likely(found: list[FittedCandidate]) -> FittedCandidate:
+    """Simpler is to have fewer values, and then fewer slow axes."""
+    likely = [each for each in found if each.cost < min(other.cost for other in found) + STRONG_EVIDENCE]
+    return min(likely, key=lambda each: (each.values, len(each.candidate.slow_zones), each.cost))
+
+
+def _differ(one: Candidate, other: Candidate) -> bool:
+    mine, theirs = (coefficients_of(each.model, _DEPTHS) for each in (one, other))
+    return bool(one.model.dips != other.model.dips or np.linalg.norm(mine - theirs) > _DIFFERENT * np.linalg.norm(mine))
+
+
+def _is_same_minimum(one: Candidate, other: Candidate) -> bool:
+    return one.structure == other.structure and not _differ(one, other)
+
+
+def _posterior(search: Search, chosen: FittedCandidate, others: list[FittedCandidate]) -> tuple[Grid, LayerValues]:
+    """From every minimum in the chosen model's space."""
+    starts = [chosen.candidate]
+    for each in (each for each in others if each.cost < chosen.cost + 3 * STRONG_EVIDENCE):
+        if each.candidate.structure == starts[0].structure and all(_differ(own, each.candidate) for own in starts):
+            starts.append(each.candidate)
+    space, objective = search.space(chosen.candidate), partial(deviance, search.data)
+    minima = [search.minimum(space, each.model, 1) for each in starts]
+    samples = sample_around(space, minima, objective, _DRAWS, np.random.default_rng(0))
+    return space.grid, samples.resampled(objective, _KEPT_SAMPLES)
+
+
+def _alternatives(chosen: FittedCandidate, outside: list[FittedCandidate]) -> tuple[Alternative, ...]:
+    """The best of each structure that fits alike, if it is another Earth or has an axis of the other sense."""
+    found: dict[str, Alternative] = {}
+    *shape, senses = chosen.candidate.structure
+    for each in (each for each in outside if each.deviance < chosen.deviance + STRONG_EVIDENCE):
+        *own_shape, own_senses = each.candidate.structure
+        name = f"another model with {each.candidate.name}" if _differ(chosen.candidate, each.candidate) else None
+        if own_shape == shape and list(map(abs, own_senses)) == list(map(abs, senses)):
+            layers = chosen.candidate.anisotropic
+            number = next(number for number in layers if own_senses[number] != senses[number])
+            which = f"{_ORDINALS[layers.index(number)]} " * (len(layers) > 1)
+            name = f"a {'slow' if senses[number] > 0 else 'fast'} axis in the {which}anisotropic layer"
+        if name:
+            found.setdefault(name, Alternative(name, each.candidate.model, round(each.deviance - chosen.deviance, 1)))
+    return tuple(found.values())
+
+
+def _results(search: Search, chosen: FittedCandidate) -> tuple[CandidateResult, ...]:
+    """The best of each kind, from the simplest."""
+    best = {each.candidate.name: each for each in sorted(search.found, key=lambda each: -each.cost)}
+    best[chosen.candidate.name] = chosen
+    isotropic, results = best["isotropic"], []
+    for name, each in sorted(best.items(), key=lambda pair: (pair[1].values, pair[1].cost)):
+        explained = {}
+        for kind, data in search.data.items():
+            noise = min(data.count, *(other.squares[kind] for other in best.values()))
+            signal = max(isotropic.squares[kind] - noise, STRONG_EVIDENCE)
+            explained[kind] = round(float(np.clip((isotropic.squares[kind] - each.squares[kind]) / signal, 0, 1)), 3)
+        against, gain = "isotropic" * (each is not isotropic), round(float(isotropic.cost - each.cost), 1)
+        values, is_kept = each.values - isotropic.values, each is chosen or each is isotropic
+        results.append(CandidateResult(name, each.candidate.model, values, explained, against, gain, 0.0, is_kept))
+    return tuple(results)
