@@ -212,3 +212,17 @@ def test_a_real_goaf(shared_data):
     assert (len(mesh.triangles), mesh.remarks) == (1278, [])
     assert [57.9986, 381.928, -5] in mesh.vertices.tolist()
     assert volume(mesh) == abs(np.linalg.det(corners).sum() / 6)
+
+
+def test_a_dxf_may_list_every_x_of_a_face_before_any_y(tmp_path):
+    def drawing(order):
+        faces = [
+            "0\n3DFACE\n8\n0\n" + "".join(f"{10 * (axis + 1) + k}\n{quad[k, axis]}\n" for k, axis in order)
+            for quad in (CORNERS * (1, 2, 3))[QUADS]
+        ]
+        return f"0\nSECTION\n2\nENTITIES\n{''.join(faces)}0\nENDSEC\n0\nEOF\n"
+
+    usual = read_mesh(saved(tmp_path, drawing(list(np.ndindex(4, 3))), "usual.dxf"))
+    mesh = read_mesh(saved(tmp_path, drawing([(k, axis) for axis, k in np.ndindex(3, 4)]), "by_axis.dxf"))
+    assert len(mesh.triangles) == 12
+    assert np.array_equal(mesh.vertices[mesh.triangles], usual.vertices[usual.triangles])

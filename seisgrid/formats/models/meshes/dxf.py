@@ -17,6 +17,7 @@ from seisgrid.formats.text.quantities import listed
 
 _ACIS = {"3DSOLID", "BODY", "REGION", "SURFACE", "EXTRUDEDSURFACE", "LOFTEDSURFACE", "REVOLVEDSURFACE", "SWEPTSURFACE"}
 _DEEPEST_BLOCK = 20
+_CORNER_CODES = (10, 11, 12, 13)
 
 
 def read_dxf(path: Path) -> Surface:
@@ -30,7 +31,7 @@ def read_dxf(path: Path) -> Surface:
             drawing = ezdxf.readfile(path)
         else:
             # Only names are beyond ASCII, in whatever code page.
-            drawing = ezdxf.read(StringIO(path.read_text("utf-8-sig", "surrogateescape")))
+            drawing = ezdxf.document.Drawing.load(_tags(path.read_text("utf-8-sig", "surrogateescape")))
         for entity, transform in _entities(drawing.modelspace(), np.eye(4), 0):
             if (surface := _surface(entity)) is None:
                 ignored[entity.dxftype()] += 1
@@ -57,6 +58,21 @@ def read_dxf(path: Path) -> Surface:
         remarks.append(f"the layers {names} make one body")
     vertices = np.concatenate(points)
     return vertices, triangulated(vertices, polygons), remarks
+
+
+def _tags(text: str) -> Iterator[Any]:
+    """Those of a text DXF. It may list a face's every x before any y, but ezdxf needs each point's together."""
+    from ezdxf.lldxf.repair import fix_coordinate_order
+    from ezdxf.lldxf.tagger import ascii_tags_loader
+
+    entity: Any = []
+    for tag in ascii_tags_loader(StringIO(text)):
+        if tag.code == 0 and entity:
+            has_corners = entity[0].value.strip() in ("3DFACE", "VERTEX", "LINE")
+            yield from fix_coordinate_order(entity, _CORNER_CODES) if has_corners else entity
+            entity = []
+        entity.append(tag)
+    yield from entity
 
 
 def _entities(layout: Iterable[Any], transform: Floats, depth: int) -> Iterator[tuple[Any, Floats]]:
