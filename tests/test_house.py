@@ -26,7 +26,7 @@ MAY_IMPORT = {
 # Each package's loose modules, and its rooms in the order in which they may import one another.
 LAYOUT = {
     "formats.models": (
-        {"coordinates", "frames", "geojson", "places", "resampling", "velocity"},
+        {"coordinates", "frames", "geojson", "velocity"},
         ["files", "layers", "grids", "meshes", "terrain"],
     ),
     "tensor": (

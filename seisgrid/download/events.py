@@ -32,11 +32,8 @@ class EventSearch:
         """By calendar years, so that a longer span later asks only for what is new."""
         years = range(UTCDateTime(start).year + 1, UTCDateTime(end - 1).year + 1)
         spans = list(pairwise([start, *(UTCDateTime(year, 1, 1).timestamp for year in years), end]))
-        found: list[Event] = []
-        for done, span in enumerate(spans):
-            self._watcher.step("years of the catalogue", done, len(spans))
-            found += self._search(*span, magnitude)
-        self._watcher.step("years of the catalogue", len(spans), len(spans))
+        steps = self._watcher.through("years of the catalogue", spans)
+        found = [event for span in steps for event in self._search(*span, magnitude)]
         if not found:
             # A missing service looks like an empty one, so that answer must not stand once the service is there.
             for span in spans:
@@ -53,12 +50,10 @@ class EventSearch:
         for window in windows:
             by_event.setdefault(window.event, []).append(window)
         found = list(by_event)
-        for done, (event, own) in enumerate(by_event.items()):
-            self._watcher.step("events checked for others nearby", done, len(by_event))
+        for event, own in self._watcher.through("events checked for others nearby", by_event.items()):
             least = max(0.0, math.floor(_least_interfering(event, 180.0, _NEAREST_DEGREES)))
             near = self._search(event.time - _INTERFERENCE_SECONDS, event.time + _INTERFERENCE_SECONDS, least)
             found += [other for other in near if any(_may_disturb(other, window) for window in own)]
-        self._watcher.step("events checked for others nearby", len(by_event), len(by_event))
         return _by_time(found)
 
     def _key(self, start: float, end: float, magnitude: float) -> tuple[str, str, float, float, float]:

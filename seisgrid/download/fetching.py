@@ -96,20 +96,11 @@ def _missing_table(fetched: FetchedWindows) -> bytes:
 
 def _job_text(selection: Selection, fetched: FetchedWindows) -> str:
     """Only the checked code enters the text, so nothing needs quoting."""
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(shipped_folder("templates") / "fetch"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    return templates.get_template("job.toml.j2").render(
-        code=selection.code,
-        is_network=selection.is_network,
-        phases={window.phase for window in fetched.windows},
-        records=RECORDS,
-        stations=STATIONS,
-        events=EVENTS,
-    )
+    text = (shipped_folder("templates") / "fetch" / "job.toml.j2").read_text("utf-8")
+    template = jinja2.Template(text, undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    phases = {window.phase for window in fetched.windows}
+    files = {"records": RECORDS, "stations": STATIONS, "events": EVENTS}
+    return template.render(files, code=selection.code, is_network=selection.is_network, phases=phases)
 
 
 def _summary(path: Path, stations: Sequence[StationEpochs], fetched: FetchedWindows) -> dict[str, Any]:

@@ -1,18 +1,52 @@
 """The folder that a fetch fills. Files are whole or absent, and none that a user wrote or edited is replaced."""
 
 import hashlib
+import json
 import re
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from seisgrid.batch.files import file_digest, locked, remove_unfinished, write_atomically
-from seisgrid.download.journal import Journal
 from seisgrid.download.watcher import FetchWatcher
 from seisgrid.errors import InputError
 
+# Its first item is the topic.
+Key = tuple[str | float | None, ...]
 RECORDS, UNUSED = "records", "unused"
 _OWN_RECORD = re.compile(r"\d{8}T\d{6}\+\d+s\.(P|SKS)\.[\w.-]+\.mseed")
+
+
+class Journal:
+    """What a folder remembers between fetches: one line of JSON a fact, so that a kill can spoil only the last."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._facts: dict[Key, Any] = {}
+        with suppress(FileNotFoundError):
+            for line in path.read_bytes().splitlines():
+                with suppress(ValueError, TypeError):
+                    key, value = json.loads(line)
+                    self._facts[tuple(key)] = value
+
+    def get(self, key: Key) -> Any:
+        return self._facts.get(key)
+
+    def put(self, key: Key, value: Any) -> None:
+        if self._facts.get(key) != value:
+            with self._path.open("a") as stream:
+                stream.write(_line(key, value))
+            self._facts[key] = value
+
+    def keep_only(self, *topics: str) -> None:
+        self._facts = {key: value for key, value in self._facts.items() if key[0] in topics}
+        write_atomically(self._path, "".join(_line(key, value) for key, value in self._facts.items()))
+
+
+def _line(key: Key, value: Any) -> str:
+    # The break comes first, to end a line that a kill left open.
+    return "\n" + json.dumps([key, value])
 
 
 class FetchFolder:
@@ -77,9 +111,8 @@ def opened(path: Path, watcher: FetchWatcher) -> Iterator[FetchFolder]:
     with ExitStack() as stack:
         try:
             state.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(
-                locked(state / "lock", lambda: watcher.note("Waiting for another fetch in this folder."))
-            )
+            lock = locked(state / "lock", lambda: watcher.note("Waiting for another fetch in this folder."))
+            stack.enter_context(lock)
         except OSError as error:
             raise InputError(f"{str(path)!r} cannot be written as a folder: {error.strerror}.") from None
         for folder in (path, state, *path.glob(f"{RECORDS}/*/")):

@@ -1,4 +1,4 @@
-"""One FDSN service, asked at a limited rate and with bounded patience."""
+"""One FDSN service: its address, and asking it at a limited rate and with bounded patience."""
 
 import math
 import os
@@ -9,12 +9,15 @@ from collections.abc import Callable
 from email.utils import parsedate_to_datetime
 from typing import Any, TypeVar
 
-from seisgrid.download.addresses import address_of
-from seisgrid.download.options import Options
+from obspy.clients.fdsn import Client
+from obspy.clients.fdsn.header import URL_DEFAULT_SUBPATH, URL_MAPPING_SUBPATHS, URL_MAPPINGS
+
+from seisgrid.download.options import Options, flag
 from seisgrid.download.transport import Reply, send
 from seisgrid.download.watcher import FetchWatcher
 from seisgrid.errors import InputError, RunError
 from seisgrid.formats.text.quantities import duration_text
+from seisgrid.formats.text.settings import nearest_hint
 
 PASSWORD_VARIABLE = "SEISGRID_PASSWORD"
 FIRST_WAIT = 1.0
@@ -105,8 +108,7 @@ class Service:
                 raise _TryAgain("it sent a web page in place of data")
             raise InputError(f"{self} answers with a web page, so it is none. Name one with --{self.kind}-service.")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with warnings.catch_warnings(action="ignore"):
                 parsed = parse(reply.body)
         except ValueError as error:
             raise _TryAgain(f"its reply was cut short or damaged ({_plain(str(error))})") from None
@@ -158,3 +160,29 @@ def _plain(text: str) -> str:
     """A server's words as one short line that cannot steer a terminal."""
     line = "".join(letter if letter.isprintable() else "?" for letter in " ".join(text[:2000].split()))
     return line if len(line) <= 160 else line[:160] + "…"
+
+
+def address_of(kind: str, options: Options) -> str:
+    """The URL below which `query` lies. `kind` is station, event or dataselect."""
+    own = getattr(options, f"{kind}_service")
+    option, given = ("service", options.service) if own is None else (f"{kind}_service", own)
+    given = str(given).strip()
+    if (name := given.upper()) in URL_MAPPINGS:
+        # EarthScope has closed its event service. ObsPy's own default turns to the USGS too.
+        if kind == "event" and own is None and name.startswith(("EARTHSCOPE", "IRIS")):
+            name = "USGS"
+        return f"{URL_MAPPINGS[name]}{URL_MAPPING_SUBPATHS.get(name, URL_DEFAULT_SUBPATH)}/{kind}/1"
+    if "@" in given:
+        raise InputError(f"{flag(option)}: a URL cannot hold a user or a password. Use --user.")
+    if re.fullmatch(r"[\w+-]+", given):
+        hint = nearest_hint(given, map(str.lower, URL_MAPPINGS))
+        raise InputError(f"{flag(option)}: {given!r} is neither a URL nor a data centre that ObsPy knows. {hint}")
+    url = given.rstrip("/").removesuffix("/query")
+    if not (url.isascii() and re.match(Client.URL_REGEX, url, re.IGNORECASE)):
+        raise InputError(
+            f"{flag(option)}: {given!r} is no service's URL. Write it as https://HOST or http://HOST:PORT."
+        )
+    if own is not None and re.search(r"[^/]/.*(?<=/)\d+$", url):
+        return url
+    root = re.sub(r"/fdsnws(/(station|event|dataselect)(/\d+)?)?$", "", url)
+    return f"{root}/fdsnws/{kind}/1"

@@ -53,15 +53,13 @@ def get_inventory(
     """One request a station, so that a large network is resumed too."""
     requests, names = _MetadataRequests(service, selection, folder), [selection.station]
     if selection.is_network:
-        found = {
-            each.code for each in _epochs(requests.ask("station", selection.station), selection, selection.station)
-        }
+        listing = requests.ask("station", selection.station)
+        found = {each.code for each in _epochs(listing, selection, selection.station)}
         names = sorted(name for name in found if name and _SAFE_CODE.fullmatch(name))
         for name in sorted(found - set(names)):
             watcher.note(f"The station {name[:40]!r} is left out: that is no FDSN code.")
     whole = None
-    for done, name in enumerate(names):
-        watcher.step("stations", done, len(names))
+    for name in watcher.through("stations", names):
         for reply, location, code in requests.responses(name):
             for network in reply:
                 network.stations = _epochs([network], selection, name)
@@ -75,7 +73,6 @@ def get_inventory(
             f"{service} knows no {selection.code} with the channels {requests.codes} in that time. "
             "Check the code, --service, --channels, --start and --end."
         )
-    watcher.step("stations", len(names), len(names))
     return whole
 
 
@@ -183,11 +180,8 @@ def _joined(whole: obspy.Inventory, more: obspy.Inventory) -> obspy.Inventory:
             whole.networks.append(network)
             continue
         for epoch in network:
-            twin = next(
-                (each for each in known if (each.code, each.start_date) == (epoch.code, epoch.start_date)), None
-            )
-            if twin is None:
-                known.stations.append(epoch)
+            if twins := [each for each in known if (each.code, each.start_date) == (epoch.code, epoch.start_date)]:
+                twins[0].channels += epoch.channels
             else:
-                twin.channels += epoch.channels
+                known.stations.append(epoch)
     return whole

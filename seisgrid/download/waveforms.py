@@ -73,9 +73,8 @@ class WaveformRequests:
         self._refusals: dict[str, str] = {}
 
     def get(self, windows: Sequence[PhaseWindow]) -> FetchedWindows:
-        fetched = FetchedWindows(
-            missing=[(each, "no instrument has three components") for each in windows if not each.choices]
-        )
+        fetched = FetchedWindows()
+        fetched.missing += [(each, "no instrument has three components") for each in windows if not each.choices]
         left, choice = [each for each in windows if each.choices], 0
         while left:
             parts = [[InstrumentWindow(window, instrument) for instrument in window.choices[choice]] for window in left]
@@ -98,18 +97,16 @@ class WaveformRequests:
 
     def _reason(self, window: PhaseWindow) -> str:
         parts = (InstrumentWindow(window, instrument) for group in window.choices for instrument in group)
-        reasons = (self._refusals.get(part.name) or self._folder.journal.get(self._key(part)) for part in parts)
-        return next((reason for reason in reasons if reason not in (None, NO_DATA)), NO_DATA)
+        return next((reason for reason in map(self._why_missing, parts) if reason and reason != NO_DATA), NO_DATA)
+
+    def _why_missing(self, part: InstrumentWindow) -> str | None:
+        return self._refusals.get(part.name) or self._folder.journal.get(self._key(part))
 
     def _key(self, part: InstrumentWindow) -> tuple[str, str, str]:
         return "missing", self._service.url, part.name
 
     def _is_settled(self, part: InstrumentWindow) -> bool:
-        return bool(
-            part.name in self._refusals
-            or self._folder.journal.get(self._key(part))
-            or self._folder.has_record(part.name)
-        )
+        return bool(self._why_missing(part)) or self._folder.has_record(part.name)
 
     def _get_all(self, parts: Sequence[InstrumentWindow], things: str) -> None:
         left = [part for part in parts if not self._is_settled(part)]

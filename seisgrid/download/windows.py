@@ -18,7 +18,7 @@ MARGINS = {"P": (65, 135), "SKS": (145, 105)}
 _PHASES = {"P": (("P", "Pdiff"),), "SKS": (("SKS",), ("SKKS",))}
 # Rays are traced at whole degrees and at these steps in km, and shared. The depth's rounding costs 3 s at most.
 _DEPTH_STEP = 20
-_ASSUMED_DEPTH = 33.0
+_earth_model = cache(TauPyModel)
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,7 @@ def plan_windows(
     watcher: FetchWatcher,
 ) -> list[PhaseWindow]:
     windows = []
-    for done, event in enumerate(events):
-        watcher.step("events timed", done, len(events))
-        depth = _ASSUMED_DEPTH if event.depth is None else min(max(event.depth, 0.0), 800.0)
+    for event in watcher.through("events timed", events):
         for station in stations:
             if not (channels := station.channels_at(event.time)):
                 continue
@@ -53,11 +51,10 @@ def plan_windows(
             distance = float(locations2degrees(*coordinates, event.latitude, event.longitude))
             for phase in MARGINS:
                 low, high = options.distances(phase)
-                if low <= distance <= high and (span := span_of(phase, distance, depth)):
+                if low <= distance <= high and (span := span_of(phase, distance, event.ray_depth)):
                     start, end = math.floor(event.time + span[0]), math.ceil(event.time + span[1])
                     choices = instruments_among(channels, selection)
                     windows.append(PhaseWindow(station, coordinates, event, distance, phase, start, end, choices))
-    watcher.step("events timed", len(events), len(events))
     return windows
 
 
@@ -71,10 +68,5 @@ def span_of(phase: str, distance: float, depth: float) -> tuple[float, float] | 
 
 @cache
 def _times(phase: str, distance: int, depth: int) -> tuple[float, ...]:
-    arrivals = (_iasp91().get_travel_times(depth, distance, names) for names in _PHASES[phase])
+    arrivals = (_earth_model("iasp91").get_travel_times(depth, distance, names) for names in _PHASES[phase])
     return tuple(float(each[0].time) for each in arrivals if each)
-
-
-@cache
-def _iasp91() -> TauPyModel:
-    return TauPyModel("iasp91")

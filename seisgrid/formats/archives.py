@@ -28,22 +28,14 @@ ALLOWED_BYTES, ALLOWED_RATIO = 500 * 2**20, 50
 BYTES_A_MEMBER = 10 * 2**10
 DEEPEST_NESTING = 8
 
-_COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"BZh[1-9]": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
 # zipfile raises RuntimeError for a password or an unknown method, and gzip and bz2 raise OSError for damage.
-_DAMAGE = (
-    tarfile.TarError,
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-    EOFError,
-    RuntimeError,
-    OSError,
-    ValueError,
-)
+_DECODING_ERRORS = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_DAMAGE = (*_DECODING_ERRORS, EOFError, RuntimeError, OSError, ValueError)
 
 
 class ArchiveTooLarge(InputError):
@@ -64,7 +56,7 @@ def members_of(path: Path) -> list[Path]:
 
     A file that is only compressed stays so, as a folder of such day files may be far larger than the temporary one.
     """
-    with suppress(*_DAMAGE), (_decompressor(path) or _open)(path) as stream:
+    with suppress(*_DAMAGE), (_decompressor(path) or open)(path, "rb") as stream:
         head = stream.read(262)
         if not head.startswith(b"PK\x03\x04") and head[257:] != b"ustar":
             return [path]
@@ -202,19 +194,15 @@ def _file_name(member: str) -> str:
     return "" if not parts or parts[-1].startswith(".") or "__MACOSX" in parts else parts[-1][-200:]
 
 
-def _open(path: Path) -> IO[bytes]:
-    return path.open("rb")
-
-
-def _decompressor(path: Path) -> Callable[[Path], Any] | None:
-    with _open(path) as stream:
+def _decompressor(path: Path) -> Callable[..., Any] | None:
+    with path.open("rb") as stream:
         head = stream.read(8)
     return next((opener for mark, opener in _COMPRESSIONS.items() if re.match(mark, head)), None)
 
 
 def _is_tar(path: Path) -> bool:
     """By its first header's checksum. `tarfile.is_tarfile` would decompress, and take zeros for an empty tar."""
-    with suppress(tarfile.TarError), _open(path) as stream:
+    with suppress(tarfile.TarError), path.open("rb") as stream:
         return bool(tarfile.TarInfo.frombuf(stream.read(tarfile.BLOCKSIZE), "utf-8", "surrogateescape"))
     return False
 

@@ -23,19 +23,12 @@ def store(group: h5py.Group, name: str, value: Any) -> None:
     A tuple of plain records is one JSON text, as a group for each would take a millisecond.
     """
     if isinstance(value, tuple) and value and all(map(_is_plain_record, value)):
-        write_json(
-            group,
-            name,
-            [
-                {key: _storable(each) if isinstance(each, str) else each for key, each in vars(record).items()}
-                for record in value
-            ],
-        )
+        write_json(group, name, [{key: _storable(each) for key, each in vars(record).items()} for record in value])
         return
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     elif isinstance(value, tuple):
-        value = {str(place): item for place, item in enumerate(value)}
+        value = {str(index): item for index, item in enumerate(value)}
     if isinstance(value, dict):
         child = group.create_group(name, track_order=True)
         for key, item in value.items():
@@ -43,7 +36,7 @@ def store(group: h5py.Group, name: str, value: Any) -> None:
     elif isinstance(value, np.ndarray):
         group[name] = value
     elif value is not None:
-        group.attrs[name] = _storable(value) if isinstance(value, str) else value
+        group.attrs[name] = _storable(value)
 
 
 def _is_plain_record(value: Any) -> bool:
@@ -62,19 +55,17 @@ def _restore(group: h5py.Group, name: str, kind: Any) -> Any:
         value = group.attrs[name]
         return value.item() if isinstance(value, np.generic) else value
     item = group.get(name)
-    if (
-        isinstance(item, h5py.Dataset)
-        and typing.get_origin(kind) is tuple
-        and dataclasses.is_dataclass(typing.get_args(kind)[0])
-    ):
-        return tuple(typing.get_args(kind)[0](**record) for record in read_json(group, name))
-    if item is None or isinstance(item, h5py.Dataset):
-        return None if item is None else item[()]
+    if item is None:
+        return None
+    if isinstance(item, h5py.Dataset):
+        if typing.get_origin(kind) is tuple and dataclasses.is_dataclass(typing.get_args(kind)[0]):
+            return tuple(typing.get_args(kind)[0](**record) for record in read_json(group, name))
+        return item[()]
     if typing.get_origin(kind) in (types.UnionType, typing.Union):
         kind = typing.get_args(kind)[0]
     if typing.get_origin(kind) is tuple:
         count = len(item) + len(item.attrs)
-        return tuple(_restore(item, str(place), typing.get_args(kind)[0]) for place in range(count))
+        return tuple(_restore(item, str(index), typing.get_args(kind)[0]) for index in range(count))
     if typing.get_origin(kind) is dict:
         return {key: _restore(item, key, typing.get_args(kind)[1]) for key in (*item, *item.attrs)}
     values = {field: _restore(item, field, hint) for field, hint in _field_types(kind).items()}
@@ -110,8 +101,8 @@ def write_array(
 
 def label(dataset: h5py.Dataset, axes: Sequence[str], units: str = "", meaning: str = "") -> None:
     """Attaches axes, by their names in the dataset's group, as dimension scales."""
-    for place, axis in enumerate(axes):
-        dataset.dims[place].attach_scale(dataset.parent[axis])
+    for index, axis in enumerate(axes):
+        dataset.dims[index].attach_scale(dataset.parent[axis])
     for key, text in (("units", units), ("long_name", meaning)):
         if text:
             dataset.attrs[key] = text
@@ -152,18 +143,18 @@ def boxes(shape: Sequence[int], start: int, stop: int) -> Iterator[tuple[tuple[i
     if not shape:
         yield (), 1
     while shape and start < stop:
-        place = [int(each) for each in np.unravel_index(start, shape)]
+        index = [int(each) for each in np.unravel_index(start, shape)]
         for axis in range(len(shape)):
             stride = math.prod(shape[axis + 1 :])
             if start % stride == 0 and stride <= stop - start:
-                count = min((stop - start) // stride, shape[axis] - place[axis])
-                yield (*place[:axis], slice(place[axis], place[axis] + count)), count * stride
+                count = min((stop - start) // stride, shape[axis] - index[axis])
+                yield (*index[:axis], slice(index[axis], index[axis] + count)), count * stride
                 start += count * stride
                 break
 
 
-def _storable(text: str) -> str:
+def _storable(value: Any) -> Any:
     # HDF5 strings hold neither NUL nor the surrogates that stand for undecodable bytes in file names.
-    if text.isascii() and "\0" not in text:
-        return text
-    return text.replace("\0", " ").encode("utf-8", "replace").decode()
+    if not isinstance(value, str) or (value.isascii() and "\0" not in value):
+        return value
+    return value.replace("\0", " ").encode("utf-8", "replace").decode()

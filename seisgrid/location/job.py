@@ -13,15 +13,15 @@ from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.models.coordinates import (
     DEPTHS,
     LatitudeRange,
+    LengthUnit,
     LongitudeRange,
     SweptLatitudes,
     SweptLongitudes,
 )
 from seisgrid.formats.models.frames import Frame, FrameSection, Triple
-from seisgrid.formats.models.places import LengthUnit
+from seisgrid.formats.text.headings import KM_PER_UNIT
 from seisgrid.formats.text.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
 from seisgrid.formats.text.times import DateOrder
-from seisgrid.formats.text.units import KM_PER_UNIT
 from seisgrid.traveltime.sections import BodySection, GraphSection, VelocitySection
 
 MOST_TESTS = 10_000

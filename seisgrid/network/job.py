@@ -6,11 +6,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from seisgrid.formats.models.coordinates import LatitudeRange, LongitudeRange, SweptLatitudes, SweptLongitudes
+from seisgrid.formats.models.coordinates import (
+    LatitudeRange,
+    LengthUnit,
+    LongitudeRange,
+    SweptLatitudes,
+    SweptLongitudes,
+)
 from seisgrid.formats.models.frames import FrameSection, Pair
-from seisgrid.formats.models.places import LengthUnit
+from seisgrid.formats.text.headings import KM_PER_UNIT
 from seisgrid.formats.text.settings import Interval, Section, Swept, Texts
-from seisgrid.formats.text.units import KM_PER_UNIT
 from seisgrid.traveltime.sections import BodySection, VelocitySection
 
 MOST_SOURCES = 2_000_000

@@ -11,8 +11,8 @@ from seisgrid.formats.models.files.companions import companion_files
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.models.meshes.reader import read_mesh
 from seisgrid.formats.models.velocity import DEFAULT_VP_VS
+from seisgrid.formats.text.headings import KM_PER_UNIT
 from seisgrid.formats.text.settings import Document
-from seisgrid.formats.text.units import KM_PER_UNIT
 from seisgrid.traveltime.contours import circle, solid_from
 from seisgrid.traveltime.model import Body, Solid
 from seisgrid.traveltime.profiles import flattening_scales

@@ -8,9 +8,9 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import around
+from seisgrid.formats.models.coordinates import LengthUnit
 from seisgrid.formats.models.frames import Frame
-from seisgrid.formats.models.places import LengthUnit
-from seisgrid.formats.models.resampling import bilinear, nearest_known
+from seisgrid.formats.models.grids.regridding import bilinear, nearest_known
 from seisgrid.formats.models.terrain.reader import Terrain, read_terrain
 from seisgrid.traveltime.model import Ground
 

@@ -10,8 +10,8 @@ import pytest
 from obspy import Trace, UTCDateTime
 
 from seisgrid import InputError, RunError
-from seisgrid.download.addresses import address_of
 from seisgrid.download.options import Options
+from seisgrid.download.service import address_of
 from tests.download.conftest import ORIGINS, samples_in
 from tests.support.fdsn import HOST, RECORD_BYTES, cut, free_port, portable_dataselect, refusal
 

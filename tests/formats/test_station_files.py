@@ -5,6 +5,7 @@ from contextlib import suppress
 import pytest
 
 from seisgrid.errors import InputError
+from seisgrid.formats.stations.channel_epochs import StationMetadata
 from seisgrid.formats.stations.reader import read_sensors
 from tests.formats.saving import FORMS, read_stations, saved
 
@@ -130,3 +131,12 @@ def test_seisan_has_an_s_delay_beside_the_p_delay(tmp_path):
     text = "RESET TEST(02)=500.0\n\n  AP1 6736.30N 3352.50E 350  0.25-0.40  0.1\n\n  5.5  0.0\n"
     (tmp_path / "STATION0.HYP").write_text(text)
     assert read_stations([tmp_path / "STATION0.HYP"])[0].values == {"p_delay": 0.25, "s_delay": -0.4}
+
+
+@pytest.mark.parametrize(("end", "is_noted"), [("2020-13-45", True), ("No Ending Time", False), ("", False)])
+def test_poles_and_zeros_with_an_unreadable_date_are_used_with_a_note(tmp_path, end, is_noted):
+    text = f"* START : 2020-01-01T00:00:00\n* END : {end}\nZEROS 3\nPOLES 1\n-1 0\nCONSTANT 1e9\n"
+    metadata = StationMetadata([saved(tmp_path, text, "SACPZ.XX.STA.00.BHZ")])
+    (epoch,) = metadata.of("XX.STA", ())
+    assert (epoch.start, epoch.end) == (1577836800, float("inf"))
+    assert any("'2020-13-45' cannot be read as a date" in note for note in metadata.notes) == is_noted

@@ -1,1 +1,1 @@
-"""Lists of events, picks and stations."""
+"""Lists of events, picks and differential times."""

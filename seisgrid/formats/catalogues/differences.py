@@ -14,7 +14,6 @@ from seisgrid.errors import InputError
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.tables import parse_number, read_table
-from seisgrid.formats.text.unread import meaningful_unread
 
 LARGEST_FILE_BYTES = 2**30
 # hypoDD's mark for a pair whose origin times are unknown.
@@ -122,15 +121,14 @@ def _from_blocks(path: Path, text: str, rows: _Rows) -> None:
 def _from_table(path: Path, text: str, rows: _Rows) -> list[str]:
     table = read_table(path, _COLUMNS, ("event1", "event2", "station", "phase"), text)
     scales = {"dt": 1.0, "dt_ms": 1e-3, "dt_us": 1e-6}
-    if (column := next((name for name in scales if name in table.headings), None)) is None:
+    if (column := table.first_of(scales)) is None:
         raise InputError(f"{path}: needs a column `dt`, the first event's travel time less the second's, in seconds.")
     for row in table:
-        station, location, channel = split_code(
-            row.text("station"), row.cells.get("network", ""), row.cells.get("location", "")
-        )
+        beside = row.cells.get("network", ""), row.cells.get("location", "")
+        station, location, channel = split_code(row.text("station"), *beside)
         if location or channel:
             station = ".".join([*["", *station.split(".")][-2:], location, channel])
         weight = row.number("weight") if row.has("weight") else row.number("cc", -1, 1) ** 2 if row.has("cc") else 1.0
         seconds = scales[column] * row.number(column) - _correction(row.optional("otc") or 0.0)
         rows.add(rows.pair(row.text("event1"), row.text("event2")), station, row.text("phase"), seconds, weight)
-    return meaningful_unread(table)
+    return table.unread_remarks()

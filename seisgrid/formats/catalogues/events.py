@@ -9,20 +9,21 @@ from obspy.geodetics import locations2degrees
 
 from seisgrid.errors import InputError
 from seisgrid.formats.metadata import UnknownToObsPy, read_catalogue
-from seisgrid.formats.models.places import PLACE_COLUMNS
+from seisgrid.formats.models.coordinates import POSITION_COLUMNS
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.text.decoding import NotText, is_xml, read_text
 from seisgrid.formats.text.headings import NoHeader
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, Row, Table, read_table
-from seisgrid.formats.text.times import time_label, times_in
+from seisgrid.formats.text.tables import Row, Table, read_table
+from seisgrid.formats.text.times import exact_times_in, time_label
 
-# Agencies place one earthquake up to about so many seconds and degrees apart.
+# Agencies locate one earthquake up to about so many seconds and degrees apart.
 _SAME_EVENT = (16.0, 1.0)
+_ASSUMED_DEPTH, DEEPEST_EVENT = 33.0, 800.0
 _COLUMNS = {
     "time": ("origin", "origin_time", "datetime", "time_utc"),
     "date": (),
-    "lat": (*PLACE_COLUMNS["lat"], "evla"),
-    "lon": (*PLACE_COLUMNS["lon"], "evlo"),
+    "lat": (*POSITION_COLUMNS["lat"], "evla"),
+    "lon": (*POSITION_COLUMNS["lon"], "evlo"),
     "depth_km": ("depth", "dep", "evdp"),
     "depth_m": (),
     "magnitude": ("mag",),
@@ -46,11 +47,16 @@ class Event:
     def name(self) -> str:
         return time_label(self.time)
 
+    @property
+    def ray_depth(self) -> float:
+        """One that a ray can be traced from, even if the catalogue's is unknown or impossible."""
+        return _ASSUMED_DEPTH if self.depth is None else min(max(self.depth, 0.0), DEEPEST_EVENT)
+
     def is_near(self, other: "Event", seconds: float, degrees: float) -> bool:
         if abs(self.time - other.time) > seconds:
             return False
-        places = (each or 0.0 for event in (self, other) for each in (event.latitude, event.longitude))
-        return bool(locations2degrees(*places) < degrees)
+        coordinates = (each or 0.0 for event in (self, other) for each in (event.latitude, event.longitude))
+        return bool(locations2degrees(*coordinates) < degrees)
 
 
 def read_events(paths: Sequence[Path]) -> tuple[list[Event], list[SetAside]]:
@@ -70,7 +76,7 @@ def read_events(paths: Sequence[Path]) -> tuple[list[Event], list[SetAside]]:
 def _read(path: Path) -> Sequence[Event | SetAside]:
     """A table comes first, since ObsPy takes some tables for its own and drops the columns that it does not know."""
     try:
-        text = read_text(path, LARGEST_TABLE_BYTES)
+        text = read_text(path)
         if is_xml(text):
             return list(_from_obspy(path))
         return list(_from_table(read_table(path, _COLUMNS, ("time", "lat", "lon"), text)))
@@ -82,7 +88,7 @@ def _read(path: Path) -> Sequence[Event | SetAside]:
 
 
 def _from_table(table: Table) -> Iterator[Event]:
-    for row, time in zip(table, times_in(table), strict=True):
+    for row, (time, _) in zip(table, exact_times_in(table, "time", None), strict=True):
         metres = row.optional("depth_m", -1e4, 8e5)
         depth = row.optional("depth_km", -10, 800) if metres is None else metres / 1000
         yield Event(time, row.number("lat", -90, 90), row.number("lon", -360, 360), depth, _magnitude(row))
@@ -103,6 +109,5 @@ def _from_obspy(path: Path) -> Iterator[Event | SetAside]:
         else:
             size = event.preferred_magnitude() or next(iter(event.magnitudes), None)
             depth = None if origin.depth is None else origin.depth / 1000
-            yield Event(
-                origin.time.timestamp, float(origin.latitude), float(origin.longitude), depth, size and size.mag
-            )
+            epicentre = float(origin.latitude), float(origin.longitude)
+            yield Event(origin.time.timestamp, *epicentre, depth, size and size.mag)

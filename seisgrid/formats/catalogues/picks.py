@@ -12,7 +12,6 @@ from seisgrid.formats.catalogues.pick_forms.table import from_table
 from seisgrid.formats.text.decoding import is_xml, read_text
 from seisgrid.formats.text.headings import NoHeader
 from seisgrid.formats.text.known_forms import refuse_if_known
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
 from seisgrid.formats.text.times import DateOrder
 
 __all__ = ["Bulletin", "Pick", "PickedEvent", "read_bulletin"]
@@ -29,9 +28,8 @@ def read_bulletin(paths: Sequence[Path], order: DateOrder | None = None) -> Bull
     bulletins = [_read(path, order) for path in paths]
     for path, bulletin in zip(paths, bulletins, strict=True):
         if not bulletin.events and not (bulletin.unassociated and any(each.events for each in bulletins)):
-            raise InputError(
-                f"{path}: holds no event{', only unassociated picks' if bulletin.unassociated else ' with picks'}."
-            )
+            detail = ", only unassociated picks" if bulletin.unassociated else " with picks"
+            raise InputError(f"{path}: holds no event{detail}.")
         for event in bulletin.events:
             name = event.name or str(len(events) + 1)
             while name in events:
@@ -48,7 +46,7 @@ def read_bulletin(paths: Sequence[Path], order: DateOrder | None = None) -> Bull
 
 
 def _read(path: Path, order: DateOrder | None) -> Bulletin:
-    text = read_text(path, LARGEST_TABLE_BYTES)
+    text = read_text(path)
     if is_xml(text):
         return quakeml.read_xml(path, text)
     for form in _FORMS:

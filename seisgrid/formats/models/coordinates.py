@@ -1,13 +1,33 @@
-"""Latitudes, longitudes and depths as job files give them, with their checks."""
+"""Latitudes, longitudes, depths and elevations as job files and tables give them, with their checks."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
+from seisgrid.errors import InputError
+from seisgrid.formats.text.headings import with_units
 from seisgrid.formats.text.settings import Interval, Swept
+from seisgrid.formats.text.tables import Table
 
 Depths = TypeVar("Depths", bound=float | tuple[float, ...])
+LengthUnit = Literal["m", "km"]
+
+POSITION_COLUMNS = {
+    "lat": ("latitude", "stla", "lat_deg", "широта"),
+    "lon": ("longitude", "long", "lng", "stlo", "lon_deg", "долгота"),
+}
+_HEIGHT_NAMES = ("elevation", "elev", "altitude", "alt", "height", "stel", "высота")
+ELEVATION_COLUMNS = {
+    "elevation": _HEIGHT_NAMES,
+    "elevation_m": with_units(_HEIGHT_NAMES, ("m", "masl", "meters", "metres", "м")),
+    "elevation_km": with_units(_HEIGHT_NAMES, ("km", "км")),
+}
+# No place on Earth is 9 km high, so a greater number is in metres.
+HIGHEST_KM = 9.0
+LOWEST_KM = -13.0
+# What SAC and station lists write for an unknown height.
+NO_HEIGHT = (-12345, -9999)
 
 
 def _eastwards(value: Any) -> Any:
@@ -42,3 +62,21 @@ def _check_depths(depths: Depths) -> Depths:
 
 
 DEPTHS = AfterValidator(_check_depths)
+
+
+def elevations_in_km(table: Table, unit: str | None) -> list[float | None]:
+    """Each row's elevation. With no unit in the heading or the job, only a number above 9 proves metres."""
+    column = table.first_of(ELEVATION_COLUMNS)
+    values = [row.optional(column) if column else None for row in table]
+    values = [None if value in NO_HEIGHT else value for value in values]
+    largest = max(abs(value or 0) for value in values)
+    if column == "elevation" and unit is None and 0 < largest <= HIGHEST_KM:
+        raise InputError(
+            f"{table.path}: its elevations, up to {largest:g}, could be in metres or in km. Name the column elev_m or "
+            'elev_km, or set elevation_unit = "m" or "km" in the job.'
+        )
+    scale = 1.0 if column == "elevation_km" or (column == "elevation" and unit == "km") else 1e-3
+    for row, value in zip(table, values, strict=True):
+        if not LOWEST_KM <= (value or 0) * scale <= HIGHEST_KM:
+            raise row.error(f"an elevation of {(value or 0) * scale:g} km is impossible. Check the unit")
+    return [None if value is None else value * scale for value in values]

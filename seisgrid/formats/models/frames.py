@@ -14,8 +14,8 @@ from pyproj.exceptions import CRSError
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import EARTH_RADIUS
+from seisgrid.formats.text.headings import KM_PER_UNIT
 from seisgrid.formats.text.settings import Numbers, Section
-from seisgrid.formats.text.units import KM_PER_UNIT
 
 _FARTHEST_OUTSIDE_DEGREES = 10
 FrameUnit = Literal["km", "m", "mm"]
@@ -228,7 +228,7 @@ class Frame:
             f"give `z`, up and in {self.unit}, in place of `{key}`" if self.unit else f"give `{key}`, in km, not `z`"
         )
 
-    def to_places(self, points: Floats) -> Floats:
+    def to_positions(self, points: Floats) -> Floats:
         depths = self.to_depths(points[:, 2])
         if self.unit:
             return np.column_stack([self.to_grid(points), -depths]) / self.km_per_unit

@@ -19,7 +19,7 @@ _WITHOUT_AREA = ("point", "multipoint", "linestring", "multilinestring")
 def read_polygons(path: Path) -> list[list[Floats]]:
     """Each polygon is its rings of (longitude, latitude): the outline, then any holes. Other shapes are ignored."""
     text = read_text(path, LARGEST_FILE_BYTES)
-    # Parsed, a list takes thirty times the room of its brackets.
+    # Parsed, a list takes thirty times the memory of its brackets.
     if text.count("[") + text.count("{") > MOST_POSITIONS:
         raise InputError(f"{path}: has more than the limit of {MOST_POSITIONS:,} positions. Simplify its outlines.")
     try:
@@ -58,6 +58,6 @@ def _ring(positions: Any) -> Floats:
         raise ValueError("a ring needs three or more positions, each a longitude and then a latitude in degrees")
     # A step from 179° to −179° crosses the date line. One of a full 360° runs along the map's edge.
     steps = np.diff(ring[:, 0], prepend=ring[0, 0])
-    turns = np.cumsum(np.where((abs(steps) > 180) & (abs(steps) < 359.999), np.sign(steps), 0))
-    ring[:, 0] -= 360 * turns * (turns[-1] == 0)
+    wraps = np.cumsum(np.where((abs(steps) > 180) & (abs(steps) < 359.999), np.sign(steps), 0))
+    ring[:, 0] -= 360 * wraps * (wraps[-1] == 0)
     return ring

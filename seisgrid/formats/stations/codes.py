@@ -13,12 +13,14 @@ _IDENTIFIERS = (
     # Stricter, since a mine's own names often have underscores.
     re.compile(r"([A-Z\d]{1,2})_([A-Z\d]{3,5})_(--|[A-Z\d]{2}|)(?:_([A-Z]{2}[A-Z\d?]?))?"),
 )
+# STA or NET.STA, the location and the channel.
+Codes = tuple[str, str, str]
 _NO_CODE = ("--", "-", "?", "__", "nan", "None")
 
 
 @lru_cache(maxsize=65536)
-def split_code(name: str, network: str = "", location: str = "", channel: str = "") -> tuple[str, str, str]:
-    """(STA or NET.STA, location, channel), from a name such as NET.STA.LOC.CHA and the codes given beside it."""
+def split_code(name: str, network: str = "", location: str = "", channel: str = "") -> Codes:
+    """From a name such as NET.STA.LOC.CHA and the codes given beside it."""
     if found := next(filter(None, (pattern.fullmatch(name) for pattern in _IDENTIFIERS)), None):
         network, name = found[1] or network, found[2]
         location, channel = location or found[3].strip(), channel or found[4] or ""

@@ -24,11 +24,11 @@ Stream = tuple[str, str]
 
 def resolution_of(stations: Sequence[Station]) -> float:
     """How far apart, in km, the instruments of a station must be to count as sensors of their own."""
-    placed = list({each.code: each for each in stations if not math.isnan(each.latitude)}.values())
-    if not placed:
+    located = list({each.code: each for each in stations if not math.isnan(each.latitude)}.values())
+    if not located:
         return _SAME_SENSOR_KM
-    middle = sorted(placed, key=lambda each: each.latitude)[len(placed) // 2]
-    radius = statistics.median_low(middle.km_from(each) for each in placed)
+    middle = sorted(located, key=lambda each: each.latitude)[len(located) // 2]
+    radius = statistics.median_low(middle.km_from(each) for each in located)
     return _SAME_SENSOR_KM if radius < _SMALL_ARRAY_KM else SAME_SITE_KM
 
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.places import LengthUnit
-from seisgrid.formats.stations.forms import json_lists, nonlinloc
+from seisgrid.formats.models.coordinates import LengthUnit
+from seisgrid.formats.models.files.binary import first_bytes
+from seisgrid.formats.stations.forms import nonlinloc
 from seisgrid.formats.stations.forms.cards import from_cards
 from seisgrid.formats.stations.forms.inventory import from_inventory
-from seisgrid.formats.stations.forms.plain import from_plain_list
+from seisgrid.formats.stations.forms.plain import JSON_MARK, from_json, from_plain_list
 from seisgrid.formats.stations.forms.sacpz import from_sacpz, is_sacpz
 from seisgrid.formats.stations.forms.table import from_table, station_table
 from seisgrid.formats.stations.labels import labelled, resolution_of
@@ -19,7 +20,6 @@ from seisgrid.formats.text.decoding import is_xml, read_text
 from seisgrid.formats.text.headings import Columns, NoHeader
 from seisgrid.formats.text.known_forms import refuse_if_known
 from seisgrid.formats.text.quantities import listed
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
 
 _SNIFFED_BYTES = 20_000
 _RESP = re.compile(r"^B050F03", re.MULTILINE)
@@ -61,7 +61,7 @@ def read_for_waveforms(path: Path, notes: list[str]) -> list[Station]:
     # Waveform jobs have no key for the unit. They use no elevation, and a sensor's depth is in metres by custom.
     reading, opening = Reading("m", _AZIMUTH_COLUMN, for_waveforms=True), _opening(path)
     if is_sacpz(opening):
-        return list(from_sacpz(path))
+        return list(from_sacpz(path, notes))
     try:
         # ObsPy comes first, as it also finds the responses in RESP, SEED and the FDSN's text.
         return list(from_inventory(path, reading, has_geometry=not _RESP.search(opening)))
@@ -83,15 +83,14 @@ def looks_like_metadata(path: Path) -> bool:
 
 
 def _opening(path: Path) -> str:
-    with path.open("rb") as stream:
-        return stream.read(_SNIFFED_BYTES).decode("latin-1")
+    return first_bytes(path, _SNIFFED_BYTES).decode("latin-1")
 
 
 def _read_all(paths: Sequence[Path], reading: Reading) -> SensorList:
     entries: list[tuple[Path, Station]] = []
     delays: list[tuple[str, str, float]] = []
     for path in paths:
-        text = read_text(path, LARGEST_TABLE_BYTES)
+        text = read_text(path)
         entries += [(path, station) for station in _read(path, text, reading)]
         if not reading.for_waveforms and "LOCDELAY" in text:
             delays += nonlinloc.stated_delays(path, text)
@@ -108,8 +107,8 @@ def _read(path: Path, text: str, reading: Reading) -> Iterable[Station]:
         return from_inventory(path, reading)
     if nonlinloc.STATEMENT.search(text):
         return nonlinloc.from_statements(path, text, reading)
-    if json_lists.MARK.match(text):
-        return json_lists.from_json(path, text, reading)
+    if JSON_MARK.match(text):
+        return from_json(path, text, reading)
     try:
         table = station_table(path, text, reading)
     except NoHeader:

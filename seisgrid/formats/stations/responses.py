@@ -85,12 +85,10 @@ def from_obspy(response: Any, sample_rate: float | None) -> Response | None:
 
 
 def _rate_of(stages: Sequence[Any]) -> float:
-    rates = [each.decimation_input_sample_rate / each.decimation_factor for each in stages if _decimates(each)]
-    return float(rates[-1]) if rates else 1e4
-
-
-def _decimates(stage: Any) -> bool:
-    return bool(stage.decimation_input_sample_rate and stage.decimation_factor)
+    for stage in reversed(stages):
+        if stage.decimation_input_sample_rate and stage.decimation_factor:
+            return float(stage.decimation_input_sample_rate / stage.decimation_factor)
+    return 1e4
 
 
 def _frequencies(highest: float) -> Floats:

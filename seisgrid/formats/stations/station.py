@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from seisgrid.formats.earth import KM_PER_DEGREE
-from seisgrid.formats.models.places import LengthUnit
+from seisgrid.formats.models.coordinates import LengthUnit
 from seisgrid.formats.stations.responses import Response
 from seisgrid.formats.text.headings import Columns
 
@@ -73,6 +74,9 @@ class Reading:
     for_waveforms: bool = False
     remarks: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)
+
+    def remark(self, path: Path, text: str) -> None:
+        self.remarks.append(f"{path.name}: {text}.")
 
 
 def delays(p: float | None, s: float | None = None) -> dict[str, float]:

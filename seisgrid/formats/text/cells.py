@@ -16,7 +16,7 @@ NEEDS_APOSTROPHE = ("=", "+", "-", "@", "#", "'")
 
 
 def split_lines(path: Path, text: str) -> list[str]:
-    """Counted first, since a list of short lines takes many times the room of their text."""
+    """Counted first, since a list of short lines takes many times the memory of their text."""
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"{path}: has over {MOST_ROWS:,} lines, which is the limit. Split it.")
     if not text or text.isspace():

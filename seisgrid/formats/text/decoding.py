@@ -6,6 +6,7 @@ from pathlib import Path
 
 from seisgrid.errors import InputError
 
+LARGEST_TABLE_BYTES = 200 * 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,7 +22,7 @@ class NotText(InputError):
     """The file is binary, or in an encoding that is not read."""
 
 
-def read_text(path: Path, largest_bytes: int) -> str:
+def read_text(path: Path, largest_bytes: int = LARGEST_TABLE_BYTES) -> str:
     """The file's text, with every line ending as a newline."""
     raw = bytearray()
     try:

@@ -1,9 +1,9 @@
-"""Finds a table's header, and which column each heading names."""
+"""Finds a table's header, which column each heading names, and the unit that it ends in."""
 
 import itertools
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from seisgrid.errors import InputError
@@ -17,10 +17,19 @@ _VAGUE_HEADINGS = ("name", "site", "label", "id", "type")
 Columns = Mapping[str, Sequence[str]]
 # Of the columns in a tuple, any one will do.
 Required = Sequence[str | tuple[str, ...]]
+KM_PER_UNIT = {"km": 1.0, "mm": 1e-6, "cm": 1e-5, "m": 1e-3, "metres": 1e-3, "meters": 1e-3, "км": 1.0, "м": 1e-3}
+SECONDS_PER_UNIT = {
+    **{"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "μs": 1e-6, "ns": 1e-9},
+    **{"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9, "s": 1.0, "sec": 1.0, "seconds": 1.0},
+}
 
 
 class NoHeader(InputError):
     """No line names the required columns."""
+
+
+def columns_by_heading(columns: Columns) -> dict[str, str]:
+    return {plain_heading(heading): column for column, others in columns.items() for heading in (column, *others)}
 
 
 def find_header(
@@ -111,3 +120,13 @@ def _column(heading: str, names: Mapping[str, str]) -> str | None:
 def _holds_data(path: Path, line: str, separator: str, headings: Sequence[str], names: Mapping[str, str]) -> bool:
     pairs = zip(headings, cells_of(path, line, separator), strict=False)
     return any(re.match(r"[-+−.]?\d", cell) and _column(heading, names) for heading, cell in pairs)
+
+
+def with_units(names: Iterable[str], units: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{name}_{unit}" for name in names for unit in units)
+
+
+def scale_of(heading: str, names: Iterable[str], units: Mapping[str, float]) -> float | None:
+    """That of the unit which follows one of the names in the heading, or None if it has no unit."""
+    plain = plain_heading(heading)
+    return next((units[unit] for name in names for unit in units if plain == plain_heading(name + unit)), None)

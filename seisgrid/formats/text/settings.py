@@ -79,26 +79,26 @@ class Document:
             problem = _explanation(dict(fault))
             if fault["type"] == "missing" and isinstance(kind := self.table.get("kind"), str):
                 problem += f"; `seisgrid init {kind}` writes an example"
-            raise self.error(_place(fault["loc"]), problem) from None
+            raise self.error(_dotted_key(fault["loc"]), problem) from None
 
-    def error(self, place: str, problem: str) -> InputError:
-        return InputError(f"{self.path}: {place + ': ' if place else ''}{problem.rstrip('.')}.".replace("?.", "?"))
+    def error(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self.path}: {key + ': ' if key else ''}{problem.rstrip('.')}.".replace("?.", "?"))
 
     @contextmanager
-    def blaming(self, place: str = "") -> Iterator[None]:
-        """Names this file, and the place in it, in the errors of code that knows neither."""
+    def blaming(self, key: str = "") -> Iterator[None]:
+        """Names this file, and the key in it, in the errors of code that knows neither."""
         try:
             yield
         except InputError as error:
-            raise self.error(place, str(error)) from None
+            raise self.error(key, str(error)) from None
 
-    def file(self, place: str, name: str) -> Path:
-        first, *others = self.files(place, name)
+    def file(self, key: str, name: str) -> Path:
+        first, *others = self.files(key, name)
         if others:
-            raise self.error(place, f"{name!r} matches several files, where one is expected")
+            raise self.error(key, f"{name!r} matches several files, where one is expected")
         return first
 
-    def files(self, place: str, patterns: str | Sequence[str], deep: bool = False) -> list[Path]:
+    def files(self, key: str, patterns: str | Sequence[str], deep: bool = False) -> list[Path]:
         """The files that names, folders or patterns match, relative to this file, sorted and each once.
 
         A folder's subfolders count if `deep`, or if it has no file of its own.
@@ -112,7 +112,7 @@ class Document:
             matches = next(filter(None, (_matches(self.path.parent, each, deep) for each in readings)), None)
             if not matches:
                 folder = self.path.parent.absolute()
-                raise self.error(place, f"no file matches {pattern!r}. Paths are relative to {folder}")
+                raise self.error(key, f"no file matches {pattern!r}. Paths are relative to {folder}")
             found.update(matches)
         return sorted(found)
 
@@ -191,7 +191,7 @@ def _syntax_hint(text: str, message: str) -> str:
     return f" The line reads {line[:120]!r}. {hint}".rstrip() if line else ""
 
 
-def _place(location: Sequence[int | str]) -> str:
+def _dotted_key(location: Sequence[int | str]) -> str:
     return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
 
 
@@ -205,10 +205,8 @@ def _explanation(fault: dict[str, Any]) -> str:
         return f"must be a table, written under a [heading], not {given}"
     if fault["type"] == "list_type" and isinstance(fault["input"], dict):
         return f"is a list of tables. Write its heading as [[{fault['loc'][-1]}]]"
-    return (
-        f"{fault['msg'].replace('Input should', 'must').replace('a valid i', 'an i').replace('a valid', 'a')}, not "
-        f"{given}"
-    )
+    demand = fault["msg"].replace("Input should", "must").replace("a valid i", "an i").replace("a valid", "a")
+    return f"{demand}, not {given}"
 
 
 def _number(value: Any) -> float:
@@ -235,7 +233,7 @@ def _swept_values(value: Any) -> tuple[float, ...]:
     if (last - first) / step >= MOST_SWEPT_VALUES:
         raise ValueError(f"the range has over {MOST_SWEPT_VALUES:,} values, too large a grid. Take a longer step")
     count = math.floor((last - first) / step + 1e-6) + 1
-    return tuple(sorted({round(first + place * step, 10) for place in range(count)}))
+    return tuple(sorted({round(first + index * step, 10) for index in range(count)}))
 
 
 def _interval(value: Any) -> tuple[float, float]:

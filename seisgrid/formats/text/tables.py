@@ -5,7 +5,7 @@ import math
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,18 +16,24 @@ from seisgrid.formats.text.headings import (
     Columns,
     Required,
     column_indices,
+    columns_by_heading,
     find_header,
     is_row_of_units,
     lacking_columns,
-    plain_heading,
     unit_of,
     with_unit,
 )
+from seisgrid.formats.text.quantities import listed
 
-LARGEST_TABLE_BYTES = 200 * 2**20
 _MISSING = {"", "-", "--", "na", "n/a", "nan", "null", "none", "#n/a", "?"}
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]+)?")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_MEANINGFUL = re.compile(
+    r"delay|correct|static|residual_?(mean|term)|noise|grad|weight|error|uncert|sigma|datum|offset|shift|drift|"
+    r"quality|probab|score|reject|exclu|depth|elev|burial|anisotrop|поправк|задержк|погрешн|шум|глубин|"
+    r"(?<![a-z])([ps]?(corr?|dly|del|term)|err|std|wt|wgt|qual|prob|snr|db|used?|active|enabled|status|epsg|crs|"
+    r"(time)?zone|tz|z)(?![a-z])"
+)
 # A line's number, and its cells in the order of the headings. A million rows must fit in memory.
 Record = tuple[int, tuple[str, ...]]
 
@@ -104,6 +110,16 @@ class Table:
     def __len__(self) -> int:
         return len(self._records)
 
+    def first_of(self, columns: Iterable[str]) -> str | None:
+        """The first of these columns that the table has."""
+        return next((column for column in columns if column in self.headings), None)
+
+    def unread_remarks(self) -> list[str]:
+        """One that names the columns which no reader took, if leaving them out may change a result."""
+        headings = [repr(heading) for heading in self.unread if _MEANINGFUL.search(heading.casefold())]
+        subject = "a column that is" if len(headings) == 1 else "columns that are"
+        return [f"{self.path.name} has {subject} ignored: {listed(headings)}."] if headings else []
+
 
 def parse_number(text: str) -> float | None:
     if not _NUMBER.fullmatch(text):
@@ -114,11 +130,7 @@ def parse_number(text: str) -> float | None:
 
 
 def read_table(
-    path: Path,
-    columns: Columns,
-    required: Required,
-    text: str | None = None,
-    headings: Sequence[str] | None = None,
+    path: Path, columns: Columns, required: Required, text: str | None = None, headings: Sequence[str] | None = None
 ) -> Table:
     """`columns` maps each column to its other usual headings. Case, spaces and punctuation do not count.
 
@@ -126,8 +138,8 @@ def read_table(
     Lines above that one, empty rows, repeated headers and lines that start with # are ignored.
     `headings` are for a file that has none, and whose columns are separated by spaces.
     """
-    lines = split_lines(path, read_text(path, LARGEST_TABLE_BYTES) if text is None else text)
-    names = {plain_heading(heading): column for column, others in columns.items() for heading in (column, *others)}
+    lines = split_lines(path, read_text(path) if text is None else text)
+    names = columns_by_heading(columns)
     start, separator, written = (-1, "", list(headings)) if headings else find_header(path, lines, names, required)
     rows = (
         (line, cells)

@@ -149,12 +149,8 @@ def _date(text: str, order: DateOrder | None) -> tuple[int, int, int]:
     raise ValueError("write the date as 2020-01-31, with all four digits of the year")
 
 
-def times_in(table: Table, order: DateOrder | None = None) -> list[float]:
-    """Each row's moment, from its column `time` and perhaps `date`."""
-    return [time for time, _ in exact_times_in(table, "time", order)]
-
-
 def exact_times_in(rows: Table, column: str, order: DateOrder | None) -> list[tuple[float, float]]:
+    """Each row's moment, from that column and perhaps `date`."""
     texts = [" ".join(filter(None, (row.cells.get("date"), row.text(column)))) for row in rows]
     order, times = order or date_order_of(texts), []
     is_posix = any(_POSIX_SECONDS.fullmatch(text) and not _may_be_date(text) for text in texts)

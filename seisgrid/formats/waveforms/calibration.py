@@ -3,7 +3,7 @@
 Whatever is assumed, overruled or not found is put in words, the same for every event that it touches.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +26,7 @@ def calibrated(segment: Segment, epochs: Sequence[ChannelEpoch], time: float, ba
 
     `time` is in POSIX seconds. `back_azimuth`, in degrees, gives R and T their directions.
     """
-    notes = list(segment.notes)
+    notes, instrument = list(segment.notes), instrument_of(segment.channel)
     valid = [each for each in epochs if each.start <= time <= each.end]
     whole = [each for each in valid if each.channel is None and each.location in (None, segment.channel.split(".")[0])]
     current: list[ChannelEpoch] = []
@@ -38,8 +38,7 @@ def calibrated(segment: Segment, epochs: Sequence[ChannelEpoch], time: float, ba
         listed_ever, is_own = _epochs_for(segment.channel, epochs, notes)
         current = sorted((each for each in listed_ever if each.start <= time <= each.end), key=lambda e: -e.start)
         if listed_ever and not current:
-            instrument = shown(instrument_of(segment.channel))
-            notes.append(f"The metadata have no epoch of {instrument} at the time of some records.")
+            notes.append(f"The metadata have no epoch of {shown(instrument)} at the time of some records.")
         # If the inventory points the channel only at other times, its name is not to be trusted.
         by_name = bool(current) or all(each.azimuth is None for each in listed_ever)
         azimuth, dip = _direction(segment, current, whole, by_name, notes)
@@ -50,13 +49,9 @@ def calibrated(segment: Segment, epochs: Sequence[ChannelEpoch], time: float, ba
         gain = response = None
     elif not gain and not response and (stated := _header_gain(segment.headers)) and is_in_counts(segment):
         gain = stated
-    siblings = [
-        each for each in valid if each.channel and instrument_of(each.channel) == instrument_of(segment.channel)
-    ]
-    metres = segment.headers.number("stdp")
-    depth = next(
-        (each.depth for each in (*current, *siblings, *whole) if each.depth is not None), metres and metres / 1e3
-    )
+    siblings = [each for each in valid if each.channel and instrument_of(each.channel) == instrument]
+    depths = [each.depth for each in (*current, *siblings, *whole) if each.depth is not None]
+    depth = depths[0] if depths else (metres := segment.headers.number("stdp")) and metres / 1e3
     return replace(segment, azimuth=azimuth, dip=dip, gain=gain, response=response, depth=depth, notes=tuple(notes))
 
 
@@ -76,16 +71,12 @@ def _epochs_for(channel: str, epochs: Sequence[ChannelEpoch], notes: list[str]) 
         return exact, True
     location, _, code = instrument.partition(".")
     twin = {"1": "N", "2": "E", "3": "Z"}.get(component)
-    likenesses = (
+    ending = instrument[-1] + component
+    likenesses: Sequence[tuple[Callable[[str, str], bool], bool]] = (
         (lambda other, letter: other.partition(".")[2] == code and letter == component, True),
         (lambda other, letter: other == instrument and letter == twin, True),
         # Another band of one seismometer shares its direction, but not its gain.
-        (
-            lambda other, letter: (
-                (other[: len(location) + 1], other[-1], letter) == (f"{location}.", instrument[-1], component)
-            ),
-            False,
-        ),
+        (lambda other, letter: other.startswith(f"{location}.") and other[-1] + letter == ending, False),
     )
     for is_like, is_own in likenesses:
         found = [(each, other) for each, other, letter in named if is_like(other, letter)]
@@ -156,11 +147,8 @@ def _header_dip(segment: Segment, component: str, notes: list[str]) -> float | N
 
 def _rotated_direction(segment: Segment, back_azimuth: float, notes: list[str]) -> tuple[float, float]:
     """By name R points away from the source, T is clockwise from it, and Q points back, as in ObsPy."""
-    component, stated, header = (
-        component_of(segment.channel),
-        segment.headers.number("cmpaz"),
-        segment.headers.number("baz"),
-    )
+    component = component_of(segment.channel)
+    stated, header = segment.headers.number("cmpaz"), segment.headers.number("baz")
     if component == "L":
         return 0.0, -90.0
     # The records were rotated by the header's back azimuth, right or wrong.

@@ -3,11 +3,10 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 
 from obspy.geodetics import locations2degrees
 
-from seisgrid.formats.catalogues.events import Event
+from seisgrid.formats.catalogues.events import DEEPEST_EVENT, Event
 from seisgrid.formats.earth import KM_PER_DEGREE, around, geodesic
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch, position_at
@@ -22,7 +21,6 @@ from seisgrid.formats.waveforms.traces import TraceEntry, header_position, read_
 _EVENT_SPAN = 2400
 # Components' headers round the origin differently, by up to so many seconds and degrees.
 _SAME_HEADERS = (2.0, 0.1)
-_ASSUMED_DEPTH, _DEEPEST_EVENT = 33.0, 800.0
 _MOST_LISTED = 100
 
 
@@ -93,15 +91,12 @@ def _by_header(entries: Sequence[TraceEntry]) -> _Groups:
     strays, described = {}, []
     for entry in entries:
         if entry.headers.has("evla", "evlo") or entry.headers.has("baz", "gcarc"):
-            origin, latitude, longitude, depth, magnitude = map(
-                entry.headers.number, ("o", "evla", "evlo", "evdp", "mag")
-            )
+            latitude, longitude, depth, magnitude = map(entry.headers.number, ("evla", "evlo", "evdp", "mag"))
             # `evdp` is in km or in metres.
-            depth = depth / 1000 if depth and abs(depth) > _DEEPEST_EVENT else depth
+            depth = depth / 1000 if depth and abs(depth) > DEEPEST_EVENT else depth
             # Without `o`, SAC's custom is that the reference time is the origin.
-            described.append(
-                (Event(entry.reference_time + (origin or 0.0), latitude, longitude, depth, magnitude), entry)
-            )
+            time = entry.reference_time + (entry.headers.number("o") or 0.0)
+            described.append((Event(time, latitude, longitude, depth, magnitude), entry))
         else:
             reason = "it has no event headers; give [records] an `events` catalogue"
             strays[entry.path] = SetAside(entry.path.name, reason)
@@ -133,35 +128,27 @@ def _recording(
         distance, back_azimuth = arc, stated
     else:
         raise UnusableRecord("the station's coordinates are unknown; give [records] a `stations` inventory or list")
+    depth = event.ray_depth
     if event.depth is None:
-        remarks.append(f"its depth is unknown, and taken as {_ASSUMED_DEPTH:g} km")
-    depth = _ASSUMED_DEPTH if event.depth is None else max(event.depth, 0.0)
-    if depth > _DEEPEST_EVENT:
-        raise UnusableRecord(f"its depth of {depth:g} km is impossible")
+        remarks.append(f"its depth is unknown, and taken as {depth:g} km")
+    elif event.depth > DEEPEST_EVENT:
+        raise UnusableRecord(f"its depth of {event.depth:g} km is impossible")
     interfering = tuple(
         InterferingEvent(
             other.name,
             other.time - event.time,
             float(locations2degrees(*station, other.latitude, other.longitude)),
-            min(max(_ASSUMED_DEPTH if other.depth is None else other.depth, 0.0), _DEEPEST_EVENT),
+            other.ray_depth,
             other.magnitude,
         )
         for other in others
         if station and other.latitude is not None and other.longitude is not None
     )
-    read = partial(_read_segments, event.time, back_azimuth, entries, epochs)
+
+    def read(start: float, end: float) -> list[Segment]:
+        found = read_segments(entries, event.time, start, end)
+        return [calibrated(segment, epochs, event.time + start, back_azimuth) for _, segment in found]
+
     return Recording(
         event.name, distance, back_azimuth % 360, depth, read, tuple(remarks), event.time, event.magnitude, interfering
     )
-
-
-def _read_segments(
-    origin: float,
-    back_azimuth: float,
-    entries: Sequence[TraceEntry],
-    epochs: Sequence[ChannelEpoch],
-    start: float,
-    end: float,
-) -> list[Segment]:
-    found = read_segments(entries, origin, start, end)
-    return [calibrated(segment, epochs, origin + start, back_azimuth) for _, segment in found]

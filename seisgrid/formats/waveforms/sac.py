@@ -12,21 +12,8 @@ from obspy.io.sac import SACTrace, arrayio
 from seisgrid.arrays import Floats
 
 _HEADER_BYTES, _VERSION_AT, _COUNT_AT = 632, 304, 316
-_FOOTER = (
-    "delta",
-    "b",
-    "e",
-    "o",
-    "a",
-    *(f"t{n}" for n in range(10)),
-    "f",
-    "evlo",
-    "evla",
-    "stlo",
-    "stla",
-    "sb",
-    "sdelta",
-)
+_FOOTER_TIMES = ("delta", "b", "e", "o", "a", *(f"t{n}" for n in range(10)), "f")
+_FOOTER = (*_FOOTER_TIMES, "evlo", "evla", "stlo", "stla", "sb", "sdelta")
 # A few steps of float32.
 _PRECISION = 3e-7
 

@@ -103,10 +103,8 @@ def read_segments(
     for (path, form), wanted in files.items():
         if form == "SAC" and sac_header(path):
             (own,) = wanted.values()
-            yield (
-                own.station,
-                Segment(own.channel, own.start - origin, own.delta, sac_samples(path), headers=own.headers),
-            )
+            segment = Segment(own.channel, own.start - origin, own.delta, sac_samples(path), headers=own.headers)
+            yield own.station, segment
             continue
         # Only miniSEED is read in part: ObsPy would read any other format whole and then trim it.
         span = {"starttime": obspy.UTCDateTime(start - 1), "endtime": obspy.UTCDateTime(end + 1)}

@@ -183,7 +183,7 @@ def error_map(setup: Setup, columns: Columns) -> Figure:
         # In one model the shift is only the scatter of the tests' mean.
         del shown["shift"]
     figure = Figure((TWO_COLUMNS, (3.1 if "shift" in shown else 3.8) * len(levels)), layout="compressed")
-    stations = frame.to_places(setup.stations)
+    stations = frame.to_positions(setup.stations)
     for row, height in zip(figure.subplots(len(levels), len(shown), squeeze=False, sharey=True), levels, strict=True):
         level = heights == height
         first, second = (values[key][level] for key in ((f"x_{unit}", f"y_{unit}") if frame.unit else ("lat", "lon")))

@@ -21,7 +21,7 @@ class View:
     def __call__(self, points: Floats) -> Floats:
         rows = np.reshape(points, (-1, 3))
         if self.frame.unit:
-            return self.frame.to_places(rows).reshape(np.shape(points))
+            return self.frame.to_positions(rows).reshape(np.shape(points))
         return np.column_stack([rows[:, :2], self.frame.to_depths(rows[:, 2])]).reshape(np.shape(points))
 
     def points_at(self, shown: Floats) -> Floats:

@@ -121,7 +121,7 @@ def _in_km(spacing: Spacing, frame: Frame) -> Spacing:
 
 def search_volume(section: RegionSection, frame: Frame, graph: Graph, field: Field, stations: Floats) -> SearchVolume:
     box, (first, second, _) = region_box(section, frame), section.ranges
-    positions, z = frame.to_places(graph.vertices), graph.vertices[:, 2]
+    positions, z = frame.to_positions(graph.vertices), graph.vertices[:, 2]
     along = positions[:, 1] - second[0]
     fractions = np.column_stack(
         [(positions[:, 0] - first[0]) / np.ptp(first), (along if frame.unit else along % 360) / np.ptp(second)]

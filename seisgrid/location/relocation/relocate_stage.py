@@ -8,8 +8,8 @@ import numpy as np
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer, Workload
 from seisgrid.formats.hdf5 import restore, store, write_json
+from seisgrid.formats.text.headings import KM_PER_UNIT
 from seisgrid.formats.text.settings import Document
-from seisgrid.formats.text.units import KM_PER_UNIT
 from seisgrid.location.hypocentres.inputs import LocatorInput, Work
 from seisgrid.location.job import Job
 from seisgrid.location.relocation import linking

@@ -12,7 +12,6 @@ from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.codes import StationMatcher
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.formats.text.tables import read_table
-from seisgrid.formats.text.unread import meaningful_unread
 from seisgrid.location.relocation.inputs import Terms
 
 _COLUMNS = {"station": ("sta", "code"), "phase": (), "term": ("delay", "correction"), "picks": ()}
@@ -55,7 +54,7 @@ def read_terms(path: Path, codes: Sequence[str], frame: Frame) -> tuple[Terms, l
     if not counts.any():
         raise InputError(f"{path}: has a term for none of the stations in use, such as {codes[0]!r}.")
     seconds = np.where(np.isnan(seconds), np.nansum(seconds, axis=0) / np.maximum(counts, 1), seconds)
-    remarks = meaningful_unread(table)
+    remarks = table.unread_remarks()
     if lacking := [code for code, own in zip(codes, counts.reshape(-1, 2), strict=True) if not own.any()]:
         remarks.append(f"{path.name} has no term for {counted(len(lacking), 'station')}: {listed(lacking)}.")
     return Terms(frame.to_points(list(nodes)) if varies else np.zeros((1, 3)), seconds, counts), remarks

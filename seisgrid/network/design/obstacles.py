@@ -9,8 +9,8 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
+from seisgrid.formats.models.coordinates import LengthUnit
 from seisgrid.formats.models.frames import Frame
-from seisgrid.formats.models.places import LengthUnit
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.settings import Document
 from seisgrid.network.job import Job

@@ -12,7 +12,6 @@ from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import read_table
-from seisgrid.formats.text.unread import meaningful_unread
 from seisgrid.network.inputs.positions import listed_stations, sphere_degrees
 from seisgrid.network.job import CalibrationSection, DetectionSection
 from seisgrid.network.problem import AttenuationFunction, StationArrays
@@ -122,7 +121,7 @@ def attenuation_of(settings: CalibrationSection, path: Path | None, remarks: lis
     column = next((name for name in _KM_PER_DISTANCE if name in table.headings), None)
     if column is None:
         raise InputError(f"{path}: needs a column distance_km, distance_m or distance_deg.")
-    remarks += meaningful_unread(table)
+    remarks += table.unread_remarks()
     levels = [row.optional("depth_km") or (row.optional("depth_m") or 0.0) / 1000 for row in table]
     readings = [(_KM_PER_DISTANCE[column] * row.number(column, 0), row.number("value")) for row in table]
     rows = np.array(sorted((level, *reading) for level, reading in zip(levels, readings, strict=True)))

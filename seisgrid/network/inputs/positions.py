@@ -15,7 +15,7 @@ from seisgrid.errors import InputError
 from seisgrid.formats.earth import degrees_of, unit_vectors
 from seisgrid.formats.models.frames import Frame, FrameSection, unprojected
 from seisgrid.formats.stations.station import Station
-from seisgrid.formats.text.units import KM_PER_UNIT
+from seisgrid.formats.text.headings import KM_PER_UNIT
 
 _WIDEST_GRID_DEGREES = 10
 

@@ -7,16 +7,15 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
-from seisgrid.formats.models.places import PLACE_COLUMNS
+from seisgrid.formats.models.coordinates import POSITION_COLUMNS
+from seisgrid.formats.text.headings import KM_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.tables import Row, Table, read_table
-from seisgrid.formats.text.units import KM_PER_UNIT, scale_of, with_units
-from seisgrid.formats.text.unread import meaningful_unread
 from seisgrid.network.inputs.positions import listed_pairs
 from seisgrid.network.job import SourcesSection
 
 _AXES = {"x": ("x", "easting", "east"), "y": ("y", "northing", "north"), "z": ("z", "elevation", "elev")}
 _GRID_COLUMNS = {axis: (*names, *with_units(names, KM_PER_UNIT)) for axis, names in _AXES.items()}
-_COLUMNS = {**PLACE_COLUMNS, "depth_km": ("depth",), "depth_m": (), "weight": (), "magnitude": ("mag", "ml", "mw")}
+_COLUMNS = {**POSITION_COLUMNS, "depth_km": ("depth",), "depth_m": (), "weight": (), "magnitude": ("mag", "ml", "mw")}
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def read_sources(path: Path, settings: SourcesSection, remarks: list[str]) -> Li
     ]
     if not rows:
         raise InputError(f"{path}: holds no source with a weight above 0.")
-    remarks += meaningful_unread(table)
+    remarks += table.unread_remarks()
     if settings.depths and levels:
         remarks.append(f"{path.name}: {table.headings[levels[0]]!r} is ignored, as the job gives the sources' levels.")
     if "magnitude" in table.headings:

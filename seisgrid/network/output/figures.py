@@ -51,7 +51,7 @@ class MapData:
     def _as_given(self, latitudes: Floats, longitudes: Floats, depths: Floats) -> Floats:
         if not self.frame.unit:
             return np.column_stack([latitudes, longitudes, depths])
-        return self.frame.to_places(self.frame.from_sphere(latitudes, longitudes, depths)).round(5)
+        return self.frame.to_positions(self.frame.from_sphere(latitudes, longitudes, depths)).round(5)
 
     def panels(
         self, keys: Sequence[str], shown: tuple[int, int]

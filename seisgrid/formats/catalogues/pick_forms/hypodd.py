@@ -9,7 +9,6 @@ from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import numbers, refusing
 from seisgrid.formats.text.tables import parse_number
-from seisgrid.formats.text.times import exact_sum
 
 MARK = re.compile(r"^[ \t]*#[ \t]*\d{2,4}([ \t]+\d{1,2}){4}[ \t]+[-\d.]+[ \t]+\S", re.MULTILINE)
 
@@ -31,9 +30,7 @@ def read(path: Path, text: str) -> Bulletin:
                 seconds, weight = numbers(words[1:3], 2)
                 if len(words) < 4 or parse_number(words[3]) is not None or abs(seconds) > 86400:
                     raise ValueError("a pick is station, travel time, weight and phase")
-                station, location, channel = split_code(words[0])
-                time, fine = exact_sum(start, second + seconds)
-                events[-1].picks.append(Pick(station, words[3], time, None, weight, fine, location, channel))
+                events[-1].picks.append(Pick.at(split_code(words[0]), words[3], start, second + seconds, weight))
     return Bulletin(events)
 
 

@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, left_out, minute_of
-from seisgrid.formats.stations.codes import split_code
+from seisgrid.formats.stations.codes import Codes, split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import fixed_number, refusing
-from seisgrid.formats.text.times import exact_sum
 
 _MINUTE = r"[ 01]\d[ 0-3]\d[ 0-2]\d[ 0-6]\d"
 _ARCHIVE_LINE = re.compile(rf"[^\s$#][^,;\t\n]{{11}} [ A-Za-z+-]{{2}}.[ \d](19|20)\d\d{_MINUTE}[ \d.-]{{5}}")
@@ -73,14 +72,11 @@ def _punched(line: str, is_input: bool) -> list[Pick]:
     return [left_out(pick, "only its S-P time is valid") for pick in picks] if line[7:8] == "9" else picks
 
 
-def _reading(
-    codes: tuple[str, str, str], wave: str, remark: str, code: str, start: float, second: float
-) -> Iterator[Pick]:
+def _reading(codes: Codes, wave: str, remark: str, code: str, start: float, second: float) -> Iterator[Pick]:
     if not (remark.strip() or second):
         return
     weight, excluded = coded_weight(code)
     if wave == "P" and not remark.strip():
         weight, excluded = 0.0, "its P remark is blank"
-    time, fine = exact_sum(start, second)
     phase = remark if remark[:1] == wave and remark[1:] in ("g", "n", "b", "G", "N") else wave
-    yield Pick(codes[0], phase, time, None, weight, fine, codes[1], codes[2], excluded=excluded)
+    yield Pick.at(codes, phase, start, second, weight, excluded)

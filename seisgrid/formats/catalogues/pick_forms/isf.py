@@ -8,7 +8,7 @@ from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEv
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import refusing
-from seisgrid.formats.text.times import check_time_of_day, exact_sum, start_of_minute
+from seisgrid.formats.text.times import check_time_of_day, start_of_minute
 
 _PHASE_HEADER = re.compile(r"^Sta +Dist +EvAz +Phase +Time ", re.MULTILINE)
 MARK = re.compile(rf"^DATA_TYPE +BULLETIN +ISF|{_PHASE_HEADER.pattern}", re.MULTILINE)
@@ -68,11 +68,11 @@ def _pick(line: str, header: str, event: _Event) -> Pick:
     if not event.origins:
         raise ValueError("its event has no origin to give it a date")
     (midnight, origin), seconds = event.origins[0], _seconds(*clock.groups())
-    time, fine = exact_sum(midnight + _DAY * round((origin - seconds) / _DAY), seconds)
+    midnight += _DAY * round((origin - seconds) / _DAY)
     location, channel = (
         line[start : start + len(name)].strip(" ?_") if (start := header.find(f" {name} ") + 1) else ""
         for name in ("Ln", "PCh")
     )
     # The deployment is left out, as it is seldom the network's code.
-    station, location, channel = split_code(line[:5].strip(), "", location, channel)
-    return Pick(station, line[19:27].strip() or "?", time, None, 1.0, fine, location, channel)
+    codes = split_code(line[:5].strip(), "", location, channel)
+    return Pick.at(codes, line[19:27].strip() or "?", midnight, seconds, 1.0)

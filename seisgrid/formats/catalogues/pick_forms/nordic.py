@@ -12,7 +12,6 @@ from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEv
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import Cursor, fixed_number, refusing
-from seisgrid.formats.text.times import exact_sum
 
 MARK = re.compile(
     r"^ (1[89]|20|  )[ \d]\d [ 01]\d[ 0-3]\d[ F][ \d]{4} [ \d.]{4}.[LRD ].{57}1 *$|^ STAT (SP|COM) ", re.M
@@ -85,7 +84,5 @@ def _pick(line: str, midnight: float, origin: float | None) -> Pick | None:
     # After midnight, the hour is either 24 or 0.
     if origin is not None and hour < 24 and abs(clock - origin) > 0.75 * _DAY:
         clock += _DAY if clock < origin else -_DAY
-    station, location, channel = split_code(line[1:6].strip(), *(each.strip() for each in codes))
-    weight, excluded = coded_weight(code)
-    time, fine = exact_sum(midnight + clock, second)
-    return Pick(station, phase.strip(), time, None, weight, fine, location, channel, excluded=excluded)
+    station = split_code(line[1:6].strip(), *(each.strip() for each in codes))
+    return Pick.at(station, phase.strip(), midnight + clock, second, *coded_weight(code))

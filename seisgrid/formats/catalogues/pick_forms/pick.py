@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache
+from typing import Self
 
+from seisgrid.formats.stations.codes import Codes
 from seisgrid.formats.text.fields import numbers
-from seisgrid.formats.text.times import start_of_minute
+from seisgrid.formats.text.times import exact_sum, start_of_minute
 
 HYPO71_WEIGHTS = (1.0, 0.75, 0.5, 0.25)
 
@@ -29,6 +31,12 @@ class Pick:
     channel: str = ""
     identifier: str = ""
     excluded: str = ""
+
+    @classmethod
+    def at(cls, codes: Codes, phase: str, start: float, seconds: float, weight: float, excluded: str = "") -> Self:
+        """So many seconds after the POSIX time `start`."""
+        time, fine = exact_sum(start, seconds)
+        return cls(codes[0], phase, time, None, weight, fine, codes[1], codes[2], excluded=excluded)
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,9 @@ from pathlib import Path
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, stated
 from seisgrid.formats.stations.codes import split_code
+from seisgrid.formats.text.headings import SECONDS_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.tables import Row, Table, parse_number, read_table
 from seisgrid.formats.text.times import LATEST_TIME, DateOrder, exact_sum, exact_times_in
-from seisgrid.formats.text.units import SECONDS_PER_UNIT, scale_of, with_units
-from seisgrid.formats.text.unread import meaningful_unread
 
 _TIME_NAMES = ("time", "t", "arrival", "arrival_time", "pick", "pick_time", "phase_time", "timestamp", "onset", "toa")
 _RELATIVE_NAMES = ("relative_time", "rel_time", "time_rel", "t_rel", "relative_arrival", "relative_arrival_time")
@@ -50,16 +49,16 @@ _LONG_COUNT = re.compile(r"([0-9]{5,20})(?:[.,]([0-9]+))?")
 
 def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     table = read_table(path, _COLUMNS, (_STATIONS, "phase", ("time", *_TIMES)), text)
-    station = next(column for column in _STATIONS if column in table.headings)
-    event = next((column for column in _EVENTS if column in table.headings and column != station), None)
+    station = table.first_of(_STATIONS) or "station"
+    event = table.first_of(column for column in _EVENTS if column != station)
     if event is None:
         raise InputError(
             f"{path}: has no column `event_id`, so its picks belong to no event. Add one, or if they are a picker's, "
             "such as SeisBench's, associate them first with GaMMA or PyOcto."
         )
     rows = table.where(_is_associated)
-    remarks = meaningful_unread(table)
-    times, relative = _times(table, rows, event, order, remarks) if rows else ([], False)
+    remarks = table.unread_remarks()
+    times, relative = _times(rows, event, order, remarks) if rows else ([], False)
     error_scale = scale_of(table.headings.get("error", ""), _ERROR_NAMES, SECONDS_PER_UNIT) or 1.0
     beside = [column for column in ("network", "location", "channel") if column != station]
     events: dict[str, list[Pick]] = {}
@@ -85,27 +84,27 @@ def _is_associated(row: Row) -> bool:
 
 
 def _times(
-    table: Table, rows: Table, event: str, order: DateOrder | None, remarks: list[str]
+    table: Table, event: str, order: DateOrder | None, remarks: list[str]
 ) -> tuple[list[tuple[float, float]], bool]:
     """Each row's `time` and `fine`, and whether they are relative."""
     column, *others = (name for name in _TIMES if name in table.headings)
     heading, name = table.headings[column], table.path.name
-    if others and column == "time" and _is_shared(rows, event):
+    if others and column == "time" and _is_shared(table, event):
         remarks.append(f"{name}: {table.headings[others[0]]!r} is counted from {heading!r}.")
-        pairs = zip(exact_times_in(rows, column, order), _counts(table, rows, others[0], remarks), strict=True)
+        pairs = zip(exact_times_in(table, column, order), _counts(table, others[0], remarks), strict=True)
         return [exact_sum(time, fine + sum(count)) for (time, fine), count in pairs], False
     if others:
         remarks.append(f"{name}: the picks' times are {heading!r}, and {table.headings[others[0]]!r} is ignored.")
-    first = parse_number(next(iter(rows)).text(column).replace(",", "."))
-    if column not in ("pick_time", "time") and ":" not in next(iter(rows)).text(column):
-        counts = _counts(table, rows, column, remarks)
+    first = parse_number(next(iter(table)).text(column).replace(",", "."))
+    if column not in ("pick_time", "time") and ":" not in next(iter(table)).text(column):
+        counts = _counts(table, column, remarks)
         return counts, max(counts)[0] < _LONGEST_RELATIVE
     if first is not None and abs(first) < _LONGEST_RELATIVE and "date" not in table.headings:
-        raise next(iter(rows)).error(
+        raise next(iter(table)).error(
             f"{heading!r} is {first:g}, which cannot be read as a date and time. If the times are relative, put "
             "their unit in the heading, as in time_s or time_us"
         )
-    return exact_times_in(rows, column, order), False
+    return exact_times_in(table, column, order), False
 
 
 def _is_shared(rows: Table, event: str) -> bool:
@@ -114,13 +113,13 @@ def _is_shared(rows: Table, event: str) -> bool:
     return len(pairs) == len(dict(pairs)) < len(rows)
 
 
-def _counts(table: Table, rows: Table, column: str, remarks: list[str]) -> list[tuple[float, float]]:
+def _counts(table: Table, column: str, remarks: list[str]) -> list[tuple[float, float]]:
     """In seconds, each with the rest that a float cannot hold."""
     names = (*_TIME_NAMES, *_RELATIVE_NAMES, *_TRAVEL_NAMES)
     if (scale := scale_of(table.headings[column], names, SECONDS_PER_UNIT)) is None:
         remarks.append(f"{table.path.name}: {table.headings[column]!r} names no unit, and is read as seconds.")
     per_second, counts = round(1 / (scale or 1)), []
-    for row in rows:
+    for row in table:
         value = row.number(column, -_LONGEST_RELATIVE * per_second, LATEST_TIME * per_second)
         if digits := _LONG_COUNT.fullmatch(row.cells[column]):
             whole, part = divmod(int(digits[1]), per_second)

@@ -7,11 +7,9 @@ from pathlib import Path
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, minute_of
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import refusing
-from seisgrid.formats.text.times import exact_sum
 
 MARK = re.compile(
-    r"^((?:\d\d)?[ \d]{5}\d) ([ \d]{3}\d) *(-?\d{0,2}\.\d+) +\d*\.\d+ ?[NS] *\d*\.\d+ ?[EW]",
-    re.MULTILINE,
+    r"^((?:\d\d)?[ \d]{5}\d) ([ \d]{3}\d) *(-?\d{0,2}\.\d+) +\d*\.\d+ ?[NS] *\d*\.\d+ ?[EW]", re.MULTILINE
 )
 _ALONE = re.compile(r"\s*(\S+)\s+([PSMpsm-])\s+(\d)\s+(-?\d{0,4}\.\d+)\s*$")
 # Versions of the program give the station four, five or six columns.
@@ -36,10 +34,9 @@ def read(path: Path, text: str) -> Bulletin:
                 if not events:
                     raise ValueError("picks come before the first event's date and origin")
                 for station, letter, code, seconds in readings:
-                    time, fine = exact_sum(start, second + float(seconds))
-                    weight, excluded = coded_weight(code, _WEIGHTS)
-                    phase = _PHASES.get(letter.upper(), letter.upper())
-                    events[-1].picks.append(Pick(station.strip(), phase, time, None, weight, fine, excluded=excluded))
+                    codes, phase = (station.strip(), "", ""), _PHASES.get(letter.upper(), letter.upper())
+                    pick = Pick.at(codes, phase, start, second + float(seconds), *coded_weight(code, _WEIGHTS))
+                    events[-1].picks.append(pick)
     return Bulletin(events)
 
 

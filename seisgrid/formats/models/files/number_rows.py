@@ -92,7 +92,7 @@ def is_mostly_numbers(line: str) -> bool:
 def all_numbers(path: Path, text: str, start: int, most: float = np.inf) -> Floats:
     """Those from the character `start` on, whatever the lines. Far more than `most` are refused unread."""
     pieces, count = [np.empty(0)], 0
-    # In pieces, since a list of words takes many times the room of their text.
+    # In pieces, since a list of words takes many times the memory of their text.
     for piece in re.compile(r".{1,1000000}\S{0,100}", re.DOTALL).finditer(text, start):
         if (numbers := _fortran_numbers(piece[0])) is None:
             words = re.compile(r"\S+").finditer(text, piece.start())

@@ -12,7 +12,7 @@ from seisgrid.errors import InputError
 from seisgrid.formats.earth import EARTH_RADIUS, central_longitude
 from seisgrid.formats.models.files.netcdf import Variable, arranged, coordinates_of, variables_of
 from seisgrid.formats.models.frames import Frame
-from seisgrid.formats.models.grids.regridding import completed, placed, placed_from_degrees
+from seisgrid.formats.models.grids.regridding import completed, regridded, regridded_from_degrees
 from seisgrid.formats.models.velocity import DEEPEST_KM, NodeGrid, is_too_slow_for
 from seisgrid.formats.text.headings import plain_heading
 from seisgrid.formats.text.quantities import listed
@@ -42,7 +42,7 @@ def read_emc(path: Path, origin: tuple[float, float] | None, vp_vs: float | None
     if x.ndim == 2:
         return _from_curved(path, grid, origin)
     if is_geographic:
-        return placed_from_degrees(path, _ascending(path, replace(grid, x=np.unwrap(x, period=360))), origin)
+        return regridded_from_degrees(path, _ascending(path, replace(grid, x=np.unwrap(x, period=360))), origin)
     if scale is None:
         raise InputError(f"{path}: its x and y need `units` of m or km.")
     return _ascending(path, replace(grid, x=scale * x, y=scale * y))
@@ -164,4 +164,4 @@ def _from_curved(path: Path, grid: NodeGrid, origin: tuple[float, float] | None)
 
     rows, columns = (np.arange(size, dtype=float) for size in grid.x.shape)
     indexed = _ascending(path, replace(grid, x=columns, y=rows))
-    return placed(path, indexed, origin or (frame.latitude, frame.longitude), to_indices, to_degrees)
+    return regridded(path, indexed, origin or (frame.latitude, frame.longitude), to_indices, to_degrees)

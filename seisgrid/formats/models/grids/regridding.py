@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from seisgrid.arrays import Floats
+from seisgrid.arrays import Booleans, Floats, Integers
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import around
 from seisgrid.formats.models.frames import Frame
-from seisgrid.formats.models.resampling import bilinear, nearest_known
 from seisgrid.formats.models.velocity import DEFAULT_VP_VS, MOST_NODES, NodeGrid
 
 # From latitudes and longitudes to a model's own x and y, or from those to latitudes and longitudes.
@@ -28,7 +27,7 @@ def rotation(azimuths: tuple[float, float]) -> Floats:
     return np.column_stack([np.sin(angles), np.cos(angles)])
 
 
-def placed(path: Path, grid: NodeGrid, origin: tuple[float, float], to_own: Mapper, to_degrees: Mapper) -> NodeGrid:
+def regridded(path: Path, grid: NodeGrid, origin: tuple[float, float], to_own: Mapper, to_degrees: Mapper) -> NodeGrid:
     """The grid about `origin`, with its axes' azimuths kept. The values at its edges hold beyond them."""
     frame, axes = Frame(*origin), rotation(grid.azimuths)
 
@@ -60,7 +59,7 @@ def placed(path: Path, grid: NodeGrid, origin: tuple[float, float], to_own: Mapp
     return NodeGrid(x, y, grid.z, vp, vs, grid.azimuths, origin, grid.remarks + remarks)
 
 
-def placed_from_degrees(path: Path, grid: NodeGrid, origin: tuple[float, float] | None) -> NodeGrid:
+def regridded_from_degrees(path: Path, grid: NodeGrid, origin: tuple[float, float] | None) -> NodeGrid:
     """For a grid whose x and y are ascending longitudes and latitudes. With no `origin`, about its middle."""
     if np.abs(grid.y).max() > 90.5 or np.ptp(grid.x) > 361:
         raise InputError(f"{path}: its latitudes and longitudes are not in degrees.")
@@ -74,7 +73,7 @@ def placed_from_degrees(path: Path, grid: NodeGrid, origin: tuple[float, float] 
         vp, vs = (None if each is None else np.dstack([each, each[..., :1]]) for each in (grid.vp, grid.vs))
         assert vp is not None
         grid, middle = replace(grid, x=np.append(grid.x, grid.x[0] + 360), vp=vp, vs=vs), grid.x[0] + 180
-    return placed(
+    return regridded(
         path,
         grid,
         origin,
@@ -109,3 +108,18 @@ def completed(
         "the nearest node at their depth."
     )
     return vp, vs, remarks
+
+
+def nearest_known(missing: Booleans) -> tuple[Integers, ...]:
+    """The index that gives each node the value of the nearest one that has a value."""
+    from scipy.ndimage import distance_transform_edt
+
+    return tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))
+
+
+def bilinear(values: Floats, nodes: tuple[Floats, Floats], wanted: tuple[Floats, Floats]) -> Floats:
+    """`values` are (levels, y, x); `nodes` and `wanted` are x and y. The edges' values hold beyond them."""
+    from scipy.ndimage import map_coordinates
+
+    x, y = (np.interp(at, axis, np.arange(len(axis))) for at, axis in zip(wanted, nodes, strict=True))
+    return np.array([map_coordinates(level, (y, x), float, order=1, mode="nearest") for level in values])

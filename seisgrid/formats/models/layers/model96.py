@@ -7,19 +7,19 @@ from seisgrid.errors import InputError
 from seisgrid.formats.models.layers.stack import LayerStack, ListedLayer
 from seisgrid.formats.models.velocity import LayerTable
 from seisgrid.formats.text.decoding import read_text
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, parse_number
+from seisgrid.formats.text.tables import parse_number
 
 MODEL96 = re.compile(r"\s*MODEL(\.0\d|\.?\d.*\n.*\n\s*[A-Z ]*ISOTROPIC)", re.IGNORECASE)
 _HEADER_LINES = 12
 
 
 def is_model96(path: Path) -> bool:
-    return MODEL96.match(read_text(path, LARGEST_TABLE_BYTES)) is not None
+    return MODEL96.match(read_text(path)) is not None
 
 
 def read_model96(path: Path) -> LayerTable:
     """Flat models only."""
-    return model96_layers(path, read_text(path, LARGEST_TABLE_BYTES), ("FLAT",)).table()
+    return model96_layers(path, read_text(path), ("FLAT",)).table()
 
 
 def model96_layers(path: Path, text: str, shapes: tuple[str, ...] = ("FLAT", "SPHERICAL")) -> LayerStack:

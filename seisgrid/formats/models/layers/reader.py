@@ -11,14 +11,13 @@ from seisgrid.formats.models.layers.stack import LayerStack
 from seisgrid.formats.models.velocity import LayerTable
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.decoding import read_text
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
 
 
 def read_layers(path: Path) -> LayerTable:
     """A table, or the 1-D model of NonLinLoc, TauP, GrowClust, VELEST, Hypoinverse, SEISAN or MODEL96."""
     if path.suffix.lower() in (*NLLOC_SUFFIXES, ".nc", ".npz"):
         raise InputError(f"{path}: is a 3-D model. Give it as a `grid`, not as `layers`.")
-    text = read_text(path, LARGEST_TABLE_BYTES)
+    text = read_text(path)
     split_lines(path, text)  # Refuses a file that is empty, or past the limits.
     return _stack(path, text).table()
 

@@ -9,10 +9,9 @@ from seisgrid.errors import InputError
 from seisgrid.formats.models.layers.stack import BOUNDARY_NAMES, LayerStack, ListedLayer
 from seisgrid.formats.models.velocity import FASTEST, is_too_slow_for
 from seisgrid.formats.text.cells import split_lines
-from seisgrid.formats.text.headings import NoHeader, column_indices, find_header, plain_heading
+from seisgrid.formats.text.headings import NoHeader, column_indices, columns_by_heading, find_header
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import Row, read_table
-from seisgrid.formats.text.unread import meaningful_unread
 
 NLLOC_LAYER = re.compile(r"^[ \t]*LAYER[ \t]+[-+.\d]", re.MULTILINE)
 _NLLOC_HEADINGS = ("keyword", "top_km", "vp", "vp_gradient", "vs", "vs_gradient", "density", "density_gradient")
@@ -45,7 +44,7 @@ _COLUMNS = {
     "density_bottom": ("rho_bottom", "rho_bot"),
     "interface": ("discontinuity",),
 }
-_NAMES = {plain_heading(heading): column for column, others in _COLUMNS.items() for heading in (column, *others)}
+_NAMES = columns_by_heading(_COLUMNS)
 _VELOCITY_HEADING = re.compile(r"v_?[ps]|vel|speed|moho|conrad", re.IGNORECASE)
 _DEPTH_COLUMNS = ("top_km", "top_m", "thickness_km", "thickness_m", "bottom_km", "bottom_m")
 _VALUE_COLUMNS = ("vp", "vs", "vp_vs", "density", "qp", "qs")
@@ -106,7 +105,7 @@ def read_headed_layers(path: Path, text: str) -> LayerStack:
         stack.remark("gives no gradient of vs, so vp/vs is kept within each layer")
     if velocities := [heading for heading in table.unread if _VELOCITY_HEADING.search(heading)]:
         stack.remark(f"no velocity or interface is taken from {listed(velocities)}")
-    stack.remarks += meaningful_unread(replace(table, unread=sorted(set(table.unread) - set(velocities))))
+    stack.remarks += replace(table, unread=sorted(set(table.unread) - set(velocities))).unread_remarks()
     return stack
 
 

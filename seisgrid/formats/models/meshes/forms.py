@@ -11,7 +11,7 @@ from seisgrid.formats.models.files.binary import decoding, from_mine_extra
 from seisgrid.formats.models.files.number_rows import number_rows
 from seisgrid.formats.models.meshes.polygons import triangulated
 from seisgrid.formats.text.decoding import read_text
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES, parse_number
+from seisgrid.formats.text.tables import parse_number
 
 # Vertices, triangles and remarks.
 Surface = tuple[Floats, Integers, list[str]]
@@ -94,11 +94,11 @@ def read_by_trimesh(path: Path, form: str) -> Surface:
 
 def read_pair(path: Path, faces: Path) -> Surface:
     """Rows of x y z, and rows of vertices counted from 0 or 1. Either may start with its own number."""
-    points = number_rows(path, read_text(path, LARGEST_TABLE_BYTES)).block()
+    points = number_rows(path, read_text(path)).block()
     is_numbered = points.shape[1] == 4 and np.all(points[:, 0] % 1 == 0) and len(set(points[:, 0])) == len(points)
     if points.shape[1] != 3 and not is_numbered:
         raise InputError(f"{path}: a table of vertices has the columns x, y and z, perhaps after the vertex's number.")
-    table = number_rows(faces, read_text(faces, LARGEST_TABLE_BYTES))
+    table = number_rows(faces, read_text(faces))
     rows = table.rows
     # As in OFF and PLY, a row may start with its count of corners.
     is_counted = all(row[0] == len(row) - 1 > 2 for row in rows)

@@ -66,8 +66,8 @@ def clipped_ears(vertices: Floats, loop: Integers) -> Integers:
         ear = int(convex[0]) if len(convex) else 0
         for trial in convex[np.abs(after - before)[convex].argsort(kind="stable")[:200]]:
             a, b, c = before[trial], flat[trial], after[trial]
-            turns = [(np.conj(end - start) * (flat - start)).imag for start, end in ((a, b), (b, c), (c, a))]
-            if not np.any((np.min(turns, axis=0) >= -slack) & (flat != a) & (flat != b) & (flat != c)):
+            sides = [(np.conj(end - start) * (flat - start)).imag for start, end in ((a, b), (b, c), (c, a))]
+            if not np.any((np.min(sides, axis=0) >= -slack) & (flat != a) & (flat != b) & (flat != c)):
                 ear = int(trial)
                 break
         triangles.append(loop.take([ear - 1, ear, ear + 1], mode="wrap"))

@@ -15,7 +15,6 @@ from seisgrid.formats.models.meshes.dxf import read_dxf
 from seisgrid.formats.models.meshes.seams import welded
 from seisgrid.formats.models.meshes.shells import closed_shells
 from seisgrid.formats.text.decoding import read_text
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
 
 MOST_TRIANGLES = 4_000_000
 _UNREAD = {
@@ -84,7 +83,7 @@ def _read(path: Path, faces: Path | None) -> forms.Surface:
         return read_dxf(path)
     if found := re.match(rb"(ply|C?OFF)\s", start):
         return forms.read_by_trimesh(path, found[1][-3:].decode().upper())
-    text = read_text(path, LARGEST_TABLE_BYTES)
+    text = read_text(path)
     if re.match(r"\s*(solid|facet)", text, re.IGNORECASE):
         return forms.read_text_stl(path, text)
     if re.search(r"^[ \t]*v\s", text, re.MULTILINE):

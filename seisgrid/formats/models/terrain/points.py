@@ -8,13 +8,11 @@ import numpy as np
 from pyproj import CRS
 
 from seisgrid.errors import InputError
+from seisgrid.formats.models.coordinates import ELEVATION_COLUMNS, HIGHEST_KM, POSITION_COLUMNS, elevations_in_km
 from seisgrid.formats.models.files.number_rows import cells_in, filled_lines, is_mostly_numbers, number_rows
-from seisgrid.formats.models.places import ELEVATION_COLUMNS, HIGHEST_KM, PLACE_COLUMNS, LengthUnit, elevations_in_km
 from seisgrid.formats.models.terrain.rasters import DEGREES, RawTerrain
-from seisgrid.formats.text.headings import NoHeader, plain_heading
+from seisgrid.formats.text.headings import KM_PER_UNIT, NoHeader, plain_heading
 from seisgrid.formats.text.tables import Table, read_table
-from seisgrid.formats.text.units import KM_PER_UNIT
-from seisgrid.formats.text.unread import meaningful_unread
 
 _SUFFIXES = ("", "_m", "_km", "_mm")
 _GRID_COLUMNS = {
@@ -22,11 +20,11 @@ _GRID_COLUMNS = {
     for axis, names in (("x", ("easting", "east", "e")), ("y", ("northing", "north", "n")), ("z", ("rl", "topo")))
     for suffix in _SUFFIXES
 }
-_COLUMNS = {**PLACE_COLUMNS, **ELEVATION_COLUMNS, **_GRID_COLUMNS}
-_LATITUDES = {plain_heading(name) for name in ("lat", "y", "northing", *PLACE_COLUMNS["lat"])}
+_COLUMNS = {**POSITION_COLUMNS, **ELEVATION_COLUMNS, **_GRID_COLUMNS}
+_LATITUDES = {plain_heading(name) for name in ("lat", "y", "northing", *POSITION_COLUMNS["lat"])}
 
 
-def read_points(path: Path, text: str, elevation_unit: LengthUnit | None, grid_unit: str | None) -> RawTerrain:
+def read_points(path: Path, text: str, elevation_unit: str | None, grid_unit: str | None) -> RawTerrain:
     """With no header, the order is GMT's: longitude or x, latitude or y, then elevation."""
     try:
         table = read_table(path, _COLUMNS, ("lat", "lon"), text)
@@ -42,24 +40,24 @@ def read_points(path: Path, text: str, elevation_unit: LengthUnit | None, grid_u
         return _from_xyz(path, text, elevation_unit or grid_unit)
     if not set(ELEVATION_COLUMNS) & set(table.headings) and "z" in {name.partition("_")[0] for name in table.headings}:
         aliases = {name: (*others, name.replace("elevation", "z")) for name, others in ELEVATION_COLUMNS.items()}
-        table = read_table(path, {**PLACE_COLUMNS, **aliases}, ("lat", "lon"), text)
+        table = read_table(path, {**POSITION_COLUMNS, **aliases}, ("lat", "lon"), text)
     elevations = elevations_in_km(table, elevation_unit)
     for row, elevation in zip(table, elevations, strict=True):
         if elevation is None:
             raise row.error("has no elevation. The column is `elev_m` or `elev_km`")
-    remarks = meaningful_unread(table)
+    remarks = table.unread_remarks()
     x, y = np.array([(row.number("lon", -360, 360), row.number("lat", -90, 90)) for row in table]).T
     return RawTerrain(x, y, np.array(elevations, float), CRS(DEGREES), z_km=1.0, remarks=remarks)
 
 
 def _from_grid_table(table: Table, suffix: str) -> RawTerrain:
     names = (*ELEVATION_COLUMNS, *(f"z{each}" for each in _SUFFIXES))
-    if (column := next((name for name in names if name in table.headings), None)) is None:
+    if (column := table.first_of(names)) is None:
         raise InputError(f"{table.path}: has no elevation. The column is `z`, `elev_m` or `elev_km`.")
     rows = [(row.number(f"x{suffix}"), row.number(f"y{suffix}"), row.optional(column)) for row in table]
     x, y, z = np.array(rows, float).T
     units = KM_PER_UNIT.get(suffix[1:]), KM_PER_UNIT.get(column.partition("_")[2])
-    return RawTerrain(x, y, z, None, *units, meaningful_unread(table))
+    return RawTerrain(x, y, z, None, *units, table.unread_remarks())
 
 
 def _from_xyz(path: Path, text: str, unit: str | None) -> RawTerrain:

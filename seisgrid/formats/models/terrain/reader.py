@@ -9,17 +9,16 @@ from pyproj import CRS
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import around, central_longitude
+from seisgrid.formats.models.coordinates import HIGHEST_KM, LOWEST_KM, LengthUnit
 from seisgrid.formats.models.files.binary import first_bytes, refuse_archive
 from seisgrid.formats.models.files.companions import projection_beside
 from seisgrid.formats.models.files.netcdf import is_netcdf
-from seisgrid.formats.models.places import HIGHEST_KM, LOWEST_KM, LengthUnit
 from seisgrid.formats.models.terrain import rasters
 from seisgrid.formats.models.terrain.geotiff import TIFF_MARKS, read_geotiff
 from seisgrid.formats.models.terrain.points import read_points
 from seisgrid.formats.models.terrain.rasters import RawTerrain
 from seisgrid.formats.text.decoding import read_text
-from seisgrid.formats.text.tables import LARGEST_TABLE_BYTES
-from seisgrid.formats.text.units import KM_PER_UNIT
+from seisgrid.formats.text.headings import KM_PER_UNIT
 
 _NO_DATA = (-9999, -12345, -32767, -32768, -99999, -999999)
 _UNREAD = {
@@ -95,7 +94,7 @@ def _read(path: Path, elevation_unit: LengthUnit | None, grid_unit: str | None) 
     if form := "a Surfer grid" if start.startswith((b"DSAA", b"DSBB", b"DSRB")) else _UNREAD.get(suffix):
         raise InputError(f"{path}: is {form}, which is not read as topography. Convert it to GeoTIFF or XYZ.")
     refuse_archive(path, start)
-    text = read_text(path, LARGEST_TABLE_BYTES)
+    text = read_text(path)
     if rasters.ESRI_GRID.match(text):
         return rasters.read_esri_grid(path, text)
     return read_points(path, text, elevation_unit, grid_unit)
@@ -148,7 +147,7 @@ def _km_per_height(
 
 
 def _arranged(terrain: Terrain) -> Terrain:
-    """As a raster with ascending axes, if the places fill an evenly spaced grid. Else as the points that have data."""
+    """As a raster with ascending axes, if the points fill an evenly spaced grid. Else as the points that have data."""
     z = terrain.elevations
     (x, columns), (y, rows) = (np.unique(each, return_inverse=True) for each in (terrain.x, terrain.y))
     if z.ndim == 2:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from seisgrid.formats.models.places import HIGHEST_KM, LOWEST_KM
+from seisgrid.formats.models.coordinates import HIGHEST_KM, LOWEST_KM
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.stations.station import Reading, Station, delays
 from seisgrid.formats.text.cells import split_lines
@@ -42,24 +42,12 @@ def _position_pattern(before: int, gap: str, width: int) -> re.Pattern[str]:
     return re.compile(rf"[^,;\t]{{{before}}}([ \d]\d){minutes}([NSns ])([ \d]{{2}}\d){minutes}([EWew ]|$)")
 
 
+_Y2000, _OLDER = _position_pattern(15, " ", 7), _position_pattern(5, " ", 5)
 _HYPO71 = _CardFormat("HYPO71", _position_pattern(6, "", 5), 2, (3, 6), 2, (28, 33), minus=1)
 _SEISAN = _CardFormat("SEISAN", _HYPO71.position, 3, (2, 6), 0, (28, 33), minus=1, s_delay=(34, 38))
 _FORMATS = (
-    _CardFormat(
-        "Hypoinverse",
-        _position_pattern(15, " ", 7),
-        4,
-        (1, 5),
-        15,
-        (50, 54),
-        network=7,
-        channel=11,
-        location=81,
-        minus=86,
-    ),
-    _CardFormat(
-        "Hypoinverse", _position_pattern(5, " ", 5), 2, (1, 4), 5, (36, 40), network=67, channel=70, location=73
-    ),
+    _CardFormat("Hypoinverse", _Y2000, 4, (1, 5), 15, (50, 54), network=7, channel=11, location=81, minus=86),
+    _CardFormat("Hypoinverse", _OLDER, 2, (1, 4), 5, (36, 40), network=67, channel=70, location=73),
     _HYPO71,
 )
 _VELEST = re.compile(r"(\S.{0,8}?| .{1,8}?)([ \d]\d\.\d{3,})([NS]) *(\d{1,3}\.\d{3,})([EW])(.*)")
@@ -80,16 +68,13 @@ def from_cards(path: Path, text: str, reading: Reading) -> list[Station]:
     stations = list(_block(path, lines, form.name, form.position, partial(_station, form)))
     if not all(card[6].strip() for card in cards):
         side = "east" if form is _SEISAN else "west"
-        reading.remarks.append(f"{path.name}: a longitude with no E or W is {side}, as in {form.name}.")
+        reading.remark(path, f"a longitude with no E or W is {side}, as in {form.name}")
     marks = (_columns(card.string, form.weight, 1) for card in cards)
-    if weighted := {
-        each.code: None for each, mark in zip(stations, marks, strict=True) if mark.isdigit() or mark == "*"
-    }:
-        reading.remarks.append(f"{path.name}: the station weights of {listed(list(weighted), 5)} are ignored.")
+    weighted = {each.code: None for each, mark in zip(stations, marks, strict=True) if mark.isdigit() or mark == "*"}
+    if weighted:
+        reading.remark(path, f"the station weights of {listed(list(weighted), 5)} are ignored")
     if any("s_delay" in each.values for each in stations):
-        reading.remarks.append(
-            f"{path.name}: columns 34 to 38 are read as S delays. Old SEISAN files have magnitude corrections there."
-        )
+        reading.remark(path, "columns 34 to 38 are read as S delays. Old SEISAN files have magnitude corrections there")
     elif any(each.values for each in stations):
         reading.remarks.append(
             f"{path.name} has delays for P only. As in {form.name}, those for S are vp/vs times them."
@@ -108,8 +93,8 @@ def _block(
 ) -> Iterator[Station]:
     """Settings may come before the stations, and a velocity model after the blank line that ends them."""
     within = False
-    with refusing(path, f"a station line of {name}") as place:
-        for place.line, line in enumerate(lines, 1):
+    with refusing(path, f"a station line of {name}") as cursor:
+        for cursor.line, line in enumerate(lines, 1):
             if line.startswith("#"):
                 continue
             if card := pattern.match(line):
@@ -161,6 +146,5 @@ def _velest(card: re.Match[str]) -> Station:
     words = card[6].replace("-", " -").split()[:5]
     rest = dict(enumerate(numbers(words, len(words))))
     position = (latitude if card[3] == "N" else -latitude, longitude if card[5] == "E" else -longitude)
-    return Station(
-        card[1].strip(), *position, _checked_metres(rest[0]) / 1e3 if rest else None, delays(rest.get(3), rest.get(4))
-    )
+    elevation = _checked_metres(rest[0]) / 1e3 if rest else None
+    return Station(card[1].strip(), *position, elevation, delays(rest.get(3), rest.get(4)))

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.places import ELEVATION_COLUMNS, HIGHEST_KM, LOWEST_KM, LengthUnit, elevations_in_km
+from seisgrid.formats.models.coordinates import ELEVATION_COLUMNS, HIGHEST_KM, LOWEST_KM, NO_HEIGHT, elevations_in_km
 from seisgrid.formats.stations.station import Reading
+from seisgrid.formats.text.headings import KM_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import Table
-from seisgrid.formats.text.units import KM_PER_UNIT, scale_of, with_units
 
 _DEPTH_NAMES = ("sensor_depth", "local_depth", "burial", "burial_depth", "stdp")
 DEPTH_COLUMNS = {
@@ -23,8 +23,6 @@ GRID_HEIGHT_COLUMNS = {
     "elevation_mm": with_units(ELEVATION_COLUMNS["elevation"], ("mm",)),
     "depth_mm": (),
 }
-# What SAC and station lists write for an unknown height.
-_UNKNOWN_HEIGHTS = (-12345, -9999)
 # Heights that are rounded to a metre agree within this.
 _ROUNDING_KM = 1.1e-3
 
@@ -47,18 +45,15 @@ def sensor_heights(
         return list(zip(heights, burials, strict=True))
     is_mirrored = _is_mirrored(heights, depths)
     is_coordinate = "z" in table.headings and not {*ELEVATION_COLUMNS, "elevation_mm"} & set(table.headings)
-    settled = (
-        set(codes) if is_mirrored or (is_coordinate and grid_scale) else _with_depths_taken_off(codes, heights, depths)
-    )
+    are_sensors_own = is_mirrored or (is_coordinate and grid_scale)
+    settled = set(codes) if are_sensors_own else _with_depths_taken_off(codes, heights, depths)
     buried = {code for code, depth in zip(codes, depths, strict=True) if depth}
     if kept := sorted(buried & settled):
-        reading.remarks.append(
-            f"{table.path.name}: the elevations of {listed(kept, 5)} are the sensors' own, so their depths are ignored."
+        reading.remark(
+            table.path, f"the elevations of {listed(kept, 5)} are the sensors' own, so their depths are ignored"
         )
     if (lowered := sorted(buried - settled)) and any(heights):
-        reading.remarks.append(
-            f"{table.path.name}: the depths of {listed(lowered, 5)} are subtracted from their elevations."
-        )
+        reading.remark(table.path, f"the depths of {listed(lowered, 5)} are subtracted from their elevations")
     elevations = []
     for row, code, elevation, depth in zip(table, codes, heights, depths, strict=True):
         if depth and code not in settled:
@@ -95,27 +90,25 @@ def _with_depths_taken_off(codes: Sequence[str], heights: Sequence[float | None]
 
 def _in_grid(table: Table, columns: Sequence[str], reading: Reading, grid_scale: float) -> list[float | None]:
     """The first of the columns that the table has. With no unit, it takes the job's for elevations, or that of x."""
-    if (column := next((name for name in columns if name in table.headings), None)) is None:
+    if (column := table.first_of(columns)) is None:
         return [None] * len(table)
     heading, values = table.headings[column], [row.optional(column) for row in table]
     scale = _stated_scale(table, column) or KM_PER_UNIT.get(reading.unit or "")
     if scale is None and grid_scale == 1 and max(abs(value or 0) for value in values) > HIGHEST_KM:
-        reading.remarks.append(f"{table.path.name}: {heading!r} is too large for km, and is read as metres.")
+        reading.remark(table.path, f"{heading!r} is too large for km, and is read as metres")
         scale = 1e-3
     if column == "z" and heading == "z(km)":
-        reading.remarks.append(
-            f"{table.path.name}: 'z(km)' is read as up. If it is down, as in GaMMA, call it depth_km."
-        )
+        reading.remark(table.path, "'z(km)' is read as up. If it is down, as in GaMMA, call it depth_km")
     scale = scale or grid_scale
-    unknown = _UNKNOWN_HEIGHTS if scale >= 1e-3 else ()
+    unknown = NO_HEIGHT if scale >= 1e-3 else ()
     return [None if value is None or value in unknown else value * scale for value in values]
 
 
-def _burials(table: Table, unit: LengthUnit | None) -> list[float | None]:
+def _burials(table: Table, unit: str | None) -> list[float | None]:
     """Each sensor's depth below the elevation, in km."""
-    if (column := next((name for name in DEPTH_COLUMNS if name in table.headings), None)) is None:
+    if (column := table.first_of(DEPTH_COLUMNS)) is None:
         return [None] * len(table)
-    depths = [None if (depth := row.optional(column)) in _UNKNOWN_HEIGHTS else depth for row in table]
+    depths = [None if (depth := row.optional(column)) in NO_HEIGHT else depth for row in table]
     # The FDSN's text is in metres, and says so nowhere.
     unit = "m" if {"SensorDescription", "Instrument"} & set(table.unread) else unit
     scale = _stated_scale(table, column) or KM_PER_UNIT.get(unit or "")

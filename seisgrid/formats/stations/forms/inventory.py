@@ -28,8 +28,8 @@ def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> I
             if reading.for_waveforms or not station.channels:
                 yield Station(code, *position(station), float(station.elevation) / 1e3, {}, opened, closed)
             for channel in station:
-                placed = channel if channel.latitude or channel.longitude else station
-                height, depth = float(placed.elevation), float(channel.depth or 0)
+                site = channel if channel.latitude or channel.longitude else station
+                height, depth = float(site.elevation), float(channel.depth or 0)
                 if depth and _is_at_ground_level(height, depth, station):
                     height -= depth
                     lowered.append(code)
@@ -40,7 +40,7 @@ def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> I
                 _, location, name = split_code("", "", channel.location_code.strip(), channel.code)
                 yield Station(
                     code,
-                    *position(placed),
+                    *position(site),
                     height / 1e3,
                     start=start,
                     end=end,
@@ -50,9 +50,10 @@ def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> I
                     metadata=_metadata(channel, has_geometry) if reading.for_waveforms else None,
                 )
     if lowered:
-        reading.remarks.append(
-            f"{path.name}: the channels of {listed(list(dict.fromkeys(lowered)), 5)} have the elevation of the "
-            "ground, so their depths are subtracted from it."
+        reading.remark(
+            path,
+            f"the channels of {listed(list(dict.fromkeys(lowered)), 5)} have the elevation of the "
+            "ground, so their depths are subtracted from it",
         )
 
 

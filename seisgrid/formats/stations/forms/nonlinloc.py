@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from seisgrid.formats.models.places import HIGHEST_KM, LOWEST_KM
+from seisgrid.formats.models.coordinates import HIGHEST_KM, LOWEST_KM
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.stations.forms.table import needs_a_frame
 from seisgrid.formats.stations.matching import SensorMatcher
@@ -25,11 +25,11 @@ _ANGLES = {
 
 
 def from_statements(path: Path, text: str, reading: Reading) -> Iterator[Station]:
-    with refusing(path, "a GTSRCE statement") as place:
-        for place.line, line in enumerate(split_lines(path, text), 1):
+    with refusing(path, "a GTSRCE statement") as cursor:
+        for cursor.line, line in enumerate(split_lines(path, text), 1):
             if (words := line.split())[:1] in (["GTSRCE"], ["LOCSRCE"]):
                 if words[2:3] == ["XYZ"] and not reading.grid_unit:
-                    raise needs_a_frame(f"{path}, line {place.line}", reading)
+                    raise needs_a_frame(f"{path}, line {cursor.line}", reading)
                 yield _source(words)
 
 
@@ -63,8 +63,8 @@ def _angle(words: Sequence[str], letters: str, most: float) -> float:
 
 def stated_delays(path: Path, text: str) -> Iterator[tuple[str, str, float]]:
     """(label, phase, seconds) of each LOCDELAY label phase count delay, which NonLinLoc subtracts from the picks."""
-    with refusing(path, "a LOCDELAY statement") as place:
-        for place.line, line in enumerate(split_lines(path, text), 1):
+    with refusing(path, "a LOCDELAY statement") as cursor:
+        for cursor.line, line in enumerate(split_lines(path, text), 1):
             if (words := line.split())[:1] == ["LOCDELAY"]:
                 (seconds,) = numbers(words[4:5], 1)
                 yield words[1], words[2], seconds

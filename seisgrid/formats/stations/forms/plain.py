@@ -1,22 +1,26 @@
-"""Station lists with no header: those of hypoDD and GrowClust, REAL and SN-CAST."""
+"""Station lists that are read by making a table of them: those with no header, and those in JSON."""
 
+import csv
+import io
+import json
 import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.stations.forms.table import from_table
+from seisgrid.formats.stations.forms.table import from_table, station_table
 from seisgrid.formats.stations.station import Reading, Station
 from seisgrid.formats.text.tables import parse_number, read_table
 
 _DECIMAL = r"[+-]?\d+[.,]\d+"
 _REAL = re.compile(rf"{_DECIMAL}\s+{_DECIMAL}\s+\w+\s+\S+\s+[A-Za-z]\S{{0,2}}\s+[-+.,\d]+")
 _SNCAST = re.compile(r'("?[+-]?[.\d][-+.\deE]*"? *[,;\t] *){3}(?!"?[-+.\d]+"?[,;]?$)[^\s,;]+[,;]?')
+JSON_MARK = re.compile(r'\s*(\{\s*"|\[\s*\{)')
 
 
 def from_plain_list(path: Path, text: str, reading: Reading) -> Iterable[Station] | None:
-    """None if the text is in none of these forms."""
+    """That of hypoDD and GrowClust, REAL or SN-CAST. None if the text is in none of these forms."""
     first = next((line.strip() for line in text.split("\n") if line.strip() and not line.lstrip().startswith("#")), "")
     words = first.split()
     if _REAL.fullmatch(first):
@@ -35,3 +39,36 @@ def from_plain_list(path: Path, text: str, reading: Reading) -> Iterable[Station
     else:
         headings = ["station", "lat", "lon", "elevation"][: len(words)]
     return from_table(read_table(path, dict.fromkeys(headings, ()), ("station", "lat", "lon"), text, headings), reading)
+
+
+def from_json(path: Path, text: str, reading: Reading) -> list[Station]:
+    """EQTransformer's list, or records whose keys are a table's headings, as in QuakeFlow."""
+    try:
+        records = _records(json.loads(text))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: cannot be read as a list of stations in JSON: {error}.") from None
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, list({key: None for record in records for key in record}), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(records)
+    try:
+        return list(from_table(station_table(path, stream.getvalue(), reading), reading))
+    except InputError as error:
+        # The lines are those of the table made here.
+        message = re.sub(r", line (\d+):", lambda line: f", entry {max(int(line[1]) - 1, 1)}:", str(error))
+        raise InputError(message) from None
+
+
+def _records(document: object) -> list[dict[str, object]]:
+    if isinstance(document, dict) and isinstance(document.get("stations"), list | dict):
+        document = document["stations"]
+    if isinstance(document, dict) and document.get("type") == "FeatureCollection":
+        raise ValueError("it is GeoJSON, which is read for regions only. Save the stations as a table")
+    if isinstance(document, dict):
+        document = [{"station_id": code, **each} if isinstance(each, dict) else None for code, each in document.items()]
+    if not isinstance(document, list) or not all(isinstance(each, dict) for each in document):
+        raise ValueError("each station must be an object")
+    for record in document:
+        if isinstance(position := record.pop("coords", None), list):
+            record.update(zip(("latitude", "longitude", "elevation_m"), position, strict=False))
+    return [{key: value for key, value in each.items() if not isinstance(value, list | dict)} for each in document]

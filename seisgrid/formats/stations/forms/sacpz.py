@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -41,7 +40,7 @@ def is_sacpz(text: str) -> bool:
     return bool(re.search(r"(?im)^\s*(POLES|ZEROS)\s+\d+\s*$", text) and re.search(r"(?im)^\s*CONSTANT\s", text))
 
 
-def from_sacpz(path: Path) -> Iterator[Station]:
+def from_sacpz(path: Path, notes: list[str]) -> Iterator[Station]:
     """Unless a comment says otherwise, the input is displacement in metres."""
     named = next(filter(None, (re.search(pattern, path.name, re.IGNORECASE) for pattern in _FILE_NAMES)), None)
     from_name = {key: value for key, value in (named.groupdict() if named else {}).items() if value}
@@ -61,8 +60,8 @@ def from_sacpz(path: Path) -> Iterator[Station]:
             f"{fields.get('NETWORK', '')}.{fields['STATION']}",
             math.nan if latitude is None else latitude,
             math.nan if longitude is None else longitude,
-            start=_moment(fields.get("START"), -math.inf),
-            end=_moment(fields.get("END"), math.inf),
+            start=_moment(path, fields.get("START", ""), -math.inf, notes),
+            end=_moment(path, fields.get("END", ""), math.inf, notes),
             location=fields.get("LOCATION", ""),
             channel=fields["CHANNEL"],
             depth=depth and depth / 1e3,
@@ -105,9 +104,13 @@ def _dip(value: float | None, component: str) -> float | None:
     return {0: -90.0, -90: -90.0, 90: 90.0, 180: 90.0}.get(round(value)) if component == "Z" else 0.0
 
 
-def _moment(text: str | None, otherwise: float) -> float:
+def _moment(path: Path, text: str, otherwise: float, notes: list[str]) -> float:
+    """Words alone, such as "No Ending Time", mean an open end."""
     from obspy import UTCDateTime
 
-    with suppress(TypeError, ValueError):
+    try:
         return float(UTCDateTime(re.sub(r"^(\d{4})\.(\d{3})$", r"\1\2", text or "none")).timestamp)
-    return otherwise
+    except (TypeError, ValueError):
+        if re.search(r"\d", text):
+            notes.append(f"{path.name}: {text[:40]!r} cannot be read as a date, so that epoch is open at that end.")
+        return otherwise

@@ -7,15 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.models.places import ELEVATION_COLUMNS, PLACE_COLUMNS
-from seisgrid.formats.stations.codes import split_code
+from seisgrid.formats.models.coordinates import ELEVATION_COLUMNS, POSITION_COLUMNS
+from seisgrid.formats.stations.codes import Codes, split_code
 from seisgrid.formats.stations.forms.heights import DEPTH_COLUMNS, GRID_HEIGHT_COLUMNS, sensor_heights
 from seisgrid.formats.stations.station import Reading, Station
-from seisgrid.formats.text.headings import NoHeader
+from seisgrid.formats.text.headings import KM_PER_UNIT, SECONDS_PER_UNIT, NoHeader, scale_of, with_units
 from seisgrid.formats.text.tables import Row, Table, read_table
 from seisgrid.formats.text.times import parse_time
-from seisgrid.formats.text.units import KM_PER_UNIT, SECONDS_PER_UNIT, scale_of, with_units
-from seisgrid.formats.text.unread import meaningful_unread
 
 _NAMES = ("station", "station_id", "sensor", "sensor_id", "id", "channel")
 _COLUMNS = {
@@ -28,7 +26,7 @@ _COLUMNS = {
     "location": ("loc",),
     "location_code": ("loc_code", "location_id"),
     "channel": ("cha", "chan", "channel_code"),
-    **PLACE_COLUMNS,
+    **POSITION_COLUMNS,
     **ELEVATION_COLUMNS,
     **DEPTH_COLUMNS,
     "start": ("start_time", "start_date", "on_date"),
@@ -43,18 +41,8 @@ _AXES = {
     "y": ("y", "northing", "north", "utm_y", "utm_n", "utm_northing", "y_utm", "mine_y", "local_y", "y_coord"),
 }
 _GRID_COLUMNS = {axis: (*names, *with_units(names, KM_PER_UNIT)) for axis, names in _AXES.items()}
-_DELAY_WORDS = (
-    "delay",
-    "dly",
-    "corr",
-    "correction",
-    "tcor",
-    "static",
-    "term",
-    "time_delay",
-    "time_correction",
-    "station_term",
-)
+_SHORT_WORDS = ("delay", "dly", "corr", "correction", "tcor", "static", "term")
+_DELAY_WORDS = (*_SHORT_WORDS, "time_delay", "time_correction", "station_term")
 _DELAYS = {
     f"{wave}_delay": tuple(name for word in _DELAY_WORDS for name in (f"{wave}_{word}", f"{word}_{wave}"))
     for wave in "ps"
@@ -80,11 +68,8 @@ def station_table(path: Path, text: str, reading: Reading) -> Table:
 
 
 def needs_a_frame(where: str, reading: Reading) -> InputError:
-    mend = (
-        "This job needs"
-        if reading.for_waveforms
-        else "Set `unit` or `epsg` in the job's [region] or [sources], or give"
-    )
+    choice = "Set `unit` or `epsg` in the job's [region] or [sources], or give"
+    mend = "This job needs" if reading.for_waveforms else choice
     return InputError(f"{where}: gives x and y, but no degrees. {mend} latitudes and longitudes.")
 
 
@@ -98,7 +83,7 @@ def from_table(table: Table, reading: Reading) -> Iterator[Station]:
     codes = _codes(table)
     heights = sensor_heights(table, [code for code, _, _ in codes], reading, scales[0] if scales else None)
     delay_scales = _delay_scales(table, reading)
-    reading.remarks.extend(meaningful_unread(table))
+    reading.remarks.extend(table.unread_remarks())
     for row, (code, location, channel), (elevation, depth) in zip(table, codes, heights, strict=True):
         values = {column: row.number(column) for column in reading.extra if row.has(column)}
         for column, scale in delay_scales.items():
@@ -112,8 +97,7 @@ def from_table(table: Table, reading: Reading) -> Iterator[Station]:
         yield Station(code, *degrees, elevation, values, *epoch, grid, location, channel, depth=depth)
 
 
-def _codes(table: Table) -> list[tuple[str, str, str]]:
-    """Each row's station, location and channel."""
+def _codes(table: Table) -> list[Codes]:
     # `sensor` may head a kind of instrument, and `location` the name of a place.
     distinct = {name: len({row.cells.get(name) for row in table}) for name in _NAMES if name in table.headings}
     name = "station" if "station" in distinct else max(distinct, key=distinct.__getitem__)
@@ -133,7 +117,7 @@ def _grid_scales(table: Table, reading: Reading) -> list[float]:
         if not {"lat", "lon"} <= set(table.headings):
             raise InputError(f"{table.path}: needs both `lat` and `lon`, or both `x` and `y`.")
         if "z" in table.headings and not set(ELEVATION_COLUMNS) & set(table.headings):
-            reading.remarks.append(f"{table.path.name}: {table.headings['z']!r} is ignored, as there is no x and y.")
+            reading.remark(table.path, f"{table.headings['z']!r} is ignored, as there is no x and y")
         return []
     stated = [scale_of(table.headings[axis], names, KM_PER_UNIT) for axis, names in _AXES.items()]
     return [scale or next(filter(None, stated), KM_PER_UNIT[reading.grid_unit]) for scale in stated]
@@ -142,15 +126,16 @@ def _grid_scales(table: Table, reading: Reading) -> list[float]:
 def _delay_scales(table: Table, reading: Reading) -> dict[str, float]:
     headings = {column: table.headings[column] for column in _DELAYS if column in table.headings}
     if list(headings) == ["s_delay"] and not headings["s_delay"].lower().startswith("s"):
-        reading.remarks.append(
-            f"{table.path.name}: {headings['s_delay']!r} is ignored, as its s may mean S or seconds. Call it "
-            "p_delay_s or s_delay_s."
+        reading.remark(
+            table.path,
+            f"{headings['s_delay']!r} is ignored, as its s may mean S or seconds. Call it p_delay_s or s_delay_s",
         )
         return {}
     if corrections := [repr(heading) for heading in headings.values() if "corr" in heading.lower()]:
-        reading.remarks.append(
-            f"{table.path.name}: a positive value of {' or '.join(corrections)} is read as a delay, and is "
-            "subtracted from the station's picks."
+        reading.remark(
+            table.path,
+            f"a positive value of {' or '.join(corrections)} is read as a delay, and is "
+            "subtracted from the station's picks",
         )
     return {column: scale_of(name, _DELAYS[column], SECONDS_PER_UNIT) or 1.0 for column, name in headings.items()}
 
