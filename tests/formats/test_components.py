@@ -125,3 +125,10 @@ def test_files_that_overlap_and_differ_are_not_spliced():
     found = cut(VERTICAL, NORTH, replace(short, samples=2 * short.samples + 5), whole)
     assert_true_motion(found)
     assert "overlap and differ" in found.orientation.notes[0]
+
+
+def test_files_that_differ_where_they_overlap_are_spliced_if_neither_holds_the_phase():
+    early, late = channel("BHE", 90, 0, 400, seconds=103), channel("BHE", 90, 0, 502)
+    found = cut(VERTICAL, NORTH, early, replace(late, samples=late.samples * (np.arange(4000) >= 20)))
+    assert_true_motion(found)
+    assert "They are spliced" in found.orientation.notes[0]

@@ -113,7 +113,7 @@ def _epochs(path: Path, stations: Sequence[Station]) -> list[Station]:
             if not station.is_at(other):
                 raise InputError(
                     f"{path}: lists {station.code!r} at two places at one time. Keep one, give the two different "
-                    "codes or location codes, or give each its `start` and `end`."
+                    "codes or location codes, or give each its `start` and `end`, written as 2020-01-31."
                 )
             # Two azimuths at one time are those of two channels, or of epochs whose dates cannot be read.
             if len({each.values["azimuth"] for each in (station, other) if "azimuth" in each.values}) > 1:

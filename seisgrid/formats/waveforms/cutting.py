@@ -27,6 +27,8 @@ class Window:
     judges_margins: bool = True
     # Pieces are joined if their clocks agree within this fraction of a sample.
     largest_tear: float = 0.1
+    # Pieces that overlap and differ may be spliced, where neither holds `needed` alone.
+    splices: bool = True
     # A live channel is never still for so many seconds.
     live_seconds: float = 2.0
 
@@ -57,7 +59,7 @@ def _covering(pieces: Sequence[Segment], window: Window) -> Segment:
             raise ChannelDefect(pieces[0], defect)
         return found
 
-    stretches, within = _joined(pieces, window.largest_tear), f"between {first:.4g} s and {last:.4g} s"
+    stretches, within = _joined(pieces, window), f"between {first:.4g} s and {last:.4g} s"
     start, end = stretches[0].start, max(each.end for each in stretches)
     is_short = start > first or end < last
     stretches = covering(
@@ -74,22 +76,25 @@ def _covering(pieces: Sequence[Segment], window: Window) -> Segment:
     return longest
 
 
-def _joined(pieces: Sequence[Segment], largest_tear: float) -> list[Segment]:
-    """In the order of time, with those as one that abut, or that agree where they overlap."""
+def _joined(pieces: Sequence[Segment], window: Window) -> list[Segment]:
+    """In the order of time, with those as one that abut, that agree where they overlap, or that must be spliced."""
     earliest, *later = sorted(pieces, key=lambda each: each.start)
     joined = [earliest]
     for piece in later:
         last = joined[-1]
         exact = (last.end - piece.start) / piece.delta + 1
         overlap = round(exact)
-        if abs(last.delta / piece.delta - 1) < 1e-6 and overlap >= 0 and abs(exact - overlap) <= largest_tear:
-            shared = last.samples[len(last.samples) - overlap :][: len(piece.samples)]
-            if np.allclose(
-                shared, piece.samples[:overlap], rtol=0, atol=1e-3 * np.nanstd(piece.samples), equal_nan=True
-            ):
-                joined[-1] = replace(last, samples=np.concatenate([last.samples, piece.samples[overlap:]]))
-                continue
-        joined.append(piece)
+        if abs(last.delta / piece.delta - 1) >= 1e-6 or overlap < 0 or abs(exact - overlap) > window.largest_tear:
+            joined.append(piece)
+            continue
+        whole = replace(last, samples=np.concatenate([last.samples, piece.samples[overlap:]]))
+        shared = last.samples[len(last.samples) - overlap :][: len(piece.samples)]
+        if np.allclose(shared, piece.samples[:overlap], rtol=0, atol=1e-3 * np.nanstd(piece.samples), equal_nan=True):
+            joined[-1] = whole
+        elif window.splices and window.needed[0] < piece.start and last.end < window.needed[1]:
+            joined[-1] = whole.with_note(f"Some records of {last.name} overlap and differ. They are spliced.")
+        else:
+            joined.append(piece)
     return joined
 
 

@@ -139,6 +139,7 @@ class InstrumentChooser:
             most_spikes=20,
             judges_margins=False,
             largest_tear=0.5,
+            splices=False,
             live_seconds=min(2.0, period),
         )
 
