@@ -13,7 +13,7 @@ from seisgrid.anisotropy.profile.sensitivity import Kernels, kernels_in
 from seisgrid.arrays import Floats, Integers
 
 # Moveout aligns conversions, and so scatters multiples. They are predicted to about this fraction of their size.
-_MULTIPLES_ERROR = 0.5
+_MULTIPLES_ERROR = 0.4
 # The crust's own conversions have ended so many seconds after the Moho's.
 _PULSE_SECONDS = 1.5
 # No crust is one uniform layer, so the evidence for one over another is taken to this power.
@@ -34,16 +34,11 @@ class CrustEnsemble:
 
     @classmethod
     def of(cls, data: HarmonicData, backgrounds: Sequence[Model]) -> "CrustEnsemble":
-        """A first solution says how strong the multiples are."""
         known = {background: kernels_in(background, data) for background in set(backgrounds)}
-        kernels, energies = [known[background] for background in backgrounds], []
+        kernels = [known[background] for background in backgrounds]
         sizes = likeliest_sizes(data, kernels[0])
-        for each in kernels:
-            moho = ps_delays(each.background, each.edges[each.crustal], data.rf.slowness)
-            crustal = each.predict(posterior(data, each, sizes)[0].mean * each.in_crust)
-            late = data.traces(crustal) * (data.rf.times > moho + _PULSE_SECONDS)
-            energies.append(data.energies(late @ data.operator.basis))
-        multiples = _MULTIPLES_ERROR**2 * np.mean(energies, axis=0)
+        by_crust = {background: _error_of_multiples(data, each, sizes) for background, each in known.items()}
+        multiples = np.mean([by_crust[background] for background in backgrounds], axis=0)
         data = data.with_error(multiples)
         return cls(data, kernels, likeliest_sizes(data, kernels[0]), multiples)
 
@@ -73,3 +68,17 @@ class CrustEnsemble:
         first = self.kernels[0]
         wanted = ps_delays(first.background, first.depths)
         return np.searchsorted(ps_delays(kernels.background, kernels.edges[1:-1]), wanted)
+
+
+def _error_of_multiples(data: HarmonicData, kernels: Kernels, sizes: Sizes) -> Floats:
+    """Variances (harmonic, time), from the multiples that a first solution's crust makes.
+
+    Distance goes with back azimuth, so what moveout leaves of one harmonic's multiples leaks into the other. And
+    they are linear in the anisotropy only while the crust splits them by much less than the pulse's width.
+    """
+    crust = posterior(data, kernels, sizes)[0].mean * kernels.in_crust
+    moho = ps_delays(kernels.background, kernels.edges[kernels.crustal], data.rf.slowness)
+    late = data.traces(kernels.predict(crust)) * (data.rf.times > moho + _PULSE_SECONDS)
+    splitting = np.linalg.norm(crust[1] @ np.diff(kernels.edges)) / kernels.background.layers[-2].vs
+    fraction = np.hypot(_MULTIPLES_ERROR, 2 * splitting / data.pulse_width)
+    return np.tile(fraction**2 * data.energies(late @ data.operator.basis).sum(axis=0), (2, 1))

@@ -43,6 +43,11 @@ class HarmonicData:
         """Makes the errors independent, with a variance of 1."""
         return solve_triangular(np.linalg.cholesky(self.covariance), np.eye(len(self.observed)), lower=True)
 
+    @property
+    def pulse_width(self) -> float:
+        """At half its height, in seconds."""
+        return float(self.rf.delta * np.sum(self.rf.pulse > self.rf.pulse.max() / 2))
+
     def traces(self, numbers: Floats) -> Floats:
         """(term, R and T, time), of a vector like `observed`."""
         return numbers.reshape(4, 2, -1) @ self.operator.basis.T

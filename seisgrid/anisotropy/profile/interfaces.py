@@ -87,7 +87,7 @@ def jump_weights(ensemble: CrustEnsemble, harmonic: int, breaks: Sequence[tuple[
     """(edge, cell), for each cell's top. A mean stops at the Moho and at `breaks`. There is no jump at the first."""
     kernels, rf = ensemble.kernels[0], ensemble.data.rf
     cells, delays = np.arange(len(kernels.depths)), ps_delays(kernels.background, kernels.edges, rf.slowness)
-    window = _WINDOW * rf.delta * np.sum(rf.pulse > rf.pulse.max() / 2)
+    window = _WINDOW * ensemble.data.pulse_width
     offsets = cells - cells[:, None]
     is_near = (abs((delays[1:] + delays[:-1]) / 2 - delays[:-1, None]) < window) | (abs(offsets + 0.5) < 2)
     layers = layer_numbers(kernels, harmonic, breaks)
