@@ -11,7 +11,7 @@ import numpy as np
 import obspy
 
 from benchmarks.measure import Targets, in_parallel
-from seisgrid.anisotropy.analysis.verdict.noise_statistics import noise_statistics
+from seisgrid.anisotropy.fitting.noise_statistics import noise_statistics
 from seisgrid.anisotropy.observations import station
 from seisgrid.anisotropy.observations.data.prepared import Observations
 from seisgrid.anisotropy.observations.receiver_functions.harmonics import filter_by_azimuth

@@ -53,7 +53,7 @@ def test_a_guessed_moho_moves_and_needs_no_layer_to_stand_in_for_it():
     seen = replace(station.seen, crust=replace(station.seen.crust, doubt="several crusts fit alike"))
     guessed = stated_background(station.job.grid())
     assert guessed.layers[0].thickness == 35
-    chosen = select_model(seen, [guessed]).chosen
+    chosen = select_model(seen, guessed).chosen
     assert (chosen.name, chosen.model.layers[0].thickness) == ("one tilted layer", pytest.approx(40, abs=2))
 
 

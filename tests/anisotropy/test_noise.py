@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from seisgrid.anisotropy.analysis.verdict.noise_statistics import noise_statistics
+from seisgrid.anisotropy.fitting.noise_statistics import noise_statistics
 from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_design, harmonic_filter, whitening
 from seisgrid.anisotropy.observations.data.misfit import misfit

@@ -69,7 +69,7 @@ class PreparedStation:
         return depth_profile(self.seen.rf, self.seen.rf_diagnostics, self.backgrounds, None)
 
     def selection(self):
-        return select_model(self.seen, self.backgrounds)
+        return select_model(self.seen, self.backgrounds[0])
 
     def summary(self):
         """Of the whole automatic job, with these observations in place of its own."""

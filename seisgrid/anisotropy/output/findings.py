@@ -4,6 +4,8 @@ from typing import Any
 
 # A difference between the two sums that chance gives less often than this is a disagreement.
 _DISAGREEMENT_P = 0.05
+# About the anisotropy of one crystal of olivine.
+_STRONGEST_MANTLE = 0.2
 
 
 def findings(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -19,10 +21,7 @@ def findings(summary: dict[str, Any]) -> list[tuple[str, str]]:
     elif "splitting" in summary and summary["fit"]["sks"]["status"] != "no signal":
         found.append(("SKS", f"as one layer, {_splitting(summary['splitting'])}"))
     if limit := summary.get("mantle_limit"):
-        depth = summary["profile"]["seen_to"]
-        found.append(
-            ("Limit", f"a jump in horizontal anisotropy of up to {limit:.1%} could hide in the mantle above {depth} km")
-        )
+        found.append(("Limit", _limit(limit, summary["profile"]["seen_to"])))
     return found
 
 
@@ -42,6 +41,12 @@ def _interface(interface: dict[str, Any]) -> str:
     if interface["harmonic"] == 2:
         return f"{where}: horizontal anisotropy jumps by {size}, faster below along {direction}"
     return f"{where}: a tilted axis, or a dipping contrast in velocity, jumps by {size} towards {direction}"
+
+
+def _limit(limit: float, depth: float) -> str:
+    if limit > _STRONGEST_MANTLE:
+        return f"any jump that the mantle can hold could hide: only one of about {limit:.0%} would have been found"
+    return f"a jump in horizontal anisotropy of up to {limit:.1%} could hide in the mantle above {depth} km"
 
 
 def _splitting(found: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
 from seisgrid.anisotropy.analysis.stores import view_suffix
-from seisgrid.anisotropy.analysis.verdict.noise_statistics import Harmonics
+from seisgrid.anisotropy.fitting.noise_statistics import Harmonics
 from seisgrid.anisotropy.fitting.posterior import DepthHistograms
 from seisgrid.anisotropy.grid import UNITS, Grid
 from seisgrid.anisotropy.medium import Model

@@ -18,7 +18,7 @@ MANTLE_KM = 220.0
 DELAY_SLOWNESS = 0.06
 # A crust that the stack does not resolve is known to about this, in km and in vp/vs.
 UNRESOLVED_ERRORS = np.array([8.0, 0.07])
-_CRUSTS = 10
+_CRUSTS = 6
 # The stack's height counts as a log-likelihood in units of this fraction of its span, if it is resolved and if not.
 _RESOLVED_DROP, _UNRESOLVED_DROP = 0.008, 0.1
 # With a small thickness and vp/vs, the stack climbs the flank of direct P. No Moho's Ps comes sooner, in seconds.

@@ -9,13 +9,10 @@ from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.profile.backgrounds import ps_delays
 from seisgrid.anisotropy.profile.gaussian import Gaussian, Sizes, likeliest_sizes, posterior
 from seisgrid.anisotropy.profile.harmonics import HarmonicData
+from seisgrid.anisotropy.profile.multiples import error_of_dip, error_of_prediction
 from seisgrid.anisotropy.profile.sensitivity import Kernels, kernels_in
 from seisgrid.arrays import Floats, Integers
 
-# Moveout aligns conversions, and so scatters multiples. They are predicted to about this fraction of their size.
-_MULTIPLES_ERROR = 0.4
-# The crust's own conversions have ended so many seconds after the Moho's.
-_PULSE_SECONDS = 1.5
 # No crust is one uniform layer, so the evidence for one over another is taken to this power.
 _TEMPERING = 0.25
 
@@ -37,10 +34,14 @@ class CrustEnsemble:
         known = {background: kernels_in(background, data) for background in set(backgrounds)}
         kernels = [known[background] for background in backgrounds]
         sizes = likeliest_sizes(data, kernels[0])
-        by_crust = {background: _error_of_multiples(data, each, sizes) for background, each in known.items()}
-        multiples = np.mean([by_crust[background] for background in backgrounds], axis=0)
-        data = data.with_error(multiples)
-        return cls(data, kernels, likeliest_sizes(data, kernels[0]), multiples)
+        solved = {key: (data, each, posterior(data, each, sizes)[0].mean) for key, each in known.items()}
+        predicted, dipping = (
+            np.mean([error(*solved[background]) for background in backgrounds], axis=0)
+            for error in (error_of_prediction, error_of_dip)
+        )
+        # Dip is only a possibility, so it excuses no misfit when the noise is sized.
+        sizes = likeliest_sizes(data.with_error(predicted), kernels[0])
+        return cls(data.with_error(predicted + dipping), kernels, sizes, predicted + dipping)
 
     def profile(self, breaks: Sequence[tuple[int, int]] = ()) -> tuple[Gaussian, Floats]:
         """The mixture over the crusts, whose covariance holds their differences; and each crust's weight."""
@@ -68,17 +69,3 @@ class CrustEnsemble:
         first = self.kernels[0]
         wanted = ps_delays(first.background, first.depths)
         return np.searchsorted(ps_delays(kernels.background, kernels.edges[1:-1]), wanted)
-
-
-def _error_of_multiples(data: HarmonicData, kernels: Kernels, sizes: Sizes) -> Floats:
-    """Variances (harmonic, time), from the multiples that a first solution's crust makes.
-
-    Distance goes with back azimuth, so what moveout leaves of one harmonic's multiples leaks into the other. And
-    they are linear in the anisotropy only while the crust splits them by much less than the pulse's width.
-    """
-    crust = posterior(data, kernels, sizes)[0].mean * kernels.in_crust
-    moho = ps_delays(kernels.background, kernels.edges[kernels.crustal], data.rf.slowness)
-    late = data.traces(kernels.predict(crust)) * (data.rf.times > moho + _PULSE_SECONDS)
-    splitting = np.linalg.norm(crust[1] @ np.diff(kernels.edges)) / kernels.background.layers[-2].vs
-    fraction = np.hypot(_MULTIPLES_ERROR, 2 * splitting / data.pulse_width)
-    return np.tile(fraction**2 * data.energies(late @ data.operator.basis).sum(axis=0), (2, 1))

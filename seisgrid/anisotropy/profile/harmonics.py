@@ -34,6 +34,8 @@ class HarmonicData:
 
     rf: RfData
     operator: TraceOperator
+    back_azimuths: Floats
+    slownesses: Floats
     weights: Floats
     observed: Floats
     covariance: Floats
@@ -45,8 +47,7 @@ class HarmonicData:
 
     @property
     def pulse_width(self) -> float:
-        """At half its height, in seconds."""
-        return float(self.rf.delta * np.sum(self.rf.pulse > self.rf.pulse.max() / 2))
+        return _pulse_width(self.rf)
 
     def traces(self, numbers: Floats) -> Floats:
         """(term, R and T, time), of a vector like `observed`."""
@@ -64,13 +65,17 @@ class HarmonicData:
         return gaussian_filter1d(squares, _ENVELOPE_SECONDS / self.rf.delta)
 
 
-def harmonic_data(rf: RfData, checks: RfDiagnostics, events: Integers | None = None) -> HarmonicData:
-    """Of all the events, or of some. Events of one back-azimuth bin share a part of their errors."""
+def harmonic_data(
+    rf: RfData, checks: RfDiagnostics, events: Integers | None = None, operator: TraceOperator | None = None
+) -> HarmonicData:
+    """Of all the events, or of some with the `operator` of all. Events of one back-azimuth bin share a part of their errors."""
     events = np.arange(len(rf.back_azimuths)) if events is None else events
     back_azimuths, slownesses, traces = rf.back_azimuths[events], checks.slownesses[events], checks.corrected[events]
     design, flat = filter_design(back_azimuths, slownesses), traces.reshape(len(traces), -1)
     background = None if checks.background is None else checks.background[events]
-    noise = scatter_noise(flat, design, back_azimuth_bins(back_azimuths, slownesses), background)
+    # Samples within a fifth of the pulse's width repeat one another.
+    sparse = flat[:, :: max(int(0.2 * _pulse_width(rf) / rf.delta), 1)]
+    noise = scatter_noise(sparse, design, back_azimuth_bins(back_azimuths, slownesses), background)
     weights = (rf.noise or EventNoise.equal(len(rf.back_azimuths))).take(events).fit(design)[1:5]
 
     scatter = (flat - design @ (noise.fit(design) @ flat)).reshape(traces.shape)
@@ -79,12 +84,20 @@ def harmonic_data(rf: RfData, checks: RfDiagnostics, events: Integers | None = N
     envelopes = np.sqrt(0.8 * energies / energies.mean() + 0.2)
     correlation = toeplitz(_scatter_correlation(scatter / envelopes, rf))
 
-    operator = _passed_waveforms(rf)
+    operator = operator or _passed_waveforms(rf)
     in_time = block_diag(*(_covariance_of(operator.basis, each, correlation) for each in envelopes))
     observed = np.einsum("he,ect,tw->hcw", weights, traces, operator.basis, optimize=True).ravel()
     # A few events leave little scatter to measure, so the errors are those of a fit that lacks one of them.
     jackknife = len(design) / max(len(design) - design.shape[1], 1)
-    data = HarmonicData(rf, operator, weights, observed, np.kron(jackknife * noise.covariance(weights), in_time))
+    data = HarmonicData(
+        rf,
+        operator,
+        back_azimuths,
+        slownesses,
+        weights,
+        observed,
+        np.kron(jackknife * noise.covariance(weights), in_time),
+    )
     signal = data.energies(observed)
     return data.with_error(_MODEL_ERROR**2 * (signal + signal.mean()))
 
@@ -103,6 +116,11 @@ def _passed_waveforms(rf: RfData) -> TraceOperator:
     powers, mixtures = np.linalg.eigh(operator.basis.T @ toeplitz(_pulse_correlation(rf)) @ operator.basis)
     passed = mixtures[:, powers > _WEAKEST_WAVEFORM**2 * powers.max()][:, -_MOST_WAVEFORMS:]
     return replace(operator, from_spectrum=operator.from_spectrum @ passed, basis=operator.basis @ passed)
+
+
+def _pulse_width(rf: RfData) -> float:
+    """At half its height, in seconds."""
+    return float(rf.delta * np.sum(rf.pulse > rf.pulse.max() / 2))
 
 
 def _pulse_correlation(rf: RfData) -> Floats:

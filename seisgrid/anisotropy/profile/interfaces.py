@@ -108,10 +108,7 @@ def detection_limits(ensemble: CrustEnsemble) -> Floats:
     matrix = kernels.matrix.reshape(len(data.observed), -1)
     spread = matrix @ before.covariance
     resolution = spread.T @ np.linalg.solve(spread @ matrix.T + ensemble.sizes.noise * data.covariance, matrix)
-    # Each step ends where the prior's memory does, and with the same mean above and below.
-    offsets = kernels.depths - kernels.edges[:-1, None]
-    steps = np.sign(offsets) * np.exp(-abs(offsets) / 60) / 2
-    steps /= np.sum(jumps * steps, axis=1, keepdims=True)
+    steps = np.triu(np.ones((cells, cells)))
     seen = np.einsum(
         "sc,pcqd,sd->spq", jumps, resolution.reshape(2, 2, cells, 2, 2, cells)[1, :, :, 1], steps, optimize=True
     )

@@ -12,7 +12,7 @@ from seisgrid.anisotropy.profile.crusts import CrustEnsemble
 from seisgrid.anisotropy.profile.gaussian import Gaussian, posterior
 from seisgrid.anisotropy.profile.harmonics import harmonic_data, region_halves
 from seisgrid.anisotropy.profile.interfaces import Interface, detection_limits, find_interfaces
-from seisgrid.anisotropy.profile.sensitivity import Kernels
+from seisgrid.anisotropy.profile.sensitivity import Kernels, kernels_in
 from seisgrid.anisotropy.profile.splitting import Intensities, SplittingSums, compare_splitting
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
@@ -37,20 +37,23 @@ class DepthProfile:
 
     @property
     def mantle_limit(self) -> tuple[float, float] | None:
-        """The largest limit in the mantle, and the depth in km down to which that is seen. None if it is not."""
+        """The limit that holds at three depths in four of the mantle, and the depth in km to which that is seen."""
         # Just under the Moho a jump is taken for the Moho's own.
         edges = np.flatnonzero(np.isfinite(self.limits) & (np.arange(len(self.limits)) > self.kernels.crustal + 1))
         if not len(edges):
             return None
-        return round(float(self.limits[edges].max()), 3), round(float(self.kernels.edges[edges[-1]]))
+        return round(float(np.quantile(self.limits[edges], 0.75)), 3), round(float(self.kernels.edges[edges[-1]]))
 
 
 def depth_profile(rf: RfData, checks: RfDiagnostics, backgrounds: list[Model], sks: Intensities | None) -> DepthProfile:
     ensemble = CrustEnsemble.of(harmonic_data(rf, checks), backgrounds)
     kernels, (interfaces, profile), halves = ensemble.kernels[0], find_interfaces(ensemble), []
     with suppress(InputError):
-        parts = [harmonic_data(rf, checks, each) for each in region_halves(rf.back_azimuths, checks.slownesses)]
-        halves = [posterior(part.with_error(ensemble.multiples), kernels, ensemble.sizes)[0] for part in parts]
+        events = region_halves(rf.back_azimuths, checks.slownesses)
+        parts = [
+            harmonic_data(rf, checks, each, ensemble.data.operator).with_error(ensemble.multiples) for each in events
+        ]
+        halves = [posterior(part, kernels_in(backgrounds[0], part), ensemble.sizes)[0] for part in parts]
     splitting, with_sks = compare_splitting(profile, kernels, sks) if sks else (None, None)
     fitted = ensemble.data.traces(kernels.predict(profile.mean))
     return DepthProfile(kernels, profile, interfaces, detection_limits(ensemble), fitted, halves, splitting, with_sks)

@@ -25,9 +25,9 @@ _DRAWS, _KEPT_SAMPLES = 1200, 1000
 _ORDINALS = ("first", "second", "third", "fourth")
 
 
-def select_model(seen: Observations, backgrounds: list[Model]) -> ModelSelection:
-    """`backgrounds` are the plausible isotropic Earths, with the likeliest first."""
-    search, looked_at = Search(seen, backgrounds), list[Candidate]()
+def select_model(seen: Observations, background: Model) -> ModelSelection:
+    """The `background` is the likeliest isotropic Earth."""
+    search, looked_at = Search(seen, background), list[Candidate]()
     chosen = _simplest_of_the_likely(search.run())
     while len(looked_at) < _MOST_LOOKS and not any(_is_same_minimum(chosen.candidate, each) for each in looked_at):
         looked_at.append(chosen.candidate)

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.profile.harmonics import HarmonicData
-from seisgrid.anisotropy.profile.sensitivity import coefficients, kernels_in
+from seisgrid.anisotropy.profile.sensitivity import Kernels, coefficients
 from seisgrid.anisotropy.selection.candidates import STRONGEST, THICKNESSES, USUAL, Candidate, Zone
 from seisgrid.arrays import Floats
 
@@ -17,8 +17,8 @@ _AZIMUTHS, _PLUNGES = np.arange(0.0, 360, 15), np.array([0.0, 20, 40, 55, 70])
 class LayerFinder:
     """The profile's kernels, summed from the top down, give every single layer by a difference."""
 
-    def __init__(self, data: HarmonicData, background: Model) -> None:
-        self._kernels = kernels_in(background, data)
+    def __init__(self, data: HarmonicData, kernels: Kernels) -> None:
+        self._kernels = kernels
         sums = np.cumsum(np.tensordot(data.whitening, self._kernels.matrix, 1), axis=-1)
         self._sums = np.pad(sums.reshape(len(sums), 4, -1), ((0, 0), (0, 0), (1, 0)))
         self._plunges, self._azimuths = (each.ravel() for each in np.meshgrid(_PLUNGES, _AZIMUTHS, indexing="ij"))

@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisgrid.anisotropy.fitting.least_squares import Minimum
+from seisgrid.anisotropy.fitting.noise_statistics import noise_statistics
 from seisgrid.anisotropy.fitting.space import ModelSpace
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.prepared import Observations
-from seisgrid.anisotropy.profile.crusts import CrustEnsemble
+from seisgrid.anisotropy.profile.gaussian import likeliest_sizes, posterior
 from seisgrid.anisotropy.profile.harmonics import harmonic_data
+from seisgrid.anisotropy.profile.multiples import error_of_moveout
+from seisgrid.anisotropy.profile.sensitivity import kernels_in
 from seisgrid.anisotropy.selection import proposals
 from seisgrid.anisotropy.selection.candidates import Candidate, Prior, Zone
 from seisgrid.anisotropy.selection.likelihood import RfChiSquare, SksChiSquare, deviance, weights_at
@@ -38,12 +41,17 @@ class FittedCandidate:
 class Search:
     """`found` gathers every minimum that was fitted to its end."""
 
-    def __init__(self, seen: Observations, backgrounds: list[Model]) -> None:
-        self.background, self._crust = backgrounds[0], seen.crust
+    def __init__(self, seen: Observations, background: Model) -> None:
+        self.background, self._crust, self._finder = background, seen.crust, None
         self.data: dict[str, RfChiSquare | SksChiSquare] = {}
         if seen.rf and seen.rf_diagnostics:
-            harmonics = CrustEnsemble.of(harmonic_data(seen.rf, seen.rf_diagnostics), backgrounds).data
-            self.data["rf"], self._finder = RfChiSquare(harmonics), proposals.LayerFinder(harmonics, self.background)
+            harmonics = harmonic_data(seen.rf, seen.rf_diagnostics)
+            kernels = kernels_in(background, harmonics)
+            profile = posterior(harmonics, kernels, likeliest_sizes(harmonics, kernels))[0].mean
+            harmonics = harmonics.with_error(error_of_moveout(harmonics, kernels, profile))
+            self.data["rf"] = RfChiSquare(harmonics)
+            if noise_statistics(seen)["rf"].varies:
+                self._finder = proposals.LayerFinder(harmonics, kernels)
         if seen.sks:
             self.data["sks"] = SksChiSquare(seen.sks)
         self.found: list[FittedCandidate] = []
@@ -53,10 +61,10 @@ class Search:
         return min(self.found, key=lambda each: each.cost)
 
     def run(self) -> list[FittedCandidate]:
-        """SKS alone cannot tell the crust, tilt or dip from layers in the mantle."""
+        """Only receiver functions with a signal can tell the crust, tilt or dip from layers in the mantle."""
         isotropic = self._fit_best([Candidate.isotropic(self.background)])
         mantles = self._mantle_layers(isotropic)
-        if "rf" in self.data:
+        if self._finder:
             self._crustal_layer(mantles)
             self._tilted_layers(isotropic)
             self._dipping_moho(mantles)
@@ -147,8 +155,9 @@ class Search:
                 )
 
     def _added(self, base: Candidate, zones: tuple[Zone, ...], count: int) -> list[Candidate]:
-        if not (rf := self.data.get("rf")):
+        if self._finder is None:
             return []
+        rf = self.data["rf"]
         (residual,) = rf.residuals([base.model])
         weight = min(rf.count / float(residual @ residual + 1e-9), 1)
         return [each for zone in zones for each in self._finder.added(base, residual, weight, zone, count)]

@@ -44,7 +44,7 @@ def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
 
     def choose(seen: Observations, stated: Model, unit: int, block: h5py.Group) -> None:
         measured = seen.crust if seen.crust and seen.crust.is_wanted else None
-        selection = select_model(seen, plausible_backgrounds(stated, measured))
+        selection = select_model(seen, plausible_backgrounds(stated, measured)[0])
         chosen, prepared, folder = selection.chosen, read_json(inputs, "job"), inputs.attrs["folder"]
         layers = chosen_layers(chosen.model, stated.layers[-1])
         table = chosen_table(prepared, layers, chosen.model, list(seen.data), seen.station, folder)

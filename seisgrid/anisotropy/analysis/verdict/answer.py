@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from seisgrid.anisotropy.analysis.verdict.chance import chance_agreement
-from seisgrid.anisotropy.analysis.verdict.noise_statistics import noise_statistics
 from seisgrid.anisotropy.analysis.verdict.optima import ModelFit, TieBreak
 from seisgrid.anisotropy.analysis.verdict.regions import LEAST_EXPLAINED, SOLE_DRAWS, TypeAnswer, answer_of
 from seisgrid.anisotropy.fitting.exploration import explore
+from seisgrid.anisotropy.fitting.noise_statistics import noise_statistics
 from seisgrid.anisotropy.fitting.posterior import Posterior, posterior_of
 from seisgrid.anisotropy.fitting.sampling import Objective, Samples
 from seisgrid.anisotropy.job import AnalysisSection

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from seisgrid.anisotropy.analysis.distribution import project
-from seisgrid.anisotropy.analysis.verdict.noise_statistics import NoiseStatistics
 from seisgrid.anisotropy.analysis.verdict.optima import ModelFit
 from seisgrid.anisotropy.analysis.verdict.statistics import degrees_of_freedom, region_width
 from seisgrid.anisotropy.fitting.exploration import explore
+from seisgrid.anisotropy.fitting.noise_statistics import NoiseStatistics
 from seisgrid.anisotropy.fitting.ranges import Ranges, ranges_of
 from seisgrid.anisotropy.fitting.sampling import Objective, Samples
 from seisgrid.anisotropy.fitting.space import LayerValues

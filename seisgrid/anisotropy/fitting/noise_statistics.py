@@ -58,6 +58,11 @@ class NoiseStatistics:
     sharing: float = 1.0
     harmonics: Harmonics | None = None
 
+    @property
+    def varies(self) -> bool:
+        """Whether either harmonic of the receiver functions stands above the noise, at 95% for the two together."""
+        return self.harmonics is not None and min(self.signal_p, self.harmonics.first_p) < 0.025
+
     def unexplained(self, misfit: float, fitted: int) -> float:
         """What a model with that many `fitted` values leaves of the signal. It has fitted some noise too."""
         return misfit**2 - max(self.noise - fitted * self.unit, self.noise / 2)
