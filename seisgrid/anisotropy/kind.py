@@ -8,25 +8,30 @@ import h5py
 from seisgrid.anisotropy.job import FILE_KEYS, Job
 from seisgrid.anisotropy.selection.start import preparing_document
 from seisgrid.batch.chain import Chain
-from seisgrid.batch.identity import Identity, settings_of
+from seisgrid.batch.identity import Files, Identity, settings_of
 from seisgrid.batch.kinds import Outputs, Workload
 from seisgrid.formats.text.settings import Document
 from seisgrid.formats.waveforms.receiver_function_tables import file_of, listed_rows
+from seisgrid.formats.waveforms.sample_files import with_sample_files
 
 _DEEP_KEYS = ("records.waveforms", "records.stations")
 
 
 def identify(document: Document) -> Identity:
     job = document.checked(Job)
-    deep = _DEEP_KEYS if job.rf and job.rf.convention == "table" else (*_DEEP_KEYS, "rf.files")
-    identity = Identity.of(document, job, FILE_KEYS, ignored=["analysis"], deep=deep)
-    if job.is_automatic:
-        implied, _ = settings_of(preparing_document(document).checked(Job), FILE_KEYS, ["analysis"])
-        identity = replace(identity, implied=implied)
-    if job.rf and job.rf.convention == "table":
-        listed = [file_of(row) for row in listed_rows(identity.files["rf.files"])]
-        identity = replace(identity, files={**identity.files, "listed": listed})
-    return identity
+    lists_files = job.rf is not None and job.rf.convention == "table"
+
+    def with_companions(files: Files) -> Files:
+        if lists_files:
+            files = {**files, "listed": [file_of(row) for row in listed_rows(files["rf.files"])]}
+        return with_sample_files(files)
+
+    deep = _DEEP_KEYS if lists_files else (*_DEEP_KEYS, "rf.files")
+    identity = Identity.of(document, job, FILE_KEYS, with_companions, ignored=["analysis"], deep=deep)
+    if not job.is_automatic:
+        return identity
+    implied, _ = settings_of(preparing_document(document).checked(Job), FILE_KEYS, identity.ignored)
+    return replace(identity, implied=implied)
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 from seisgrid.batch.files import locked, write_atomically
 from seisgrid.batch.manifest import Manifest
-from seisgrid.batch.migration import current_file
+from seisgrid.batch.migration import current_file, current_manifest
 from seisgrid.batch.sealed import BrokenSeal, open_verified, read_label
 from seisgrid.errors import InputError, RunError
 from seisgrid.version import FORMAT_VERSION, VERSION
@@ -51,7 +51,7 @@ class RunFolder:
                     f"{file}: has format {fields['format_version']}, from seisgrid {fields['seisgrid_version']}. "
                     f"This is seisgrid {VERSION}, which reads formats up to {FORMAT_VERSION}. Upgrade it."
                 )
-            return cls(path, Manifest.from_json(fields))
+            return cls(path, Manifest.from_json(current_manifest(fields)))
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(f"{path}: is not a run folder. Make one with `seisgrid split` or `run`.") from None
         except (ValueError, KeyError, TypeError):

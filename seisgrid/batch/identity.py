@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,12 +22,16 @@ Files = Mapping[str, list[Path]]
 class Identity:
     """All that decides a job's blocks: its `settings` as JSON data, and its `files`.
 
-    A kind whose defaults depend on the job gives the settings that are then in effect as `implied`.
+    A kind whose defaults depend on the job gives the settings that are then in effect as `implied`. `key_orders` are
+    of the tables whose keys the user names, where a later entry overrules an earlier. `ignored` are the tables that
+    need no new blocks.
     """
 
     settings: Any
     files: Files
     implied: Any = None
+    key_orders: Sequence[list[str]] = ()
+    ignored: Sequence[str] = ()
 
     @classmethod
     def of(
@@ -35,10 +39,11 @@ class Identity:
         document: "Document",
         job: "Section",
         file_keys: Sequence[str],
+        with_companions: Callable[[Files], Files],
         ignored: Sequence[str] = (),
         deep: Sequence[str] = (),
     ) -> "Identity":
-        """`file_keys` are the dotted keys that may name files; `ignored` are tables that need no new blocks.
+        """`file_keys` are the dotted keys that may name files, and `with_companions` adds those that readers also open.
 
         The folders of the `deep` keys count with all their subfolders.
         """
@@ -47,7 +52,7 @@ class Identity:
             key: [document.file(key, named)] if isinstance(named, str) else document.files(key, named, key in deep)
             for key, named in patterns.items()
         }
-        return cls(settings, files)
+        return cls(settings, with_companions(files), key_orders=list(_key_orders(job)), ignored=ignored)
 
     @cached_property
     def digests(self) -> dict[Path, str]:
@@ -58,7 +63,7 @@ class Identity:
     def fingerprint(self) -> str:
         """Files count by name, order and content, which all reach their readers. Their folders may be moved."""
         files = {key: [(path.name, self.digests[path]) for path in paths] for key, paths in self.files.items()}
-        return json_digest([self.settings, self.implied, files])
+        return json_digest([self.settings, self.implied, files, *self.key_orders])
 
 
 def settings_of(
@@ -76,7 +81,20 @@ def settings_of(
 
 
 def json_digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def table_digest(document: "Document", ignored: Sequence[str]) -> str:
+    """Of the job file as it is written, but for its layout, its comments and the `ignored` tables."""
+    return json_digest({key: value for key, value in document.table.items() if key not in ignored})
+
+
+def _key_orders(section: "Section") -> Iterator[list[str]]:
+    for _, value in section:
+        if isinstance(value, dict) and len(value) > 1:
+            yield list(value)
+        elif hasattr(value, "model_fields_set"):
+            yield from _key_orders(value)
 
 
 def _digest(path: Path) -> str:

@@ -1,9 +1,9 @@
 """run.json: a run's job, its site and its stages. Blocks are numbered on from one stage into the next."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from seisgrid.batch.migration import current_manifest
 from seisgrid.version import FORMAT_VERSION, VERSION
 
 
@@ -31,7 +31,8 @@ class Stage:
 class Manifest:
     """`fingerprint` identifies the job. `stages` are planned, and `expected` are the estimates of those to come.
 
-    `block_size` is the user's wish, in items. `first_format` is the one that it was split in.
+    `block_size` is the user's wish, in items. `first_format` is the one that it was split in. `job_digest` is
+    that of the run's own job file without its `ignored` tables, which alone may be edited there.
     """
 
     kind: str
@@ -41,10 +42,11 @@ class Manifest:
     expected: tuple[Stage, ...] = ()
     block_size: int | None = None
     first_format: int = FORMAT_VERSION
+    job_digest: str = ""
+    ignored: Sequence[str] = ()
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Manifest":
-        stored = current_manifest(stored)
         stages, expected = (tuple(Stage(**each) for each in stored[key]) for key in ("stages", "expected"))
         plain = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
         return cls(**{**plain, "stages": stages, "expected": expected})
@@ -66,9 +68,13 @@ class Manifest:
         return sum(stage.blocks for stage in self.stages)
 
     @property
+    def main_stage(self) -> Stage:
+        """That with the most items, in which users count the run."""
+        return max(self.all_stages, key=lambda stage: stage.items)
+
+    @property
     def item_name(self) -> str:
-        """What users count the run in: the items of its most numerous stage."""
-        return max(self.all_stages, key=lambda stage: stage.items).item_name
+        return self.main_stage.item_name
 
     @property
     def items(self) -> int:

@@ -11,10 +11,10 @@ from seisgrid.batch.files import PatientFile, staging, write_atomically
 from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import load_kind
 from seisgrid.batch.outputs import FileOutputs, into_folder
+from seisgrid.batch.planner import stored_job
 from seisgrid.batch.sealed import BrokenSeal
 from seisgrid.errors import RunError
 from seisgrid.formats.hdf5 import keep_cache_small
-from seisgrid.formats.text.settings import Document
 from seisgrid.version import FORMAT_VERSION, VERSION
 
 
@@ -24,7 +24,7 @@ def merge_run(folder: RunFolder, partial: bool = False) -> dict[str, Any]:
         folder.reload()
         absent = _absent_blocks(folder, partial)
         so_far = _so_far(folder, absent)
-        document = Document.read(folder.job_file)
+        document = stored_job(folder)
         job_checksum = hashlib.sha256(folder.job_file.read_bytes()).hexdigest()
         stamp = {
             "kind": folder.manifest.kind,

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from seisgrid.batch.identity import Identity, json_digest
+from seisgrid.batch.manifest import Manifest, Stage
 from seisgrid.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ _RENAMED: dict[str, dict[str, str]] = {
 # Before format 3, the one stage of these kinds' jobs could be called "compute".
 _ONLY_STAGES = {"anisotropy": "sweep", "locate": "locate"}
 # In format 2 an automatic job fitted its models in these stages, between "prepare" and "choose".
-RETIRED_STAGES = ("mantle", "crust", "tilt", "dip")
+_RETIRED_STAGES = ("mantle", "crust", "tilt", "dip")
 _STAGE_FIELDS = ("input_checksum", "units", "units_per_block", "items", "item_name", "cpu_seconds", "disk_bytes")
 
 
@@ -57,14 +58,17 @@ def current_manifest(stored: dict[str, Any]) -> dict[str, Any]:
         first, *later = stored["stages"]
         if first["name"] == "compute":
             first = {**first, "name": _ONLY_STAGES.get(stored["kind"], "compute")}
-        expected = [stage for stage in stored["expected"] if stage["name"] not in RETIRED_STAGES]
+        expected = [stage for stage in stored["expected"] if stage["name"] not in _RETIRED_STAGES]
         stored = {**stored, "stages": [first, *later], "expected": expected}
     return stored
 
 
-def needs_new_choice(stages: list[str], unfinished: str) -> bool:
-    """Whether a run with these planned stages must go back to the end of its first, to finish that one."""
-    return unfinished in (*RETIRED_STAGES, "choose") and any(name in RETIRED_STAGES for name in stages)
+def restarted_stages(manifest: Manifest, unfinished: int) -> tuple[Stage, ...]:
+    """The stages that must follow the first anew, if the `unfinished` one rests on a retired stage. Else none."""
+    names = [stage.name for stage in manifest.stages]
+    if names[unfinished] not in (*_RETIRED_STAGES, "choose") or set(names).isdisjoint(_RETIRED_STAGES):
+        return ()
+    return tuple(stage for stage in manifest.all_stages[1:] if stage.name not in _RETIRED_STAGES)
 
 
 def current_file(kind: str, label: dict[str, Any], stream: BinaryIO) -> BinaryIO:
@@ -102,31 +106,35 @@ def as_first_prepared(first_format: int, document: "Document") -> "Document":
     return replace(document, table={**document.table, **equal, "sensor": {"correct": False}})
 
 
-def is_same_old_job(
-    first_format: int, fingerprint: str, identity: Identity, document: "Document", stored: "Document"
-) -> bool:
+def is_same_old_job(manifest: Manifest, identity: Identity, document: "Document", stored: "Document") -> bool:
     """Whether a fingerprint from before format 3 is this job's. `stored` is the run's own job file.
 
-    It held the files' content without their names, and of an automatic job's own defaults only η.
+    It held the files' content without their names or separate samples, and of an automatic job's own defaults only η.
     """
-    if first_format >= 3:
+    is_automatic = identity.implied is not None
+    if manifest.first_format >= 3 or _unhashed(document, is_automatic) != _unhashed(stored, is_automatic):
         return False
     settings = copy.deepcopy(identity.settings)
-    if identity.implied is not None:
+    if is_automatic:
         settings["eta"] = identity.implied.get("medium", {}).get("eta", 1.03)
-        if _unhashed(document) != _unhashed(stored):
-            return False
-    for model in ("velocity", "true_velocity") if first_format == 1 else ():
+    for model in ("velocity", "true_velocity") if manifest.first_format == 1 else ():
         # These were the defaults then.
         grid = settings.get(model, {}).get("grid", {})
         for key in (key for key, default in (("x_azimuth", 90), ("y_azimuth", 0)) if grid.get(key) == default):
             del grid[key]
     contents = {key: sorted(identity.digests[path] for path in paths) for key, paths in identity.files.items()}
-    return json_digest([settings, contents]) == fingerprint
+    contents.pop("samples", None)
+    return json_digest([settings, contents]) == manifest.fingerprint
 
 
-def _unhashed(automatic: "Document") -> tuple[Any, ...]:
-    return automatic.table.get("rf", {}).get("window"), automatic.table.get("crust", {}).get("use")
+def _unhashed(document: "Document", is_automatic: bool) -> list[Any]:
+    """What else decided the answer: the order of entries by station, and an automatic job's other defaults."""
+
+    def value(table: str, key: str) -> Any:
+        return section.get(key) if isinstance(section := document.table.get(table), dict) else None
+
+    orders = [list(value("stations", "crust") or ()), list(value("records", "delays") or ())]
+    return [*orders, value("rf", "window"), value("crust", "use")] if is_automatic else orders
 
 
 def _rename(file: "h5py.File", names: dict[str, str]) -> None:

@@ -1,5 +1,6 @@
 """The step between two stages, and which blocks can be computed now."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -7,13 +8,14 @@ from seisgrid.batch import migration
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.files import write_atomically
 from seisgrid.batch.folder import RunFolder, log
+from seisgrid.batch.identity import table_digest
 from seisgrid.batch.kinds import load_stage
+from seisgrid.batch.manifest import Stage
 from seisgrid.batch.sealed import build_image, seal
 from seisgrid.batch.sites.config import stored_site
 from seisgrid.batch.sizing import divided, timed
-from seisgrid.errors import RunError
+from seisgrid.errors import InputError, RunError
 from seisgrid.formats.text.settings import Document
-from seisgrid.version import FORMAT_VERSION
 
 
 def next_blocks(folder: RunFolder) -> list[int]:
@@ -29,7 +31,7 @@ def next_blocks(folder: RunFolder) -> list[int]:
             if folder.manifest.stages == planned and folder.manifest.expected:
                 _plan(folder, len(planned))
     stage = folder.manifest.stage_of(blocks[0]) if blocks else len(folder.manifest.stages) - 1
-    if (blocks and _drop_retired_stages(folder, stage)) or _mend_inputs(folder, stage):
+    if (blocks and _restart(folder, stage)) or _mend_inputs(folder, stage):
         return next_blocks(folder)
     if blocks:
         folder.read_input(stage)
@@ -56,13 +58,24 @@ def follow_job(folder: RunFolder) -> None:
                 _plan(folder, len(folder.manifest.stages) - 1)
 
 
+def stored_job(folder: RunFolder) -> Document:
+    """The run's own job file. Blocks that exist would not follow an edit to it."""
+    document, manifest = Document.read(folder.job_file), folder.manifest
+    if manifest.job_digest and manifest.job_digest != table_digest(document, manifest.ignored):
+        raise InputError(
+            f"{folder.job_file}: holds a different job than the run was made from. `seisgrid run` with the first job "
+            "file puts it back; a changed job needs another --out folder."
+        )
+    return document
+
+
 def _mend_inputs(folder: RunFolder, last: int) -> bool:
     """Plans a stage again if its inputs are damaged. The first can only be made from the job's files."""
     for stage in range(1, last + 1):
         try:
             folder.read_input(stage)
         except RunError:
-            if _drop_retired_stages(folder, stage):
+            if _restart(folder, stage):
                 return True
             log.info("%s is damaged, and is planned again", folder.input_file(stage))
             with folder.lock("split"):
@@ -73,31 +86,29 @@ def _mend_inputs(folder: RunFolder, last: int) -> bool:
     return False
 
 
-def _drop_retired_stages(folder: RunFolder, unfinished: int) -> bool:
-    names = [stage.name for stage in folder.manifest.stages]
-    if not migration.needs_new_choice(names, names[unfinished]):
-        return False
-    with folder.lock("split"):
-        first, *later = folder.manifest.all_stages
-        expected = (replace(each, input_checksum="") for each in later if each.name not in migration.RETIRED_STAGES)
-        folder.summary_file.unlink(missing_ok=True)
-        folder.save(stages=(first,), expected=tuple(expected))
-    return True
+def _restart(folder: RunFolder, unfinished: int) -> bool:
+    """Goes back to the end of the first stage, if this version cannot finish the `unfinished` one as it is planned."""
+    if later := migration.restarted_stages(folder.manifest, unfinished):
+        with folder.lock("split"):
+            _save_stages(folder, folder.manifest.stages[:1], later)
+    return bool(later)
+
+
+def _save_stages(folder: RunFolder, planned: tuple[Stage, ...], later: Sequence[Stage]) -> None:
+    folder.summary_file.unlink(missing_ok=True)
+    folder.save(stages=planned, expected=tuple(replace(each, input_checksum="") for each in later))
 
 
 def _plan(folder: RunFolder, number: int) -> None:
     """Makes this the last planned stage, unless it comes out just as it was. The caller holds the split lock."""
-    manifest, document, chain = folder.manifest, Document.read(folder.job_file), Chain(folder, before=number)
+    manifest, document, chain = folder.manifest, stored_job(folder), Chain(folder, before=number)
     earlier, (stage, *later) = manifest.stages[:number], manifest.all_stages[number:]
     image, workload = build_image(lambda inputs: load_stage(manifest.kind, stage.name).plan(document, chain, inputs))
     # Through `after`, a stage's checksum changes with that of any stage before it.
-    checksum = seal(
-        image, {"format_version": FORMAT_VERSION, "kind": manifest.kind, "after": earlier[-1].input_checksum}
-    )
+    checksum = seal(image, {"kind": manifest.kind, "after": earlier[-1].input_checksum})
     content = image.getbuffer()
     write_atomically(folder.input_file(number), content)
     if number == len(manifest.stages) or stage.input_checksum != checksum:
         workload, site = timed(manifest.kind, workload, content, chain), stored_site(manifest.site)
         planned = divided(workload, site, manifest.block_size, manifest.item_name, checksum, len(content))
-        folder.summary_file.unlink(missing_ok=True)
-        folder.save(stages=(*earlier, planned), expected=tuple(replace(each, input_checksum="") for each in later))
+        _save_stages(folder, (*earlier, planned), later)

@@ -13,6 +13,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
+from seisgrid.version import FORMAT_VERSION
+
 if TYPE_CHECKING:
     import h5py
 
@@ -38,9 +40,9 @@ def build_image(fill: Callable[["h5py.File"], Result]) -> tuple[io.BytesIO, Resu
 
 
 def seal(image: io.BytesIO, label: dict[str, Any]) -> str:
-    """Writes the label and the checksum into the image, and returns the checksum."""
+    """Writes the label, the format and the checksum into the image, and returns the checksum."""
     content = image.getbuffer()
-    text = json.dumps({**label, "bytes": len(content)}).encode()
+    text = json.dumps({"format_version": FORMAT_VERSION, **label, "bytes": len(content)}).encode()
     content[_CHECKSUM_BYTES:_SEAL_BYTES] = (b" " + text).ljust(_SEAL_BYTES - _CHECKSUM_BYTES - 1) + b"\n"
     checksum = hashlib.sha256(content[_CHECKSUM_BYTES:]).hexdigest()
     content[:_CHECKSUM_BYTES] = checksum.encode()

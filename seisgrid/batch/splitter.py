@@ -8,7 +8,7 @@ from seisgrid.batch import migration
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.files import locked, write_atomically
 from seisgrid.batch.folder import MANIFEST_NAME, SPLIT_LOCK_NAME, RunFolder, log
-from seisgrid.batch.identity import Identity
+from seisgrid.batch.identity import Identity, table_digest
 from seisgrid.batch.kinds import PROBE, check_kind_name, later_workloads, load_kind
 from seisgrid.batch.manifest import Manifest
 from seisgrid.batch.sealed import build_image, open_image, seal
@@ -19,7 +19,6 @@ from seisgrid.batch.supplies import keep_files
 from seisgrid.errors import InputError, RunError
 from seisgrid.formats.text.quantities import bytes_text
 from seisgrid.formats.text.settings import Document
-from seisgrid.version import FORMAT_VERSION
 
 MOST_BLOCKS = 1_000_000
 
@@ -32,7 +31,10 @@ def split_job(job: Path, out: Path, site: Site, block_size: int | None) -> RunFo
     if (out / MANIFEST_NAME).exists():
         document = migration.as_first_read(RunFolder.open(out).manifest.first_format, document)
     identity = load_kind(kind).identify(document)
-    empty = Manifest(kind, identity.fingerprint, site.stored(), (), block_size=block_size)
+    job_digest, ignored = table_digest(document, identity.ignored), identity.ignored
+    empty = Manifest(
+        kind, identity.fingerprint, site.stored(), (), block_size=block_size, job_digest=job_digest, ignored=ignored
+    )
 
     if not _holds_run(out):
         manifest, inputs = _prepare(document, identity, RunFolder(out, empty), site)
@@ -52,17 +54,15 @@ def split_job(job: Path, out: Path, site: Site, block_size: int | None) -> RunFo
     with locked(out / SPLIT_LOCK_NAME):
         folder = RunFolder.open(out)
         _check_same_job(folder, document, identity)
-        main = max(folder.manifest.all_stages, key=lambda stage: stage.items)
-        if (
-            block_size
-            and block_size != folder.manifest.block_size
-            and units_in(block_size, main) != main.units_per_block
-        ):
+        main, is_new_size = folder.manifest.main_stage, block_size != folder.manifest.block_size
+        if block_size and is_new_size and units_in(block_size, main) != main.units_per_block:
             log.info("%s is already split, and keeps its %d blocks", out, folder.manifest.blocks)
         _mend_input(folder, document, identity, site)
         keep_files(folder, identity.digests)
         if not folder.job_file.exists() or folder.job_file.read_bytes() != document.text.encode():
             write_atomically(folder.job_file, document.text)
+        if folder.manifest.job_digest != job_digest:
+            folder.save(job_digest=job_digest, ignored=ignored)
         return folder
 
 
@@ -70,9 +70,7 @@ def _check_same_job(folder: RunFolder, document: Document, identity: Identity) -
     if folder.manifest.fingerprint == identity.fingerprint:
         return
     stored = Document.read(folder.job_file) if folder.job_file.exists() else document
-    if not migration.is_same_old_job(
-        folder.manifest.first_format, folder.manifest.fingerprint, identity, document, stored
-    ):
+    if not migration.is_same_old_job(folder.manifest, identity, document, stored):
         raise InputError(
             f"{folder.path}: holds a different job: the settings, or the names or content of the input files, of "
             f"{document.path} are not those it was made from. Nothing was changed. Choose another --out folder."
@@ -84,7 +82,7 @@ def _prepare(document: Document, identity: Identity, folder: RunFolder, site: Si
     """The folder's manifest with its first stage planned and the others forecast, and that stage's inputs."""
     kind, block_size = folder.manifest.kind, folder.manifest.block_size
     image, first = build_image(lambda inputs: load_kind(kind).prepare(document, identity, inputs))
-    checksum, content = seal(image, {"format_version": FORMAT_VERSION, "kind": kind}), image.getbuffer()
+    checksum, content = seal(image, {"kind": kind}), image.getbuffer()
     with open_image(content) as inputs:
         later = later_workloads(kind, document, first, inputs)
     item_name = max([first, *later], key=lambda workload: workload.items).item_name

@@ -12,7 +12,6 @@ from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.kinds import Computer, load_stage
 from seisgrid.batch.sealed import build_image, open_image, seal
 from seisgrid.errors import InputError, SeisgridError
-from seisgrid.version import FORMAT_VERSION
 
 DONE = "done"
 
@@ -39,7 +38,7 @@ class Worker:
         computer, started = self._computer(folder.manifest.stage_of(block)), time.time()
         image, _ = build_image(lambda file: computer(folder.manifest.units_of(block), file))
         timing = {"finished": round(time.time(), 3), "seconds": round(time.time() - started, 4)}
-        seal(image, {**folder.block_label(block), **timing, "format_version": FORMAT_VERSION})
+        seal(image, {**folder.block_label(block), **timing})
         folder.blocks_folder.mkdir(exist_ok=True)
         write_atomically(folder.block_file(block), image.getbuffer())
 

@@ -25,8 +25,7 @@ def identify(document: Document) -> Identity:
         *models,
         *BODY_FILE_KEYS,
     )
-    identity = Identity.of(document, document.checked(Job), keys)
-    return Identity(identity.settings, with_companions(identity.files))
+    return Identity.of(document, document.checked(Job), keys, with_companions)
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:

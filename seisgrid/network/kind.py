@@ -25,8 +25,7 @@ _FILE_KEYS = (
 
 
 def identify(document: Document) -> Identity:
-    identity = Identity.of(document, document.checked(Job), _FILE_KEYS)
-    return Identity(identity.settings, with_companions(identity.files))
+    return Identity.of(document, document.checked(Job), _FILE_KEYS, with_companions)
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:

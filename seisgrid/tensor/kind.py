@@ -8,6 +8,7 @@ from seisgrid.batch.chain import Chain
 from seisgrid.batch.identity import Identity
 from seisgrid.batch.kinds import Outputs, Workload
 from seisgrid.formats.text.settings import Document
+from seisgrid.formats.waveforms.sample_files import with_sample_files
 from seisgrid.tensor.forward.greens import find_program
 from seisgrid.tensor.job import Job
 
@@ -15,7 +16,8 @@ _FILE_KEYS = ("records.files", "records.stations", "model.file", "synthetic.mode
 
 
 def identify(document: Document) -> Identity:
-    return Identity.of(document, document.checked(Job), _FILE_KEYS, deep=("records.files", "records.stations"))
+    deep = ("records.files", "records.stations")
+    return Identity.of(document, document.checked(Job), _FILE_KEYS, with_sample_files, deep=deep)
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:

@@ -124,6 +124,14 @@ def test_a_folder_that_htcondor_would_misread_is_refused(tmp_path, name):
     assert not (tmp_path / name).exists()
 
 
+def test_own_templates_are_told_of_the_run(run_copy):
+    template = run_copy.parent / "mine" / "blocks.sub.j2"
+    template.parent.mkdir()
+    template.write_text("{{ run.kind }} {{ run.is_staged }} {{ run.units_of(0).start }}")
+    split(run_copy, {**HTCONDOR, "templates": "mine"})
+    assert (run_copy / "htcondor" / "blocks.sub").read_text() == "anisotropy False 0"
+
+
 def test_own_templates_extend_the_shipped_ones_and_stay_with_the_run(run_copy):
     template = run_copy.parent / "mine" / "blocks.sub.j2"
     template.parent.mkdir()

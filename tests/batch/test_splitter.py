@@ -1,16 +1,17 @@
 import shutil
 from types import SimpleNamespace
 
+import obspy
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import seisgrid
-from seisgrid.batch.kinds import Workload
+from seisgrid.batch.kinds import Workload, load_kind
 from seisgrid.batch.manifest import Manifest, Stage
 from seisgrid.batch.sizing import units_per_block
 from seisgrid.version import FORMAT_VERSION
-from tests.support.jobs import job, write
+from tests.support.jobs import document_of, job, write
 from tests.support.records import events_and_streams, write_sac
 from tests.support.runs import snapshot
 
@@ -64,6 +65,43 @@ def test_files_that_swap_their_names_make_another_job(tmp_path):
     east.write_bytes(content)
     with pytest.raises(seisgrid.InputError, match="holds a different job"):
         seisgrid.split(path, tmp_path / "run")
+
+
+def fingerprint(path):
+    return load_kind("anisotropy").identify(document_of(path)).fingerprint
+
+
+def test_crusts_that_overrule_one_another_count_in_their_order(tmp_path):
+    (tmp_path / "a.sac").touch()
+    crusts, found = [("A", {"thickness": 30}), ("AB", {"thickness": 40})], set()
+    for crust in (dict(crusts), dict(crusts[::-1])):
+        table = job(records={"waveforms": "a.sac"}, stations={"crust": crust})
+        found.add(fingerprint(write(tmp_path / "job.toml", table)))
+    assert len(found) == 2
+
+
+@pytest.mark.parametrize(("header", "samples"), [("a.QHD", "a.QBN"), ("a.wfdisc", "data/a.w")])
+def test_samples_that_lie_apart_from_their_header_count(tmp_path, header, samples):
+    obspy.read().write(str(tmp_path / "a.QHD"), "Q")
+    (tmp_path / "a.wfdisc").write_text(f"{'':148}{'data':64} {'a.w':32} {0:10}\n")
+    (tmp_path / "data").mkdir()
+    path, found = write(tmp_path / "job.toml", job(records={"waveforms": header})), set()
+    for content in ("1234", "4321"):
+        (tmp_path / samples).write_text(content)
+        found.add(fingerprint(path))
+    assert len(found) == 2
+
+
+def test_the_runs_own_job_file_takes_no_edit_but_to_the_analysis(run_copy):
+    own, text = run_copy / "job.toml", (run_copy / "job.toml").read_text()
+    write(own, document_of(own).table | {"analysis": {"confidence": 0.9}})
+    assert not seisgrid.merge(run_copy)["partial"]
+    write(own, document_of(own).table | {"rf": {"gauss": 2}})
+    for step in (seisgrid.merge, seisgrid.submit):
+        with pytest.raises(seisgrid.InputError, match="holds a different job"):
+            step(run_copy)
+    seisgrid.split(run_copy.parent / "job.toml", run_copy)
+    assert own.read_text() == text
 
 
 @pytest.mark.parametrize(("out", "words"), [(".", "holds other files"), ("job.toml", "is a file")])

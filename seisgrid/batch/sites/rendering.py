@@ -64,11 +64,9 @@ def jdl_with_inputs(description: str, paths: Sequence[str]) -> str:
 
 def _run_values(manifest: Manifest) -> SimpleNamespace:
     """`run` in the templates: the totals over all stages, and otherwise the first stage's values."""
-    totals = {name: getattr(manifest, name) for name in ("items", "item_name", "cpu_seconds", "disk_bytes")}
-    blocks = sum(stage.blocks for stage in manifest.all_stages)
-    return SimpleNamespace(
-        **{**vars(manifest.stages[0]), **manifest.as_json(), **totals, "blocks": blocks, "units_of": manifest.units_of}
-    )
+    names = ("items", "item_name", "cpu_seconds", "disk_bytes", "is_staged", "units_of")
+    values = vars(manifest.stages[0]) | manifest.as_json() | {name: getattr(manifest, name) for name in names}
+    return SimpleNamespace(**values, blocks=sum(stage.blocks for stage in manifest.all_stages))
 
 
 class Renderer:
