@@ -63,22 +63,22 @@ class LayerGrid:
         return 360 if self.plunge.any() else 180
 
     def layer(self, variant: int, azimuth: float = 0.0) -> UncheckedLayer:
-        places = zip(STRUCTURE_PARAMETERS, np.unravel_index(variant, self.shape), strict=True)
-        values = {name: float(getattr(self, name)[place]) for name, place in places}
+        indices = zip(STRUCTURE_PARAMETERS, np.unravel_index(variant, self.shape), strict=True)
+        values = {name: float(getattr(self, name)[index]) for name, index in indices}
         return UncheckedLayer(**values, azimuth=azimuth, p_ratio=self.p_ratio, eta=self.eta)
 
     def materials(self) -> Iterator[UncheckedLayer]:
-        """One layer for each material, in the order of the variants."""
-        values = [getattr(self, name).astype(float).tolist() for name in STRUCTURE_PARAMETERS[:-1]]
-        for each in itertools.product(*values, [float(self.thickness[0])]):
-            yield UncheckedLayer(
-                **dict(zip(STRUCTURE_PARAMETERS, each, strict=True)), p_ratio=self.p_ratio, eta=self.eta
-            )
+        """One layer for each combination of the `MATERIAL_PARAMETERS`, in the order of the variants."""
+        return map(self.layer, range(0, self.variants, len(self.strike) * len(self.dip) * len(self.thickness)))
 
     def corners(self) -> Iterator[UncheckedLayer]:
         """The layers with each value at one end of its range."""
-        for places in itertools.product(*({0, size - 1} for size in self.shape)):
-            yield self.layer(int(np.ravel_multi_index(places, self.shape)))
+        for indices in itertools.product(*({0, size - 1} for size in self.shape)):
+            yield self.layer(int(np.ravel_multi_index(indices, self.shape)))
+
+    def scaled(self, thickness: float, vp: float, vs: float) -> "LayerGrid":
+        thicknesses = (self.thickness * thickness).round(2)
+        return replace(self, thickness=thicknesses, vp=(self.vp * vp).round(3), vs=(self.vs * vs).round(3))
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Grid:
     @property
     def anisotropic(self) -> tuple[int, ...]:
         """Positions of the layers that can be anisotropic."""
-        return tuple(place for place, layer in enumerate(self.layers) if layer.is_anisotropic)
+        return tuple(index for index, layer in enumerate(self.layers) if layer.is_anisotropic)
 
     @property
     def tilts(self) -> bool:
@@ -135,15 +135,7 @@ class Grid:
 
     def with_crust_scaled(self, thickness: float, vp: float, vs: float) -> "Grid":
         """With these values of the crust's layers multiplied by these factors."""
-        scaled = (
-            replace(
-                each,
-                thickness=(each.thickness * thickness).round(2),
-                vp=(each.vp * vp).round(3),
-                vs=(each.vs * vs).round(3),
-            )
-            for each in self.crust
-        )
+        scaled = (layer.scaled(thickness, vp, vs) for layer in self.crust)
         return Grid((*scaled, *self.layers[len(self.crust) :]), self.half_space)
 
     @property
@@ -152,7 +144,7 @@ class Grid:
 
     @property
     def cell_shape(self) -> tuple[int, ...]:
-        return tuple(len(self.layers[place].azimuth) for place in self.anisotropic)
+        return tuple(len(self.layers[index].azimuth) for index in self.anisotropic)
 
     @property
     def structures(self) -> int:
@@ -168,16 +160,15 @@ class Grid:
 
     @property
     def azimuth_axes(self) -> tuple[Axis, ...]:
-        return tuple(
-            Axis(place, "azimuth", self.layers[place].azimuth, self.layers[place].period) for place in self.anisotropic
-        )
+        layers = {index: self.layers[index] for index in self.anisotropic}
+        return tuple(Axis(index, "azimuth", layer.azimuth, layer.period) for index, layer in layers.items())
 
     @property
     def axes(self) -> tuple[Axis, ...]:
         """The swept structure values, then every azimuth: the model number is the C order of these."""
         swept = [
-            Axis(place, name, getattr(layer, name), 360 * (name == "strike"))
-            for place, layer in enumerate(self.layers)
+            Axis(index, name, getattr(layer, name), 360 * (name == "strike"))
+            for index, layer in enumerate(self.layers)
             for name in STRUCTURE_PARAMETERS
             if len(getattr(layer, name)) > 1
         ]
@@ -196,29 +187,24 @@ class Grid:
     def axis_counts(self) -> Integers:
         """How many fast axes each cell has, where neighbouring layers that share one count once."""
         period = 360 if self.tilts else 180
-        azimuths = np.meshgrid(
-            *(axis.values.round(6) % period for axis in self.azimuth_axes), indexing="ij", sparse=True
-        )
+        azimuths = np.ix_(*(axis.values.round(6) % period for axis in self.azimuth_axes))
         changes = [upper != lower for upper, lower in itertools.pairwise(azimuths)]
         return np.ravel(sum(changes, np.ones(self.cell_shape, np.int8)))
 
     def model(self, number: int) -> Model:
         structure, cell = divmod(int(number), self.cells)
-        places = zip(self.azimuth_axes, np.unravel_index(cell, self.cell_shape), strict=True)
-        azimuths = {axis.layer: float(axis.values[place]) for axis, place in places}
-        variants = np.unravel_index(structure, self.structure_shape)
-        layers = (
-            layer.layer(int(variants[place]), azimuths.get(place, 0.0)) for place, layer in enumerate(self.layers)
-        )
+        indices = zip(self.azimuth_axes, np.unravel_index(cell, self.cell_shape), strict=True)
+        azimuths = {axis.layer: float(axis.values[index]) for axis, index in indices}
+        variants = enumerate(np.unravel_index(structure, self.structure_shape))
+        layers = (self.layers[index].layer(int(variant), azimuths.get(index, 0.0)) for index, variant in variants)
         return Model(tuple(layers), self.half_space)
 
     def middle_model(self) -> Model:
         """The flat, isotropic model with every other value in the middle of its range."""
-        middles = (np.ravel_multi_index([n // 2 for n in layer.shape], layer.shape) for layer in self.layers)
-        layers = (
-            replace(layer.layer(int(middle)), anisotropy=0.0, dip=0.0)
-            for layer, middle in zip(self.layers, middles, strict=True)
-        )
+        layers = []
+        for layer in self.layers:
+            middle = np.ravel_multi_index([size // 2 for size in layer.shape], layer.shape)
+            layers.append(replace(layer.layer(int(middle)), anisotropy=0.0, dip=0.0))
         return Model(tuple(layers), self.half_space)
 
 

@@ -324,9 +324,8 @@ def _check_size(grid: Grid) -> None:
     sizes = [(grid.models, MOST_MODELS, "models"), (grid.cells, MOST_CELLS, "combinations of azimuths")]
     for number, layer in enumerate(grid.layers, 1):
         materials = math.prod(len(getattr(layer, name)) for name in MATERIAL_PARAMETERS)
-        sizes.append(
-            (materials, MOST_MATERIALS, f"combinations of vp, vs, density, anisotropy and plunge in layer[{number}]")
-        )
+        names = "vp, vs, density, anisotropy and plunge"
+        sizes.append((materials, MOST_MATERIALS, f"combinations of {names} in layer[{number}]"))
         sizes.append((layer.variants, MOST_VARIANTS, f"variants of layer[{number}]"))
     for size, limit, what in sizes:
         if size > limit:

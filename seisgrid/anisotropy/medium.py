@@ -75,13 +75,10 @@ class UncheckedLayer:
         """Seconds by which the slow S wave lags the fast one after crossing the layer vertically."""
         a, c, f, shear_along, shear_across = self.constants
         across, along = np.cos(np.radians(self.plunge)) ** 2, np.sin(np.radians(self.plunge)) ** 2
-        gap = np.sqrt(
-            ((a - shear_along) * across - (c - shear_along) * along) ** 2 + 4 * (f + shear_along) ** 2 * across * along
-        )
-        moduli = np.array(
-            [shear_across * across + shear_along * along, (a * across + c * along + shear_along - gap) / 2]
-        )
-        return float(self.thickness * np.ptp(np.sqrt(self.density / moduli))) if self.anisotropy else 0.0
+        difference = (a - shear_along) * across - (c - shear_along) * along
+        gap = np.sqrt(difference**2 + 4 * (f + shear_along) ** 2 * across * along)
+        moduli = shear_across * across + shear_along * along, (a * across + c * along + shear_along - gap) / 2
+        return float(self.thickness * np.ptp(np.sqrt(self.density / np.array(moduli)))) if self.anisotropy else 0.0
 
 
 @dataclass(frozen=True)
@@ -217,19 +214,14 @@ def voigt_stiffness(layer: UncheckedLayer) -> Floats:
     return stiffness
 
 
-def system_matrices(layer: UncheckedLayer, slowness: Floats, axis_angles: Floats) -> Floats:
-    """The 6×6 matrix A of db/dz = −iω A b, for each pair of slowness (s/km) and axis angle.
+def system_matrices(layers: Sequence[UncheckedLayer], slowness: Floats, axis_angles: Floats) -> Floats:
+    """The 6×6 matrix A of db/dz = −iω A b, by layer and by pair of slowness (s/km) and axis angle.
 
     x points along the horizontal slowness, y 90° clockwise from x, z down. `axis_angles` are
     degrees from x to the axis's azimuth, clockwise. Fields vary as exp(iω(t − p x)), and
     b = (u_x, u_y, u_z, σ_xz, σ_yz, σ_zz) with the stresses divided by −iω. The eigenvalues of A are
-    the vertical slownesses, negative for rising waves.
+    the vertical slownesses, negative for rising waves. The layers have one plunge.
     """
-    return system_matrices_of([layer], slowness, axis_angles)[0]
-
-
-def system_matrices_of(layers: Sequence[UncheckedLayer], slowness: Floats, axis_angles: Floats) -> Floats:
-    """As `system_matrices`, along a first axis, for layers of one plunge."""
     stiffnesses = np.array([voigt_stiffness(layer) for layer in layers])
     tensors = stiffnesses[:, _VOIGT_INDEX[:, :, None, None], _VOIGT_INDEX[None, None, :, :]]
     by_pairs = tensors.transpose(0, 2, 4, 1, 3).reshape(-1, 9, 9)

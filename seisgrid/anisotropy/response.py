@@ -77,7 +77,7 @@ def _layer_waves(layer: UncheckedLayer, slowness: Floats, axis_angles: Floats) -
     # The two S waves of an isotropic layer share an eigenvalue, so a numerical solver may mix them badly.
     if layer.anisotropy == 0:
         return isotropic_waves(layer, slowness)
-    vertical, waves = np.linalg.eig(system_matrices(layer, slowness, axis_angles))
+    vertical, waves = np.linalg.eig(system_matrices([layer], slowness, axis_angles)[0])
     return vertical, waves
 
 

@@ -4,6 +4,7 @@ import heapq
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 _RECENT_BLOCKS = 200
 # A longer pause between two blocks on a slot is a wait in the queue, not the cost of a job.
@@ -43,9 +44,9 @@ def measure_pace(finishes: Sequence[Finish], running: int, more_to_come: bool) -
     # While blocks wait, a slot that is between two jobs is still in use.
     slots = max(running, _concurrency(recent[-max(8, 3 * running) :]) if more_to_come else 0, 1)
     computing = statistics.fmean(finish.seconds for finish in recent)
-    turns = [later.time - earlier.time for earlier, later in zip(recent, recent[slots:], strict=False)]
-    longest = 3 * statistics.median(turns) if turns else 0.0
-    usual = [turn for turn in turns if turn <= longest]
+    cycles = [later.time - earlier.time for earlier, later in zip(recent, recent[slots:], strict=False)]
+    longest = 3 * statistics.median(cycles) if cycles else 0.0
+    usual = [cycle for cycle in cycles if cycle <= longest]
     overhead = statistics.fmean(usual) - computing if usual else 0.0
     return Pace(slots, max(computing + min(max(overhead, 0.0), _LONGEST_OVERHEAD), 1e-3))
 
@@ -104,8 +105,4 @@ def seconds_left(stages: Sequence[Progress], paces: Sequence[Pace | None], hando
 def _concurrency(finishes: Sequence[Finish]) -> int:
     """The most blocks that were computing at one moment."""
     changes = sorted([(each.time, -1) for each in finishes] + [(each.time - each.seconds, 1) for each in finishes])
-    most = count = 0
-    for _, change in changes:
-        count += change
-        most = max(most, count)
-    return most
+    return max(accumulate((change for _, change in changes), initial=0))

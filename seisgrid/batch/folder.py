@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -34,12 +34,17 @@ def tail(path: Path, lines: int = 8) -> str:
         return ""
 
 
-@dataclass
 class RunFolder:
     """`manifest` grows as stages are planned, perhaps by another process: see `reload`."""
 
-    path: Path
-    manifest: Manifest
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path, self.manifest = path, manifest
+        self.job_file = path / "job.toml"
+        self.blocks_folder = path / "blocks"
+        self.summary_file = path / "summary.json"
+        self.results_file = path / "results.h5"
+        self.report_file = path / "report.html"
+        self.cancel_marker = path / "cancelled"
 
     @classmethod
     def open(cls, path: Path) -> "RunFolder":
@@ -65,36 +70,12 @@ class RunFolder:
         self.manifest = replace(self.manifest, **changes)
         write_atomically(self.path / MANIFEST_NAME, json.dumps(self.manifest.as_json(), indent=2) + "\n")
 
-    @property
-    def job_file(self) -> Path:
-        return self.path / "job.toml"
-
     def input_file(self, stage: int) -> Path:
         return self.path / (f"input-{stage + 1}.h5" if stage else "input.h5")
 
     def kept_file(self, digest: str) -> Path:
         """The run's link to, or copy of, one of the job's files that blocks read."""
         return self.path / "records" / digest[:2] / digest
-
-    @property
-    def summary_file(self) -> Path:
-        return self.path / "summary.json"
-
-    @property
-    def results_file(self) -> Path:
-        return self.path / "results.h5"
-
-    @property
-    def report_file(self) -> Path:
-        return self.path / "report.html"
-
-    @property
-    def cancel_marker(self) -> Path:
-        return self.path / "cancelled"
-
-    @property
-    def blocks_folder(self) -> Path:
-        return self.path / "blocks"
 
     def block_file(self, block: int) -> Path:
         return self.blocks_folder / f"{block:06d}.h5"
@@ -104,10 +85,8 @@ class RunFolder:
 
     def lock(self, activity: str) -> AbstractContextManager[int]:
         """One process at a time may `split`, `submit`, `compute`, `poll` or `merge`; the others wait."""
-        return locked(
-            self.lock_file(activity),
-            lambda: log.info("Waiting for another seisgrid that is working in %s", self.path),
-        )
+        waiting = "Waiting for another seisgrid that is working in %s"
+        return locked(self.lock_file(activity), lambda: log.info(waiting, self.path))
 
     def lock_file(self, activity: str) -> Path:
         return self.path / f".{activity}.lock"
@@ -141,7 +120,7 @@ class RunFolder:
 
     def block_label(self, block: int) -> dict[str, Any]:
         """What a block's seal must say."""
-        units, stage = self.manifest.units_of(block), self.manifest.stages[self.manifest.stage_of(block)]
+        units, stage = self.manifest.units_of(block), self.manifest.stage_with(block)
         return {"input": stage.input_checksum, "block": block, "units": [units.start, units.stop]}
 
     def open_block(self, block: int, path: Path | None = None) -> tuple[dict[str, Any], BinaryIO]:

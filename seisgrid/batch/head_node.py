@@ -13,15 +13,14 @@ def advance(
     folder: RunFolder, on_change: Callable[[], None] = lambda: None, is_cancelled: Callable[[], bool] = lambda: False
 ) -> list[int]:
     """Returns the blocks that are now due on the site, or none if every stage is done."""
-    attempts, setbacks = 0, stored_site(folder.manifest.site).retries
+    attempts, own_site = 0, stored_site(folder.manifest.site)
     last: list[int] = []
     while blocks := next_blocks(folder):
-        stage = folder.manifest.stages[folder.manifest.stage_of(blocks[0])]
-        site = site_for(stored_site(folder.manifest.site), stage.needs_installation)
+        site = site_for(own_site, folder.manifest.stage_with(blocks[0]).needs_installation)
         if not isinstance(site, LocalSite):
             break
         attempts += bool(last) and blocks[0] <= last[-1]
-        if attempts > setbacks + len(folder.manifest.all_stages):
+        if attempts > own_site.retries + len(folder.manifest.all_stages):
             raise RunError(f"{folder.path}: block {blocks[0]} keeps being damaged after it is written. Check the disk.")
         try:
             LocalScheduler(folder, site).compute(blocks, on_change, is_cancelled)
@@ -40,7 +39,7 @@ def finish_here(folder: RunFolder, on_change: Callable[[], None]) -> None:
     if not all(stage.finishing for stage in folder.manifest.expected):
         return
     blocks, site = next_blocks(folder), stored_site(folder.manifest.site)
-    if blocks and folder.manifest.stages[folder.manifest.stage_of(blocks[0])].finishing:
+    if blocks and folder.manifest.stage_with(blocks[0]).finishing:
         LocalScheduler(folder, head_node_of(site)).compute(blocks, on_change, lambda: False)
 
 

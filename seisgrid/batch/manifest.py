@@ -99,6 +99,9 @@ class Manifest:
                 return number
         raise IndexError(block)
 
+    def stage_with(self, block: int) -> Stage:
+        return self.stages[self.stage_of(block)]
+
     def units_of(self, block: int) -> range:
         """Each stage counts its units from 0."""
         for stage in self.stages:

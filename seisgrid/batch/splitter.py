@@ -120,17 +120,13 @@ def _check_disk(document: Document, manifest: Manifest, out: Path) -> None:
     free = shutil.disk_usage(next(path for path in (out, *out.absolute().parents) if path.exists())).free
     size = f"{manifest.items:,} {manifest.item_name}"
     if manifest.disk_bytes > free:
-        raise document.error(
-            "",
-            f"the job is too large for the disk: {size} need {bytes_text(manifest.disk_bytes)}, and {out} has "
-            f"{bytes_text(free)} free. Make the job smaller, or choose another disk",
-        )
+        fault = f"{size} need {bytes_text(manifest.disk_bytes)}, and {out} has {bytes_text(free)} free"
+        advice = "Make the job smaller, or choose another disk"
+        raise document.error("", f"the job is too large for the disk: {fault}. {advice}")
     if (blocks := sum(stage.blocks for stage in manifest.all_stages)) > MOST_BLOCKS:
-        raise document.error(
-            "",
-            f"the job is too large for one folder on disk: {size} make {blocks:,} blocks, and the limit "
-            f"is {MOST_BLOCKS:,}. Make the job smaller, or the blocks larger",
-        )
+        fault = f"{size} make {blocks:,} blocks, and the limit is {MOST_BLOCKS:,}"
+        advice = "Make the job smaller, or the blocks larger"
+        raise document.error("", f"the job is too large for one folder on disk: {fault}. {advice}")
 
 
 def _make_folder(out: Path) -> None:

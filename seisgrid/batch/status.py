@@ -99,17 +99,15 @@ class Monitor:
         counts = Counter[str](job.state for job in jobs.values())
         counts["done"] = len(self._labels)
         counts["queued" if queue.active else "waiting"] += manifest.blocks - len(self._labels) - len(jobs)
-        problems = [
-            Problem(
-                block, job.state if job.state in _STOPPED else "retrying", job.reason, tail(folder.error_log(block))
-            )
-            for block, job in sorted(jobs.items())
-            if job.state in _STOPPED or job.reason
-        ]
+        problems = []
+        for block, job in sorted(jobs.items()):
+            if job.state in _STOPPED or job.reason:
+                trouble = job.state if job.state in _STOPPED else "retrying"
+                problems.append(Problem(block, trouble, job.reason, tail(folder.error_log(block))))
         now = time.time()
         running = {block: now - (job.since or now) for block, job in jobs.items() if job.state == "running"}
         progress = [self._progress(number, running) for number in range(len(manifest.all_stages))]
-        number = next((place for place, each in enumerate(progress) if not each.is_done), len(progress) - 1)
+        number = next((index for index, each in enumerate(progress) if not each.is_done), len(progress) - 1)
         state = self._state(queue, counts, progress, number)
 
         paces = measure_paces(progress, stopped=not queue.active)
@@ -120,18 +118,12 @@ class Monitor:
             left = seconds_left(progress, paces, handover)
             eta = None if left is None else left + merge_seconds + handover
         stage, pace = manifest.all_stages[number], paces[number]
+        done, on_head_node = len(progress[number].finishes), progress[number].cores is not None
         counted = pace and stage.item_name == manifest.item_name
         return Status(
             state=state,
             scheduler=manifest.site["scheduler"],
-            stage=StageStatus(
-                number + 1,
-                len(progress),
-                stage.name,
-                stage.blocks,
-                len(progress[number].finishes),
-                progress[number].cores is not None,
-            ),
+            stage=StageStatus(number + 1, len(progress), stage.name, stage.blocks, done, on_head_node),
             blocks={"total": manifest.blocks, **{name: counts[name] for name in BLOCK_STATES}},
             item_name=manifest.item_name,
             items=manifest.items,

@@ -21,14 +21,12 @@ _ALWAYS_COPIED = 1_000_000_000
 def keep_files(folder: RunFolder, digests: Mapping[Path, str]) -> None:
     """Puts the files that the first stage reads into the run, so that it can be moved and needs nothing outside it.
 
-    A hard link takes no room. Records on another disk that are too large to copy are pointed to.
+    A hard link takes no space. Records on another disk that are too large to copy are pointed to.
     """
     first = folder.manifest.stages[0]
     with open_image(folder.read_input(0)) as inputs:
-        wanted = set(
-            needs_of(folder.manifest.kind, first.name, inputs, Chain(folder, before=0), range(first.units)).files
-        )
-    unlinked = {}
+        needs = needs_of(folder.manifest.kind, first.name, inputs, Chain(folder, before=0), range(first.units))
+    wanted, unlinked = set(needs.files), {}
     for path, digest in digests.items():
         if digest in wanted and not _holds(kept := folder.kept_file(digest), path, digest):
             kept.parent.mkdir(parents=True, exist_ok=True)

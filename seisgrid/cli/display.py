@@ -32,11 +32,8 @@ def show_size(folder: RunFolder) -> None:
     parts = counted(manifest.blocks, "block")
     if manifest.is_staged:
         parts = f"{len(manifest.all_stages)} stages ({', '.join(stage.name for stage in manifest.all_stages)})"
-    print(
-        f"{items} in {parts}: about "
-        f"{duration_text(manifest.cpu_seconds)} of CPU time and {bytes_text(manifest.disk_bytes)} of disk.",
-        flush=True,
-    )
+    cost = f"{duration_text(manifest.cpu_seconds)} of CPU time and {bytes_text(manifest.disk_bytes)} of disk"
+    print(f"{items} in {parts}: about {cost}.", flush=True)
 
 
 @contextmanager
@@ -134,9 +131,8 @@ def _problem_texts(problems: Sequence[Problem]) -> Iterator[str]:
 
 
 def _problem_text(problem: Problem) -> str:
-    return printable(
-        f"Block {problem.block} {problem.state}: {problem.reason}\n{textwrap.indent(problem.stderr, '    ')}"
-    )
+    stderr = textwrap.indent(problem.stderr, "    ")
+    return printable(f"Block {problem.block} {problem.state}: {problem.reason}\n{stderr}")
 
 
 def printable(text: str) -> str:

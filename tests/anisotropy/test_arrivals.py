@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 
-from seisgrid.anisotropy.observations.arrivals import RIVAL_PHASES, TABLED_PHASES, first_arrival, rough_time, traced
+from seisgrid.anisotropy.observations.arrivals import (
+    INTERFERING_PHASES,
+    TABLED_PHASES,
+    first_arrival,
+    rough_time,
+    traced,
+)
 
 
 @pytest.mark.parametrize("phases", TABLED_PHASES, ids="-".join)
@@ -18,7 +24,7 @@ def test_the_table_gives_taups_first_arrival(phases):
                 assert ours.slowness == pytest.approx(theirs.slowness, rel=0.005 if distance >= 28 else 0.015)
 
 
-@pytest.mark.parametrize("phases", RIVAL_PHASES, ids="-".join)
+@pytest.mark.parametrize("phases", INTERFERING_PHASES, ids="-".join)
 def test_a_rough_time_is_infinite_only_where_nothing_arrives(phases):
     # Each is in a cell where one of the phases begins or ends.
     edges = [(11.1, 36.0), (29.6, 433.0), (62.9, 36.0), (113.8, 150.0), (144.0, 209.0), (157.2, 300.0), (155.3, 790.0)]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from seisgrid.anisotropy.medium import HalfSpace, Layer, Model, UncheckedLayer
-from seisgrid.anisotropy.rays.bands import RayBand
+from seisgrid.anisotropy.rays.bands import IncidentWaves
 from seisgrid.anisotropy.rays.tables import table_of
 from seisgrid.anisotropy.rays.tracing import FINE, arrivals, ray_spectra
 from seisgrid.anisotropy.response import plane_wave_response
@@ -127,7 +127,7 @@ def test_a_model_does_not_depend_on_its_neighbours():
 
 
 def band(wave="P", slowness=0.06, weakest=1e-3, latest=25, back_azimuths=AROUND):
-    return RayBand(wave, np.full(len(back_azimuths), slowness), back_azimuths, 0.01, 0.03, 21, weakest, latest)
+    return IncidentWaves(wave, np.full(len(back_azimuths), slowness), back_azimuths, 0.01, 0.03, 21, weakest, latest)
 
 
 @pytest.mark.parametrize(("wave", "slowness"), WAVES)

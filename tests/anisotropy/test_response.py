@@ -48,7 +48,7 @@ def test_vertical_s_splits_as_two_waves_that_ring_in_the_layer():
 
 def test_the_delay_is_the_difference_of_the_vertical_s_slownesses():
     layer = Layer(60, 8.1, 4.5, 3.3, 0.04, 30)
-    verticals = np.sort(np.linalg.eigvals(system_matrices(layer, np.zeros(1), np.array([25.0])))[0].real)
+    verticals = np.sort(np.linalg.eigvals(system_matrices([layer], np.zeros(1), np.array([25.0])))[0, 0].real)
     assert layer.delay == pytest.approx(60 * (verticals[-1] - verticals[-2]))
 
 

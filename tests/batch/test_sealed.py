@@ -40,7 +40,7 @@ def test_any_flipped_bit_or_cut_breaks_the_seal(sealed, data):
 
 def first_block_and_its_arrays(run):
     folder = RunFolder.open(run)
-    blocks = Chain(folder).blocks(0)
+    blocks = Chain(folder).blocks("sweep")
     content, names = next(blocks).content, []
     content.visit(names.append)
     arrays = [name for name in names if isinstance(content[name], h5py.Dataset)]

@@ -14,8 +14,8 @@ from seisgrid.arrays import Floats
 from seisgrid.formats.earth import KM_PER_DEGREE
 
 MANTLE_S = ("S", "Sdiff", "ScS")
-RIVAL_PHASES = (("P", "p", "Pdiff"), ("PKP", "PKIKP"), ("PP",), ("S", "s", "Sdiff"), ("SKS",), ("SKKS",))
-TABLED_PHASES = (("P", "Pdiff"), MANTLE_S, *RIVAL_PHASES)
+INTERFERING_PHASES = (("P", "p", "Pdiff"), ("PKP", "PKIKP"), ("PP",), ("S", "s", "Sdiff"), ("SKS",), ("SKKS",))
+TABLED_PHASES = (("P", "Pdiff"), MANTLE_S, *INTERFERING_PHASES)
 TABLE_FILE = Path(__file__).with_name("iasp91.npz")
 # In km, with the model's discontinuities. Distances are every degree.
 TABLE_DEPTHS = np.array([0, 20, 35, 75, 120, 165, 210, 260, 310, 360, 410, 460, 510, 560, 610, 660, 705, 750, 801.0])
@@ -60,10 +60,9 @@ def interpolated(values: Floats, distance: float, depth: float) -> Arrival | Non
 
 @lru_cache(maxsize=4096)
 def traced(phases: tuple[str, ...], distance: float, depth: float) -> Arrival | None:
-    arrivals = _earth().get_travel_times(depth, distance, phases)
-    return (
-        Arrival(float(arrivals[0].time), float(arrivals[0].ray_param_sec_degree) / KM_PER_DEGREE) if arrivals else None
-    )
+    if not (arrivals := _earth().get_travel_times(depth, distance, phases)):
+        return None
+    return Arrival(float(arrivals[0].time), float(arrivals[0].ray_param_sec_degree) / KM_PER_DEGREE)
 
 
 @cache

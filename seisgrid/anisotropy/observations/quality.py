@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.arrivals import RIVAL_PHASES, rough_time
+from seisgrid.anisotropy.observations.arrivals import INTERFERING_PHASES, rough_time
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.components import Cut
 from seisgrid.formats.waveforms.filters import zero_phase_band
@@ -30,7 +30,7 @@ def check_interference(recording: Recording, start: float, end: float) -> None:
             nearness = 1.66 * np.log10(recording.distance / max(other.distance, 0.5))
             if other.magnitude + nearness < recording.magnitude - _HARMLESS_MAGNITUDES:
                 continue
-        for phases in RIVAL_PHASES if other.lag < end else ():
+        for phases in INTERFERING_PHASES if other.lag < end else ():
             if start - _INTERFERING_SECONDS <= other.lag + rough_time(phases, other.distance, other.depth) <= end:
                 raise UnusableRecord(f"it shares its window with {phases[0]} of the event {other.event}")
 

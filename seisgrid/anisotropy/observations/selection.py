@@ -55,8 +55,7 @@ class EventSelection(Generic[Record]):
             self._drop(rows[index], reason)
 
     def set_all_aside(self, reason: str) -> None:
-        for row in list(self._kept):
-            self._drop(row, reason)
+        self.set_aside(dict.fromkeys(range(len(self._kept)), reason))
 
     def commonest_reasons(self, phase: str) -> str:
         """A sentence to append to a message, if any event is set aside. Reasons that differ only in numbers are one."""

@@ -15,8 +15,11 @@ from seisgrid.arrays import Complexes, Floats, Integers
 
 
 @dataclass(frozen=True)
-class RayBand:
-    """Incident waves at `count` frequencies from `first` by `step` Hz, none below 0. See `ray_spectra` for the rest."""
+class IncidentWaves:
+    """Incident waves at `count` frequencies from `first` by `step` Hz, none below 0. See `ray_spectra` for the rest.
+
+    The methods here sum rays. With `weakest` at 0 the waves are for the propagator, which takes a `damping` in 1/s.
+    """
 
     wave: Wave
     slownesses: Floats
@@ -24,11 +27,13 @@ class RayBand:
     first: float
     step: float
     count: int
-    weakest: float
-    latest: float
+    weakest: float = 0.0
+    latest: float = 0.0
+    damping: float = 0.0
 
     def __post_init__(self) -> None:
-        checked_rays(self.wave, self.slownesses, self.back_azimuths, self.weakest, self.latest)
+        if self.weakest:
+            checked_rays(self.wave, self.slownesses, self.back_azimuths, self.weakest, self.latest)
         if len(self.slownesses) != len(self.back_azimuths) or self.count < 1:
             raise ValueError("a band needs a back azimuth for each slowness, and a frequency")
 

@@ -1,1 +1,1 @@
-"""The grid, the kernels, and what a block keeps."""
+"""The kernels, and what a block keeps."""

@@ -19,8 +19,8 @@ class Models:
     numbers: Integers
     misfits: dict[str, Floats]
 
-    def take(self, places: Integers) -> "Models":
-        return Models(self.numbers[places], {name: values[places] for name, values in self.misfits.items()})
+    def take(self, indices: Integers) -> "Models":
+        return Models(self.numbers[indices], {name: values[indices] for name, values in self.misfits.items()})
 
     def __add__(self, other: "Models") -> "Models":
         """Both sets, by model number, so that ties fall alike however the grid was split."""
@@ -30,7 +30,7 @@ class Models:
 
     def joint_front(self, other: "Models") -> "Models":
         both = self + other
-        return both.take(_front_places(both.misfits))
+        return both.take(_front_indices(both.misfits))
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,11 @@ class BlockSummary:
         minima = {}
         for name, mine in self.minima.items():
             theirs = other.minima[name]
-            rivals = mine.leaders + theirs.leaders
+            both = mine.leaders + theirs.leaders
             minima[name] = Minima(
                 np.minimum(mine.cells, theirs.cells),
                 tuple(map(np.minimum, mine.variants, theirs.variants)),
-                rivals.take(np.argsort(rivals.misfits[name], kind="stable")[:LEADERS]),
+                both.take(np.argsort(both.misfits[name], kind="stable")[:LEADERS]),
             )
         return BlockSummary(minima, tuple(map(Models.joint_front, self.fronts, other.fronts)))
 
@@ -80,11 +80,10 @@ def summary_of_models(grid: Grid, structures: range, misfits: Mapping[str, Float
         if not np.isfinite(by_cell).all():
             raise FloatingPointError(f"C_{name.upper()} is not finite for some models of the grid")
         by_variant = tuple(np.full(count, np.inf, np.float32) for count in grid.structure_shape)
-        for least, places in zip(by_variant, variants, strict=True):
-            np.minimum.at(least, places, by_structure)
-        minima[name] = Minima(
-            by_cell, by_variant, _models(grid, structures, misfits, _leaders(values, by_cell, by_structure))
-        )
+        for least, indices in zip(by_variant, variants, strict=True):
+            np.minimum.at(least, indices, by_structure)
+        leaders = _models(grid, structures, misfits, _leaders(values, by_cell, by_structure))
+        minima[name] = Minima(by_cell, by_variant, leaders)
     simpler = (np.flatnonzero(grid.axis_counts <= count) for count in range(1, len(grid.anisotropic)))
     return BlockSummary(minima, tuple(front_of(grid, structures, misfits, cells) for cells in (*simpler, None)))
 
@@ -92,22 +91,20 @@ def summary_of_models(grid: Grid, structures: range, misfits: Mapping[str, Float
 def front_of(grid: Grid, structures: range, misfits: Mapping[str, Floats], cells: Integers | None = None) -> Models:
     """The Pareto front of the models in these cells, or in all."""
     if cells is None:
-        return _models(grid, structures, misfits, _front_places(misfits))
-    row, column = np.divmod(
-        _front_places({name: each.take(cells, axis=1) for name, each in misfits.items()}), max(len(cells), 1)
-    )
+        return _models(grid, structures, misfits, _front_indices(misfits))
+    within = {name: each.take(cells, axis=1) for name, each in misfits.items()}
+    row, column = np.divmod(_front_indices(within), max(len(cells), 1))
     return _models(grid, structures, misfits, row * grid.cells + cells[column])
 
 
-def _front_places(misfits: Mapping[str, Floats]) -> Integers:
+def _front_indices(misfits: Mapping[str, Floats]) -> Integers:
     names = sorted(misfits)
     return pareto_front(misfits[names[0]].ravel(), misfits[names[-1]].ravel())
 
 
-def _models(grid: Grid, structures: range, misfits: Mapping[str, Floats], places: Integers) -> Models:
-    return Models(
-        places + structures.start * grid.cells, {name: each.ravel()[places] for name, each in misfits.items()}
-    )
+def _models(grid: Grid, structures: range, misfits: Mapping[str, Floats], indices: Integers) -> Models:
+    numbers = indices + structures.start * grid.cells
+    return Models(numbers, {name: each.ravel()[indices] for name, each in misfits.items()})
 
 
 def _leaders(values: Floats, by_cell: Floats, by_structure: Floats) -> Integers:
@@ -116,5 +113,5 @@ def _leaders(values: Floats, by_cell: Floats, by_structure: Floats) -> Integers:
     bound = min(bounds, default=np.inf)
     rows = np.flatnonzero(by_structure <= bound)
     row, cell = np.nonzero(values[rows] <= bound)
-    places = rows[row] * values.shape[1] + cell
-    return places[np.argsort(values.ravel()[places], kind="stable")[:LEADERS]]
+    indices = rows[row] * values.shape[1] + cell
+    return indices[np.argsort(values.ravel()[indices], kind="stable")[:LEADERS]]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -16,12 +17,12 @@ def views(grid: Grid) -> list[tuple[int, ...]]:
     """The azimuth axes that each map of q shows: every pair of swept azimuths, or else the only one."""
     if not grid.anisotropic:
         return [()]
-    swept = [place for place, count in enumerate(grid.cell_shape) if count > 1] or [0]
+    swept = [axis for axis, count in enumerate(grid.cell_shape) if count > 1] or [0]
     return list(itertools.combinations(swept, min(2, len(swept))))
 
 
 def view_sizes(grid: Grid) -> list[int]:
-    return [math.prod(grid.cell_shape[place] for place in view) for view in views(grid)]
+    return [math.prod(grid.cell_shape[axis] for axis in view) for view in views(grid)]
 
 
 def level_count(grid: Grid) -> int:
@@ -37,22 +38,20 @@ class Histogram:
     def __init__(self, grid: Grid, levels: Floats) -> None:
         self._grid, self._levels = grid, levels
         self._starts = np.cumsum([0, *view_sizes(grid)])
-        self._points: Integers | None = None
         self.counts = np.zeros((self._starts[-1], len(levels)), np.int64)
+
+    @cached_property
+    def _points(self) -> Integers:
+        """(cell, view): the row of `counts` that each cell falls in."""
+        shape = self._grid.cell_shape
+        indices, points = np.indices(shape, sparse=True), np.empty((*shape, len(self._starts) - 1), np.int32)
+        for number, view in enumerate(views(self._grid)):
+            own = np.ravel_multi_index([indices[axis] for axis in view], [shape[axis] for axis in view]) if view else 0
+            points[..., number] = self._starts[number] + own
+        return points.reshape(self._grid.cells, -1)
 
     def add(self, misfits: Floats) -> None:
         """`misfits` has the shape (structures, cells)."""
-        if self._points is None:
-            shape = self._grid.cell_shape
-            places = np.indices(shape, sparse=True)
-            points = [
-                np.ravel_multi_index([places[axis] for axis in view], [shape[axis] for axis in view]) if view else 0
-                for view in views(self._grid)
-            ]
-            columns = [
-                np.broadcast_to(each + start, shape).ravel() for each, start in zip(points, self._starts, strict=False)
-            ]
-            self._points = np.stack(columns, axis=1, dtype=np.int32)
         count_by_level(misfits, self._levels, self._points, self.counts)
 
     def maps(self, level: float) -> dict[tuple[int, ...], Integers]:

@@ -125,7 +125,6 @@ class PreparedStations:
         if self.source is None:
             return restore(self._inputs[name], str(station), kind)
         unit = self.origins(range(station, station + 1))[self.source]
-        (found,) = (
-            restore(block.content[name], str(unit.start), kind) for block in self._chain.blocks(self.source, unit)
-        )
+        blocks = self._chain.blocks(self.source, unit)
+        (found,) = (restore(block.content[name], str(unit.start), kind) for block in blocks)
         return found

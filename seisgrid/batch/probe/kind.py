@@ -36,9 +36,8 @@ def headline(summary: dict[str, Any]) -> list[str]:
 
 def _described(facts: dict[str, Any]) -> Iterator[str]:
     limits = facts["limits"]
-    avx2 = (
-        "" if facts["machine"] != "x86_64" else ", with AVX2" if facts["has_avx2"] else ", without AVX2 and so slower"
-    )
+    avx2 = ", with AVX2" if facts["has_avx2"] else ", without AVX2 and so slower"
+    avx2 = avx2 if facts["machine"] == "x86_64" else ""
     folder = "It sees this folder" if facts["sees_folder"] else "It does not see this folder, so files are sent"
     said: dict[str, Callable[[int], str]] = {
         "memory": lambda size: f"{bytes_text(size)} of memory",

@@ -41,16 +41,3 @@ def has_bindings() -> bool:
     except InputError:
         return False
     return True
-
-
-def is_expression(text: str) -> bool:
-    """Whether the text is one ClassAd expression. Without the bindings it is taken on trust."""
-    if not has_bindings():
-        return True
-    classad = binding("classad2")
-    try:
-        # Alone it may not close a bracket that it did not open; in brackets it may not end in a comment.
-        classad.ExprTree(text), classad.ExprTree(f"({text})")
-    except classad.ClassAdException:
-        return False
-    return True

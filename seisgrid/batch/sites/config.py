@@ -144,13 +144,9 @@ class HtcondorSite(SandboxSite, ClusterSite):
         return lines
 
     @model_validator(mode="after")
-    def _check_transfer(self) -> Self:
+    def _check_keys(self) -> Self:
         if not self.transfer_files and (self.code != "shared" or self.container_image or self.grid_resource):
             raise ValueError("a bundle, a container and a grid resource each need transfer_files = true")
-        return self
-
-    @model_validator(mode="after")
-    def _check_wall_time(self) -> Self:
         if self.wall_minutes and not self.wall_attribute:
             raise ValueError('`wall_minutes` needs the `wall_attribute` that the pool reads, such as "MaxRuntime"')
         return self
@@ -209,17 +205,13 @@ class GridSite(SandboxSite):
         return [line.strip().removesuffix(";") for line in lines]
 
     @model_validator(mode="after")
-    def _check_organisation(self) -> Self:
+    def _check_service(self) -> Self:
         if self.scheduler == "glite" and not self.virtual_organisation:
             raise ValueError("gLite needs a `virtual_organisation`")
         if self.scheduler == "dirac" and (self.requirements or self.rank or self.endpoint or self.delegation):
             raise ValueError(
                 "DIRAC takes no requirements, rank, endpoint or delegation. Put `Site` or `Tags` in `extra`"
             )
-        return self
-
-    @model_validator(mode="after")
-    def _check_for_dirac(self) -> Self:
         for line in self.extra if self.scheduler == "dirac" else ():
             if '\\"' in line or re.search(r"[;\[\]]", "".join(line.split('"')[1::2])):
                 raise ValueError(f"extra: DIRAC would misread {line!r}. Its strings cannot hold ; [ ] or a quote")
@@ -263,19 +255,14 @@ def stored_site(fields: dict[str, Any]) -> Site:
 
 def site_for(site: Site, needs_installation: bool) -> Site:
     """Where a stage runs: on the head node's cores, if it needs more than the site's workers have."""
-    if needs_installation and (
-        isinstance(site, GridSite) or (isinstance(site, HtcondorSite) and site.code == "bundle")
-    ):
-        return head_node_of(site)
-    return site
+    is_bare = isinstance(site, GridSite) or (isinstance(site, HtcondorSite) and site.code == "bundle")
+    return head_node_of(site) if needs_installation and is_bare else site
 
 
 def head_node_of(site: Site) -> LocalSite:
-    return (
-        site
-        if isinstance(site, LocalSite)
-        else LocalSite.model_validate({"scheduler": "local", "retries": site.retries})
-    )
+    if isinstance(site, LocalSite):
+        return site
+    return LocalSite.model_validate({"scheduler": "local", "retries": site.retries})
 
 
 def with_workers(site: Site, workers: int | None) -> Site:

@@ -8,14 +8,7 @@ from seisgrid.batch.folder import RunFolder
 from seisgrid.batch.head_node import advance
 from seisgrid.batch.sites.config import HtcondorSite
 from seisgrid.batch.sites.htcondor.event_log import BlockLog
-from seisgrid.batch.sites.htcondor.scheduler import (
-    EVENTS_NAME,
-    FOLDER_NAME,
-    PARCELS,
-    HtcondorScheduler,
-    note_home,
-    round_files,
-)
+from seisgrid.batch.sites.htcondor.scheduler import EVENTS_NAME, FOLDER_NAME, PARCELS, HtcondorScheduler, round_files
 from seisgrid.batch.sites.rounds import Rounds
 from seisgrid.batch.supplies import pack_parcels
 from seisgrid.errors import SeisgridError
@@ -26,15 +19,16 @@ _TRY_AGAIN, _NOTHING_TO_DO, _GIVE_UP = 1, 3, 4
 
 def list_blocks(folder: RunFolder, site: HtcondorSite) -> int:
     """Before each round: plans and runs what falls to the head node, and lists the blocks that are then due."""
+    scheduler = HtcondorScheduler(folder, site)
     folder.make_work_folders()
-    note_home(folder)
+    scheduler.note_home()
     remove_unfinished(folder.blocks_folder)
     if not (due := advance(folder)):
         pack_parcels(folder, [], folder.path / PARCELS)
         return _NOTHING_TO_DO
     home = folder.path / FOLDER_NAME
     logged = (home / EVENTS_NAME).stat().st_size if (home / EVENTS_NAME).exists() else 0
-    round_ = Rounds(folder, site, home).open(due, HtcondorScheduler(folder, site).list_places, log_offset=logged)
+    round_ = Rounds(folder, site, home).open(due, scheduler.list_places, log_offset=logged)
     if folder.manifest.is_staged and site.transfer_files:
         pack_parcels(folder, round_.blocks, folder.path / PARCELS)
     for name, text in round_files(round_, site).items():

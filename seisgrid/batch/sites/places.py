@@ -24,7 +24,7 @@ class PlaceHistory:
             self.failed.setdefault(place, set()).add(block)
 
     def to_blame(self) -> set[str]:
-        """PlaceHistory that fail block after block, while another one works."""
+        """Those that fail block after block, while another one works."""
         broken = self._broken()
         return broken if set(self.finished) - broken else set()
 

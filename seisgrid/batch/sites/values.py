@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from seisgrid.batch.sites.bindings import is_expression
+from seisgrid.batch.sites.bindings import binding, has_bindings
 
 
 def _one_line(text: str) -> str:
@@ -23,8 +23,14 @@ def _word(text: str) -> str:
 
 
 def checked_expression(text: str) -> str:
-    if not is_expression(text):
-        raise ValueError(f"{text!r} is not a ClassAd expression. Check its quotes and brackets")
+    """It must be one ClassAd expression. Without the bindings it is taken on trust."""
+    if has_bindings():
+        classad = binding("classad2")
+        try:
+            # Alone it may not close a bracket that it did not open; in brackets it may not end in a comment.
+            classad.ExprTree(text), classad.ExprTree(f"({text})")
+        except classad.ClassAdException:
+            raise ValueError(f"{text!r} is not a ClassAd expression. Check its quotes and brackets") from None
     return text
 
 

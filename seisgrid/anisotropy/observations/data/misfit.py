@@ -97,13 +97,10 @@ class RfData:
         spectra = over_vertical(response) * self.pulse_spectrum(frequencies) * np.where(steps, 2, 1) / period
         if self.rays is None:
             return (spectra @ np.exp(2j * np.pi * np.outer(frequencies, self.times))).real
-        traces = np.stack(
-            [
-                (spectra[:, event] @ np.exp(2j * np.pi * np.outer(frequencies, times))).real * self.slowness / slowness
-                for event, (slowness, times) in enumerate(zip(self.rays.slownesses, self.rays.sources, strict=True))
-            ],
-            axis=1,
-        )
+        traces = np.empty((2, *self.rays.sources.shape))
+        for event, (slowness, times) in enumerate(zip(self.rays.slownesses, self.rays.sources, strict=True)):
+            at_times = spectra[:, event] @ np.exp(2j * np.pi * np.outer(frequencies, times))
+            traces[:, event] = at_times.real * self.slowness / slowness
         traces[0] -= self.rays.removed
         return traces
 

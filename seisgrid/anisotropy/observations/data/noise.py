@@ -117,17 +117,14 @@ def measure_noise(traces: Floats, design: Floats, bins: Integers, background: Fl
         noise = noise.rescaled(traces, design, background, floor)
         if noise.bin_count < len(bins):
             trials = [EventNoise(noise.own, each, bins) for each in np.median(noise.own) * _SHARED_TRIALS]
-            noise = min(
-                trials, key=lambda trial: trial.deviance(traces, design) + _SHARING_PENALTY * bool(trial.shared)
-            )
+            noise = min(trials, key=lambda each: each.deviance(traces, design) + _SHARING_PENALTY * bool(each.shared))
     return noise.rescaled(traces, design, background, floor)
 
 
 def scatter_noise(traces: Floats, design: Floats, bins: Integers, background: Floats | None) -> EventNoise:
     """What the errors of the receiver functions' harmonics come from: their scatter about the fit."""
-    return measure_noise(
-        traces, design, bins, np.ones(len(traces)) if background is None else background, _LEAST_SCATTER**2
-    )
+    background = np.ones(len(traces)) if background is None else background
+    return measure_noise(traces, design, bins, background, _LEAST_SCATTER**2)
 
 
 def weighing_noise(traces: Floats, design: Floats, bins: Integers, background: Floats) -> EventNoise:

@@ -55,14 +55,12 @@ def window_degrees(data: SksData) -> Floats:
 
 def measure_sks_noise(data: SksData) -> SksNoise:
     degrees = window_degrees(data)
-    incoherent = (
-        np.minimum(corrected_energies(data).min(axis=(1, 2)), _beyond_derivatives(data)) * degrees / (degrees - 3)
-    )
+    unexplained = np.minimum(corrected_energies(data).min(axis=(1, 2)), _beyond_derivatives(data))
+    incoherent = unexplained * degrees / (degrees - 3)
     background = np.full(len(degrees), np.nan) if data.background is None else data.background
     known = np.isfinite(background)
-    scattered = (
-        max(0.0, float(np.median(incoherent[known] - _CHANCE_EXCESS * background[known]))) if known.any() else 0.0
-    )
+    excess = (incoherent - _CHANCE_EXCESS * background)[known]
+    scattered = max(0.0, float(np.median(excess))) if known.any() else 0.0
     # With no background, a window's few degrees of freedom are eked out by the others'.
     energies = np.where(known, background + scattered, (incoherent + np.median(incoherent)) / 2)
     energies = np.maximum(np.where(incoherent > _OWN_EXCESS * energies, incoherent, energies), 1e-10)

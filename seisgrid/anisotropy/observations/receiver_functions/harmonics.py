@@ -7,14 +7,7 @@ import numpy as np
 
 from seisgrid.anisotropy.job import RfSection
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.data.azimuth_filters import (
-    filter_design,
-    harmonic_design,
-    harmonic_filter,
-    noise_gain,
-    second_harmonic_correlation,
-    whitening,
-)
+from seisgrid.anisotropy.observations.data import azimuth_filters
 from seisgrid.anisotropy.observations.data.misfit import EventRays, RfData
 from seisgrid.anisotropy.observations.data.noise import back_azimuth_bins, weighing_noise
 from seisgrid.anisotropy.observations.data.prepared import RfDiagnostics
@@ -23,7 +16,7 @@ from seisgrid.anisotropy.observations.receiver_functions.deconvolution import (
     gaussian_cutoff,
     lag_times,
 )
-from seisgrid.anisotropy.observations.receiver_functions.moveout import RecordSection, at_one_slowness
+from seisgrid.anisotropy.observations.receiver_functions.moveout import at_one_slowness
 from seisgrid.formats.waveforms.filters import tukey
 
 _PULSE_HALF_WIDTH = 10.0
@@ -60,12 +53,12 @@ def filter_by_azimuth(
     back_azimuths = np.array([each.back_azimuth for each in functions])
     slownesses = np.array([each.slowness for each in functions])
     reference = settings.slowness or float(np.median(slownesses))
-    design = filter_design(back_azimuths, slownesses)
+    design = azimuth_filters.filter_design(back_azimuths, slownesses)
 
     lags = lag_times(settings)
     raw = np.array([each.traces for each in functions])
     pulses = np.array([each.pulse for each in functions])
-    corrected, rays = at_one_slowness(RecordSection(lags, raw, pulses, slownesses), background, reference)
+    corrected, rays = at_one_slowness(lags, raw, pulses, slownesses, background, reference)
     in_window = (lags >= settings.window[0] - 1e-6) & (lags <= settings.window[1] + 1e-6)
     windowed, before = corrected[..., in_window], corrected[..., (lags >= -22) & (lags <= -2)]
     noise, quiet = None, np.mean((before - np.median(before, axis=0)) ** 2, axis=(1, 2))
@@ -75,7 +68,7 @@ def filter_by_azimuth(
         around = corrected[..., (lags >= -15) & (lags <= settings.window[1] + 10)][..., ::stride]
         bins = back_azimuth_bins(back_azimuths, slownesses)
         noise = weighing_noise(around.reshape(len(around), -1), design, bins, quiet)
-    fit = harmonic_filter(back_azimuths, slownesses, noise)
+    fit = azimuth_filters.harmonic_filter(back_azimuths, slownesses, noise)
     coefficients = np.einsum("he,ect->cht", fit, windowed)
 
     pulse = pulses.mean(axis=0)[abs(lags) <= max(_PULSE_HALF_WIDTH, 4 / settings.gauss) + 1e-6]
@@ -85,7 +78,7 @@ def filter_by_azimuth(
         harmonics=coefficients[:, terms],
         back_azimuths=back_azimuths,
         azimuth_filter=fit[terms],
-        whitening=whitening(fit[terms], noise),
+        whitening=azimuth_filters.whitening(fit[terms], noise),
         noise=noise,
         rays=EventRays(slownesses, rays.sources[:, in_window], rays.removed[:, in_window]) if own_rays else None,
         slowness=reference,
@@ -96,7 +89,7 @@ def filter_by_azimuth(
     direct = corrected[:, :, len(lags) // 2]
     radial, transverse = fit[0] @ direct
     transverse_error = np.std(direct[:, 1], ddof=1) * np.linalg.norm(fit[0])
-    residuals = windowed.swapaxes(0, 1) - harmonic_design(back_azimuths, (1, 2)) @ coefficients
+    residuals = windowed.swapaxes(0, 1) - azimuth_filters.harmonic_design(back_azimuths, (1, 2)) @ coefficients
     scatter = np.sum(residuals**2, axis=(0, 1))
     diagnostics = RfDiagnostics(
         times=lags[shown],
@@ -106,8 +99,8 @@ def filter_by_azimuth(
         coefficients=coefficients,
         first_harmonic_noise=np.sqrt(scatter / max(len(functions) - 5, 1)) * np.linalg.norm(fit[1:3]),
         direct_p=float(radial / np.tan(2 * np.arcsin(background.layers[0].vs * reference))),
-        noise_gain=noise_gain(design),
-        correlation=second_harmonic_correlation(coefficients[:, 3:]),
+        noise_gain=azimuth_filters.noise_gain(design),
+        correlation=azimuth_filters.second_harmonic_correlation(coefficients[:, 3:]),
         background=quiet,
         sensor_turn=float(np.degrees(np.arctan2(-transverse, radial))),
         sensor_turn_error=float(np.degrees(np.arctan2(transverse_error, abs(radial)))),

@@ -4,8 +4,6 @@ Isotropic layering gives a signal twenty times that of anisotropy. Whatever make
 event to the next would leak through the azimuthal filter.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import fft
 
@@ -18,28 +16,23 @@ from seisgrid.formats.waveforms.filters import splined
 _TRUST_SECONDS = 6.0
 
 
-@dataclass(frozen=True)
-class RecordSection:
-    """`traces` (events, R and T, `lags`) and `pulses` (events, `lags`), with lag zero in the middle."""
+def at_one_slowness(
+    lags: Floats, traces: Floats, pulses: Floats, slownesses: Floats, background: Model, reference: float
+) -> tuple[Floats, EventRays]:
+    """The traces with the mean pulse, as if all had the `reference` slowness (s/km), and what was done to each.
 
-    lags: Floats
-    traces: Floats
-    pulses: Floats
-    slownesses: Floats
-
-
-def at_one_slowness(section: RecordSection, background: Model, reference: float) -> tuple[Floats, EventRays]:
-    """The traces with the mean pulse, as if all had the `reference` slowness (s/km), and what was done to each."""
+    `traces` are (events, R and T, `lags`) and `pulses` (events, `lags`), with lag zero in the middle.
+    """
     # To first order every converted wave grows in proportion to the slowness.
-    gains = (reference / section.slownesses)[:, None, None]
-    sources = _source_times(section, background, reference)
-    traces = _moved_out(section.lags, _with_mean_pulse(section.traces * gains, section.pulses), sources)
+    gains = (reference / slownesses)[:, None, None]
+    sources = _source_times(lags, slownesses, background, reference)
+    traces = _moved_out(lags, _with_mean_pulse(traces * gains, pulses), sources)
     removed = np.zeros(sources.shape)
-    if np.ptp(section.slownesses) > 1e-5:
-        expected = _moved_out(section.lags, _isotropic_radials(section, background) * gains, sources)
-        removed = _confirmed_part(section.lags, expected[:, 0], traces[:, 0])
+    if np.ptp(slownesses) > 1e-5:
+        expected = _moved_out(lags, _isotropic_radials(lags, pulses, slownesses, background) * gains, sources)
+        removed = _confirmed_part(lags, expected[:, 0], traces[:, 0])
         traces[:, 0] -= removed
-    return traces, EventRays(section.slownesses, sources, removed)
+    return traces, EventRays(slownesses, sources, removed)
 
 
 def _with_mean_pulse(traces: Floats, pulses: Floats) -> Floats:
@@ -52,11 +45,11 @@ def _with_mean_pulse(traces: Floats, pulses: Floats) -> Floats:
 
 
 def _moved_out(lags: Floats, traces: Floats, sources: Floats) -> Floats:
-    places = (sources - lags[0]) / ((lags[-1] - lags[0]) / (len(lags) - 1))
-    return np.array([splined(each, own) for each, own in zip(traces, places, strict=True)])
+    positions = (sources - lags[0]) / ((lags[-1] - lags[0]) / (len(lags) - 1))
+    return np.array([splined(each, own) for each, own in zip(traces, positions, strict=True)])
 
 
-def _source_times(section: RecordSection, model: Model, reference: float) -> Floats:
+def _source_times(lags: Floats, slownesses: Floats, model: Model, reference: float) -> Floats:
     """Stretches each event's time so that Ps conversions arrive as at the reference slowness."""
     thicknesses = np.array([*(layer.thickness for layer in model.layers), 5000.0])
     vp = np.array([*(layer.vp for layer in model.layers), model.half_space.vp])
@@ -65,19 +58,18 @@ def _source_times(section: RecordSection, model: Model, reference: float) -> Flo
     def delays(p: float) -> Floats:
         return np.append(0, np.cumsum(thicknesses * (vertical_slowness(vs, p) - vertical_slowness(vp, p))))
 
-    lags = section.lags
-    stretched = np.array([np.interp(lags, delays(reference), delays(each)) for each in section.slownesses])
+    stretched = np.array([np.interp(lags, delays(reference), delays(each)) for each in slownesses])
     return np.minimum(np.where(lags > 0, stretched, lags), lags[-1])
 
 
-def _isotropic_radials(section: RecordSection, model: Model) -> Floats:
-    pulse = fft.rfft(section.pulses.mean(axis=0))
+def _isotropic_radials(lags: Floats, pulses: Floats, slownesses: Floats, model: Model) -> Floats:
+    pulse = fft.rfft(pulses.mean(axis=0))
     band = abs(pulse) > 1e-4 * abs(pulse).max()
-    frequencies = fft.rfftfreq(len(section.lags), section.lags[1] - section.lags[0])
-    radial, _, vertical = plane_wave_response(model, "P", section.slownesses, 0, frequencies[band])
+    frequencies = fft.rfftfreq(len(lags), lags[1] - lags[0])
+    radial, _, vertical = plane_wave_response(model, "P", slownesses, 0, frequencies[band])
     spectra = np.zeros((len(radial), 1, len(pulse)), complex)
     spectra[:, 0, band] = radial / vertical * pulse[band]
-    return fft.irfft(spectra, len(section.lags))
+    return fft.irfft(spectra, len(lags))
 
 
 def _confirmed_part(lags: Floats, expected: Floats, observed: Floats) -> Floats:

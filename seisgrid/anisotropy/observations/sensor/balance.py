@@ -38,9 +38,8 @@ def balance_of(functions: Sequence[ReceiverFunction]) -> Balance | None:
     near = abs(lags) <= _LONGEST_LAG
     channels = np.array([channels_of(each)[:, near] for each in functions])
     outwards = np.radians([each.back_azimuth + 180 - each.orientation.azimuth for each in functions])
-    projections = np.array([np.cos(outwards), np.sin(outwards)]) * [
-        each.slowness / REFERENCE_SLOWNESS for each in functions
-    ]
+    gains = [each.slowness / REFERENCE_SLOWNESS for each in functions]
+    projections = np.array([np.cos(outwards), np.sin(outwards)]) * gains
     noise = np.array([np.std(each.before_p) for each in functions])
     weights = 1 / np.hypot(noise, np.median(noise) + 1e-3)
 

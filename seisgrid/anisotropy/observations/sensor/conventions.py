@@ -5,11 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisgrid.anisotropy.observations.data.azimuth_filters import (
-    CoverageError,
-    harmonic_filter,
-    second_harmonic_correlation,
-)
+from seisgrid.anisotropy.observations.data import azimuth_filters
 from seisgrid.anisotropy.observations.horizontals import Record
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
 from seisgrid.anisotropy.observations.sensor.epochs import wrapped
@@ -26,20 +22,16 @@ REVERSED_CORRELATION, DOUBTFUL_CORRELATION = -0.6, -0.45
 
 def with_rotation_recognised(records: Sequence[Record]) -> list[Record]:
     """Channels whose stated azimuths follow the back azimuth were rotated for each event, whatever their names."""
-    azimuths, back_azimuths = (
-        np.array([(each.orientation.azimuth, each.back_azimuth) for each in records]).reshape(-1, 2).T
-    )
+    azimuths = np.array([each.orientation.azimuth for each in records])
+    back_azimuths = np.array([each.back_azimuth for each in records])
     if len(np.unique(azimuths.round())) < 3 or np.mean(abs(wrapped(azimuths - back_azimuths, 90)) < 1.5) < 0.8:
         return list(records)
-    return [
-        replace(
-            each,
-            orientation=replace(
-                each.orientation, azimuth=0.0, rotated=each.orientation.rotated or "ZRT", channels=("N", "E")
-            ),
-        )
-        for each in records
-    ]
+    recognised = []
+    for record in records:
+        frame = record.orientation.rotated or "ZRT"
+        orientation = replace(record.orientation, azimuth=0.0, rotated=frame, channels=("N", "E"))
+        recognised.append(replace(record, orientation=orientation))
+    return recognised
 
 
 def follows_the_ray(functions: Sequence[ReceiverFunction]) -> bool:
@@ -73,7 +65,7 @@ def transverse_correlation(functions: Sequence[ReceiverFunction], window: tuple[
     lags = functions[0].lags
     traces = np.array([each.traces[:, (lags >= window[0]) & (lags <= window[1])] / each.slowness for each in functions])
     try:
-        fit = harmonic_filter(*np.array([(each.back_azimuth, each.slowness) for each in functions]).T)
-    except CoverageError:
+        fit = azimuth_filters.harmonic_filter(*np.array([(each.back_azimuth, each.slowness) for each in functions]).T)
+    except azimuth_filters.CoverageError:
         return 0.0
-    return second_harmonic_correlation(np.einsum("he,ect->cht", fit[3:], traces))
+    return azimuth_filters.second_harmonic_correlation(np.einsum("he,ect->cht", fit[3:], traces))

@@ -29,14 +29,9 @@ class Correction:
             count = 2 * channels.shape[1]
             advance = np.exp(2j * np.pi * np.outer(self.lags, fft.rfftfreq(count, record.delta)))
             channels = fft.irfft(fft.rfft(np.hstack([channels, channels[:, ::-1]])) * advance, count)[:, : count // 2]
-        orientation = replace(
-            record.orientation, azimuth=(record.orientation.azimuth + self.misorientation) % 360, is_stated=True
-        )
-        return replace(
-            record,
-            traces=_rotation(orientation.azimuth - record.back_azimuth - 180) @ channels,
-            orientation=orientation,
-        )
+        azimuth = (record.orientation.azimuth + self.misorientation) % 360
+        traces = _rotation(azimuth - record.back_azimuth - 180) @ channels
+        return replace(record, traces=traces, orientation=replace(record.orientation, azimuth=azimuth, is_stated=True))
 
 
 def channels_of(record: Horizontals) -> Floats:

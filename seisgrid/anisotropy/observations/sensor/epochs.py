@@ -167,7 +167,7 @@ def _most_alike(readings: Polarisations, segments: list[_Segment], fit: _JointFi
 
 
 def _fit(readings: Polarisations, segments: list[_Segment]) -> _JointFit:
-    """Robust least chi_squared, with the ground's terms held by their usual sizes and the scatter at its likeliest.
+    """Robust least squares, with the ground's terms held by their usual sizes and the scatter at its likeliest.
 
     To first order dip and shallow anisotropy add b exp(−iφ) + g exp(−2iφ) to the logarithm of P's motion, so its
     sizes measure the same b and g that bend its direction.
@@ -179,24 +179,17 @@ def _fit(readings: Polarisations, segments: list[_Segment]) -> _JointFit:
     sizes = np.degrees(np.log(np.maximum(abs(readings.motions), 1e-6)))
     observed = np.r_[wrapped(readings.misorientations(reflected) - starts, phase.period), sizes - np.median(sizes)]
     angles = np.radians(readings.back_azimuths)[:, None]
-    ground = np.hstack(
-        [
-            size * np.exp(-1j * n * angles) * [1, 1j]
-            for n, size in ((1, phase.first_harmonic), (2, phase.second_harmonic))
-        ]
-    )
+    harmonics = ((1, phase.first_harmonic), (2, phase.second_harmonic))
+    ground = np.hstack([size * np.exp(-1j * n * angles) * [1, 1j] for n, size in harmonics])
     bumps = np.exp(-((wrapped(readings.back_azimuths[:, None] - np.arange(0, 360, _SECTOR), 360) / _SECTOR) ** 2))
     bumps /= np.linalg.norm(bumps, axis=1, keepdims=True)
     trust = np.repeat([1.0, float(phase is P_WAVE)], count)
 
     def solved(scatters: tuple[float, float]) -> tuple[float, Floats, Floats, Floats, Floats]:
         """The cost, the solution and its covariance, each row's prediction, and its squared residual in errors."""
-        design = np.block(
-            [
-                [1e3 * member, 0 * member, -ground.imag, scatters[0] * bumps, 0 * bumps],
-                [0 * member, 1e3 * member, ground.real, 0 * bumps, scatters[1] * bumps],
-            ]
-        )
+        of_directions = [1e3 * member, 0 * member, -ground.imag, scatters[0] * bumps, 0 * bumps]
+        of_sizes = [0 * member, 1e3 * member, ground.real, 0 * bumps, scatters[1] * bumps]
+        design = np.block([of_directions, of_sizes])
         variances = np.r_[readings.errors**2 + scatters[0] ** 2, readings.errors**2 + scatters[1] ** 2]
         weighted = design.T * (trust / variances)
         normal = weighted @ design + np.eye(design.shape[1])

@@ -60,9 +60,8 @@ class SensorInspection:
         given = []
         for record in conventions.with_rotation_recognised(records):
             azimuth = self._settings.azimuth_at(record.time)
-            given.append(
-                record if azimuth is None else Correction(azimuth - record.orientation.azimuth).applied_to(record)
-            )
+            misorientation = 0.0 if azimuth is None else azimuth - record.orientation.azimuth
+            given.append(Correction(misorientation).applied_to(record))
         return given
 
     def learn_from_p(self, functions: Sequence[ReceiverFunction], window: tuple[float, float]) -> None:
@@ -82,9 +81,8 @@ class SensorInspection:
         """For sensors that P has not measured. A few windows can only warn."""
         if any(each.orientation.rotated == "LQT" for each in windows) and not self._follows_the_ray:
             self._note(wording.Q_ASSUMED)
-        if unknown := [
-            with_signs(each, self._signs) for each in windows if group_of(each.orientation) not in self._spans
-        ]:
+        unknown = [with_signs(each, self._signs) for each in windows if group_of(each.orientation) not in self._spans]
+        if unknown:
             self._learn(unknown, sks_polarisations(unknown))
         corrected = []
         for window in windows:
@@ -147,9 +145,8 @@ class SensorInspection:
                 oriented = [Correction(epoch.misorientation, epoch.reflected).applied_to(each) for each in functions]
                 correction = self._with_balance(correction, oriented, during)
             if orientation.is_stated or is_reoriented:
-                self._spans[group_of(orientation)].append(
-                    _CorrectedSpan(min(times, default=0), max(times, default=0), correction)
-                )
+                span = _CorrectedSpan(min(times, default=0), max(times, default=0), correction)
+                self._spans[group_of(orientation)].append(span)
             found = SensorEpoch(
                 start=start,
                 end=end,
@@ -188,9 +185,8 @@ class SensorInspection:
             # No ground moves sideways before P arrives, but sediment does delay it.
             if common < 0:
                 lags += common
-                self._note(
-                    wording.lag("the vertical", "the horizontals", -common, during, corrects), is_settled=corrects
-                )
+                note = wording.lag("the vertical", "the horizontals", -common, during, corrects)
+                self._note(note, is_settled=corrects)
             else:
                 self._note(wording.late_horizontals(common, during))
         (weak, strong), ratio = np.argsort(balance.sizes), float(balance.sizes.max() / balance.sizes.min())

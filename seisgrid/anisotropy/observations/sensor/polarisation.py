@@ -28,21 +28,15 @@ def group_of(orientation: SensorOrientation) -> tuple[str, int, bool, str]:
 def direct_motions(functions: Sequence[ReceiverFunction]) -> Complexes:
     """R + iT of direct P, as a fraction of Z and at the reference slowness."""
     window = np.exp(-((functions[0].lags / _DIRECT_SECONDS) ** 2))
-    return np.array(
-        [
-            [1, 1j] @ (each.traces @ window) / (each.pulse @ window) * REFERENCE_SLOWNESS / each.slowness
-            for each in functions
-        ]
-    )
+    motions = np.array([[1, 1j] @ (each.traces @ window) / (each.pulse @ window) for each in functions])
+    return motions * REFERENCE_SLOWNESS / [each.slowness for each in functions]
 
 
 def p_polarisations(functions: Sequence[ReceiverFunction]) -> Polarisations:
     motions, lags = direct_motions(functions), functions[0].lags
     quiet = (lags >= NOISE_LAGS[0]) & (lags <= NOISE_LAGS[1])
     # R before P also holds the pulse's side lobes, so the quieter component gives the noise.
-    noise = np.array(
-        [np.std(each.traces[:, quiet], axis=1).min() * REFERENCE_SLOWNESS / each.slowness for each in functions]
-    )
+    noise = [np.std(each.traces[:, quiet], axis=1).min() * REFERENCE_SLOWNESS / each.slowness for each in functions]
     return _polarisations(P_WAVE, functions, motions, np.degrees(noise / np.maximum(abs(motions), 1e-9)))
 
 
@@ -69,8 +63,7 @@ def _long_period_covariance(traces: Floats, delta: float) -> Floats:
 
 def _polarisations(phase: Phase, records: Sequence[Horizontals], motions: Complexes, errors: Floats) -> Polarisations:
     keys = [group_of(record.orientation) for record in records]
-    groups = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    groups = np.array([numbers[key] for key in keys])
     back_azimuths, azimuths = np.array([(record.back_azimuth, record.orientation.azimuth) for record in records]).T
-    return Polarisations(
-        phase, motions, np.minimum(errors, 360), back_azimuths, azimuths, np.array([groups[key] for key in keys])
-    )
+    return Polarisations(phase, motions, np.minimum(errors, 360), back_azimuths, azimuths, groups)

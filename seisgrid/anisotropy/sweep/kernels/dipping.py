@@ -5,19 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgrid.anisotropy.grid import Grid, LayerGrid
+from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import Data, RfData
 from seisgrid.anisotropy.rays import tables
 from seisgrid.anisotropy.sweep.kernels.plans import trace_operator
-from seisgrid.anisotropy.sweep.kernels.predictors import (
-    ModelMisfit,
-    RfMisfit,
-    SksMisfit,
-    ray_predictor,
-    rf_misfit,
-    sks_misfit,
-)
+from seisgrid.anisotropy.sweep.kernels.predictors import RfMisfit, SksMisfit, ray_predictor, rf_misfit, sks_misfit
 from seisgrid.arrays import Floats, Integers
 
 
@@ -55,7 +48,7 @@ class DipPlan:
     sks: SksMisfit | None = None
 
     @property
-    def misfit(self) -> ModelMisfit:
+    def misfit(self) -> RfMisfit | SksMisfit:
         found = self.rf or self.sks
         assert found
         return found
@@ -69,14 +62,12 @@ def plan_dip(data: Data, fineness: int, basis: Floats | None = None) -> DipPlan:
     return DipPlan(fineness, sks=sks_misfit(data, weakest_sv, spread))
 
 
-def squared_misfits(misfit: ModelMisfit, models: list[Model]) -> Floats:
+def squared_misfits(misfit: RfMisfit | SksMisfit, models: list[Model]) -> Floats:
     """One for each model, computed in batches that stay in the cache."""
     waves = misfit.predictor.waves if isinstance(misfit, RfMisfit) else misfit.waves
     step = max(1, _BATCH_VALUES // (len(waves.slownesses) * waves.count))
-    parts = [
-        np.sum(misfit.residuals(models[first : first + step]) ** 2, axis=1) for first in range(0, len(models), step)
-    ]
-    return np.concatenate(parts) + np.float32(misfit.unexplained)
+    batches = (misfit.residuals(models[first : first + step]) for first in range(0, len(models), step))
+    return np.concatenate([np.sum(residuals**2, axis=1) for residuals in batches]) + np.float32(misfit.unexplained)
 
 
 class DipKernel:
@@ -84,7 +75,7 @@ class DipKernel:
 
     def __init__(self, grid: Grid, plan: DipPlan) -> None:
         self._grid, self._misfit = grid, plan.misfit
-        self._materials = [_material_rows(layer) for layer in grid.layers]
+        self._materials = [np.array(list(map(tables.layer_row, layer.materials()))) for layer in grid.layers]
 
     def sweep(self, first_structure: int, out: Floats) -> None:
         grid, flat = self._grid, out.reshape(-1)
@@ -97,9 +88,8 @@ class DipKernel:
         for start in range(0, len(order), step):
             chosen = order[start : start + step]
             structures, cells = np.divmod(chosen, grid.cells)
-            flat[chosen] = np.sqrt(
-                self._misfit.squared_by_rays(self._table([each[structures] for each in variants], cells))
-            )
+            table = self._table([each[structures] for each in variants], cells)
+            flat[chosen] = np.sqrt(self._misfit.squared_by_rays(table))
 
     def _table(self, variants: list[Integers], cells: Integers) -> Floats:
         layers = self._grid.layers
@@ -114,8 +104,3 @@ class DipKernel:
             rows[:, tables.STRIKE], rows[:, tables.DIP] = layer.strike[strike], layer.dip[dip]
             rows[:, tables.THICKNESS] = layer.thickness[thickness]
         return table
-
-
-def _material_rows(layer: LayerGrid) -> Floats:
-    shapes = len(layer.strike) * len(layer.dip) * len(layer.thickness)
-    return np.array([tables.layer_row(layer.layer(variant)) for variant in range(0, layer.variants, shapes)])

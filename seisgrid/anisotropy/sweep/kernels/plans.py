@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from seisgrid.anisotropy.grid import Grid
-from seisgrid.anisotropy.medium import HalfSpace, UncheckedLayer, system_matrices_of
-from seisgrid.anisotropy.observations.data.misfit import Data, RfData, SksData
+from seisgrid.anisotropy.grid import Grid, LayerGrid
+from seisgrid.anisotropy.medium import HalfSpace, UncheckedLayer, system_matrices
+from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
 from seisgrid.anisotropy.response import WAVE_COLUMN, Wave, isotropic_waves
 from seisgrid.anisotropy.sweep.kernels._portable import tilted_modes
 from seisgrid.anisotropy.sweep.kernels.sampling import (
@@ -87,7 +87,7 @@ Plan = RfPlan | SksPlan
 
 
 def trace_operator(data: RfData, refinement: int) -> TraceOperator:
-    """Fits the operator so that it angles the spectrum of any spike after P into the windowed pulse.
+    """Fits the operator so that it turns the spectrum of any spike after P into the windowed pulse.
 
     A fitted operator needs about half the frequencies of an inverse Fourier transform, because it
     need not reproduce anything outside the window. Each `refinement` widens the band and the period.
@@ -154,9 +154,8 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
 
     cross = data.transverse * data.radial.conj()
     factors = np.stack([abs(data.radial) ** 2 - abs(data.transverse) ** 2, -2 * cross.real, 2 * cross.imag], 1)
-    factors = (
-        np.pad(factors, ((0, 0), (0, 0), (0, count - len(data.frequencies)))) * data.relative_weights[:, None, None]
-    )
+    factors *= data.relative_weights[:, None, None]
+    factors = np.pad(factors, ((0, 0), (0, 0), (0, count - len(data.frequencies))))
     at_events = rotation_weights(rotations, angles, data.back_azimuths, grid.period)
     return SksPlan(
         sampling=sampling,
@@ -165,15 +164,6 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
         to_pivots=to_pivots,
         isotropic_square=float(np.sum(abs(data.residual(None)) ** 2)),
     )
-
-
-def replanned(grid: Grid, plan: Plan, data: Data) -> Plan:
-    """A plan as fine as this one, for other events of the same station."""
-    if isinstance(data, SksData):
-        assert isinstance(plan, SksPlan)
-        return plan_sks(grid, data, plan.sampling.rotations, len(plan.tables))
-    assert isinstance(plan, RfPlan)
-    return plan_rf(grid, data, plan.sampling.rotations, plan.operator)
 
 
 def _slowness_nodes(slownesses: Floats, count: int) -> tuple[Floats, Floats]:
@@ -192,12 +182,7 @@ def _slowness_nodes(slownesses: Floats, count: int) -> tuple[Floats, Floats]:
 def _tables(
     grid: Grid, sampling: Sampling, wave: Wave, slowness: float, band: tuple[float, float, int], damping: float
 ) -> ModeTables:
-    modes = tuple(
-        (_tilted_modes if layer.plunge.any() else _modes)(
-            tuple(layer.materials()), float(slowness), tuple(angles.tolist())
-        )
-        for layer, angles in zip(grid.layers, sampling.angles, strict=True)
-    )
+    modes = tuple(_modes(layer, slowness, angles) for layer, angles in zip(grid.layers, sampling.angles, strict=True))
     rows = half_space_rows(grid.half_space, wave, np.array([slowness]))[0]
     return ModeTables(modes, tuple(layer.thickness for layer in grid.layers), rows, *band, damping)
 
@@ -209,22 +194,19 @@ def half_space_rows(half_space: HalfSpace, wave: Wave, slownesses: Floats) -> Co
     return np.concatenate([rows[..., _EVEN], 1j * rows[..., _ODD]], axis=-1)
 
 
-def _tilted_modes(materials: tuple[UncheckedLayer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
-    values = (np.array([each.density, *each.constants, each.plunge]) for each in materials)
-    return np.stack([tilted_modes(each, slowness, np.array(angles)) for each in values])
-
-
-def _modes(materials: tuple[UncheckedLayer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
-    firsts = range(0, len(materials), _MATERIALS_AT_ONCE)
-    return np.concatenate(
-        [_solved(materials[first : first + _MATERIALS_AT_ONCE], slowness, angles) for first in firsts]
-    )
+def _modes(layer: LayerGrid, slowness: float, angles: Floats) -> Floats:
+    materials = tuple(layer.materials())
+    if layer.plunge.any():
+        media = (np.array([each.density, *each.constants, each.plunge]) for each in materials)
+        return np.stack([tilted_modes(medium, slowness, angles) for medium in media])
+    batches = (materials[first : first + _MATERIALS_AT_ONCE] for first in range(0, len(materials), _MATERIALS_AT_ONCE))
+    return np.concatenate([_solved(batch, float(slowness), tuple(angles.tolist())) for batch in batches])
 
 
 @lru_cache(maxsize=128)
 def _solved(materials: tuple[UncheckedLayer, ...], slowness: float, angles: tuple[float, ...]) -> Floats:
     """Solves for the squared vertical slownesses as a symmetric problem, safe where two S waves coincide."""
-    system = system_matrices_of(materials, np.full(len(angles), slowness), np.array(angles))
+    system = system_matrices(materials, np.full(len(angles), slowness), np.array(angles))
     factor = np.linalg.cholesky(system[..., _EVEN, :][..., _ODD])
     squares, vectors = np.linalg.eigh(factor.mT @ system[..., _ODD, :][..., _EVEN] @ factor)
     basis, shape = factor @ vectors, (*system.shape[:2], 9)

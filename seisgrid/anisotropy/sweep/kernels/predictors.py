@@ -9,7 +9,7 @@ import numpy as np
 from seisgrid.anisotropy.medium import HalfSpace, Model
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData, over_vertical
 from seisgrid.anisotropy.observations.data.noise import separations
-from seisgrid.anisotropy.rays.bands import RayBand
+from seisgrid.anisotropy.rays.bands import IncidentWaves
 from seisgrid.anisotropy.rays.tables import table_of
 from seisgrid.anisotropy.response import Wave
 from seisgrid.anisotropy.sweep.kernels.builds import fastest_build
@@ -22,40 +22,18 @@ _PULSE_CUT, _PERIODS = 2e-3, 2.0
 _BRIEF_PULSE_CUT, _BRIEF_PERIODS = 3e-2, 1.5
 
 
-@dataclass(frozen=True)
-class IncidentWaves:
-    """Incident waves, at `count` frequencies from `first` by `step` Hz. With `weakest` above 0, rays are summed."""
-
-    wave: Wave
-    slownesses: Floats
-    back_azimuths: Floats
-    first: float
-    step: float
-    count: int
-    damping: float
-    weakest: float
-    latest: float
-
-    @property
-    def rays(self) -> RayBand:
-        slownesses, back_azimuths = np.array([self.slownesses, self.back_azimuths], float)
-        return RayBand(
-            self.wave, slownesses, back_azimuths, self.first, self.step, self.count, self.weakest, self.latest
-        )
-
-    def spectra(self, models: Sequence[Model]) -> Complexes:
-        """(R, T and Z; model, wave, frequency), up to a factor. The models share a half-space and a layer count."""
-        if self.weakest:
-            return self.rays.spectra(table_of(models))
-        table = [
-            [(each.density, *each.constants, each.plunge, each.azimuth, each.thickness) for each in model.layers]
-            for model in models
-        ]
-        rows = _rows(models[0].half_space, self.wave, self.slownesses.tobytes())
-        band = (self.first, self.step, self.count, self.damping)
-        kernels = fastest_build()
-        spectra = kernels.stack_spectra(np.array(table, float), self.slownesses, self.back_azimuths, rows, *band)
-        return np.moveaxis(spectra, 2, 0)
+def _spectra(waves: IncidentWaves, models: Sequence[Model]) -> Complexes:
+    """(R, T and Z; model, wave, frequency), up to a factor. The models share a half-space and a layer count."""
+    if waves.weakest:
+        return waves.spectra(table_of(models))
+    table = [
+        [(each.density, *each.constants, each.plunge, each.azimuth, each.thickness) for each in model.layers]
+        for model in models
+    ]
+    rows = _rows(models[0].half_space, waves.wave, waves.slownesses.tobytes())
+    band = (waves.first, waves.step, waves.count, waves.damping)
+    spectra = fastest_build().stack_spectra(np.array(table, float), waves.slownesses, waves.back_azimuths, rows, *band)
+    return np.moveaxis(spectra, 2, 0)
 
 
 @dataclass(frozen=True)
@@ -74,8 +52,8 @@ class RfPredictor:
     def traces(self, models: Sequence[Model]) -> Floats:
         """(model, wave, R and T with the rank). Each model's products are its own, so no bit depends on the others."""
         if self.waves.weakest:
-            return self.waves.rays.traces(table_of(models), self.to_traces, np.eye(len(self.to_traces)))
-        ratios = np.ascontiguousarray(np.moveaxis(over_vertical(self.waves.spectra(models)), 0, 2))
+            return self.waves.traces(table_of(models), self.to_traces, np.eye(len(self.to_traces)))
+        ratios = np.ascontiguousarray(np.moveaxis(over_vertical(_spectra(self.waves, models)), 0, 2))
         return (ratios.view(np.float32) @ self.to_traces).reshape(*ratios.shape[:2], -1)
 
 
@@ -93,7 +71,7 @@ class RfMisfit:
 
     def squared_by_rays(self, table: Floats) -> Floats:
         """C_RF² of the models in the tracer's table."""
-        residuals = self.predictor.waves.rays.traces(table, self.predictor.to_traces, self.azimuth_filter)
+        residuals = self.predictor.waves.traces(table, self.predictor.to_traces, self.azimuth_filter)
         residuals -= self.observed
         return np.square(residuals, out=residuals).reshape(len(table), -1).sum(axis=1) + np.float32(self.unexplained)
 
@@ -110,7 +88,7 @@ class SksMisfit:
 
     def residuals(self, models: Sequence[Model]) -> Floats:
         """(model, windows' real numbers), whose norm is C_SKS."""
-        radial, transverse = self.waves.spectra(models)[:2, :, self.places]
+        radial, transverse = _spectra(self.waves, models)[:2, :, self.places]
         radial += (radial == 0) & (transverse == 0)
         # The response's common phase means nothing, and would spoil a Jacobian.
         along = self.radial * radial.conj() + self.transverse * transverse.conj() + np.float32(1e-30)
@@ -120,7 +98,7 @@ class SksMisfit:
 
     def squared_by_rays(self, table: Floats) -> Floats:
         """C_SKS² of the models in the tracer's table."""
-        return self.waves.rays.sks_energies(table, self.places, self.radial, self.transverse)
+        return self.waves.sks_energies(table, self.places, self.radial, self.transverse)
 
 
 ModelMisfit = RfMisfit | SksMisfit
@@ -129,12 +107,11 @@ ModelMisfit = RfMisfit | SksMisfit
 def flat_predictor(data: RfData, operator: TraceOperator, angles: int) -> RfPredictor:
     """From so many even back azimuths, at the one slowness."""
     nodes, count, step = even_angles(angles, 0, 360), len(operator.from_spectrum) // 2, operator.frequency_step
-    waves = IncidentWaves("P", np.full(angles, data.slowness), nodes, step / 2, step, count, operator.damping, 0.0, 0.0)
+    waves = IncidentWaves("P", np.full(angles, data.slowness), nodes, step / 2, step, count, damping=operator.damping)
     paired = operator.from_spectrum.reshape(2, count, -1).swapaxes(0, 1).reshape(1, 2 * count, -1)
     removed = np.zeros((len(data.back_azimuths), 2 * operator.basis.shape[1]))
-    return RfPredictor(
-        waves, paired.astype(np.float32), periodic_weights(nodes, data.back_azimuths, 360), removed, operator.basis
-    )
+    at_events = periodic_weights(nodes, data.back_azimuths, 360)
+    return RfPredictor(waves, paired.astype(np.float32), at_events, removed, operator.basis)
 
 
 def ray_predictor(data: RfData, basis: Floats, weakest: float, spread: float, brief: bool = False) -> RfPredictor:
@@ -155,12 +132,11 @@ def ray_predictor(data: RfData, basis: Floats, weakest: float, spread: float, br
     to_traces = []
     for slowness, times in zip(slownesses, members @ data.rays.sources, strict=True):
         waves = np.exp(2j * np.pi * np.outer(frequencies[:count], times)) * pulse[:count, None] * 2 * step
-        to_traces.append(
-            np.stack([waves.real, -waves.imag], 1).reshape(2 * count, -1) @ basis * data.slowness / slowness
-        )
+        paired = np.stack([waves.real, -waves.imag], 1).reshape(2 * count, -1)
+        to_traces.append(paired @ basis * data.slowness / slowness)
     removed = np.pad(data.rays.removed @ basis, ((0, 0), (0, basis.shape[1])))
     back_azimuths = _mean_angles(members, data.back_azimuths)
-    rays = IncidentWaves("P", slownesses, back_azimuths, step / 2, step, count, 0.0, weakest, latest)
+    rays = IncidentWaves("P", slownesses, back_azimuths, step / 2, step, count, weakest, latest)
     return RfPredictor(rays, np.array(to_traces, np.float32), np.eye(len(members))[bins], removed, basis)
 
 
@@ -168,21 +144,17 @@ def rf_misfit(data: RfData, predictor: RfPredictor) -> RfMisfit:
     projected, unexplained = projected_rf(data, predictor.basis)
     weights = data.whitening @ data.azimuth_filter / np.sqrt(data.harmonics.size)
     wanted = projected.reshape(len(projected), -1) + weights @ predictor.removed
-    return RfMisfit(
-        predictor, (weights @ predictor.at_events).astype(np.float32), wanted.astype(np.float32), unexplained
-    )
+    azimuth_filter = weights @ predictor.at_events
+    return RfMisfit(predictor, azimuth_filter.astype(np.float32), wanted.astype(np.float32), unexplained)
 
 
 def sks_misfit(data: SksData, weakest: float, spread: float) -> SksMisfit:
     bins, members = _bins(data.back_azimuths, data.slownesses, spread)
     band = (float(data.frequencies[0]), float(data.frequencies[1] - data.frequencies[0]), len(data.frequencies))
-    waves = IncidentWaves(
-        "SV", members @ data.slownesses, _mean_angles(members, data.back_azimuths), *band, 0.0, weakest, 1 / band[1]
-    )
-    radial, transverse = (np.stack([data.radial, data.transverse]) * np.sqrt(data.relative_weights)[:, None]).astype(
-        np.complex64
-    )
-    return SksMisfit(waves, bins, radial, transverse)
+    back_azimuths = _mean_angles(members, data.back_azimuths)
+    waves = IncidentWaves("SV", members @ data.slownesses, back_azimuths, *band, weakest, 1 / band[1])
+    weighted = np.stack([data.radial, data.transverse]) * np.sqrt(data.relative_weights)[:, None]
+    return SksMisfit(waves, bins, *weighted.astype(np.complex64))
 
 
 @lru_cache(maxsize=16)

@@ -18,6 +18,7 @@ from seisgrid.arrays import Floats, Integers
 class Sampling:
     """Index tables for the kernels.
 
+    `pivot` counts among the anisotropic layers.
     `angles` lists, for each layer, the distinct axis angles in degrees. Layer `split` is the deepest
     anisotropic one: `split_angles` (rotation, its offset) and `path_angles` (rotation and upper
     offsets, upper layer) point into `angles`. `weights` has one array (pivot azimuth, azimuth, node)
@@ -60,22 +61,17 @@ def rotation_weights(rotations: int, azimuths: Floats, back_azimuths: Floats, pe
     return periodic_weights(rotation_angles(rotations, period), angles, period)
 
 
-def pivot_of(grid: Grid) -> int:
-    """The pivot's position among the anisotropic layers. Few azimuths there leave few distinct offsets."""
-    return int(np.argmin(grid.cell_shape))
-
-
 def plan_sampling(grid: Grid, rotations: int) -> Sampling:
     """`rotations` is even, and spans the grid's period. An interpolated offset axis has nodes as far apart."""
-    pivot, split = pivot_of(grid), grid.anisotropic[-1]
+    # Few azimuths at the pivot leave few distinct offsets.
+    pivot, split = int(np.argmin(grid.cell_shape)), grid.anisotropic[-1]
     pivot_azimuths = grid.azimuth_axes[pivot].values
     offsets = [np.zeros(1)] * len(grid.layers)
     weights = []
     for index, axis in enumerate(grid.azimuth_axes):
         if index != pivot:
-            offsets[axis.layer], axis_weights = _offset_axis(
-                axis.values - pivot_azimuths[:, None], rotations * axis.period // grid.period, axis.period
-            )
+            count = rotations * axis.period // grid.period
+            offsets[axis.layer], axis_weights = _offset_axis(axis.values - pivot_azimuths[:, None], count, axis.period)
             weights.append(axis_weights)
 
     shape = [len(each) for each in offsets]

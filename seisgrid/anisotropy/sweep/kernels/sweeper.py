@@ -3,10 +3,10 @@
 import numpy as np
 
 from seisgrid.anisotropy.grid import Grid
-from seisgrid.anisotropy.observations.data.misfit import Data
+from seisgrid.anisotropy.observations.data.misfit import Data, RfData, SksData
 from seisgrid.anisotropy.sweep.kernels.builds import fastest_build
 from seisgrid.anisotropy.sweep.kernels.dipping import DipKernel, DipPlan, plan_dip
-from seisgrid.anisotropy.sweep.kernels.plans import Plan, RfPlan, replanned
+from seisgrid.anisotropy.sweep.kernels.plans import Plan, RfPlan, plan_rf, plan_sks
 from seisgrid.arrays import Floats, Integers
 
 
@@ -14,7 +14,11 @@ def sweeper_for(grid: Grid, plan: Plan | DipPlan, data: Data) -> "Sweeper":
     """As fine as that plan, for another grid, or for other events of the same station."""
     if isinstance(plan, DipPlan):
         return Sweeper(grid, plan_dip(data, plan.fineness, plan.rf.predictor.basis if plan.rf else None))
-    return Sweeper(grid, replanned(grid, plan, data))
+    if isinstance(plan, RfPlan):
+        assert isinstance(data, RfData)
+        return Sweeper(grid, plan_rf(grid, data, plan.sampling.rotations, plan.operator))
+    assert isinstance(data, SksData)
+    return Sweeper(grid, plan_sks(grid, data, plan.sampling.rotations, len(plan.tables)))
 
 
 class Sweeper:

@@ -39,10 +39,8 @@ def promised_error(grid: Grid) -> float:
 def tune_dip(grid: Grid, data: Data) -> tuple[DipPlan, Scale]:
     """The cheapest plan that agrees with the plain misfits of a few probe models, and with a finer plan for many."""
     probe_grid, generator = _ends_and_middles(grid), np.random.default_rng(0)
-    probes = [
-        probe_grid.model(each)
-        for each in (probe_grid.models - 1, *generator.integers(probe_grid.models, size=_REFERENCE_CHECKS + 1))
-    ]
+    numbers = generator.integers(probe_grid.models, size=_REFERENCE_CHECKS + 1)
+    probes = [probe_grid.model(each) for each in (probe_grid.models - 1, *numbers)]
     drawn = [grid.model(each) for each in generator.integers(grid.models, size=_PILOT_STRUCTURES)]
     pilot = np.sqrt(squared_misfits(plan_dip(data, 0).misfit, drawn))
     # A small misfit shows the most of a synthetic's error.

@@ -67,7 +67,7 @@ class GridScheduler(Scheduler):
 
     def render(self, blocks: Sequence[int]) -> dict[str, str]:
         manifest, home = self._folder.manifest, self._folder.path
-        if blocks and manifest.stages[manifest.stage_of(blocks[0])].needs_installation:
+        if blocks and manifest.stage_with(blocks[0]).needs_installation:
             blocks = []
         supplies = supplies_of(self._folder, blocks)
         return self._rendered({block: [str(path.relative_to(home)) for path in paths] for block, paths in supplies})

@@ -83,9 +83,8 @@ def up(cores: int | None = None) -> PoolState:
                     return state
             time.sleep(0.2)
     down()
-    raise RunError(
-        f"The mini-cluster did not start. {folder / 'log' / 'MasterLog'} ends:\n{tail(folder / 'log/MasterLog')}"
-    )
+    master_log = folder / "log" / "MasterLog"
+    raise RunError(f"The mini-cluster did not start. {master_log} ends:\n{tail(master_log)}")
 
 
 def status() -> PoolState | None:

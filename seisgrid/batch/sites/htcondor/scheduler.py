@@ -45,15 +45,7 @@ def round_files(round_: Round, site: HtcondorSite) -> dict[str, str]:
         "avoided": ",".join(round_.avoided),
         "avoid_seconds": _WAIT_FOR_PROVEN if round_.others_work else _WAIT_FOR_UNTRIED,
     }
-    return {
-        "blocks.txt": round_.listing,
-        "round.sub": "".join(f"{name} = {value}\n" for name, value in values.items()),
-    }
-
-
-def note_home(folder: RunFolder) -> None:
-    """Records where the DAG works. A folder that moves takes its logs along, but not its jobs."""
-    write_atomically(folder.path / FOLDER_NAME / _HOME_NAME, str(folder.path.resolve()))
+    return {"blocks.txt": round_.listing, "round.sub": "".join(f"{name} = {value}\n" for name, value in values.items())}
 
 
 @cache
@@ -95,7 +87,7 @@ class HtcondorScheduler(Scheduler):
             raise InputError(HOW_TO_INSTALL)
         self._check_image()
         Storage(self._folder, self._site).upload_bundle()
-        note_home(self._folder)
+        self.note_home()
         write_atomically(self._home / "pool.json", json.dumps(self._pool_environment()))
         for name in (EVENTS_NAME, LEDGER_NAME, "head.err", "merge.err", "run.dag.lock", "run.dag.dagman.log"):
             (self._home / name).unlink(missing_ok=True)
@@ -122,6 +114,10 @@ class HtcondorScheduler(Scheduler):
             self._folder.path, self.is_active, lambda: self._call("condor_rm", "-constraint", self._constraint())
         )
 
+    def note_home(self) -> None:
+        """Records where the DAG works. A folder that moves takes its logs along, but not its jobs."""
+        write_atomically(self._home / _HOME_NAME, str(self._home.parent))
+
     def list_places(self) -> set[str]:
         """The pool's slots, named as `event_log` names them. Some pools do not tell."""
         try:
@@ -142,10 +138,10 @@ class HtcondorScheduler(Scheduler):
 
     def _former_path(self) -> str | None:
         try:
-            place = (self._home / _HOME_NAME).read_text(errors="surrogateescape")
+            noted = (self._home / _HOME_NAME).read_text(errors="surrogateescape")
         except FileNotFoundError:
             return None
-        return None if place == str(self._home.parent) else place
+        return None if noted == str(self._home.parent) else noted
 
     def _constraint(self) -> str:
         """Known by their folders, the jobs are found even if they were submitted by hand."""
@@ -158,9 +154,7 @@ class HtcondorScheduler(Scheduler):
 
     def _pool_environment(self) -> dict[str, str]:
         """What points at the pool now. The mini-cluster stands in where the machine knows no other."""
-        if self._site.personal_pool:
-            return personal_pool.environment()
-        if "CONDOR_CONFIG" not in os.environ and personal_pool.is_the_only_pool():
+        if self._site.personal_pool or ("CONDOR_CONFIG" not in os.environ and personal_pool.is_the_only_pool()):
             return personal_pool.environment()
         return {name: os.environ[name] for name in ("CONDOR_CONFIG", "PATH") if name in os.environ}
 

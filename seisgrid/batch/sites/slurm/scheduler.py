@@ -8,7 +8,7 @@ import shutil
 import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from seisgrid.batch.files import remove_unfinished, write_atomically
 from seisgrid.batch.folder import RunFolder, tail
@@ -31,9 +31,7 @@ class _CachedQueue:
 
     round_name: str
     asked: float = 0.0
-    active: bool = False
-    jobs: dict[int, BlockJob] = field(default_factory=dict)
-    error: str = ""
+    queue: Queue = field(default_factory=Queue)
 
 
 class SlurmScheduler(Scheduler):
@@ -71,18 +69,18 @@ class SlurmScheduler(Scheduler):
             answer = _CachedQueue(self._prefix + ledger.name)
         # An empty queue is not remembered: the first jobs may have been on their way.
         is_old = time.time() - answer.asked >= self._site.poll_seconds
-        if is_old or not answer.active or ledger.has_ended or self._folder.summary():
+        if is_old or not answer.queue.active or ledger.has_ended or self._folder.summary():
             try:
                 queue = self._ask(ledger)
             except SeisgridError as error:
                 # Without the commands this is another machine, to which the folder was copied.
                 waits = isinstance(error, RunError) and not ledger.has_ended and not self._folder.summary()
-                queue = Queue(waits, answer.jobs, str(error) if waits else "")
-            answer = _CachedQueue(answer.round_name, time.time(), queue.active, dict(queue.jobs), queue.error)
+                queue = Queue(waits, answer.queue.jobs, str(error) if waits else "")
+            answer = _CachedQueue(answer.round_name, time.time(), queue)
             with suppress(OSError):
                 write_record(self.home / _ANSWER_NAME, answer)
         # A step may have given up since the ledger was read.
-        return Queue(answer.active, (read_ledger(self.home) or ledger).explain(answer.jobs), answer.error)
+        return replace(answer.queue, jobs=(read_ledger(self.home) or ledger).explain(answer.queue.jobs))
 
     def cancel(self) -> None:
         remove_until_gone(self._folder.path, self.is_active, self._cancel_live_jobs)
@@ -150,23 +148,17 @@ class SlurmScheduler(Scheduler):
         return self._submit(f"{name}-{first}", options, after, round_.avoided, ["blocks", str(first)], lock)
 
     def _submit(
-        self,
-        role: str,
-        options: list[str],
-        after: Collection[str],
-        avoided: Sequence[str],
-        arguments: list[str],
-        lock: int | None,
+        self, role: str, options: list[str], after: list[str], avoided: Sequence[str], task: list[str], lock: int | None
     ) -> str:
         excluded = ",".join([*self._site.exclude, *avoided])
         where = [f"--exclude={excluded}"] if excluded else []
         when = [f"--dependency=afterany:{':'.join(sorted(after))}"] if after else []
         try:
-            return self.slurm.submit(role, options + where + when, "slurm/job.sh", *arguments, lock=lock)
+            return self.slurm.submit(role, options + where + when, "slurm/job.sh", *task, lock=lock)
         except RunError as error:
             # The other nodes may lack what the site file asks for.
             if avoided and "node configuration" in str(error):
-                return self._submit(role, options, after, (), arguments, lock)
+                return self._submit(role, options, after, (), task, lock)
             raise
 
     def _output(self, pattern: str) -> str:
