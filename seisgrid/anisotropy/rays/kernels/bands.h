@@ -60,7 +60,7 @@ FUSED_VECTORS static void add_spikes(const Spikes *spikes, int count, int blocks
 /* Turns R and T into R/Z and T/Z. Where no ray came through, they stay 0. */
 FUSED_VECTORS static void divide_by_vertical(int blocks, float *sums) {
     for (Wide *sum = (Wide *)sums; blocks--; sum += 6) {
-        Wide share = 1 / (sum[4] * sum[4] + sum[5] * sum[5] + 1e-30f), x = sum[4] * share, y = sum[5] * share;
+        Wide scale = 1 / (sum[4] * sum[4] + sum[5] * sum[5] + 1e-30f), x = sum[4] * scale, y = sum[5] * scale;
         for (int i = 0; i < 4; i += 2) {
             Wide real = sum[i] * x + sum[i + 1] * y;
             sum[i + 1] = sum[i + 1] * x - sum[i] * y;

@@ -30,15 +30,15 @@ cdef inline double fraction(double turns) noexcept nogil:
 def aligned_zeros(shape):
     """float32 zeros that start a cache line, so that no vector lies across two."""
     size = math.prod(shape)
-    room = np.zeros(size + 16, np.float32)
-    return room[(64 - room.ctypes.data % 64) // 4 :][:size].reshape(shape)
+    memory = np.zeros(size + 16, np.float32)
+    return memory[(64 - memory.ctypes.data % 64) // 4 :][:size].reshape(shape)
 
 
-cdef inline void set_spike(Spikes* spikes, int place, const double* amplitude, float first, float step) noexcept nogil:
+cdef inline void set_spike(Spikes* spikes, int spike, const double* amplitude, float first, float step) noexcept nogil:
     cdef int i
-    spikes.first[place], spikes.step[place] = first, step
+    spikes.first[spike], spikes.step[spike] = first, step
     for i in range(3):
-        spikes.amplitude[place][i] = amplitude[i]
+        spikes.amplitude[spike][i] = amplitude[i]
 
 
 cdef class BandSum(Workspace):
@@ -182,17 +182,17 @@ cdef class BandTraces(BandSum):
 
 
 cdef class BandNulls(BandSum):
-    cdef const int[::1] places
+    cdef const int[::1] indices
     cdef const float[:, ::1] windows
     cdef float[::1] out
 
-    def add(self, waves, const int[::1] places, const float[:, ::1] windows, float[::1] out):
-        """Adds to `out` the energy of each window across the motion of its direction, which `places` gives."""
-        self.places, self.windows, self.out = places, windows, out
+    def add(self, waves, const int[::1] indices, const float[:, ::1] windows, float[::1] out):
+        """Adds to `out` the energy of each window across the motion of its direction, which `indices` gives."""
+        self.indices, self.windows, self.out = indices, windows, out
         self.run(waves)
 
     cdef void use(self, Py_ssize_t model, Py_ssize_t direction) noexcept nogil:
         cdef Py_ssize_t window
-        for window in range(self.places.shape[0]):
-            if self.places[window] == direction:
+        for window in range(self.indices.shape[0]):
+            if self.indices[window] == direction:
                 self.out[model] += null_energy(&self.sums[0], self.blocks, &self.windows[window, 0])

@@ -12,20 +12,20 @@ cdef inline void welded_coefficients(
     cdef double a = two.density - one.density - d * pp, b = two.density - d * pp, c = one.density + d * pp
     cdef number e = b * xi1 + c * xi2, f = b * eta1 + c * eta2
     cdef number g = a - d * xi1 * eta2, h = a - d * xi2 * eta1
-    cdef number share = inverse(e * f + g * h * pp)
+    cdef number scale = inverse(e * f + g * h * pp)
     cdef number converted = p * (a * b + c * d * xi2 * eta2), common
     if shear:
-        common = 2 * one.vs * eta1 * share
+        common = 2 * one.vs * eta1 * scale
         back[0] = -one.p_slowness * common * converted
-        back[1] = ((a + d * xi2 * eta1) * g * pp - (b * eta1 - c * eta2) * e) * share
+        back[1] = ((a + d * xi2 * eta1) * g * pp - (b * eta1 - c * eta2) * e) * scale
         onward[0] = -one.density * two.p_slowness * p * common * g
         onward[1] = one.density * two.s_slowness * common * e
         common = 2 * one.l * eta1 * inverse(one.l * eta1 + two.l * eta2)
         back[2] = common - 1
         onward[2] = common
     else:
-        common = 2 * one.vp * xi1 * share
-        back[0] = ((b * xi1 - c * xi2) * f - (a + d * xi1 * eta2) * h * pp) * share
+        common = 2 * one.vp * xi1 * scale
+        back[0] = ((b * xi1 - c * xi2) * f - (a + d * xi1 * eta2) * h * pp) * scale
         back[1] = -one.s_slowness * common * converted
         onward[0] = one.density * two.p_slowness * common * f
         onward[1] = one.density * two.s_slowness * p * common * h
@@ -39,18 +39,18 @@ cdef inline void surface_coefficients(
     """The same at the free surface, where `motion` is the displacement down, forward and sideways."""
     cdef double softness = m.s_slowness * m.s_slowness, b = softness - 2 * p * p
     cdef number both = 4 * p * xi * eta
-    cdef number share = inverse(b * b + p * both)
+    cdef number scale = inverse(b * b + p * both)
     if shear:
-        back[0] = 4 * m.vs * m.p_slowness * p * b * eta * share
-        back[1] = (b * b - p * both) * share
+        back[0] = 4 * m.vs * m.p_slowness * p * b * eta * scale
+        back[1] = (b * b - p * both) * scale
         back[2] = 1
-        motion[0] = m.s_slowness * both * share
-        motion[1] = 2 * m.s_slowness * b * eta * share
+        motion[0] = m.s_slowness * both * scale
+        motion[1] = 2 * m.s_slowness * b * eta * scale
         motion[2] = 2
     else:
-        back[0] = (p * both - b * b) * share
-        back[1] = 4 * m.vp * m.s_slowness * p * b * xi * share
+        back[0] = (p * both - b * b) * scale
+        back[1] = 4 * m.vp * m.s_slowness * p * b * xi * scale
         back[2] = 0
-        motion[0] = -2 * m.vp * softness * b * xi * share
-        motion[1] = m.vp * softness * both * share
+        motion[0] = -2 * m.vp * softness * b * xi * scale
+        motion[1] = m.vp * softness * both * scale
         motion[2] = 0

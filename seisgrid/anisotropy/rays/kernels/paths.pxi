@@ -53,10 +53,10 @@ cdef void follow(
     search.legs += 1
     junction = beam.target
     for i in range(6):
-        out[i] = amplitude[0] * beam.shares[0][i]
+        out[i] = amplitude[0] * beam.fractions[0][i]
     if beam.kind == S_WAVE:
         for i in range(6):
-            out[i] = out[i] + amplitude[1] * beam.shares[1][i]
+            out[i] = out[i] + amplitude[1] * beam.fractions[1][i]
     search.trail[leg] = Leg(before, layer, side, beam.kind, (2 * side - 1) * beam.slowness[2])
     search.kept += 1
     if junction.level == 0:

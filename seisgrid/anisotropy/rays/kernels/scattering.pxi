@@ -18,7 +18,7 @@ cdef struct Beam:
     double motion[2][3]
     Junction* target
     # By polarisation: the target's rising waves, then its sinking ones. At the surface, R, T and Z stand first.
-    cplx shares[2][6]
+    cplx fractions[2][6]
 
 
 cdef struct Junction:
@@ -171,7 +171,7 @@ cdef inline void scatter_isotropic(const Network* network, Beam* beam, const Med
     cdef cplx[6] plain
     cdef cplx* back = &plain[3 * (1 - side)]
     cdef cplx* onward = &plain[3 * side]
-    cdef cplx* shares
+    cdef cplx* fractions
     cdef int polarisation, i
     if junction.level == 0 and junction.real:
         surface_coefficients(m, p, <double>near[0], <double>near[1], shear, back, onward)
@@ -190,18 +190,18 @@ cdef inline void scatter_isotropic(const Network* network, Beam* beam, const Med
     if shear:
         isotropic_motion(m, frame, 2 * side - 1, <double>near[1], 1, &sv[0])
     for polarisation in range(1 + shear):
-        shares = beam.shares[polarisation]
+        fractions = beam.fractions[polarisation]
         if shear:
             in_plane, across = dot(beam.motion[polarisation], sv), dot(beam.motion[polarisation], frame.sideways)
         for i in range(6):
-            shares[i] = scaled(plain[i], across if i % 3 == 2 else in_plane)
+            fractions[i] = scaled(plain[i], across if i % 3 == 2 else in_plane)
         if junction.level == 0:
             to_components(
                 network,
-                scaled(shares[1], frame.forward[0]) + scaled(shares[2], frame.sideways[0]),
-                scaled(shares[1], frame.forward[1]) + scaled(shares[2], frame.sideways[1]),
-                shares[0],
-                shares,
+                scaled(fractions[1], frame.forward[0]) + scaled(fractions[2], frame.sideways[0]),
+                scaled(fractions[1], frame.forward[1]) + scaled(fractions[2], frame.sideways[1]),
+                fractions[0],
+                fractions,
             )
 
 
@@ -209,28 +209,28 @@ cdef void scatter_anisotropic(const Network* network, Beam* beam, const Medium* 
     cdef Junction* junction = beam.target
     cdef double[6] state
     cdef cplx[3] motion
-    cdef cplx* shares
+    cdef cplx* fractions
     cdef int polarisation, i, slot
     for polarisation in range(1 + (beam.kind == S_WAVE)):
-        shares = beam.shares[polarisation]
+        fractions = beam.fractions[polarisation]
         traction(m, &beam.slowness[0], &beam.motion[polarisation][0], junction.frame.normal, &state[3])
         for i in range(3):
             state[i] = (2 * side - 1) * beam.motion[polarisation][i]
             state[3 + i] *= 2 * side - 1
         if junction.level and junction.real:
-            solve(<double*>junction.matrix, junction.order, 6, state, shares)
+            solve(<double*>junction.matrix, junction.order, 6, state, fractions)
         elif junction.level:
-            solve(&junction.matrix[0], junction.order, 6, state, shares)
+            solve(&junction.matrix[0], junction.order, 6, state, fractions)
         else:
             if junction.real:
-                solve(<double*>junction.matrix, junction.order, 3, &state[3], &shares[3])
+                solve(<double*>junction.matrix, junction.order, 3, &state[3], &fractions[3])
             else:
-                solve(&junction.matrix[0], junction.order, 3, &state[3], &shares[3])
+                solve(&junction.matrix[0], junction.order, 3, &state[3], &fractions[3])
             for i in range(3):
                 motion[i] = beam.motion[polarisation][i]
                 for slot in range(3):
-                    motion[i] = motion[i] + shares[3 + slot] * junction.reflected[slot][i]
-            to_components(network, motion[0], motion[1], motion[2], shares)
+                    motion[i] = motion[i] + fractions[3 + slot] * junction.reflected[slot][i]
+            to_components(network, motion[0], motion[1], motion[2], fractions)
 
 
 cdef inline bint approaches(const Medium* m, Beam* beam, const double* normal, int side) noexcept nogil:
