@@ -31,7 +31,7 @@ LAYOUT = {
     ),
     "tensor": (
         {"job", "kind", "compute", "problem", "preparation"},
-        ["forward", "observations", "near_surface", "analysis", "output"],
+        ["forward", "observations", "analysis", "output"],
     ),
     "network": (
         {"job", "kind", "compute", "problem", "evaluation", "preparation"},

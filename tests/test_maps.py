@@ -131,7 +131,7 @@ def test_the_bar_gives_lengths_on_the_ground_in_a_stretched_projection():
 
 def test_coasts_follow_a_view_that_changes_and_do_not_widen_it():
     axes = Figure().add_subplot()
-    draw_values(axes, np.linspace(53, 53.5, 5), np.linspace(-8, -7.7, 5), np.ones(5), "")
+    draw_values(axes, Frame(), np.linspace(-8, -7.7, 5), np.linspace(53, 53.5, 5), np.ones(5), "")
     axes.figure.draw_without_rendering()
     assert np.ptp(axes.get_ylim()) < 1
     axes.update_datalim([MIZEN_HEAD])

@@ -63,3 +63,11 @@ def geodesic(start: tuple[float, float], end: tuple[float, float]) -> tuple[floa
 
     azimuth, back_azimuth, metres = Geod(ellps="WGS84").inv(*start[::-1], *end[::-1])
     return metres / 1000, azimuth, back_azimuth
+
+
+def azimuthal_gap(azimuths: Floats) -> Floats:
+    """The widest angle between neighbouring azimuths along the last axis, in degrees. NaN is no station."""
+    ordered = np.sort(azimuths % 360, axis=-1)
+    again = ordered[..., :1] + 360
+    gaps = np.diff(np.where(np.isnan(ordered), again, ordered), append=again)
+    return np.nan_to_num(gaps.max(axis=-1), nan=360.0)

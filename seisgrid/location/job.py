@@ -10,14 +10,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 
 from seisgrid.errors import InputError
 from seisgrid.formats.earth import KM_PER_DEGREE
-from seisgrid.formats.models.coordinates import (
-    DEPTHS,
-    LatitudeRange,
-    LengthUnit,
-    LongitudeRange,
-    SweptLatitudes,
-    SweptLongitudes,
-)
+from seisgrid.formats.models import coordinates
 from seisgrid.formats.models.frames import Frame, FrameSection, Triple
 from seisgrid.formats.text.headings import KM_PER_UNIT
 from seisgrid.formats.text.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
@@ -31,17 +24,17 @@ _WIDEST_REGION_KM = KM_PER_DEGREE * WIDEST_REGION_DEGREES
 _AXES = ("latitude", "longitude", "depth")
 _LOCAL_AXES = ("x", "y", "z")
 
-
 Tests = Annotated[int, Field(ge=0, le=MOST_TESTS)]
 Phase = Literal["P", "S"]
 
 
 @contextmanager
-def _naming(key: str) -> Iterator[None]:
+def _naming(key: str = "") -> Iterator[None]:
+    """Gives Pydantic the error that it expects, with the key within the table that is checked."""
     try:
         yield
     except (ValueError, InputError) as fault:
-        raise ValueError(f"{key}: {fault}") from None
+        raise ValueError(f"{key}: {fault}" if key else str(fault)) from None
 
 
 def _range_or_level(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -69,9 +62,9 @@ class Axes(Section):
 
 
 class RegionSection(FrameSection, Axes):
-    latitude: LatitudeRange | None = None
-    longitude: LongitudeRange | None = None
-    depth: Annotated[Levels, DEPTHS] | None = None
+    latitude: coordinates.LatitudeRange | None = None
+    longitude: coordinates.LongitudeRange | None = None
+    depth: Annotated[Levels, coordinates.DEPTHS] | None = None
     x: Interval | None = None
     y: Interval | None = None
     z: Levels | None = None
@@ -86,10 +79,8 @@ class RegionSection(FrameSection, Axes):
             raise ValueError(f"it spans over {WIDEST_REGION_DEGREES}° of latitude, too much for one map projection")
         if self.unit and max(high - low for low, high in self.ranges) * KM_PER_UNIT[self.unit] > _WIDEST_REGION_KM:
             raise ValueError(f"it is over {_WIDEST_REGION_KM:,.0f} km wide. Check its `unit`")
-        try:
+        with _naming():
             Frame.about(self, *self.middle)
-        except InputError as fault:
-            raise ValueError(str(fault)) from None
         return self
 
     @property
@@ -116,9 +107,9 @@ class RaySection(Section):
 
 
 class ErrorMapSection(Axes):
-    latitude: SweptLatitudes | None = None
-    longitude: SweptLongitudes | None = None
-    depth: Annotated[Swept, DEPTHS] | None = None
+    latitude: coordinates.SweptLatitudes | None = None
+    longitude: coordinates.SweptLongitudes | None = None
+    depth: Annotated[Swept, coordinates.DEPTHS] | None = None
     x: Swept | None = None
     y: Swept | None = None
     z: Swept | None = None
@@ -165,7 +156,7 @@ class Job(Section):
     picks: Texts | None = None
     tasks: Texts | None = None
     stations: Texts | None = None
-    elevation_unit: LengthUnit | None = None
+    elevation_unit: coordinates.LengthUnit | None = None
     date_order: DateOrder | None = None
     phases: Annotated[tuple[Phase, ...], ONE_OR_MANY] = ("P", "S")
     first_arrivals: bool = False

@@ -12,20 +12,15 @@ from seisgrid.formats.text.settings import Document
 from seisgrid.location.job import Job
 from seisgrid.traveltime.bodies import BODY_FILE_KEYS, VELOCITY_FILE_KEYS, with_companions
 
+_FILE_KEYS = (
+    *("picks", "tasks", "stations", "region.topography", "station_terms.file", "relocate.differential_times"),
+    *(f"{model}.{key}" for model in ("velocity", "true_velocity") for key in VELOCITY_FILE_KEYS),
+    *BODY_FILE_KEYS,
+)
+
 
 def identify(document: Document) -> Identity:
-    models = (f"{model}.{key}" for model in ("velocity", "true_velocity") for key in VELOCITY_FILE_KEYS)
-    keys = (
-        "picks",
-        "tasks",
-        "stations",
-        "region.topography",
-        "station_terms.file",
-        "relocate.differential_times",
-        *models,
-        *BODY_FILE_KEYS,
-    )
-    return Identity.of(document, document.checked(Job), keys, with_companions)
+    return Identity.of(document, document.checked(Job), _FILE_KEYS, with_companions)
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:

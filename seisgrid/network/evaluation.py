@@ -13,10 +13,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from seisgrid.arrays import Floats, Integers
-from seisgrid.formats.earth import EARTH_RADIUS, local_axes
+from seisgrid.arrays import Floats, Integers, Rows
+from seisgrid.formats.earth import EARTH_RADIUS, azimuthal_gap, local_axes
 from seisgrid.network.problem import Assumptions, Sources, StationArrays
-from seisgrid.traveltime.gap import azimuthal_gap
 
 
 class NoBound(IntEnum):
@@ -41,7 +40,7 @@ _TOUCHING = 1e-9
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(Rows):
     """One value a source; infinite where there is no bound. `reasons` are those of `NoBound`.
 
     `critical` is the station whose loss raises J most, or −1. `losses` (stations, 4) sums over the

@@ -6,13 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from seisgrid.formats.models.coordinates import (
-    LatitudeRange,
-    LengthUnit,
-    LongitudeRange,
-    SweptLatitudes,
-    SweptLongitudes,
-)
+from seisgrid.formats.models import coordinates
 from seisgrid.formats.models.frames import FrameSection, Pair
 from seisgrid.formats.text.headings import KM_PER_UNIT
 from seisgrid.formats.text.settings import Interval, Section, Swept, Texts
@@ -52,8 +46,8 @@ def _refuse_other_frame(section: Section, unit: str | None, degrees: tuple[str, 
 
 
 class SourcesSection(FrameSection):
-    latitude: SweptLatitudes | None = None
-    longitude: SweptLongitudes | None = None
+    latitude: coordinates.SweptLatitudes | None = None
+    longitude: coordinates.SweptLongitudes | None = None
     depth: Swept | None = None
     x: Swept | None = None
     y: Swept | None = None
@@ -131,8 +125,8 @@ class DetectionSection(Section):
 class DesignSection(Section):
     add: int = Field(ge=1, le=500)
     sites: Texts | None = None
-    latitude: LatitudeRange | None = None
-    longitude: LongitudeRange | None = None
+    latitude: coordinates.LatitudeRange | None = None
+    longitude: coordinates.LongitudeRange | None = None
     x: Interval | None = None
     y: Interval | None = None
     z: Level | None = None
@@ -168,7 +162,7 @@ class DesignSection(Section):
 class Job(Section):
     kind: Literal["network"]
     stations: Texts | None = None
-    elevation_unit: LengthUnit | None = None
+    elevation_unit: coordinates.LengthUnit | None = None
     date: Annotated[datetime.date, BeforeValidator(_day)] | None = None
     geometry: Literal["flat", "3d", "sphere"] | None = None
     sources: SourcesSection

@@ -27,13 +27,12 @@ _RELIEF = 0.1
 
 def prepare_job(document: Document, files: Files, inputs: h5py.Group) -> Workload:
     job, remarks = document.checked(Job), list[str]()
-    given = (
-        read_sources(files["sources.file"][0], job.sources, remarks) if job.sources.file else swept_sources(job.sources)
-    )
+    paths = files.get("sources.file")
+    rows = read_sources(paths[0], job.sources, remarks) if paths else swept_sources(job.sources)
+    positions, (depths, weights) = rows[:, :4], rows[:, 4:].T.copy()
     with document.blaming("sources"):
-        frame = frame_about(job.sources, given.positions)
-        latitudes, longitudes = sphere_degrees(frame, given.positions)
-    sources = Sources(latitudes, longitudes, given.depths, given.weights)
+        frame = frame_about(job.sources, positions)
+        sources = Sources(*sphere_degrees(frame, positions), depths, weights)
     listed = read_network(document, files["stations"], job, remarks) if "stations" in files else []
     sites = read_sites(files["design.sites"], job, remarks) if "design.sites" in files else []
     with document.blaming("stations"):
@@ -48,9 +47,9 @@ def prepare_job(document: Document, files: Files, inputs: h5py.Group) -> Workloa
     if job.design:
         has_rays = not velocity.is_uniform and job.design.criterion != "C"
         obstacles = obstacles_of(document, job, files, frame, remarks)
-        design_inputs = planning.DesignInputs(frame, listed, sites, obstacles, has_rays)
+        design_inputs = planning.DesignInputs(job, problem, frame, listed, sites, obstacles, has_rays)
         with document.blaming("design"):
-            design, sites = planning.plan_design(job, files, problem, design_inputs)
+            design, sites = planning.plan_design(job.design, files, design_inputs)
             gradients = velocity.gradients(stations + design.sites) if has_rays else None
         problem = replace(problem, design=replace(design, gradients=gradients))
     in_3d = job.geometry == "3d" if job.geometry else not velocity.on_sphere and _is_in_3d(problem)
@@ -60,7 +59,7 @@ def prepare_job(document: Document, files: Files, inputs: h5py.Group) -> Workloa
         raise document.error("sources.magnitude", reason)
     store(inputs, "problem", problem)
     store(inputs, "frame", frame)
-    store(inputs, "grid", None if np.isnan(given.positions[:, 2:]).any() else given.positions[:, 2:])
+    store(inputs, "grid", None if np.isnan(positions[:, 2:]).any() else positions[:, 2:])
     names = {"stations": list(map(asdict, listed)), "sites": list(map(asdict, sites))}
     store(inputs, "names", json.dumps({**names, "remarks": list(dict.fromkeys(remarks))}))
     units, count = problem.searches + len(problem.chunks) * bool(listed), len(sources.depths)
@@ -79,7 +78,6 @@ def _is_in_3d(problem: NetworkProblem) -> bool:
     def has_relief(stations: StationArrays) -> bool:
         return len(stations.vectors) > 1 and bool(np.ptp(stations.elevations) > _RELIEF * extent(stations.vectors))
 
-    design = problem.design
-    return has_relief(problem.stations) or bool(
-        design and (design.elevation_range or has_relief(problem.stations + design.sites))
-    )
+    if (design := problem.design) and (design.elevation_range or has_relief(problem.stations + design.sites)):
+        return True
+    return has_relief(problem.stations)

@@ -3,29 +3,26 @@
 A job in a grid is laid on the sphere by its `Frame`, so its latitudes and longitudes here are not the Earth's.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from seisgrid.arrays import Floats, Integers
+from seisgrid.arrays import Floats, Integers, Rows
 from seisgrid.formats.earth import EARTH_RADIUS, degrees_of
 
 SOURCES_PER_CHUNK = 128
 
 
 @dataclass(frozen=True)
-class Sources:
+class Sources(Rows):
     latitudes: Floats
     longitudes: Floats
     depths: Floats
     weights: Floats
 
-    def take(self, rows: slice) -> "Sources":
-        return Sources(self.latitudes[rows], self.longitudes[rows], self.depths[rows], self.weights[rows])
-
 
 @dataclass(frozen=True)
-class StationArrays:
+class StationArrays(Rows):
     """`vectors` are unit vectors. A station detects magnitudes from `terms` plus the attenuation; NaN is unknown.
 
     `errors` are the ρ that scale each station's timing error.
@@ -46,12 +43,8 @@ class StationArrays:
         """Latitudes, longitudes and depths."""
         return *degrees_of(self.vectors), -self.elevations
 
-    def take(self, rows: Integers) -> "StationArrays":
-        return StationArrays(self.vectors[rows], self.elevations[rows], self.terms[rows], self.errors[rows])
-
     def __add__(self, other: "StationArrays") -> "StationArrays":
-        names = [field.name for field in fields(self)]
-        return StationArrays(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in names))
+        return self.joined([self, other])
 
 
 @dataclass(frozen=True)
@@ -159,6 +152,5 @@ class NetworkProblem:
 
     @property
     def chunks(self) -> list[slice]:
-        return [
-            slice(first, first + SOURCES_PER_CHUNK) for first in range(0, len(self.sources.depths), SOURCES_PER_CHUNK)
-        ]
+        firsts = range(0, len(self.sources.depths), SOURCES_PER_CHUNK)
+        return [slice(first, first + SOURCES_PER_CHUNK) for first in firsts]

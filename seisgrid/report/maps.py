@@ -3,35 +3,33 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.earth import around, central_longitude
 from seisgrid.formats.models.frames import Frame
-from seisgrid.report.landmarks import add_landmarks, degrees_text
+from seisgrid.report.landmarks import Limits, add_landmarks, degrees_text
 from seisgrid.report.style import INK
-
-Wrap = Callable[[ArrayLike], Floats]
 
 MOST_LABELS = 40
 _SAME_POINT = 0.015  # Of the panel's longer side: about the size of a mark, or of a letter.
 _COLOURS = colormaps["viridis_r"].with_extremes(bad="#dddddd")
+_BAR_BELOW: dict[str, Any] = {"location": "bottom", "shrink": 0.9, "aspect": 18, "pad": 0.03}
 
 
 def dress_map(axes: Axes, latitude: float) -> None:
     """Gives the panel the true shape at that latitude, ticks in degrees, coasts, borders and a scale bar."""
     axes.set_aspect(1 / max(np.cos(np.radians(latitude)), 0.1))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: degrees_text((value + 180) % 360 - 180, "WE")))
-    axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda value, _: degrees_text(value, "SN") if abs(value) <= 90 else "")
-    )
+    axes.xaxis.set_major_formatter(lambda value, _: degrees_text((value + 180) % 360 - 180, "WE"))
+    axes.yaxis.set_major_formatter(lambda value, _: degrees_text(value, "SN") if abs(value) <= 90 else "")
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 3, 5, 6, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 6, 10]))
     axes.spines[:].set_visible(True)
@@ -39,23 +37,21 @@ def dress_map(axes: Axes, latitude: float) -> None:
 
 
 def draw_values(
-    axes: Axes,
-    latitudes: Floats,
-    longitudes: Floats,
-    values: Floats,
-    label: str,
-    limits: tuple[float, float] | None = None,
-) -> Wrap:
-    """Colours a grid of points, or scattered ones, with a bar below.
+    axes: Axes, frame: Frame, x: Floats, y: Floats, values: Floats, label: str, limits: Limits | None = None
+) -> Callable[[ArrayLike], Floats]:
+    """A map of values at the frame's own x and y, or with no `unit` at longitudes and latitudes.
 
-    What is not finite is grey. Returns what puts longitudes on this map.
+    Returns what puts other x on this map, which may cross the date line.
     """
-    wrap = partial(around, centre=central_longitude(longitudes) - 1e-9)
-    is_grid = colour_points(axes, wrap(longitudes), latitudes, values, label, limits)
-    south, north = latitudes.min(), latitudes.max()
-    if is_grid:
+    if frame.unit:
+        colour_points(axes, x, y, values, label, limits)
+        dress_plane(axes, f"x ({frame.unit})", f"y ({frame.unit})")
+        add_landmarks(axes, frame)
+        return np.asarray
+    wrap = partial(around, centre=central_longitude(x) - 1e-9)
+    if colour_points(axes, wrap(x), y, values, label, limits):
         axes.set_ylim(*np.clip(axes.get_ylim(), -90, 90))
-    dress_map(axes, (south + north) / 2 if north - south < 90 else 0)
+    dress_map(axes, (y.min() + y.max()) / 2 if np.ptp(y) < 90 else 0)
     return wrap
 
 
@@ -68,16 +64,11 @@ def dress_plane(axes: Axes, across: str, up: str) -> None:
     axes.spines[:].set_visible(True)
 
 
-def dress_plan(axes: Axes, frame: Frame) -> None:
-    """For a map in the frame's own x and y."""
-    dress_plane(axes, f"x ({frame.unit})", f"y ({frame.unit})")
-    add_landmarks(axes, frame)
+def colour_points(axes: Axes, x: Floats, y: Floats, values: Floats, label: str, limits: Limits | None = None) -> bool:
+    """Colours a grid of points, or scattered ones, with a bar below. Returns whether they form a grid.
 
-
-def colour_points(
-    axes: Axes, x: Floats, y: Floats, values: Floats, label: str, limits: tuple[float, float] | None = None
-) -> bool:
-    """As `draw_values`, in any plane. The last value at a point shows. Returns whether the points form a grid."""
+    What is not finite is grey, and the last value at a point shows.
+    """
     (columns, column), (rows, row) = (np.unique(each.round(6), return_inverse=True) for each in (x, y))
     shown, norm = np.where(np.isfinite(values), values, np.nan), Normalize(*(limits or colour_limits(values)))
     is_grid = len(columns) * len(rows) <= 4 * len(values) and min(len(columns), len(rows)) > 1
@@ -85,27 +76,18 @@ def colour_points(
     if is_grid:
         grid = np.full((len(rows), len(columns)), np.nan)
         grid[row, column] = shown
-        colours = axes.pcolormesh(_edges(columns), _edges(rows), grid, cmap=_COLOURS, norm=norm, rasterized=True)
-        axes.set(xlim=_edges(columns)[[0, -1]], ylim=_edges(rows)[[0, -1]])
+        colours = mesh = axes.pcolormesh(columns, rows, grid, cmap=_COLOURS, norm=norm, rasterized=True)
+        corners = np.asarray(mesh.get_coordinates())
+        axes.set(xlim=corners[0, [0, -1], 0], ylim=corners[[0, -1], 0, 1])
     else:
         colours = axes.scatter(x, y, 30, shown, cmap=_COLOURS, norm=norm, plotnonfinite=True)
         axes.set_adjustable("datalim")
-    extend = "max" if np.any(shown > norm.vmax) else "neither"
-    axes.figure.colorbar(
-        colours,
-        ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
-        ax=axes,
-        location="bottom",
-        label=label,
-        extend=extend,
-        shrink=0.9,
-        aspect=18,
-        pad=0.03,
-    )
+    extend, ticks = "max" if np.any(shown > norm.vmax) else "neither", MaxNLocator(5, steps=[1, 2, 5, 10])
+    axes.figure.colorbar(colours, ax=axes, label=label, extend=extend, ticks=ticks, **_BAR_BELOW)
     return is_grid
 
 
-def colour_limits(values: Floats) -> tuple[float, float]:
+def colour_limits(values: Floats) -> Limits:
     """A few huge values must not flatten the rest."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(np.quantile(finite, 0.95))) if finite.size else (0.0, 1.0)
@@ -131,13 +113,7 @@ def label_points(axes: Axes, x: Floats, y: Floats, codes: Sequence[str]) -> None
     written: list[tuple[float, float, float]] = []
     for (left, bottom), code in labels.items():
         right = left + len(code) * nearest
-        if not any(
-            left < end and start < right and abs(bottom - level) < 1.5 * nearest for start, end, level in written
-        ):
+        on_its_line = [(start, end) for start, end, level in written if abs(bottom - level) < 1.5 * nearest]
+        if not any(left < end and start < right for start, end in on_its_line):
             written.append((left, right, bottom))
             axes.annotate(code, (left, bottom), (4, 3), textcoords="offset points", size=5.5)
-
-
-def _edges(centres: Floats) -> Floats:
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]

@@ -1,4 +1,4 @@
-"""The worker's side of the kind: one set of Green's functions a unit, fitted with and without shifts."""
+"""The worker's side of the kind: one set of Green's functions for each trial, fitted with and without shifts."""
 
 from pathlib import Path
 

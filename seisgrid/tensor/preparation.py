@@ -1,5 +1,7 @@
 """From a job to the stored problem: records, models, and one trial for each model and depth."""
 
+from dataclasses import replace
+
 import h5py
 import numpy as np
 
@@ -11,7 +13,7 @@ from seisgrid.formats.text.quantities import counted
 from seisgrid.formats.text.settings import Document
 from seisgrid.tensor.analysis.inversion import windows
 from seisgrid.tensor.forward.band import samples_needed, sampling_of
-from seisgrid.tensor.forward.greens import FUNDAMENTALS, Greens, estimated_seconds, fundamentals, radiation
+from seisgrid.tensor.forward.greens import FUNDAMENTALS, estimated_seconds, fundamentals, oversampled, radiation
 from seisgrid.tensor.forward.layers import layers_of, perturbed
 from seisgrid.tensor.forward.mechanism import basis
 from seisgrid.tensor.job import Job, SyntheticSection
@@ -34,9 +36,9 @@ def prepare_job(document: Document, files: Files, inputs: h5py.Group) -> Workloa
 
         assert job.records
         records = read_records(document, job, job.records, files)
-        _check_layout(document, job, records.layout, records.present, records.notes)
+        _check_layout(document, job, records.layout, records.weights > 0, records.notes)
     if job.near_surface:
-        from seisgrid.tensor.near_surface.shot_gather import recover_layers
+        from seisgrid.tensor.observations.near_surface import recover_layers
 
         gather = files.get("near_surface.gather")
         layers, dispersion = recover_layers(document, job.near_surface, gather, models[0].layers, truth)
@@ -44,32 +46,25 @@ def prepare_job(document: Document, files: Files, inputs: h5py.Group) -> Workloa
     models, trials = _trials(job, models, models[0].layers if truth is None else truth)
     # Surface waves lose their energy as 1/r.
     reach = np.hypot(records.layout.distances, np.median(job.source.depth))
-    weights = records.present * (reach / reach.min() if job.inversion.weights == "distance" else reach**0)[:, None]
+    if job.inversion.weights == "distance":
+        records = replace(records, weights=records.weights * (reach / reach.min())[:, None])
     problem = TensorProblem(
-        sampling=records.sampling,
-        layout=records.layout,
-        origin=records.origin,
-        records=np.nan_to_num(records.traces),
+        **vars(records),
         units="m/s" if job.records and job.records.is_velocity else "m",
-        weights=weights,
         deviatoric=job.inversion.tensor == "deviatoric",
         shifts=job.inversion.shifts,
         models=tuple(models),
         trial_models=np.array([number for number, _ in trials]),
         trial_depths=np.array([depth for _, depth in trials]),
-        notes=records.notes,
         true_tensor=_true_tensor(job.synthetic) if job.synthetic else None,
         true_layers=truth,
         dispersion=dispersion,
-        sensors=records.sensors,
-        doubts=records.doubts,
-        left_out=records.left_out,
         band=tuple(job.inversion.band),
         duration=1 / job.source.frequency if job.source.frequency else job.source.duration,
     )
     store(inputs, "problem", problem)
     seconds = float(np.mean([estimated_seconds(model.layers, problem.layout, problem.sampling) for model in models]))
-    size = records.traces.nbytes
+    size = records.records.nbytes
     kept = 4 * len(problem.sensors) * len(FUNDAMENTALS) * problem.sampling.count
     return Workload(len(trials), len(trials), "trials", size + kept, 20e3, 2 * size + 3e6, 1, seconds)
 
@@ -110,12 +105,13 @@ def _synthetic_records(document: Document, job: Job, section: SyntheticSection, 
     distances, azimuths = np.array([(each.distance, each.azimuth % 360) for each in section.receivers], float).T
     layout = StationLayout(tuple(f"R{number:02d}" for number in range(1, len(distances) + 1)), distances, azimuths)
     _check_layout(document, job, layout, np.ones((len(distances), 3), bool), ())
-    greens = Greens(fundamentals(layers, section.depth, layout, sampling), layout, sampling)
-    stations = range(len(distances))
-    clean = np.array([windows(tensor @ greens.oversampled(n), sampling)[:, sampling.most_lag] for n in stations])
+    responses = fundamentals(layers, section.depth, layout, sampling)
+    greens = (oversampled(own, azimuth, sampling) for own, azimuth in zip(responses, azimuths, strict=True))
+    clean = np.array([windows(tensor @ each, sampling)[:, sampling.most_lag] for each in greens])
+    origin = Origin(job.source.latitude, job.source.longitude)
     noise = np.random.default_rng(section.seed).standard_normal(clean.shape)
     traces = clean + section.noise * abs(clean).max(axis=(1, 2), keepdims=True) * noise
-    return EventRecords(layout, Origin(job.source.latitude, job.source.longitude), sampling, traces, ())
+    return EventRecords(sampling, layout, origin, traces, np.ones(traces.shape[:2]))
 
 
 def _check_size(document: Document, job: Job) -> None:
@@ -132,12 +128,10 @@ def _check_layout(document: Document, job: Job, layout: StationLayout, present: 
     unknowns = basis(job.inversion.tensor == "deviatoric")
     # Straight above the source, only these waves remain.
     overhead = np.isin(FUNDAMENTALS, ("EXZ", "DDZ", "DSR", "DST"))
-    rows = [
-        (unknowns @ radiation(azimuth)[channels] * (overhead | (distance > 1e-6)))
-        .swapaxes(1, 2)
-        .reshape(-1, len(unknowns))
-        for distance, azimuth, channels in zip(layout.distances, layout.azimuths, present, strict=True)
-    ]
+    rows = []
+    for distance, azimuth, channels in zip(layout.distances, layout.azimuths, present, strict=True):
+        factors = unknowns @ radiation(azimuth)[channels] * (overhead | (distance > 1e-6))
+        rows.append(factors.swapaxes(1, 2).reshape(-1, len(unknowns)))
     if (rank := np.linalg.matrix_rank(np.vstack(rows), rtol=1e-3)) < len(unknowns):
         raise document.error(
             "records" if job.records else "synthetic.receivers",

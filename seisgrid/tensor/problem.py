@@ -47,7 +47,7 @@ class Sampling:
 class StationLayout:
     """Stations' codes, `distances` in km, and `azimuths` from the source in degrees clockwise from north.
 
-    EventRecords from files have their sensors' `depths`, in km below the ground, with NaN where no file gives one. The
+    Records from files have their sensors' `depths`, in km below the ground, with NaN where no file gives one. The
     Green's functions are those at the surface, whatever the depth.
     """
 
@@ -98,20 +98,21 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class EventRecords:
-    """`traces` (station, channel, time) are in m or m/s, and NaN for a channel that is absent."""
+    """`records` (station, channel, time) are in m or m/s. Their squared residuals count by `weights`
+    (station, channel). Both are zero for a channel that is absent.
 
+    Only records from files have `sensors`, and only they are reviewed.
+    """
+
+    sampling: Sampling
     layout: StationLayout
     origin: Origin
-    sampling: Sampling
-    traces: Floats
-    notes: tuple[str, ...]
+    records: Floats
+    weights: Floats
+    notes: tuple[str, ...] = ()
     sensors: tuple[SensorAxes, ...] = ()
     doubts: tuple[str, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
-
-    @property
-    def present(self) -> Floats:
-        return ~np.isnan(self.traces[..., 0])
 
 
 @dataclass(frozen=True)
@@ -136,33 +137,22 @@ class Dispersion:
     depth: float
 
 
-@dataclass(frozen=True)
-class TensorProblem:
+@dataclass(frozen=True, kw_only=True)
+class TensorProblem(EventRecords):
     """Trial n is the model numbered `trial_models[n]` with the source at `trial_depths[n]` km.
 
-    `records` (station, channel, time) are in m or m/s. Their squared residuals count by `weights`
-    (station, channel), which is zero for a channel that is absent. Only records from files have `sensors`, and only
-    they are reviewed. `band` is in Hz, and `duration` is that of the job's source pulse, in seconds.
+    `band` is in Hz, and `duration` is that of the job's source pulse, in seconds.
     """
 
-    sampling: Sampling
-    layout: StationLayout
-    origin: Origin
-    records: Floats
     units: str
-    weights: Floats
     deviatoric: bool
     shifts: str
     models: tuple[VelocityModel, ...]
     trial_models: Integers
     trial_depths: Floats
-    notes: tuple[str, ...]
     true_tensor: Floats | None = None
     true_layers: Floats | None = None
     dispersion: Dispersion | None = None
-    sensors: tuple[SensorAxes, ...] = ()
-    doubts: tuple[str, ...] = ()
-    left_out: tuple[LeftOut, ...] = ()
     band: tuple[float, ...] = ()
     duration: float = 0.0
 

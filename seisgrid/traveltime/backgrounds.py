@@ -60,18 +60,15 @@ class Background:
         layers = profiles.for_kernels(wave, frame, (depths[0], min(depths[1], _DEEPEST_KM)))
         if not np.all(layers.velocities > 0):
             raise InputError("a gradient takes the velocity below zero. It is in km/s per km")
+        if ceiling is None:
+            return Field(layers, None, radius=radius)
         # The very number that the flattened layers have for that top.
-        turns_below = (
-            -np.inf if ceiling is None else layers.tops[np.argmin(abs(frame.to_depths(layers.tops) - ceiling))]
-        )
+        turns_below = layers.tops[np.argmin(abs(frame.to_depths(layers.tops) - ceiling))]
         return Field(layers, None, turns_below=float(turns_below), radius=radius)
 
     def _mantle(self, p: Nodes) -> Floats:
-        below = (
-            p.velocities >= MANTLE_VP
-            if self.moho is None
-            else np.broadcast_to(p.z[:, None, None] >= self.moho, p.velocities.shape)
-        )
+        depths = np.broadcast_to(p.z[:, None, None], p.velocities.shape)
+        below = p.velocities >= MANTLE_VP if self.moho is None else depths >= self.moho
         return np.logical_or.accumulate(below) & ~below[0]
 
     def _nodes(self, nodes: Nodes, crust_alone: bool, frame: Frame, depths: tuple[float, float]) -> Nodes:
@@ -122,13 +119,7 @@ def read_background(document: Document, key: str, section: VelocitySection, fram
 def _rows(section: VelocitySection, table: LayerTable | None, frame: Frame) -> Floats:
     """Each layer's top, vp, vs and their gradients, with NaN for what is not given."""
     rows = [
-        (
-            frame.depth_of(row.top, row.z, "top"),
-            row.vp,
-            row.vs or np.nan,
-            row.vp_gradient,
-            np.nan if row.vs_gradient is None else row.vs_gradient,
-        )
+        (frame.depth_of(row.top, row.z, "top"), row.vp, row.vs, row.vp_gradient, row.vs_gradient)
         for row in section.layer
     ]
     if table:
@@ -141,16 +132,14 @@ def _rows(section: VelocitySection, table: LayerTable | None, frame: Frame) -> F
         scale = 1 + section.gradient * top / section.vp
         rows = [(top, section.vp * scale, (section.vs or np.nan) * scale, section.gradient, np.nan)]
     elif section.vp:
-        rows.insert(0, (rows[0][0] - 1 if rows else 0.0, section.vp, section.vs or np.nan, 0.0, np.nan))
+        rows.insert(0, (rows[0][0] - 1 if rows else 0.0, section.vp, section.vs, 0.0, None))
     return np.array(rows, float)
 
 
 def _in_frame(grid: NodeGrid, section: GridSection, frame: Frame) -> Nodes:
     """P, with the grid's axes rotated and shifted into the frame."""
-    x_azimuth, y_azimuth = (
-        own if given is None else given
-        for given, own in zip((section.x_azimuth, section.y_azimuth), grid.azimuths, strict=True)
-    )
+    x_azimuth = grid.azimuths[0] if section.x_azimuth is None else section.x_azimuth
+    y_azimuth = grid.azimuths[1] if section.y_azimuth is None else section.y_azimuth
     if abs((x_azimuth - y_azimuth) % 180 - 90) > 0.01:
         raise InputError("x_azimuth and y_azimuth must be 90° apart")
     if grid.origin and frame.is_on_earth:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from seisgrid.arrays import Floats, Integers
 from seisgrid.errors import InputError
 from seisgrid.traveltime.kernels._rays import Medium, edge_times, shortest_paths
-from seisgrid.traveltime.model import Body, Field, Solid, TravelTimeTables
+from seisgrid.traveltime.model import Body, Field, Solid, TravelTimeTables, box_around
 from seisgrid.traveltime.sections import GraphSection, VertexSpacing
 
 MOST_VERTICES = 2_000_000
@@ -47,8 +47,7 @@ class GraphDomain:
         values = np.full(len(points), getattr(self.settings, key) or np.nan)
         for layer in sorted(self.settings.layer, key=lambda layer: layer.downwards):
             values[points[:, 2] >= layer.downwards] = getattr(layer, key) or getattr(self.settings, key) or np.nan
-        given = [(getattr(body, key), solid) for body, solid in self.bodies if getattr(body, key)]
-        if given:
+        if given := [(getattr(body, key), solid) for body, solid in self.bodies if getattr(body, key)]:
             shapes = Field.of_shapes(tuple(Body(solid, 1.0) for _, solid in given))
             inside = Medium(shapes).bodies_at(points)
             values = np.where(inside >= 0, np.array([value for value, _ in given])[inside], values)
@@ -61,9 +60,8 @@ def build_graph(stations: Floats, domain: GraphDomain, edges_of: Sequence[Solid]
     budget = min(_DEFAULT_VERTICES, max(MOST_TABLE_ENTRIES // (2 * tables), 2000))
     sides = np.ptp(domain.inner, axis=0)
     spacing = (np.prod(np.maximum(sides, 0.01 * sides.max())) / budget) ** (1 / 3)
-    vertices = np.vstack(
-        [stations, _scatter(domain, budget, generator), *_along_edges(edges_of, spacing / 3, generator)]
-    )
+    scattered = _scatter(domain, budget, generator)
+    vertices = np.vstack([stations, scattered, *_along_edges(edges_of, spacing / 3, generator)])
     if len(vertices) * tables > MOST_TABLE_ENTRIES:
         raise InputError(
             f"graph: {len(vertices):,} vertices for each of {tables} tables pass the limit of "
@@ -129,18 +127,12 @@ def _scatter(domain: GraphDomain, budget: int, generator: np.random.Generator) -
     tops = sorted(layer.downwards for layer in domain.settings.layer)
     zones = [(domain.settings.density, outer)]
     for layer in domain.settings.layer:
-        layer_box = outer.copy()
-        layer_box[:, 2] = np.clip(
-            [layer.downwards, next((top for top in tops if top > layer.downwards), np.inf)], *outer[:, 2]
-        )
+        layer_box, bottom = outer.copy(), next((top for top in tops if top > layer.downwards), np.inf)
+        layer_box[:, 2] = np.clip([layer.downwards, bottom], *outer[:, 2])
         zones.append((layer.density, layer_box))
-    zones += [
-        (body.density, np.array([solid.triangles.min((0, 1)), solid.triangles.max((0, 1))]))
-        for body, solid in domain.bodies
-    ]
+    zones += [(body.density, box_around(solid.triangles)) for body, solid in domain.bodies]
     for density in sorted({density for density, _ in zones if density}):
-        corners = np.vstack([box for own, box in zones if own == density])
-        box = np.array([corners.min(axis=0), corners.max(axis=0)])
+        box = box_around(np.array([box for own, box in zones if own == density]))
         points = sown(box, density * np.prod(np.ptp(box, axis=0)))
         parts.append(points[domain.setting_at("density", points) == density])
     return np.vstack(parts)

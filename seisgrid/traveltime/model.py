@@ -118,3 +118,9 @@ class SearchVolume:
     def width(self) -> float:
         """Of its longer side in plan, in km."""
         return float(np.ptp(self.mesh, axis=(0, 1)).max())
+
+
+def box_around(points: Floats) -> Floats:
+    """The lower and the upper corner, of points whose coordinates run along the last axis."""
+    rows = np.reshape(points, (-1, points.shape[-1]))
+    return np.array([rows.min(axis=0), rows.max(axis=0)])

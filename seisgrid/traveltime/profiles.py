@@ -1,4 +1,4 @@
-"""Layers with gradients: cutting them, and turning a sphere's shells into flat ones."""
+"""Layers with gradients: cutting them, and flattening a sphere's shells."""
 
 import numpy as np
 
@@ -32,9 +32,8 @@ def ending_at(layers: Layers, depth: float) -> Layers:
     """The velocity just above the depth holds all the way down."""
     kept = layers.tops < depth
     last = velocities_in(layers, np.array([depth]), from_above=True)
-    return Layers(
-        np.r_[layers.tops[kept], depth], np.r_[layers.velocities[kept], last], np.r_[gradients_of(layers)[kept], 0]
-    )
+    tops, velocities = np.r_[layers.tops[kept], depth], np.r_[layers.velocities[kept], last]
+    return Layers(tops, velocities, np.r_[gradients_of(layers)[kept], 0])
 
 
 def for_kernels(layers: Layers, frame: Frame, depths: tuple[float, float]) -> Layers:

@@ -12,8 +12,6 @@ from seisgrid.formats.text.settings import Section
 MOST_LAYERS = 120
 
 Speed = Annotated[float, Field(gt=0, le=FASTEST)]
-
-
 Depth = Annotated[float, DEPTHS]
 
 

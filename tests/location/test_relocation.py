@@ -16,7 +16,7 @@ from seisgrid.location.preparation.differential_times import match_differences
 from seisgrid.location.preparation.screening import Screen
 from seisgrid.location.relocation.inputs import Correlations
 from seisgrid.location.relocation.linking import drawn_together, pick_pairs
-from seisgrid.location.relocation.partition import compact_groups
+from seisgrid.location.relocation.statistics import compact_groups
 from seisgrid.location.relocation.stitching import stitch
 from tests.support import catalogues
 from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, places_of, write_dt_cc

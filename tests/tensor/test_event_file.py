@@ -12,7 +12,7 @@ from lxml import etree
 from obspy.core.event import Event, Origin
 
 from seisgrid.formats.hdf5 import restore
-from seisgrid.tensor.output.event_file import tensor_xml
+from seisgrid.tensor.output.merging import tensor_xml
 from seisgrid.tensor.problem import SensorAxes, TensorProblem
 from tests.support.jobs import prepare
 from tests.support.sources import ORIGIN, RECEIVERS, TENSOR, tensor_job, write_trace

@@ -7,7 +7,7 @@ import pytest
 from seisgrid import InputError
 from seisgrid.formats.text.settings import Document
 from seisgrid.tensor.forward.greens import impulse_responses
-from seisgrid.tensor.near_surface.dispersion import rayleigh_curve
+from seisgrid.tensor.observations.near_surface import rayleigh_curve
 from tests.support.jobs import command, prepare, solve, write
 from tests.support.sources import LAYERS, TENSOR, tensor_job, write_trace
 

@@ -10,8 +10,16 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer, Workload
 from seisgrid.formats.hdf5 import restore, store
-from seisgrid.location.hypocentres.inputs import LEAST_STATIONS, MODELS, TASK_TYPES, WAVES, LocatorInput, Work
-from seisgrid.location.hypocentres.solutions import Failure, Solutions
+from seisgrid.location.hypocentres.inputs import (
+    LEAST_STATIONS,
+    MODELS,
+    TASK_TYPES,
+    WAVES,
+    Failure,
+    LocatorInput,
+    Solutions,
+    Work,
+)
 from seisgrid.traveltime.kernels._rays import Locator
 
 

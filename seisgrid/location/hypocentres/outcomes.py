@@ -9,20 +9,24 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Block
+from seisgrid.formats.earth import azimuthal_gap
 from seisgrid.formats.hdf5 import restore
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.quantities import counted, length_text
-from seisgrid.location.hypocentres.assumed_ground import air_level
-from seisgrid.location.hypocentres.ellipses import (
-    LEAST_SAMPLES,
-    Ellipse,
-    linear_ellipse,
-    resampled_ellipse,
-    variance_factor,
+from seisgrid.location.hypocentres import ellipses
+from seisgrid.location.hypocentres.inputs import (
+    FAILURE_NOTES,
+    MODELS,
+    TASK_TYPES,
+    Failure,
+    ListedPick,
+    LocatorInput,
+    RunLabels,
+    Solutions,
+    Work,
+    is_at_side,
 )
-from seisgrid.location.hypocentres.inputs import MODELS, TASK_TYPES, ListedPick, LocatorInput, RunLabels, Work
-from seisgrid.location.hypocentres.solutions import FAILURE_NOTES, Failure, Solutions, is_at_side
-from seisgrid.traveltime.gap import azimuthal_gap
+from seisgrid.traveltime.ground import air_level
 from seisgrid.traveltime.kernels._rays import Medium
 
 LOCATED, NOT_LOCATED = "located", "not located"
@@ -55,7 +59,7 @@ class Outcome:
     weights: Floats = field(default_factory=lambda: np.empty(0))
     rms: float = np.nan
     gap: float = np.nan
-    ellipse: Ellipse | None = None
+    ellipse: ellipses.Ellipse | None = None
     epoch: float = 0.0
     alternative: Floats | None = None
     terms: Floats | None = None
@@ -72,10 +76,6 @@ class Outcome:
     def flag(self, status: str, note: str) -> None:
         self.status = status if self.status == LOCATED else self.status
         self.notes = [*self.notes, note]
-
-
-def weighted_rms(residuals: Floats, precisions: Floats) -> float:
-    return float(np.sqrt(precisions @ residuals**2 / precisions.sum()))
 
 
 class Setup:
@@ -123,12 +123,13 @@ def _assess(setup: Setup, outcome: Outcome, picks: slice, solutions: Solutions, 
     if outcome.type == "event":
         outcome.epoch, outcome.time = min(pick.time for pick in outcome.used_picks), float(solutions.origins[row])
         precisions = outcome.weights / work.errors[picks] ** 2
-        outcome.rms = weighted_rms(outcome.residuals, precisions)
-        factor = variance_factor(float(precisions @ outcome.residuals**2), float(outcome.weights.sum()) - unknowns)
-    if len(outcome.samples) >= LEAST_SAMPLES:
-        outcome.ellipse = resampled_ellipse(np.cov(outcome.samples.T) * factor, len(outcome.samples))
+        chi_square = float(precisions @ outcome.residuals**2)
+        outcome.rms = float(np.sqrt(chi_square / precisions.sum()))
+        factor = ellipses.variance_factor(chi_square, float(outcome.weights.sum()) - unknowns)
+    if len(outcome.samples) >= ellipses.LEAST_SAMPLES:
+        outcome.ellipse = ellipses.resampled_ellipse(np.cov(outcome.samples.T) * factor, len(outcome.samples))
     else:
-        outcome.ellipse = linear_ellipse(solutions.information[row], factor, unknowns - 1)
+        outcome.ellipse = ellipses.linear_ellipse(solutions.information[row], factor, unknowns - 1)
 
     flag_at_bounds(setup, outcome, bool(is_at_side(solutions.positions[row])))
     if outcome.ellipse.errors_in(offset := solutions.alternatives[row] - outcome.point) > _DISTINCT_MINIMUM:

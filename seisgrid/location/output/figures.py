@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from seisgrid.arrays import Floats
+from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.quantities import fitting_unit
 from seisgrid.location.hypocentres.outcomes import LOCATED, Outcome, Setup
 from seisgrid.location.output.tables import Columns, first_of_each_task
-from seisgrid.location.output.view import View
 from seisgrid.report.landmarks import add_landmarks
-from seisgrid.report.maps import colour_points, draw_values, dress_plan, station_marks
+from seisgrid.report.maps import draw_values, station_marks
 from seisgrid.report.style import BLUE, GREEN, INK, TWO_COLUMNS, VERMILION, YELLOW
 from seisgrid.traveltime.kernels._rays import Medium
+from seisgrid.traveltime.model import box_around
 from seisgrid.traveltime.profiles import flattening_scales
 
 _PANELS = ((0, 1), (2, 1), (0, 2))
@@ -29,6 +31,30 @@ _SECTION: dict[str, Any] = {"origin": "lower", "aspect": "auto", "alpha": 0.75, 
 _PIXELS = 220
 _MOST_ELLIPSES = 60
 _MOST_EDGES = 4000
+
+
+@dataclass(frozen=True)
+class View:
+    """The axes of figures: the job's own x, y and z, or else km east, north and down."""
+
+    frame: Frame
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        if unit := self.frame.unit:
+            return tuple(f"{axis} ({unit})" for axis in "xyz")
+        return "East (km)", "North (km)", "Depth (km)"
+
+    def __call__(self, points: Floats) -> Floats:
+        rows = np.reshape(points, (-1, 3))
+        if self.frame.unit:
+            return self.frame.to_positions(rows).reshape(np.shape(points))
+        return np.column_stack([rows[:, :2], self.frame.to_depths(rows[:, 2])]).reshape(np.shape(points))
+
+    def points_at(self, shown: Floats) -> Floats:
+        if self.frame.unit:
+            return self.frame.to_points(shown)
+        return np.column_stack([shown[:, :2], self.frame.from_depths(shown[:, 2])])
 
 
 def overview(setup: Setup, outcomes: Sequence[Outcome]) -> Figure:
@@ -41,7 +67,7 @@ def overview(setup: Setup, outcomes: Sequence[Outcome]) -> Figure:
     near = setup.stations[np.all((setup.stations > box[0] - margin) & (setup.stations < box[1] + margin), axis=1)]
     shown = view(np.vstack([box, near, *(ray.samples for ray in rays)]))
     margin = 0.03 * np.maximum(np.ptp(shown, axis=0), 0.2 * np.ptp(shown[:, 0]))
-    box = np.array([shown.min(axis=0) - margin, shown.max(axis=0) + margin])
+    box = box_around(shown) + np.array([-margin, margin])
     focus = [each.point for each in events] + [each.source for each in reverse]
     focus += [ray.samples.mean(axis=0) for ray in rays]
     centre = view(np.median(focus, axis=0)) if focus else box.mean(axis=0)
@@ -73,9 +99,8 @@ def overview(setup: Setup, outcomes: Sequence[Outcome]) -> Figure:
         axes.tick_params(labelleft=across == 0, labelbottom=(across, up) != (0, 1))
         axes.spines[:].set_visible(True)
     add_landmarks(figure.axes[0], setup.frame)
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=6, columnspacing=1, handletextpad=0.3
-    )
+    marks, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(marks, labels, loc="upper center", ncols=6, columnspacing=1, handletextpad=0.3)
     bar = figure.add_axes(((frames[1][0] + 0.1) / width, 0.5 / height, (depth * scale - 0.1) / width, 0.09 / height))
     _velocity_key(bar, image, in_rock, "true vp" if setup.inputs.truth == "true" else "vp")
     return figure
@@ -101,12 +126,7 @@ def _slice(medium: Medium, view: View, box: Floats, centre: Floats, pair: tuple[
 
 
 def _draw_results(
-    axes: Axes,
-    pair: list[int],
-    setup: Setup,
-    events: Sequence[Outcome],
-    reverse: Sequence[Outcome],
-    rays: Sequence[Outcome],
+    axes: Axes, pair: list[int], setup: Setup, events: list[Outcome], reverse: list[Outcome], rays: list[Outcome]
 ) -> None:
     view = View(setup.frame)
 
@@ -183,22 +203,16 @@ def error_map(setup: Setup, columns: Columns) -> Figure:
         # In one model the shift is only the scatter of the tests' mean.
         del shown["shift"]
     figure = Figure((TWO_COLUMNS, (3.1 if "shift" in shown else 3.8) * len(levels)), layout="compressed")
-    stations = frame.to_positions(setup.stations)
+    across, up = (f"x_{unit}", f"y_{unit}") if frame.unit else ("lon", "lat")
+    stations = frame.columns(setup.stations)
     for row, height in zip(figure.subplots(len(levels), len(shown), squeeze=False, sharey=True), levels, strict=True):
         level = heights == height
-        first, second = (values[key][level] for key in ((f"x_{unit}", f"y_{unit}") if frame.unit else ("lat", "lon")))
+        heading = f"Sources at z = {height:g} {unit}" if frame.unit else f"Sources at a depth of {height:g} km"
         for axes, (key, title) in zip(row, shown.items(), strict=True):
             km = values[f"{key}_{unit}"][level] * frame.km_per_unit
             factor, name = fitting_unit(np.max(km, where=np.isfinite(km), initial=0) or frame.km_per_unit)
-            if frame.unit:
-                colour_points(axes, first, second, factor * km, f"{title} ({name})")
-                dress_plan(axes, frame)
-                axes.yaxis.label.set_visible(axes is row[0])
-                station_marks(axes, stations[:, 0], stations[:, 1], ())
-            else:
-                wrap = draw_values(axes, first, second, factor * km, f"{title} ({name})")
-                station_marks(axes, wrap(stations[:, 1]), stations[:, 0], ())
-            axes.set_title(
-                f"Sources at z = {height:g} {unit}" if frame.unit else f"Sources at a depth of {height:g} km"
-            )
+            wrap = draw_values(axes, frame, values[across][level], values[up][level], factor * km, f"{title} ({name})")
+            station_marks(axes, wrap(stations[across]), np.array(stations[up]), ())
+            axes.yaxis.label.set_visible(axes is row[0])
+            axes.set_title(heading)
     return figure

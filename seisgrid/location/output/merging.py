@@ -14,20 +14,10 @@ from seisgrid.formats.text.columns import records, write_tables
 from seisgrid.formats.text.quantities import length_text, residual_text
 from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels
 from seisgrid.location.hypocentres.outcomes import Setup, read_outcomes
-from seisgrid.location.output import figures
-from seisgrid.location.output.quakeml import catalogue_xml
+from seisgrid.location.output import figures, tables
 from seisgrid.location.output.relocation import Relocation, final_outcomes
 from seisgrid.location.output.relocation_figures import relocation_figures
 from seisgrid.location.output.summary import summary_of
-from seisgrid.location.output.tables import (
-    catalogue_table,
-    first_of_each_task,
-    in_unit,
-    ray_table,
-    residual_table,
-    sample_table,
-    synthetic_source_table,
-)
 from seisgrid.location.relocation.term_tables import term_columns
 from seisgrid.report.page import Page
 
@@ -40,24 +30,25 @@ def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
         setup = Setup(restore(first, "study", LocatorInput), restore(first, "ledger", RunLabels))
     outcomes, frame = list(read_outcomes(setup, chain.blocks("locate"), setup.inputs.work)), setup.frame
     outcomes, relocation = final_outcomes(setup, chain, outcomes) if goes_on else (outcomes, Relocation())
-    events = first_of_each_task(outcomes, "event")
-    tables = {
-        "catalog": catalogue_table(outcomes, setup) | (relocation.catalogue_columns(events, setup) if goes_on else {}),
-        "residuals": residual_table(events, setup),
-        "reverse": synthetic_source_table(outcomes, frame, "reverse"),
-        "error_map": synthetic_source_table(outcomes, frame, "map"),
-        "clouds": sample_table(outcomes, frame, ("event", "reverse")),
-        "rays": ray_table(outcomes),
-        "ray_paths": sample_table(outcomes, frame, ("ray",)),
+    events = tables.first_of_each_task(outcomes, "event")
+    moves = relocation.catalogue_columns(events, setup) if goes_on else {}
+    in_km = {
+        "catalog": tables.catalogue_table(outcomes, setup) | moves,
+        "residuals": tables.residual_table(events, setup),
+        "reverse": tables.synthetic_source_table(outcomes, frame, "reverse"),
+        "error_map": tables.synthetic_source_table(outcomes, frame, "map"),
+        "clouds": tables.sample_table(outcomes, frame, ("event", "reverse")),
+        "rays": tables.ray_table(outcomes),
+        "ray_paths": tables.sample_table(outcomes, frame, ("ray",)),
         "station_terms": term_columns(relocation.terms, setup.codes, frame) if relocation.terms else {},
     }
-    shown = {name: in_unit(columns, frame) for name, columns in tables.items()}
+    shown = {name: tables.in_unit(columns, frame) for name, columns in in_km.items()}
     write_tables(shown, outputs.results, outputs.add_file)
-    del tables["residuals"], shown["residuals"]
+    del in_km["residuals"], shown["residuals"]
     if events:
-        outputs.add_file("catalog.xml", catalogue_xml(setup, events, tables["catalog"]))
+        outputs.add_file("catalog.xml", tables.catalogue_xml(setup, events, in_km["catalog"]))
 
-    summary = summary_of(setup, outcomes, tables, relocation)
+    summary = summary_of(setup, outcomes, in_km, relocation)
     drawings: dict[str, Callable[[], Figure]] = {"overview": partial(figures.overview, setup, outcomes)}
     tested = [each for each in outcomes if each.type in ("event", "reverse") and len(each.samples)]
     tested.sort(key=lambda each: each.type != "reverse")

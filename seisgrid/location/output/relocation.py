@@ -10,15 +10,7 @@ from seisgrid.formats.hdf5 import read_json, restore
 from seisgrid.formats.text.quantities import counted, length_text
 from seisgrid.location.hypocentres.ellipses import Ellipse, resampled_ellipse
 from seisgrid.location.hypocentres.inputs import Work
-from seisgrid.location.hypocentres.outcomes import (
-    LOCATED,
-    NOT_LOCATED,
-    Outcome,
-    Setup,
-    flag_at_bounds,
-    read_outcomes,
-    weighted_rms,
-)
+from seisgrid.location.hypocentres.outcomes import LOCATED, NOT_LOCATED, Outcome, Setup, flag_at_bounds, read_outcomes
 from seisgrid.location.output.tables import Columns, decimals, median
 from seisgrid.location.relocation.inputs import CLASSES, CORRELATED, Clusters, Terms
 from seisgrid.location.relocation.stitching import DifferentialFit, StitchedBlocks, stitch
@@ -69,11 +61,8 @@ def final_outcomes(setup: Setup, chain: Chain, outcomes: list[Outcome]) -> tuple
 def _add_station_terms(relocation: Relocation, setup: Setup, chain: Chain, rounds: list[str]) -> Work:
     """Returns the events' work with the last round's terms applied."""
     with chain.inputs() as first, chain.inputs(rounds[-1]) as last:
-        work, terms, are_given = (
-            restore(last["study"], "work", Work),
-            restore(last, "terms", Terms),
-            "given_terms" in first,
-        )
+        work, terms = restore(last["study"], "work", Work), restore(last, "terms", Terms)
+        are_given = "given_terms" in first
     firsts, latest, applied = relocation.firsts, relocation.latest, setup.inputs.work.times - work.times
     rows = {task: row for row, task in enumerate(work.tasks.tolist())}
     for each in read_outcomes(setup, chain.blocks(rounds[-1]), work):
@@ -166,8 +155,8 @@ def _move_events(
             latest[task] = replace(outcome, notes=[*outcome.notes, f"it keeps its own location, as {reason}"])
             continue
         precisions = outcome.weights / work.errors[picks] ** 2
-        origin = float(precisions @ delays / precisions.sum())
-        rms = weighted_rms(delays - origin, precisions)
+        origin = float(np.average(delays, weights=precisions))
+        rms = float(np.sqrt(np.average((delays - origin) ** 2, weights=precisions)))
         latest[task] = replace(outcome, point=result.points[event], time=origin, residuals=delays - origin, rms=rms)
         if outcome.status == LOCATED:
             flag_at_bounds(setup, latest[task])
@@ -179,14 +168,9 @@ def _move_events(
 
 
 def _correlation_warnings(counts: dict[str, int], fits: dict[str, DifferentialFit]) -> list[str]:
-    found = [
-        f"{counted(counts[key], 'differential time')} {text}."
-        for key, text in (
-            ("unknown_events", "cannot be used, as the picks lack one of the two events"),
-            ("unknown_stations", "cannot be used, as the list lacks the station"),
-        )
-        if counts[key]
-    ]
+    lacks = {"unknown_events": "the picks lack one of the two events", "unknown_stations": "the list lacks the station"}
+    unusable = [(counts[key], reason) for key, reason in lacks.items() if counts[key]]
+    found = [f"{counted(count, 'differential time')} cannot be used, as {reason}." for count, reason in unusable]
     if counts["outliers"] > _WORRYING_FRACTION * (counts["used"] + counts["outliers"]):
         found.append(
             f"{counted(counts['outliers'], 'differential time')} do not fit, against {counts['used']:,} that do. "

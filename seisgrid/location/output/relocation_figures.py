@@ -10,19 +10,14 @@ from matplotlib.figure import Figure
 from seisgrid.arrays import Floats
 from seisgrid.formats.text.quantities import fitting_time_unit
 from seisgrid.location.hypocentres.outcomes import Outcome, Setup
+from seisgrid.location.output.figures import View
 from seisgrid.location.output.relocation import Relocation
-from seisgrid.location.output.view import View
-from seisgrid.location.relocation.inputs import Terms
+from seisgrid.location.relocation.inputs import CLASSES, Terms
 from seisgrid.location.relocation.stitching import DifferentialFit
 from seisgrid.report.maps import label_points
 from seisgrid.report.style import BLUE, GREY, INK, TWO_COLUMNS, VERMILION
 
-_TITLES = {
-    "picks_p": "P picks",
-    "picks_s": "S picks",
-    "correlation_p": "P correlations",
-    "correlation_s": "S correlations",
-}
+_TITLES = dict(zip(CLASSES, ("P picks", "S picks", "P correlations", "S correlations"), strict=True))
 
 
 def relocation_figures(

@@ -19,13 +19,11 @@ def summary_of(
     statuses, count = Counter(catalogue["status"]), len(catalogue["status"])
     picks = [pick for each in outcomes if each.type == "reverse" for pick in each.picks]
     picks += [pick for each in first_of_each_task(outcomes, "event") for pick in each.picks]
-    unknown = Counter(pick.station for pick in picks if pick.reason == UNKNOWN_STATION)
+    unknown = dict(Counter(pick.station for pick in picks if pick.reason == UNKNOWN_STATION).most_common())
     warnings = [*setup.remarks, *relocation.warnings]
     if unknown:
-        named = listed([code for code, _ in unknown.most_common()])
-        warnings.append(
-            f"The list lacks {counted(len(unknown), 'station')}, with {counted(unknown.total(), 'pick')}: {named}."
-        )
+        stations, lost = counted(len(unknown), "station"), counted(sum(unknown.values()), "pick")
+        warnings.append(f"The list lacks {stations}, with {lost}: {listed(list(unknown))}.")
     notes = zip(catalogue["note"], catalogue["status"], strict=True)
     for note, events in Counter(note for note, status in notes if status == NOT_LOCATED).items():
         warnings.append(f"{counted(events, 'event')} not located, as {'' if events == 1 else 'for each, '}{note}.")
@@ -48,6 +46,8 @@ def summary_of(
     for name, noun in (("reverse", "reverse location"), ("rays", "ray")):
         if tasks := len(tables[name]["name"]):
             sentences.append(f"{counted(tasks, noun)} {'is' if tasks == 1 else 'are'} listed.")
+    error_map = {"sources": len(grid["status"]), "statuses": dict(Counter(grid["status"])), "medians": medians}
+    table_count = sum(len(each.times) for each in setup.inputs.tables.values())
     return {
         "explanation": " ".join(sentences) or "No source of the error map can be located.",
         "warnings": warnings,
@@ -57,15 +57,10 @@ def summary_of(
         "medians": {key: median(catalogue[key]) for key in ("rms_s", "gap", "ellipse_major_km", "depth_error_km")},
         "picks_set_aside": dict(Counter(pick.reason for pick in picks if pick.reason)),
         "unassociated_picks": setup.unassociated,
-        "unknown_stations": dict(unknown.most_common()),
+        "unknown_stations": unknown,
         **relocation.summary,
         "reverse": list(records(tables["reverse"])),
         "rays": list(records(tables["rays"])),
-        "error_map": {"sources": len(grid["status"]), "statuses": dict(Counter(grid["status"])), "medians": medians}
-        if grid["status"]
-        else None,
-        "graph": {
-            "vertices": len(setup.inputs.vertices),
-            "tables": sum(len(each.times) for each in setup.inputs.tables.values()),
-        },
+        "error_map": error_map if grid["status"] else None,
+        "graph": {"vertices": len(setup.inputs.vertices), "tables": table_count},
     }

@@ -8,11 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from seisgrid.arrays import Integers
+from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.differences import Differences
+from seisgrid.formats.catalogues.differences import Differences, read_differences
 from seisgrid.formats.catalogues.picks import Pick, PickedEvent
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.stations.matching import UNKNOWN_STATION
+from seisgrid.formats.text.settings import Document
 from seisgrid.location.hypocentres.inputs import WAVES, Work
 from seisgrid.location.preparation.screening import Screen
 from seisgrid.location.relocation.inputs import Correlations
@@ -21,6 +23,17 @@ from seisgrid.location.relocation.statistics import about_group_means, pair_numb
 _LEAST_WEIGHT = 1e-6
 # In standard errors of the agreement with the picks.
 _CLEAR_SIGN = 4.0
+
+
+def read_correlations(
+    document: Document, files: Files, events: Sequence[PickedEvent], screen: Screen
+) -> tuple[Correlations, dict[str, int], list[str]]:
+    """As `match_differences`, with the reader's remarks. A job with no such files has no rows and no counts."""
+    if not (paths := files.get("relocate.differential_times")):
+        return Correlations.none(), {}, []
+    differences = read_differences(paths)
+    with document.blaming("relocate.differential_times"):
+        return *match_differences(differences, events, screen), differences.remarks
 
 
 def match_differences(

@@ -10,27 +10,27 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.identity import Files
 from seisgrid.batch.kinds import Workload
 from seisgrid.formats.catalogues.picks import Bulletin, read_bulletin
-from seisgrid.formats.hdf5 import store
+from seisgrid.formats.hdf5 import store, write_json
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.reader import SensorList, read_sensors
 from seisgrid.formats.text.quantities import length_text
 from seisgrid.formats.text.settings import Document
-from seisgrid.location.hypocentres.assumed_ground import seem_underground
 from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels, Work
 from seisgrid.location.hypocentres.locating import locating_workload
 from seisgrid.location.job import Job
 from seisgrid.location.preparation import geometry
-from seisgrid.location.preparation.later_stages import read_correlations, store_later_inputs
+from seisgrid.location.preparation.differential_times import read_correlations, with_their_sign
 from seisgrid.location.preparation.remarks import choose_geometry, model_remarks, station_remarks
 from seisgrid.location.preparation.screening import Screen
 from seisgrid.location.preparation.tasks import gather_tasks
 from seisgrid.location.preparation.worklist import labels_text, screened_tasks, stations_in_use, wanted_tables, work_of
 from seisgrid.location.relocation.inputs import Correlations
+from seisgrid.location.relocation.term_tables import read_terms
 from seisgrid.traveltime.backgrounds import Background, read_background
 from seisgrid.traveltime.bodies import bodies_in, solids_of
 from seisgrid.traveltime.graph import build_graph, travel_time_tables
-from seisgrid.traveltime.ground import flat_ground, read_ground
-from seisgrid.traveltime.model import Field, Ground, Solid
+from seisgrid.traveltime.ground import flat_ground, read_ground, seem_underground
+from seisgrid.traveltime.model import Field, Ground, Solid, box_around
 
 _FARTHEST_STATION_KM = 3000
 # In widths of the region with its stations.
@@ -58,15 +58,16 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     if job.has_two_models:
         own = job.true_velocity and read_background(document, "true_velocity", job.true_velocity, frame)
         backgrounds["true"] = own or backgrounds["assumed"]
-    grid_unit = frame.unit or ("m" if frame.epsg else None)
-    sensors = read_sensors(files["stations"], job.elevation_unit, None, grid_unit) if job.stations else SensorList({})
+    sensors = SensorList({})
+    if job.stations:
+        sensors = read_sensors(files["stations"], job.elevation_unit, None, frame.grid_unit)
     bulletin = read_bulletin(files["picks"], job.date_order) if job.picks else Bulletin([])
     with document.blaming("stations"):
         screen = Screen(job, sensors, frame, "".join(each.branches for each in backgrounds.values()))
     entries = screened_tasks(document, job, gather_tasks(document, job, files, bulletin.events, screen.codes), screen)
-    correlations = read_correlations(document, files, bulletin.events, screen)
-    used = sorted({*stations_in_use(entries), *np.unique(correlations.rows.stations).tolist()})
-    correlations = correlations.among(used)
+    correlations, counts, on_later = read_correlations(document, files, bulletin.events, screen)
+    used = sorted({*stations_in_use(entries), *np.unique(correlations.stations).tolist()})
+    correlations = replace(correlations, stations=np.searchsorted(used, correlations.stations).astype(np.int32))
     stations = [screen.stations[index] for index in used]
     rays = [entry.task for entry in entries if entry.task.type == "ray"]
 
@@ -81,8 +82,10 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     points = np.vstack([sensor_points, frame.to_points([ray.points[0] for ray in rays])])
     work = work_of(job, entries, {station: index for index, station in enumerate(used)}, frame)
     setting = _Setting(document, job, files, frame, backgrounds, points, names, len(used))
-    inputs, remarks = _locator_input(setting, work, correlations.rows)
-    on_later = store_later_inputs(group, job, files, entries, work, correlations, codes, frame)
+    inputs, remarks = _locator_input(setting, work, correlations)
+    if job.relocate:
+        store(group, "references", np.array([entries[task].reference for task in work.events().tasks]))
+    on_later += _store_later_inputs(group, setting, work, correlations, counts)
 
     remarks += station_remarks(job, stations, screen.aliases) + model_remarks(job, backgrounds, inputs)
     remarks = [*bulletin.remarks, *sensors.remarks, *on_geometry, *remarks, *on_later]
@@ -92,6 +95,22 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     workload = locating_workload(work, "locate", "tasks" if work.types.any() else "events")
     result_bytes = 3e6 + workload.units * workload.bytes_per_unit + 900 * int(work.pick_counts.sum())
     return replace(workload, result_bytes=result_bytes)
+
+
+def _store_later_inputs(
+    group: h5py.Group, setting: _Setting, work: Work, correlations: Correlations, counts: dict[str, int]
+) -> list[str]:
+    """What the later stages need of the job's files. Returns remarks."""
+    remarks: list[str] = []
+    if paths := setting.files.get("station_terms.file"):
+        given, remarks = read_terms(paths[0], setting.names[: setting.stations], setting.frame)
+        store(group, "given_terms", given)
+    if setting.job.relocate and counts:
+        correlations, on_sign = with_their_sign(correlations, work, setting.job.relocate.order)
+        remarks += on_sign
+        store(group, "correlations", correlations)
+        write_json(group, "counts", counts)
+    return remarks
 
 
 def _frame(document: Document, job: Job) -> Frame:
@@ -138,10 +157,10 @@ def _check_reach(document: Document, names: Sequence[str], reaches: Floats) -> N
 
 def _check_bodies(document: Document, positions: Floats, solids: Sequence[Solid]) -> None:
     """A body far from all `positions` is a slip, and would thin the graph out over the space between."""
-    low, high = positions.min(axis=0), positions.max(axis=0)
+    low, high = box_around(positions)
     for number, solid in enumerate(solids, 1):
-        corners = solid.triangles[..., :2].reshape(-1, 2)
-        apart = np.linalg.norm(np.maximum(np.maximum(corners.min(axis=0) - high, low - corners.max(axis=0)), 0))
+        first, last = box_around(solid.triangles[..., :2])
+        apart = np.linalg.norm(np.maximum(np.maximum(first - high, low - last), 0))
         if apart > _FARTHEST_BODY * np.max(high - low):
             on_meshes = "Check its `unit` and `origin`, or the region's `epsg`"
             advice = on_meshes if solid.is_mesh else "A place is [latitude, longitude], or [x, y]"

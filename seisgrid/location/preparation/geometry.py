@@ -11,11 +11,11 @@ from seisgrid.errors import InputError
 from seisgrid.formats.models.frames import Frame, check_in_projection
 from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.quantities import length_text
-from seisgrid.location.hypocentres.assumed_ground import assumed_ground, seem_underground
 from seisgrid.location.job import Job, RegionSection
 from seisgrid.traveltime.graph import Graph, GraphDomain
+from seisgrid.traveltime.ground import assumed_ground, seem_underground
 from seisgrid.traveltime.kernels._rays import Medium
-from seisgrid.traveltime.model import Field, SearchVolume, Solid
+from seisgrid.traveltime.model import Field, SearchVolume, Solid, box_around
 from seisgrid.traveltime.sections import VertexSpacing
 
 _MESH_POINTS = 33
@@ -93,24 +93,19 @@ def region_box(region: RegionSection, frame: Frame) -> Floats:
     return np.array([[*mesh.min((0, 1)), z[0]], [*mesh.max((0, 1)), z[1]]])
 
 
-def reach_of_rays(inner: Floats, points: Floats) -> Floats:
-    """The box around the region and the points, with room for rays to swing wide of their ends and dive below them."""
-    corners = np.vstack([inner, points])
-    corners[corners[:, 2] == _HIGH_IN_THE_AIR, 2] = inner[0, 2]
-    outer = np.array([corners.min(axis=0), corners.max(axis=0)])
-    return outer + np.ptp(outer[:, :2], axis=0).max() * np.array([[-0.05, -0.05, 0], [0.05, 0.05, 0.1]])
-
-
 def graph_domain(job: Job, frame: Frame, points: Floats, solids: Sequence[Solid]) -> GraphDomain:
     inner = region_box(job.region, frame)
-    outer = reach_of_rays(inner, np.vstack([points, *(solid.triangles.reshape(-1, 3) for solid in solids)]))
+    corners = np.vstack([inner, points, *(solid.triangles.reshape(-1, 3) for solid in solids)])
+    corners[corners[:, 2] == _HIGH_IN_THE_AIR, 2] = inner[0, 2]
+    # Rays may swing wide of their ends, and dive below them.
+    margins = np.ptp(corners[:, :2], axis=0).max() * np.array([[-0.05, -0.05, 0], [0.05, 0.05, 0.1]])
     layers = [
         _in_km(layer, frame).model_copy(update={"top": frame.depth_of(layer.top, layer.z, "top")})
         for layer in job.graph.layer
     ]
     settings = _in_km(job.graph, frame).model_copy(update={"layer": layers})
     bodies = [(_in_km(body, frame), solid) for body, solid in zip(job.body, solids, strict=True)]
-    return GraphDomain(inner, outer, settings, bodies)
+    return GraphDomain(inner, box_around(corners) + margins, settings, bodies)
 
 
 def _in_km(spacing: Spacing, frame: Frame) -> Spacing:
@@ -123,16 +118,13 @@ def search_volume(section: RegionSection, frame: Frame, graph: Graph, field: Fie
     box, (first, second, _) = region_box(section, frame), section.ranges
     positions, z = frame.to_positions(graph.vertices), graph.vertices[:, 2]
     along = positions[:, 1] - second[0]
-    fractions = np.column_stack(
-        [(positions[:, 0] - first[0]) / np.ptp(first), (along if frame.unit else along % 360) / np.ptp(second)]
-    )
+    offsets = np.column_stack([positions[:, 0] - first[0], along if frame.unit else along % 360])
+    fractions = offsets / np.ptp([first, second], axis=1)
     inside = np.all((fractions >= 0) & (fractions <= 1), axis=1) & (z >= box[0, 2]) & (z <= box[1, 2])
     chosen = np.flatnonzero(inside & (Medium(field).velocities_at(graph.vertices) > 0))
     if len(chosen) < 20:
-        raise InputError(
-            f"graph: only {len(chosen)} vertices lie in the region's rock. Raise the density, or check the "
-            f"region's depths"
-        )
+        advice = "Raise the density, or check the region's depths"
+        raise InputError(f"graph: only {len(chosen)} vertices lie in the region's rock. {advice}")
     chosen = chosen[:: math.ceil(len(chosen) / _MOST_START_VERTICES)]
     underground = seem_underground(stations, box)
     surface = None if field.ground or underground else assumed_ground(stations, box)

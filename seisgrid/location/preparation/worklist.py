@@ -22,6 +22,12 @@ class ScreenedTask:
     task: Task
     picks: Sequence[ScreenedPick]
 
+    @property
+    def reference(self) -> float:
+        """The pick file's origin time, in seconds after the event's earliest pick in use."""
+        event, times = self.task.origin, [each.pick.time for each in self.picks if not each.reason]
+        return event.reference - min(times) if event and event.reference is not None and times else np.nan
+
 
 def screened_tasks(document: Document, job: Job, tasks: Iterable[Task], screen: Screen) -> list[ScreenedTask]:
     entries: list[ScreenedTask] = []
@@ -35,10 +41,8 @@ def screened_tasks(document: Document, job: Job, tasks: Iterable[Task], screen: 
     picks = [pick for entry in entries if entry.task.type != "map" for pick in entry.picks]
     if picks and all(pick.reason for pick in picks):
         first = next((pick for pick in picks if pick.reason == UNKNOWN_STATION), picks[0])
-        raise document.error(
-            "picks" if job.picks else "tasks",
-            f"no pick can be used. For {first.pick.phase} at {first.pick.station!r}, {first.reason}",
-        )
+        problem = f"no pick can be used. For {first.pick.phase} at {first.pick.station!r}, {first.reason}"
+        raise document.error("picks" if job.picks else "tasks", problem)
     return entries
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import KDTree
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.location.hypocentres.inputs import LocatorInput
-from seisgrid.location.relocation.banded import banded_solver, narrowest_order
 from seisgrid.location.relocation.inputs import CORRELATED, Clusters, RelocatedBlock
 from seisgrid.location.relocation.noise import OUTLIER_ERRORS, Noise, estimate_noise, resampled
 from seisgrid.location.relocation.statistics import about_group_means, pair_numbers
@@ -34,16 +34,15 @@ class BlockInversion:
     def __init__(self, inputs: LocatorInput, phases: Phases, clusters: Clusters, number: int) -> None:
         self.inputs, self.phases, self.clusters, self.number = inputs, phases, clusters, number
         self.members = clusters.members[clusters.starts[number] : clusters.starts[number + 1]]
-        self.system = system = block_system(clusters, inputs.work, self.members, inputs.station_count)
+        self.system = system = block_system(clusters, inputs, self.members)
         self.incidence, self.ends = system.incidence, system.ends
         self.medium = Medium(inputs.fields["assumed-P"])
         self.start = np.column_stack([clusters.points, clusters.origins, clusters.clocks])[self.members]
-        self.state, self.order = self.start.copy(), narrowest_order(self.ends, self.start[:, :3])
+        self.state, self.order = self.start.copy(), _narrowest_order(self.ends, self.start[:, :3])
         used_clocks = np.unique(system.clocks[system.legs])
         self.coordinates = inputs.unknowns - 1
         self.columns = [*range(self.coordinates), *(3 + used_clocks)]
         self.labels = np.unique(clusters.labels[self.members], return_inverse=True)[1]
-        self.pick_error = float(np.median(inputs.work.pick_errors[inputs.work.picks_of(self.members)[0]]))
         self.traced_at = np.full((len(system.events), 3), np.inf)
         self.times, self.gradients = np.zeros(len(system.events)), np.zeros((len(system.events), 3))
 
@@ -78,9 +77,8 @@ class BlockInversion:
         system, points = self.system, self.state[self.system.events, :3]
         reaches = np.linalg.norm(points - self.inputs.vertices[system.stations], axis=1)
         stale = np.linalg.norm(points - self.traced_at, axis=1) > _RETRACED * reaches
-        self.times[stale], self.gradients[stale] = self.phases.arrivals(
-            system.stations[stale], system.waves[stale], points[stale]
-        )
+        arrivals = self.phases.arrivals(system.stations[stale], system.waves[stale], points[stale])
+        self.times[stale], self.gradients[stale] = arrivals
         self.traced_at[stale] = points[stale]
         self.gradients[~np.isfinite(self.times)] = 0
         return self.times + np.sum(self.gradients * (points - self.traced_at), axis=1)
@@ -103,9 +101,7 @@ class BlockInversion:
         separations = np.linalg.norm(self.state[self.ends[:, 0], :3] - self.state[self.ends[:, 1], :3], axis=1)
         absorbed = len(self.columns) * (len(self.members) - self.labels.max() - 1)
         spare = max(1 - absorbed / len(residuals), 0.1) if number else 1.0
-        noise = estimate_noise(
-            self.system, residuals, separations, self.pick_error, spare, self.inputs.unknowns, number >= _GENTLE_ROUNDS
-        )
+        noise = estimate_noise(self.system, residuals, separations, spare, number >= _GENTLE_ROUNDS)
         noise.precisions[self.is_blocked] = 0
         return noise
 
@@ -114,7 +110,7 @@ class BlockInversion:
         size = self.inputs.region.width
         prior = np.zeros((len(self.members), 5, 5))
         prior[:, :3, :3] = self.clusters.information[self.members] / _PRIOR_INFLATION + np.eye(3) / (0.1 * size) ** 2
-        prior[:, 3, 3] = prior[:, 4, 4] = (1000 * self.pick_error) ** -2
+        prior[:, 3, 3] = prior[:, 4, 4] = (1000 * self.system.pick_error) ** -2
         return prior[:, self.columns][:, :, self.columns]
 
     def _prior_gradient(self) -> Floats:
@@ -130,7 +126,7 @@ class BlockInversion:
         )
         by_legs = (self.incidence.T @ (self.incidence * noise.precisions[:, None])).tobsr((1, 1))
         prior = sparse.bsr_array((self._prior(), np.arange(count), np.arange(count + 1)))
-        unconstrained = banded_solver(derivatives.T @ (by_legs @ derivatives) + prior, self.order)
+        unconstrained = _banded_solver(derivatives.T @ (by_legs @ derivatives) + prior, self.order)
         # Differences hardly fix where a whole cluster lies, and a wrong model would drag it. Clusters share no
         # equation, so one Lagrange multiplier a coordinate serves them all.
         pushes = np.tile(np.eye(width)[:, : self.coordinates], (count, 1))
@@ -161,17 +157,16 @@ class BlockInversion:
     ) -> Floats:
         """Of each event about the mean of the nearest in its cluster."""
         count, seed = self.clusters.resamples, [self.inputs.seed, self.number]
-        draws = resampled(self.system, residuals, noise, self.inputs.unknowns, count, seed)
+        draws = resampled(self.system, residuals, noise, count, seed)
         generator, roots = np.random.default_rng([*seed, 1]), np.linalg.cholesky(self._prior())
         shifts, nearby = np.zeros((count, len(self.members), 3)), _neighbourhoods(self.state[:, :3], self.labels)
         for shift, errors in zip(shifts, draws, strict=True):
             # Where the differences say little, the error is that of the first location.
-            pull = np.einsum("eij,ej->ei", roots, generator.standard_normal(roots.shape[:2])) / np.sqrt(
-                _PRIOR_INFLATION
-            )
+            deviates = generator.standard_normal(roots.shape[:2])
+            pull = np.einsum("eij,ej->ei", roots, deviates) / np.sqrt(_PRIOR_INFLATION)
             step = solve(derivatives.T @ (self.incidence.T @ (noise.precisions * errors)) + pull.ravel())
             shift[:, : self.coordinates] = (step - nearby @ step)[:, : self.coordinates]
-        # No resampling sees a wrong velocity at the source, which stretches and turns the offset from the neighbours.
+        # No resampling sees a wrong velocity at the source, which stretches and rotates the offset from the neighbours.
         offsets = np.sum((self.state - nearby @ self.state)[:, :3] ** 2, axis=1)[:, None, None]
         distortions = offsets * np.diag(_DISTORTIONS**2 * [1, 1, self.coordinates == 3])
         return np.einsum("rei,rej->eij", shifts, shifts) / count + distortions
@@ -184,3 +179,27 @@ def _neighbourhoods(points: Floats, labels: Integers) -> sparse.csr_array:
     near = tree.query(tree.data, NEAREST + 1, distance_upper_bound=apart / 2)[1]
     events, ranks = np.nonzero((near < len(points)) & (near != np.arange(len(points))[:, None]))
     return sparse.csr_array((1 / np.bincount(events)[events], (events, near[events, ranks])), shape=(len(points),) * 2)
+
+
+def _narrowest_order(ends: Integers, points: Floats) -> Integers:
+    """An order of the events that keeps each row's two `ends` close: by their links, or along their longest extent."""
+    count, centred = len(points), points - points.mean(axis=0)
+    links = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
+    along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    orders = reverse_cuthill_mckee(links + links.T, symmetric_mode=True), np.argsort(along, kind="stable")
+    return min(orders, key=lambda order: int(np.ptp(np.argsort(order)[ends], axis=1).max()))
+
+
+def _banded_solver(matrix: sparse.bsr_array, order: Integers) -> Callable[[Floats], Floats]:
+    """For positive definite equations, whose blocks go in this `order`. A band is twice as quick as sparse LU."""
+    width, entries = matrix.blocksize[0], matrix.tocoo()
+    unknowns = (width * order[:, None] + np.arange(width)).ravel()
+    positions = np.argsort(unknowns)
+    rows, columns = positions[entries.row], positions[entries.col]
+    lower = rows >= columns
+    band = np.zeros((np.max(rows - columns) + 1, len(positions)), order="F")
+    band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
+    # Rounding must not leave a pivot below zero.
+    band[0] *= 1 + 1e-12
+    factor = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+    return lambda right: linalg.cho_solve_banded((factor, True), right[unknowns], check_finite=False)[positions]

@@ -1,11 +1,13 @@
 """What the later stages are given and return. Events are numbered among the job's events; lengths are in km."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisgrid.arrays import Floats, Integers
-from seisgrid.location.hypocentres.inputs import WAVES, Work
+from seisgrid.arrays import Booleans, Floats, Integers, Rows
+from seisgrid.batch.chain import Chain
+from seisgrid.formats.hdf5 import restore
+from seisgrid.location.hypocentres.inputs import WAVES, LocatorInput, Solutions, Work, is_at_side
 
 # A row's class is its wave, 0 or 1, plus this if it comes from cross-correlation.
 CORRELATED = 2
@@ -13,7 +15,7 @@ CLASSES = ("picks_p", "picks_s", "correlation_p", "correlation_s")
 
 
 @dataclass(frozen=True)
-class Correlations:
+class Correlations(Rows):
     """One row a measurement, each once: for `pairs` of events, the lower number first, at a station and a wave.
 
     `seconds` is the first's travel time less the second's.
@@ -24,9 +26,6 @@ class Correlations:
     waves: Integers
     seconds: Floats
     weights: Floats
-
-    def take(self, rows: Integers) -> "Correlations":
-        return Correlations(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     def path_keys(self, width: int) -> Integers:
         """(rows, 2): each event's number times `width`, plus that of the station and wave."""
@@ -93,3 +92,41 @@ class RelocatedBlock:
     before: Floats
     after: Floats
     is_outlier: Integers
+
+
+@dataclass(frozen=True)
+class LocatedEvents:
+    """The events as the last stage left them. `picks` point into the job's, and `owners` are their events.
+
+    `terms` are the station terms that those picks had then. An event `is_inside` unless the region's side held it.
+    """
+
+    points: Floats
+    origins: Floats
+    information: Floats
+    is_inside: Booleans
+    picks: Integers
+    owners: Integers
+    residuals: Floats
+    gradients: Floats
+    terms: Floats
+
+
+def latest_locations(chain: Chain) -> tuple[LocatorInput, LocatedEvents]:
+    """The first stage's input, for the events alone, and where they now are."""
+    with chain.inputs() as first, chain.inputs(chain.names[-1]) as last:
+        inputs, work = restore(first, "study", LocatorInput), restore(last["study"], "work", Work)
+    found = Solutions.joined([restore(block.content, "rows", Solutions) for block in chain.blocks(chain.names[-1])])
+    events, in_either_model = work.event_rows, np.flatnonzero(work.is_type("event"))
+    picks, owners = work.picks_of(events)
+    own = np.isin(in_either_model, events)[work.picks_of(in_either_model)[1]]
+    is_inside = np.isfinite(found.points[:, 0]) & ~is_at_side(found.positions)
+    by_event = (found.points[events], found.origins[events], found.information[events], is_inside[events])
+    by_pick = (found.residuals[own], found.gradients[own], (inputs.work.times - work.times)[picks])
+    return replace(inputs, work=inputs.work.events()), LocatedEvents(*by_event, picks, owners, *by_pick)
+
+
+def for_rays_alone(inputs: LocatorInput) -> LocatorInput:
+    """Rays in plain layers need no table, and keep no parents in it."""
+    emptied = {key: replace(each, times=each.times[:0]) for key, each in inputs.tables.items() if not len(each.parents)}
+    return replace(inputs, tables=inputs.tables | emptied)

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from seisgrid.arrays import Floats, Integers
 from seisgrid.location.hypocentres.inputs import WAVES, Work
 from seisgrid.location.relocation.inputs import Correlations
-from seisgrid.location.relocation.partition import compact_groups
+from seisgrid.location.relocation.statistics import compact_groups
 
 # Of the nearest events, this many times the wanted number are tried.
 _CANDIDATES = 4
@@ -95,15 +95,15 @@ def cluster_labels(strengths: sparse.csr_array) -> Integers:
 def blocks_of(labels: Integers, points: Floats, strengths: sparse.csr_array, largest: int) -> list[Integers]:
     """Small clusters share a block, and so their estimates of noise. A large one is cut into overlapping parts."""
     blocks: list[Integers] = []
-    order, room = np.argsort(labels, kind="stable"), 0
+    order, vacant = np.argsort(labels, kind="stable"), 0
     for members in np.split(order, np.searchsorted(labels[order], np.arange(labels.max() + 1)))[1:]:
         if len(members) > largest:
             cores = compact_groups(points[members], int(largest / (1 + _OVERLAP)))
             blocks += [_with_overlap(members[core], strengths) for core in cores]
-        elif len(members) <= room:
-            blocks[-1], room = np.sort(np.r_[blocks[-1], members]), room - len(members)
+        elif len(members) <= vacant:
+            blocks[-1], vacant = np.sort(np.r_[blocks[-1], members]), vacant - len(members)
         else:
-            blocks, room = [*blocks, members], largest - len(members)
+            blocks, vacant = [*blocks, members], largest - len(members)
     return blocks
 
 
@@ -114,8 +114,8 @@ def _with_overlap(core: Integers, strengths: sparse.csr_array) -> Integers:
         fractions = strengths[members].sum(axis=0) / totals
         fractions[members] = 0
         outside = np.flatnonzero(fractions)
-        room = round(len(core) * (1 + ring * _OVERLAP)) - len(members)
-        members = np.r_[members, outside[np.argsort(-fractions[outside], kind="stable")[:room]]]
+        vacant = round(len(core) * (1 + ring * _OVERLAP)) - len(members)
+        members = np.r_[members, outside[np.argsort(-fractions[outside], kind="stable")[:vacant]]]
     return np.sort(members)
 
 

@@ -35,13 +35,7 @@ class Noise:
 
 
 def estimate_noise(
-    system: DoubleDifferences,
-    residuals: Floats,
-    separations: Floats,
-    pick_error: float,
-    spare: float,
-    unknowns: int,
-    is_strict: bool,
+    system: DoubleDifferences, residuals: Floats, separations: Floats, spare: float, is_strict: bool
 ) -> Noise:
     """Errors grow with a pair's separation, as its two rays share less of the model's faults.
 
@@ -51,13 +45,13 @@ def estimate_noise(
     for kind in np.unique(system.classes):
         own = system.classes == kind
         relative = system.errors[own] / np.median(system.errors[own])
-        stated = pick_error * _STATED_CORRELATION if kind >= CORRELATED else np.median(system.errors[own])
+        stated = system.pick_error * _STATED_CORRELATION if kind >= CORRELATED else np.median(system.errors[own])
         variances = _variances(residuals[own] / relative, separations[own]) / spare
         prior = _STATED_ROWS / (_STATED_ROWS + spare * own.sum()) if spare * own.sum() < _BIN_ROWS else 0
         variances = (1 - prior) * variances + prior * stated**2
-        errors[own] = relative * np.sqrt(variances + (_FINEST * pick_error) ** 2)
+        errors[own] = relative * np.sqrt(variances + (_FINEST * system.pick_error) ** 2)
     if (picked := system.classes < CORRELATED).any():
-        errors[picked] = _pooled(system, picked, residuals[picked], errors[picked], unknowns)
+        errors[picked] = _pooled(system, picked, residuals[picked], errors[picked])
     # An event that lags behind the rest, or was picked worse, must not lose all its links as outliers.
     groups = 2 * system.ends + (system.classes >= CORRELATED)[:, None]
     logarithms = np.repeat(np.log(abs(residuals / errors) + 0.05), 2)
@@ -69,13 +63,13 @@ def estimate_noise(
     return Noise(errors, weights, weights / errors**2 * np.where(system.classes < CORRELATED, 2 / (uses + 1), 1))
 
 
-def _pooled(system: DoubleDifferences, picked: Booleans, residuals: Floats, errors: Floats, unknowns: int) -> Floats:
+def _pooled(system: DoubleDifferences, picked: Booleans, residuals: Floats, errors: Floats) -> Floats:
     """The `errors` of picked rows, drawn toward one scale of their stated errors where events have few picks.
 
     Otherwise some picks gain weight, are fitted better and gain more, until they are fitted exactly and seem perfect.
     """
     counts = np.bincount(system.leg_events[np.unique(system.legs[picked])])
-    prior = np.interp(np.median(counts[counts > 0]) - unknowns, _SPARE_PICKS, (1, 0))
+    prior = np.interp(np.median(counts[counts > 0]) - system.unknowns, _SPARE_PICKS, (1, 0))
     if not prior:
         return errors
     stated = system.errors[picked]
@@ -99,7 +93,7 @@ def _variances(residuals: Floats, separations: Floats) -> Floats:
 
 
 def resampled(
-    system: DoubleDifferences, residuals: Floats, noise: Noise, unknowns: int, count: int, seed: list[int]
+    system: DoubleDifferences, residuals: Floats, noise: Noise, count: int, seed: list[int]
 ) -> Iterator[Floats]:
     """Sets of errors for the rows, drawn from their own residuals.
 
@@ -117,7 +111,7 @@ def resampled(
             # Each event's own unknowns have absorbed part of its legs' errors.
             legs = np.unique(system.legs[(system.classes >= CORRELATED) == (kind >= CORRELATED)])
             per_event = len(legs) / len(np.unique(system.leg_events[legs]))
-            leg_scales[own] = np.sqrt(shared / 2 * per_event / max(per_event - unknowns, 0.5))
+            leg_scales[own] = np.sqrt(shared / 2 * per_event / max(per_event - system.unknowns, 0.5))
             row_scales[own] = np.sqrt(variance - shared)
     pairs = pair_numbers(system.ends)
     for _ in range(count):

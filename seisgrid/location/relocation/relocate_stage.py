@@ -14,8 +14,7 @@ from seisgrid.location.hypocentres.inputs import LocatorInput, Work
 from seisgrid.location.job import Job
 from seisgrid.location.relocation import linking
 from seisgrid.location.relocation.double_differences import BlockInversion
-from seisgrid.location.relocation.inputs import Clusters, Correlations
-from seisgrid.location.relocation.latest import for_rays_alone, latest_locations
+from seisgrid.location.relocation.inputs import Clusters, Correlations, for_rays_alone, latest_locations
 
 _USUAL_LINKS = 6
 # Of the region's width.

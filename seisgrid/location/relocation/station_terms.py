@@ -4,16 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from seisgrid.arrays import Floats, Integers
+from seisgrid.formats.earth import azimuthal_gap
 from seisgrid.location.hypocentres.inputs import LocatorInput
-from seisgrid.location.relocation.inputs import Terms, term_keys
-from seisgrid.location.relocation.latest import LocatedEvents
-from seisgrid.location.relocation.partition import compact_groups
-from seisgrid.location.relocation.statistics import cauchy_weights, group_medians, robust_sigma
-from seisgrid.traveltime.gap import azimuthal_gap
+from seisgrid.location.relocation.inputs import LocatedEvents, Terms, term_keys
+from seisgrid.location.relocation.statistics import cauchy_weights, compact_groups, robust_sigma
 
 # Terms can trade a compact cluster's depth for the model's errors, which moves it by kilometres. So its mean depth is
 # free only once its radius is this fraction of the distance to the stations.
@@ -48,7 +46,7 @@ def solve_terms(inputs: LocatorInput, located: LocatedEvents, vary: bool) -> Ter
     picks, owners, remaining = located.picks[kept], located.owners[kept], located.residuals[kept]
     keys, total, errors = term_keys(work, picks), remaining + located.terms[kept], work.errors[picks]
     # About its station's median, a pick that the first location disowned for its delay is a good one.
-    misfits = (remaining - group_medians(remaining, keys, count)[keys]) / errors
+    misfits = (remaining - ndimage.median(remaining, keys, keys)) / errors
     scale = max(robust_sigma(misfits), _LEAST_SCALE)
     weights = cauchy_weights(misfits / scale) / (errors * scale) ** 2
     gradients = located.gradients[kept] * [1, 1, inputs.unknowns == 4]
@@ -99,13 +97,11 @@ class _Equations:
         _, starts, events = np.unique(self.events[picks], return_index=True, return_inverse=True)
         keys, seconds, weights, count = self.keys[picks], seconds[picks], self.weights[picks], self.count
         derivatives = np.column_stack([self.gradients[picks], np.ones(len(picks))])
-        normal = np.stack(
-            [np.add.reduceat(derivatives * (weights * each)[:, None], starts) for each in derivatives.T], axis=1
-        )
+        sums = [np.add.reduceat(derivatives * (weights * each)[:, None], starts) for each in derivatives.T]
+        normal = np.stack(sums, axis=1)
         normal += np.diag([1, 1, 1, 0]) / self.size**2 + 1e-10 * normal * np.eye(4)
-        whitened = np.einsum(
-            "pij,pj->pi", np.linalg.inv(np.linalg.cholesky(normal))[events], derivatives * weights[:, None]
-        )
+        inverse_roots = np.linalg.inv(np.linalg.cholesky(normal))
+        whitened = np.einsum("pij,pj->pi", inverse_roots[events], derivatives * weights[:, None])
         rows = (4 * events[:, None] + np.arange(4)).ravel()
         absorbed = sparse.csr_array((whitened.ravel(), (rows, np.repeat(keys, 4))), shape=(4 * len(starts), count))
         matrix = np.diag(np.bincount(keys, weights, count) + expected**-2) - (absorbed.T @ absorbed).toarray()
@@ -113,7 +109,7 @@ class _Equations:
         right -= absorbed.T @ np.bincount(rows, (whitened * seconds[:, None]).ravel())
 
         # How the terms push the centroid. A station with a wild term pushed no first location, and must not now.
-        typical = group_medians(seconds, keys, count)[keys]
+        typical = ndimage.median(seconds, keys, keys)
         weights = weights * cauchy_weights(typical / max(robust_sigma(typical), 1e-3 * expected))
         centred = derivatives[:, :3] - weights @ derivatives[:, :3] / weights.sum()
         pushes = np.column_stack([np.bincount(keys, weights * each, count) for each in centred.T])

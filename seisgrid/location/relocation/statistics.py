@@ -1,4 +1,6 @@
-"""Scales and weights that outliers do not sway, and statistics by group."""
+"""Scales and weights that outliers do not sway, and groups of rows or of events."""
+
+import math
 
 import numpy as np
 
@@ -15,13 +17,6 @@ def cauchy_weights(errors: Floats) -> Floats:
     return 1 / (1 + (errors / 2.385) ** 2)
 
 
-def group_medians(values: Floats, groups: Integers, count: int) -> Floats:
-    """0 for an empty group."""
-    sizes, ordered = np.bincount(groups, minlength=count), np.r_[values[np.lexsort((values, groups))], 0]
-    starts = np.cumsum(sizes) - sizes
-    return np.where(sizes > 0, (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2, 0)
-
-
 def about_group_means(values: Floats, groups: Integers) -> Floats:
     return values - (np.bincount(groups, values) / np.bincount(groups))[groups]
 
@@ -29,3 +24,17 @@ def about_group_means(values: Floats, groups: Integers) -> Floats:
 def pair_numbers(pairs: Integers) -> Integers:
     """From 0, and the same for rows (n, 2) that join the same two events."""
     return np.unique(pairs[:, 0].astype(int) * (pairs.max(initial=0) + 1) + pairs[:, 1], return_inverse=True)[1]
+
+
+def compact_groups(points: Floats, largest: int) -> list[Integers]:
+    """Groups of nearly equal size, at most `largest`, by cutting across the longest extent again and again."""
+    pending, groups = [np.arange(len(points))], []
+    while pending:
+        members = pending.pop()
+        if (parts := math.ceil(len(members) / largest)) <= 1:
+            groups.append(np.sort(members))
+            continue
+        axis = np.argmax(points[members].std(axis=0))
+        members = members[np.argsort(points[members, axis], kind="stable")]
+        pending += np.split(members, [len(members) * (parts // 2) // parts])
+    return groups

@@ -105,9 +105,8 @@ def _blended(
         for _ in range(4):
             misses = np.linalg.norm(gaps - design @ shifts, axis=1)
             roots = np.sqrt(weights[away] * cauchy_weights(misses / (robust_sigma(misses) + 1e-30)))
-            shifts = np.column_stack(
-                [lsqr(design * roots[:, None], gap * roots, atol=1e-10, btol=1e-10)[0] for gap in gaps.T]
-            )
+            weighted = design * roots[:, None]
+            shifts = np.column_stack([lsqr(weighted, gap * roots, atol=1e-10, btol=1e-10)[0] for gap in gaps.T])
     totals = np.bincount(events, weights, len(own))
     sums = np.column_stack([np.bincount(events, weights * each, len(own)) for each in (copies + shifts[numbers]).T])
     return sums / np.where(totals > 0, totals, np.nan)[:, None]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.location.hypocentres.inputs import WAVES, Work
+from seisgrid.location.hypocentres.inputs import WAVES, LocatorInput
 from seisgrid.location.relocation.inputs import CORRELATED, Clusters
 
 
@@ -20,7 +20,7 @@ class DoubleDifferences:
 
     Leg k follows `paths[k]`, and its clock is the origin time (0) or the one that correlation times count from (1).
     Row k is `legs[k, 0]` less `legs[k, 1]`, observed as `seconds`. Its `errors` are stated for picks, and relative
-    for correlations.
+    for correlations. `pick_error` is the median stated for the block's picks, and `unknowns` are a location's.
     """
 
     events: Integers
@@ -33,6 +33,8 @@ class DoubleDifferences:
     classes: Integers
     seconds: Floats
     errors: Floats
+    pick_error: float
+    unknowns: int
 
     @property
     def leg_events(self) -> Integers:
@@ -50,11 +52,11 @@ class DoubleDifferences:
         return sparse.csr_array((signs, self.legs.ravel(), starts), shape=(len(self.legs), len(self.paths)))
 
 
-def block_system(clusters: Clusters, work: Work, members: Integers, station_count: int) -> DoubleDifferences:
-    indices = np.full(len(clusters.points), -1, np.int32)
+def block_system(clusters: Clusters, inputs: LocatorInput, members: Integers) -> DoubleDifferences:
+    work, indices = inputs.work, np.full(len(clusters.points), -1, np.int32)
     indices[members] = np.arange(len(members))
     picks, owners = work.picks_of(members)
-    width = station_count * len(WAVES)
+    width = inputs.station_count * len(WAVES)
     keys = owners * width + work.station_phases(picks)
 
     pairs = indices[clusters.pairs]
@@ -62,11 +64,8 @@ def block_system(clusters: Clusters, work: Work, members: Integers, station_coun
     # Each pick of a pair's first event, with the same of its second.
     numbers = sparse.csr_array((np.arange(len(picks)) + 1, np.divmod(keys, width)), shape=(len(members), width))
     first, second = numbers[pairs[:, 0]], numbers[pairs[:, 1]]
-    shared = [
-        one.multiply(other.sign()).tocsr().sorted_indices().data - 1
-        for one, other in ((first, second), (second, first))
-    ]
-    picked = np.column_stack(shared)
+    shared = first.multiply(second.sign()), second.multiply(first.sign())
+    picked = np.column_stack([each.tocsr().sorted_indices().data - 1 for each in shared])
 
     rows = clusters.correlations
     near = np.arange(*np.searchsorted(rows.pairs[:, 0], [members[0], members[-1] + 1]))
@@ -87,4 +86,6 @@ def block_system(clusters: Clusters, work: Work, members: Integers, station_coun
         classes=np.r_[work.waves[picks][picked[:, 0]] % 2, CORRELATED + rows.waves % 2],
         seconds=np.r_[times[:, 0] - times[:, 1], rows.seconds],
         errors=np.r_[np.hypot(*errors.T), (np.median(rows.weights) if len(rows.weights) else 1) / rows.weights],
+        pick_error=float(np.median(work.pick_errors[picks])),
+        unknowns=inputs.unknowns,
     )

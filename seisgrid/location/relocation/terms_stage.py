@@ -14,8 +14,7 @@ from seisgrid.batch.kinds import Workload
 from seisgrid.formats.hdf5 import restore, store
 from seisgrid.location.hypocentres import locating
 from seisgrid.location.hypocentres.inputs import Work
-from seisgrid.location.relocation.inputs import Terms, term_keys
-from seisgrid.location.relocation.latest import for_rays_alone, latest_locations
+from seisgrid.location.relocation.inputs import Terms, for_rays_alone, latest_locations, term_keys
 
 if TYPE_CHECKING:
     from seisgrid.formats.text.settings import Document

@@ -1,1 +1,1 @@
-"""Where new stations may stand, and the search for their best places."""
+"""Where new stations may stand, and the search for their best positions."""

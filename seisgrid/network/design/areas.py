@@ -98,7 +98,7 @@ def drawn_sites(area: Area, count: int, elevations: Sequence[float]) -> list[Sta
         if len(vectors) >= count:
             vectors = vectors[np.sort(generator.choice(len(vectors), count, replace=False))]
             break
-    # The best places are often at the very top or bottom, so a fifth of the sites are.
+    # The best positions are often at the very top or bottom, so a fifth of the sites are.
     fractions = generator.uniform(-0.125, 1.125, len(vectors))
     heights = np.interp(fractions, (0, 1), elevations).tolist() if elevations else [None] * len(vectors)
     return [Station("", float(y), float(x), z) for y, x, z in zip(*degrees_of(vectors), heights, strict=True)]

@@ -18,7 +18,7 @@ from seisgrid.network.problem import StationArrays
 from seisgrid.traveltime.bodies import bodies_in, solids_of
 from seisgrid.traveltime.ground import read_ground
 from seisgrid.traveltime.kernels._rays import Medium
-from seisgrid.traveltime.model import Field
+from seisgrid.traveltime.model import Field, box_around
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Obstacles:
             return np.full(len(points), topography)
         flat = points[:, :2]
         margin = 0.01 * np.ptp(flat, axis=0).max() + self.frame.km_per_unit * 1e-3
-        box = np.array([flat.min(axis=0) - margin, flat.max(axis=0) + margin])
+        box = box_around(flat) + np.array([[-margin], [margin]])
         ground, remarks = read_ground(topography, self.frame, self.elevation_unit, flat, box)
         self.remarks.extend(remarks)
         return -Medium(replace(self.voids, ground=ground)).ground_depths(points)

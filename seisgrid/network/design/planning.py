@@ -1,7 +1,7 @@
 """Sets a design up: its sites, whether they fit, and the searches to run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,6 +36,8 @@ _CURVE_STARTS = 3
 class DesignInputs:
     """What a design starts from: the `existing` stations, and any `listed` sites. `has_rays` if it needs a model's."""
 
+    job: Job
+    problem: NetworkProblem
     frame: Frame
     existing: Sequence[Station]
     listed: list[Station]
@@ -43,17 +45,16 @@ class DesignInputs:
     has_rays: bool
 
 
-def plan_design(job: Job, files: Files, problem: NetworkProblem, inputs: DesignInputs) -> tuple[Design, list[Station]]:
+def plan_design(settings: DesignSection, files: Files, inputs: DesignInputs) -> tuple[Design, list[Station]]:
     """The design with straight rays, and those of the listed sites that it may use."""
-    settings, count, frame = job.design, len(problem.sources.depths), inputs.frame
-    assert settings
-    if count > MOST_DESIGN_SOURCES:
+    job, problem, frame = inputs.job, inputs.problem, inputs.frame
+    if (count := len(problem.sources.depths)) > MOST_DESIGN_SOURCES:
         raise InputError(f"{count:,} sources pass its limit of {MOST_DESIGN_SOURCES:,}. Take longer steps")
     area = area_of(settings, files, problem.sources, frame, problem.assumptions.on_sphere)
     elevations = settings.elevations(job.sources.unit)
     noises = [station.values["noise_nm"] for station in inputs.existing if "noise_nm" in station.values]
     noise = job.detection.noise or (float(np.median(noises)) if noises else None)
-    listed, arrays = _sites(job, problem, inputs, area, elevations, noise)
+    listed, arrays = _sites(inputs, area, elevations, noise)
     size = float(np.linalg.norm(np.ptp(arrays.positions, axis=0)))
     km = frame.km_per_unit
     usual = 0.0 if listed else _DEFAULT_SPACING_FRACTION * size
@@ -86,12 +87,7 @@ def plan_design(job: Job, files: Files, problem: NetworkProblem, inputs: DesignI
 
 
 def _sites(
-    job: Job,
-    problem: NetworkProblem,
-    inputs: DesignInputs,
-    area: Area,
-    elevations: tuple[float, ...],
-    noise: float | None,
+    inputs: DesignInputs, area: Area, elevations: tuple[float, ...], noise: float | None
 ) -> tuple[list[Station], StationArrays]:
     """The listed sites that are in the area and in rock, and the arrays of those, or else of drawn ones."""
     span, obstacles, listed = elevations if len(elevations) == 2 else (), inputs.obstacles, inputs.listed
@@ -102,12 +98,12 @@ def _sites(
     else:
         sites = drawn_sites(area, _SITES_AMONG_OBSTACLES if obstacles else _SEED_SITES, span)
     has_level = elevations or inputs.existing or (obstacles and obstacles.topography is not None)
-    if job.sources.unit and not has_level and any(site.elevation is None for site in sites):
+    if inputs.frame.unit and not has_level and any(site.elevation is None for site in sites):
         raise InputError("say at what level stations may stand: `z`, a number or a range")
-    usual = float(np.median(problem.stations.elevations)) if inputs.existing else 0.0
+    usual = float(np.median(inputs.problem.stations.elevations)) if inputs.existing else 0.0
     # Drawn sites are on the sphere already.
     frame = inputs.frame if listed else Frame()
-    arrays = station_arrays(sites, job.detection, noise, elevations[0] if elevations else usual, frame)
+    arrays = station_arrays(sites, inputs.job.detection, noise, elevations[0] if elevations else usual, frame)
     kept = np.flatnonzero(AllowedArea(area).allows(arrays.vectors))
     if not len(kept):
         raise InputError("no place is left for a station, within the bounds and outside `exclude`")
@@ -137,9 +133,8 @@ def packing(positions: Floats, spacing: float, count: int) -> Sequence[int]:
         elif attempt % 3 == 1:
             order = np.argsort(positions[:, :3] @ generator.standard_normal(3))
         else:
-            order = np.argsort(
-                -np.linalg.norm(positions - positions.mean(axis=0), axis=1) * generator.uniform(0.97, 1, len(positions))
-            )
+            radii = np.linalg.norm(positions - positions.mean(axis=0), axis=1)
+            order = np.argsort(-radii * generator.uniform(0.97, 1, len(positions)))
         best = max(best, spaced_sites(positions, order, spacing, count), key=len)
         if len(best) == count:
             break
@@ -149,12 +144,4 @@ def packing(positions: Floats, spacing: float, count: int) -> Sequence[int]:
 def search_counts(settings: DesignSection) -> Integers:
     """How many stations each search places: the whole design, then fewer for the curve of gain."""
     fewer = np.unique(np.linspace(1, settings.add - 1, _CURVE_POINTS if settings.add > 1 else 0).round().astype(int))
-    return np.array(
-        [settings.add] * settings.starts + [*np.repeat(fewer, min(_CURVE_STARTS, settings.starts))[::-1]], int
-    )
-
-
-def named(sites: Sequence[Station], taken: Sequence[str]) -> list[Station]:
-    """New stations keep their sites' names, or get ones that no other station has."""
-    names = (name for number in range(1, 10**6) if (name := f"NEW{number:02d}") not in taken)
-    return [site if site.code and site.code not in taken else replace(site, code=next(names)) for site in sites]
+    return np.r_[np.full(settings.starts, settings.add), np.repeat(fewer, min(_CURVE_STARTS, settings.starts))[::-1]]

@@ -1,6 +1,5 @@
 """The sources that a network is judged for: a swept grid, or a table."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,28 +17,18 @@ _GRID_COLUMNS = {axis: (*names, *with_units(names, KM_PER_UNIT)) for axis, names
 _COLUMNS = {**POSITION_COLUMNS, "depth_km": ("depth",), "depth_m": (), "weight": (), "magnitude": ("mag", "ml", "mw")}
 
 
-@dataclass(frozen=True)
-class ListedSources:
-    """`positions` are as `listed_pairs` gives them, and `depths` are in km."""
-
-    positions: Floats
-    depths: Floats
-    weights: Floats
-
-
-def swept_sources(settings: SourcesSection) -> ListedSources:
+def swept_sources(settings: SourcesSection) -> Floats:
+    """A row for each: its position as `listed_pairs` gives it, its depth in km, and its weight."""
     axes = (settings.y, settings.x) if settings.unit else (settings.latitude, settings.longitude)
-    depths, rows, columns = (
-        each.ravel() for each in np.meshgrid(settings.depths, axes[0] or (), axes[1] or (), indexing="ij")
-    )
+    depths, rows, columns = map(np.ravel, np.meshgrid(settings.depths, axes[0] or (), axes[1] or (), indexing="ij"))
     pairs = np.column_stack([columns, rows] if settings.unit else [rows, columns])
     # A node stands for an area, which shrinks towards the poles.
     weights = np.ones(len(depths)) if settings.unit else np.maximum(np.cos(np.radians(rows)), 1e-3)
-    return ListedSources(listed_pairs(pairs, settings.unit), depths, weights)
+    return np.column_stack([listed_pairs(pairs, settings.unit), depths, weights])
 
 
-def read_sources(path: Path, settings: SourcesSection, remarks: list[str]) -> ListedSources:
-    """Adds to `remarks` the columns that it ignores."""
+def read_sources(path: Path, settings: SourcesSection, remarks: list[str]) -> Floats:
+    """Rows as from `swept_sources`. Adds to `remarks` the columns that it ignores."""
     if settings.grid_unit:
         table = read_table(path, {**_COLUMNS, **_GRID_COLUMNS}, (("x", "lat"), ("y", "lon")))
     else:
@@ -67,8 +56,7 @@ def read_sources(path: Path, settings: SourcesSection, remarks: list[str]) -> Li
         remarks.append(f"{path.name}: {table.headings[levels[0]]!r} is ignored, as the job gives the sources' levels.")
     if "magnitude" in table.headings:
         remarks.append(f"{path.name}: {table.headings['magnitude']!r} is ignored. sources.magnitude sets one for all.")
-    values = np.array(rows)
-    return ListedSources(values[:, :4], values[:, 4].copy(), values[:, 5].copy())
+    return np.array(rows)
 
 
 def _scales(table: Table, unit: str) -> dict[str, float]:

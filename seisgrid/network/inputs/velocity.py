@@ -1,5 +1,6 @@
 """The velocity model about a network: its one velocity for J, and its rays for the criteria D and A."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,14 +49,13 @@ def velocity_of(
     points = frame.from_sphere(sources.latitudes, sources.longitudes, sources.depths)
     background = read_background(document, "velocity", job.velocity, frame)
     remarks += background.remarks
-    depths = np.r_[
-        sources.depths, -stations.elevations, -np.array(job.design.elevations(job.sources.unit) if job.design else ())
-    ]
+    levels = job.design.elevations(job.sources.unit) if job.design else ()
+    depths = np.r_[sources.depths, -stations.elevations, -np.array(levels)]
     with document.blaming("velocity"):
         field = background.field("P", frame, (depths.min(), depths.max() + EARTH_RADIUS * reach + 1))
     is_uniform = field.layers is not None and len(field.layers.tops) == 1
     if on_sphere and not is_uniform:
         raise document.error("velocity", "a network on the sphere takes one apparent velocity, `vp`")
     medium = Medium(field)
-    speed = float(np.median(medium.velocities_at(points[:: -(-len(points) // 1000)].copy())))
+    speed = float(np.median(medium.velocities_at(points[:: math.ceil(len(points) / 1000)].copy())))
     return NetworkVelocity(on_sphere, frame, points, medium, is_uniform, speed)

@@ -1,5 +1,6 @@
 """Maps and sections before and after a design, the curve of gain, and how well the searches agree."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,8 @@ from seisgrid.arrays import Floats
 from seisgrid.formats.models.frames import Frame
 from seisgrid.network.output.assessment import Assessment
 from seisgrid.network.problem import NetworkProblem
-from seisgrid.report.maps import colour_limits, colour_points, draw_values, dress_plan, dress_plane, station_marks
+from seisgrid.report.landmarks import Limits
+from seisgrid.report.maps import colour_limits, colour_points, draw_values, dress_plane, station_marks
 from seisgrid.report.style import BLUE, INK, TWO_COLUMNS, VERMILION
 
 _PANELS = {
@@ -26,7 +28,7 @@ _PANELS = {
 
 @dataclass(frozen=True)
 class MapData:
-    """`sources` are positions as the job gives them. The `states` are "before" and "after", or one of them."""
+    """`sources` are x, y and z, or longitude, latitude and depth. The `states` are "before", "after" or both."""
 
     problem: NetworkProblem
     frame: Frame
@@ -36,7 +38,7 @@ class MapData:
     @property
     def stations(self) -> Floats:
         """The positions of the existing ones, and then of the new."""
-        return self._as_given(*list(self.states.values())[-1].arrays.spherical)
+        return self._positions(*list(self.states.values())[-1].arrays.spherical)
 
     @property
     def outlines(self) -> list[Floats]:
@@ -46,16 +48,14 @@ class MapData:
         if not self.frame.unit:
             return rings
         # The ring that stands for all that is outside a projected box is not drawn.
-        return [self._as_given(y, x, 0 * x)[:, :2] for x, y in map(np.transpose, rings) if np.ptp(x) < 90]
+        return [self._positions(y, x, 0 * x)[:, :2] for x, y in map(np.transpose, rings) if np.ptp(x) < 90]
 
-    def _as_given(self, latitudes: Floats, longitudes: Floats, depths: Floats) -> Floats:
+    def _positions(self, latitudes: Floats, longitudes: Floats, depths: Floats) -> Floats:
         if not self.frame.unit:
-            return np.column_stack([latitudes, longitudes, depths])
+            return np.column_stack([longitudes, latitudes, depths])
         return self.frame.to_positions(self.frame.from_sphere(latitudes, longitudes, depths)).round(5)
 
-    def panels(
-        self, keys: Sequence[str], shown: tuple[int, int]
-    ) -> Iterator[tuple[str, str, Floats, Floats, tuple[float, float]]]:
+    def panels(self, keys: Sequence[str], shown: tuple[int, int]) -> Iterator[tuple[str, str, Floats, Floats, Limits]]:
         """A state, a label, the worst source and value at each pair of the `shown` axes, and the colours' limits."""
         for key in keys:
             worst = {}
@@ -73,20 +73,14 @@ class MapData:
 def maps(data: MapData) -> Figure:
     """Of several depths, the worst is drawn."""
     assumptions, unit, panels = data.problem.assumptions, data.frame.unit, list(data.panels(list(_PANELS), (0, 1)))
-    rows, stations = -(-len(panels) // 2), data.stations
+    rows, stations = math.ceil(len(panels) / 2), data.stations
     figure = Figure((TWO_COLUMNS, rows * (2.6 if assumptions.on_sphere else 3.6) + 0.3), layout="constrained")
     for number, (state, label, positions, values, limits) in enumerate(panels, 1):
-        axes, outlines = figure.add_subplot(rows, 2, number), data.outlines
-        if unit:
-            colour_points(axes, positions[:, 0], positions[:, 1], values, label, limits)
-            dress_plan(axes, data.frame)
-            x, y = stations[:, :2].T
-        else:
-            wrap = draw_values(axes, positions[:, 0], positions[:, 1], values, label, limits)
-            x, y = wrap(stations[:, 1]), stations[:, 0]
-            outlines = [ring + np.array([wrap(ring[0, 0]) - ring[0, 0], 0]) for ring in outlines]
+        axes = figure.add_subplot(rows, 2, number)
+        wrap = draw_values(axes, data.frame, positions[:, 0], positions[:, 1], values, label, limits)
+        outlines = [ring + np.array([wrap(ring[0, 0]) - ring[0, 0], 0]) for ring in data.outlines]
         axes.add_collection(PolyCollection(outlines, fc="none", ec=INK, lw=0.7, ls="--"), autolim=False)
-        _mark_stations(axes, data, state, x, y, np.inf if unit else 90)
+        _mark_stations(axes, data, state, wrap(stations[:, 0]), stations[:, 1], np.inf if unit else 90)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
@@ -94,7 +88,7 @@ def maps(data: MapData) -> Figure:
 def sections(data: MapData) -> Figure:
     """Seen from the south and from the east. Of the sources along each line of sight, the worst is drawn."""
     unit = data.frame.unit
-    views = [list(data.panels(["min_magnitude", "bound"], (axis, 2))) for axis in ((0, 1) if unit else (1, 0))]
+    views = [list(data.panels(["min_magnitude", "bound"], (axis, 2))) for axis in (0, 1)]
     figure = Figure((TWO_COLUMNS, len(views[0]) * 3.2 + 0.3), layout="constrained")
     names = [f"{axis} ({unit})" for axis in "xyz"] if unit else ["East (km)", "North (km)", "Elevation (km)"]
 
@@ -102,8 +96,8 @@ def sections(data: MapData) -> Figure:
         if unit:
             return positions
         # Along the middle's parallel and meridian, so that a grid in degrees stays a grid.
-        east = data.frame.from_degrees(data.frame.latitude, positions[:, 1])
-        north = data.frame.from_degrees(positions[:, 0], data.frame.longitude)
+        east = data.frame.from_degrees(data.frame.latitude, positions[:, 0])
+        north = data.frame.from_degrees(positions[:, 1], data.frame.longitude)
         return np.column_stack([east[:, 0], north[:, 1], -positions[:, 2]])
 
     stations = lengths(data.stations)
@@ -135,7 +129,7 @@ def _mark_stations(axes: Axes, data: MapData, state: str, x: Floats, y: Floats, 
     axes.set_title(state.capitalize() if len(data.states) > 1 else "")
 
 
-def _widened(limits: tuple[float, float], values: Floats) -> tuple[float, float]:
+def _widened(limits: Limits, values: Floats) -> Limits:
     margin = 0.03 * (max(limits[1], values.max()) - min(limits[0], values.min()))
     return min(limits[0], values.min() - margin), max(limits[1], values.max() + margin)
 

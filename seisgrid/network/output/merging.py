@@ -19,8 +19,7 @@ from seisgrid.formats.stations.station import Station
 from seisgrid.formats.text.columns import records, write_tables
 from seisgrid.network.design.search import Placement
 from seisgrid.network.evaluation import Evaluation
-from seisgrid.network.output import figures, listings
-from seisgrid.network.output.assessment import designed_assessment, joined_assessment
+from seisgrid.network.output import assessment, figures
 from seisgrid.network.output.summary import assessment_summary, cautions, design_summary, sentences
 from seisgrid.network.problem import NetworkProblem
 from seisgrid.report.page import Page
@@ -36,20 +35,20 @@ def merge_blocks(inputs: h5py.Group, blocks: Iterator[Block], outputs: Outputs) 
     if not parts and not whole:
         raise RunError("No search for the whole design has finished yet, so there is no answer to show.")
 
-    assessments = {"before": joined_assessment(problem, existing, problem.stations, parts)} if parts else {}
+    assessments = {"before": assessment.joined_assessment(problem, existing, problem.stations, parts)} if parts else {}
     tables, design = {}, None
     drawings: dict[str, Callable[[], Figure]] = {}
     if whole:
-        assessments["after"] = designed_assessment(problem, frame, existing, sites, whole[0])
-        tables["stations"] = listings.station_columns(frame, assessments["after"], len(existing))
+        assessments["after"] = assessment.designed_assessment(problem, frame, existing, sites, whole[0])
+        tables["stations"] = assessment.station_columns(frame, assessments["after"], len(existing))
         design = design_summary(problem, placements, whole, list(records(tables["stations"]))[len(existing) :])
         if design["starts"]:
             label = f"{design['criterion']} criterion, {design['over']}" + (" (km/s)" if design["units"] else "")
             drawings["gain"] = partial(figures.gain_figure, design["curve"], design["starts"], label)
-    final, positions = list(assessments.values())[-1], listings.source_columns(problem, frame, grid)
-    for name, assessment in assessments.items():
-        tables["map" if assessment is final else f"map_{name}"] = listings.map_columns(positions, assessment)
-    tables["station_losses"] = listings.loss_columns(problem, final)
+    final, positions = list(assessments.values())[-1], assessment.source_columns(problem, frame, grid)
+    for name, each in assessments.items():
+        tables["map" if each is final else f"map_{name}"] = assessment.map_columns(positions, each)
+    tables["station_losses"] = assessment.loss_columns(problem, final)
     write_tables(tables, outputs.results, outputs.add_file)
 
     summary: dict[str, Any] = {
@@ -65,7 +64,7 @@ def merge_blocks(inputs: h5py.Group, blocks: Iterator[Block], outputs: Outputs) 
     everything = np.vstack([final.arrays.vectors, unit_vectors(problem.sources.latitudes, problem.sources.longitudes)])
     words, warnings = sentences(summary, extent(everything)), [*cautions(problem, summary), *names["remarks"]]
     summary = {"explanation": " ".join(words), "warnings": warnings, **summary}
-    axes = [f"{axis}_{frame.unit}" for axis in "xyz"] if frame.unit else ["lat", "lon", "depth_km"]
+    axes = [f"{axis}_{frame.unit}" for axis in "xyz"] if frame.unit else ["lon", "lat", "depth_km"]
     data = figures.MapData(problem, frame, np.column_stack([positions[name] for name in axes]), assessments)
     drawings["maps"] = partial(figures.maps, data)
     if problem.assumptions.in_3d:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from seisgrid.arrays import Floats
 from seisgrid.formats.text.quantities import counted
 from seisgrid.network.design.search import Placement, make_placer
 from seisgrid.network.evaluation import NOTES
@@ -55,13 +56,13 @@ def assessment_summary(assessment: Assessment) -> dict[str, Any]:
     return {
         "stations": len(assessment.stations),
         "unbounded": dict(Counter(NOTES[reason] for reason in found.reasons[np.isinf(found.bound)].tolist())),
-        **{
-            name: dict(
-                zip(("best", "median", "worst"), map(_finite, np.sort(values)[[0, len(values) // 2, -1]]), strict=True)
-            )
-            for name, values in shown.items()
-        },
+        **{name: _spread(values) for name, values in shown.items()},
     }
+
+
+def _spread(values: Floats) -> dict[str, float | None]:
+    ordered = np.sort(values)
+    return {"best": _finite(ordered[0]), "median": _finite(ordered[len(values) // 2]), "worst": _finite(ordered[-1])}
 
 
 def sentences(summary: dict[str, Any], size: float) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from seisgrid.arrays import Floats, Integers
-from seisgrid.tensor.forward.greens import Greens
+from seisgrid.tensor.forward.greens import oversampled
 from seisgrid.tensor.forward.mechanism import basis
 from seisgrid.tensor.problem import FIT_STRIDE, Sampling, TensorFit, TensorProblem
 
@@ -34,11 +34,10 @@ class Inversion:
 
     def __init__(self, problem: TensorProblem, responses: Floats) -> None:
         """`responses` are those of `fundamentals`, for one trial."""
-        greens = Greens(responses, problem.layout, problem.sampling)
-        self._problem, self._greens, self._basis = problem, greens, basis(problem.deviatoric)
+        self._problem, self._responses, self._basis = problem, responses, basis(problem.deviatoric)
         matrices, vectors = [], []
         for station, (records, weights) in enumerate(zip(problem.records, problem.weights, strict=True)):
-            for traces, record, weight in zip(self._basis @ greens.oversampled(station), records, weights, strict=True):
+            for traces, record, weight in zip(self._basis @ self._greens(station), records, weights, strict=True):
                 shifted = np.ascontiguousarray(windows(traces, problem.sampling).swapaxes(0, 1))
                 matrices.append(weight * shifted @ shifted.swapaxes(1, 2))
                 vectors.append(weight * shifted @ record)
@@ -53,13 +52,16 @@ class Inversion:
     def _energy(self) -> float:
         return float(self._energies.sum())
 
+    def _greens(self, station: int) -> Floats:
+        return oversampled(self._responses[station], self._problem.layout.azimuths[station], self._problem.sampling)
+
     def fits(self) -> dict[str, TensorFit]:
         unshifted = self._fit(self._solve(np.full(len(self._groups), self._problem.sampling.most_lag), 0))
         return {"shifted": self._shifted() if self._problem.sampling.most_lag else unshifted, "unshifted": unshifted}
 
     def synthetics(self, tensor: Floats, station: int) -> Floats:
         """(channel, lag, time). Rows of tensors add an axis after the channel."""
-        return windows(tensor @ self._greens.oversampled(station), self._problem.sampling)
+        return windows(tensor @ self._greens(station), self._problem.sampling)
 
     def reweighted(self, factors: Floats) -> "Inversion":
         """With each station's weight times its factor."""

@@ -1,7 +1,5 @@
 """Whether a fit may be believed, and why not."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from seisgrid.arrays import Floats
@@ -37,18 +35,11 @@ def station_reductions(problem: TensorProblem, fit: TensorFit) -> Floats:
     return 100 * (1 - residuals / np.maximum(np.sum(problem.records**2, axis=(1, 2)), 1e-300))
 
 
-@dataclass(frozen=True)
-class Unfitted:
-    """A warning of stations that silence would fit better. It `matters` if they can have bent the tensor."""
-
-    warning: str
-    matters: bool
-
-
-def unfitted_stations(problem: TensorProblem, fit: TensorFit) -> Unfitted | None:
+def unfitted_stations(problem: TensorProblem, fit: TensorFit) -> tuple[list[str], bool]:
+    """Any warning of stations that silence would fit better, and whether they can have bent the tensor."""
     codes, unfitted = np.array(problem.layout.codes), station_reductions(problem, fit) < 0
     if not unfitted.any():
-        return None
+        return [], False
     energies, residuals = problem.energies(), problem.energies(fit.synthetics)
     # One station with the wrong gain can rule the fit, and still leave the total high.
     loudest, fraction = codes[np.argmax(energies)], energies.max() / energies.sum()
@@ -56,10 +47,8 @@ def unfitted_stations(problem: TensorProblem, fit: TensorFit) -> Unfitted | None
     if fraction > _RULING_FRACTION:
         suspect = f"{loudest} has {fraction:.0%} of the signal: check its"
     names = listed(codes[unfitted].tolist())
-    return Unfitted(
-        f"The synthetics fit {names} worse than silence would. {suspect} gain, units and polarity.",
-        bool(unfitted.mean() >= 0.25 or residuals[unfitted].sum() > _TELLING_RESIDUAL * energies.sum()),
-    )
+    matters = unfitted.mean() >= 0.25 or residuals[unfitted].sum() > _TELLING_RESIDUAL * energies.sum()
+    return [f"The synthetics fit {names} worse than silence would. {suspect} gain, units and polarity."], bool(matters)
 
 
 def barely_fitted(problem: TensorProblem, fit: TensorFit) -> list[str]:
@@ -92,8 +81,8 @@ def doubts(problem: TensorProblem, fit: TensorFit) -> list[str]:
         found.append(f"With {counted(stations, 'station')}, an error of the model can pass for a part of the source.")
     if fit.variance_reduction < _LEAST_VARIANCE_REDUCTION:
         found.append(f"The fit explains only {fit.variance_reduction:.0f}% of the records. Check the model and origin.")
-    if (unfitted := unfitted_stations(problem, fit)) and unfitted.matters:
-        found.append(unfitted.warning)
+    unfitted, matters = unfitted_stations(problem, fit)
+    found += unfitted if matters else []
     if polarity_in_doubt(fit):
         found.append(
             f"The polarity is in doubt: with other shifts, a reversed source explains {fit.opposite:.1f}%. "

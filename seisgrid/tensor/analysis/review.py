@@ -17,7 +17,7 @@ from seisgrid.tensor.analysis.judgement import is_resolved
 from seisgrid.tensor.analysis.screening import StationDefect, balancing_factors, faulty_stations
 from seisgrid.tensor.forward.mechanism import moment_magnitude, scalar_moment
 from seisgrid.tensor.observations.notes import StationNotes
-from seisgrid.tensor.problem import FIT_STRIDE, SensorAxes, TensorFit, TensorProblem
+from seisgrid.tensor.problem import FIT_STRIDE, SensorAxes, TensorFit, TensorProblem, VelocityModel
 
 _QUANTITIES = {"m": "displacement", "m/s": "velocity", "m/s²": "acceleration"}
 _LEAST_STATIONS = 3
@@ -30,10 +30,10 @@ _TRIALS_COMPARED = 5
 
 @dataclass(frozen=True)
 class Trial:
-    """`number` counts the problem's trials and `model` its models, and `depth` is in km."""
+    """`number` counts the problem's trials, and `depth` is in km."""
 
     number: int
-    model: int
+    model: VelocityModel
     depth: float
     shifted: TensorFit
     unshifted: TensorFit
@@ -45,19 +45,22 @@ Responses = Callable[[int], Floats]
 _Sample = dict[int, Floats]
 
 
-def best_trial(problem: TensorProblem, trials: Sequence[Trial]) -> Trial:
-    return max(
-        _candidates(problem, trials), key=lambda each: (is_resolved(each.shifted), each.shifted.variance_reduction)
-    )
+def candidate_trials(trials: Sequence[Trial]) -> list[Trial]:
+    """Those that may be the answer, as the robustness study's may not."""
+    return [trial for trial in trials if trial.model.error is None]
+
+
+def best_trial(trials: Sequence[Trial]) -> Trial:
+    return max(candidate_trials(trials), key=lambda each: (is_resolved(each.shifted), each.shifted.variance_reduction))
 
 
 def reviewed(problem: TensorProblem, trials: list[Trial], responses: Responses) -> tuple[TensorProblem, list[Trial]]:
     """The problem with only its sound stations and with the findings in words, and all its trials fitted to those."""
-    first = best_trial(problem, trials)
+    first = best_trial(trials)
     if not is_resolved(first.shifted) and len(problem.layout.codes) <= _LEAST_STATIONS:
         return problem, trials
     # A faulty station may have chosen the best trial, so a spread of the others is compared, with balanced weights.
-    candidates = _candidates(problem, trials)
+    candidates = candidate_trials(trials)
     indices = np.linspace(0, len(candidates) - 1, _TRIALS_COMPARED).round().astype(int)
     sample = {trial: responses(trial) for trial in (first.number, *(candidates[index].number for index in indices))}
 
@@ -69,7 +72,7 @@ def reviewed(problem: TensorProblem, trials: list[Trial], responses: Responses) 
     if defects and kept.sum() >= max(_LEAST_STATIONS, len(kept) // 2 + 1):
         smaller = _without(reading, defects)
         again = _refitted(smaller, kept, trials, responses)
-        if is_resolved(best_trial(smaller, again).shifted):
+        if is_resolved(best_trial(again).shifted):
             return smaller, again
     named = [
         f"{problem.layout.codes[defect.station]} seems faulty, unless the others are, and too few stations would "
@@ -118,13 +121,10 @@ def _best_quantity(problem: TensorProblem, sample: _Sample) -> tuple[TensorProbl
     if index == 0 or better.explained < _LEAST_EXPLAINED:
         return problem, found[0]
     # A derivative shifts the phase by 90°, and so does a delay that the job's shifts cannot reach.
-    is_clear = (
-        len(kept) > _LEAST_STATIONS
-        and _is_clearly_better(better, stated)
-        and all(
-            _balanced_fit(each, kept, sample).explained < better.explained for each in _delayed_readings(problem, kept)
-        )
-    )
+    is_clear = len(kept) > _LEAST_STATIONS and _is_clearly_better(better, stated)
+    if is_clear:
+        delayed = (_balanced_fit(each, kept, sample) for each in _delayed_readings(problem, kept))
+        is_clear = all(each.explained < better.explained for each in delayed)
     doubts = (*problem.doubts, _misread(problem, readings[index], stated, better, is_clear))
     return replace(readings[index * is_clear], doubts=doubts), found[index * is_clear]
 
@@ -139,9 +139,8 @@ def _shared_reversal(problem: TensorProblem, sample: _Sample, defects: Sequence[
         reversals = np.array([_reversal(sensor, letters) for sensor in problem.sensors])
         if not np.allclose(records := reversals @ problem.records, problem.records, atol=0):
             corrected = replace(problem, records=records)
-            options.append(
-                (_balanced_fit(corrected, kept, {stated.trial: sample[stated.trial]}), letters[0], corrected)
-            )
+            fit = _balanced_fit(corrected, kept, {stated.trial: sample[stated.trial]})
+            options.append((fit, letters[0], corrected))
     better, letter, corrected = max(options, key=lambda each: each[0].explained, default=(stated, "", problem))
     if better.explained < _LEAST_EXPLAINED or not _is_clearly_better(better, stated):
         return None
@@ -168,10 +167,6 @@ def _reversal(sensor: SensorAxes, letters: str) -> Floats:
 
 def _is_clearly_better(better: _BalancedFit, stated: _BalancedFit) -> bool:
     return 1 - better.explained < _CLEARLY_BETTER * (1 - stated.explained)
-
-
-def _candidates(problem: TensorProblem, trials: Sequence[Trial]) -> list[Trial]:
-    return [trial for trial in trials if problem.models[trial.model].error is None]
 
 
 def _kept(problem: TensorProblem, defects: Sequence[StationDefect]) -> Floats:
@@ -206,9 +201,8 @@ def _misread(
     problem: TensorProblem, other: TensorProblem, stated: _BalancedFit, better: _BalancedFit, is_clear: bool
 ) -> str:
     given, found = _QUANTITIES[problem.units], _QUANTITIES[other.units]
-    fits = (
-        f"{found}, not {given}: its synthetics explain {better.explained:.1%} of them, against {stated.explained:.1%}"
-    )
+    fits = f"{found}, not {given}: its synthetics explain {better.explained:.1%} of them"
+    fits += f", against {stated.explained:.1%}"
     magnitude = moment_magnitude(max(scalar_moment((stated if is_clear else better).tensor), 1e-300))
     if is_clear:
         return (

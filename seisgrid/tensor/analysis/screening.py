@@ -78,19 +78,14 @@ class _Screen:
         tensor, explained = self._inversion.reweighted(self._factors * kept).best()
         gains, _ = self._inversion.agreement(tensor)
         defects = [self._defect(int(station), tensor, gains[kept]) for station in np.flatnonzero(~kept)]
-        return [
-            defect
-            for defect in defects
-            if defect
-            and (defect.correction is None or (explained > _LEAST_AGREEMENT and self._helps(defect, kept, tensor)))
-        ]
+        found, can_convict = [each for each in defects if each], explained > _LEAST_AGREEMENT
+        return [each for each in found if each.correction is None or (can_convict and self._helps(each, kept, tensor))]
 
     def _helps(self, defect: StationDefect, kept: Floats, tensor: Floats) -> bool:
         """If a tensor that suits the others as well fits the station as it is, they only failed to predict it."""
         factors = self._factors * (kept | (np.arange(len(kept)) == defect.station))
-        corrected = self._inversion.with_record(
-            defect.station, defect.correction @ self._problem.records[defect.station]
-        )
+        record = defect.correction @ self._problem.records[defect.station]
+        corrected = self._inversion.with_record(defect.station, record)
         before, after = (each.reweighted(factors).best(tensor)[1] for each in (self._inversion, corrected))
         energies = factors * self._energies
         return bool((after - before) * energies.sum() > _LEAST_GAIN / 2 * energies[defect.station])

@@ -107,20 +107,15 @@ def fundamentals(layers: Floats, depth: float, layout: StationLayout, sampling: 
     return impulse_responses(layers, depth, layout.distances, *times, FUNDAMENTALS).astype(np.float32)
 
 
-class Greens:
-    """The six unit tensors' records at each station, in m or m/s per N m."""
+def oversampled(responses: Floats, azimuth: float, sampling: Sampling) -> Floats:
+    """From one station's `fundamentals`, the six unit tensors' records in m or m/s per N m.
 
-    def __init__(self, responses: Floats, layout: StationLayout, sampling: Sampling) -> None:
-        """`responses` are those of `fundamentals`."""
-        self._responses = faded(responses) * METRES_PER_NEWTON_METRE
-        self._layout, self._sampling = layout, sampling
-
-    def oversampled(self, station: int) -> Floats:
-        """(channel, component, time), every `lag_seconds` from the sampling's start."""
-        length = 2 * (len(self._sampling.response) - 1)
-        spectra = np.fft.rfft(self._responses[station], length) * self._sampling.response
-        traces = np.fft.irfft(spectra, length * OVERSAMPLING)[:, : self._sampling.count * OVERSAMPLING] * OVERSAMPLING
-        return radiation(self._layout.azimuths[station]) @ traces
+    They are (channel, component, time), every `lag_seconds` from the sampling's start.
+    """
+    length = 2 * (len(sampling.response) - 1)
+    spectra = np.fft.rfft(faded(responses) * METRES_PER_NEWTON_METRE, length) * sampling.response
+    traces = np.fft.irfft(spectra, length * OVERSAMPLING)[:, : sampling.count * OVERSAMPLING] * OVERSAMPLING
+    return radiation(azimuth) @ traces
 
 
 def estimated_seconds(layers: Floats, layout: StationLayout, sampling: Sampling) -> float:

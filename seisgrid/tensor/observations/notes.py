@@ -11,16 +11,13 @@ _PARTICULARS = re.compile(r"(?:[-−]?[A-Z\d?.]*[A-Z\d](?![a-z])(?:e[-+]\d+)?(?:
 
 
 class StationNotes:
-    """`doubts` are reasons not to believe the answer."""
+    """`general` notes are of no one station, and `doubts` are reasons not to believe the answer."""
 
     def __init__(self) -> None:
         self.doubts: list[str] = []
         self.left_out: list[LeftOut] = []
-        self._general: list[str] = []
+        self.general: list[str] = []
         self._alike: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-
-    def add(self, text: str) -> None:
-        self._general.append(text)
 
     def of(self, station: str, text: str) -> None:
         """`text` is a sentence, or in lower case the rest of one that starts with the station's code."""
@@ -31,7 +28,7 @@ class StationNotes:
         self.of(station, f"is left out: {reason}.")
 
     def lines(self) -> tuple[str, ...]:
-        return (*self._general, *map(_line, self._alike.values()))
+        return (*self.general, *map(_line, self._alike.values()))
 
 
 def _line(by_station: dict[str, list[str]]) -> str:

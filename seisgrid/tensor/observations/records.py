@@ -1,7 +1,7 @@
 """One event's waveform files: its origin, the stations that can be used, and their traces."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -13,6 +13,7 @@ from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.archives import DamagedArchive, members_of
 from seisgrid.formats.earth import geodesic
+from seisgrid.formats.metadata import read_catalogue
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch, StationMetadata, position_at
 from seisgrid.formats.stations.codes import StationMatcher
@@ -25,13 +26,14 @@ from seisgrid.formats.waveforms.traces import TraceEntry, header_position, index
 from seisgrid.tensor.forward.band import fitted_times, sampling_of
 from seisgrid.tensor.job import Job, RecordsSection
 from seisgrid.tensor.observations.conditioning import Conditioner
-from seisgrid.tensor.observations.identifiers import event_identifier, is_quakeml
 from seisgrid.tensor.observations.instruments import Instrument, InstrumentChooser
 from seisgrid.tensor.observations.notes import StationNotes
 from seisgrid.tensor.problem import CHANNELS, EventRecords, Origin, StationLayout
 
 # In Hz. Below it, seismometers that share a sensitivity differ much in their response.
 _FLAT_ABOVE = 0.1
+# Agencies time one earthquake up to about so many seconds apart.
+_SAME_EVENT = 16.0
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,8 @@ def read_records(document: Document, job: Job, section: RecordsSection, files: F
     origin = _origin(document, job, entries)
     time = origin.time or 0.0
     origin = replace(origin, identifier=event_identifier(catalogues, entries, time))
-    delays = {
-        _find(document, "records.delays", code, list(by_station)): late for code, late in (section.delays or {}).items()
-    }
+    codes = list(by_station)
+    delays = {_find(document, "records.delays", code, codes): late for code, late in (section.delays or {}).items()}
     pieces, stations = _pieces(document, job, entries, time), []
     for code, members in by_station.items():
         name, epochs = code.lstrip("."), metadata.of(code, {entry.channel for entry in members})
@@ -88,18 +89,18 @@ def _records(job: Job, origin: Origin, stations: Sequence[_UsableStation], notes
     rates = sorted({float(f"{1 / channel.segment.delta:.6g}") for channel in channels})
     if len(rates) > 1:
         mixed = ", ".join(f"{rate:g}" for rate in rates)
-        notes.add(f"The records have mixed sampling rates ({mixed} Hz), and were resampled to one.")
+        notes.general.append(f"The records have mixed sampling rates ({mixed} Hz), and were resampled to one.")
     from_counts = any(channel.scaling.response for channel in channels)
     sampling = sampling_of(job, rates[0], from_counts)
     conditioner = Conditioner(job, fitted_times(sampling), rates[0], from_counts)
-    distances, azimuths, depths = np.array(
-        [(each.distance, each.azimuth, each.instrument.depth) for each in stations]
-    ).T
+    distances, azimuths, depths = np.transpose([(own.distance, own.azimuth, own.instrument.depth) for own in stations])
+    traces = np.array([station.instrument.traces(conditioner) for station in stations])
     return EventRecords(
+        sampling,
         StationLayout(tuple(station.name for station in stations), distances, azimuths, depths),
         origin,
-        sampling,
-        np.array([station.instrument.traces(conditioner) for station in stations]),
+        np.nan_to_num(traces),
+        np.where(np.isnan(traces[..., 0]), 0.0, 1.0),
         notes.lines(),
         tuple(station.instrument.axes for station in stations),
         tuple(notes.doubts),
@@ -120,15 +121,14 @@ def _metadata(
         metadata = StationMetadata([*given, *(path for path in found if path not in given)])
     except InputError as error:
         metadata = StationMetadata(given)
-        notes.add(f"The metadata among the records are not used. {error}")
+        notes.general.append(f"The metadata among the records are not used. {error}")
     strays, names = defaultdict(list), {path.name for path in found}
     for each in unreadable:
         if each.name not in names:
             strays[each.reason].append(each.name)
     for reason, own in strays.items():
-        notes.add(f"{listed(own)} {'is' if len(own) == 1 else 'are'} left out: {reason}.")
-    for note in metadata.notes:
-        notes.add(note)
+        notes.general.append(f"{listed(own)} {'is' if len(own) == 1 else 'are'} left out: {reason}.")
+    notes.general += metadata.notes
     return metadata
 
 
@@ -212,11 +212,8 @@ def _origin(document: Document, job: Job, entries: Sequence[TraceEntry]) -> Orig
             problem = "the records' headers `o` give several origin times" if times else "no SAC header `o` gives it"
             raise document.error("source.time", f"is needed, as {problem}")
         time = float(np.median(times))
-    position = (
-        (first.headers.number("evla"), first.headers.number("evlo"))
-        if source.latitude is None
-        else (source.latitude, source.longitude)
-    )
+    in_headers = first.headers.number("evla"), first.headers.number("evlo")
+    position = in_headers if source.latitude is None else (source.latitude, source.longitude)
     return Origin(*position, time, first.headers.number("mag"))
 
 
@@ -253,3 +250,29 @@ def _geometry(
     if not 0 <= distance <= 2000:
         raise UnusableRecord(f"it is {distance:.0f} km away, and flat layers serve to 2000 km")
     return distance, azimuth % 360, azimuth - 180 if back is None else back
+
+
+def is_quakeml(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as stream:
+        return b"quakeml.org/xmlns" in stream.read(2000)
+    return False
+
+
+def event_identifier(catalogues: Sequence[Path], entries: Sequence[TraceEntry], time: float) -> str:
+    """That of the catalogues' event at this origin time, or else the one that the SAC headers agree on, or none."""
+    apart, nearest = min(_catalogued_events(catalogues, time), default=(_SAME_EVENT, ""))
+    if apart < _SAME_EVENT:
+        return nearest
+    for header in ("kevnm", "nevid"):
+        names = {str(entry.headers.sac.get(header, "")).replace("-12345", "").strip() for entry in entries} - {"", "0"}
+        if len(names) == 1:
+            return names.pop()
+    return ""
+
+
+def _catalogued_events(catalogues: Sequence[Path], time: float) -> Iterator[tuple[float, str]]:
+    for path in catalogues:
+        with suppress(InputError):
+            for event in read_catalogue(path):
+                times = (origin.time.timestamp for origin in event.origins if origin.time)
+                yield from ((abs(each - time), str(event.resource_id)) for each in times)

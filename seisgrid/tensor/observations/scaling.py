@@ -88,15 +88,10 @@ def shared_response(segment: Segment, epochs: Sequence[ChannelEpoch], time: floa
 
 def _from_scale(segment: Segment) -> Response | None:
     """Data centres put the sensitivity in SAC's `scale`, in the unit that the sensor's type implies."""
-    kind = type_of(instrument_of(segment.channel))
-    if (
-        not segment.gain
-        or segment.gain != segment.headers.scale
-        or abs(segment.gain) < LEAST_SENSITIVITY
-        or kind == "other sensor"
-    ):
+    kind, gain = type_of(instrument_of(segment.channel)), segment.gain
+    if not gain or gain != segment.headers.scale or abs(gain) < LEAST_SENSITIVITY or kind == "other sensor":
         return None
-    return from_poles([], [], segment.gain, (1.0, 2 if kind == "accelerometer" else 1))
+    return from_poles([], [], gain, (1.0, 2 if kind == "accelerometer" else 1))
 
 
 def _removing(segment: Segment, response: Response, lowest: float, notes: list[str]) -> Scaling:

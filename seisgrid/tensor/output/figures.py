@@ -81,11 +81,9 @@ def robustness(rows: _Rows, against_truth: bool) -> Figure:
     figure = Figure(figsize=(TWO_COLUMNS, 2.3), layout="constrained")
     likeness = f"Cosine to the {'true' if against_truth else 'unperturbed'} tensor"
     titles = {"cosine": likeness, "mw": "Mw", "variance_reduction": "Variance reduction (%)"}
+    lines = (("", BLUE, "o-", "with shifts"), ("unshifted_", VERMILION, "s--", "without"))
     for axes, (key, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
-        for prefix, colour, line, label in (
-            ("", BLUE, "o-", "with shifts"),
-            ("unshifted_", VERMILION, "s--", "without"),
-        ):
+        for prefix, colour, line, label in lines:
             values = np.array([row[prefix + key] for row in rows], float)
             axes.plot([100 * row["error"] for row in rows], values, line, color=colour, markersize=3, label=label)
         axes.set(xlabel="Velocity error (%)", ylabel=title)
@@ -110,10 +108,8 @@ def near_surface(problem: TensorProblem, curve: Dispersion) -> Figure:
     ):
         if layers is not None:
             shallow = 1000 * tops_of(layers) < bottom
-            edges = np.append(1000 * tops_of(layers)[shallow], bottom)
-            profile.stairs(
-                layers[shallow, 2], edges, orientation="horizontal", baseline=None, color=colour, label=label
-            )
+            vs, edges = layers[shallow, 2], np.append(1000 * tops_of(layers)[shallow], bottom)
+            profile.stairs(vs, edges, orientation="horizontal", baseline=None, color=colour, label=label)
     profile.set(xlabel="vs (km/s)", ylabel="Depth (m)", ylim=(bottom, 0))
     profile.legend()
     return figure

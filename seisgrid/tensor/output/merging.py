@@ -1,7 +1,8 @@
 """From the trials' fits to the answer, its tables, QuakeML and the report."""
 
+import math
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -13,46 +14,40 @@ from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Block
 from seisgrid.batch.kinds import Outputs
 from seisgrid.errors import RunError
+from seisgrid.formats.catalogues.quakeml import Identifiers, StationCodes, quakeml
 from seisgrid.formats.hdf5 import restore, write_array, write_axis
-from seisgrid.formats.text.columns import csv_text, write_tables
+from seisgrid.formats.text.columns import csv_text, records, write_tables
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.times import iso_time
 from seisgrid.report.page import Page
 from seisgrid.tensor.analysis import judgement
-from seisgrid.tensor.analysis.review import Trial, best_trial, reviewed
+from seisgrid.tensor.analysis.review import Trial, best_trial, candidate_trials, reviewed
 from seisgrid.tensor.forward.band import fitted_times
 from seisgrid.tensor.forward.mechanism import cosine, decomposition, fault_planes, moment_magnitude, scalar_moment
 from seisgrid.tensor.output import figures
-from seisgrid.tensor.output.event_file import tensor_xml
-from seisgrid.tensor.problem import CHANNELS, COMPONENTS, TensorFit, TensorProblem
+from seisgrid.tensor.problem import CHANNELS, COMPONENTS, SensorAxes, TensorFit, TensorProblem
 
 _LAYER_COLUMNS = ("thickness_km", "vp", "vs", "density", "qp", "qs")
 _DISPERSION_MISFIT = 0.05
+_OWN_EVENT = "smi:local/seisgrid/1"
 
 
 def merge_blocks(inputs: h5py.Group, blocks: Iterator[Block], outputs: Outputs) -> dict[str, Any]:
     problem, trials = _trials(restore(inputs, "problem", TensorProblem), blocks)
-    best, errors = (
-        best_trial(problem, trials),
-        [each for each in trials if problem.models[each.model].error is not None],
-    )
-    rows = {
-        "trials": [
-            {"model": problem.models[trial.model].name, **_row(trial, problem.true_tensor)}
-            for trial in trials
-            if problem.models[trial.model].error is None
-        ]
-    }
-    unchanged = next((trial for trial in errors if problem.models[trial.model].error == 0), best)
+    best, errors = best_trial(trials), [each for each in trials if each.model.error is not None]
+    unchanged = next((trial for trial in errors if trial.model.error == 0), best)
     reference = unchanged.shifted.tensor if problem.true_tensor is None else problem.true_tensor
-    rows["robustness"] = [{"error": problem.models[trial.model].error, **_row(trial, reference)} for trial in errors]
-
-    summary = {**_answer(problem, best, rows["trials"]), "stations": _stations(problem, best.shifted), **rows}
+    rows = {
+        "trials": [{"model": each.model.name, **_row(each, problem.true_tensor)} for each in candidate_trials(trials)],
+        "robustness": [{"error": each.model.error, **_row(each, reference)} for each in errors],
+    }
+    stations = list(records(_station_columns(problem, best.shifted)))
+    summary = {**_answer(problem, best, rows["trials"]), "stations": stations, **rows}
     _write(problem, best.shifted, summary, outputs)
     drawings: dict[str, Callable[[], Any]] = {}
     if summary["tensor"]:
         drawings["mechanism"] = partial(figures.mechanism, problem, best.shifted.tensor, rows["trials"])
-        drawings["waveforms"] = partial(figures.waveforms, problem, best.shifted, summary["stations"])
+        drawings["waveforms"] = partial(figures.waveforms, problem, best.shifted, stations)
     if errors:
         drawings["robustness"] = partial(figures.robustness, rows["robustness"], problem.true_tensor is not None)
     if problem.dispersion:
@@ -67,15 +62,13 @@ def _trials(problem: TensorProblem, blocks: Iterator[Block]) -> tuple[TensorProb
     with tempfile.TemporaryFile(prefix="seisgrid-") as spool:
         for block in blocks:
             for number in block.units:
-                content = block.content[str(number)]
+                content, model = block.content[str(number)], problem.models[problem.trial_models[number]]
                 fits = (restore(content, name, TensorFit) for name in ("shifted", "unshifted"))
-                trials.append(
-                    Trial(number, int(problem.trial_models[number]), float(problem.trial_depths[number]), *fits)
-                )
+                trials.append(Trial(number, model, float(problem.trial_depths[number]), *fits))
                 if "responses" in content:
                     offsets[number] = spool.tell()
                     np.save(spool, content["responses"][()])
-        if all(problem.models[trial.model].error is not None for trial in trials):
+        if not candidate_trials(trials):
             raise RunError("Only blocks of the robustness study have finished, so there is no tensor to show yet.")
 
         def responses(number: int) -> Floats:
@@ -105,7 +98,7 @@ def _row(trial: Trial, reference: Floats | None) -> dict[str, Any]:
 
 def _answer(problem: TensorProblem, best: Trial, trials: list[dict[str, Any]]) -> dict[str, Any]:
     fit, doubts = best.shifted, judgement.doubts(problem, best.shifted)
-    model, remarks = problem.models[best.model].name, list(problem.notes)
+    model, remarks = best.model.name, list(problem.notes)
     source: dict[str, Any] = dict.fromkeys(("tensor", "m0", "mw", "planes", "shares"))
     status, explanation = "unresolved", f"No tensor is given. {' '.join(doubts)}"
     if judgement.is_resolved(fit):
@@ -120,8 +113,8 @@ def _answer(problem: TensorProblem, best: Trial, trials: list[dict[str, Any]]) -
         )
         if problem.left_out:
             explanation += f" Left out: {listed([each.station for each in problem.left_out], 5)}."
-        if (unfitted := judgement.unfitted_stations(problem, fit)) and not unfitted.matters:
-            remarks.append(unfitted.warning)
+        unfitted, matters = judgement.unfitted_stations(problem, fit)
+        remarks += [] if matters else unfitted
         remarks += judgement.barely_fitted(problem, fit) if problem.sensors else []
         depths = sorted({trial["depth_km"] for trial in trials})
         if len(depths) > 2 and best.depth in (depths[0], depths[-1]):
@@ -132,48 +125,38 @@ def _answer(problem: TensorProblem, best: Trial, trials: list[dict[str, Any]]) -
         near_surface = {"depth_km": curve.depth, "median_misfit": misfit}
         if misfit > _DISPERSION_MISFIT:
             remarks.append(f"The near-surface layers miss the dispersion curve by {misfit:.0%}. Narrow its `band`.")
-    origin = problem.origin
+    origin, truth = problem.origin, problem.true_tensor
+    time = None if origin.time is None else iso_time(origin.time)
     return {
         "status": status,
         "explanation": explanation,
         **source,
         "depth_km": best.depth,
         "model": model,
-        "origin": {
-            "lat": origin.latitude,
-            "lon": origin.longitude,
-            "time": None if origin.time is None else iso_time(origin.time),
-        },
+        "origin": {"lat": origin.latitude, "lon": origin.longitude, "time": time},
         "deviatoric": problem.deviatoric,
         "variance_reduction": fit.variance_reduction,
         "condition_number": fit.condition,
         "iterations": fit.iterations,
         "polarity_in_doubt": judgement.polarity_in_doubt(fit),
         "reversed_variance_reduction": fit.opposite,
-        "cosine_to_truth": cosine(fit.tensor, problem.true_tensor)
-        if source["tensor"] and problem.true_tensor is not None
-        else None,
+        "cosine_to_truth": cosine(fit.tensor, truth) if source["tensor"] and truth is not None else None,
         "near_surface": near_surface,
         "left_out": [asdict(each) for each in problem.left_out],
         "warnings": [*(doubts if source["tensor"] else ()), *remarks],
     }
 
 
-def _stations(problem: TensorProblem, fit: TensorFit) -> list[dict[str, Any]]:
-    present, reductions, rows = problem.weights > 0, judgement.station_reductions(problem, fit), []
-    for index, code in enumerate(problem.layout.codes):
-        shifts = zip(CHANNELS.lower(), fit.shifts[index].tolist(), present[index], strict=True)
-        rows.append(
-            {
-                "station": code,
-                "distance_km": float(problem.layout.distances[index]),
-                "azimuth": float(problem.layout.azimuths[index]),
-                **{f"shift_{channel}_s": shift if used else None for channel, shift, used in shifts},
-                "variance_reduction": float(reductions[index]),
-                "instrument": problem.sensors[index].instrument if problem.sensors else "",
-            }
-        )
-    return rows
+def _station_columns(problem: TensorProblem, fit: TensorFit) -> dict[str, list[Any]]:
+    layout, shifts = problem.layout, np.where(problem.weights > 0, fit.shifts, np.nan).T.tolist()
+    return {
+        "station": list(layout.codes),
+        "distance_km": layout.distances.tolist(),
+        "azimuth": layout.azimuths.tolist(),
+        **{f"shift_{channel}_s": own for channel, own in zip(CHANNELS.lower(), shifts, strict=True)},
+        "variance_reduction": judgement.station_reductions(problem, fit).tolist(),
+        "instrument": [each.instrument for each in problem.sensors] or [""] * len(layout.codes),
+    }
 
 
 def _write(problem: TensorProblem, fit: TensorFit, summary: Mapping[str, Any], outputs: Outputs) -> None:
@@ -192,12 +175,35 @@ def _write(problem: TensorProblem, fit: TensorFit, summary: Mapping[str, Any], o
     if summary["tensor"]:
         write_axis(outputs.results, "component", COMPONENTS)
         write_array(outputs.results, "tensor", fit.tensor, ("component",), "N m", "moment tensor, north-east-down")
-        outputs.add_file(
-            "tensor.xml", tensor_xml(summary, problem.origin.identifier, problem.layout.codes, problem.sensors)
-        )
+        text = tensor_xml(summary, problem.origin.identifier, problem.layout.codes, problem.sensors)
+        outputs.add_file("tensor.xml", text)
     if curve := problem.dispersion:
         arrays = {"frequency_hz": curve.frequencies, "picked_km_s": curve.picked, "fitted_km_s": curve.fitted}
         tables["dispersion"] = {name: values.tolist() for name, values in arrays.items()}
         layers = [model for model in problem.models if model.error is None][-1].layers
         outputs.add_file("near-surface-model.csv", csv_text(_LAYER_COLUMNS[: layers.shape[1]], layers.tolist()))
     write_tables(tables, outputs.results, outputs.add_file)
+
+
+def tensor_xml(summary: Mapping[str, Any], identifier: str, codes: Sequence[str], sensors: Sequence[SensorAxes]) -> str:
+    """QuakeML, with the input's identifier and channels.
+
+    `codes` are the stations', as NETWORK.STATION. Only named stations with `sensors` list their channels.
+    """
+    elements, event_id = StationCodes(), Identifiers().kept(identifier, _OWN_EVENT)
+    streams = [
+        elements.element(code, *channel.rpartition(".")[::2])
+        for code, sensor in zip(codes, sensors, strict=False)
+        if code.rpartition(".")[2]
+        for channel in sensor.channels_used
+    ]
+    return quakeml(
+        "tensor.xml.j2",
+        summary=summary,
+        # The event's other origins and magnitudes, in a catalogue that this is added to, keep their identifiers.
+        id=f"{event_id}/seisgrid" if identifier else _OWN_EVENT,
+        event_id=event_id,
+        event_name=identifier * (identifier != event_id),
+        streams=streams,
+        known=lambda value: value is not None and math.isfinite(value),
+    )
