@@ -11,6 +11,7 @@ import seisgrid
 from seisgrid.batch.folder import RunFolder
 from seisgrid.formats.text.settings import Document
 from seisgrid.version import FORMAT_VERSION
+from tests.support.automatic import holds
 from tests.support.jobs import write
 from tests.support.runs import flip_a_byte, recomputed, snapshot, summary_of
 
@@ -104,7 +105,7 @@ def test_an_automatic_run_of_format_2_that_lacks_its_choice_makes_it_anew(stage,
         flip_a_byte(folder.block_file(folder.manifest.blocks_of(5)[0]))
     resumed = seisgrid.run(tmp_path / "job.toml", folder.path, workers=1)
     assert (resumed["ladder"]["chosen"], resumed["quotable"]) == ("one tilted layer", True)
-    assert [resumed["model"]["layers"][-1][key] for key in ("azimuth", "plunge")] == pytest.approx([200, 40], abs=4)
+    assert all(holds(resumed["ranges"][-1][key], true) for key, true in (("azimuth", 200), ("plunge", 40)))
 
 
 def test_an_automatic_run_of_format_2_takes_no_value_that_its_fingerprint_missed(tmp_path, monkeypatch):

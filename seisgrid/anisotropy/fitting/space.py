@@ -13,8 +13,9 @@ from seisgrid.arrays import Floats, Integers
 # For each layer, the values that some models have, by their names.
 LayerValues = list[dict[str, Floats]]
 
-# Of finite differences, as fractions of a range. With dip, weak rays come and go.
-_STEP, _DIPPING_STEP = 0.004, 0.03
+# Of finite differences, as fractions of a range. A thickness shifts pulses, so a long step would bias its slope. With
+# dip, weak rays come and go.
+_STEP, _THICKNESS_STEP, _DIPPING_STEP = 0.004, 0.0005, 0.03
 # So many models' spectra stay in the cache.
 _BATCH = 64
 
@@ -92,8 +93,8 @@ class ModelSpace:
         def residuals(points: Floats) -> Floats:
             return np.hstack([rows * weights[name] ** 0.5 for name, rows in self.residuals(points).items()])
 
-        size = len(self.groups)
-        bounds, steps = np.outer([0, 1], np.ones(size)), np.full(size, _DIPPING_STEP if self.grid.dips else _STEP)
+        steps = np.array([_THICKNESS_STEP if axis.parameter == "thickness" else _STEP for axis, *_ in self.groups])
+        bounds, steps = np.outer([0, 1], np.ones_like(steps)), np.maximum(steps, _DIPPING_STEP * self.grid.dips)
         return descend(residuals, self.point_of(start), bounds, steps, tolerance, rounds)
 
     def curvature(self, point: Floats, name: str) -> Floats:

@@ -68,7 +68,7 @@ class HarmonicData:
 def harmonic_data(
     rf: RfData, checks: RfDiagnostics, events: Integers | None = None, operator: TraceOperator | None = None
 ) -> HarmonicData:
-    """Of all the events, or of some with the `operator` of all. Events of one back-azimuth bin share a part of their errors."""
+    """Of all the events, or of some with the `operator` of all. A back-azimuth bin's events share an error."""
     events = np.arange(len(rf.back_azimuths)) if events is None else events
     back_azimuths, slownesses, traces = rf.back_azimuths[events], checks.slownesses[events], checks.corrected[events]
     design, flat = filter_design(back_azimuths, slownesses), traces.reshape(len(traces), -1)

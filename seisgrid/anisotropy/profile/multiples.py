@@ -1,13 +1,11 @@
 """What the crust's multiples add to the errors, as variances (harmonic, time). They arrive with deep conversions."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from seisgrid.anisotropy.medium import vertical_slowness
 from seisgrid.anisotropy.profile.backgrounds import ps_delays
 from seisgrid.anisotropy.profile.harmonics import HarmonicData
-from seisgrid.anisotropy.profile.sensitivity import Kernels, kernels_in
+from seisgrid.anisotropy.profile.sensitivity import Kernels
 from seisgrid.arrays import Floats
 
 # Weak multiples are predicted to about this fraction of their size.
@@ -29,7 +27,7 @@ def error_of_prediction(data: HarmonicData, kernels: Kernels, profile: Floats) -
 
 
 def error_of_dip(data: HarmonicData, kernels: Kernels, profile: Floats) -> Floats:
-    """A jump in the crust's c₁ may as well be a dipping contrast, whose multiples swing as widely as its conversions."""
+    """A jump in the crust's c₁ may as well be a dipping contrast, whose multiples swing with the back azimuth."""
     ps, times, crust = _moho_delay(data, kernels), data.rf.times, kernels.background.layers[-2]
     ppps = ps + 2 * kernels.edges[kernels.crustal] * vertical_slowness(crust.vp, data.rf.slowness)
     first = data.traces(kernels.predict(profile * kernels.in_crust))[:2]
@@ -38,12 +36,6 @@ def error_of_dip(data: HarmonicData, kernels: Kernels, profile: Floats) -> Float
     return np.tile(
         in_multiples * np.mean(np.sum(first**2, axis=-1)) * data.rf.delta / (ps + 2 * _SWING_SECONDS), (2, 1)
     )
-
-
-def error_of_moveout(data: HarmonicData, kernels: Kernels, profile: Floats) -> Floats:
-    """What synthetics miss if they take all events at the one slowness."""
-    alike = kernels_in(kernels.background, replace(data, slownesses=np.full_like(data.slownesses, data.rf.slowness)))
-    return 2 * data.energies(kernels.predict(profile) - alike.predict(profile))
 
 
 def _moho_delay(data: HarmonicData, kernels: Kernels) -> float:

@@ -1,5 +1,6 @@
 """The rule of choice: the simplest model whose evidence is within a factor of 20 of the greatest."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,8 +18,8 @@ from seisgrid.anisotropy.sweep.selected import Alternative, CandidateResult, Mod
 
 # In −2 ln of the evidence: odds of 20 to 1, which Kass and Raftery (1995) call strong.
 STRONG_EVIDENCE = 2 * np.log(20)
-# Two models differ if their profiles do, by this fraction of the chosen one's.
-_DIFFERENT = 0.5
+# Two models are unlike, or at least lie in other minima, if their profiles differ by these fractions.
+_UNLIKE, _OTHER_MINIMUM = 0.5, 0.25
 _DEPTHS = np.arange(0.5, 400)
 _MOST_LOOKS = 3
 _DRAWS, _KEPT_SAMPLES = 1200, 1000
@@ -40,7 +41,7 @@ def select_model(seen: Observations, background: Model) -> ModelSelection:
     is_unique = not any(
         each.cost < chosen.cost + STRONG_EVIDENCE and _differ(chosen.candidate, each.candidate) for each in outside
     )
-    limits, samples = _posterior(search, chosen, others) if chosen.candidate.name != "isotropic" else (None, [])
+    limits, samples = _posterior(search, chosen) if chosen.candidate.name != "isotropic" else (None, [])
     rivals = _alternatives(chosen, outside)
     return ModelSelection(_results(search, chosen), rivals, limits=limits, samples=tuple(samples), is_unique=is_unique)
 
@@ -51,25 +52,49 @@ def _simplest_of_the_likely(found: list[FittedCandidate]) -> FittedCandidate:
     return min(likely, key=lambda each: (each.values, len(each.candidate.slow_zones), each.cost))
 
 
-def _differ(one: Candidate, other: Candidate) -> bool:
+def _differ(one: Candidate, other: Candidate, fraction: float = _UNLIKE) -> bool:
     mine, theirs = (coefficients_of(each.model, _DEPTHS) for each in (one, other))
-    return bool(one.model.dips != other.model.dips or np.linalg.norm(mine - theirs) > _DIFFERENT * np.linalg.norm(mine))
+    return bool(one.model.dips != other.model.dips or np.linalg.norm(mine - theirs) > fraction * np.linalg.norm(mine))
 
 
 def _is_same_minimum(one: Candidate, other: Candidate) -> bool:
-    return one.structure == other.structure and not _differ(one, other)
+    return one.structure == other.structure and not _differ(one, other, _OTHER_MINIMUM)
 
 
-def _posterior(search: Search, chosen: FittedCandidate, others: list[FittedCandidate]) -> tuple[Grid, LayerValues]:
-    """From every minimum in the chosen model's space."""
-    starts = [chosen.candidate]
-    for each in (each for each in others if each.cost < chosen.cost + 3 * STRONG_EVIDENCE):
-        if each.candidate.structure == starts[0].structure and all(_differ(own, each.candidate) for own in starts):
-            starts.append(each.candidate)
-    space, objective = search.space(chosen.candidate), partial(deviance, search.data)
-    minima = [search.minimum(space, each.model, 1) for each in starts]
-    samples = sample_around(space, minima, objective, _DRAWS, np.random.default_rng(0))
-    return space.grid, samples.resampled(objective, _KEPT_SAMPLES)
+def _posterior(search: Search, chosen: FittedCandidate) -> tuple[Grid, LayerValues]:
+    """From every minimum with the chosen model's layers. Level axes may tilt, if the data hardly mind that."""
+    near = [each for each in search.found if each.cost < chosen.cost + 3 * STRONG_EVIDENCE]
+    free = replace(chosen.candidate, is_tilted=True)
+    may_tilt = any(
+        each.candidate.structure == free.structure and each.cost < chosen.cost + STRONG_EVIDENCE for each in near
+    )
+    starts = [free if may_tilt else chosen.candidate]
+    for other in (each.candidate for each in sorted(near, key=lambda each: each.cost)):
+        if other.structure == starts[0].structure and all(_differ(own, other, _OTHER_MINIMUM) for own in starts):
+            starts.append(other)
+    space, objective = search.space(starts[0]), partial(deviance, search.data)
+    minima = [search.minimum(space, _facing(each.model, space.centre), 1) for each in starts]
+    samples = sample_around(space, minima, objective, _DRAWS, np.random.default_rng(0)).resampled(
+        objective, _KEPT_SAMPLES
+    )
+    for layer, centre, values in zip(space.grid.layers, space.centre.layers, samples, strict=True):
+        is_behind = (np.cos(np.radians(values["azimuth"] - centre.azimuth)) < 0) & (layer.period == 360)
+        values["azimuth"], values["plunge"] = (
+            values["azimuth"] + 180 * is_behind,
+            np.where(is_behind, -1, 1) * values["plunge"],
+        )
+    return space.grid, samples
+
+
+def _facing(model: Model, centre: Model) -> Model:
+    """An axis that plunges one way rises the other. This takes the end that is nearer to the `centre`'s."""
+    layers = (
+        replace(own, azimuth=own.azimuth + 180, plunge=-own.plunge)
+        if np.cos(np.radians(own.azimuth - other.azimuth)) < 0
+        else own
+        for own, other in zip(model.layers, centre.layers, strict=True)
+    )
+    return Model(tuple(layers), model.half_space)
 
 
 def _alternatives(chosen: FittedCandidate, outside: list[FittedCandidate]) -> tuple[Alternative, ...]:

@@ -11,14 +11,12 @@ from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, w
 from seisgrid.anisotropy.profile.harmonics import HarmonicData
 from seisgrid.anisotropy.sweep.kernels.predictors import (
     RfMisfit,
-    flat_predictor,
     ray_predictor,
     sks_misfit,
 )
 from seisgrid.arrays import Floats
 
-_ANGLES = 16
-_WEAKEST_RAY, _SHARED_RAY_DEGREES = 2e-3, 4.0
+_WEAKEST_RAY, _SHARED_RAY_DEGREES = 2e-3, 5.0
 # No layered model explains a real SKS window to better than about this fraction of the signal's amplitude.
 _SKS_MODEL_ERROR = 0.1
 
@@ -38,10 +36,10 @@ class RfChiSquare:
 
     def _make_misfit(self, dips: bool) -> RfMisfit:
         data = self._data
-        if dips:
-            predictor = ray_predictor(data.rf, data.operator.basis, _WEAKEST_RAY, _SHARED_RAY_DEGREES)
-        else:
-            predictor = flat_predictor(data.rf, data.operator, _ANGLES)
+        # Even flat layers take the events' own rays: moveout neither aligns multiples, nor scales a first harmonic.
+        predictor = ray_predictor(
+            data.rf, data.operator.basis, dips * _WEAKEST_RAY, _SHARED_RAY_DEGREES, brief=not dips
+        )
         observed = data.observed.reshape(4, -1) + data.weights @ predictor.removed
         return RfMisfit(
             predictor, (data.weights @ predictor.at_events).astype(np.float32), observed.astype(np.float32), 0.0

@@ -114,6 +114,25 @@ def halved(base: Candidate) -> list[Candidate]:
     return [base.with_layers(number, number + 1, halves, base.zones[number])]
 
 
+def tilted(base: Candidate) -> list[Candidate]:
+    """Set free to tilt: as it is, and with every axis plunging either way."""
+    found = [replace(base, is_tilted=True)] * 3
+    for number in base.anisotropic:
+        found[1:] = [
+            each.with_layer(number, plunge=plunge) for each, plunge in zip(found[1:], (-30.0, 30.0), strict=True)
+        ]
+    return found
+
+
+def with_other_bases(base: Candidate) -> list[Candidate]:
+    """With the deepest mantle layer thinner or thicker, and the same delay: SKS would not mind."""
+    layer, last = base.model.layers[-1], len(base.zones) - 1
+    factors = (0.5, 0.65, 0.8, 1.25, 1.55, 2.0) if base.zones[-1] == "mantle" else ()
+    return [
+        base.with_layer(last, thickness=layer.thickness * each, anisotropy=layer.anisotropy / each) for each in factors
+    ]
+
+
 def without_layer(base: Candidate, number: int) -> Candidate:
     return base.with_layer(number, anisotropy=0.0, azimuth=0.0, plunge=0.0)
 

@@ -10,9 +10,7 @@ from seisgrid.anisotropy.fitting.noise_statistics import noise_statistics
 from seisgrid.anisotropy.fitting.space import ModelSpace
 from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.prepared import Observations
-from seisgrid.anisotropy.profile.gaussian import likeliest_sizes, posterior
 from seisgrid.anisotropy.profile.harmonics import harmonic_data
-from seisgrid.anisotropy.profile.multiples import error_of_moveout
 from seisgrid.anisotropy.profile.sensitivity import kernels_in
 from seisgrid.anisotropy.selection import proposals
 from seisgrid.anisotropy.selection.candidates import Candidate, Prior, Zone
@@ -39,19 +37,16 @@ class FittedCandidate:
 
 
 class Search:
-    """`found` gathers every minimum that was fitted to its end."""
+    """`found` gathers the minima."""
 
     def __init__(self, seen: Observations, background: Model) -> None:
         self.background, self._crust, self._finder = background, seen.crust, None
         self.data: dict[str, RfChiSquare | SksChiSquare] = {}
         if seen.rf and seen.rf_diagnostics:
             harmonics = harmonic_data(seen.rf, seen.rf_diagnostics)
-            kernels = kernels_in(background, harmonics)
-            profile = posterior(harmonics, kernels, likeliest_sizes(harmonics, kernels))[0].mean
-            harmonics = harmonics.with_error(error_of_moveout(harmonics, kernels, profile))
             self.data["rf"] = RfChiSquare(harmonics)
             if noise_statistics(seen)["rf"].varies:
-                self._finder = proposals.LayerFinder(harmonics, kernels)
+                self._finder = proposals.LayerFinder(harmonics, kernels_in(background, harmonics))
         if seen.sks:
             self.data["sks"] = SksChiSquare(seen.sks)
         self.found: list[FittedCandidate] = []
@@ -61,25 +56,32 @@ class Search:
         return min(self.found, key=lambda each: each.cost)
 
     def run(self) -> list[FittedCandidate]:
-        """Only receiver functions with a signal can tell the crust, tilt or dip from layers in the mantle."""
+        """Only receiver functions with a signal can tell the crust or dip from layers in the mantle."""
         isotropic = self._fit_best([Candidate.isotropic(self.background)])
         mantles = self._mantle_layers(isotropic)
         if self._finder:
             self._crustal_layer(mantles)
             self._tilted_layers(isotropic)
             self._dipping_moho(mantles)
+        elif "rf" in self.data:
+            for each in mantles[1:]:
+                self._fit_best(proposals.tilted(each.candidate))
         return self.found
 
     def look_around(self, fitted: FittedCandidate) -> None:
-        """For models that fit alike: with a gap closed, and with each layer elsewhere, absent or of the other sense."""
+        """For models that fit alike: with a gap closed or another base, and with each layer elsewhere, absent or of the other sense."""
         base = fitted.candidate
         for start in proposals.without_a_gap(base):
             self._fit_best([start])
+        for start in proposals.with_other_bases(base) if "rf" in self.data and not base.model.dips else ():
+            self.found.append(self.fit(start, _FIRST_ROUNDS))
         for number in base.anisotropic if not base.model.dips else ():
             rest = self._fit_best([proposals.without_layer(base, number)]).candidate
             if elsewhere := self._added(replace(rest, is_tilted=base.is_tilted), ("crust", "mantle"), 2):
                 self._fit_best(elsewhere)
             self._fit_best(proposals.with_the_other_sense(base, number))
+        if base.anisotropic and "rf" in self.data and not (base.is_tilted or base.model.dips):
+            self._fit_best(proposals.tilted(base))
         if base.is_tilted:
             level = replace(base, is_tilted=False)
             for number in base.anisotropic:
