@@ -19,7 +19,7 @@ APA     0.20 250.0 Pg       12:26:43.500   0.1                           T__    
 APA     0.20 250.0 Sg       12:26:49.000   3.1                           ___                       m_e                   2
 
 STOP
-"""
+"""  # noqa: E501
 
 
 def element(tag, content="", name=None, **children):

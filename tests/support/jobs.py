@@ -96,8 +96,8 @@ def outputs_into(results, files):
 class MemoryChain:
     """Stands in for a run folder. `stages` maps names to their inputs and blocks."""
 
-    def __init__(self, stages=()):
-        self.stages = dict(stages)
+    def __init__(self, stages=(), digests=None):
+        self.stages, self._paths = dict(stages), {digest: path for path, digest in (digests or {}).items()}
 
     @property
     def names(self):
@@ -109,23 +109,27 @@ class MemoryChain:
     def blocks(self, stage, units=None):
         return iter(self.stages[stage][1])
 
+    def file(self, digest, name):
+        return self._paths[digest]
+
     def has_any(self, stage, units):
         return True
 
 
-def open_computer(kind, stage, inputs, earlier=()):
-    return load_stage(kind, stage).open_computer(inputs, MemoryChain(earlier))
+def open_computer(kind, stage, inputs, chain=None):
+    return load_stage(kind, stage).open_computer(inputs, chain or MemoryChain())
 
 
 def solve(source, results=None, files=None):
     """The summary of a job, with each stage as one block in this process, and no report drawn."""
-    document, (inputs, workload), chain = document_of(source), prepare(source), MemoryChain()
+    document, (inputs, workload) = document_of(source), prepare(source)
     kind = document.table["kind"]
+    chain = MemoryChain(digests=load_kind(kind).identify(document).digests)
     for stage in (workload, *later_workloads(kind, document, workload, inputs)):
         if chain.names:
             workload = load_stage(kind, stage.name).plan(document, chain, inputs := memory_file())
         block = Block(range(workload.units), memory_file())
-        open_computer(kind, stage.name, inputs, chain.stages)(block.units, block.content)
+        open_computer(kind, stage.name, inputs, chain)(block.units, block.content)
         chain.stages[stage.name] = inputs, [block]
     return load_kind(kind).merge(document, chain, outputs_into(memory_file() if results is None else results, files))
 

@@ -57,14 +57,14 @@ def measure_splitting(data: SksData) -> tuple[list[Splitting], OneLayer]:
     """Each window's, and that of the weighted stack of their energies, nulls included."""
     surfaces, noise, degrees = corrected_energies(data), measure_sks_noise(data), window_degrees(data)
     # What is left at the minimum is noise too, if it is more than was expected.
-    units = np.maximum(noise.variances, surfaces.min(axis=(1, 2)) / (degrees - 2))
+    variances = np.maximum(noise.variances, surfaces.min(axis=(1, 2)) / (degrees - 2))
     derivatives = 2j * np.pi * data.frequencies * data.radial
-    errors = 2 * 1.96 * np.sqrt(units / np.sum(abs(derivatives) ** 2, axis=1))
+    errors = 2 * 1.96 * np.sqrt(variances / np.sum(abs(derivatives) ** 2, axis=1))
     found = []
     for window, (surface, intensity, error) in enumerate(
         zip(surfaces, intensities(data), errors.tolist(), strict=True)
     ):
-        width = region_width(2 * degrees[window], 2, _CONFIDENCE) * units[window]
+        width = region_width(2 * degrees[window], 2, _CONFIDENCE) * variances[window]
         layer = _one_layer(surface, width)
         agreement = _agreement(layer, *_by_correlation(data, window))
         null = bool(surface[0, 0] <= surface.min() + width or (agreement < 0 and abs(intensity) < _NULL_INTENSITY))
@@ -76,11 +76,11 @@ def measure_splitting(data: SksData) -> tuple[list[Splitting], OneLayer]:
             ]
         quality = "good" if grades[0] else "fair" if grades[1] else "poor"
         found.append(Splitting(layer, round(float(intensity), 3), round(error, 3), round(agreement, 2), null, quality))
-    stack, shares = np.tensordot(data.relative_weights, surfaces, 1), data.relative_weights
-    unit = max(
-        np.sum(shares**2 * units * noise.redundancy), stack.min() * np.sum(shares**2 * noise.redundancy / degrees)
+    stack, weights = np.tensordot(data.relative_weights, surfaces, 1), data.relative_weights
+    variance = max(
+        np.sum(weights**2 * variances * noise.redundancy), stack.min() * np.sum(weights**2 * noise.redundancy / degrees)
     )
-    return found, _one_layer(stack, region_width(degrees.sum(), 2, _CONFIDENCE) * unit)
+    return found, _one_layer(stack, region_width(degrees.sum(), 2, _CONFIDENCE) * variance)
 
 
 def intensities(data: SksData) -> Floats:
@@ -131,6 +131,6 @@ def _by_correlation(data: SksData, window: int) -> tuple[float, float]:
 def _agreement(layer: OneLayer, azimuth: float, delay: float) -> float:
     """At a null, rotation-correlation finds no delay and an axis 45° off."""
     ratio = delay / layer.delay if layer.delay else 0.0
-    turn = abs((layer.azimuth - azimuth + 45) % 90 - 45) / 45
-    to_null, to_split = (min(np.sqrt(2) * np.hypot(*each), 1.0) for each in ((ratio, turn - 1), (ratio - 1, turn)))
+    offset = abs((layer.azimuth - azimuth + 45) % 90 - 45) / 45
+    to_null, to_split = (min(np.sqrt(2) * np.hypot(*each), 1.0) for each in ((ratio, offset - 1), (ratio - 1, offset)))
     return float(to_null - 1 if to_null < to_split else 1 - to_split)

@@ -32,13 +32,13 @@ def parts_of_a_step(grid: Grid) -> int:
 def refined(sweep: Sweep, node: Model, data: Mapping[str, Data], weights: Mapping[str, float]) -> Model:
     """The least weighted sum of misfits, with each azimuth up to a step from the node's and all else as it is."""
     parts = parts_of_a_step(sweep.grid)
-    if parts == 1 or not all(node.layers[place].anisotropy for place in sweep.grid.anisotropic):
+    if parts == 1 or not all(node.layers[index].anisotropy for index in sweep.grid.anisotropic):
         return node
     layers = []
     axes = {axis.layer: axis for axis in sweep.grid.azimuth_axes}
-    for place, (values, layer) in enumerate(zip(sweep.grid.layers, node.layers, strict=True)):
+    for index, (values, layer) in enumerate(zip(sweep.grid.layers, node.layers, strict=True)):
         fixed: dict[str, Any] = {name: np.array([getattr(layer, name)]) for name in STRUCTURE_PARAMETERS}
-        azimuths = _around(axes[place], layer.azimuth, parts) if layer.anisotropy else values.azimuth[:1]
+        azimuths = _around(axes[index], layer.azimuth, parts) if layer.anisotropy else values.azimuth[:1]
         layers.append(replace(values, **fixed, azimuth=azimuths))
     grid = Grid(tuple(layers), sweep.grid.half_space)
     scores = sum(

@@ -18,8 +18,8 @@ def horizontal_gain_ratio(checks: RfDiagnostics, back_azimuths: Floats) -> float
     direct = checks.traces[:, :, np.argmin(abs(checks.times))] / checks.slownesses[:, None]
     design = harmonic_design(back_azimuths, (2,))
     fit = np.linalg.pinv(design)
-    (mean, cos_r, sin_r), (turned, cos_t, sin_t) = (fit @ direct).T
-    even, uneven = np.hypot(mean, turned), np.hypot(cos_r - sin_t, sin_r + cos_t) / 2
+    (mean, cos_r, sin_r), (mean_t, cos_t, sin_t) = (fit @ direct).T
+    even, uneven = np.hypot(mean, mean_t), np.hypot(cos_r - sin_t, sin_r + cos_t) / 2
     scatter = np.sqrt(np.sum((direct - design @ fit @ direct) ** 2) / (2 * max(len(direct) - 3, 1)))
     if uneven < 4 * scatter * np.linalg.norm(fit[1:], 2) or even + uneven < _LEAST_GAIN_RATIO * (even - uneven):
         return None

@@ -17,7 +17,7 @@ Maps = dict[tuple[int, ...], Integers]
 
 def view_suffix(grid: Grid, view: tuple[int, ...]) -> str:
     """Tells a view's arrays apart by its layers' numbers, where there are several views."""
-    return "".join(f"_{grid.anisotropic[place] + 1}" for place in view) if len(views(grid)) > 1 else ""
+    return "".join(f"_{grid.anisotropic[index] + 1}" for index in view) if len(views(grid)) > 1 else ""
 
 
 class FullStore:
@@ -70,7 +70,7 @@ class ReducedStore:
         grid = self._grid
         parts = np.split(self._histogram.counts.cumsum(axis=1), np.cumsum(view_sizes(grid))[:-1])
         for view, counts in zip(views(grid), parts, strict=True):
-            axes = [grid.azimuth_axes[place] for place in view]
+            axes = [grid.azimuth_axes[index] for index in view]
             key, shaped = (
                 f"q_by_level_{self._name}{view_suffix(grid, view)}",
                 counts.reshape(*(len(axis.values) for axis in axes), -1),

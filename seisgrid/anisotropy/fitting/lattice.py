@@ -58,8 +58,8 @@ class Lattice(ModelSpace):
 def azimuths_around(grid: Grid, coarse: Grid, plausible: Booleans) -> list[Floats]:
     """For each anisotropic layer, even azimuths in the `grid`'s range, near the `coarse` one's plausible cells."""
     plausible, kept = plausible.reshape(coarse.cell_shape), []
-    for place, (axis, own) in enumerate(zip(grid.azimuth_axes, coarse.azimuth_axes, strict=True)):
-        nodes = own.values[plausible.any(axis=tuple(other for other in range(plausible.ndim) if other != place))]
+    for index, (axis, own) in enumerate(zip(grid.azimuth_axes, coarse.azimuth_axes, strict=True)):
+        nodes = own.values[plausible.any(axis=tuple(other for other in range(plausible.ndim) if other != index))]
         fine = axis.values[:1]
         if len(axis.values) > 1:
             last = axis.values[0] + 180 - _FINEST_DEGREES if axis.is_periodic else axis.values[-1]
@@ -77,7 +77,7 @@ def _refined(grid: Grid, azimuths: Sequence[Floats]) -> Grid:
     shrink = 1.0
     while True:
         layers = []
-        for place, layer in enumerate(grid.layers):
+        for index, layer in enumerate(grid.layers):
             swept = [name for name in MATERIAL_PARAMETERS if len(getattr(layer, name)) > 1]
             counts = {name: round(_MATERIALS[len(swept)] ** (1 / len(swept))) for name in swept}
             counts |= {"thickness": _THICKNESSES} if len(layer.thickness) > 1 else {}
@@ -86,7 +86,7 @@ def _refined(grid: Grid, azimuths: Sequence[Floats]) -> Grid:
                 for name, count in counts.items()
             }
             if layer.is_anisotropic:
-                fine["azimuth"] = azimuths[grid.anisotropic.index(place)]
+                fine["azimuth"] = azimuths[grid.anisotropic.index(index)]
             layers.append(replace(layer, **fine))
         if (refined := Grid(tuple(layers), grid.half_space)).structures < _MOST_STRUCTURES:
             return refined

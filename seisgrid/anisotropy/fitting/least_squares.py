@@ -1,4 +1,4 @@
-"""Least squares within bounds, for residuals that are much cheaper many at a time than one by one."""
+"""Least chi_squares within bounds, for residuals that are much cheaper many at a time than one by one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ def descend(
     tolerance: float,
     rounds: int = 12,
 ) -> Minimum:
-    """Levenberg and Marquardt's method, until a round gains under `tolerance` in the square.
+    """Levenberg and Marquardt's method, until a round gains under `tolerance` in χ².
 
     `residuals` takes points as rows. `steps` are those of the finite differences, and set the values' scales.
     """
@@ -36,7 +36,7 @@ def descend(
     for _ in range(rounds):
         signed = np.where(point + steps > high, -steps, steps)
         rows = residuals(np.vstack([point, point + np.diag(signed)])).astype(float)
-        jacobian, square = (rows[1:] - rows[0]) * np.sign(signed)[:, None], float(rows[0] @ rows[0])
+        jacobian, chi_square = (rows[1:] - rows[0]) * np.sign(signed)[:, None], float(rows[0] @ rows[0])
         curvature, slope = jacobian @ jacobian.T, jacobian @ rows[0]
         free = np.flatnonzero(~(((point <= low) & (slope > 0)) | ((point >= high) & (slope < 0))))
         if not len(free):
@@ -47,10 +47,10 @@ def descend(
             system = curvature[np.ix_(free, free)] + damping * factor * np.eye(len(free))
             trial[free] -= np.linalg.solve(system, slope[free]) * steps[free]
         trials = np.clip(trials, low, high)
-        squares = np.nan_to_num(np.sum(residuals(trials).astype(float) ** 2, axis=1), nan=np.inf)
-        best, gain = int(np.argmin(squares)), square - float(squares.min())
+        chi_squares = np.nan_to_num(np.sum(residuals(trials).astype(float) ** 2, axis=1), nan=np.inf)
+        best, gain = int(np.argmin(chi_squares)), chi_square - float(chi_squares.min())
         if gain > 0:
-            point, square, damping = trials[best], float(squares[best]), damping * _DAMPINGS[best]
+            point, chi_square, damping = trials[best], float(chi_squares[best]), damping * _DAMPINGS[best]
         if gain < tolerance:
             break
-    return Minimum(point, square, curvature / np.outer(steps, steps))
+    return Minimum(point, chi_square, curvature / np.outer(steps, steps))

@@ -12,10 +12,10 @@ from seisgrid.anisotropy.observations.data.prepared import Observations, RfDiagn
 from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, window_degrees
 from seisgrid.arrays import Floats
 
-# A first harmonic counts if noise is this unlikely, and it exceeds both this share of Z and this share of the second.
-_FIRST_P, _LEAST_FIRST, _LEAST_FIRST_SHARE = 0.01, 5e-4, 0.25
-# Layers fill only half of the second harmonic, where a test is keener. It gets this share of the false alarms.
-_LAYERED_SHARE = 0.85
+# A first harmonic counts if noise is this unlikely, and it exceeds these fractions of Z and of the second.
+_FIRST_P, _LEAST_FIRST, _LEAST_FIRST_FRACTION = 0.01, 5e-4, 0.25
+# Layers fill only half of the second harmonic, where a test is keener. It gets this fraction of the false alarms.
+_LAYERED_FRACTION = 0.85
 _MOST_PAIRS = 300
 # The background of an SKS window is measured on two components, over a longer time.
 _BACKGROUND_DEGREES = 2.5
@@ -26,7 +26,7 @@ class Harmonics:
     """The receiver functions' terms in 1, cos φ, sin φ, cos 2φ and sin 2φ: `errors` (R and T, 5) are standard ones.
 
     `first_p` is the chance of so large a first harmonic from noise. `first` and `second` are RMS amplitudes
-    above the noise, as shares of Z.
+    above the noise, as fractions of Z.
     """
 
     errors: Floats
@@ -37,14 +37,14 @@ class Harmonics:
 
     @property
     def has_first(self) -> bool:
-        return self.first_p < _FIRST_P and self.first > max(_LEAST_FIRST, _LEAST_FIRST_SHARE * self.second)
+        return self.first_p < _FIRST_P and self.first > max(_LEAST_FIRST, _LEAST_FIRST_FRACTION * self.second)
 
 
 @dataclass(frozen=True)
 class NoiseStatistics:
     """Energies are squares of misfits. An isotropic Earth leaves the `total`, and noise alone would leave `noise`.
 
-    That has `degrees` of freedom, and is itself known to `noise_degrees`. `unit` is its part along one way in which
+    That has `degrees` of freedom, and is itself known to `noise_degrees`. `variance` is its part along one way in which
     a model can change. `signal_p` is the chance of so much azimuthal signal from noise. Unexplained signal counts
     `sharing` times over, where events repeat one another.
     """
@@ -53,7 +53,7 @@ class NoiseStatistics:
     noise: float
     degrees: float
     noise_degrees: float
-    unit: float
+    variance: float
     signal_p: float
     sharing: float = 1.0
     harmonics: Harmonics | None = None
@@ -65,10 +65,10 @@ class NoiseStatistics:
 
     def unexplained(self, misfit: float, fitted: int) -> float:
         """What a model with that many `fitted` values leaves of the signal. It has fitted some noise too."""
-        return misfit**2 - max(self.noise - fitted * self.unit, self.noise / 2)
+        return misfit**2 - max(self.noise - fitted * self.variance, self.noise / 2)
 
     def explained(self, misfit: float, fitted: int) -> float:
-        """The share of the signal above the noise, from 0 to 1."""
+        """The fraction of the signal above the noise, from 0 to 1."""
         signal = self.total - self.noise
         return float(np.clip(1 - self.unexplained(misfit, fitted) / signal, 0, 1)) if signal > 0 else 0.0
 
@@ -88,8 +88,8 @@ def noise_statistics(observations: Observations) -> dict[str, NoiseStatistics]:
 
 def _of_receiver_functions(data: RfData, checks: RfDiagnostics) -> NoiseStatistics:
     design, traces = filter_design(data.back_azimuths, checks.slownesses), checks.corrected
-    flat, regions = traces.reshape(len(traces), -1), back_azimuth_bins(data.back_azimuths, checks.slownesses)
-    noise = scatter_noise(flat, design, regions, checks.background)
+    flat, bins = traces.reshape(len(traces), -1), back_azimuth_bins(data.back_azimuths, checks.slownesses)
+    noise = scatter_noise(flat, design, bins, checks.background)
     weights = harmonic_filter(data.back_azimuths, checks.slownesses, data.noise)
     covariance = noise.covariance(weights)
     residuals = flat - design @ (noise.fit(design) @ flat)
@@ -101,7 +101,7 @@ def _of_receiver_functions(data: RfData, checks: RfDiagnostics) -> NoiseStatisti
     )
     # A model changes the traces by pulses, so it feels the noise at the pulse's frequencies.
     by_pulse = 4 * pulse.sum() ** 2 / np.sum(pulse**2)
-    degrees = _trace_degrees(shapes, regions, by_pulse)
+    degrees = _trace_degrees(shapes, bins, by_pulse)
 
     def tested(pair: slice) -> tuple[float, float, float]:
         """The chance of this harmonic from noise, its amplitude above the noise, and the degrees of that noise."""
@@ -117,7 +117,7 @@ def _of_receiver_functions(data: RfData, checks: RfDiagnostics) -> NoiseStatisti
     along_pulse = (power @ pulse) / (power.sum() * pulse.sum()) / (4 * terms) if power.any() else 1 / (terms * by_pulse)
     by_component = np.sqrt(np.maximum(2 * np.mean(np.sum(shapes.reshape(traces.shape) ** 2, axis=2), axis=0), 1e-3))
     layered_p = fdtrc(degrees, spare, _as_layers_make_it(checks.coefficients[:, 3:], covariance[3:, 3:], by_component))
-    signal_p = min(layered_p / _LAYERED_SHARE, second_p / (1 - _LAYERED_SHARE), 1.0)
+    signal_p = min(layered_p / _LAYERED_FRACTION, second_p / (1 - _LAYERED_FRACTION), 1.0)
     if terms > 2:
         signal_p = min(2 * signal_p, 2 * first_p, 1.0)
     harmonics = Harmonics(np.outer(by_component, np.sqrt(np.diag(covariance))), first_p, first, second, terms > 2)
@@ -134,10 +134,10 @@ def _as_layers_make_it(harmonics: Floats, covariance: Floats, by_component: Floa
     return float(np.mean(sums * np.linalg.solve(pattern.T @ weighted, sums)))
 
 
-def _trace_degrees(shapes: Floats, regions: Floats, most: float) -> float:
+def _trace_degrees(shapes: Floats, bins: Floats, most: float) -> float:
     """Of one event's R and T together. Two unit vectors of noise with ν degrees overlap by 1/ν, in the square."""
     step = -(-len(shapes) // _MOST_PAIRS)
-    overlaps = (shapes[::step] @ shapes[::step].T)[regions[::step, None] != regions[::step]]
+    overlaps = (shapes[::step] @ shapes[::step].T)[bins[::step, None] != bins[::step]]
     mean = float(np.mean(overlaps**2)) if len(overlaps) else 0.0
     return float(np.clip(1 / mean, 4, 2 * most)) if mean else most
 
@@ -147,26 +147,26 @@ def _spare_events(noise: EventNoise, weights: Floats, fitted: int) -> float:
     own = np.sum(weights**2, axis=0) * noise.own
     shared = noise.shared * np.sum(noise.by_bin(weights.T) ** 2)
     events = np.clip(own.sum() ** 2 / np.sum(own**2), 1, max(len(own) - fitted, 1))
-    regions = max(noise.bin_count - fitted, 1)
-    return float((own.sum() + shared) ** 2 / (own.sum() ** 2 / events + shared**2 / regions))
+    bins = max(noise.bin_count - fitted, 1)
+    return float((own.sum() + shared) ** 2 / (own.sum() ** 2 / events + shared**2 / bins))
 
 
 def _of_split_waves(data: SksData) -> NoiseStatistics:
     noise, degrees = measure_sks_noise(data), window_degrees(data)
-    parts, shares = data.relative_weights * noise.energies, data.relative_weights
+    parts, weights = data.relative_weights * noise.energies, data.relative_weights
     # Splitting puts R's derivative on T, whatever the layers.
     derivative = 1j * data.frequencies * data.radial
     along = np.sum(data.transverse * derivative.conj(), axis=1).real ** 2 / np.sum(abs(derivative) ** 2, axis=1)
     counts, known_to = 1 / noise.redundancy, _BACKGROUND_DEGREES * degrees
     signal_p = fdtrc(counts.sum(), counts @ known_to, counts @ (along / noise.variances) / counts.sum())
-    regions = back_azimuth_bins(data.back_azimuths, data.slownesses)
+    bins = back_azimuth_bins(data.back_azimuths, data.slownesses)
     return NoiseStatistics(
         total=misfit(data, None) ** 2,
         noise=float(parts.sum()),
         degrees=float(parts.sum() ** 2 / np.sum(parts**2 * noise.redundancy / degrees)),
         noise_degrees=float(parts.sum() ** 2 / np.sum(parts**2 * noise.redundancy / known_to)),
-        unit=float(np.sum(shares**2 * noise.variances * noise.redundancy)),
+        variance=float(np.sum(weights**2 * noise.variances * noise.redundancy)),
         signal_p=float(signal_p),
-        sharing=float(np.sum(np.bincount(regions, shares) ** 2) / np.sum(shares**2)),
+        sharing=float(np.sum(np.bincount(bins, weights) ** 2) / np.sum(weights**2)),
         harmonics=None,
     )

@@ -32,14 +32,14 @@ def verdict_sentences(inversion: Inversion) -> list[str]:
 
 
 def _verdict(inversion: Inversion) -> list[str]:
-    answer, share = inversion.answer, f"{100 * inversion.settings.confidence:g}%"
+    answer, level = inversion.answer, f"{100 * inversion.settings.confidence:g}%"
     crust = [_WRONG_CRUST] * bool(inversion.observations.crust and inversion.observations.crust.disagrees)
     faults = [_fault(each, inversion) for each in answer.types.values() if each.status != "explained"]
     if answer.verdict == "consistent":
         rf, sks = (each.explained_by(answer.preferred) for each in answer.types.values())
         sentences = [
             "The receiver functions and the SKS waves agree.",
-            f"One layered model lies within the {share} confidence regions of both. The joint model explains {rf:.0%} "
+            f"One layered model lies within the {level} confidence regions of both. The joint model explains {rf:.0%} "
             f"of the receiver functions' signal and {sks:.0%} of the SKS waves'.",
         ]
         if answer.chance_agreement is not None:
@@ -52,7 +52,7 @@ def _verdict(inversion: Inversion) -> list[str]:
         causes = ["The usual causes are anisotropy below the model, dipping interfaces, and too few SKS azimuths."]
         return [
             "The receiver functions and the SKS waves disagree.",
-            f"Each can be explained alone, but no model lies within the {share} confidence regions of both. So the "
+            f"Each can be explained alone, but no model lies within the {level} confidence regions of both. So the "
             "joint model is not to be trusted, however well it seems to fit.",
             *(crust or causes),
         ]
@@ -104,7 +104,7 @@ def _verdict(inversion: Inversion) -> list[str]:
     return [
         f"The {name} show "
         f"{'anisotropy' if not dips else 'dip and anisotropy' if inversion.layer_count.needed else 'dip'}.",
-        f"{explained}, and {'a flat,' if dips else 'an'} isotropic one lies outside the {share} confidence region.",
+        f"{explained}, and {'a flat,' if dips else 'an'} isotropic one lies outside the {level} confidence region.",
         *crust,
         alone,
     ]

@@ -32,7 +32,7 @@ def write_results(inversion: Inversion, results: h5py.Group) -> None:
         for view, counts in found.maps.items():
             layers = view_suffix(grid, view)
             meaning = f"models with these azimuths and C_{name.upper()} up to the level"
-            write_array(results, f"q_{name}{layers}", counts, [azimuth_names[place] for place in view], "1", meaning)
+            write_array(results, f"q_{name}{layers}", counts, [azimuth_names[index] for index in view], "1", meaning)
             results[f"q_{name}{layers}"].attrs["level"] = found.level
         _write_models(results.create_group(f"best_{name}"), grid, minima.leaders)
     if inversion.block_summary.front:
@@ -60,9 +60,9 @@ def _write_models(group: h5py.Group, grid: Grid, models: Models) -> None:
     write_axis(group, "model", models.numbers)
     for name, values in models.misfits.items():
         write_array(group, f"c_{name}", values, ("model",), "1")
-    places = np.unravel_index(models.numbers, [len(axis.values) for axis in grid.axes])
-    for axis, place in zip(grid.axes, places, strict=True):
-        write_array(group, axis.name, axis.values[place], ("model",), UNITS[axis.parameter])
+    indices = np.unravel_index(models.numbers, [len(axis.values) for axis in grid.axes])
+    for axis, index in zip(grid.axes, indices, strict=True):
+        write_array(group, axis.name, axis.values[index], ("model",), UNITS[axis.parameter])
 
 
 def _write_replicates(group: h5py.Group, grid: Grid, models: Mapping[str, Sequence[Model]]) -> None:
@@ -75,12 +75,12 @@ def _write_replicates(group: h5py.Group, grid: Grid, models: Mapping[str, Sequen
 
 def _write_histograms(group: h5py.Group, profile: DepthHistograms) -> None:
     write_axis(group, "depth", profile.depths, "km")
-    for name, edges, shares in (
+    for name, edges, fractions in (
         ("azimuth", profile.azimuth_edges, profile.axes),
         ("anisotropy", profile.strength_edges, profile.strengths),
     ):
         write_axis(group, name, (edges[:-1] + edges[1:]) / 2, UNITS[name])
-        write_array(group, f"p_{name}", shares.astype(np.float32), ("depth", name), "1", "probability of each bin")
+        write_array(group, f"p_{name}", fractions.astype(np.float32), ("depth", name), "1", "probability of each bin")
 
 
 def _write_profile(group: h5py.Group, profile: DepthProfile) -> None:

@@ -24,9 +24,9 @@ def splitting_rows(inversion: Inversion) -> list[dict[str, Any]]:
             "agreement": each.agreement,
             "distance": round(use.distance, 2),
             "snr": round(use.snr, 1) if use.snr == use.snr else None,
-            "weight": round(float(share), 4),
+            "weight": round(float(weight), 4),
         }
-        for use, each, share in zip(
+        for use, each, weight in zip(
             inversion.observations.used("sks"), inversion.splitting, data.relative_weights, strict=True
         )
     ]

@@ -67,7 +67,7 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
         summary["rf_checks"] = {
             "correlation": found.correlation,
             "noise_gain": found.noise_gain,
-            "sensor_turn": _turn_from_stated(observations, found.sensor_turn),
+            "sensor_turn": _misorientation(observations, found.sensor_turn),
         }
     if profile := inversion.profile:
         limit, depth = profile.mantle_limit or (None, None)
@@ -99,14 +99,14 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
         }
     if diagnosis := inversion.diagnosis:
         summary["diagnosis"] = {
-            "first_harmonic_share": diagnosis.first_share,
+            "first_harmonic_share": diagnosis.first_fraction,
             "suggests_dip": diagnosis.suggests_dip,
             "sks_gaps": diagnosis.sks_gaps,
         }
     return summary
 
 
-def _turn_from_stated(observations: Observations, remaining: float) -> float:
+def _misorientation(observations: Observations, remaining: float) -> float:
     """What remains after the correction, plus the correction of the longest epoch."""
     epoch = max(observations.sensor.epochs if observations.sensor else (), key=lambda each: each.events, default=None)
     corrected = epoch.azimuth - (epoch.stated or 0) if epoch and epoch.applied and epoch.phase == "P" else 0.0
@@ -116,15 +116,15 @@ def _turn_from_stated(observations: Observations, remaining: float) -> float:
 def fit_summary(grid: Grid, fit: ModelFit) -> dict[str, Any]:
     """`layers` are the anisotropic ones; `isotropic_layers` the others that have a swept value."""
     layers, isotropic = [], []
-    for place, (layer_grid, layer) in enumerate(zip(grid.layers, fit.model.layers, strict=True)):
+    for index, (layer_grid, layer) in enumerate(zip(grid.layers, fit.model.layers, strict=True)):
         medium = {"thickness": layer.thickness, "vp": layer.vp, "vs": layer.vs, "density": layer.density}
         medium |= {"strike": layer.strike, "dip": layer.dip} if layer_grid.dip.any() else {}
         medium |= {"plunge": layer.plunge, "eta": round(layer.numeric_eta, 4)} if layer_grid.plunge.any() else {}
         if layer_grid.is_anisotropic:
             axis = {"azimuth": layer.azimuth, "anisotropy": layer.anisotropy, "delay": round(layer.delay, 3)}
-            layers.append({"layer": place + 1, **axis, **medium})
+            layers.append({"layer": index + 1, **axis, **medium})
         elif layer_grid.variants > 1 or layer.dip:
-            isotropic.append({"layer": place + 1, **medium})
+            isotropic.append({"layer": index + 1, **medium})
     misfits = {f"c_{name}": fit.misfits.get(name) for name in ("rf", "sks")}
     return {**misfits, "layers": layers, "isotropic_layers": isotropic}
 
@@ -136,8 +136,8 @@ def model_summary(model: Model) -> dict[str, Any]:
         names = ("thickness", "vp", "vs", "density", *(("anisotropy", "azimuth") if layer.anisotropy else ()))
         names += ("plunge",) * bool(layer.anisotropy and layer.plunge) + ("strike", "dip") * bool(layer.dip)
         eta = {"eta": round(layer.numeric_eta, 5)} if layer.anisotropy else {}
-        turned = replace(layer, azimuth=layer.azimuth % (360 if layer.plunge else 180), strike=layer.strike % 360)
-        layers.append({name: round(float(getattr(turned, name)), 5) for name in names} | eta)
+        wrapped = replace(layer, azimuth=layer.azimuth % (360 if layer.plunge else 180), strike=layer.strike % 360)
+        layers.append({name: round(float(getattr(wrapped, name)), 5) for name in names} | eta)
     return {"layers": layers, "half_space": asdict(model.half_space)}
 
 
@@ -193,7 +193,7 @@ def listed_fits(grid: Grid, models: Models) -> list[dict[str, Any]]:
 
 
 def _listed(ranges: Mapping[int, Mapping[str, Any]]) -> list[dict[str, Any]]:
-    return [{"layer": place + 1, **each} for place, each in ranges.items()]
+    return [{"layer": index + 1, **each} for index, each in ranges.items()]
 
 
 def _region_summary(inversion: Inversion, name: str, found: TypeAnswer) -> dict[str, Any]:
@@ -201,7 +201,7 @@ def _region_summary(inversion: Inversion, name: str, found: TypeAnswer) -> dict[
     return {
         "resolved": found.is_resolved,
         "level": found.region_level,
-        "unit": found.unit,
+        "unit": found.variance,
         "isotropic_misfit": found.isotropic,
         "degrees_of_freedom": found.degrees,
         "ranges": _listed(found.ranges),

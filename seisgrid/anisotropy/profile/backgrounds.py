@@ -79,9 +79,11 @@ def weakly_anisotropic(layer: UncheckedLayer, anisotropy: float) -> UncheckedLay
 def stated_background(grid: Grid) -> Model:
     """The grid's crust as one layer with the same travel times, on the first of its mantle."""
     model, count = grid.middle_model(), len(grid.crust)
-    fabric = next((layer for layer in grid.layers if layer.is_anisotropic), grid.layers[0])
+    anisotropic = next((layer for layer in grid.layers if layer.is_anisotropic), grid.layers[0])
     below = model.layers[count] if count < len(model.layers) else model.half_space
-    mantle = UncheckedLayer(MANTLE_KM, below.vp, below.vs, below.density, p_ratio=fabric.p_ratio, eta=fabric.eta)
+    mantle = UncheckedLayer(
+        MANTLE_KM, below.vp, below.vs, below.density, p_ratio=anisotropic.p_ratio, eta=anisotropic.eta
+    )
     values = np.array([(each.thickness, each.vp, each.vs, each.density) for each in model.layers[:count]]).reshape(
         -1, 4
     )

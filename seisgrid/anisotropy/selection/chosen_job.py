@@ -30,7 +30,7 @@ def chosen_layers(model: Model, mantle: UncheckedLayer) -> list[Table]:
     layers: list[Table] = [
         {name: round(getattr(each, name), 3) for name in ("thickness", "vp", "vs", "density")} for each in model.layers
     ]
-    anisotropic = [place for place, each in enumerate(model.layers) if each.anisotropy]
+    anisotropic = [index for index, each in enumerate(model.layers) if each.anisotropy]
     if not anisotropic and not model.dips:
         trial = {"thickness": _range(20, 200, 20), "anisotropy": _range(0.01, 0.07, 0.01), "azimuth": _range(0, 175, 5)}
         return [*layers, {"vp": mantle.vp, "vs": mantle.vs, "density": mantle.density, **trial}]
@@ -38,17 +38,17 @@ def chosen_layers(model: Model, mantle: UncheckedLayer) -> list[Table]:
     most, step, reach = (_DIPPING if model.dips else _TILTED if tilts else _FLAT)[len(anisotropic)]
     spans = _spans(model, mantle, tilts)
     counts = [1] * len(spans)
-    for place in list(range(len(spans))) * (_MOST_VALUES // 2):
-        counts[place] += 2 * (math.prod(counts) // counts[place] * (counts[place] + 2) <= most)
-    for (place, name, span, low, high), count in zip(spans, counts, strict=True):
-        centre = getattr(model.layers[place], name)
+    for index in list(range(len(spans))) * (_MOST_VALUES // 2):
+        counts[index] += 2 * (math.prod(counts) // counts[index] * (counts[index] + 2) <= most)
+    for (index, name, span, low, high), count in zip(spans, counts, strict=True):
+        centre = getattr(model.layers[index], name)
         values = np.unique(
             np.clip(centre + span * np.linspace(-1, 1, count) * (count > 1), low, high).round(_DECIMALS[name])
         )
-        layers[place][name] = values.tolist() if len(values) > 1 else float(values[0])
-    for place in anisotropic:
-        centre = round(model.layers[place].azimuth)
-        layers[place]["azimuth"] = (
+        layers[index][name] = values.tolist() if len(values) > 1 else float(values[0])
+    for index in anisotropic:
+        centre = round(model.layers[index].azimuth)
+        layers[index]["azimuth"] = (
             _range(0, 180 - step, step) if reach == 90 and not tilts else _range(centre - reach, centre + reach, step)
         )
     return layers
@@ -60,19 +60,19 @@ def _spans(model: Model, mantle: UncheckedLayer, tilts: bool) -> list[tuple[int,
     The crust's inner boundaries are left out, since each would carry the Moho with it.
     """
     first, then, last = [], [], []
-    for place, layer in enumerate(model.layers):
+    for index, layer in enumerate(model.layers):
         if layer.dip:
             first += [
-                (place, "strike", 40.0, -90.0, 450.0),
-                (place, "dip", 6.0, 0.5, 45.0),
-                (place, "thickness", 4.0, 1.0, 100.0),
+                (index, "strike", 40.0, -90.0, 450.0),
+                (index, "dip", 6.0, 0.5, 45.0),
+                (index, "thickness", 4.0, 1.0, 100.0),
             ]
         if layer.anisotropy:
             low, high = (0.002, 0.25) if layer.anisotropy > 0 else (-0.25, -0.002)
-            then.append((place, "anisotropy", max(0.6 * abs(layer.anisotropy), 0.015), low, high))
-            last += [(place, "plunge", 20.0, -90.0, 90.0)] * tilts
+            then.append((index, "anisotropy", max(0.6 * abs(layer.anisotropy), 0.015), low, high))
+            last += [(index, "plunge", 20.0, -90.0, 90.0)] * tilts
         if layer.vp == mantle.vp:
-            last.append((place, "thickness", max(0.5 * layer.thickness, 15.0), 2.0, 400.0))
+            last.append((index, "thickness", max(0.5 * layer.thickness, 15.0), 2.0, 400.0))
     return first + then + sorted(last, key=lambda each: each[1])
 
 

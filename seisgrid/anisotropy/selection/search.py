@@ -69,7 +69,7 @@ class Search:
         return self.found
 
     def look_around(self, fitted: FittedCandidate) -> None:
-        """For models that fit alike: with a gap closed or another base, and with each layer elsewhere, absent or of the other sense."""
+        """For models that fit alike: with other gaps, bases or tilts, and with each layer moved, absent or reversed."""
         base = fitted.candidate
         for start in proposals.without_a_gap(base):
             self._fit_best([start])

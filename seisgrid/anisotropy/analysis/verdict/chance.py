@@ -16,13 +16,13 @@ from seisgrid.anisotropy.sweep.kernels import dipping
 _STEPS = {1: 180, 2: 72, 3: 30}
 _MOST_CELLS = 30_000
 _MOST_STRUCTURES = 80
-_TURNS = 36
+_ROTATIONS = 36
 
 
 def chance_agreement(sweep: Sweep, sks_data: Data, rf: TypeAnswer, sks: TypeAnswer) -> float:
-    """The share of turns about the vertical at which the receiver functions' region would still meet that of SKS.
+    """The fraction of rotations about the vertical at which the two data types' regions would still meet.
 
-    A turned station has the same data but for their direction, and its region is the same with every axis turned.
+    A rotated station has the same data but for their direction, and its region is the same with every axis rotated.
     """
     assert rf.samples
     if sweep.grid.period == 360:
@@ -40,10 +40,10 @@ def chance_agreement(sweep: Sweep, sks_data: Data, rf: TypeAnswer, sks: TypeAnsw
         [axis.values[at] for axis, at in zip(own.azimuth_axes, np.unravel_index(cells, own.cell_shape), strict=True)]
     )
     passes = 0
-    for turn in (np.arange(_TURNS) * 180 / _TURNS).tolist():
-        places = np.rint((azimuths + turn) * steps / 180).astype(int) % steps
-        passes += bool(admitted[structures, np.ravel_multi_index(tuple(places), lattice.grid.cell_shape)].any())
-    return round(passes / _TURNS, 3)
+    for angle in (np.arange(_ROTATIONS) * 180 / _ROTATIONS).tolist():
+        indices = np.rint((azimuths + angle) * steps / 180).astype(int) % steps
+        passes += bool(admitted[structures, np.ravel_multi_index(tuple(indices), lattice.grid.cell_shape)].any())
+    return round(passes / _ROTATIONS, 3)
 
 
 def _one_by_one(sweep: Sweep, sks_data: Data, rf: TypeAnswer, sks: TypeAnswer) -> float:
@@ -52,10 +52,10 @@ def _one_by_one(sweep: Sweep, sks_data: Data, rf: TypeAnswer, sks: TypeAnswer) -
     points = rf.samples.points[squares <= max(rf.region_level**2, squares.min())]
     models = [rf.samples.space.model(point, 0) for point in points[:: -(-2 * len(points) // _MOST_STRUCTURES)]]
 
-    def turned(model: Model, turn: float) -> Model:
-        layers = (replace(each, azimuth=each.azimuth + turn, strike=each.strike + turn) for each in model.layers)
+    def rotated(model: Model, angle: float) -> Model:
+        layers = (replace(each, azimuth=each.azimuth + angle, strike=each.strike + angle) for each in model.layers)
         return Model(tuple(layers), model.half_space)
 
-    turns = (np.arange(_TURNS) * 360 / _TURNS).tolist()
-    least = [dipping.squared_misfits(misfit, [turned(model, turn) for model in models]).min() for turn in turns]
+    rotations = (np.arange(_ROTATIONS) * 360 / _ROTATIONS).tolist()
+    least = [dipping.squared_misfits(misfit, [rotated(model, angle) for model in models]).min() for angle in rotations]
     return round(float(np.mean(np.array(least) <= sks.region_level**2)), 3)

@@ -13,12 +13,12 @@ _WIDEST_GAP_DEGREES = 30.0
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`first_share` is the first harmonic's part of the energy of the first two, above the noise.
+    """`first_fraction` is the first harmonic's part of the energy of the first two, above the noise.
 
     `sks_gaps` are clockwise arcs of back azimuth, modulo 180°, from which no SKS was used.
     """
 
-    first_share: float
+    first_fraction: float
     suggests_dip: bool
     sks_gaps: list[tuple[float, float]]
 
@@ -33,5 +33,5 @@ def diagnose(observations: Observations, answer: Answer) -> Diagnosis:
         for start, end in zip(seen, ends, strict=True)
         if end - start > _WIDEST_GAP_DEGREES
     ]
-    share = harmonics.first**2 / (harmonics.first**2 + harmonics.second**2) if harmonics.first else 0.0
-    return Diagnosis(share, harmonics.has_first, gaps)
+    fraction = harmonics.first**2 / (harmonics.first**2 + harmonics.second**2) if harmonics.first else 0.0
+    return Diagnosis(fraction, harmonics.has_first, gaps)

@@ -57,7 +57,7 @@ def count_layers(
         return LayerCount(0, (LayerTest(0, answer.preferred.misfits, 1.0, []),))
     sound = _explained_types(answer)
     types = sound or answer.types
-    swept = [sum(axis.layer == place for axis in grid.free_axes) for place in grid.anisotropic]
+    swept = [sum(axis.layer == index for axis in grid.free_axes) for index in grid.anisotropic]
     spare = {name: max(each.degrees - len(grid.free_axes) / len(types), 1.0) for name, each in types.items()}
     floors = {name: max(scale.error, 1e-12) for name, scale in sweep.scales.items()}
 
@@ -142,5 +142,5 @@ def _tied(grid: Grid, model: Model) -> list[list[Axis]]:
 
 def _mimics(sweep: Sweep, richer: ModelFit, simple: ModelFit) -> bool:
     """Whether the richer model is so like the simple one that it may only be making up for the grid's step."""
-    pairs = ((richer.model.layers[place], simple.model.layers[place]) for place in sweep.grid.anisotropic)
+    pairs = ((richer.model.layers[index], simple.model.layers[index]) for index in sweep.grid.anisotropic)
     return all(axial_difference(one.azimuth, other.azimuth) <= _NEAR_DEGREES for one, other in pairs)

@@ -22,10 +22,10 @@ from seisgrid.arrays import Floats
 
 Status = Literal["explained", "poor fit", "no signal"]
 
-# The SKS window cuts off multiples and the wavelet's tails. A wrong model can fit this much of that, as a share of
+# The SKS window cuts off multiples and the wavelet's tails. A wrong model can fit this much of that, as a fraction of
 # the signal. The receiver functions' own error does not resemble a model, and counts as unexplained signal.
 _MODEL_ERROR = {"rf": 0.0, "sks": 0.04}
-# A model must explain the first share of the signal, and the second if it leaves more than noise could.
+# A model must explain the first fraction of the signal, and the second if it leaves more than noise could.
 LEAST_EXPLAINED, _WELL_EXPLAINED = 0.5, 0.75
 _MISFIT_P = 0.01
 _OWN_DRAWS, SOLE_DRAWS = 320, 1200
@@ -35,7 +35,7 @@ _OWN_DRAWS, SOLE_DRAWS = 320, 1200
 class TypeAnswer:
     """`best` is on the grid's nodes and `refined` may lie between them. Its residual has `degrees` of freedom.
 
-    χ² is the square of the misfit over `unit`. The confidence region is the models whose misfit is at most
+    χ² is the square of the misfit over `variance`. The confidence region is the models whose misfit is at most
     `region_level`. `samples` is what was explored between the nodes, if there is a signal.
     """
 
@@ -45,7 +45,7 @@ class TypeAnswer:
     best: ModelFit
     refined: ModelFit
     degrees: float
-    unit: float
+    variance: float
     region_level: float
     ranges: Ranges
     has_signal: bool
@@ -80,7 +80,7 @@ class TypeAnswer:
         return self.statistics.explained(fit.misfits[self.name], self.fitted)
 
     def explained_of_all(self, fit: ModelFit) -> float:
-        """The share of both harmonics, where there is a first that the misfit leaves out."""
+        """The fraction of both harmonics, where there is a first that the misfit leaves out."""
         found = self.statistics.harmonics
         if found is None or found.first_is_fitted or not found.has_first:
             return self.explained_by(fit)
@@ -91,7 +91,7 @@ class TypeAnswer:
         return self.explained_by(fit) >= (_WELL_EXPLAINED if leaves_more else LEAST_EXPLAINED)
 
     def scores(self, squares: Mapping[str, Floats]) -> Floats:
-        return squares[self.name] / np.float32(self.unit)
+        return squares[self.name] / np.float32(self.variance)
 
 
 def answer_of(
@@ -106,14 +106,14 @@ def answer_of(
     fitted, has_signal = len(sweep.grid.free_axes), statistics.signal_p < 1 - confidence
     degrees, scale = degrees_of_freedom(data[name], best.model), sweep.scales[name]
 
-    def unit(misfit: float) -> float:
+    def variance(misfit: float) -> float:
         """Signal that the model leaves is an error too, of its own bandwidth."""
         left = max(statistics.unexplained(misfit, fitted), 0.0)
-        return statistics.unit + left * statistics.sharing / max(degrees - fitted, degrees / 2) + scale.error**2
+        return statistics.variance + left * statistics.sharing / max(degrees - fitted, degrees / 2) + scale.error**2
 
     refined, samples = best, None
     if has_signal:
-        objective = _self_scaling(name, unit, best.misfits[name])
+        objective = _self_scaling(name, variance, best.misfits[name])
         samples = explore(
             sweep, {name: data[name]}, block_summary, objective, _OWN_DRAWS if len(data) > 1 else SOLE_DRAWS
         )
@@ -121,22 +121,24 @@ def answer_of(
         degrees = degrees_of_freedom(data[name], refined.model)
     least = refined.misfits[name]
     # The noise is known from many events, but the unexplained signal only from this one residual.
-    noise_share = statistics.unit / unit(least)
-    known_to = 1 / (noise_share**2 / statistics.noise_degrees + (1 - noise_share) ** 2 / max(degrees - fitted, 2))
-    width = region_width(known_to, fitted, confidence) * unit(least) + _MODEL_ERROR[name] ** 2 * statistics.total
+    noise_fraction = statistics.variance / variance(least)
+    known_to = 1 / (noise_fraction**2 / statistics.noise_degrees + (1 - noise_fraction) ** 2 / max(degrees - fitted, 2))
+    width = region_width(known_to, fitted, confidence) * variance(least) + _MODEL_ERROR[name] ** 2 * statistics.total
     level = float(np.sqrt(least**2 + width))
     ranges = ranges_of(sweep.grid, _in_region(sweep.grid, block_summary.minima[name], samples, name, level), 1.0)
-    return TypeAnswer(name, statistics, fitted, best, refined, degrees, unit(least), level, ranges, has_signal, samples)
+    return TypeAnswer(
+        name, statistics, fitted, best, refined, degrees, variance(least), level, ranges, has_signal, samples
+    )
 
 
-def _self_scaling(name: str, unit: Callable[[float], float], start: float) -> Objective:
-    """The unit shrinks as better models leave less unexplained."""
+def _self_scaling(name: str, variance: Callable[[float], float], start: float) -> Objective:
+    """The variance shrinks as better models leave less unexplained."""
     least = start
 
     def objective(squares: Mapping[str, Floats]) -> Floats:
         nonlocal least
         least = min(least, float(np.sqrt(squares[name].min())))
-        return squares[name] / np.float32(unit(least))
+        return squares[name] / np.float32(variance(least))
 
     return objective
 

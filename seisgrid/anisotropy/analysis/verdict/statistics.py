@@ -25,14 +25,14 @@ def degrees_of_freedom(data: Data, model: Model | None) -> float:
 
 
 def region_width(known_to: float, parameters: int, confidence: float) -> float:
-    """How far χ² rises within the region, if its unit is known to so many degrees of freedom: k F(k, ν)."""
+    """How far χ² rises within the region, if its variance is known to so many degrees of freedom: k F(k, ν)."""
     parameters = max(parameters, 1)
     return float(parameters * fdtri(parameters, max(known_to, 1.0), confidence))
 
 
-def _matched_degrees(energies: Floats, independent_share: float) -> float:
+def _matched_degrees(energies: Floats, independent_fraction: float) -> float:
     if not energies.any():
-        return 2.0 * energies.size * independent_share
+        return 2.0 * energies.size * independent_fraction
     scaled = energies / energies.max()
     # An exponential variable's mean square is twice its squared mean.
-    return float(max(2 * (2 * scaled.sum() ** 2 / np.sum(scaled**2) - 1) * independent_share, 2.0))
+    return float(max(2 * (2 * scaled.sum() ** 2 / np.sum(scaled**2) - 1) * independent_fraction, 2.0))

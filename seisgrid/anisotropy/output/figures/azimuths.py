@@ -18,7 +18,7 @@ from seisgrid.anisotropy.sweep.histograms import views
 from seisgrid.arrays import Floats, Integers
 from seisgrid.report.style import GREEN, GREY, INK, ONE_COLUMN, TWO_COLUMNS, YELLOW
 
-_CONTOUR_SHARES = (0.25, 0.5, 0.75)
+_CONTOUR_FRACTIONS = (0.25, 0.5, 0.75)
 _STAR: dict[str, Any] = {"marker": "*", "ms": 10, "mfc": YELLOW, "mec": INK, "mew": 0.6, "ls": "", "clip_on": False}
 
 
@@ -30,8 +30,8 @@ def azimuth_map(inversion: Inversion) -> Figure:
     panel_height = side if len(shown[0]) == 2 else 2.0
     height = rows * (panel_height + 0.5) + (0.55 if columns == 1 else 0.35)
     figure = Figure((width, height))
-    for place, view in enumerate(shown):
-        row, column = divmod(place, columns)
+    for index, view in enumerate(shown):
+        row, column = divmod(index, columns)
         left, bottom = 0.55 + column * (side + 0.57), 0.45 + (rows - 1 - row) * (panel_height + 0.5)
         axes = figure.add_axes((left / width, bottom / height, side / width, panel_height / height))
         (_draw_plane if len(view) == 2 else _draw_curves)(axes, inversion, view)
@@ -57,13 +57,16 @@ def _peak_style(name: str) -> dict[str, Any]:
 
 
 def _draw_plane(axes: Axes, inversion: Inversion, view: tuple[int, ...]) -> None:
-    across, up = (inversion.sweep.grid.azimuth_axes[place] for place in view)
+    across, up = (inversion.sweep.grid.azimuth_axes[index] for index in view)
     (x, x_places), (y, y_places) = _wrapped(across), _wrapped(up)
     for name, found in inversion.distributions.items():
         counts, colour = found.maps[view][np.ix_(x_places, y_places)].T, TYPE_COLOURS[name]
         if counts.any():
             # The outermost contour encloses every cell that holds a model.
-            levels = [0.5, *(share * counts.max() for share in _CONTOUR_SHARES if share * counts.max() >= 1)]
+            levels = [
+                0.5,
+                *(fraction * counts.max() for fraction in _CONTOUR_FRACTIONS if fraction * counts.max() >= 1),
+            ]
             resolved = inversion.answer.types[name].is_resolved
             fills = [to_rgba(colour, resolved * (0.12 + 0.13 * step)) for step in range(len(levels))]
             axes.contourf(x, y, counts, [*levels, counts.max() + 1], colors=fills)
@@ -81,9 +84,9 @@ def _draw_plane(axes: Axes, inversion: Inversion, view: tuple[int, ...]) -> None
 
 def _draw_curves(axes: Axes, inversion: Inversion, view: tuple[int, ...]) -> None:
     axis = inversion.sweep.grid.azimuth_axes[view[0]]
-    azimuths, places = _wrapped(axis)
+    azimuths, indices = _wrapped(axis)
     for name, found in inversion.distributions.items():
-        counts = found.maps[view][places]
+        counts = found.maps[view][indices]
         axes.fill_between(azimuths, counts, color=TYPE_COLOURS[name], alpha=0.25, lw=0)
         axes.plot(azimuths, counts, color=TYPE_COLOURS[name])
         axes.plot(found.peaks[view][0], np.interp(found.peaks[view][0], azimuths, counts), **_peak_style(name))
@@ -96,7 +99,7 @@ def _draw_curves(axes: Axes, inversion: Inversion, view: tuple[int, ...]) -> Non
 
 
 def _wrapped(axis: Axis) -> tuple[Floats, Integers]:
-    """Azimuths to draw at and their places on the axis, repeated past both ends if it goes all the way round."""
+    """Azimuths to draw at and their indices on the axis, repeated past both ends if it goes all the way round."""
     steps = np.arange(len(axis.values))
     if not axis.is_periodic:
         return axis.values, steps
@@ -123,13 +126,13 @@ def coverage(inversion: Inversion) -> Figure:
         ("P", inversion.observations.used("rf"), {"marker": "o", "color": TYPE_COLOURS["rf"], "ms": 3.5}),
     )
     for title, members, style in groups:
-        places = {use.event: (use.back_azimuth, use.distance) for use in members if math.isfinite(use.back_azimuth)}
-        if places:
-            angles, distances = np.array(list(places.values())).T
+        positions = {use.event: (use.back_azimuth, use.distance) for use in members if math.isfinite(use.back_azimuth)}
+        if positions:
+            angles, distances = np.array(list(positions.values())).T
             # A ready-made receiver function may not state its distance.
             distances = np.nan_to_num(distances, nan=60)
             options: dict[str, Any] = {"ms": 4.5, "ls": "", **style}
-            axes.plot(np.radians(angles), distances, **options, label=f"{title} ({len(places)})")
+            axes.plot(np.radians(angles), distances, **options, label=f"{title} ({len(positions)})")
     farthest = max((use.distance for use in uses if math.isfinite(use.distance)), default=90)
     rings = range(30, int(farthest) + 35, 30)
     axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, rings[-1]), rlabel_position=337)

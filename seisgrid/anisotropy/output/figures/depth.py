@@ -17,7 +17,7 @@ def depth_figure(inversion: Inversion) -> Figure:
     margins = {"left": 0.085, "right": 0.88, "bottom": 0.135, "top": 0.9, "wspace": 0.1}
     panels = figure.subplots(1, 2, sharey=True, gridspec_kw=margins)
     bottom, bases = profile.depths[-1] + profile.depths[0], np.cumsum([0, *(layer.thickness for layer in layers)])
-    for axes, edges, shares, values, label in (
+    for axes, edges, fractions, values, label in (
         (
             panels[0],
             profile.azimuth_edges,
@@ -34,7 +34,7 @@ def depth_figure(inversion: Inversion) -> Figure:
         ),
     ):
         image = axes.imshow(
-            shares,
+            fractions,
             "Blues",
             PowerNorm(0.45, 0, 1),
             aspect="auto",

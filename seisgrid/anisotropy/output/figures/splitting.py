@@ -41,11 +41,13 @@ def splitting_figure(inversion: Inversion) -> Figure:
             axes.plot(angles, one_layer[row], color=INK, lw=0.7, ls=":")
         axes.plot(angles, predicted[row], color=GREEN, lw=1.3)
         for name, chosen in (("poor", poor & ~null), ("null", null), ("split", ~poor & ~null)):
-            places = data.back_azimuths[chosen]
+            directions = data.back_azimuths[chosen]
             if name == "null" and row < 2:
-                axes.plot(places, places % 180 * (1 - row), ls="", clip_on=False, **styles[name])
+                axes.plot(directions, directions % 180 * (1 - row), ls="", clip_on=False, **styles[name])
             else:
-                axes.errorbar(places, values[row, chosen], errors[row, chosen], ls="", elinewidth=0.6, **styles[name])
+                axes.errorbar(
+                    directions, values[row, chosen], errors[row, chosen], ls="", elinewidth=0.6, **styles[name]
+                )
     reach = 1.15 * max(abs(predicted[2]).max(), abs(values[2, ~poor | null]).max(initial=0), 0.5)
     panels[0].set(ylim=(0, 180), yticks=range(0, 181, 45), ylabel="Fast axis (°)")
     panels[1].set(ylim=(0, 4), ylabel="Delay (s)")

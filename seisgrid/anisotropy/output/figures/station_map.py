@@ -68,15 +68,19 @@ def station_map(stations: Mapping[str, dict[str, Any]], failed: Sequence[Failure
         axes.set(
             xlim=(centre - half_width, centre + half_width), ylim=np.clip([middle - reach, middle + reach], -90, 90)
         )
-        for site, place in zip(sites, np.column_stack([longitudes, latitudes]), strict=True):
+        for site, position in zip(sites, np.column_stack([longitudes, latitudes]), strict=True):
             if layer := site.layers.get(title):
-                _draw_axis(axes, place, scale * layer["delay"] / (longest or 1), layer, _MARKS[site.verdict]["color"])
+                _draw_axis(
+                    axes, position, scale * layer["delay"] / (longest or 1), layer, _MARKS[site.verdict]["color"]
+                )
             for strike in site.strikes if number == 1 else ():
                 along, down = 0.3 * scale * _towards(strike), 0.2 * scale * _towards(strike + 90)
-                axes.plot(*(place + np.array([-along, along, 0 * along, down])).T, color=INK, lw=0.9)
-            axes.plot(*place, ms=4.5, clip_on=False, **_MARKS[site.verdict])
+                axes.plot(*(position + np.array([-along, along, 0 * along, down])).T, color=INK, lw=0.9)
+            axes.plot(*position, ms=4.5, clip_on=False, **_MARKS[site.verdict])
             if len(sites) <= MOST_LABELS:
-                axes.annotate(site.code.rpartition(".")[2], tuple(place), (7, -9), textcoords="offset points", size=6.5)
+                axes.annotate(
+                    site.code.rpartition(".")[2], tuple(position), (7, -9), textcoords="offset points", size=6.5
+                )
         if longest:
             key = [0.04, 0.04 + _KEY_LENGTH]
             axes.plot(key, [0.04, 0.04], color=INK, lw=2, solid_capstyle="butt", transform=axes.transAxes)
@@ -92,12 +96,12 @@ def station_map(stations: Mapping[str, dict[str, Any]], failed: Sequence[Failure
 
 
 def _site(code: str, station: dict[str, Any]) -> _Site:
-    place = code, station["latitude"], station["longitude"]
+    position = code, station["latitude"], station["longitude"]
     if not station["resolved"]:
-        return _Site(*place, "undetermined")
+        return _Site(*position, "undetermined")
     verdict = station["verdict"] or "one data type"
     strikes = [layer["strike"] for layer in station.get("model", {}).get("layers", ()) if layer.get("dip")]
-    return _Site(*place, verdict, _by_panel(station) if verdict != "undetermined" else {}, strikes)
+    return _Site(*position, verdict, _by_panel(station) if verdict != "undetermined" else {}, strikes)
 
 
 def _by_panel(station: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -112,14 +116,14 @@ def _by_panel(station: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return found
 
 
-def _draw_axis(axes: Axes, place: Floats, size: Floats, layer: dict[str, Any], colour: str) -> None:
+def _draw_axis(axes: Axes, position: Floats, size: Floats, layer: dict[str, Any], colour: str) -> None:
     """A bar along the fast direction, which lies across a slow axis, and an arrow down any plunge."""
     half = size / 2 * _towards(layer["azimuth"] + 90 * (layer.get("anisotropy", 0) < 0))
-    axes.plot(*(place + np.array([-half, half])).T, color=colour, lw=2, solid_capstyle="butt", clip_on=False)
+    axes.plot(*(position + np.array([-half, half])).T, color=colour, lw=2, solid_capstyle="butt", clip_on=False)
     if abs(plunge := layer.get("plunge", 0)) >= _LEAST_PLUNGE:
-        tip = place + 0.75 * size * np.sign(plunge) * _towards(layer["azimuth"])
+        tip = position + 0.75 * size * np.sign(plunge) * _towards(layer["azimuth"])
         arrow = {"arrowstyle": "-|>", "color": INK, "lw": 0.5, "mutation_scale": 6, "shrinkA": 0, "shrinkB": 0}
-        axes.annotate("", tuple(tip), tuple(place), arrowprops=arrow, annotation_clip=False)
+        axes.annotate("", tuple(tip), tuple(position), arrowprops=arrow, annotation_clip=False)
 
 
 def _towards(azimuth: float) -> Floats:

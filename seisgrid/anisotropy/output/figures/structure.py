@@ -18,10 +18,10 @@ _LABEL = {"fc": "white", "ec": "none", "alpha": 0.85, "pad": 1}
 
 
 def structure_figure(inversion: Inversion) -> Figure:
-    model, ladder = inversion.answer.preferred.model, inversion.sweep.ladder
+    model, selection = inversion.answer.preferred.model, inversion.sweep.ladder
     figure = Figure((TWO_COLUMNS, 3.5))
-    shown = [place for place, layer in enumerate(model.layers) if layer.anisotropy or layer.dip]
-    colours = {place: _LAYER_COLOURS[order % len(_LAYER_COLOURS)] for order, place in enumerate(shown)}
+    shown = [index for index, layer in enumerate(model.layers) if layer.anisotropy or layer.dip]
+    colours = {index: _LAYER_COLOURS[order % len(_LAYER_COLOURS)] for order, index in enumerate(shown)}
     _section(figure.add_axes((0.08, 0.13, 0.5, 0.78)), model, colours)
     net = figure.add_axes((0.63, 0.2, 0.34, 0.66), polar=True)
     _stereonet(net, model, colours)
@@ -30,8 +30,8 @@ def structure_figure(inversion: Inversion) -> Figure:
         Line2D([], [], ls="", marker="o", color=INK, mfc="white", label="slow axis"),
     ]
     handles += [Line2D([], [], color=INK, label="base")] * model.dips
-    if ladder and ladder.rivals:
-        for layer in (layer for rival in ladder.rivals for layer in rival.model.layers if layer.anisotropy):
+    if selection and selection.rivals:
+        for layer in (layer for other in selection.rivals for layer in other.model.layers if layer.anisotropy):
             net.plot(
                 *_projected(layer),
                 ls="",
@@ -41,7 +41,7 @@ def structure_figure(inversion: Inversion) -> Figure:
                 mfc=GREY if layer.anisotropy > 0 else "white",
                 clip_on=False,
             )
-        handles.append(Line2D([], [], ls="", marker="s", ms=4, color=GREY, label="a rival's"))
+        handles.append(Line2D([], [], ls="", marker="s", ms=4, color=GREY, label="a other's"))
     figure.legend(
         handles=handles, loc="lower right", ncols=2 + (len(handles) == 3), columnspacing=0.8, handletextpad=0.3
     )
@@ -58,9 +58,9 @@ def _section(axes: Axes, model: Model, colours: dict[int, str]) -> None:
     bases = np.cumsum([layer.thickness for layer in model.layers])
     depth = 1.15 * bases[-1] + 5
     across, top = np.linspace(-0.63, 0.63, 60) * depth, np.zeros(60)
-    for place, layer in enumerate(model.layers):
+    for index, layer in enumerate(model.layers):
         slope = np.tan(np.radians(layer.dip)) * np.cos(np.radians(layer.strike + 90 - bearing))
-        base, colour = np.maximum(bases[place] + slope * across, top), colours.get(place, GREY)
+        base, colour = np.maximum(bases[index] + slope * across, top), colours.get(index, GREY)
         axes.fill_between(across, top, base, color=colour, alpha=0.2 if layer.anisotropy else 0.08, lw=0)
         axes.plot(across, base, color=colour if layer.dip else INK, lw=1.4 if layer.dip else 0.5)
         middle, words = (top + base) / 2, []
@@ -79,7 +79,7 @@ def _section(axes: Axes, model: Model, colours: dict[int, str]) -> None:
             words.append(f"{layer.anisotropy:.1%} at {layer.azimuth:.0f}°{plunge}".replace("-", "−"))
         words += [f"base: strike {layer.strike:.0f}°, dip {layer.dip:.0f}°"] * bool(layer.dip)
         if words:
-            axes.text(across[21], middle[30], f"{place + 1}:  " + "\n".join(words), va="center", size=7, bbox=_LABEL)
+            axes.text(across[21], middle[30], f"{index + 1}:  " + "\n".join(words), va="center", size=7, bbox=_LABEL)
         top = base
     axes.plot(0, 0, marker=11, color=INK, ms=7, clip_on=False)
     axes.set(
@@ -93,8 +93,8 @@ def _section(axes: Axes, model: Model, colours: dict[int, str]) -> None:
 
 def _stereonet(axes: Axes, model: Model, colours: dict[int, str]) -> None:
     """The lower hemisphere, by equal area."""
-    for place, colour in colours.items():
-        layer = model.layers[place]
+    for index, colour in colours.items():
+        layer = model.layers[index]
         if layer.anisotropy:
             angles, radii = _projected(layer)
             axes.plot(
@@ -110,12 +110,12 @@ def _stereonet(axes: Axes, model: Model, colours: dict[int, str]) -> None:
                 zorder=4,
             )
             axes.annotate(
-                str(place + 1), (angles[0], radii[0]), (5, 4), textcoords="offset points", size=7, annotation_clip=False
+                str(index + 1), (angles[0], radii[0]), (5, 4), textcoords="offset points", size=7, annotation_clip=False
             )
         if layer.dip:
-            turns = np.radians(np.linspace(0, 180, 91))
-            plunges = np.degrees(np.arctan(np.tan(np.radians(layer.dip)) * np.sin(turns)))
-            axes.plot(np.radians(layer.strike) + turns, _radius(plunges), color=colour, lw=1.4)
+            along = np.radians(np.linspace(0, 180, 91))
+            plunges = np.degrees(np.arctan(np.tan(np.radians(layer.dip)) * np.sin(along)))
+            axes.plot(np.radians(layer.strike) + along, _radius(plunges), color=colour, lw=1.4)
     axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, 1), rlabel_position=315)
     axes.set_xticks(np.radians(range(0, 360, 90)), list("NESW"))
     axes.set_yticks(_radius(np.array([60, 30])), ["60°", "30°"], color=GREY, size=6.5)
