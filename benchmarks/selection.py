@@ -38,7 +38,7 @@ def agree(one, other) -> bool:
         for key in mine
         if key != "layer"
     )
-    periods = {"azimuth": 360, "strike": 360}
+    periods = {"azimuth": 360 if any("plunge" in each for each in one["ranges"]) else 180, "strike": 360}
     return all(holds(a, b[0], periods.get(key)) or holds(b, a[0], periods.get(key)) for key, a, b in pairs)
 
 

@@ -22,16 +22,20 @@ FIGURES = {
     "splitting",
     "crust",
     "depth",
+    "profile",
+    "halves",
 }
 
 
 @pytest.mark.parametrize("width", [1100, 380])
-def test_the_page_opens_with_the_verdict_and_needs_no_other_file(finished_run, tmp_path, width):
+def test_the_page_opens_with_what_the_data_fix_and_needs_no_other_file(finished_run, tmp_path, width):
     alone = tmp_path / "report.html"
     alone.write_bytes((finished_run / "report.html").read_bytes())
     page = view(alone, tmp_path, width)
-    assert page["text"].split()[:9] == ["CONSISTENT", *"The receiver functions and the SKS waves agree.".split()]  # noqa: SIM905
-    assert "The model: fast axis 30°, 4%, 40–100 km (0.52 s) over fast axis 100°, 2%, 100–200 km" in page["text"][:200]
+    top = page["text"].partition("The receiver functions and the SKS waves agree.")[0]
+    subjects = [line.partition("\t")[0] for line in top.splitlines() if "\t" in line]
+    assert subjects == ["Crust", "Interface", "Interface", "SKS", "SKS from the RFs", "Limit", "Layered model"]
+    assert "Fast axis 30°, 4%, 40–100 km (0.52 s) over fast axis 100°, 2%, 100–200 km" in top
     assert set(page["images"]) == FIGURES
     assert min(page["images"].values()) >= 700
     assert set(page["sources"]) == {"data:"}
@@ -64,7 +68,7 @@ def test_a_slow_axis_is_never_called_fast(tmp_path):
     summary = seisgrid.run(tmp_path / "job.toml", tmp_path / "run")
     text = view(tmp_path / "run" / "report.html", tmp_path)["text"]
     assert "slow axis 30°" in "".join(kind.headline(summary))
-    assert ("The model: slow axis 30°" in text, "Fast axis" in text) == (True, False)
+    assert ("Slow axis 30°" in text, "Fast axis" in text) == (True, False)
     assert summary["splitting"]["azimuth"] == pytest.approx(120, abs=3)
     assert "SKS alone fixes the delay" in text
 
@@ -88,5 +92,5 @@ def test_xarray_opens_the_results_by_named_axes(finished_run):
         assert results.layer2_thickness.units == "km"
         assert results.q_sks.dims == ("layer2_azimuth", "layer3_azimuth")
         assert results["rf"].observed.sel(component="T").shape == (2, 201)
-        assert (results.attrs["format_version"], results.attrs["seisgrid_version"]) == (2, seisgrid.__version__)
+        assert (results.attrs["format_version"], results.attrs["seisgrid_version"]) == (3, seisgrid.__version__)
         assert results.attrs["job"] == (finished_run.parent / "job.toml").read_text()

@@ -36,7 +36,8 @@ def test_each_rough_station_finds_its_own_earth_and_no_more(shared_data, name):
         for key, most in {"azimuth": 5, "plunge": 5, "strike": 5, "dip": 1, "thickness": 3}.items():
             if key in true:
                 assert layer[key] == pytest.approx(true[key], abs=most)
-                assert holds(ranges[number][key], layer[key], 360 if key in ("azimuth", "strike") else None)
+                period = 360 if key in ("azimuth", "strike") else None
+                assert [holds(ranges[number][key], each[key], period) for each in (layer, true)] == [True, True]
 
 
 @pytest.mark.long

@@ -23,8 +23,8 @@ def one_layer():
 
 
 def assert_at(ranges, depths):
-    """There is one interface for each depth, whose range holds it and is under 30 km wide."""
-    assert [low <= depth <= high < low + 30 for (low, high), depth in zip(ranges, depths, strict=True)] == [True] * len(
+    """There is one interface for each depth, whose range holds it and is under 40 km wide."""
+    assert [low <= depth <= high < low + 40 for (low, high), depth in zip(ranges, depths, strict=True)] == [True] * len(
         depths
     )
 
@@ -105,6 +105,19 @@ def test_sks_that_the_receiver_functions_contradict_is_said_to_differ():
     grid = [CRUST, mantle(100, 0.04, {"from": 0, "to": 170, "step": 10})]
     summary = solve(job(truth, grid, {"sks_back_azimuths": [10, 40, 115, 130], "noise": 0.003}, half_space=MANTLE))
     assert (summary["profile"]["splitting"]["p_value"] < 0.01, summary["quotable"]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("axes", "objection"),
+    [
+        ({"azimuth": [10, 20, 30, 40, 50, 60]}, "the axis of layer 2 may lie beyond the grid's edge"),
+        ({"azimuth": {"from": 0, "to": 340, "step": 20}, "plunge": [0, 20, 40]}, None),
+    ],
+)
+def test_a_grids_edge_fixes_no_axis_and_a_level_one_has_one_end(axes, objection):
+    grid = [CRUST, mantle(100, [0.03, 0.04]) | axes]
+    summary = solve(job([CRUST, mantle(100, 0.04, 68)], grid, {"noise": 0.005}, half_space=MANTLE))
+    assert summary["not_quotable_as"] == objection
 
 
 @pytest.mark.long

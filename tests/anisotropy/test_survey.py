@@ -68,7 +68,7 @@ def test_a_dip_that_splits_no_sks_is_an_answer_in_the_table():
         "reason": "no signal",
         "fit": {"rf": {"status": "explained"}, "sks": {"status": "no signal"}},
         "best": {"joint": {"layers": [], "isotropic_layers": [moho]}},
-        "model": {"layers": [moho]},
+        "model": {"layers": [{"thickness": 40.0, "strike": 20.0, "dip": 15.0}]},
         "ranges": [{"layer": 1, "dip": [14, 16]}],
         "ladder": {"chosen": "a dipping Moho"},
         "layers_needed": 0,
@@ -78,7 +78,7 @@ def test_a_dip_that_splits_no_sks_is_an_answer_in_the_table():
     }
     survey = Survey(["XX.A"], [], outputs := mock.Mock())
     survey.add(station)
-    assert kind.headline(survey.finish())[0] == "XX.A: undetermined, a base striking 20° and dipping 15°"
+    assert kind.headline(survey.finish())[0] == "XX.A: undetermined, a base at 40 km striking 20° and dipping 15°"
     (row,) = csv.DictReader(outputs.add_file.call_args.args[1].splitlines())
     assert [row[key] for key in ("resolved", "layer1_strike", "layer1_dip")] == ["1", "20", "15"]
 

@@ -107,7 +107,7 @@ def merge_station(
         splitting,
         one_layer,
         _profile(grid, observations, splitting),
-        objection_to(answer, observations, sweep.ladder),
+        objection_to(answer, observations, sweep),
     )
 
 

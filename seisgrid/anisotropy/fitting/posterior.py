@@ -1,6 +1,6 @@
 """How probable each model is: ranges of each value, and the fast axis and its strength against depth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,11 +39,15 @@ class Posterior:
 
 def posterior_of(grid: Grid, samples: LayerValues, confidence: float, model: Model) -> Posterior:
     """From `samples` of equal weight within the grid's ranges. The ranges also hold the preferred `model`."""
-    samples = [
-        {**own, "azimuth": own["azimuth"] % layer.period} for layer, own in zip(grid.layers, samples, strict=True)
-    ]
+    level = (replace(each, azimuth=each.azimuth % (360 if each.plunge else 180)) for each in model.layers)
+    facing, model = [], replace(model, layers=tuple(level))
+    for layer, centre, own in zip(grid.layers, model.layers, samples, strict=True):
+        # An axis that plunges one way rises the other, so each is given by its end nearer to the model's.
+        is_behind = np.cos(np.radians(own["azimuth"] - centre.azimuth)) < 0
+        azimuths, plunges = own["azimuth"] + 180 * is_behind, np.where(is_behind, -1, 1) * own["plunge"]
+        facing.append({**own, "azimuth": azimuths % layer.period, "plunge": plunges})
     return Posterior(
-        grid, ranges_of(grid, samples, confidence, model), _by_depth(grid, samples) if grid.anisotropic else None
+        grid, ranges_of(grid, facing, confidence, model), _by_depth(grid, facing) if grid.anisotropic else None
     )
 
 

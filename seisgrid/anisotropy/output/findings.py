@@ -13,7 +13,7 @@ def findings(summary: dict[str, Any]) -> list[tuple[str, str]]:
     found = [("Crust", _crust(summary["crust"]))] if summary["crust"] else []
     if "interfaces" in summary:
         found += [("Interface", _interface(each)) for each in summary["interfaces"]] or [
-            ("Interfaces", "none is required")
+            ("Interfaces", "no jump in anisotropy is resolved")
         ]
     sums = summary.get("profile", {}).get("splitting")
     if sums:
@@ -21,7 +21,7 @@ def findings(summary: dict[str, Any]) -> list[tuple[str, str]]:
     elif "splitting" in summary and summary["fit"]["sks"]["status"] != "no signal":
         found.append(("SKS", f"as one layer, {_splitting(summary['splitting'])}"))
     if limit := summary.get("mantle_limit"):
-        found.append(("Limit", _limit(limit, summary["profile"]["seen_to"])))
+        found.append(("Limit", _limit(limit, summary["profile"]["mantle_seen"])))
     return found
 
 
@@ -43,10 +43,10 @@ def _interface(interface: dict[str, Any]) -> str:
     return f"{where}: a tilted axis, or a dipping contrast in velocity, jumps by {size} towards {direction}"
 
 
-def _limit(limit: float, depth: float) -> str:
+def _limit(limit: float, depths: list[int]) -> str:
     if limit > _STRONGEST_MANTLE:
         return f"any jump that the mantle can hold could hide: only one of about {limit:.0%} would have been found"
-    return f"a jump in horizontal anisotropy of up to {limit:.1%} could hide in the mantle above {depth} km"
+    return f"a smaller jump than {limit:.1%} could hide at most depths from {depths[0]} to {depths[1]} km"
 
 
 def _splitting(found: dict[str, Any]) -> str:
@@ -63,10 +63,9 @@ def _mantle_sum(sums: dict[str, Any], fit: dict[str, Any]) -> str:
 
 
 def _prediction(sums: dict[str, Any]) -> str:
-    if sums["p_value"] < _DISAGREEMENT_P:
-        judgement = f"that differs from what SKS measures (p = {sums['p_value']:.2g})"
-    elif sums["tests"]:
-        judgement = f"that agrees with what SKS measures (p = {sums['p_value']:.2g})"
+    if not sums["tests"]:
+        judgement = "that error is too large to test anything"
     else:
-        judgement = "the errors are too large to test anything"
+        verb = "differs from" if sums["p_value"] < _DISAGREEMENT_P else "agrees with"
+        judgement = f"that {verb} what SKS measures (p = {sums['p_value']:.2g})"
     return f"{_splitting(sums['predicted'])}; {judgement}"

@@ -6,6 +6,14 @@ from seisgrid.anisotropy.medium import UncheckedLayer
 from seisgrid.anisotropy.output.findings import findings
 
 _FIT_NAMES = {"rf": "RF", "sks": "SKS", "joint": "Joint"}
+_RANGES = {
+    "azimuth": "axis {:g}–{:g}°",
+    "plunge": "plunge {:g} to {:g}°",
+    "delay": "delay {:.2f}–{:.2f} s",
+    "strike": "strike {:g}–{:g}°",
+    "dip": "dip {:g}–{:g}°",
+    "thickness": "thickness {:g}–{:g} km",
+}
 _SKS_ALONE = "SKS alone fixes the delay, but not the depths or the strength"
 
 
@@ -26,7 +34,8 @@ def described(layers: list[dict[str, Any]]) -> str:
             delay = f" ({layer['delay']:.2f} s)" if "delay" in layer else ""
             parts.append(f"{axis}{plunge}, {round(100 * abs(layer['anisotropy']), 1):g}%, {extent}{delay}")
         if "dip" in layer:
-            parts.append(f"a base striking {layer['strike']:{form}}° and dipping {layer['dip']:{form}}°")
+            at = "" if "layer" in layer else f" at {base:.0f} km"
+            parts.append(f"a base{at} striking {layer['strike']:{form}}° and dipping {layer['dip']:{form}}°")
     return " over ".join(parts)
 
 
@@ -41,18 +50,17 @@ def shown_fit(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def quoted_model(summary: dict[str, Any]) -> list[str]:
-    """A quotable model with its delays, the ranges of its axes, and what of it is not fixed."""
+    """A quotable model with its delays, each layer's ranges, and what of it is not fixed."""
     layers = summary["model"]["layers"]
     lines = [described([layer | {"delay": UncheckedLayer(**layer).delay} for layer in layers])]
-    held = {layer["layer"] for layer in summary["fixed"] if "azimuth" in layer}
-    arcs = [
-        "fixed" if layer["layer"] in held else "{:g}–{:g}°".format(*layer["azimuth"])
-        for layer in summary["ranges"]
-        if "azimuth" in layer
-    ]
-    if arcs:
-        subject = "range of the axis" if len(arcs) == 1 else "ranges of the axes"
-        lines.append(f"{summary['confidence']:.0%} {subject}: {' over '.join(arcs)}")
+    held = {layer["layer"]: layer for layer in summary["fixed"]}
+    for ranges in summary["ranges"]:
+        shown = (key for key in _RANGES if key in ranges)
+        parts = [
+            f"{key} fixed" if key in held.get(ranges["layer"], ()) else _RANGES[key].format(*ranges[key])
+            for key in shown
+        ]
+        lines += [f"{summary['confidence']:.0%} ranges of layer {ranges['layer']}: {', '.join(parts)}"] * bool(parts)
     if "rf" not in summary["fit"] or summary["fit"]["rf"]["status"] == "no signal":
         lines.append(_SKS_ALONE)
     return lines
@@ -73,7 +81,7 @@ def station_headline(summary: dict[str, Any]) -> list[str]:
         lines += [f"  {title + ':':<7}{described(layers_of(fit))}" for title, fit in fits.items()]
         if summary["layers_needed"] is not None:
             lines.append(f"  Layers needed: {summary['layers_needed']} of {summary['layer_test'][-1]['layers']}")
-    if (bootstrap := summary.get("bootstrap")) is not None:
+    if (bootstrap := summary.get("bootstrap")) and (summary["quotable"] or "ladder" not in summary):
         ranges = bootstrap["ranges"].get("joint") or next(iter(bootstrap["ranges"].values()))
         arcs = " over ".join(
             "{:g}–{:g}°".format(*layer[key]) for layer in ranges for key in ("azimuth", "strike") if key in layer

@@ -58,8 +58,9 @@ def _verdict(inversion: Inversion) -> list[str]:
         ]
     if answer.verdict == "undetermined":
         sound = [name for name, each in answer.types.items() if each.status == "explained" and not each.may_be_dip]
-        sound = sound if inversion.objection is None or not inversion.sweep.ladder else []
-        usable = [f"Only the {TYPE_NAMES[name]} give a model." for name in sound if not doubts_the_sensor(inversion)]
+        usable = [
+            f"Only the {TYPE_NAMES[name]} can be explained." for name in sound if not doubts_the_sensor(inversion)
+        ]
         headline = "These data cannot tell whether the receiver functions and the SKS waves agree."
         if answer.reason == "poor fit":
             headline = "No model of this grid explains these data, so their agreement cannot be judged."

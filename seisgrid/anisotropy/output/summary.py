@@ -70,13 +70,13 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
             "sensor_turn": _misorientation(observations, found.sensor_turn),
         }
     if profile := inversion.profile:
-        limit, depth = profile.mantle_limit or (None, None)
+        limit, depths = profile.mantle_limit or (None, None)
         summary |= {
             "interfaces": [asdict(each) for each in profile.interfaces],
             "mantle_limit": limit,
             "profile": {
                 "moho": round(float(profile.kernels.edges[profile.kernels.crustal]), 1),
-                "seen_to": depth,
+                "mantle_seen": depths,
                 "splitting": profile.splitting and _sums_summary(profile.splitting),
             },
         }

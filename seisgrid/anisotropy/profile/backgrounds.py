@@ -1,4 +1,4 @@
-"""The isotropic Earths in which a profile is solved for: one for each crust that the H-κ stack allows.
+"""The isotropic models in which a profile is solved for: one for each crust that the H-κ stack allows.
 
 A *background* is a model with any sediment, then the crust, then a layer of the mantle.
 """

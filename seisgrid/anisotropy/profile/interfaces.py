@@ -16,8 +16,9 @@ from seisgrid.arrays import Booleans, Floats
 _WINDOW = 0.75
 # An interface is looked for within so many cells of the largest jump. The Moho is that much likelier than the others.
 _NEAR, _MOHO_ODDS = 2, 20.0
-# Depths rest on velocities that are known to about this fraction, and that anisotropy itself changes by as much.
-_DEPTH_ERROR = 0.04
+# Depths in the mantle rest on velocities that are known to about the first of these fractions. A fast horizontal axis
+# shortens the time of Ps by as much again, so an interface may be deeper by the second.
+_DEPTH_ERRORS = np.array([0.04, 0.1])
 # Noise exceeds this χ², of two degrees of freedom, once in 1,800 times; a profile has about 50 independent jumps.
 _CLAIM = 15.0
 _MOST_INTERFACES = 8
@@ -53,22 +54,25 @@ def find_interfaces(ensemble: CrustEnsemble) -> tuple[list[Interface], Gaussian]
     """
     kernels = ensemble.kernels[0]
     open_edges, breaks, claims = np.tile(_seen_edges(ensemble), (2, 1)), list[tuple[int, int]](), []
-    profile, weights = ensemble.profile()
+    (profile, weights), delays = ensemble.profile(), ps_delays(kernels.background, kernels.edges[:-1])
     while len(breaks) < _MOST_INTERFACES:
-        squares = np.array([chi_squares(*profile.sums(k, jump_weights(ensemble, k, breaks))) for k in (1, 2)])
-        row, peak = (int(each) for each in np.unravel_index(np.argmax(squares * open_edges), squares.shape))
-        if not open_edges[row, peak] or squares[row, peak] <= _CLAIM:
+        by_edge = np.array([chi_squares(*profile.sums(k, jump_weights(ensemble, k, breaks))) for k in (1, 2)])
+        row, peak = (int(each) for each in np.unravel_index(np.argmax(by_edge * open_edges), by_edge.shape))
+        if not open_edges[row, peak] or by_edge[row, peak] <= _CLAIM:
             break
         near = [edge for edge in np.flatnonzero(open_edges[row]).tolist() if abs(edge - peak) <= _NEAR]
         chances = _chances(ensemble, ensemble.kernels[int(np.argmax(weights))], breaks, row + 1, near)
         edge = near[int(np.argmax(chances))]
         breaks.append((row + 1, edge))
-        claims.append((near, chances, float(squares[row, peak])))
-        open_edges[row, max(edge - _NEAR, 0) : edge + _NEAR + 1] = False
+        claims.append((near, chances, float(by_edge[row, peak])))
         profile, weights = ensemble.profile(breaks)
+        # What jumps the same way within a pulse of it is the same interface.
+        jumps = profile.sums(row + 1, jump_weights(ensemble, row + 1, breaks))[0]
+        is_same = (abs(delays - delays[edge]) < ensemble.data.pulse_width) & (jumps @ jumps[edge] > 0)
+        open_edges[row] &= ~is_same & (abs(np.arange(len(delays)) - edge) > _NEAR)
 
     found = []
-    for (harmonic, edge), (near, chances, square) in zip(breaks, claims, strict=True):
+    for (harmonic, edge), (near, chances, chi_square) in zip(breaks, claims, strict=True):
         (jump,), (covariance,) = profile.sums(harmonic, jump_weights(ensemble, harmonic, breaks)[[edge]])
         polar = Polar.of(jump, covariance, harmonic)
         interface = Interface(
@@ -77,7 +81,7 @@ def find_interfaces(ensemble: CrustEnsemble) -> tuple[list[Interface], Gaussian]
             round(float(ps_delays(kernels.background, kernels.edges[edge])), 2),
             harmonic,
             **asdict(polar),
-            chi_square=round(square, 1),
+            chi_square=round(chi_square, 1),
         )
         found.append(interface)
     return sorted(found, key=lambda each: (each.depth, each.harmonic)), profile
@@ -100,7 +104,7 @@ def chi_squares(means: Floats, covariances: Floats) -> Floats:
     return np.sum(means * np.linalg.solve(covariances, means[..., None])[..., 0], axis=-1)
 
 
-def detection_limits(ensemble: CrustEnsemble) -> Floats:
+def detection_limits(ensemble: CrustEnsemble, profile: Gaussian) -> Floats:
     """At each cell's top, the least step in c₂ that would be claimed, whatever its azimuth. NaN where none is seen."""
     kernels, data = ensemble.kernels[0], ensemble.data
     cells, jumps = len(kernels.depths), jump_weights(ensemble, 2)
@@ -113,7 +117,10 @@ def detection_limits(ensemble: CrustEnsemble) -> Floats:
         "sc,pcqd,sd->spq", jumps, resolution.reshape(2, 2, cells, 2, 2, cells)[1, :, :, 1], steps, optimize=True
     )
     weakest = np.linalg.eigvalsh(seen.mT @ np.linalg.solve(after.sums(2, jumps)[1], seen))[:, 0]
-    return np.where(_seen_edges(ensemble), np.sqrt(_POWER * _CLAIM / np.maximum(weakest, 1e-12)), np.nan)
+    # The anisotropy above splits a conversion, at worst into two halves that lie apart.
+    splitting = np.linalg.norm(np.cumsum(profile.mean[1] * kernels.s_times, axis=1), axis=0)
+    weakening = np.minimum(np.hypot(1, 2 * splitting / data.pulse_width), 2)
+    return np.where(_seen_edges(ensemble), weakening * np.sqrt(_POWER * _CLAIM / np.maximum(weakest, 1e-12)), np.nan)
 
 
 def _seen_edges(ensemble: CrustEnsemble) -> Booleans:
@@ -142,5 +149,5 @@ def _depth_range(
     depths = np.array([[each.edges[ensemble.edge_in(each, at)] for at in near] for each in ensemble.kernels])
     ends = np.quantile(depths, [0.025, 0.975], method="inverted_cdf", weights=np.outer(weights, chances))
     cell, moho = edges[edge + 1] - edges[edge], edges[ensemble.kernels[0].crustal]
-    margin = max(cell / 2, _DEPTH_ERROR * (edges[edge] - moho))
-    return round(float(min(ends[0], edges[edge]) - margin), 1), round(float(max(ends[1], edges[edge]) + margin), 1)
+    above, below = np.maximum(cell / 2, _DEPTH_ERRORS * (edges[edge] - moho))
+    return round(float(min(ends[0], edges[edge]) - above), 1), round(float(max(ends[1], edges[edge]) + below), 1)

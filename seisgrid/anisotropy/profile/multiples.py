@@ -21,7 +21,7 @@ def error_of_prediction(data: HarmonicData, kernels: Kernels, profile: Floats) -
     """
     crust = profile * kernels.in_crust
     late = data.traces(kernels.predict(crust)) * (data.rf.times > _moho_delay(data, kernels) + data.pulse_width)
-    splitting = np.linalg.norm(crust[1] @ np.diff(kernels.edges)) / kernels.background.layers[-2].vs
+    splitting = np.linalg.norm(crust[1] @ kernels.s_times)
     fraction = np.hypot(_PREDICTED_TO, (2 * splitting / data.pulse_width) ** 2)
     return np.tile(fraction**2 * data.energies(late @ data.operator.basis).sum(axis=0), (2, 1))
 

@@ -40,6 +40,12 @@ class Kernels:
     def in_crust(self) -> Booleans:
         return np.arange(len(self.depths)) < self.crustal
 
+    @property
+    def s_times(self) -> Floats:
+        """The seconds that vertical S takes to cross each cell."""
+        *_, crust, mantle = self.background.layers
+        return np.diff(self.edges) / np.where(self.in_crust, crust.vs, mantle.vs)
+
     def predict(self, profile: Floats) -> Floats:
         return np.tensordot(self.matrix, profile, 3)
 

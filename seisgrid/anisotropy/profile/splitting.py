@@ -12,6 +12,8 @@ from seisgrid.arrays import Floats
 _USUAL_DELAY = 2.0
 # Intensities are linear in the sum to about this fraction, for delays near a second.
 _LINEAR_TO = 0.1
+# A prediction whose variance is over this fraction of the prior's is little but the prior.
+_INFORMED = 0.75
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class SplittingSums:
     """The whole column's sum as SKS `measured` it and as the receiver functions `predicted` it, in seconds.
 
     `mantle` is the measured one less the crust's part. `p_value` is the chance of so large a difference, which
-    `tests` something only if its error is less than the larger of the two.
+    `tests` something only if the receiver functions have narrowed the prior, and its error is under the larger sum.
     """
 
     measured: Polar
@@ -38,10 +40,11 @@ class SplittingSums:
     tests: bool
 
 
-def compare_splitting(profile: Gaussian, kernels: Kernels, sks: Intensities) -> tuple[SplittingSums, Gaussian]:
+def compare_splitting(
+    prior: Gaussian, profile: Gaussian, kernels: Kernels, sks: Intensities
+) -> tuple[SplittingSums, Gaussian]:
     """With the profile that honours both."""
-    *_, crust, mantle = kernels.background.layers
-    seconds = np.diff(kernels.edges) / np.where(kernels.in_crust, crust.vs, mantle.vs)
+    seconds = kernels.s_times
     (whole, crustal), (whole_covariance, crustal_covariance) = profile.sums(
         2, np.array([seconds, seconds * kernels.in_crust])
     )
@@ -50,12 +53,13 @@ def compare_splitting(profile: Gaussian, kernels: Kernels, sks: Intensities) -> 
     difference = observed - whole
     p_value = float(np.exp(-difference @ np.linalg.solve(covariance + whole_covariance, difference) / 2))
     reach = 1.96 * np.sqrt(np.linalg.eigvalsh(covariance + whole_covariance)[-1])
+    is_informed = np.trace(whole_covariance) < _INFORMED * np.trace(prior.sums(2, seconds[None])[1][0])
     sums = SplittingSums(
         measured,
         predicted,
         Polar.of(observed - crustal, covariance + crustal_covariance, 2),
         round(p_value, 4),
-        bool(reach < max(measured.size, predicted.size)),
+        bool(is_informed and reach < max(measured.size, predicted.size)),
     )
     rows = np.kron(np.eye(4)[2:], seconds)
     return sums, profile.given(rows, observed, covariance)[0]

@@ -9,7 +9,7 @@ from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.misfit import RfData
 from seisgrid.anisotropy.observations.data.prepared import RfDiagnostics
 from seisgrid.anisotropy.profile.crusts import CrustEnsemble
-from seisgrid.anisotropy.profile.gaussian import Gaussian, posterior
+from seisgrid.anisotropy.profile.gaussian import Gaussian, posterior, prior
 from seisgrid.anisotropy.profile.harmonics import harmonic_data, region_halves
 from seisgrid.anisotropy.profile.interfaces import Interface, detection_limits, find_interfaces
 from seisgrid.anisotropy.profile.sensitivity import Kernels, kernels_in
@@ -36,13 +36,14 @@ class DepthProfile:
     with_sks: Gaussian | None
 
     @property
-    def mantle_limit(self) -> tuple[float, float] | None:
-        """The limit that holds at three depths in four of the mantle, and the depth in km to which that is seen."""
+    def mantle_limit(self) -> tuple[float, list[int]] | None:
+        """The limit that holds at three depths in four, between the two depths in km where the mantle is seen."""
         # Just under the Moho a jump is taken for the Moho's own.
         edges = np.flatnonzero(np.isfinite(self.limits) & (np.arange(len(self.limits)) > self.kernels.crustal + 1))
         if not len(edges):
             return None
-        return round(float(np.quantile(self.limits[edges], 0.75)), 3), round(float(self.kernels.edges[edges[-1]]))
+        seen = self.kernels.edges[edges[[0, -1]]].round().astype(int).tolist()
+        return round(float(np.quantile(self.limits[edges], 0.75)), 3), seen
 
 
 def depth_profile(rf: RfData, checks: RfDiagnostics, backgrounds: list[Model], sks: Intensities | None) -> DepthProfile:
@@ -54,6 +55,10 @@ def depth_profile(rf: RfData, checks: RfDiagnostics, backgrounds: list[Model], s
             harmonic_data(rf, checks, each, ensemble.data.operator).with_error(ensemble.multiples) for each in events
         ]
         halves = [posterior(part, kernels_in(backgrounds[0], part), ensemble.sizes)[0] for part in parts]
-    splitting, with_sks = compare_splitting(profile, kernels, sks) if sks else (None, None)
+    splitting, with_sks = (
+        compare_splitting(prior(kernels, ensemble.sizes), profile, kernels, sks) if sks else (None, None)
+    )
     fitted = ensemble.data.traces(kernels.predict(profile.mean))
-    return DepthProfile(kernels, profile, interfaces, detection_limits(ensemble), fitted, halves, splitting, with_sks)
+    return DepthProfile(
+        kernels, profile, interfaces, detection_limits(ensemble, profile), fitted, halves, splitting, with_sks
+    )

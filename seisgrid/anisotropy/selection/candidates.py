@@ -120,11 +120,13 @@ class Candidate:
 
     def at(self, model: Model) -> "Candidate":
         """At another point of its space, with every axis pointing down."""
-        layers = (
-            replace(each, azimuth=(each.azimuth + 180) % 360, plunge=-each.plunge) if each.plunge < 0 else each
-            for each in model.layers
-        )
-        return replace(self, model=Model(tuple(layers), model.half_space))
+        return replace(self, model=_reversed_axes(model, [layer.plunge < 0 for layer in model.layers]))
+
+    def facing(self, other: "Candidate") -> "Candidate":
+        """With each axis given by the end that is nearer in azimuth to the other's."""
+        pairs = zip(self.model.layers, other.model.layers, strict=True)
+        is_behind = [np.cos(np.radians(mine.azimuth - theirs.azimuth)) < 0 for mine, theirs in pairs]
+        return replace(self, model=_reversed_axes(self.model, is_behind))
 
     def space(self, misfits: dict[str, Misfit]) -> ModelSpace:
         """The crust is fitted if there are receiver functions, with one vs for all its layers."""
@@ -149,6 +151,15 @@ class Candidate:
         names = (*STRUCTURE_PARAMETERS, "azimuth")
         values = {name: np.array(free.get(name, [getattr(layer, name)]), float) for name in names}
         return LayerGrid(**values, p_ratio=layer.p_ratio, eta=layer.eta)
+
+
+def _reversed_axes(model: Model, chosen: Sequence[bool]) -> Model:
+    """The same model: an axis that plunges one way rises the other."""
+    layers = (
+        replace(layer, azimuth=(layer.azimuth + 180) % 360, plunge=-layer.plunge) if is_chosen else layer
+        for layer, is_chosen in zip(model.layers, chosen, strict=True)
+    )
+    return Model(tuple(layers), model.half_space)
 
 
 class Prior:

@@ -21,35 +21,44 @@ STRONG_EVIDENCE = 2 * np.log(20)
 # Two models are unlike, or at least lie in other minima, if their profiles differ by these fractions.
 _UNLIKE, _OTHER_MINIMUM = 0.5, 0.25
 _DEPTHS = np.arange(0.5, 400)
+# Of a level layer: its thickness, strength and azimuth.
+_LAYER_VALUES = 3
 _MOST_LOOKS = 3
 _DRAWS, _KEPT_SAMPLES = 1200, 1000
 _ORDINALS = ("first", "second", "third", "fourth")
 
 
 def select_model(seen: Observations, background: Model) -> ModelSelection:
-    """The `background` is the likeliest isotropic Earth."""
+    """The `background` is the likeliest isotropic model."""
     search, looked_at = Search(seen, background), list[Candidate]()
-    chosen = _simplest_of_the_likely(search.run())
+    # Most stations split SKS, so where there are such waves one level layer is as simple as none.
+    free_values = _LAYER_VALUES * (seen.sks is not None)
+    chosen = _simplest_of_the_likely(search.run(), free_values)
     while len(looked_at) < _MOST_LOOKS and not any(_is_same_minimum(chosen.candidate, each) for each in looked_at):
         looked_at.append(chosen.candidate)
         search.look_around(chosen)
-        chosen = _simplest_of_the_likely(search.found)
+        chosen = _simplest_of_the_likely(search.found, free_values)
     # To the very bottom, so that the model does not depend on the path that led there.
     chosen = search.fit(search.fit(chosen.candidate, 20, 1e-3).candidate, 20, 1e-3)
-    others = sorted((each for each in search.found if each.values <= chosen.values), key=lambda each: each.cost)
-    outside = [each for each in others if each.candidate.structure != chosen.candidate.structure]
+    outside = [
+        each
+        for each in sorted(search.found, key=lambda each: each.cost)
+        if each.candidate.structure != chosen.candidate.structure
+        # Whether such a layer is needed at all is for the test of the signal to say.
+        and (0 if chosen.values > free_values else 1) <= each.values <= chosen.values
+    ]
     is_unique = not any(
         each.cost < chosen.cost + STRONG_EVIDENCE and _differ(chosen.candidate, each.candidate) for each in outside
     )
-    limits, samples = _posterior(search, chosen) if chosen.candidate.name != "isotropic" else (None, [])
-    rivals = _alternatives(chosen, outside)
-    return ModelSelection(_results(search, chosen), rivals, limits=limits, samples=tuple(samples), is_unique=is_unique)
+    limits, samples = _posterior(search, chosen) if chosen.values else (None, [])
+    others = _alternatives(chosen, outside)
+    return ModelSelection(_results(search, chosen), others, limits=limits, samples=tuple(samples), is_unique=is_unique)
 
 
-def _simplest_of_the_likely(found: list[FittedCandidate]) -> FittedCandidate:
-    """Simpler is to have fewer values, and then fewer slow axes."""
+def _simplest_of_the_likely(found: list[FittedCandidate], free_values: int) -> FittedCandidate:
+    """Simpler is to have fewer values beyond the `free_values`, and then fewer slow axes."""
     likely = [each for each in found if each.cost < min(other.cost for other in found) + STRONG_EVIDENCE]
-    return min(likely, key=lambda each: (each.values, len(each.candidate.slow_zones), each.cost))
+    return min(likely, key=lambda each: (max(each.values, free_values), len(each.candidate.slow_zones), each.cost))
 
 
 def _differ(one: Candidate, other: Candidate, fraction: float = _UNLIKE) -> bool:
@@ -73,32 +82,13 @@ def _posterior(search: Search, chosen: FittedCandidate) -> tuple[Grid, LayerValu
         if other.structure == starts[0].structure and all(_differ(own, other, _OTHER_MINIMUM) for own in starts):
             starts.append(other)
     space, objective = search.space(starts[0]), partial(deviance, search.data)
-    minima = [search.minimum(space, _facing(each.model, space.centre), 1) for each in starts]
-    samples = sample_around(space, minima, objective, _DRAWS, np.random.default_rng(0)).resampled(
-        objective, _KEPT_SAMPLES
-    )
-    for layer, centre, values in zip(space.grid.layers, space.centre.layers, samples, strict=True):
-        is_behind = (np.cos(np.radians(values["azimuth"] - centre.azimuth)) < 0) & (layer.period == 360)
-        values["azimuth"], values["plunge"] = (
-            values["azimuth"] + 180 * is_behind,
-            np.where(is_behind, -1, 1) * values["plunge"],
-        )
-    return space.grid, samples
-
-
-def _facing(model: Model, centre: Model) -> Model:
-    """An axis that plunges one way rises the other. This takes the end that is nearer to the `centre`'s."""
-    layers = (
-        replace(own, azimuth=own.azimuth + 180, plunge=-own.plunge)
-        if np.cos(np.radians(own.azimuth - other.azimuth)) < 0
-        else own
-        for own, other in zip(model.layers, centre.layers, strict=True)
-    )
-    return Model(tuple(layers), model.half_space)
+    minima = [search.minimum(space, each.facing(starts[0]).model, 1) for each in starts]
+    samples = sample_around(space, minima, objective, _DRAWS, np.random.default_rng(0))
+    return space.grid, samples.resampled(objective, _KEPT_SAMPLES)
 
 
 def _alternatives(chosen: FittedCandidate, outside: list[FittedCandidate]) -> tuple[Alternative, ...]:
-    """The best of each structure that fits alike, if it is another Earth or has an axis of the other sense."""
+    """The best of each structure that fits alike, if it is unlike the chosen one or has an axis of the other sense."""
     found: dict[str, Alternative] = {}
     *shape, senses = chosen.candidate.structure
     for each in (each for each in outside if each.deviance < chosen.deviance + STRONG_EVIDENCE):
@@ -126,6 +116,6 @@ def _results(search: Search, chosen: FittedCandidate) -> tuple[CandidateResult, 
             signal = max(isotropic.squares[kind] - noise, STRONG_EVIDENCE)
             explained[kind] = round(float(np.clip((isotropic.squares[kind] - each.squares[kind]) / signal, 0, 1)), 3)
         against, gain = "isotropic" * (each is not isotropic), round(float(isotropic.cost - each.cost), 1)
-        values, is_kept = each.values - isotropic.values, each is chosen or each is isotropic
-        results.append(CandidateResult(name, each.candidate.model, values, explained, against, gain, 0.0, is_kept))
+        is_kept = each is chosen or each is isotropic
+        results.append(CandidateResult(name, each.candidate.model, each.values, explained, against, gain, 0.0, is_kept))
     return tuple(results)

@@ -17,6 +17,8 @@ from seisgrid.anisotropy.selection.candidates import Candidate, Prior, Zone
 from seisgrid.anisotropy.selection.likelihood import RfChiSquare, SksChiSquare, deviance, weights_at
 
 MOST_LAYERS = 4
+# Its thickness and vs, which every candidate fits to receiver functions.
+_CRUST_VALUES = 2
 # Olivine's axis is fast, so a slow one in the mantle starts at odds of 1 in 100.
 _SLOW_MANTLE_COST = 2 * np.log(100)
 # Every start gets the first number of rounds. The two that lead then get the rest, unless they are hopeless.
@@ -27,7 +29,10 @@ _PROMISING = 15.0
 
 @dataclass(frozen=True)
 class FittedCandidate:
-    """`cost` is −2 ln of the evidence: the `deviance`, plus what the data have narrowed the values' ranges by."""
+    """`cost` is −2 ln of the evidence: the `deviance`, plus what the data have narrowed the values' ranges by.
+
+    `values` are those that it fits beyond an isotropic model's.
+    """
 
     candidate: Candidate
     squares: dict[str, float]
@@ -109,7 +114,13 @@ class Search:
         narrowing = np.diff(np.linalg.slogdet(np.array([before, found.curvature]) + 2 * np.pi * np.eye(size))[1]).item()
         fitted = deviance(self.data, squares).item()
         cost = fitted + narrowing + _SLOW_MANTLE_COST * candidate.slow_zones.count("mantle")
-        return FittedCandidate(candidate, {name: each.item() for name, each in squares.items()}, fitted, cost, size)
+        return FittedCandidate(
+            candidate,
+            {name: each.item() for name, each in squares.items()},
+            fitted,
+            cost,
+            size - _CRUST_VALUES * ("rf" in self.data),
+        )
 
     def _mantle_layers(self, isotropic: FittedCandidate) -> list[FittedCandidate]:
         """With none, one and two."""

@@ -97,11 +97,11 @@ def station_map(stations: Mapping[str, dict[str, Any]], failed: Sequence[Failure
 
 def _site(code: str, station: dict[str, Any]) -> _Site:
     position = code, station["latitude"], station["longitude"]
-    if not station["resolved"]:
-        return _Site(*position, "undetermined")
+    if not station["quotable"]:
+        return _Site(*position, "inconsistent" if station["verdict"] == "inconsistent" else "undetermined")
     verdict = station["verdict"] or "one data type"
     strikes = [layer["strike"] for layer in station.get("model", {}).get("layers", ()) if layer.get("dip")]
-    return _Site(*position, verdict, _by_panel(station) if verdict != "undetermined" else {}, strikes)
+    return _Site(*position, verdict, _by_panel(station), strikes)
 
 
 def _by_panel(station: dict[str, Any]) -> dict[str, dict[str, Any]]:
