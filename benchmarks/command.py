@@ -20,6 +20,7 @@ from tests.support.networks import write_rows
 
 ROUNDS = 4
 COPIES = 6
+PROFILE_SECONDS = 2
 CATALOGUE_ROWS = 20_000
 
 
@@ -95,6 +96,8 @@ if __name__ == "__main__":
         runs = {
             "now": (here, station / "paper.toml"),
             "then": (release, station / "paper.toml"),
+            "automatic": (here, station / "job.toml"),
+            "automatic, then": (release, station / "job.toml"),
             "now, larger": (here, larger),
             "own events": (here, with_catalogue(station, scratch / "own", 0)),
             "catalogue": (here, with_catalogue(station, scratch / "all", CATALOGUE_ROWS)),
@@ -102,7 +105,12 @@ if __name__ == "__main__":
         seconds = best_seconds(runs, scratch)
     per_event = (seconds["now, larger"] - seconds["now"]) / added
     targets.check("82 events and the reference grid, from records to report (s)", seconds["now"])
-    targets.check("Times as long as the release", seconds["now"] / seconds["then"], most=1.2)
+    targets.check("Times as long as the release, which has no profile", seconds["now"] / seconds["then"])
+    targets.check(
+        "The same, less the profile's allowance", (seconds["now"] - PROFILE_SECONDS) / seconds["then"], most=1.2
+    )
+    targets.check("The automatic job (s)", seconds["automatic"])
+    targets.check("Times as long as the release's", seconds["automatic"] / seconds["automatic, then"], most=1)
     targets.check("An added event (ms)", 1e3 * per_event)
     targets.check("Its fraction of the rf package's time", per_event / peer)
     targets.check(

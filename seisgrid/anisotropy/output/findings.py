@@ -45,7 +45,7 @@ def _interface(interface: dict[str, Any]) -> str:
 
 def _limit(limit: float, depths: list[int]) -> str:
     if limit > _STRONGEST_MANTLE:
-        return f"any jump that the mantle can hold could hide: only one of about {limit:.0%} would have been found"
+        return "the receiver functions do not see the mantle clearly: any jump that it can hold could hide"
     return f"a smaller jump than {limit:.1%} could hide at most depths from {depths[0]} to {depths[1]} km"
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
-from scipy.optimize import minimize
 
 from seisgrid.anisotropy.profile.harmonics import HarmonicData
 from seisgrid.anisotropy.profile.sensitivity import Kernels
@@ -14,6 +13,8 @@ from seisgrid.arrays import Floats, Integers
 _CRUST_CORRELATION_KM, _MANTLE_CORRELATION_KM = 8.0, 30.0
 # The standard deviation of each part of c₁ and c₂ in the mantle. The crust's lie within about a factor of e of it.
 _USUAL_SIZE = 0.02
+# Of the search for those sizes, in their logarithms.
+_STEPS = (0.8, 0.5, 0.3, 0.1)
 
 
 @dataclass(frozen=True)
@@ -108,8 +109,12 @@ def likeliest_sizes(data: HarmonicData, kernels: Kernels) -> Sizes:
         misfit = np.sum(solve_triangular(factor, observed, lower=True, check_finite=False) ** 2)
         return float(misfit / 2 + np.log(np.diag(factor)).sum() + np.sum(logarithms[:2] ** 2) / 2)
 
-    bounds = ((-3, 2.5), (-3, 2.5), (0, 4))
-    first, second, noise = np.exp(
-        minimize(cost, np.zeros(3), bounds=bounds, tol=1e-6, options={"eps": 1e-4}).x
-    ).tolist()
+    # The three hardly trade against one another, so each in turn goes to the vertex of a parabola.
+    logarithms = np.zeros(3)
+    for step in _STEPS:
+        for axis in np.eye(3):
+            before, here, after = (cost(logarithms + each * step * axis) for each in (-1, 0, 1))
+            move = (before - after) / (2 * max(before - 2 * here + after, 1e-9))
+            logarithms = np.maximum(logarithms + step * np.clip(move, -1.5, 1.5) * axis, [-3, -3, 0])
+    first, second, noise = np.exp(logarithms).tolist()
     return Sizes((_USUAL_SIZE * first, _USUAL_SIZE * second), noise**2)

@@ -56,7 +56,9 @@ def _frame(profile: DepthProfile) -> tuple[Figure, list[Axes]]:
         axes.axhline(edges[profile.kernels.crustal], color=GREY, lw=0.6, ls="--", label="Moho")
         axes.set(title=meaning, xlabel=f"{('Re', 'Im')[part]} c{'₁₂'[harmonic - 1]} (%)")
     deepest = np.max(np.flatnonzero(np.isfinite(profile.limits)), initial=profile.kernels.crustal)
-    panels[0].set(ylabel="Depth (km)", ylim=(edges[deepest + 1], 0))
+    # Most real interfaces lie in the crust, so it gets more of the height.
+    panels[0].set_yscale("function", functions=(lambda km: np.sqrt(np.maximum(km + 10, 0)), lambda root: root**2 - 10))
+    panels[0].set(ylabel="Depth (km)", yticks=[0, 10, 25, 50, 100, 150, 200, 250], ylim=(edges[deepest + 1], 0))
     return figure, panels
 
 
@@ -83,6 +85,7 @@ def _draw_line(
 def _finished(figure: Figure, panels: list[Axes]) -> Figure:
     reach = max(map(abs, panels[0].get_xlim()))
     panels[0].set_xlim(-reach, reach)
+    panels[0].locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10], prune="both")
     handles = {
         label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
