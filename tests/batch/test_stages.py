@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import h5py
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -135,6 +136,27 @@ def test_new_analysis_settings_repeat_only_the_last_stage(survey_copy):
     seisgrid.merge(survey_copy)
     assert summary_of(survey_copy / "stations" / "XX.B")["regions"]["sks"]["q_level"] == 0.2
     assert recomputed(survey_copy, before) == blocks_of(survey_copy, "report")
+
+
+@pytest.mark.long
+def test_a_stage_is_added_by_its_own_module_and_one_line_in_the_list(run_copy, tmp_path):
+    (tmp_path / "tally.py").write_text(
+        "from seisgrid.batch.kinds import Workload\n"
+        "SIZE = Workload(1, 1, 'tallies', 0, 0, 0, 1, 0.1, 'tally')\n"
+        "forecast = lambda document, first: [SIZE]\n"
+        "plan = lambda document, chain, inputs: SIZE\n"
+        "def open_computer(inputs, chain):\n"
+        "    return lambda units, block: block.attrs.update(blocks=len(list(chain.blocks('sweep'))))\n"
+    )
+    (tmp_path / "sitecustomize.py").write_text(
+        "from seisgrid.anisotropy.compute import STAGES\nSTAGES['tally'] = 'tally'"
+    )
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    arguments = ("split", tmp_path / "job.toml", "--out", tmp_path / "longer", "--block-size", 27 * 1296)
+    assert "2 stages (sweep, tally)" in command(*arguments, env={**os.environ, "PYTHONPATH": path}).stdout
+    assert command("submit", tmp_path / "longer", env={**os.environ, "PYTHONPATH": path}).returncode == 0
+    with h5py.File(tmp_path / "longer" / "blocks" / "000003.h5") as block:
+        assert block.attrs["blocks"] == 3
 
 
 @pytest.mark.long
