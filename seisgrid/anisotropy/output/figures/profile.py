@@ -23,10 +23,10 @@ _PANELS = (
 def profile_figure(inversion: Inversion) -> Figure:
     profile = inversion.profile
     assert profile
-    figure, panels = _frame(profile)
+    figure, panels = _frame(inversion, profile)
     _draw(panels, profile, profile.from_rf, BLUE, "receiver functions, with 95% band")
     if profile.with_sks:
-        _draw_line(panels, profile, profile.with_sks.mean, color=VERMILION, label="with SKS too")
+        _draw_line(panels, profile, profile.with_sks.mean, color=VERMILION, ls="--", label="with SKS too")
     if inversion.objection is None and not (model := inversion.answer.preferred.model).dips:
         _draw_line(
             panels, profile, coefficients_of(model, profile.kernels.depths), color=INK, ls=":", label="the model"
@@ -39,21 +39,22 @@ def profile_figure(inversion: Inversion) -> Figure:
 
 def halves_figure(inversion: Inversion) -> Figure:
     assert inversion.profile
-    figure, panels = _frame(inversion.profile)
+    figure, panels = _frame(inversion, inversion.profile)
     names = ("every other source region", "the rest")
     for half, colour, name in zip(inversion.profile.halves, (BLUE, VERMILION), names, strict=True):
         _draw(panels, inversion.profile, half, colour, name)
     return _finished(figure, panels)
 
 
-def _frame(profile: DepthProfile) -> tuple[Figure, list[Axes]]:
+def _frame(inversion: Inversion, profile: DepthProfile) -> tuple[Figure, list[Axes]]:
     """Down to the depth from which conversions still arrive within the window."""
     figure, edges = Figure((TWO_COLUMNS, 3.9)), profile.kernels.edges
+    moho = "Moho" if (crust := inversion.observations.crust) and not crust.doubt else "Moho, assumed"
     margins = {"left": 0.075, "right": 0.985, "bottom": 0.11, "top": 0.865, "wspace": 0.12}
     panels = list(figure.subplots(1, 4, sharex=True, sharey=True, gridspec_kw=margins))
     for axes, (harmonic, part, meaning) in zip(panels, _PANELS, strict=True):
         axes.axvline(0, color=GREY, lw=0.4)
-        axes.axhline(edges[profile.kernels.crustal], color=GREY, lw=0.6, ls="--", label="Moho")
+        axes.axhline(edges[profile.kernels.crustal], color=GREY, lw=0.6, ls="--", label=moho)
         axes.set(title=meaning, xlabel=f"{('Re', 'Im')[part]} c{'₁₂'[harmonic - 1]} (%)")
     deepest = np.max(np.flatnonzero(np.isfinite(profile.limits)), initial=profile.kernels.crustal)
     # Most real interfaces lie in the crust, so it gets more of the height.
