@@ -153,7 +153,7 @@ def test_a_survey_round_the_pole_stays_on_earth_and_its_key_fits_its_bars():
             "latitude": latitude,
             "longitude": longitude,
             "verdict": "consistent",
-            "resolved": True,
+            "quotable": True,
             "layers": layers,
         }
         for latitude, longitude in ((-90, 0), (-78, 167), (-66, 110), (-70, -68), (-72, -170))
@@ -175,7 +175,7 @@ def test_only_the_first_sensor_down_a_borehole_is_labelled():
 
 def mapped_station(longitude, layers, **more):
     mantle = {"half_space": {"vp": 8.1}, "layers": more.pop("whole", layers)}
-    place = {"latitude": 0, "longitude": longitude, "verdict": "consistent", "resolved": True}
+    place = {"latitude": 0, "longitude": longitude, "verdict": "consistent", "quotable": True}
     return {**place, "layers": layers, "model": mantle, "rung": "any", **more}
 
 
