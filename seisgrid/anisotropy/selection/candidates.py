@@ -19,7 +19,8 @@ Zone = Literal["sediment", "crust", "mantle"]
 STRONGEST = {"crust": 0.16, "mantle": 0.1}
 USUAL = {"crust": 0.1, "mantle": 0.06}
 THICKNESSES = {"crust": (2.0, 80.0), "mantle": (6.0, 260.0)}
-_WEAKEST = 0.002
+# A weaker layer would only stand in for what the model lacks.
+_WEAKEST = 0.01
 _RATIOS = (1.55, 2.1)
 # Moveout's own error can pass for a gentler dip than the first of these, in degrees.
 _DIPS = (2.5, 30.0)

@@ -91,7 +91,7 @@ def _alternatives(chosen: FittedCandidate, outside: list[FittedCandidate]) -> tu
     """The best of each structure that fits alike, if it is unlike the chosen one or has an axis of the other sense."""
     found: dict[str, Alternative] = {}
     *shape, senses = chosen.candidate.structure
-    for each in (each for each in outside if each.deviance < chosen.deviance + STRONG_EVIDENCE):
+    for each in (each for each in outside if each.deviance < chosen.deviance + 2 * STRONG_EVIDENCE):
         *own_shape, own_senses = each.candidate.structure
         name = f"another model with {each.candidate.name}" if _differ(chosen.candidate, each.candidate) else None
         if own_shape == shape and list(map(abs, own_senses)) == list(map(abs, senses)):

@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from seisgrid.anisotropy.medium import Model
+from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter
 from seisgrid.anisotropy.observations.data.misfit import SksData
+from seisgrid.anisotropy.observations.data.prepared import RfDiagnostics
 from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, window_degrees
+from seisgrid.anisotropy.profile.backgrounds import ps_delays
 from seisgrid.anisotropy.profile.harmonics import HarmonicData
 from seisgrid.anisotropy.sweep.kernels.predictors import (
     RfMisfit,
@@ -19,6 +23,8 @@ from seisgrid.arrays import Floats
 _WEAKEST_RAY, _SHARED_RAY_DEGREES = 2e-3, 5.0
 # No layered model explains a real SKS window to better than about this fraction of the signal's amplitude.
 _SKS_MODEL_ERROR = 0.1
+# What a conversion from the mantle usually gathers on its way up.
+_SPLITTING_SECONDS = 0.3
 
 
 class RfChiSquare:
@@ -62,6 +68,19 @@ class SksChiSquare:
     def residuals(self, models: Sequence[Model]) -> Floats:
         by_window = self._misfit(models[0].dips).residuals(models).reshape(len(models), len(self._scales), -1)
         return (by_window * self._scales[:, None]).reshape(len(models), -1)
+
+
+def error_of_unknown_jumps(data: HarmonicData, checks: RfDiagnostics, background: Model) -> Floats:
+    """Variances (harmonic, time). No candidate has isotropic jumps in the mantle, but its layers would split their Ps.
+
+    What the background leaves of R's constant term shows how large those may be, and splitting makes their derivative.
+    """
+    rf, moho = data.rf, np.array(sum(layer.thickness for layer in background.layers[:-1]))
+    constant = harmonic_filter(rf.back_azimuths, checks.slownesses, rf.noise)[0]
+    left = checks.coefficients[0, 0] - constant @ rf.event_traces(background)[0]
+    split = _SPLITTING_SECONDS / 2 * np.gradient(left, rf.delta)
+    split *= rf.times > ps_delays(background, moho, rf.slowness) + data.pulse_width
+    return np.outer([0, 1], gaussian_filter1d(split**2, data.pulse_width / 2 / rf.delta))
 
 
 ChiSquares = Mapping[str, RfChiSquare | SksChiSquare]

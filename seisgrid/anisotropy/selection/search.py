@@ -14,7 +14,13 @@ from seisgrid.anisotropy.profile.harmonics import harmonic_data
 from seisgrid.anisotropy.profile.sensitivity import kernels_in
 from seisgrid.anisotropy.selection import proposals
 from seisgrid.anisotropy.selection.candidates import Candidate, Prior, Zone
-from seisgrid.anisotropy.selection.likelihood import RfChiSquare, SksChiSquare, deviance, weights_at
+from seisgrid.anisotropy.selection.likelihood import (
+    RfChiSquare,
+    SksChiSquare,
+    deviance,
+    error_of_unknown_jumps,
+    weights_at,
+)
 
 MOST_LAYERS = 4
 # Its thickness and vs, which every candidate fits to receiver functions.
@@ -49,6 +55,7 @@ class Search:
         self.data: dict[str, RfChiSquare | SksChiSquare] = {}
         if seen.rf and seen.rf_diagnostics:
             harmonics = harmonic_data(seen.rf, seen.rf_diagnostics)
+            harmonics = harmonics.with_error(error_of_unknown_jumps(harmonics, seen.rf_diagnostics, background))
             self.data["rf"] = RfChiSquare(harmonics)
             if noise_statistics(seen)["rf"].varies:
                 self._finder = proposals.LayerFinder(harmonics, kernels_in(background, harmonics))
