@@ -16,6 +16,8 @@ LayerValues = list[dict[str, Floats]]
 # Of finite differences, as fractions of a range. A thickness shifts pulses, so a long step would bias its slope. With
 # dip, weak rays come and go.
 _STEP, _THICKNESS_STEP, _DIPPING_STEP = 0.004, 0.0005, 0.03
+# But a wide range must not make that step too long: in km, km/s and degrees.
+_LONGEST_STEPS = {"thickness": 0.5, "vs": 0.02, "strike": 4.0}
 # So many models' spectra stay in the cache.
 _BATCH = 64
 
@@ -94,7 +96,10 @@ class ModelSpace:
             return np.hstack([rows * weights[name] ** 0.5 for name, rows in self.residuals(points).items()])
 
         steps = np.array([_THICKNESS_STEP if axis.parameter == "thickness" else _STEP for axis, *_ in self.groups])
-        bounds, steps = np.outer([0, 1], np.ones_like(steps)), np.maximum(steps, _DIPPING_STEP * self.grid.dips)
+        if self.grid.dips:
+            longest = [_LONGEST_STEPS.get(axis.parameter, np.inf) for axis, *_ in self.groups]
+            steps = np.minimum(_DIPPING_STEP, longest / self._spans)
+        bounds = np.outer([0, 1], np.ones_like(steps))
         return descend(residuals, self.point_of(start), bounds, steps, tolerance, rounds)
 
     def curvature(self, point: Floats, name: str) -> Floats:
