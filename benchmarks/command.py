@@ -20,7 +20,6 @@ from tests.support.networks import write_rows
 
 ROUNDS = 4
 COPIES = 6
-PROFILE_SECONDS = 2
 CATALOGUE_ROWS = 20_000
 
 
@@ -105,10 +104,7 @@ if __name__ == "__main__":
         seconds = best_seconds(runs, scratch)
     per_event = (seconds["now, larger"] - seconds["now"]) / added
     targets.check("82 events and the reference grid, from records to report (s)", seconds["now"])
-    targets.check("Times as long as the release, which has no profile", seconds["now"] / seconds["then"])
-    targets.check(
-        "The same, less the profile's allowance", (seconds["now"] - PROFILE_SECONDS) / seconds["then"], most=1.2
-    )
+    targets.check("Times as long as the release, which has no profile", seconds["now"] / seconds["then"], most=1.2)
     targets.check("The automatic job (s)", seconds["automatic"])
     targets.check("Times as long as the release's", seconds["automatic"] / seconds["automatic, then"], most=1)
     targets.check("An added event (ms)", 1e3 * per_event)
