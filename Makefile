@@ -6,7 +6,7 @@ RAY_PEER := $(VENV)-ray-peer
 POOL_TESTS := -m pytest -n 8 --dist worksteal
 BUILD_INPUTS := pyproject.toml setup.py $(shell find seisgrid -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: demo test test-long pool-tools test-pool test-slurm test-clusters test-htcondor25 test-container soak test-install lint benchmark peer ray-peer clean
+.PHONY: demo test test-long pool-tools test-pool test-slurm test-clusters test-htcondor25 test-container soak test-install lint benchmark release peer ray-peer clean
 
 demo: $(VENV)/.installed  ## Sweep the reference grid on synthetic Model 1.
 	rm -rf runs/demo
@@ -48,8 +48,10 @@ lint: $(VENV)/.lint-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/.test-tools $(VENV)/.benchmark-tools peer  ## Needs gfortran and LAPACK, for the peer.
-	$(BIN)/python -m benchmarks.speed $(PEER)/bin/python
+benchmark: $(VENV)/.test-tools $(VENV)/.benchmark-tools peer release  ## Needs gfortran and LAPACK, for the peer.
+	$(BIN)/python -m benchmarks.speed $(PEER)/bin/python build/release
+
+release: build/release  ## The last release, for the benchmarks that run beside it.
 
 peer: $(PEER)/.installed
 
@@ -72,6 +74,9 @@ $(VENV)/.%-tools: $(VENV)/.installed
 $(VENV)/.seispy: $(VENV)/.test-tools tests/without-dependencies.txt
 	$(BIN)/pip install --quiet --no-deps --requirement tests/without-dependencies.txt
 	touch $@
+
+build/release: | $(VENV)/.installed
+	$(BIN)/pip install --quiet --no-deps --target $@ git+file://$(CURDIR)@75b7eb0
 
 # Telewavesim builds only with NumPy's old distutils, and so only on Python 3.11.
 $(PEER)/.installed:

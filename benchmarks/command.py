@@ -1,10 +1,9 @@
-"""The whole command beside a released checkout, on one core: `python -m benchmarks.command RELEASE DATA_FOLDER`.
+"""The whole command beside the release, on one core: `python -m benchmarks.command RELEASE DATA_FOLDER`.
 
-RELEASE is a checkout of release 75b7eb0, with its kernels built in place.
+RELEASE is a folder that holds release 75b7eb0, built: see `make release`.
 """
 
 import compileall
-import os
 import shutil
 import sys
 import tempfile
@@ -77,8 +76,8 @@ def best_seconds(runs: dict[str, tuple[Path, Path]], scratch: Path) -> dict[str,
     found = dict.fromkeys(runs, np.inf)
     for _ in range(ROUNDS):
         for name, (checkout, job) in runs.items():
-            os.chdir(checkout)
-            found[name] = min(found[name], timed("-m", "seisgrid", "run", job, "--out", scratch / "run").seconds)
+            cost = timed("-m", "seisgrid", "run", job, "--out", scratch / "run", folder=checkout)
+            found[name] = min(found[name], cost.seconds)
             shutil.rmtree(scratch / "run")
     return found
 

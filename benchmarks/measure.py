@@ -17,12 +17,16 @@ class Cost:
     megabytes: float
 
 
-def timed(*arguments: object, cores: int = 1, python: object = sys.executable) -> Cost:
-    """Runs Python with the arguments, with it and its children held to that many cores."""
+def timed(*arguments: object, cores: int = 1, python: object = sys.executable, folder: object = None) -> Cost:
+    """Runs Python with the arguments, with it and its children held to that many cores.
+
+    In a `folder` that holds a package, it runs that one.
+    """
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     started = time.perf_counter()
     process = subprocess.Popen(
         [str(python), *map(str, arguments)],
+        cwd=folder,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),

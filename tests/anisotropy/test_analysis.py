@@ -43,18 +43,21 @@ def test_a_zero_weight_leaves_the_other_optimum():
 
 
 @given(st.integers(0, 1000), st.integers(1, 11))
-def test_digests_add_up_to_the_summary_of_models_the_whole(seed, cut):
+def test_the_summaries_of_parts_add_up_to_that_of_the_whole(seed, cut):
     grid = grid_of(grid=[CRUST, mantle([10, 20, 30], 0.02, [0, 60, 120]), mantle([1, 2, 3, 4], 0.02, [0, 50, 90])])
     # Few distinct values, so that there are ties.
     misfits = dict(zip(("rf", "sks"), np.random.default_rng(seed).integers(0, 9, (2, 12, 9)).astype("f4"), strict=True))
-    whole, first, second = (
-        summary_of_models(grid, part, {name: values[part.start : part.stop] for name, values in misfits.items()})
-        for part in (range(12), range(cut), range(cut, 12))
-    )
+    chunks = [
+        (part, {name: values[part.start : part.stop] for name, values in misfits.items()})
+        for part in (range(cut), range(cut, 12))
+    ]
+    whole, first, second = (summary_of_models(grid, list(misfits), own) for own in (chunks, chunks[:1], chunks[1:]))
     both = second + first
     assert np.array_equal(both.front.numbers, whole.front.numbers)
     for name, values in misfits.items():
         assert np.array_equal(both.minima[name].leaders.numbers, np.argsort(values.ravel(), kind="stable")[:LEADERS])
+        assert np.array_equal(whole.minima[name].leaders.numbers, both.minima[name].leaders.numbers)
+        assert np.array_equal(whole.minima[name].cells, values.min(axis=0))
         assert np.array_equal(both.minima[name].variants[2], values.reshape(3, 4, 9).min(axis=(0, 2)))
 
 

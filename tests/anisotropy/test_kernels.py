@@ -7,14 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from seisgrid.anisotropy.job import Job
 from seisgrid.anisotropy.observations.data.misfit import misfit
 from seisgrid.anisotropy.observations.data.prepared import Observations
+from seisgrid.anisotropy.sweep.block_summary import summary_of_models
 from seisgrid.anisotropy.sweep.inputs import Sweep
-from seisgrid.anisotropy.sweep.kernels._support import pareto_front
-from seisgrid.anisotropy.sweep.kernels.builds import kernel_build
+from seisgrid.anisotropy.sweep.kernels import _portable
+from seisgrid.anisotropy.sweep.kernels.builds import fastest_build, kernel_build
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.formats.hdf5 import restore
-from tests.support.jobs import ALL_AZIMUTHS, CRUST, REFERENCE_GRID, job, mantle, prepare
+from tests.support.jobs import ALL_AZIMUTHS, CRUST, REFERENCE_GRID, document_of, job, mantle, prepare
 
 EVERY_15 = {"from": 0, "to": 165, "step": 15}
 UNEVEN = {
@@ -31,6 +33,10 @@ JOBS = {
         grid=[CRUST, *[mantle([10, 120], [0.01, 0.12], ALL_AZIMUTHS)] * 2],
         rf={"gauss": 2.5, "window": [-2, 25]},
         sks={"band": [0.03, 0.3]},
+    ),
+    "a delay of 4 s": job(
+        [CRUST, mantle(200, 0.045, 30), mantle(200, 0.045, 70)],
+        [CRUST, *[mantle([50, 100, 150, 200], [0.01, 0.02, 0.03, 0.045], ALL_AZIMUTHS)] * 2],
     ),
     "one layer, at the surface": job(grid=[mantle([20, 300], [0, 0.04], ALL_AZIMUTHS)]),
     "three layers under a swept crust": job(
@@ -104,8 +110,39 @@ def test_other_threads_run_while_a_kernel_does():
     assert seen_halfway
 
 
-@given(st.lists(st.tuples(st.integers(0, 12), st.integers(0, 12)), max_size=60))
-def test_the_pareto_front_is_what_nothing_beats(points):
+BUILDS = st.sampled_from([fastest_build(), _portable])
+
+
+@given(BUILDS, st.lists(st.tuples(st.integers(0, 12), st.integers(0, 12)), min_size=2, max_size=90), st.integers(1, 89))
+def test_the_pareto_front_is_what_nothing_beats(build, points, cut):
     unbeaten = {p for p in points if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in points)}
-    first, second = np.array(points, np.float32).reshape(-1, 2).T.copy()
-    assert pareto_front(first, second).tolist() == [points.index(point) for point in sorted(unbeaten)]
+    front, cut = build.Front(), min(cut, len(points) - 1)
+    for start, part in ((0, points[:cut]), (cut, points[cut:])):
+        front.add(*np.array(part, np.float32).T[:, None].copy(), start)
+    assert front.models()["number"].tolist() == [points.index(point) for point in sorted(unbeaten)]
+
+
+def test_a_front_may_hold_every_model():
+    front, rising = fastest_build().Front(), np.arange(1000, dtype=np.float32)[None]
+    front.add(-rising, rising, 0)
+    assert front.models()["number"].tolist() == list(range(999, -1, -1))
+
+
+@given(BUILDS, st.integers(0, 1000), st.sampled_from([0, 1e-7, 0.3]), st.sampled_from([5, 2500]))
+def test_each_model_is_counted_at_the_first_level_that_it_is_within(build, seed, span, cells):
+    generator, levels = np.random.default_rng(seed), np.linspace(0.5, 0.5 + span, 16, dtype=np.float32)
+    misfits = generator.choice(np.r_[levels, np.nextafter(levels, 1), generator.random(40, np.float32)], (3, cells))
+    points, plain = np.c_[np.arange(cells) % 2, np.arange(cells) % 3 + 2], np.zeros((5, 17), np.int64)
+    counter = build.LevelCounter(levels, points)
+    counter.add(misfits)
+    np.add.at(plain, (points, np.searchsorted(levels, misfits)[..., None]), 1)
+    assert np.array_equal(counter.counts(), plain[:, :16])
+
+
+@pytest.mark.parametrize("cell", [3, 1295])
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_misfit_that_is_not_finite_ends_the_block(cell, value):
+    grid, misfits = document_of(job()).checked(Job).grid(), np.ones((2, 1296), np.float32)
+    misfits[1, cell] = value
+    with pytest.raises(FloatingPointError, match="C_RF is not finite"):
+        summary_of_models(grid, ["rf"], [(range(2), {"rf": misfits})])

@@ -6,7 +6,7 @@ import numpy as np
 from seisgrid.anisotropy.analysis.distribution import project
 from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.observations.data.prepared import TYPE_NAMES
-from seisgrid.anisotropy.sweep.histograms import Histogram, view_sizes, views
+from seisgrid.anisotropy.sweep.histograms import view_sizes, views
 from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.hdf5 import boxes, label, write_axis
 
@@ -59,26 +59,30 @@ class FullStore:
 
 class ReducedStore:
     def __init__(self, grid: Grid, name: str, levels: Floats, results: h5py.Group) -> None:
-        self._grid, self._name, self._results = grid, name, results
-        self._histogram = Histogram(grid, levels)
+        self._grid, self._name, self._levels, self._results = grid, name, levels, results
+        self._counts = np.zeros((sum(view_sizes(grid)), len(levels)), np.int64)
         write_axis(results, f"level_{name}", levels, "1")
 
     def add(self, structures: range, piece: h5py.Group) -> None:
-        self._histogram.counts += piece[f"counts_{self._name}"][()].astype(np.int64)
+        self._counts += piece[f"counts_{self._name}"][()].astype(np.int64)
 
     def finish(self) -> None:
         grid = self._grid
-        parts = np.split(self._histogram.counts.cumsum(axis=1), np.cumsum(view_sizes(grid))[:-1])
-        for view, counts in zip(views(grid), parts, strict=True):
-            axes = [grid.azimuth_axes[index] for index in view]
-            key, shaped = (
-                f"q_by_level_{self._name}{view_suffix(grid, view)}",
-                counts.reshape(*(len(axis.values) for axis in axes), -1),
-            )
+        for view, counts in self._by_view(self._counts.cumsum(axis=1)).items():
+            key = f"q_by_level_{self._name}{view_suffix(grid, view)}"
             dataset = self._results.create_dataset(
-                key, data=shaped, compression="gzip", compression_opts=1, shuffle=True
+                key, data=counts, compression="gzip", compression_opts=1, shuffle=True
             )
-            label(dataset, [*(axis.name for axis in axes), f"level_{self._name}"], "1", "models up to each level")
+            axes = [*(grid.azimuth_axes[index].name for index in view), f"level_{self._name}"]
+            label(dataset, axes, "1", "models up to each level")
 
     def maps(self, level: float) -> Maps:
-        return self._histogram.maps(level)
+        """At one of the levels."""
+        return self._by_view(self._counts[:, self._levels <= level].sum(axis=1))
+
+    def _by_view(self, counts: Integers) -> Maps:
+        grid = self._grid
+        return {
+            view: part.reshape((*(grid.cell_shape[axis] for axis in view), *counts.shape[1:]))
+            for view, part in zip(views(grid), np.split(counts, np.cumsum(view_sizes(grid))[:-1]), strict=True)
+        }

@@ -1,15 +1,18 @@
 """All that the analysis needs of a set of models, in a form that adds up exactly in any order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from seisgrid.anisotropy.grid import Grid
-from seisgrid.anisotropy.sweep.kernels._support import pareto_front
+from seisgrid.anisotropy.sweep.kernels._portable import Kept
+from seisgrid.anisotropy.sweep.kernels.builds import fastest_build
 from seisgrid.arrays import Floats, Integers
 
 LEADERS = 32
+# Runs of structures in rising order, each with one (structure, cell) array for each data type.
+Chunks = Iterable[tuple[range, Mapping[str, Floats]]]
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,10 @@ class Models:
         return Models(numbers, misfits).take(np.argsort(numbers))
 
     def joint_front(self, other: "Models") -> "Models":
-        both = self + other
-        return both.take(_front_indices(both.misfits))
+        both, front = self + other, fastest_build().Front()
+        if len(both.numbers):
+            front.add(*(both.misfits[name][None] for name in _pair(both.misfits)), 0)
+        return both.take(front.models()["number"])
 
 
 @dataclass(frozen=True)
@@ -70,48 +75,47 @@ class BlockSummary:
         return BlockSummary(minima, tuple(map(Models.joint_front, self.fronts, other.fronts)))
 
 
-def summary_of_models(grid: Grid, structures: range, misfits: Mapping[str, Floats]) -> BlockSummary:
-    """`misfits` has one (structures, cells) array for each data type."""
-
-    variants = np.unravel_index(np.arange(structures.start, structures.stop), grid.structure_shape)
-    minima = {}
-    for name, values in misfits.items():
-        by_cell, by_structure = values.min(axis=0), values.min(axis=1)
-        if not np.isfinite(by_cell).all():
-            raise FloatingPointError(f"C_{name.upper()} is not finite for some models of the grid")
-        by_variant = tuple(np.full(count, np.inf, np.float32) for count in grid.structure_shape)
-        for least, indices in zip(by_variant, variants, strict=True):
-            np.minimum.at(least, indices, by_structure)
-        leaders = _models(grid, structures, misfits, _leaders(values, by_cell, by_structure))
-        minima[name] = Minima(by_cell, by_variant, leaders)
+def summary_of_models(grid: Grid, names: Sequence[str], chunks: Chunks) -> BlockSummary:
+    kernels, pair = fastest_build(), _pair(names)
+    orders = {name: pair if name == pair[0] else pair[::-1] for name in names}
+    least = {name: kernels.Least(LEADERS, grid.cells) for name in names}
+    by_variant = {name: [np.full(count, np.inf, np.float32) for count in grid.structure_shape] for name in names}
     simpler = (np.flatnonzero(grid.axis_counts <= count) for count in range(1, len(grid.anisotropic)))
-    return BlockSummary(minima, tuple(front_of(grid, structures, misfits, cells) for cells in (*simpler, None)))
+    fronts = [kernels.Front(cells) for cells in (*simpler, None)]
+    for chunk, misfits in chunks:
+        start, by_structure = chunk.start * grid.cells, np.empty(len(chunk), np.float32)
+        variants = np.unravel_index(np.arange(chunk.start, chunk.stop), grid.structure_shape)
+        for name, order in orders.items():
+            least[name].add(*(misfits[each] for each in order), start, by_structure)
+            if np.isnan(by_structure).any():
+                raise FloatingPointError(f"C_{name.upper()} is not finite for some models of the grid")
+            for minima, indices in zip(by_variant[name], variants, strict=True):
+                np.minimum.at(minima, indices, by_structure)
+        for front in fronts:
+            front.add(*(misfits[name] for name in pair), start)
+    return BlockSummary(
+        {
+            name: Minima(np.array(each.by_cell), tuple(by_variant[name]), _models(each, orders[name]))
+            for name, each in least.items()
+        },
+        tuple(_models(front, pair) for front in fronts),
+    )
 
 
-def front_of(grid: Grid, structures: range, misfits: Mapping[str, Floats], cells: Integers | None = None) -> Models:
-    """The Pareto front of the models in these cells, or in all."""
-    if cells is None:
-        return _models(grid, structures, misfits, _front_indices(misfits))
-    within = {name: each.take(cells, axis=1) for name, each in misfits.items()}
-    row, column = np.divmod(_front_indices(within), max(len(cells), 1))
-    return _models(grid, structures, misfits, row * grid.cells + cells[column])
+def front_of(grid: Grid, names: Sequence[str], chunks: Chunks) -> Models:
+    """The Pareto front alone."""
+    front, pair = fastest_build().Front(), _pair(names)
+    for chunk, misfits in chunks:
+        front.add(*(misfits[name] for name in pair), chunk.start * grid.cells)
+    return _models(front, pair)
 
 
-def _front_indices(misfits: Mapping[str, Floats]) -> Integers:
-    names = sorted(misfits)
-    return pareto_front(misfits[names[0]].ravel(), misfits[names[-1]].ravel())
+def _pair(names: Iterable[str]) -> tuple[str, ...]:
+    """The data types in the order of a front. A lone one is both."""
+    return min(names), max(names)
 
 
-def _models(grid: Grid, structures: range, misfits: Mapping[str, Floats], indices: Integers) -> Models:
-    numbers = indices + structures.start * grid.cells
-    return Models(numbers, {name: each.ravel()[indices] for name, each in misfits.items()})
-
-
-def _leaders(values: Floats, by_cell: Floats, by_structure: Floats) -> Integers:
-    # The minima are models too, so their LEADERS-th smallest bounds the search.
-    bounds = [np.partition(each, LEADERS - 1)[LEADERS - 1] for each in (by_cell, by_structure) if len(each) >= LEADERS]
-    bound = min(bounds, default=np.inf)
-    rows = np.flatnonzero(by_structure <= bound)
-    row, cell = np.nonzero(values[rows] <= bound)
-    indices = rows[row] * values.shape[1] + cell
-    return indices[np.argsort(values.ravel()[indices], kind="stable")[:LEADERS]]
+def _models(kept: Kept, order: Sequence[str]) -> Models:
+    models = kept.models()
+    misfits = {order[0]: models["first"].copy(), order[1]: models["second"].copy()}
+    return Models(models["number"].copy(), dict(sorted(misfits.items())))

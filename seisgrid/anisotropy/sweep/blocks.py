@@ -1,23 +1,20 @@
 """A sweeping block is a run of structures, which may cross from one sweep into the next."""
 
-import operator
-from collections.abc import Iterator
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import h5py
 import numpy as np
 
 from seisgrid.anisotropy.observations.data.bootstrap import replicate_data
 from seisgrid.anisotropy.observations.data.prepared import reason_for
-from seisgrid.anisotropy.sweep.block_summary import BlockSummary, Models, front_of, summary_of_models
-from seisgrid.anisotropy.sweep.histograms import Histogram
+from seisgrid.anisotropy.sweep.block_summary import Chunks, front_of, summary_of_models
+from seisgrid.anisotropy.sweep.histograms import level_counter
 from seisgrid.anisotropy.sweep.inputs import Piece, PreparedStations
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper, sweeper_for
-from seisgrid.arrays import Floats
 from seisgrid.formats.hdf5 import store
 
 # Models swept at a time: few enough to stay in the cache while they are summarised.
-_CHUNK_MODELS = 1_000_000
+_CHUNK_MODELS = 100_000
 
 
 class SweepComputer:
@@ -42,9 +39,8 @@ class SweepComputer:
         if piece.sweep_pass == 0:
             self._sweep_data(piece, block.create_group(piece.name))
         else:
-            grid = self._sweep(piece.station).grid
-            fronts = (front_of(grid, chunk, misfits) for chunk, misfits in self._chunks(piece))
-            store(block, piece.name, reduce(Models.joint_front, fronts))
+            sweep = self._sweep(piece.station)
+            store(block, piece.name, front_of(sweep.grid, list(sweep.plans), self._chunks(piece)))
 
     def _make_sweepers(self, station: int, sweep_pass: int) -> dict[str, Sweeper]:
         sweep = self._sweep(station)
@@ -53,7 +49,7 @@ class SweepComputer:
             return {name: sweeper_for(sweep.grid, plan, data[name]) for name, plan in sweep.plans.items()}
         return {name: Sweeper(sweep.grid, plan) for name, plan in sweep.plans.items()}
 
-    def _chunks(self, piece: Piece) -> Iterator[tuple[range, dict[str, Floats]]]:
+    def _chunks(self, piece: Piece) -> Chunks:
         sweepers = self._sweepers(piece.station, piece.sweep_pass)
         for chunk in self._sweep(piece.station).grid.chunks(piece.structures, _CHUNK_MODELS):
             yield chunk, {name: sweeper.misfits(chunk) for name, sweeper in sweepers.items()}
@@ -61,20 +57,22 @@ class SweepComputer:
     def _sweep_data(self, piece: Piece, group: h5py.Group) -> None:
         sweep = self._sweep(piece.station)
         grid, first = sweep.grid, piece.structures.start
-        histograms = {name: Histogram(grid, scale.levels) for name, scale in sweep.scales.items() if sweep.reduced}
-        for name in sweep.scales.keys() - histograms.keys():
-            group.create_dataset(f"c_{name}", (len(piece.structures), grid.cells), np.float32)
+        counters = {name: level_counter(grid, scale.levels) for name, scale in sweep.scales.items() if sweep.reduced}
+        arrays = {
+            name: group.create_dataset(f"c_{name}", (len(piece.structures), grid.cells), np.float32, fill_time="never")
+            for name in sweep.scales
+            if not sweep.reduced
+        }
 
-        def summaries() -> Iterator[BlockSummary]:
+        def kept_chunks() -> Chunks:
             for chunk, misfits in self._chunks(piece):
                 for name, values in misfits.items():
                     if sweep.reduced:
-                        histograms[name].add(values)
+                        counters[name].add(values)
                     else:
-                        group[f"c_{name}"][chunk.start - first : chunk.stop - first] = values
-                yield summary_of_models(grid, chunk, misfits)
+                        arrays[name][chunk.start - first : chunk.stop - first] = values
+                yield chunk, misfits
 
-        store(group, "digest", reduce(operator.add, summaries()))
-        for name, histogram in histograms.items():
-            counts = histogram.counts.astype(np.min_scalar_type(histogram.counts.max()))
-            group.create_dataset(f"counts_{name}", data=counts, compression="gzip", compression_opts=1)
+        store(group, "digest", summary_of_models(grid, list(sweep.plans), kept_chunks()))
+        for name, counter in counters.items():
+            group.create_dataset(f"counts_{name}", data=counter.counts(), compression="gzip", compression_opts=1)

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from functools import cached_property
 
 import numpy as np
 
 from seisgrid.anisotropy.grid import Grid
-from seisgrid.anisotropy.sweep.kernels._support import count_by_level
-from seisgrid.arrays import Floats, Integers
+from seisgrid.anisotropy.sweep.kernels._portable import LevelCounter
+from seisgrid.anisotropy.sweep.kernels.builds import fastest_build
+from seisgrid.arrays import Floats
 
 _MOST_COUNTS = 4_000_000
 
@@ -29,36 +29,14 @@ def level_count(grid: Grid) -> int:
     return min(256, max(16, _MOST_COUNTS // sum(view_sizes(grid))))
 
 
-class Histogram:
-    """`counts[point, k]` is of the models above `levels[k − 1]` and up to `levels[k]`.
+def level_counter(grid: Grid, levels: Floats) -> LevelCounter:
+    """Its `counts[point, k]` is of the models above `levels[k − 1]` and up to `levels[k]`.
 
     The views' points follow one another.
     """
-
-    def __init__(self, grid: Grid, levels: Floats) -> None:
-        self._grid, self._levels = grid, levels
-        self._starts = np.cumsum([0, *view_sizes(grid)])
-        self.counts = np.zeros((self._starts[-1], len(levels)), np.int64)
-
-    @cached_property
-    def _points(self) -> Integers:
-        """(cell, view): the row of `counts` that each cell falls in."""
-        shape = self._grid.cell_shape
-        indices, points = np.indices(shape, sparse=True), np.empty((*shape, len(self._starts) - 1), np.int32)
-        for number, view in enumerate(views(self._grid)):
-            own = np.ravel_multi_index([indices[axis] for axis in view], [shape[axis] for axis in view]) if view else 0
-            points[..., number] = self._starts[number] + own
-        return points.reshape(self._grid.cells, -1)
-
-    def add(self, misfits: Floats) -> None:
-        """`misfits` has the shape (structures, cells)."""
-        count_by_level(misfits, self._levels, self._points, self.counts)
-
-    def maps(self, level: float) -> dict[tuple[int, ...], Integers]:
-        """q for each view, at one of the levels."""
-        totals = np.split(self.counts[:, self._levels <= level].sum(axis=1), self._starts[1:-1])
-        shape = self._grid.cell_shape
-        return {
-            view: total.reshape([shape[axis] for axis in view])
-            for view, total in zip(views(self._grid), totals, strict=True)
-        }
+    shape, starts = grid.cell_shape, np.cumsum([0, *view_sizes(grid)])
+    indices, points = np.indices(shape, sparse=True), np.empty((*shape, len(starts) - 1), np.int32)
+    for number, view in enumerate(views(grid)):
+        own = np.ravel_multi_index([indices[axis] for axis in view], [shape[axis] for axis in view]) if view else 0
+        points[..., number] = starts[number] + own
+    return fastest_build().LevelCounter(levels, points.reshape(grid.cells, -1))

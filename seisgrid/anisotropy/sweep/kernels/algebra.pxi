@@ -1,4 +1,4 @@
-# Small dense products in float32. Lengths and strides count floats; vector lengths are multiples of LANES.
+# Small dense products in float32. Lengths and strides count floats.
 
 import numpy as np
 
@@ -7,6 +7,10 @@ cdef extern from "simd.h" nogil:
     enum: LANES
     vec splat(float x)
     vec root(vec x)
+    vec lesser(vec a, vec b)
+    float sum_of(vec x)
+    float least_of(vec x)
+    int lanes_below(vec x, float bound)
     void store_sums(vec a, vec b, vec c, vec d, float* out)
 
 ctypedef Py_ssize_t index
@@ -38,21 +42,30 @@ cdef inline void store(float* place, vec value) noexcept nogil:
 
 cdef void multiply(const float* a, index a_stride, index rows, index inner,
                    const float* b, index width, float* c, index c_stride) noexcept nogil:
-    """c = a b, for a of (rows, inner) and a contiguous b of (inner, width)."""
-    cdef index row = 0, column, k, second
+    """c = a b, for a of (rows, inner) and a contiguous b of (inner, width). Tiles at the edges overlap."""
+    cdef index row = 0, column, k, first, second
     cdef const float* left
     cdef float* out
+    cdef float total
     cdef vec x, y, s, x0, x1, x2, x3, y0, y1, y2, y3
+    if width < LANES:
+        for row in range(rows):
+            for column in range(width):
+                total = 0
+                for k in range(inner):
+                    total += a[row * a_stride + k] * b[k * width + column]
+                c[row * c_stride + column] = total
+        return
     # Eight sums in flight hide the latency of the multiply-add.
-    while row + 4 <= rows:
-        left = a + row * a_stride
-        column = 0
+    while rows >= 4 and row < rows:
+        row = min(row, rows - 4)
+        left, out, column = a + row * a_stride, c + row * c_stride, 0
         while column < width:
-            second = LANES if column + LANES < width else 0
+            first, second = min(column, width - LANES), min(column + LANES, width - LANES)
             x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = splat(0)
             for k in range(inner):
-                x = load(b + k * width + column)
-                y = load(b + k * width + column + second)
+                x = load(b + k * width + first)
+                y = load(b + k * width + second)
                 s = splat(left[k])
                 x0 += s * x
                 y0 += s * y
@@ -65,29 +78,27 @@ cdef void multiply(const float* a, index a_stride, index rows, index inner,
                 s = splat(left[3 * a_stride + k])
                 x3 += s * x
                 y3 += s * y
-            out = c + row * c_stride + column
-            store(out, x0)
+            store(out + first, x0)
             store(out + second, y0)
-            store(out + c_stride, x1)
+            store(out + c_stride + first, x1)
             store(out + c_stride + second, y1)
-            store(out + 2 * c_stride, x2)
+            store(out + 2 * c_stride + first, x2)
             store(out + 2 * c_stride + second, y2)
-            store(out + 3 * c_stride, x3)
+            store(out + 3 * c_stride + first, x3)
             store(out + 3 * c_stride + second, y3)
             column += 2 * LANES
         row += 4
-    while row < rows:
-        for column in range(width // LANES):
-            x0 = splat(0)
+    for row in range(row, rows):
+        for column in range(rounded_up(width, LANES) // LANES):
+            first, x0 = min(column * LANES, width - LANES), splat(0)
             for k in range(inner):
-                x0 += splat(a[row * a_stride + k]) * load(b + k * width + column * LANES)
-            store(c + row * c_stride + column * LANES, x0)
-        row += 1
+                x0 += splat(a[row * a_stride + k]) * load(b + k * width + first)
+            store(c + row * c_stride + first, x0)
 
 
 cdef void dot_products(const float* a, index a_rows, const float* b, index b_rows, index length,
-                       float* c, index c_stride, bint upper_only) noexcept nogil:
-    """c[i, j] = a[i] · b[j]. Rows of c are written in fours, so c_stride is a multiple of 4."""
+                       float* c, index c_stride) noexcept nogil:
+    """c[i, j] = a[i] · b[j], for a `length` of whole vectors. c is written in fours, and so is as wide."""
     cdef index i = 0, j, k, below
     cdef const float *b0
     cdef const float *b1
@@ -96,7 +107,7 @@ cdef void dot_products(const float* a, index a_rows, const float* b, index b_row
     cdef vec x, y, s, x0, x1, x2, x3, y0, y1, y2, y3
     while i < a_rows:
         below = min(i + 1, a_rows - 1)
-        j = i // 4 * 4 if upper_only else 0
+        j = 0
         while j < b_rows:
             b0 = b + j * length
             b1 = b + min(j + 1, b_rows - 1) * length

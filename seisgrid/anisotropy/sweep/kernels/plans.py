@@ -15,13 +15,7 @@ from seisgrid.anisotropy.medium import HalfSpace, UncheckedLayer, system_matrice
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
 from seisgrid.anisotropy.response import WAVE_COLUMN, Wave, isotropic_waves
 from seisgrid.anisotropy.sweep.kernels._portable import tilted_modes
-from seisgrid.anisotropy.sweep.kernels.sampling import (
-    Sampling,
-    even_angles,
-    periodic_weights,
-    plan_sampling,
-    rotation_weights,
-)
+from seisgrid.anisotropy.sweep.kernels.sampling import Sampling, plan_sampling, rotation_weights, sampled_grid
 from seisgrid.arrays import Complexes, Floats
 
 # The widest vector of any build; frequency counts and ranks are multiples of it.
@@ -74,13 +68,16 @@ class RfPlan:
 
 @dataclass(frozen=True)
 class SksPlan:
-    """C_SKS² = isotropic_square + to_pivots · event_weights · (|H_T|²/N, Re and Im H_R H_T*/N)."""
+    """C_SKS² = isotropic_square + event_weights · (|H_T|²/N, Re and Im H_R H_T*/N).
+
+    Weights that are stored at other azimuths than the pivot's come with the matrix `to_pivots`.
+    """
 
     sampling: Sampling
     tables: tuple[ModeTables, ...]
     event_weights: Floats
-    to_pivots: Floats
     isotropic_square: float
+    to_pivots: Floats | None = None
 
 
 Plan = RfPlan | SksPlan
@@ -125,7 +122,8 @@ def plan_rf(grid: Grid, data: RfData, rotations: int, operator: TraceOperator) -
     sampling = plan_sampling(grid, rotations)
     step, count = operator.frequency_step, len(operator.from_spectrum) // 2
     tables = _tables(grid, sampling, "P", data.slowness, (step / 2, step, count), operator.damping)
-    at_events = rotation_weights(rotations, grid.azimuth_axes[sampling.pivot].values, data.back_azimuths, grid.period)
+    pivots = sampled_grid(grid, rotations).azimuth_axes[sampling.pivot].values
+    at_events = rotation_weights(rotations, pivots, data.back_azimuths, grid.period)
     projected, unexplained = projected_rf(data, operator.basis)
     return RfPlan(
         sampling=sampling,
@@ -144,24 +142,17 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
     count = _whole_vectors(len(data.frequencies))
     band = (float(data.frequencies[0]), float(data.frequencies[1] - data.frequencies[0]), count)
     tables = tuple(_tables(grid, sampling, "SV", slowness, band, 0.0) for slowness in slownesses)
-
-    # C_SKS² is a trigonometric polynomial in the pivot's azimuth, which rotations + 1 angles fix exactly.
-    angles = pivots = grid.azimuth_axes[sampling.pivot].values
-    to_pivots = np.eye(len(pivots))
-    if len(pivots) > rotations + 1:
-        angles = even_angles(rotations + 1, 0, grid.period)
-        to_pivots = periodic_weights(angles, pivots, grid.period)
+    pivots = sampled_grid(grid, rotations).azimuth_axes[sampling.pivot].values
 
     cross = data.transverse * data.radial.conj()
     factors = np.stack([abs(data.radial) ** 2 - abs(data.transverse) ** 2, -2 * cross.real, 2 * cross.imag], 1)
     factors *= data.relative_weights[:, None, None]
     factors = np.pad(factors, ((0, 0), (0, 0), (0, count - len(data.frequencies))))
-    at_events = rotation_weights(rotations, angles, data.back_azimuths, grid.period)
+    at_events = rotation_weights(rotations, pivots, data.back_azimuths, grid.period)
     return SksPlan(
         sampling=sampling,
         tables=tables,
         event_weights=np.einsum("ter,es,ekf->trksf", at_events, slowness_weights, factors, optimize=True),
-        to_pivots=to_pivots,
         isotropic_square=float(np.sum(abs(data.residual(None)) ** 2)),
     )
 

@@ -107,19 +107,26 @@ cdef inline void cross_product(const cvec* first, const cvec* second, cvec* out)
     out[2] = minus_product(times(first[0], second[1]), first[1], second[0])
 
 
+cdef inline cvec row_times_column(const cvec* row, const cvec* column) noexcept nogil:
+    """Four sums apart, so that no multiply-add waits for the one before."""
+    cdef vec real = row[0].re * column[0].re, imaginary = row[0].im * column[0].im
+    cdef vec one = row[0].re * column[0].im, other = row[0].im * column[0].re
+    cdef int k
+    for k in range(1, 6):
+        real += row[k].re * column[k].re
+        imaginary += row[k].im * column[k].im
+        one += row[k].re * column[k].im
+        other += row[k].im * column[k].re
+    return cvec(real - imaginary, one + other)
+
+
 cdef inline void surface_motion(const cvec* rows, const cvec* columns, cvec* motion) noexcept nogil:
     """(u_x, u_y, u_z / i) up to a factor: the mixture of three columns to which both rows are blind."""
-    cdef cvec first[3]
-    cdef cvec second[3]
-    cdef int j, k
-    for j in range(3):
-        first[j] = times(rows[0], columns[6 * j])
-        second[j] = times(rows[6], columns[6 * j])
-    for k in range(1, 6):
-        for j in range(3):
-            first[j] = plus_product(first[j], rows[k], columns[6 * j + k])
-            second[j] = plus_product(second[j], rows[6 + k], columns[6 * j + k])
-    cross_product(first, second, motion)
+    cdef cvec products[6]
+    cdef int j
+    for j in range(6):
+        products[j] = row_times_column(rows + j // 3 * 6, columns + j % 3 * 6)
+    cross_product(products, products + 3, motion)
 
 
 cdef class Propagator:

@@ -4,9 +4,11 @@ A response is a smooth function of the layers' axis angles, with a period of 180
 anisotropic layer is the *pivot*. A sample is a *rotation* (the pivot's azimuth less the back
 azimuth) together with a *node* (every other layer's offset from the pivot). Rotations are evenly
 spaced. Offsets are too, unless the grid has so few that they can be taken as they are.
+
+A squared misfit is as smooth. So it is computed only at a few even azimuths of each layer, and interpolated to the rest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +26,9 @@ class Sampling:
     offsets, upper layer) point into `angles`. `weights` has one array (pivot azimuth, azimuth, node)
     for each offset axis. If fewer rotations are computed than used, the rest are mirror images, and
     `mirror` gives the node with all offsets negated.
+
+    The azimuths in `weights` are those of `sampled_grid`. `to_azimuths` has one array (azimuth, sample)
+    for each anisotropic layer, or none if every azimuth is a sample.
     """
 
     rotations: int
@@ -35,6 +40,7 @@ class Sampling:
     split_angles: Integers
     weights: tuple[Floats, ...]
     mirror: Integers
+    to_azimuths: tuple[Floats, ...] = ()
 
 
 def even_angles(count: int, shift: float = 0.0, period: int = 180) -> Floats:
@@ -42,7 +48,7 @@ def even_angles(count: int, shift: float = 0.0, period: int = 180) -> Floats:
 
 
 def rotation_angles(count: int, period: int = 180) -> Floats:
-    # Half a step off zero, every rotation has a mirror image other than itself.
+    # Half a step off zero, the mirror images are the same rotations in reverse.
     return even_angles(count, 0.5, period)
 
 
@@ -61,8 +67,22 @@ def rotation_weights(rotations: int, azimuths: Floats, back_azimuths: Floats, pe
     return periodic_weights(rotation_angles(rotations, period), angles, period)
 
 
-def plan_sampling(grid: Grid, rotations: int) -> Sampling:
-    """`rotations` is even, and spans the grid's period. An interpolated offset axis has nodes as far apart."""
+def sampled_grid(grid: Grid, rotations: int) -> Grid:
+    """With azimuths as far apart as the rotations, in each layer that has more."""
+    layers = []
+    for layer in grid.layers:
+        even = even_angles(rotations * layer.period // grid.period, 0, layer.period)
+        layers.append(replace(layer, azimuth=min(layer.azimuth, even, key=len)))
+    return Grid(tuple(layers), grid.half_space)
+
+
+def plan_sampling(whole: Grid, rotations: int) -> Sampling:
+    """`rotations` spans the grid's period, and is even if that is 360°. Interpolated offsets are as far apart."""
+    grid = sampled_grid(whole, rotations)
+    to_azimuths = tuple(
+        periodic_weights(few.values, axis.values, axis.period) if len(few.values) < len(axis.values) else np.eye(len(axis.values))
+        for few, axis in zip(grid.azimuth_axes, whole.azimuth_axes, strict=True)
+    )
     # Few azimuths at the pivot leave few distinct offsets.
     pivot, split = int(np.argmin(grid.cell_shape)), grid.anisotropic[-1]
     pivot_azimuths = grid.azimuth_axes[pivot].values
@@ -83,7 +103,7 @@ def plan_sampling(grid: Grid, rotations: int) -> Sampling:
     symmetric = all(np.array_equal(np.sort(image), own) for own, image in images)
     if symmetric:
         mirror = mirror[np.ix_(*(np.searchsorted(own, image) for own, image in images))]
-    computed = rotation_angles(rotations, grid.period)[: rotations // 2 if symmetric else rotations]
+    computed = rotation_angles(rotations, grid.period)[: (rotations + 1) // 2 if symmetric else rotations]
 
     angles, indices = [], []
     for layer, layer_offsets in zip(grid.layers, offsets, strict=True):
@@ -106,6 +126,7 @@ def plan_sampling(grid: Grid, rotations: int) -> Sampling:
         split_angles=indices[split],
         weights=tuple(weights) or (np.ones((len(pivot_azimuths), 1, 1)),),
         mirror=mirror.ravel(),
+        to_azimuths=to_azimuths,
     )
 
 

@@ -25,7 +25,7 @@ class Sweeper:
     """One misfit over a grid. It keeps tables between calls, so each thread needs its own."""
 
     def __init__(self, grid: Grid, plan: Plan | DipPlan) -> None:
-        self._grid, self._pivot = grid, None if isinstance(plan, DipPlan) else plan.sampling.pivot
+        self._grid = grid
         if isinstance(plan, DipPlan):
             self._kernel = DipKernel(grid, plan)
         else:
@@ -37,7 +37,7 @@ class Sweeper:
             raise ValueError(f"{structures} is not a run of the grid's {self._grid.structures} structures")
         out = np.empty((len(structures), self._grid.cells), np.float32)
         self._kernel.sweep(structures.start, out)
-        return self._in_order(out)
+        return out
 
     def misfits_of(self, structures: Integers) -> Floats:
         """The same for any structures."""
@@ -46,11 +46,4 @@ class Sweeper:
         out = np.empty((len(structures), self._grid.cells), np.float32)
         for row, structure in enumerate(structures.tolist()):
             self._kernel.sweep(structure, out[row : row + 1])
-        return self._in_order(out)
-
-    def _in_order(self, out: Floats) -> Floats:
-        if self._pivot is None:
-            return out
-        others = list(self._grid.cell_shape)
-        pivot_first = out.reshape(len(out), others.pop(self._pivot), *others)
-        return np.ascontiguousarray(np.moveaxis(pivot_first, 1, 1 + self._pivot)).reshape(out.shape)
+        return out

@@ -16,12 +16,12 @@ from seisgrid.anisotropy.sweep.kernels.plans import Plan, plan_rf, plan_sks, tra
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.arrays import Floats
 
-# The promise is 0.2% of the median misfit. Each of a plan's two settings gets a third of it.
+# The promise is 0.2% of the median misfit. A third of it goes to the frequencies or slownesses, and the rest to the angles.
 PROMISED_ERROR = 2e-3
 _PROMISED_WITH_DIP = 0.02
-_STEP_TOLERANCE = PROMISED_ERROR / 3
 
-_ROTATIONS = (8, 10, 12, 14, 16, 20, 24, 30, 36, 48, 64, 90)
+# An even count would hold only half of its highest harmonic.
+_ROTATIONS = (7, 9, 11, 13, 15, 17, 21, 25, 31, 37, 49, 65, 91)
 _RF_REFINEMENTS = (0, 1, 2, 3, 4, 6, 8, 12)
 _SKS_SLOWNESSES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 24)
 _RANDOM_PROBES = 10
@@ -78,9 +78,9 @@ def tune(grid: Grid, data: Data) -> tuple[Plan, Scale]:
         return Sweeper(probe_grid, planner(probe_grid, rotations, detail)).misfits_of(np.array(probes))
 
     median = float(np.median(probe_misfits(counts[0], details[0])))
-    tolerance = _STEP_TOLERANCE * median
+    tolerance = PROMISED_ERROR / 3 * median
     detail, detail_error = _settled(details, lambda each: probe_misfits(counts[0], each), tolerance)
-    rotations, angle_error = _settled(counts, lambda each: probe_misfits(each, detail), tolerance)
+    rotations, angle_error = _settled(counts, lambda each: probe_misfits(each, detail), 2 * tolerance)
 
     # Settling shows that a plan has converged; the reference shows that it has on the right values.
     fast = probe_misfits(rotations, detail)
