@@ -101,11 +101,13 @@ if __name__ == "__main__":
             "catalogue": (here, with_catalogue(station, scratch / "all", CATALOGUE_ROWS)),
         }
         seconds = best_seconds(runs, scratch)
+        automatic = timed("-m", "seisgrid", "run", station / "job.toml", "--out", scratch / "run")
     per_event = (seconds["now, larger"] - seconds["now"]) / added
     targets.check("82 events and the reference grid, from records to report (s)", seconds["now"])
     targets.check("Times as long as the release, which has no profile", seconds["now"] / seconds["then"], most=1.2)
     targets.check("The automatic job (s)", seconds["automatic"])
     targets.check("Times as long as the release's", seconds["automatic"] / seconds["automatic, then"], most=1)
+    targets.check("Its peak memory (MB)", automatic.megabytes, most=1000)
     targets.check("An added event (ms)", 1e3 * per_event)
     targets.check("Its fraction of the rf package's time", per_event / peer)
     targets.check(

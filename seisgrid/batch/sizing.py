@@ -11,8 +11,8 @@ from seisgrid.batch.sealed import build_image, open_image
 from seisgrid.batch.sites.config import Site, site_for
 
 _PROBE_SECONDS = 0.02
-# Below this a block spends more time on its file than on its work.
-_SHORTEST_BLOCK_SECONDS = 0.05
+# A block's file should take a small part of its time. Each takes some, and more for what any block must compress.
+_SHORTEST_BLOCK_SECONDS, _SECONDS_FOR_A_BYTE = 0.05, 3e-7
 
 
 def timed(kind: str, workload: Workload, inputs: memoryview, chain: Chain) -> Workload:
@@ -27,7 +27,8 @@ def timed(kind: str, workload: Workload, inputs: memoryview, chain: Chain) -> Wo
 def units_per_block(workload: Workload, unit_seconds: float, block_seconds: float, least_blocks: int) -> int:
     """Blocks of equal size, about `block_seconds` long, or shorter to give `least_blocks` of them."""
     total = workload.units * unit_seconds
-    seconds = min(block_seconds, max(total / least_blocks, _SHORTEST_BLOCK_SECONDS))
+    shortest = max(_SHORTEST_BLOCK_SECONDS, _SECONDS_FOR_A_BYTE * workload.bytes_per_block)
+    seconds = min(block_seconds, max(total / least_blocks, shortest))
     blocks = max(math.ceil(total / seconds - 1e-9), math.ceil(workload.units / workload.most_units_per_block), 1)
     return math.ceil(workload.units / blocks)
 

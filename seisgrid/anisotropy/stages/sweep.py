@@ -14,6 +14,7 @@ from seisgrid.anisotropy.stages.stations import MOST_STATIONS_PER_BLOCK, REPORT_
 from seisgrid.anisotropy.sweep.blocks import SweepComputer
 from seisgrid.anisotropy.sweep.histograms import level_count, view_sizes
 from seisgrid.anisotropy.sweep.inputs import PreparedStations, SweepLayout
+from seisgrid.anisotropy.sweep.kernels.sampling import sampled_grid
 from seisgrid.batch.chain import Chain
 from seisgrid.batch.kinds import Computer, Needs, Workload
 from seisgrid.formats.hdf5 import read_json, store, write_json
@@ -27,7 +28,9 @@ CHOSEN_MODELS, _CHOSEN_SECONDS = 3_200_000, 2.0
 # A block is built in memory, and the head node reads one at a time.
 _MOST_STORED_MODELS_PER_BLOCK = 16_000_000
 _MOST_SWEEPS_PER_BLOCK = 100
-_MODEL_SECONDS, _DIPPING_SECONDS, _STRUCTURE_SECONDS = 7e-8, 1e-3, 5e-5
+# For one data type. A structure needs the responses at about so many angles in 180° of each swept azimuth.
+_COUNTED_SECONDS, _STORED_SECONDS, _DIPPING_SECONDS = 3e-9, 8e-9, 1e-3
+_RESPONSE_SECONDS, _USUAL_ANGLES = 2e-7, 9
 # Timing a shorter sweep would add too much to it.
 _UNTIMED_SECONDS = 2.0
 
@@ -45,7 +48,7 @@ def forecast(document: Document, first: h5py.Group) -> list[Workload]:
         ]
     grids = station_grids(document, codes, read_json(first, "crusts"))
     workload = sweep_workload(job, grids, reduced)
-    return [replace(workload, unit_seconds=_model_seconds(job, grids[0]) * workload.items / workload.units)]
+    return [replace(workload, unit_seconds=_guessed_seconds(job, grids, reduced) / workload.units)]
 
 
 def plan(document: Document, chain: Chain, inputs: h5py.Group) -> Workload:
@@ -87,7 +90,7 @@ def sweep_workload(job: Job, grids: Sequence[Grid], reduced: bool) -> Workload:
     # Compressed, a count takes about a byte.
     histograms = reduced * types * sum(view_sizes(widest)) * level_count(widest)
     stored = 0 if reduced else 4 * types * models
-    guess = _model_seconds(job, grids[0]) * models * layout.passes + _STRUCTURE_SECONDS * layout.units
+    guess = _guessed_seconds(job, grids, reduced)
     most = _MOST_SWEEPS_PER_BLOCK * int(layout.structures.min())
     if not reduced and models > _MOST_STORED_MODELS_PER_BLOCK:
         most = min(most, max(1, _MOST_STORED_MODELS_PER_BLOCK // widest.cells))
@@ -108,8 +111,13 @@ def _passes(job: Job) -> int:
     return 1 + (job.bootstrap.replicates if job.bootstrap else 0)
 
 
-def _model_seconds(job: Job, grid: Grid) -> float:
-    return (_DIPPING_SECONDS if grid.dips else _MODEL_SECONDS) * _types(job)
+def _guessed_seconds(job: Job, grids: Sequence[Grid], reduced: bool) -> float:
+    seconds = 0.0
+    for grid in grids:
+        responses = sampled_grid(grid, _USUAL_ANGLES * grid.period // 180).cells + _USUAL_ANGLES
+        seconds += _DIPPING_SECONDS * grid.models if grid.dips else _RESPONSE_SECONDS * responses * grid.structures
+        seconds += (_COUNTED_SECONDS if reduced else _STORED_SECONDS) * grid.models
+    return seconds * _types(job) * _passes(job)
 
 
 def _types(job: Job) -> int:

@@ -114,7 +114,7 @@ cdef class RfKernel(Kernel):
                 lower = self.propagator.lower + self.split_angles[rotation, j] * vectors * 12
                 spectrum = <vec*> &self.spectra[j * 4 * self.frequencies]
                 for v in range(vectors):
-                    surface_motion(lower + 12 * v, upper + 18 * v, motion)
+                    surface_motion(lower + 12 * v, upper + 18 * v, False, motion)
                     scale = splat(1) / (motion[2].re * motion[2].re + motion[2].im * motion[2].im)
                     # Z is up: 1 / u_Z = i / motion[2].
                     reciprocal = cvec(motion[2].im * scale, motion[2].re * scale)
@@ -185,7 +185,7 @@ cdef class SksKernel(Kernel):
             for j in range(self.split_nodes):
                 lower = propagator.lower + self.split_angles[rotation, j] * vectors * 12
                 for v in range(vectors):
-                    surface_motion(lower + 12 * v, upper + 18 * v, motion)
+                    surface_motion(lower + 12 * v, upper + 18 * v, propagator.upper_is_real, motion)
                     transverse = motion[1].re * motion[1].re + motion[1].im * motion[1].im
                     scale = splat(1) / (transverse + motion[0].re * motion[0].re + motion[0].im * motion[0].im)
                     place = &self.features[j * length + v * LANES]

@@ -21,6 +21,8 @@ from seisgrid.arrays import Complexes, Floats
 # The widest vector of any build; frequency counts and ranks are multiples of it.
 LANES = 8
 _MATERIALS_AT_ONCE = 64
+# The highest SKS frequencies are left out as far as they hold this fraction of the energy, which bounds the error of C².
+_NEGLIGIBLE_ENERGY = 1e-6
 
 # A horizontal mirror keeps the first three entries of the state and negates the other three.
 _EVEN, _ODD = [0, 1, 5], [3, 4, 2]
@@ -139,7 +141,8 @@ def plan_rf(grid: Grid, data: RfData, rotations: int, operator: TraceOperator) -
 def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> SksPlan:
     sampling = plan_sampling(grid, rotations)
     slownesses, slowness_weights = _slowness_nodes(data.slownesses, slowness_count)
-    count = _whole_vectors(len(data.frequencies))
+    energies = data.relative_weights @ (abs(data.radial) ** 2 + abs(data.transverse) ** 2)
+    count = _whole_vectors(np.count_nonzero(np.cumsum(energies[::-1]) > _NEGLIGIBLE_ENERGY * energies.sum()))
     band = (float(data.frequencies[0]), float(data.frequencies[1] - data.frequencies[0]), count)
     tables = tuple(_tables(grid, sampling, "SV", slowness, band, 0.0) for slowness in slownesses)
     pivots = sampled_grid(grid, rotations).azimuth_axes[sampling.pivot].values
@@ -147,7 +150,7 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
     cross = data.transverse * data.radial.conj()
     factors = np.stack([abs(data.radial) ** 2 - abs(data.transverse) ** 2, -2 * cross.real, 2 * cross.imag], 1)
     factors *= data.relative_weights[:, None, None]
-    factors = np.pad(factors, ((0, 0), (0, 0), (0, count - len(data.frequencies))))
+    factors = np.pad(factors, ((0, 0), (0, 0), (0, LANES)))[..., :count]
     at_events = rotation_weights(rotations, pivots, data.back_azimuths, grid.period)
     return SksPlan(
         sampling=sampling,

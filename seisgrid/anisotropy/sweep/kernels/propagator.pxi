@@ -107,26 +107,29 @@ cdef inline void cross_product(const cvec* first, const cvec* second, cvec* out)
     out[2] = minus_product(times(first[0], second[1]), first[1], second[0])
 
 
-cdef inline cvec row_times_column(const cvec* row, const cvec* column) noexcept nogil:
-    """Four sums apart, so that no multiply-add waits for the one before."""
-    cdef vec real = row[0].re * column[0].re, imaginary = row[0].im * column[0].im
-    cdef vec one = row[0].re * column[0].im, other = row[0].im * column[0].re
-    cdef int k
-    for k in range(1, 6):
-        real += row[k].re * column[k].re
-        imaginary += row[k].im * column[k].im
-        one += row[k].re * column[k].im
-        other += row[k].im * column[k].re
-    return cvec(real - imaginary, one + other)
+cdef inline cvec plus_scaled(cvec total, cvec a, vec factor) noexcept nogil:
+    return cvec(total.re + a.re * factor, total.im + a.im * factor)
 
 
-cdef inline void surface_motion(const cvec* rows, const cvec* columns, cvec* motion) noexcept nogil:
-    """(u_x, u_y, u_z / i) up to a factor: the mixture of three columns to which both rows are blind."""
-    cdef cvec products[6]
-    cdef int j
-    for j in range(6):
-        products[j] = row_times_column(rows + j // 3 * 6, columns + j % 3 * 6)
-    cross_product(products, products + 3, motion)
+cdef inline void surface_motion(const cvec* rows, const cvec* columns, bint are_real, cvec* motion) noexcept nogil:
+    """(u_x, u_y, u_z / i) up to a factor: the mixture of three columns to which both rows are blind.
+
+    The columns' real and imaginary parts go in turn, so that all the sums fit in the registers.
+    """
+    cdef cvec first[3]
+    cdef cvec second[3]
+    cdef int j, k
+    for j in range(3):
+        first[j] = second[j] = cvec(splat(0), splat(0))
+    for k in range(6):
+        for j in range(3):
+            first[j] = plus_scaled(first[j], rows[k], columns[6 * j + k].re)
+            second[j] = plus_scaled(second[j], rows[6 + k], columns[6 * j + k].re)
+    for k in range(0 if are_real else 6):
+        for j in range(3):
+            first[j] = plus_scaled(first[j], cvec(-rows[k].im, rows[k].re), columns[6 * j + k].im)
+            second[j] = plus_scaled(second[j], cvec(-rows[6 + k].im, rows[6 + k].re), columns[6 * j + k].im)
+    cross_product(first, second, motion)
 
 
 cdef class Propagator:
@@ -138,6 +141,7 @@ cdef class Propagator:
 
     cdef index layers, split, vectors, paths, lower_angles, lower_variants, cache_slots, upper_variant
     cdef double first_omega, omega_step, damping
+    cdef bint upper_is_real
     cdef float[:, ::1] modes
     cdef double[:, ::1] verticals
     cdef double[::1] thicknesses
@@ -169,6 +173,7 @@ cdef class Propagator:
         self.damping = tables.damping
         self.vectors = tables.frequency_count // LANES
         self.layers, self.split, self.paths = len(tables.modes), sampling.split, len(sampling.path_angles)
+        self.upper_is_real = tables.damping == 0 and not np.any(self.is_tilted[:self.split])
         self.lower_angles = self.angle_counts[self.split]
         self.lower_variants = np.prod(variants[self.split:])
 
