@@ -27,6 +27,7 @@ def timed(*arguments: object, cores: int = 1, python: object = sys.executable, f
     process = subprocess.Popen(
         [str(python), *map(str, arguments)],
         cwd=folder,
+        env={**os.environ, "PYTHONPATH": str(folder)} if folder else None,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),

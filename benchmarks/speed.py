@@ -3,6 +3,7 @@
 RELEASE is a folder that holds that release's package, built: see `make release`.
 """
 
+import compileall
 import math
 import os
 import shutil
@@ -21,7 +22,7 @@ from seisgrid.shipped import shipped_folder
 from tests.support.jobs import CRUST, REFERENCE_GRID, REFERENCE_LAYER, document_of, job, mantle, write
 from tests.support.records import events_and_streams, write_sac
 
-ROUNDS = 3
+ROUNDS = 2
 THREE_LAYERS = tomllib.loads((shipped_folder("jobs") / "anisotropy-three-layers.toml").read_text())
 FINE_LAYER = {
     **REFERENCE_LAYER,
@@ -93,6 +94,7 @@ def peer_seconds(python: str) -> float:
 if __name__ == "__main__":
     targets, peer, packages = Targets(), peer_seconds(sys.argv[1]), [Path.cwd(), Path(sys.argv[2]).resolve()]
     targets.check("Telewavesim, a model (ms)", peer * 1e3)
+    compileall.compile_dir("seisgrid", quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         records = write_sac(scratch / "records", events_and_streams())

@@ -21,7 +21,7 @@ from seisgrid.arrays import Complexes, Floats
 # The widest vector of any build; frequency counts and ranks are multiples of it.
 LANES = 8
 _MATERIALS_AT_ONCE = 64
-# The highest SKS frequencies are left out as far as they hold this fraction of the energy, which bounds the error of C².
+# The highest SKS frequencies are left out as far as they hold this fraction of the energy. C² is off by no more.
 _NEGLIGIBLE_ENERGY = 1e-6
 
 # A horizontal mirror keeps the first three entries of the state and negates the other three.
@@ -142,7 +142,7 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
     sampling = plan_sampling(grid, rotations)
     slownesses, slowness_weights = _slowness_nodes(data.slownesses, slowness_count)
     energies = data.relative_weights @ (abs(data.radial) ** 2 + abs(data.transverse) ** 2)
-    count = _whole_vectors(np.count_nonzero(np.cumsum(energies[::-1]) > _NEGLIGIBLE_ENERGY * energies.sum()))
+    count = _whole_vectors(int(np.sum(np.cumsum(energies[::-1]) > _NEGLIGIBLE_ENERGY * energies.sum())))
     band = (float(data.frequencies[0]), float(data.frequencies[1] - data.frequencies[0]), count)
     tables = tuple(_tables(grid, sampling, "SV", slowness, band, 0.0) for slowness in slownesses)
     pivots = sampled_grid(grid, rotations).azimuth_axes[sampling.pivot].values

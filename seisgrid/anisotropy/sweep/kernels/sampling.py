@@ -5,7 +5,7 @@ anisotropic layer is the *pivot*. A sample is a *rotation* (the pivot's azimuth 
 azimuth) together with a *node* (every other layer's offset from the pivot). Rotations are evenly
 spaced. Offsets are too, unless the grid has so few that they can be taken as they are.
 
-A squared misfit is as smooth. So it is computed only at a few even azimuths of each layer, and interpolated to the rest.
+A squared misfit is as smooth, so it is computed at a few even azimuths of each layer and interpolated to the rest.
 """
 
 from dataclasses import dataclass, replace
@@ -80,7 +80,9 @@ def plan_sampling(whole: Grid, rotations: int) -> Sampling:
     """`rotations` spans the grid's period, and is even if that is 360°. Interpolated offsets are as far apart."""
     grid = sampled_grid(whole, rotations)
     to_azimuths = tuple(
-        periodic_weights(few.values, axis.values, axis.period) if len(few.values) < len(axis.values) else np.eye(len(axis.values))
+        periodic_weights(few.values, axis.values, axis.period)
+        if len(few.values) < len(axis.values)
+        else np.eye(len(axis.values))
         for few, axis in zip(grid.azimuth_axes, whole.azimuth_axes, strict=True)
     )
     # Few azimuths at the pivot leave few distinct offsets.

@@ -16,7 +16,7 @@ from seisgrid.anisotropy.sweep.kernels.plans import Plan, plan_rf, plan_sks, tra
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.arrays import Floats
 
-# The promise is 0.2% of the median misfit. A third of it goes to the frequencies or slownesses, and the rest to the angles.
+# A fraction of the median misfit. A third of it goes to the frequencies or slownesses, and the rest to the angles.
 PROMISED_ERROR = 2e-3
 _PROMISED_WITH_DIP = 0.02
 
