@@ -16,7 +16,7 @@ from seisgrid.anisotropy.sweep.kernels.plans import Plan, plan_rf, plan_sks, tra
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper
 from seisgrid.arrays import Floats
 
-# A fraction of the median misfit. A third of it goes to the frequencies or slownesses, and the rest to the angles.
+# A fraction of the median misfit. The frequencies or slownesses may use a third of it, and the angles half.
 PROMISED_ERROR = 2e-3
 _PROMISED_WITH_DIP = 0.02
 
@@ -24,7 +24,8 @@ _PROMISED_WITH_DIP = 0.02
 _ROTATIONS = (7, 9, 11, 13, 15, 17, 21, 25, 31, 37, 49, 65, 91)
 _RF_REFINEMENTS = (0, 1, 2, 3, 4, 6, 8, 12)
 _SKS_SLOWNESSES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 24)
-_RANDOM_PROBES = 10
+# The error is largest in a few structures, where a strong one nearly fits.
+_FEWEST_PROBES, _MOST_PROBES, _PROBE_MODELS = 10, 60, 2_000_000
 _REFERENCE_CHECKS = 4
 _DIP_CHECKS, _FINER_STEPS = 100, 3
 _PILOT_MODELS = 200_000
@@ -68,7 +69,8 @@ def tune(grid: Grid, data: Data) -> tuple[Plan, Scale]:
     """Raises each setting until the next value no longer changes the misfits of some probe structures."""
     probe_grid = _ends_and_middles(grid)
     generator = np.random.default_rng(0)
-    drawn = generator.integers(probe_grid.structures, size=_RANDOM_PROBES)
+    count = min(max(_PROBE_MODELS // grid.cells, _FEWEST_PROBES), _MOST_PROBES, probe_grid.structures)
+    drawn = generator.choice(probe_grid.structures, count, replace=False)
     probes = sorted({0, probe_grid.structures - 1, *drawn.tolist()})
     planner, counts = _planner(data), tuple(each * grid.period // 180 for each in _ROTATIONS)
     details = _RF_REFINEMENTS if isinstance(data, RfData) else _SKS_SLOWNESSES
@@ -78,9 +80,9 @@ def tune(grid: Grid, data: Data) -> tuple[Plan, Scale]:
         return Sweeper(probe_grid, planner(probe_grid, rotations, detail)).misfits_of(np.array(probes))
 
     median = float(np.median(probe_misfits(counts[0], details[0])))
-    tolerance = PROMISED_ERROR / 3 * median
-    detail, detail_error = _settled(details, lambda each: probe_misfits(counts[0], each), tolerance)
-    rotations, angle_error = _settled(counts, lambda each: probe_misfits(each, detail), 2 * tolerance)
+    tolerance = PROMISED_ERROR * median
+    detail, detail_error = _settled(details, lambda each: probe_misfits(counts[0], each), tolerance / 3)
+    rotations, angle_error = _settled(counts, lambda each: probe_misfits(each, detail), tolerance / 2)
 
     # Settling shows that a plan has converged; the reference shows that it has on the right values.
     fast = probe_misfits(rotations, detail)
