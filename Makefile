@@ -6,17 +6,21 @@ RAY_PEER := $(VENV)-ray-peer
 POOL_TESTS := -m pytest -n 8 --dist worksteal
 BUILD_INPUTS := pyproject.toml setup.py $(shell find seisgrid -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: demo test test-long pool-tools test-pool test-slurm test-clusters test-htcondor25 test-container soak test-install lint benchmark release peer ray-peer clean
+.PHONY: demo test test-long bytecode pool-tools test-pool test-slurm test-clusters test-htcondor25 test-container soak test-install lint benchmark release peer ray-peer clean
 
 demo: $(VENV)/.installed  ## Sweep the reference grid on synthetic Model 1.
 	rm -rf runs/demo
 	$(BIN)/seisgrid run jobs/anisotropy-model1.toml --out runs/demo
 
-test: $(VENV)/.test-tools $(VENV)/.seispy
+test: $(VENV)/.test-tools $(VENV)/.seispy bytecode
 	$(BIN)/pytest -n auto --maxprocesses 4 -m 'not long' $(PYTEST_ARGS)
 
-test-long: $(VENV)/.test-tools $(VENV)/.seispy
+test-long: $(VENV)/.test-tools $(VENV)/.seispy bytecode
 	$(BIN)/pytest -n auto --maxprocesses 4 -m long $(PYTEST_ARGS)
+
+# Tests start hundreds of commands, and Python may be told to cache no bytecode.
+bytecode: $(VENV)/.installed
+	$(BIN)/python -m compileall -q seisgrid
 
 pool-tools:  ## Build the wheel and unpack the daemons. The targets below do that themselves.
 	tools/prepare-pool htcondor apptainer slurm
@@ -48,7 +52,7 @@ lint: $(VENV)/.lint-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/.test-tools $(VENV)/.benchmark-tools peer release  ## Needs gfortran and LAPACK, for the peer.
+benchmark: $(VENV)/.test-tools $(VENV)/.benchmark-tools bytecode peer release  ## Needs gfortran and LAPACK, for the peer.
 	$(BIN)/python -m benchmarks.speed $(PEER)/bin/python build/release
 
 release: build/release  ## The last release, for the benchmarks that run beside it.

@@ -3,7 +3,6 @@
 RELEASE is a folder that holds that release's package, built: see `make release`.
 """
 
-import compileall
 import math
 import os
 import shutil
@@ -12,12 +11,14 @@ import sys
 import tempfile
 import tomllib
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.measure import Cost, Targets, timed
 from seisgrid.anisotropy.job import Job
 from seisgrid.batch.folder import RunFolder
+from seisgrid.batch.sites.local import LARGE_PAGES
 from seisgrid.shipped import shipped_folder
 from tests.support.jobs import CRUST, REFERENCE_GRID, REFERENCE_LAYER, document_of, job, mantle, write
 from tests.support.records import events_and_streams, write_sac
@@ -48,15 +49,18 @@ def whole_run(scratch: Path, table: dict, package: Path) -> Cost:
     return timed(*line, folder=package)
 
 
-def added_seconds(scratch: Path, small: dict, large: dict, packages: list[Path]) -> tuple[np.ndarray, np.ndarray]:
+def added_seconds(
+    scratch: Path, small: dict, large: dict, packages: list[Path], rounds: int
+) -> tuple[np.ndarray, np.ndarray]:
     """For each package, the seconds that a model adds to the whole command, and a worker's peak megabytes."""
     seconds, megabytes = np.full((len(packages), 2), math.inf), np.zeros(len(packages))
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for number, package in enumerate(packages):
             taken = [whole_run(scratch, table, package).seconds for table in (small, large)]
             seconds[number] = np.minimum(seconds[number], taken)
             RunFolder.open(scratch / "run").block_file(0).unlink()
-            megabytes[number] = timed("-m", "seisgrid.batch.worker", scratch / "run", 0, folder=package).megabytes
+            with patch.dict(os.environ, LARGE_PAGES if package == Path.cwd() else {}):
+                megabytes[number] = timed("-m", "seisgrid.batch.worker", scratch / "run", 0, folder=package).megabytes
     few, many = (document_of(table).checked(Job).grid().models for table in (small, large))
     return (seconds[:, 1] - seconds[:, 0]) / (many - few), megabytes
 
@@ -94,7 +98,6 @@ def peer_seconds(python: str) -> float:
 if __name__ == "__main__":
     targets, peer, packages = Targets(), peer_seconds(sys.argv[1]), [Path.cwd(), Path(sys.argv[2]).resolve()]
     targets.check("Telewavesim, a model (ms)", peer * 1e3)
-    compileall.compile_dir("seisgrid", quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         records = write_sac(scratch / "records", events_and_streams())
@@ -112,7 +115,9 @@ if __name__ == "__main__":
             "Two tilted layers at 10°": (*(with_thicknesses(coarse, 20, 100, n) for n in (4, 256)), None, 8000),
         }
         for name, (small, large, on_release, on_peer) in pairs.items():
-            (now, then), (megabytes, megabytes_then) = added_seconds(scratch, small, large, packages)
+            # Its sweep is the shortest beside the rest of the command.
+            rounds = 3 if small is reference else 1
+            (now, then), (megabytes, megabytes_then) = added_seconds(scratch, small, large, packages, rounds)
             targets.check(f"{name}: an added model, stored and merged (ns)", now * 1e9)
             targets.check("  Times faster than the release", then / now, least=on_release)
             targets.check("  Times faster than Telewavesim", peer / now, least=on_peer)

@@ -11,7 +11,7 @@ from seisgrid.batch.sealed import build_image, open_image
 from seisgrid.batch.sites.config import Site, site_for
 
 _PROBE_SECONDS = 0.02
-# A block's file should take a small part of its time. Each takes some, and more for what any block must compress.
+# A shorter block would spend much of its time on its file, above all if that is large whatever the block's size.
 _SHORTEST_BLOCK_SECONDS, _SECONDS_FOR_A_BYTE = 0.05, 3e-7
 
 

@@ -80,6 +80,18 @@ def test_both_builds_match_the_reference_on_random_models_and_corners(name, monk
     assert kernel_build() == "portable"
 
 
+def test_a_fine_grid_around_the_truth_keeps_its_exact_optimum():
+    near = [
+        mantle(h, a, {"from": at - 3, "to": at + 3, "step": 0.5}) for h, a, at in ((60, 0.04, 30), (100, 0.02, 100))
+    ]
+    sweep, observations = frozen_job(job(grid=[CRUST, *near]))
+    for name, plan in sweep.plans.items():
+        plain = np.array([misfit(observations.data[name], sweep.grid.model(each)) for each in range(13 * 13)])
+        fast = Sweeper(sweep.grid, plan).misfits(range(1))[0]
+        assert abs(fast - plain).max() < 0.002 * np.median(plain)
+        assert plain.argmin() in np.argsort(fast)[:3]
+
+
 def test_a_structure_gives_the_same_bits_whatever_came_before():
     sweep, _ = frozen_job(job())
     for plan in sweep.plans.values():

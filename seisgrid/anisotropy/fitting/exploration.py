@@ -61,7 +61,8 @@ def model_misfits(sweep: Sweep, data: Mapping[str, Data]) -> dict[str, ModelMisf
             return sweep.dipping[name].misfit
         if isinstance(own, RfData):
             assert sweep.rf
-            return rf_misfit(own, flat_predictor(own, sweep.rf.operator, sweep.rf.sampling.rotations))
+            back_azimuths = sweep.rf.sampling.rotations * 360 // sweep.grid.period
+            return rf_misfit(own, flat_predictor(own, sweep.rf.operator, back_azimuths))
         return sks_misfit(own, 0.0, _SHARED_RAYS_DEGREES)
 
     return {name: misfit(name, own) for name, own in data.items()}

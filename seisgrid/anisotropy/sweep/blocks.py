@@ -15,6 +15,8 @@ from seisgrid.formats.hdf5 import store
 
 # Models swept at a time: few enough to stay in the cache while they are summarised.
 _CHUNK_MODELS = 100_000
+# With dip, the models of a chunk that differ only in thickness share their rays.
+_DIPPING_CHUNK_MODELS = 1_000_000
 
 
 class SweepComputer:
@@ -51,7 +53,8 @@ class SweepComputer:
 
     def _chunks(self, piece: Piece) -> Chunks:
         sweepers = self._sweepers(piece.station, piece.sweep_pass)
-        for chunk in self._sweep(piece.station).grid.chunks(piece.structures, _CHUNK_MODELS):
+        grid = self._sweep(piece.station).grid
+        for chunk in grid.chunks(piece.structures, _DIPPING_CHUNK_MODELS if grid.dips else _CHUNK_MODELS):
             yield chunk, {name: sweeper.misfits(chunk) for name, sweeper in sweepers.items()}
 
     def _sweep_data(self, piece: Piece, group: h5py.Group) -> None:

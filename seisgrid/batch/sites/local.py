@@ -28,7 +28,7 @@ from seisgrid.errors import RunError
 # As HTCondor does for a job of one CPU.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A block is built in memory. With small pages, their faults cost a fifth of a sweep that keeps every misfit.
-_LARGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
+LARGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 _PUBLISH_SECONDS = 0.25
 
 
@@ -43,7 +43,7 @@ class _WorkerProcess:
             stdout=subprocess.PIPE,
             stderr=self._errors,
             bufsize=0,
-            env={**_LARGE_PAGES, **os.environ, **_ONE_THREAD, "PYTHONPATH": search_path},
+            env={**LARGE_PAGES, **os.environ, **_ONE_THREAD, "PYTHONPATH": search_path},
         )
         assert self._process.stdin and self._process.stdout
         self._requests, self.replies = self._process.stdin, self._process.stdout

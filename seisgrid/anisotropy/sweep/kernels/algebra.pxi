@@ -98,7 +98,7 @@ cdef void multiply(const float* a, index a_stride, index rows, index inner,
 
 cdef void dot_products(const float* a, index a_rows, const float* b, index b_rows, index length,
                        float* c, index c_stride) noexcept nogil:
-    """c[i, j] = a[i] · b[j], for a `length` of whole vectors. c is written in fours, and so is as wide."""
+    """c[i, j] = a[i] · b[j], for a `length` of whole vectors. Rows of c need room for a multiple of 4."""
     cdef index i = 0, j, k, below
     cdef const float *b0
     cdef const float *b1

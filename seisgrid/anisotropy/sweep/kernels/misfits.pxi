@@ -15,15 +15,15 @@ cdef class Kernel:
     cdef index rotations, computed_rotations, nodes, split_nodes, pivots, cells
     cdef index[::1] mirror
     cdef index[:, ::1] split_angles, places
-    cdef float[::1] at_nodes, at_others, at_samples
-    cdef Interpolation to_others, to_cells
+    cdef float[::1] at_nodes, at_offsets, at_samples
+    cdef Interpolation to_offsets, to_cells
 
     cdef void set_sampling(self, sampling):
         self.rotations, self.computed_rotations = sampling.rotations, sampling.computed_rotations
         self.mirror = sampling.mirror.astype(np.intp)
         self.split_angles = np.ascontiguousarray(sampling.split_angles, np.intp)
         self.nodes, self.split_nodes = self.mirror.shape[0], self.split_angles.shape[1]
-        self.pivots, self.to_others = len(sampling.weights[0]), Interpolation(sampling.weights)
+        self.pivots, self.to_offsets = len(sampling.weights[0]), Interpolation(sampling.weights)
         shape = [axis.shape[1] for axis in sampling.weights]
         shape.insert(sampling.pivot, self.pivots)
         samples = np.arange(np.prod(shape), dtype=np.intp).reshape(shape)
@@ -31,7 +31,7 @@ cdef class Kernel:
         self.to_cells = Interpolation([axis[None] for axis in sampling.to_azimuths or map(np.eye, shape)])
         self.cells = self.to_cells.targets_in_all
         self.at_nodes, self.at_samples = aligned_zeros(self.pivots * self.nodes), aligned_zeros(samples.size)
-        self.at_others = aligned_zeros(self.places.shape[1])
+        self.at_offsets = aligned_zeros(self.places.shape[1])
 
     def sweep(self, index first_structure, float[:, ::1] out):
         """Fills one row of `out` a structure. Not re-entrant."""
@@ -44,9 +44,9 @@ cdef class Kernel:
                 row = &out[structure, 0]
                 self.square_at_nodes(first_structure + structure)
                 for pivot in range(self.pivots):
-                    self.to_others.apply(pivot, &self.at_nodes[pivot * self.nodes], &self.at_others[0])
+                    self.to_offsets.apply(pivot, &self.at_nodes[pivot * self.nodes], &self.at_offsets[0])
                     for k in range(self.places.shape[1]):
-                        self.at_samples[self.places[pivot, k]] = self.at_others[k]
+                        self.at_samples[self.places[pivot, k]] = self.at_offsets[k]
                 self.to_cells.apply(0, &self.at_samples[0], row)
                 for k in range(self.cells // LANES):
                     store(row + k * LANES, root(load(row + k * LANES)))
@@ -147,7 +147,9 @@ cdef class SksKernel(Kernel):
         self.addresses = np.array([<size_t> <void*> each for each in self.propagators], np.uintp)
         self.set_sampling(plan.sampling)
         self.band, self.isotropic_square = plan.tables[0].frequency_count, plan.isotropic_square
-        weights = plan.event_weights if plan.to_pivots is None else np.tensordot(plan.to_pivots, plan.event_weights, 1)
+        weights = plan.event_weights
+        if plan.to_pivots is not None:
+            weights = np.einsum("pt,trksf->prksf", plan.to_pivots, weights)
         # A mirror keeps the first feature and negates the others. A rotation that is computed needs no image.
         images = weights[:, ::-1] * np.array([1, -1, -1])[:, None, None]
         images[:, self.rotations - self.computed_rotations:] = 0

@@ -15,7 +15,7 @@ from seisgrid.anisotropy.medium import HalfSpace, UncheckedLayer, system_matrice
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
 from seisgrid.anisotropy.response import WAVE_COLUMN, Wave, isotropic_waves
 from seisgrid.anisotropy.sweep.kernels._portable import tilted_modes
-from seisgrid.anisotropy.sweep.kernels.sampling import Sampling, plan_sampling, rotation_weights, sampled_grid
+from seisgrid.anisotropy.sweep.kernels.sampling import Sampling, plan_sampling, rotation_weights
 from seisgrid.arrays import Complexes, Floats
 
 # The widest vector of any build; frequency counts and ranks are multiples of it.
@@ -72,7 +72,7 @@ class RfPlan:
 class SksPlan:
     """C_SKS² = isotropic_square + event_weights · (|H_T|²/N, Re and Im H_R H_T*/N).
 
-    Weights that are stored at other azimuths than the pivot's come with the matrix `to_pivots`.
+    A stored plan may have its weights at other azimuths than the pivot's, and the matrix `to_pivots` with them.
     """
 
     sampling: Sampling
@@ -124,8 +124,7 @@ def plan_rf(grid: Grid, data: RfData, rotations: int, operator: TraceOperator) -
     sampling = plan_sampling(grid, rotations)
     step, count = operator.frequency_step, len(operator.from_spectrum) // 2
     tables = _tables(grid, sampling, "P", data.slowness, (step / 2, step, count), operator.damping)
-    pivots = sampled_grid(grid, rotations).azimuth_axes[sampling.pivot].values
-    at_events = rotation_weights(rotations, pivots, data.back_azimuths, grid.period)
+    at_events = rotation_weights(grid, sampling, data.back_azimuths)
     projected, unexplained = projected_rf(data, operator.basis)
     return RfPlan(
         sampling=sampling,
@@ -145,13 +144,12 @@ def plan_sks(grid: Grid, data: SksData, rotations: int, slowness_count: int) -> 
     count = _whole_vectors(int(np.sum(np.cumsum(energies[::-1]) > _NEGLIGIBLE_ENERGY * energies.sum())))
     band = (float(data.frequencies[0]), float(data.frequencies[1] - data.frequencies[0]), count)
     tables = tuple(_tables(grid, sampling, "SV", slowness, band, 0.0) for slowness in slownesses)
-    pivots = sampled_grid(grid, rotations).azimuth_axes[sampling.pivot].values
 
     cross = data.transverse * data.radial.conj()
     factors = np.stack([abs(data.radial) ** 2 - abs(data.transverse) ** 2, -2 * cross.real, 2 * cross.imag], 1)
     factors *= data.relative_weights[:, None, None]
     factors = np.pad(factors, ((0, 0), (0, 0), (0, LANES)))[..., :count]
-    at_events = rotation_weights(rotations, pivots, data.back_azimuths, grid.period)
+    at_events = rotation_weights(grid, sampling, data.back_azimuths)
     return SksPlan(
         sampling=sampling,
         tables=tables,

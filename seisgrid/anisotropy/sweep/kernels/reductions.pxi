@@ -1,6 +1,6 @@
 # What is kept of the misfits, taken while they are in the cache. Each takes rows of (structure, cell).
 
-from libc.math cimport INFINITY, nextafterf
+from libc.math cimport INFINITY, NAN, isfinite, nextafterf
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memmove
 
@@ -151,7 +151,7 @@ cdef class Least(Kept):
             for k in range(cells - cells % LANES, cells):
                 by_cell[k] = min(by_cell[k], x[k])
                 least, total = lesser(least, splat(x[k])), total + splat(x[k])
-            by_structure[row] = least_of(least) + 0 * sum_of(total)
+            by_structure[row] = least_of(least) if isfinite(sum_of(total)) else NAN
             for k in range(cells if by_structure[row] < self.bound else 0):
                 if x[k] < self.bound:
                     place = self.up_to(x[k])

@@ -28,7 +28,7 @@ class Sampling:
     `mirror` gives the node with all offsets negated.
 
     The azimuths in `weights` are those of `sampled_grid`. `to_azimuths` has one array (azimuth, sample)
-    for each anisotropic layer, or none if every azimuth is a sample.
+    for each anisotropic layer. A stored plan without it has `weights` for all of the grid's azimuths.
     """
 
     rotations: int
@@ -61,10 +61,11 @@ def periodic_weights(nodes: Floats, angles: Floats, period: int = 180) -> Floats
     return (at_angles @ np.exp(-rate * np.outer(orders, np.radians(nodes)))).real / len(nodes)
 
 
-def rotation_weights(rotations: int, azimuths: Floats, back_azimuths: Floats, period: int) -> Floats:
-    """(azimuth, event, rotation). R points away from the source, which matters only to a tilted axis."""
-    angles = azimuths[:, None] - back_azimuths - (period - 180)
-    return periodic_weights(rotation_angles(rotations, period), angles, period)
+def rotation_weights(grid: Grid, sampling: Sampling, back_azimuths: Floats) -> Floats:
+    """(pivot azimuth, event, rotation). R points away from the source, which matters only to a tilted axis."""
+    pivots = sampled_grid(grid, sampling.rotations).azimuth_axes[sampling.pivot].values
+    angles = pivots[:, None] - back_azimuths - (grid.period - 180)
+    return periodic_weights(rotation_angles(sampling.rotations, grid.period), angles, grid.period)
 
 
 def sampled_grid(grid: Grid, rotations: int) -> Grid:
@@ -109,7 +110,8 @@ def plan_sampling(whole: Grid, rotations: int) -> Sampling:
 
     angles, indices = [], []
     for layer, layer_offsets in zip(grid.layers, offsets, strict=True):
-        wanted = _wrapped(computed[:, None] + layer_offsets, layer.period) * layer.is_anisotropic
+        # Coarser than the offsets' own rounding, which would else tell equal angles apart.
+        wanted = _wrapped(computed[:, None] + layer_offsets, layer.period, decimals=3) * layer.is_anisotropic
         distinct, inverse = np.unique(wanted, return_inverse=True)
         angles.append(distinct)
         indices.append(inverse.reshape(wanted.shape))
@@ -140,5 +142,5 @@ def _offset_axis(offsets: Floats, count: int, period: int) -> tuple[Floats, Floa
     return nodes, periodic_weights(nodes, offsets, period)
 
 
-def _wrapped(angles: Floats, period: int) -> Floats:
-    return np.round(angles % period, 6) % period
+def _wrapped(angles: Floats, period: int, decimals: int = 6) -> Floats:
+    return np.round(angles % period, decimals) % period
