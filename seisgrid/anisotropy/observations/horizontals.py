@@ -1,7 +1,8 @@
 """What a receiver function and an SKS window have in common, so that one selection and one correction serve both."""
 
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.components import SensorOrientation
@@ -22,6 +23,10 @@ class Horizontals:
     delta: float
     time: float | None
     orientation: SensorOrientation
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> Self:
+        """With the `change` made to R and T, in every band that is kept of them."""
+        return replace(self, traces=change(self.traces))
 
 
 Record = TypeVar("Record", bound=Horizontals)

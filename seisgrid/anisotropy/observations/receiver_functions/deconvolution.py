@@ -1,6 +1,8 @@
 """P receiver functions from one event's record, by water-level deconvolution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import fft
@@ -19,13 +21,26 @@ from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
 _LOWEST_FREQUENCY = 0.02
 _TAPER_SECONDS = 5.0
 NOISE_LAGS = (-20.0, -3.0)
+# The Gaussian that parts a thin crust's conversion from direct P, and that teleseismic P still fills.
+CRUST_GAUSS = 2.5
 
 
 @dataclass(frozen=True)
 class ReceiverFunction(Horizontals):
-    """`traces` are R and T over Z; `pulse` is Z over itself, and peaks at 1. Both are at the `lags` after P."""
+    """`traces` are R and T over Z; `pulse` is Z over itself, and peaks at 1. Both are at the `lags` after P.
+
+    `crust_traces` and `crust_pulse` are the same with `CRUST_GAUSS` in place of the job's Gaussian.
+    """
 
     pulse: Floats
+    crust_traces: Floats
+    crust_pulse: Floats
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> Self:
+        return replace(self, traces=change(self.traces), crust_traces=change(self.crust_traces))
+
+    def for_the_crust(self) -> Self:
+        return replace(self, traces=self.crust_traces, pulse=self.crust_pulse)
 
     @property
     def lags(self) -> Floats:
@@ -81,27 +96,29 @@ def receiver_function(recording: Recording, settings: RfSection) -> ReceiverFunc
     snr = checked_snr(in_band.between(-2, 18)[0], in_band.between(-45, -5)[0], settings.min_snr)
 
     wide = band_passed(cut, (_LOWEST_FREQUENCY, 0.45 / request.delta))
-    pulse, *traces = _deconvolved(wide, (-25, last + 70), settings)
+    own, for_crust = (_deconvolved(wide, (-25, last + 70), settings, each) for each in (settings.gauss, CRUST_GAUSS))
     return ReceiverFunction(
         back_azimuth=recording.back_azimuth,
         slowness=arrival.slowness,
         snr=snr,
-        traces=np.array(traces),
+        traces=own[1:],
         delta=request.delta,
         time=recording.time,
         orientation=cut.orientation,
-        pulse=pulse,
+        pulse=own[0],
+        crust_traces=for_crust[1:],
+        crust_pulse=for_crust[0],
     )
 
 
-def _deconvolved(cut: Cut, window: tuple[float, float], settings: RfSection) -> Floats:
+def _deconvolved(cut: Cut, window: tuple[float, float], settings: RfSection, gauss: float) -> Floats:
     """Z, R and T over Z, low-passed with exp(−ω²/4a²), and scaled so that the first peaks at 1."""
     delta, count = sampling_interval(settings.gauss), len(lag_times(settings))
     traces = cut.between(*window)
     traces = traces * tukey(traces.shape[1], 2 * _TAPER_SECONDS / (traces.shape[1] * delta))
     spectra = fft.rfft(traces, count)
     power = abs(spectra[0]) ** 2
-    gaussian = gaussian_filter(fft.rfftfreq(count, delta), settings.gauss)
+    gaussian = gaussian_filter(fft.rfftfreq(count, delta), gauss)
     # A peak of noise above the Gaussian's band must not set the level.
     level = settings.water_level * np.max(power[gaussian > 1e-4])
     ratios = fft.irfft(spectra * spectra[0].conj() / np.maximum(power, level) * gaussian, count)

@@ -10,12 +10,13 @@ from scipy import fft
 from seisgrid.anisotropy.job import RfSection
 from seisgrid.anisotropy.medium import LARGEST_SLOWNESS
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import (
+    CRUST_GAUSS,
     ReceiverFunction,
     gaussian_cutoff,
     gaussian_filter,
     lag_times,
 )
-from seisgrid.arrays import Complexes
+from seisgrid.arrays import Complexes, Floats
 from seisgrid.formats.waveforms.components import SensorOrientation
 from seisgrid.formats.waveforms.filters import spectrum_of
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
@@ -50,23 +51,32 @@ def adopt(traces: Sequence[ReadyTrace], settings: RfSection) -> ReceiverFunction
         pulse = gaussian_filter(frequencies, width) * (1.0 if unit_area else np.sqrt(np.pi) / width)
     radial, transverse = (spectra["R"], spectra["T"]) if "R" in parts else _from_lqt(main, pulse, spectra)
 
-    # Low-pass to the job's Gaussian. A pulse that is broader already stays, and the synthetics get it too.
-    low_pass = np.minimum(1, gaussian_filter(frequencies, settings.gauss) * abs(pulse).max() / (abs(pulse) + 1e-300))
-    series = fft.fftshift(fft.irfft(np.array([pulse, radial, transverse]) * low_pass, len(lags)), axes=-1)
-    peak = series[0, len(lags) // 2]
-    if not peak > 0.5 * abs(series[0]).max():
-        raise UnusableRecord("its source trace does not peak at the onset")
-    series /= peak
+    own, for_crust = (
+        _low_passed(np.array([pulse, radial, transverse]), gaussian_filter(frequencies, gauss))
+        for gauss in (settings.gauss, CRUST_GAUSS)
+    )
     return ReceiverFunction(
         back_azimuth=main.back_azimuth,
         slowness=main.slowness,
         snr=nan,
-        traces=series[1:],
+        traces=own[1:],
         delta=float(delta),
         time=main.time,
         orientation=SensorOrientation(rotated="ZRT"),
-        pulse=series[0],
+        pulse=own[0],
+        crust_traces=for_crust[1:],
+        crust_pulse=for_crust[0],
     )
+
+
+def _low_passed(spectra: Complexes, gaussian: Floats) -> Floats:
+    """The pulse, R and T at the lags. A pulse that is broader already stays, and the synthetics get it too."""
+    low_pass = np.minimum(1, gaussian * abs(spectra[0]).max() / (abs(spectra[0]) + 1e-300))
+    series = fft.fftshift(fft.irfft(spectra * low_pass), axes=-1)
+    peak = series[0, series.shape[1] // 2]
+    if not peak > 0.5 * abs(series[0]).max():
+        raise UnusableRecord("its source trace does not peak at the onset")
+    return series / peak
 
 
 def _components(traces: Sequence[ReadyTrace], settings: RfSection) -> dict[str, ReadyTrace]:

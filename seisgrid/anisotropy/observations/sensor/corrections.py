@@ -24,14 +24,18 @@ class Correction:
     def applied_to(self, record: Record) -> Record:
         if self == Correction():
             return record
+        azimuth = (record.orientation.azimuth + self.misorientation) % 360
+        turn = _rotation(azimuth - record.back_azimuth - 180)
+        mended = record.mapped(lambda traces: turn @ self._mended_channels(replace(record, traces=traces)))
+        return replace(mended, orientation=replace(record.orientation, azimuth=azimuth, is_stated=True))
+
+    def _mended_channels(self, record: Horizontals) -> Floats:
         channels = channels_of(record) / (np.array(self.gains) * [1, -1 if self.reflected else 1])[:, None]
         if any(self.lags):
             count = 2 * channels.shape[1]
             advance = np.exp(2j * np.pi * np.outer(self.lags, fft.rfftfreq(count, record.delta)))
             channels = fft.irfft(fft.rfft(np.hstack([channels, channels[:, ::-1]])) * advance, count)[:, : count // 2]
-        azimuth = (record.orientation.azimuth + self.misorientation) % 360
-        traces = _rotation(azimuth - record.back_azimuth - 180) @ channels
-        return replace(record, traces=traces, orientation=replace(record.orientation, azimuth=azimuth, is_stated=True))
+        return channels
 
 
 def channels_of(record: Horizontals) -> Floats:
@@ -41,7 +45,7 @@ def channels_of(record: Horizontals) -> Floats:
 
 def with_signs(record: Record, signs: tuple[int, int]) -> Record:
     """With R and T multiplied by these."""
-    return replace(record, traces=record.traces * np.array(signs)[:, None])
+    return record.mapped(lambda traces: traces * np.array(signs)[:, None])
 
 
 def _rotation(degrees: float) -> Floats:
