@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import seisgrid
-from tests.support.faults import observed
+from seisgrid.anisotropy.observations.crust.comparison import crust_under
+from seisgrid.anisotropy.observations.data.prepared import inner_peak
+from tests.support.faults import observed, turned
 from tests.support.jobs import CRUST, MODEL_1, job, mantle, parameters, solve, write
+from tests.support.real import crust_inputs
 from tests.support.records import events_and_streams, write_sac
 
 EVENTS = {"p_distances": [35, 50, 65, 80], "noise": 0.005}
@@ -24,7 +27,7 @@ def test_a_flat_crust_is_found(thickness, vs):
     assert crust.vp_vs == pytest.approx(6.4 / vs, abs=0.02)
 
 
-@pytest.mark.parametrize(("thickness", "vp", "vs"), [(0.6, 2.1, 0.7), (2.0, 3.0, 1.3)])
+@pytest.mark.parametrize(("thickness", "vp", "vs"), [(0.15, 1.9, 0.4), (0.6, 2.1, 0.7), (2.0, 3.0, 1.3)])
 def test_sediment_is_found_and_seen_through(thickness, vp, vs):
     crust = crust_of(
         {"thickness": thickness, "vp": vp, "vs": vs, "density": 2.1}, {**CRUST, "thickness": 35}, mantle(150)
@@ -47,6 +50,49 @@ def test_sediment_is_found_and_seen_through(thickness, vp, vs):
 def test_a_crust_that_the_stack_cannot_see_is_not_resolved(layers):
     crust = crust_of(*layers)
     assert (bool(crust.doubt), crust.disagrees) == (True, False)
+
+
+def test_the_gaussian_of_the_job_does_not_change_the_crust():
+    broad, sharp = (
+        observed(job([THICK], synthetic=EVENTS, sks=None, rf={"gauss": gauss})).crust for gauss in (0.5, 2.5)
+    )
+    assert (broad.doubt, broad.thickness) == ("", pytest.approx(47.3, abs=0.3))
+    assert broad.stack == pytest.approx(sharp.stack, abs=1e-3)
+
+
+def test_the_crust_is_measured_with_the_sensor_corrected(tmp_path):
+    records = write_sac(tmp_path, turned(events_and_streams([THICK], p_distances=[40, 75])[:18], 130))
+    crust = observed(job(grid=[CRUST, mantle(80, 0.04, 30)], records=records, sks=None)).crust
+    assert (crust.doubt, crust.thickness) == ("", pytest.approx(47.3, abs=0.5))
+
+
+def test_a_peak_on_the_edge_is_no_result():
+    crust = crust_of({**CRUST, "thickness": 15.5}, mantle(150))
+    assert "peaks at the edge" in crust.doubt
+    assert (crust.thickness > 16.25, crust.vp_vs > 1.56, crust.thickness_range[0]) == (True, True, 16)
+    assert inner_peak(np.add.outer(np.arange(9.0), np.arange(11.0))) == (4, 5)
+
+
+def test_the_ranges_span_a_rival_peak(tmp_path):
+    thin, thick = (
+        events_and_streams([each], p_distances=[40, 75])[:18] for each in ({**THICK, "thickness": 33}, THICK)
+    )
+    records = write_sac(tmp_path, thin[:9] + thick[9:])
+    crust = observed(job(grid=[CRUST, mantle(80, 0.04, 30)], records=records, sks=None)).crust
+    assert (crust.doubt, crust.thickness_range[0] <= 33, crust.thickness_range[1] >= 47) == (
+        "several crusts fit alike",
+        True,
+        True,
+    )
+
+
+def test_a_dipping_moho_is_not_taken_for_a_flat_one():
+    assert "dipping Moho" in crust_of({**CRUST, "strike": 70, "dip": 15}).doubt
+
+
+def test_mmpy_has_the_crust_of_rfpy_though_p_and_ps_vary_with_direction(shared_data):
+    crust = crust_under(*crust_inputs(shared_data / "mmpy" / "job.toml")["MMPY"])
+    assert (crust.doubt, crust.thickness, crust.vp_vs) == ("", pytest.approx(34, abs=3), pytest.approx(1.74, abs=0.05))
 
 
 def test_a_wrong_crust_is_blamed_and_the_measured_one_mends_it():

@@ -10,7 +10,7 @@ import numpy as np
 from seisgrid.anisotropy.grid import Grid
 from seisgrid.anisotropy.job import USUAL_CRUST
 from seisgrid.anisotropy.medium import Model, UncheckedLayer, vertical_slowness
-from seisgrid.anisotropy.observations.data.prepared import MeasuredCrust
+from seisgrid.anisotropy.observations.data.prepared import MeasuredCrust, inner_peak
 from seisgrid.arrays import Floats
 
 MANTLE_KM = 220.0
@@ -20,7 +20,7 @@ DELAY_SLOWNESS = 0.06
 UNRESOLVED_ERRORS = np.array([8.0, 0.07])
 _CRUSTS = 6
 # The stack's height counts as a log-likelihood in units of this fraction of its span, if it is resolved and if not.
-_RESOLVED_DROP, _UNRESOLVED_DROP = 0.008, 0.1
+_RESOLVED_DROP, _UNRESOLVED_DROP = 0.03, 0.1
 # With a small thickness and vp/vs, the stack climbs the flank of direct P. No Moho's Ps comes sooner, in seconds.
 _EARLIEST_PS = 2.0
 # A numeric η belongs to layers of about this strength.
@@ -36,7 +36,7 @@ def plausible_backgrounds(stated: Model, crust: MeasuredCrust | None) -> list[Mo
         # As under an ocean: the stack does not reach so thin a crust.
         return [stated]
     thicknesses, ratios = np.meshgrid(crust.thicknesses, crust.ratios, indexing="ij")
-    allowed = thicknesses * (ratios - 1) / crust.vp > _EARLIEST_PS
+    allowed = (thicknesses * (ratios - 1) / crust.vp > _EARLIEST_PS) | (not crust.doubt)
     heights = (crust.stack - crust.stack[allowed].max()) / max(np.ptp(crust.stack[allowed]), 1e-12)
     log_weights = heights / (_UNRESOLVED_DROP if crust.doubt else _RESOLVED_DROP)
     if crust.doubt:
@@ -44,13 +44,17 @@ def plausible_backgrounds(stated: Model, crust: MeasuredCrust | None) -> list[Mo
         centre = np.mean(crust.stated, axis=1) if crust.stated is not None and is_stated else usual
         offsets = (np.stack([thicknesses, ratios], -1) - centre) / UNRESOLVED_ERRORS
         log_weights = log_weights - np.sum(offsets**2, axis=-1) / 2
+        node = inner_peak(np.where(allowed, log_weights, -np.inf))
+        likeliest = thicknesses[node], ratios[node]
+    else:
+        likeliest = crust.thickness, crust.vp_vs
+        # The stack's other peaks have been ruled out.
+        allowed &= abs(thicknesses - crust.thickness) <= 2 * np.ptp(crust.thickness_range)
     log_weights = np.where(allowed, log_weights, -np.inf)
     totals = np.cumsum(np.exp(log_weights - log_weights.max()))
     drawn = np.searchsorted(totals, (np.arange(_CRUSTS) + 0.5) / _CRUSTS * totals[-1])
-    return [
-        _with_crust(stated, crust, thicknesses.flat[node], ratios.flat[node])
-        for node in (np.argmax(log_weights), *drawn)
-    ]
+    crusts = [likeliest, *zip(thicknesses.flat[drawn], ratios.flat[drawn], strict=True)]
+    return [_with_crust(stated, crust, *each) for each in crusts]
 
 
 def _with_crust(background: Model, crust: MeasuredCrust, thickness: float, vp_vs: float) -> Model:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import nan
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from seisgrid.anisotropy.observations.data.misfit import Data, RfData, SksData
 from seisgrid.arrays import Floats
@@ -129,9 +130,19 @@ class Sediment:
         return gardner_density(self.vp)
 
 
+def inner_peak(heights: Floats) -> tuple[int, int]:
+    """The node of the highest peak that is clear of the edges; or the middle one, if all is a slope."""
+    inner = heights[2:-2, 2:-2]
+    peaks = np.where(inner == sliding_window_view(heights, (5, 5)).max(axis=(2, 3)), inner, -np.inf)
+    if peaks.max() == -np.inf:
+        return heights.shape[0] // 2, heights.shape[1] // 2
+    row, column = divmod(int(np.argmax(peaks)), peaks.shape[1])
+    return row + 2, column + 2
+
+
 @dataclass(frozen=True)
 class MeasuredCrust:
-    """The peak of the H-κ `stack` (`thicknesses`, `ratios`) for this `vp`, in km and km/s, with 95% ranges.
+    """The likeliest inner peak of the H-κ `stack` (`thicknesses`, `ratios`) for this `vp`, with 95% ranges: km, km/s.
 
     `doubt` says why it is not resolved, and is empty if it is. Thicknesses include any `sediment`. `stated` has
     the least and the greatest thickness and vp/vs of the job's own crust, as rows, if it has one. `factors` multiply

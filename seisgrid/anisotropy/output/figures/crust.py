@@ -22,11 +22,17 @@ def crust_figure(inversion: Inversion) -> Figure:
         extent=extent,
         interpolation="none",
     )
-    spreads = abs(crust.thickness_range - crust.thickness)[:, None], abs(crust.vp_vs_range - crust.vp_vs)[:, None]
-    label = "peak, not resolved" if crust.doubt else "peak, with 95% ranges"
-    axes.errorbar(
-        crust.thickness, crust.vp_vs, spreads[1], spreads[0], "o", color=VERMILION, ms=2.5, lw=0.9, label=label
-    )
+    if crust.doubt:
+        # A marked peak would be read as a result.
+        across, up = crust.thickness_range[[0, 1, 1, 0, 0]], crust.vp_vs_range[[0, 0, 1, 1, 0]]
+        axes.plot(across, up, "--", color=VERMILION, lw=0.9, label="95% ranges, not resolved")
+    else:
+        across, up = (
+            abs(crust.thickness_range - crust.thickness)[:, None],
+            abs(crust.vp_vs_range - crust.vp_vs)[:, None],
+        )
+        label = "peak, with 95% ranges"
+        axes.errorbar(crust.thickness, crust.vp_vs, up, across, "o", color=VERMILION, ms=2.5, lw=0.9, label=label)
     if crust.stated is not None:
         axes.plot(*crust.stated, "s", mfc="none", mec=INK, ms=6, label="the job's crust")
     axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="Thickness (km)", ylabel="vp/vs")
