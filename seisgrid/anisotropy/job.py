@@ -30,7 +30,7 @@ MOST_MATERIALS = 20_000
 MOST_VARIANTS = 1_000_000
 MOST_MODELS = 10**13
 MOST_SYNTHETIC_EVENTS = 5000
-FILE_KEYS = ("records.waveforms", "records.stations", "records.events", "rf.files", "stations.crusts")
+FILE_KEYS = ("records.waveforms", "records.stations", "records.events", "rf.files", "sks.measurements", "stations.crusts")
 USUAL_CRUST = Layer(35.0, 6.4, 3.66, 2.8)
 USUAL_MANTLE = HalfSpace(8.1, 4.5, 3.3)
 
@@ -183,6 +183,9 @@ class RfSection(Section):
 
 
 class SksSection(Section):
+    measurements: Texts | None = None
+    station: str | None = None
+    use_records: bool = True
     azimuth_filter: bool = False
     band: Interval = (0.02, 0.15)
     window: Interval = (-10.0, 30.0)
@@ -204,6 +207,14 @@ class SksSection(Section):
         if not (-150 <= window[0] <= 5 <= window[1] <= 200) or window[1] - window[0] < 10:
             raise ValueError("must hold the phase, last at least 10 s, and lie between −150 and 200 s")
         return window
+
+    @model_validator(mode="after")
+    def _check_measurements(self) -> Self:
+        if not self.measurements and (self.station or not self.use_records):
+            raise ValueError("`station` and `use_records` belong to `measurements`, the tables of splitting")
+        if self.measurements and self.azimuth_filter:
+            raise ValueError("`azimuth_filter` needs waveforms, and `measurements` have none. Remove one of them")
+        return self
 
 
 class AnalysisSection(Section):
@@ -273,7 +284,10 @@ class Job(Section):
         ready_made = self.rf is not None and self.rf.files is not None
         if self.synthetic and (self.records or self.stations or ready_made):
             raise ValueError("[synthetic] makes all the records. Remove it, or else [records], [stations] and rf.files")
-        if not (self.records or self.synthetic) and (self.sks or not ready_made):
+        supplied = [ready_made] * bool(self.rf) + ([bool(self.sks.measurements)] if self.sks else [])
+        if self.stations and self.sks and self.sks.station:
+            raise ValueError("sks.station chooses one station. With [stations], choose them by its `codes`")
+        if not (self.records or self.synthetic or (supplied and all(supplied))):
             raise ValueError("there are no records. Add a [records] table or a [synthetic] table")
         if (self.sensor.azimuth is not None or self.sensor.epoch) and (self.stations or not self.records):
             raise ValueError(

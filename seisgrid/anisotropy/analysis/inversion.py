@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import h5py
 import numpy as np
@@ -14,7 +14,7 @@ from seisgrid.anisotropy.analysis.stores import FullStore, ReducedStore
 from seisgrid.anisotropy.analysis.verdict.answer import Answer, find_answer, with_chosen_model
 from seisgrid.anisotropy.analysis.verdict.diagnosis import Diagnosis, diagnose
 from seisgrid.anisotropy.analysis.verdict.layer_count import LayerCount, count_chosen_layers, count_layers
-from seisgrid.anisotropy.analysis.verdict.quotable import objection_to
+from seisgrid.anisotropy.analysis.verdict.quotable import objection_to, rests_on_a_mean
 from seisgrid.anisotropy.grid import UNITS, Grid
 from seisgrid.anisotropy.job import AnalysisSection
 from seisgrid.anisotropy.observations.data.prepared import Observations
@@ -94,6 +94,8 @@ def merge_station(
         count = count_chosen_layers(sweep.ladder, observations.data, answer)
     else:
         count = count_layers(sweep, observations.data, block_summary, answer, settings.confidence)
+    if count.needed and rests_on_a_mean(answer, observations):
+        count = replace(count, needed=1)
     return Inversion(
         sweep,
         observations,

@@ -9,7 +9,7 @@ from seisgrid.anisotropy.observations.data.azimuth_filters import filter_design,
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData, misfit
 from seisgrid.anisotropy.observations.data.noise import EventNoise, back_azimuth_bins, scatter_noise
 from seisgrid.anisotropy.observations.data.prepared import Observations, RfDiagnostics
-from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, window_degrees
+from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise
 from seisgrid.arrays import Floats
 
 # A first harmonic counts if noise is this unlikely, and it exceeds these fractions of Z and of the second.
@@ -152,8 +152,8 @@ def _spare_events(noise: EventNoise, weights: Floats, fitted: int) -> float:
 
 
 def _of_split_waves(data: SksData) -> NoiseStatistics:
-    noise, degrees = measure_sks_noise(data), window_degrees(data)
-    parts, weights = data.relative_weights * noise.energies, data.relative_weights
+    noise = measure_sks_noise(data)
+    parts, weights, degrees = data.relative_weights * noise.energies, data.relative_weights, noise.degrees
     # Splitting puts R's derivative on T, whatever the layers.
     derivative = 1j * data.frequencies * data.radial
     along = np.sum(data.transverse * derivative.conj(), axis=1).real ** 2 / np.sum(abs(derivative) ** 2, axis=1)

@@ -8,11 +8,13 @@ import numpy as np
 from seisgrid.anisotropy.job import SksSection
 from seisgrid.anisotropy.observations.arrivals import MANTLE_S, Arrival, first_arrival
 from seisgrid.anisotropy.observations.data.azimuth_filters import without_first_harmonic
-from seisgrid.anisotropy.observations.data.misfit import SksData
+from seisgrid.anisotropy.observations.data.misfit import BY_WINDOW, SksData
 from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise
 from seisgrid.anisotropy.observations.horizontals import Horizontals
+from seisgrid.anisotropy.observations.published import published_data
 from seisgrid.anisotropy.observations.quality import band_passed, check_distance, check_interference, checked_snr
 from seisgrid.arrays import Floats
+from seisgrid.formats.splitting.reader import Measurement
 from seisgrid.formats.waveforms.components import CutRequest, cut_components
 from seisgrid.formats.waveforms.filters import tukey
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
@@ -87,16 +89,28 @@ def split_window(recording: Recording, phase: str, settings: SksSection) -> Spli
     )
 
 
-def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time: float) -> SksData:
+def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time: float, rows: Sequence[Measurement] = ()) -> SksData:
     """Keeps frequencies up to twice the band's end, where the filter passes 0.3% of the energy or less.
 
-    `two_way_time` is the longest that S takes, in seconds, down through the layers and back.
+    `two_way_time` is the longest that S takes, in seconds, down through the layers and back. The windows of
+    the published `rows` come last.
     """
-    delta = sampling_interval(settings)
     # Spectra sampled more coarsely would wrap the model's mantle multiples around into the window.
     period = max(settings.window[1], two_way_time) - settings.window[0] + 20
     frequencies = np.arange(1, max(4, int(2 * settings.band[1] * period)) + 1) / period
-    spectra, background = [], []
+    if not rows:
+        data = _recorded_data(windows, frequencies, settings)
+    else:
+        data = published_data(rows, frequencies, settings)
+        if windows and data.published:
+            parts = (_recorded_data(windows, frequencies, settings), data)
+            both = {name: np.concatenate([getattr(each, name) for each in parts]) for name in BY_WINDOW if name != "weights"}
+            data = replace(data, **both, published=data.published.after_records(len(windows)))
+    return replace(data, weights=measure_sks_noise(data).weights) if settings.weights == "noise" else data
+
+
+def _recorded_data(windows: Sequence[SplitWindow], frequencies: Floats, settings: SksSection) -> SksData:
+    delta, spectra, background = sampling_interval(settings), [], []
     for window in windows:
         times = settings.window[0] + np.arange(window.signal.shape[1]) * delta
         taper = tukey(len(times), _TAPERED_FRACTION)
@@ -111,7 +125,7 @@ def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time:
         transverse = without_first_harmonic(radial, transverse, back_azimuths)
         # The filter has used up two events' worth of degrees of freedom.
         durations *= 1 - 2 / len(windows)
-    data = SksData(
+    return SksData(
         frequencies=frequencies,
         radial=radial,
         transverse=transverse,
@@ -121,7 +135,6 @@ def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time:
         window=np.array(settings.window),
         background=np.array(background),
     )
-    return replace(data, weights=measure_sks_noise(data).weights) if settings.weights == "noise" else data
 
 
 def _end_before_mantle_s(recording: Recording, arrival: Arrival, settings: SksSection) -> float:

@@ -13,6 +13,7 @@ from seisgrid.anisotropy.observations.data.misfit import RfData, SksData
 from seisgrid.anisotropy.observations.data.prepared import EventUse, Observations, RfDiagnostics, SensorReport
 from seisgrid.anisotropy.observations.horizontals import Record
 from seisgrid.anisotropy.observations.inputs.loading import StationInput
+from seisgrid.anisotropy.observations.published import select_rows
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction, receiver_function
 from seisgrid.anisotropy.observations.receiver_functions.harmonics import filter_by_azimuth, outliers
 from seisgrid.anisotropy.observations.receiver_functions.ready_made import adopt, by_event
@@ -24,6 +25,7 @@ from seisgrid.anisotropy.observations.sensor.wording import Q_REVERSED
 from seisgrid.anisotropy.observations.sks_windows import SplitWindow, sks_data, split_window
 from seisgrid.errors import InputError
 from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.splitting.reader import Measurement
 from seisgrid.formats.waveforms.components import SensorOrientation
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
 from seisgrid.formats.waveforms.recordings import Recording, UnusableRecord
@@ -74,10 +76,11 @@ def observe(
         uses += functions.uses
         notes += [note for each in functions.kept for note in each.orientation.notes]
     if job.sks:
-        windows = _split_waves(records.recordings, job.sks, files)
+        windows = _split_waves(records.recordings if job.sks.use_records else (), job.sks, files)
         _orient(windows, inspection, inspection.learn_from_sks)
+        rows = select_rows(station, windows, job.sks)
         try:
-            sks = _sks_data(windows, job.sks, grid)
+            sks = _sks_data(windows, rows, job.sks, grid)
         except UnusableData as error:
             leave_out(error)
             windows.set_all_aside("too few directions for the azimuthal filter")
@@ -141,12 +144,13 @@ def _rf_data(
         raise UnusableData(fault, "Add events from other directions, or invert SKS alone") from None
 
 
-def _sks_data(windows: EventSelection[SplitWindow], settings: SksSection, grid: Grid) -> SksData:
-    if not windows.kept:
+def _sks_data(windows: EventSelection[SplitWindow], rows: Sequence[Measurement], settings: SksSection, grid: Grid) -> SksData:
+    if not windows.kept and not rows:
         fault = f"sks: no event gives a usable window.{windows.commonest_reasons(settings.phases[0])}"
         raise UnusableData(fault, "Remove [sks] to invert receiver functions alone")
     try:
-        return sks_data(windows.kept, settings, sum(2 * layer.thickness[-1] / layer.vs[0] for layer in grid.layers))
+        two_way_time = sum(2 * layer.thickness[-1] / layer.vs[0] for layer in grid.layers)
+        return sks_data(windows.kept, settings, two_way_time, rows)
     except CoverageError as error:
         raise UnusableData(f"sks.azimuth_filter: {error}. Add events, or leave the filter off.") from None
 

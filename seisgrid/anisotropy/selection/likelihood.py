@@ -61,7 +61,7 @@ class SksChiSquare:
         noise, degrees = measure_sks_noise(data), window_degrees(data)
         signal = float(data.relative_weights @ np.sum(abs(data.transverse) ** 2, axis=1))
         variances = 1 / (noise.weights * degrees) + _SKS_MODEL_ERROR**2 * signal * noise.redundancy
-        self.count = float(np.sum(degrees / noise.redundancy))
+        self.count = float(np.sum(noise.degrees / noise.redundancy))
         self._scales = ((variances * data.relative_weights) ** -0.5).astype(np.float32)
         self._misfit = cache(lambda dips: sks_misfit(data, dips * _WEAKEST_RAY, _SHARED_RAY_DEGREES))
 

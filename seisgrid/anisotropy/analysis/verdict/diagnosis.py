@@ -26,12 +26,13 @@ class Diagnosis:
 def diagnose(observations: Observations, answer: Answer) -> Diagnosis:
     harmonics, sks = answer.types["rf"].statistics.harmonics, observations.sks
     assert harmonics and sks
-    seen = np.sort(sks.back_azimuths % 180)
-    ends = np.append(seen[1:], seen[0] + 180)
+    seen = np.sort(sks.back_azimuths[~sks.is_mean] % 180)
+    ends = np.append(seen[1:], seen[:1] + 180)
     gaps = [
         (float(round(start)), float(round(end) % 180))
         for start, end in zip(seen, ends, strict=True)
         if end - start > _WIDEST_GAP_DEGREES
     ]
+    gaps += [(0.0, 0.0)] * (not len(seen))
     fraction = harmonics.first**2 / (harmonics.first**2 + harmonics.second**2) if harmonics.first else 0.0
     return Diagnosis(fraction, harmonics.has_first, gaps)

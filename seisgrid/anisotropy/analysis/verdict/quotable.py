@@ -9,6 +9,12 @@ from seisgrid.anisotropy.sweep.inputs import Sweep
 _WIDEST_DEGREES = {"azimuth": 60, "strike": 120}
 
 
+def rests_on_a_mean(answer: Answer, observations: Observations) -> bool:
+    """Whether all the signal is in published means, which have no back azimuth and so cannot tell layers apart."""
+    rf = answer.types.get("rf")
+    return bool(observations.sks and observations.sks.is_mean.all() and (rf is None or rf.status == "no signal"))
+
+
 def objection_to(answer: Answer, observations: Observations, sweep: Sweep) -> str | None:
     """Why the model is not put forward, or None if it is."""
     fit, with_signal = answer.preferred, [each for each in answer.types.values() if each.status != "no signal"]
@@ -19,6 +25,8 @@ def objection_to(answer: Answer, observations: Observations, sweep: Sweep) -> st
     for each in with_signal:
         if not each.is_explained_by(fit) or each.explained_of_all(fit) < LEAST_EXPLAINED or each.may_be_dip:
             return f"the best one explains only {each.explained_of_all(fit):.0%} of the {TYPE_NAMES[each.name]}' signal"
+    if rests_on_a_mean(answer, observations) and sum(bool(layer.anisotropy) for layer in fit.model.layers) > 1:
+        return "a station's mean splitting fixes only the sum of the layers"
     if observations.crust and observations.crust.disagrees:
         return "the job's crust is not the one that the data show"
     if (selection := sweep.ladder) and selection.limits is None:

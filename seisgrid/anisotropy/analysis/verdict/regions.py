@@ -15,7 +15,8 @@ from seisgrid.anisotropy.fitting.ranges import Ranges, ranges_of
 from seisgrid.anisotropy.fitting.sampling import Objective, Samples
 from seisgrid.anisotropy.fitting.space import LayerValues
 from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Grid
-from seisgrid.anisotropy.observations.data.misfit import Data
+from seisgrid.anisotropy.observations.data.misfit import Data, SksData
+from seisgrid.anisotropy.observations.data.sks_noise import layering_error
 from seisgrid.anisotropy.sweep.block_summary import BlockSummary, Minima
 from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.arrays import Floats
@@ -124,6 +125,8 @@ def answer_of(
     noise_fraction = statistics.variance / variance(least)
     known_to = 1 / (noise_fraction**2 / statistics.noise_degrees + (1 - noise_fraction) ** 2 / max(degrees - fitted, 2))
     width = region_width(known_to, fitted, confidence) * variance(least) + _MODEL_ERROR[name] ** 2 * statistics.total
+    if isinstance(own := data[name], SksData) and len(sweep.grid.anisotropic) > 1:
+        width += layering_error(own)
     level = float(np.sqrt(least**2 + width))
     ranges = ranges_of(sweep.grid, _in_region(sweep.grid, block_summary.minima[name], samples, name, level), 1.0)
     return TypeAnswer(

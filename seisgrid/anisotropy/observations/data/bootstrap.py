@@ -43,8 +43,10 @@ def draw_events(observations: Observations, replicates: int, seed: int) -> Draws
             raise InputError(f"bootstrap: {count} receiver functions are too few to draw from. Remove [bootstrap]")
         events["rf"] = np.array(kept)
     if observations.sks:
-        count = len(observations.sks.back_azimuths)
-        events["sks"] = generator.integers(count, size=(replicates, count))
+        # A station's mean is no event, and stays in every replicate.
+        waves = np.flatnonzero(~observations.sks.is_mean)
+        events["sks"] = np.tile(np.arange(len(observations.sks.is_mean)), (replicates, 1))
+        events["sks"][:, waves] = waves[generator.integers(max(len(waves), 1), size=(replicates, len(waves)))]
     return Draws(events)
 
 
@@ -64,5 +66,4 @@ def _resampled_rf(observations: Observations, events: Integers) -> RfData:
 def _resampled_sks(observations: Observations, events: Integers) -> SksData:
     data = observations.sks
     assert data
-    by_event = ("radial", "transverse", "back_azimuths", "slownesses", "durations", "background", "weights")
-    return replace(data, **{name: getattr(data, name)[events] for name in by_event if getattr(data, name) is not None})
+    return data.take(events)

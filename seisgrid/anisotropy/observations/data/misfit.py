@@ -10,12 +10,13 @@ from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter, whitening
 from seisgrid.anisotropy.observations.data.noise import EventNoise
 from seisgrid.anisotropy.response import plane_wave_response
-from seisgrid.arrays import Complexes, Floats, Integers
+from seisgrid.arrays import Booleans, Complexes, Floats, Integers
 
 # Later arrivals wrap around into the window weakened by exp(−_DAMPING_PER_PERIOD).
 _DAMPING_PER_PERIOD = 7.0
 # The analysis and the figures come back to the same few models.
 _KEPT_MODELS = 32
+BY_WINDOW = ("radial", "transverse", "back_azimuths", "slownesses", "durations", "background", "weights")
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,32 @@ class RfData:
 
 
 @dataclass(frozen=True)
+class PublishedRows:
+    """What tables say of the windows that were made from their rows. `variances` are NaN for recorded windows.
+
+    Those are the noise's energy for each degree of freedom, of which rows from one direction have the `shared` part in
+    common. A station's mean makes two windows, of which one `is_listed`. `layers` hold the fast axis, its error, the
+    delay and its error. `quality` runs from 0, good, to 2, and is −1 if not stated.
+    """
+
+    variances: Floats
+    shared: Floats
+    is_mean: Booleans
+    is_listed: Booleans
+    layers: Floats
+    null: Booleans
+    quality: Integers
+
+    def take(self, windows: Integers) -> "PublishedRows":
+        return PublishedRows(*(each[windows] for each in vars(self).values()))
+
+    def after_records(self, count: int) -> "PublishedRows":
+        blank = (np.nan, np.nan, False, True, np.nan, False, -1)
+        pairs = zip(vars(self).values(), blank, strict=True)
+        return PublishedRows(*(np.concatenate([np.full((count, *own.shape[1:]), fill), own]) for own, fill in pairs))
+
+
+@dataclass(frozen=True)
 class SksData:
     """Spectra (windows, frequencies) of R and T, scaled so that each window has unit energy.
 
@@ -133,6 +160,26 @@ class SksData:
     window: Floats
     background: Floats | None = None
     weights: Floats | None = None
+    published: PublishedRows | None = None
+
+    @property
+    def is_recorded(self) -> Booleans:
+        """The other windows are made from published rows, and are no waveforms to show."""
+        return np.isnan(self.published.variances) if self.published else np.ones(len(self.radial), bool)
+
+    @property
+    def is_mean(self) -> Booleans:
+        """Such a window's back azimuth is that of no wave."""
+        return self.published.is_mean if self.published else np.zeros(len(self.radial), bool)
+
+    @property
+    def is_listed(self) -> Booleans:
+        """One window for each record and each row."""
+        return self.published.is_listed if self.published else np.ones(len(self.radial), bool)
+
+    def take(self, windows: Integers) -> "SksData":
+        own = {name: getattr(self, name)[windows] for name in BY_WINDOW if getattr(self, name) is not None}
+        return replace(self, **own, published=self.published and self.published.take(windows))
 
     @property
     def relative_weights(self) -> Floats:

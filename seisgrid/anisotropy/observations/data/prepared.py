@@ -13,7 +13,6 @@ from seisgrid.errors import InputError, RunError
 TYPE_NAMES = {"rf": "receiver functions", "sks": "SKS waves"}
 # The job's crust may lie this far outside the measured ranges, in km and in vp/vs, since vp is only assumed.
 _CRUST_MARGINS = ((-1.5, 1.5), (-0.03, 0.03))
-TYPE_PHASES = {"rf": ("P",), "sks": ("SKS", "SKKS")}
 
 
 @dataclass(frozen=True)
@@ -193,4 +192,4 @@ class Observations:
         return {name: data for name, data in both.items() if data is not None}
 
     def used(self, data_type: str) -> list[EventUse]:
-        return [use for use in self.uses if use.used and use.phase in TYPE_PHASES[data_type]]
+        return [use for use in self.uses if use.used and (use.phase == "P") == (data_type == "rf")]

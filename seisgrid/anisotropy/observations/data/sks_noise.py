@@ -16,11 +16,14 @@ _LEAST_NOISE = 0.01
 _LEAST_FRACTION = 0.05
 # How far a window may exceed its background by chance, and how far before it is judged by itself alone.
 _CHANCE_EXCESS, _OWN_EXCESS = 1.3, 4.0
+_FEWEST_DEGREES = 5.0
+# The product of the delays, in s², of two strong layers.
+_TWO_DELAYS = 0.8
 
 
 @dataclass(frozen=True)
 class SksNoise:
-    """For each window: the noise's `energies` on one component, and its `variances` for each degree of freedom.
+    """For each window: the noise's `energies` on one component, and its `variances` for each of its `degrees`.
 
     `redundancy` is how many times over a window's noise counts, because others from its back-azimuth bin repeat it.
     """
@@ -28,10 +31,12 @@ class SksNoise:
     energies: Floats
     variances: Floats
     redundancy: Floats
+    degrees: Floats
 
     @property
     def weights(self) -> Floats:
-        energies = self.energies * self.redundancy
+        # A published row has fewer degrees than a record, but is no better for that.
+        energies = self.energies * self.redundancy * np.maximum(_FEWEST_DEGREES / self.degrees, 1)
         return 1 / (energies + _LEAST_NOISE**2 + _LEAST_FRACTION * np.median(energies))
 
 
@@ -50,10 +55,32 @@ def window_degrees(data: SksData) -> Floats:
     """How many independent numbers one component of each window holds, if its noise has the waves' own spectrum."""
     spectrum = np.mean(abs(data.radial) ** 2 + abs(data.transverse) ** 2, axis=0)
     bandwidth = spectrum.sum() ** 2 / np.sum(spectrum**2) * (data.frequencies[1] - data.frequencies[0])
-    return np.maximum(2 * bandwidth * data.durations, 5.0)
+    return np.maximum(2 * bandwidth * data.durations, _FEWEST_DEGREES)
 
 
 def measure_sks_noise(data: SksData) -> SksNoise:
+    """A published row holds two numbers, an axis and a delay. A null holds one, as does each window of a mean."""
+    if (rows := data.published) is None:
+        return _of_records(data)
+    bins, degrees = back_azimuth_bins(data.back_azimuths, data.slownesses), np.where(rows.null | rows.is_mean, 1.0, 2.0)
+    redundancy = 1 + (np.bincount(bins)[bins] - 1) * rows.shared / rows.variances
+    noise = SksNoise(rows.variances * degrees, rows.variances.copy(), redundancy, degrees)
+    if len(recorded := np.flatnonzero(data.is_recorded)):
+        for name, values in vars(_of_records(data.take(recorded))).items():
+            getattr(noise, name)[recorded] = values
+    return noise
+
+
+def layering_error(data: SksData) -> float:
+    """The square of the misfit that layers may leave to a station's mean, though their sum is right.
+
+    Two layers 45° apart turn a wave by ω² δt₁ δt₂ / 4. The windows of a mean are not turned, but a mean cannot know.
+    """
+    turns = (np.pi * data.frequencies) ** 2 * _TWO_DELAYS
+    return float(data.relative_weights * data.is_mean @ (abs(data.radial) ** 2 @ turns**2))
+
+
+def _of_records(data: SksData) -> SksNoise:
     degrees = window_degrees(data)
     unexplained = np.minimum(corrected_energies(data).min(axis=(1, 2)), _beyond_derivatives(data))
     incoherent = unexplained * degrees / (degrees - 3)
@@ -66,7 +93,7 @@ def measure_sks_noise(data: SksData) -> SksNoise:
     energies = np.maximum(np.where(incoherent > _OWN_EXCESS * energies, incoherent, energies), 1e-10)
     bins = back_azimuth_bins(data.back_azimuths, data.slownesses)
     redundancy = 1 + (np.bincount(bins)[bins] - 1) * np.minimum(scattered / energies, 1)
-    return SksNoise(energies, energies / degrees, redundancy)
+    return SksNoise(energies, energies / degrees, redundancy, degrees)
 
 
 def _beyond_derivatives(data: SksData) -> Floats:

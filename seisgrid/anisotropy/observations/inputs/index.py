@@ -7,9 +7,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from seisgrid.anisotropy.job import Job
+from seisgrid.anisotropy.observations.inputs.tables import rows_by_station
 from seisgrid.batch.identity import Files
 from seisgrid.formats.catalogues.events import Event, read_events
 from seisgrid.formats.set_aside import SetAside
+from seisgrid.formats.splitting.reader import Measurement
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch, StationMetadata
 from seisgrid.formats.stations.reader import looks_like_metadata
 from seisgrid.formats.text.quantities import listed
@@ -27,6 +29,7 @@ class StationFiles:
     ready_made: Sequence[ReadyFile] = ()
     sensors: Sequence[ChannelEpoch] = ()
     notes: Sequence[str] = ()
+    published: Sequence[Measurement] = ()
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,15 @@ class StationIndex:
 
 def index_stations(document: Document, job: Job, files: Files) -> StationIndex:
     """There is one station, unless [stations] is given."""
+    tables = files.get("sks.measurements", [])
     if job.synthetic:
-        return StationIndex([StationFiles("synthetic")], None, [], [])
+        rows, remarks = rows_by_station(document, job, tables, ["synthetic"])
+        return StationIndex([StationFiles("synthetic", published=rows.get("synthetic", ()))], None, [], remarks)
     raw, channels, strays, notes = _raw_files(document, job, files)
     ready, unreadable = _ready_files(document, job, files)
     _join_bare_codes(ready, raw)
+    recorded = sorted({*raw, *ready})
+    rows, remarks = rows_by_station(document, job, tables, recorded)
     catalogue, without_origin = read_events(files["records.events"]) if "records.events" in files else (None, [])
     sensors = StationMetadata(files.get("records.stations", []))
     stations = [
@@ -55,10 +62,11 @@ def index_stations(document: Document, job: Job, files: Files) -> StationIndex:
             ready.get(code, ()),
             sensors.of(code, channels[code]),
             [note for note in [sensors.lacks(code)] if note and code in raw],
+            rows.get(code, ()),
         )
-        for code in _chosen(document, job, sorted({*raw, *ready}))
+        for code in _chosen(document, job, recorded, list(rows))
     ]
-    return StationIndex(stations, catalogue, [*strays, *unreadable, *without_origin], [*notes, *sensors.notes])
+    return StationIndex(stations, catalogue, [*strays, *unreadable, *without_origin], [*notes, *sensors.notes, *remarks])
 
 
 def matches(code: str, pattern: str) -> bool:
@@ -116,17 +124,24 @@ def _join_bare_codes(ready: dict[str, list[ReadyFile]], raw: Mapping[str, object
             ready.setdefault(owners[0], []).extend(ready.pop(code))
 
 
-def _chosen(document: Document, job: Job, codes: list[str]) -> list[str]:
+def _chosen(document: Document, job: Job, recorded: list[str], tabled: list[str]) -> list[str]:
+    """A table may hold the world's stations, so beside waveforms it adds only those that the job asks for."""
     key = "stations.codes" if job.stations else "records.station"
     patterns = job.stations.codes if job.stations else [(job.records and job.records.station) or "*"]
+    codes = sorted({*recorded, *tabled})
+    if recorded and (list(patterns) == ["*"] or (not job.stations and any(matches(c, patterns[0]) for c in recorded))):
+        codes = recorded
     for pattern in patterns:
         if not any(matches(code, pattern) for code in codes):
             raise document.error(key, f"no file holds {pattern!r}. {nearest_hint(pattern, codes)}")
     chosen = [code for code in codes if any(matches(code, pattern) for pattern in patterns)]
     if len(chosen) > 1 and not job.stations:
         one = f'Choose one with station = "{chosen[0]}" in [records]' if job.records else "Name one station's files"
+        key = "records.waveforms" if job.records else "rf.files"
+        if not recorded:
+            key, one = "sks.measurements", f'Choose one with station = "{chosen[0]}" in [sks]'
         raise document.error(
-            "records.waveforms" if job.records else "rf.files",
+            key,
             f"the files hold several stations ({', '.join(chosen[:8])}), where one is expected. {one}, or add a "
             "[stations] table to invert each",
         )

@@ -12,6 +12,7 @@ from seisgrid.anisotropy.observations.inputs.crusts import CrustValues
 from seisgrid.anisotropy.observations.inputs.index import StationFiles
 from seisgrid.formats.catalogues.events import Event
 from seisgrid.formats.hdf5 import read_json, write_json
+from seisgrid.formats.splitting.reader import Measurement
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch
 from seisgrid.formats.waveforms.receiver_functions import ReadyFile
 
@@ -38,6 +39,8 @@ def write_manifest(
         "sensors": [asdict(sensor) for sensor in files.sensors],
         "notes": files.notes,
     }
+    if files.published:
+        manifest["published"] = [asdict(row) for row in files.published]
     write_json(inputs, f"orders/{station}", manifest)
 
 
@@ -54,4 +57,5 @@ def read_manifest(
     raw = len(paths) - len(manifest["ready_made"])
     ready = [ReadyFile(path, *rest) for path, rest in zip(paths[raw:], manifest["ready_made"], strict=True)]
     sensors = [ChannelEpoch.from_json(each) for each in manifest["sensors"]]
-    return StationFiles(manifest["code"], paths[:raw], ready, sensors, manifest["notes"]), manifest["crust"]
+    rows = [Measurement(**each) for each in manifest.get("published", ())]
+    return StationFiles(manifest["code"], paths[:raw], ready, sensors, manifest["notes"], rows), manifest["crust"]

@@ -121,7 +121,7 @@ def coverage(inversion: Inversion) -> Figure:
     used = {use.event for use in uses if use.used}
     groups = (
         ("set aside", [use for use in uses if use.event not in used], {"marker": "x", "color": GREY, "ms": 3.5}),
-        ("SKS", [u for u in uses if u.used and u.phase == "SKS"], {"marker": "s", "color": TYPE_COLOURS["sks"]}),
+        ("SKS", [u for u in uses if u.used and u.phase not in ("P", "SKKS")], {"marker": "s", "color": TYPE_COLOURS["sks"]}),
         ("SKKS", [u for u in uses if u.used and u.phase == "SKKS"], {"marker": "D", "color": GREEN, "mfc": "none"}),
         ("P", inversion.observations.used("rf"), {"marker": "o", "color": TYPE_COLOURS["rf"], "ms": 3.5}),
     )
@@ -129,11 +129,12 @@ def coverage(inversion: Inversion) -> Figure:
         positions = {use.event: (use.back_azimuth, use.distance) for use in members if math.isfinite(use.back_azimuth)}
         if positions:
             angles, distances = np.array(list(positions.values())).T
-            # A ready-made receiver function may not state its distance.
-            distances = np.nan_to_num(distances, nan=60)
+            # A ready-made receiver function or a published row may not state its distance.
+            distances = np.nan_to_num(distances, nan=60 if title == "P" else 110)
             options: dict[str, Any] = {"ms": 4.5, "ls": "", **style}
             axes.plot(np.radians(angles), distances, **options, label=f"{title} ({len(positions)})")
     farthest = max((use.distance for use in uses if math.isfinite(use.distance)), default=90)
+    farthest = max(farthest, 110) if inversion.observations.sks and inversion.observations.sks.published else farthest
     rings = range(30, int(farthest) + 35, 30)
     axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, rings[-1]), rlabel_position=337)
     axes.set_xticks(np.radians(range(0, 360, 45)), ["N", "45°", "E", "135°", "S", "225°", "W", "315°"])

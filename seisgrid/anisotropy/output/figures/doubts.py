@@ -45,8 +45,9 @@ def diagnosis_figure(inversion: Inversion) -> Figure:
     for start, end in diagnosis.sks_gaps:
         width = (end - start) % 180 or 180
         rose.bar(np.radians([start + 3, start + 183]), 1, np.radians(width - 6), align="edge", color=GREY, alpha=0.35)
-    rose.vlines(np.radians(sks.back_azimuths), 0, 1, color=VERMILION, lw=1.2)
-    rose.vlines(np.radians(sks.back_azimuths + 180), 0, 1, color=VERMILION, lw=1.2, linestyles=":")
+    directions = sks.back_azimuths[~sks.is_mean]
+    rose.vlines(np.radians(directions), 0, 1, color=VERMILION, lw=1.2)
+    rose.vlines(np.radians(directions + 180), 0, 1, color=VERMILION, lw=1.2, linestyles=":")
     rose.set(theta_zero_location="N", theta_direction=-1, ylim=(0, 1), yticks=[])
     rose.set_title("SKS directions, and gaps", pad=18)
     rose.set_xticks(np.radians(range(0, 360, 90)), list("NESW"))

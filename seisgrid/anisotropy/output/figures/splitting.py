@@ -41,6 +41,7 @@ def splitting_figure(inversion: Inversion) -> Figure:
             axes.plot(angles, one_layer[row], color=INK, lw=0.7, ls=":")
         axes.plot(angles, predicted[row], color=GREEN, lw=1.3)
         for name, chosen in (("poor", poor & ~null), ("null", null), ("split", ~poor & ~null)):
+            chosen = chosen & ~data.is_mean
             directions = data.back_azimuths[chosen]
             if name == "null" and row < 2:
                 axes.plot(directions, directions % 180 * (1 - row), ls="", clip_on=False, **styles[name])

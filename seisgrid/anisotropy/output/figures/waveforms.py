@@ -98,7 +98,7 @@ def wiggles(axes: Axes, times: Floats, traces: Floats, offsets: Floats) -> None:
 def sks_fit(inversion: Inversion) -> Figure:
     data, uses = inversion.observations.sks, inversion.observations.used("sks")
     assert data
-    clearest = np.argsort([-use.snr for use in uses], kind="stable")[:_MOST_SKS_WINDOWS]
+    clearest = np.argsort([-use.snr for use in uses[: data.is_recorded.sum()]], kind="stable")[:_MOST_SKS_WINDOWS]
     rows = clearest[np.argsort(data.back_azimuths[clearest], kind="stable")]
     times = np.linspace(data.window[0], data.window[1], 320)
 
