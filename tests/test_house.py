@@ -44,7 +44,7 @@ LAYOUT = {
     "location": ({"job", "kind", "compute"}, ["hypocentres", "relocation", "preparation", "output"]),
     "formats": (
         {"archives", "earth", "hdf5", "metadata", "set_aside"},
-        ["text", "models", "stations", "catalogues", "waveforms"],
+        ["text", "models", "stations", "catalogues", "waveforms", "splitting"],
     ),
 }
 
@@ -82,8 +82,8 @@ def test_modules_lie_in_rooms_that_import_only_earlier_rooms(package):
 
 
 def test_the_steps_of_observing_import_only_earlier_steps_and_the_job_imports_no_room():
-    steps = ["arrivals", "data", "horizontals", "quality", "selection", "inputs", "receiver_functions", "sks_windows"]
-    steps += ["sensor", "crust", "station"]
+    steps = ["arrivals", "data", "horizontals", "quality", "selection", "inputs", "published", "receiver_functions"]
+    steps += ["sks_windows", "sensor", "crust", "station"]
     graph, package = dict(imports()), "seisgrid.anisotropy.observations."
     for module, others in graph.items():
         if module.startswith(package):

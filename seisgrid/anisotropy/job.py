@@ -30,7 +30,14 @@ MOST_MATERIALS = 20_000
 MOST_VARIANTS = 1_000_000
 MOST_MODELS = 10**13
 MOST_SYNTHETIC_EVENTS = 5000
-FILE_KEYS = ("records.waveforms", "records.stations", "records.events", "rf.files", "sks.measurements", "stations.crusts")
+FILE_KEYS = (
+    "records.waveforms",
+    "records.stations",
+    "records.events",
+    "rf.files",
+    "sks.measurements",
+    "stations.crusts",
+)
 USUAL_CRUST = Layer(35.0, 6.4, 3.66, 2.8)
 USUAL_MANTLE = HalfSpace(8.1, 4.5, 3.3)
 

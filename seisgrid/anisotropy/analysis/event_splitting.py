@@ -78,9 +78,10 @@ def measure_splitting(data: SksData) -> tuple[list[Splitting], OneLayer]:
         found.append(Splitting(layer, round(float(intensity), 3), round(error, 3), round(agreement, 2), null, quality))
     stack, weights = np.tensordot(data.relative_weights, surfaces, 1), data.relative_weights
     variance = max(
-        np.sum(weights**2 * variances * noise.redundancy), stack.min() * np.sum(weights**2 * noise.redundancy / degrees)
+        np.sum(weights**2 * variances * noise.redundancy),
+        stack.min() * np.sum(weights**2 * noise.redundancy / noise.degrees),
     )
-    return found, _one_layer(stack, region_width(degrees.sum(), 2, _CONFIDENCE) * variance)
+    return _as_published(found, data), _one_layer(stack, region_width(degrees.sum(), 2, _CONFIDENCE) * variance)
 
 
 def intensities(data: SksData) -> Floats:
@@ -101,6 +102,19 @@ def predicted_splitting(data: SksData, model: Model) -> Floats:
     surfaces = corrected_energies(waves)
     rows, columns = np.unravel_index(surfaces.reshape(len(surfaces), -1).argmin(axis=1), surfaces.shape[1:])
     return np.array([AZIMUTHS[rows], DELAYS[columns], intensities(waves)])
+
+
+def _as_published(found: list[Splitting], data: SksData) -> list[Splitting]:
+    """A row keeps what its authors say of it. Only its intensity is measured here."""
+    if (rows := data.published) is None:
+        return found
+    found = list(found)
+    for window in np.flatnonzero(~data.is_recorded):
+        layer = OneLayer(*np.minimum(rows.layers[window], (180, 90, np.inf, DELAYS[-1])).round(3).tolist())
+        intensity = found[window].intensity, found[window].intensity_error
+        quality = ("good", "fair", "poor", "")[rows.quality[window]]
+        found[window] = Splitting(layer, *intensity, np.nan, bool(rows.null[window]), quality)
+    return found
 
 
 def _one_layer(surface: Floats, width: float) -> OneLayer:

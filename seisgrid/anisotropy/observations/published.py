@@ -37,9 +37,8 @@ _REGION = 5.99
 _SAME_SOURCE_DEGREES, _SAME_PLACE_DEGREES, _DAY = 2.0, 0.5, 86400
 
 
-def select_rows(
-    station: StationInput, windows: EventSelection[Record], settings: SksSection) -> list[Measurement]:
-    """Those that are used. Their fates join those of the recorded `windows`, with one for each window that they make."""
+def select_rows(station: StationInput, windows: EventSelection[Record], settings: SksSection) -> list[Measurement]:
+    """Those that are used. Their fates join those of the recorded `windows`, one for each window that they make."""
     kept, uses = [], windows.uses
     if settings.measurements and not station.published:
         uses.append(EventUse("sks.measurements", settings.phases[0], False, "no row is of this station"))
@@ -124,7 +123,7 @@ def _slowness(row: Measurement) -> float:
 
 
 def _intensity_error(row: Measurement, is_first: bool, surface: Floats, energy: float) -> float:
-    """The standard error, in seconds. A row's errors reach to where its energy `surface` rises by `_REGION` variances."""
+    """Standard, in seconds. A row's errors end where its energy `surface` has risen by `_REGION` variances."""
     in_azimuth, in_delay = np.where(np.isnan(stated := (row.azimuth_error, row.delay_error)), _USUAL_ERRORS, stated)
     if row.is_mean:
         in_delay, delay = min(in_delay, DELAYS[-1]), 0.0 if row.null else row.delay

@@ -89,7 +89,9 @@ def split_window(recording: Recording, phase: str, settings: SksSection) -> Spli
     )
 
 
-def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time: float, rows: Sequence[Measurement] = ()) -> SksData:
+def sks_data(
+    windows: Sequence[SplitWindow], settings: SksSection, two_way_time: float, rows: Sequence[Measurement] = ()
+) -> SksData:
     """Keeps frequencies up to twice the band's end, where the filter passes 0.3% of the energy or less.
 
     `two_way_time` is the longest that S takes, in seconds, down through the layers and back. The windows of
@@ -104,7 +106,9 @@ def sks_data(windows: Sequence[SplitWindow], settings: SksSection, two_way_time:
         data = published_data(rows, frequencies, settings)
         if windows and data.published:
             parts = (_recorded_data(windows, frequencies, settings), data)
-            both = {name: np.concatenate([getattr(each, name) for each in parts]) for name in BY_WINDOW if name != "weights"}
+            both = {
+                name: np.concatenate([getattr(each, name) for each in parts]) for name in BY_WINDOW if name != "weights"
+            }
             data = replace(data, **both, published=data.published.after_records(len(windows)))
     return replace(data, weights=measure_sks_noise(data).weights) if settings.weights == "noise" else data
 

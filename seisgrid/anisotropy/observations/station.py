@@ -144,7 +144,9 @@ def _rf_data(
         raise UnusableData(fault, "Add events from other directions, or invert SKS alone") from None
 
 
-def _sks_data(windows: EventSelection[SplitWindow], rows: Sequence[Measurement], settings: SksSection, grid: Grid) -> SksData:
+def _sks_data(
+    windows: EventSelection[SplitWindow], rows: Sequence[Measurement], settings: SksSection, grid: Grid
+) -> SksData:
     if not windows.kept and not rows:
         fault = f"sks: no event gives a usable window.{windows.commonest_reasons(settings.phases[0])}"
         raise UnusableData(fault, "Remove [sks] to invert receiver functions alone")

@@ -24,13 +24,13 @@ def cautions(inversion: Inversion) -> list[str]:
     sks = inversion.observations.sks
     directions = len(np.unique(sks.back_azimuths[~sks.is_mean] % 90 // 15)) if sks else 0
     if sks and not directions:
-        found.append("The published splitting has no back azimuths, so it fixes only the sum over depth, and no layers.")
+        found.append(
+            "The published splitting has no back azimuths, so it fixes only the sum over depth, and no layers."
+        )
     elif sks and len(inversion.sweep.grid.anisotropic) > 1 and directions < 3:
         found.append("The SKS waves come from under three directions, modulo 90°: too few to separate layers well.")
     if inversion.bootstrap and sks and (waves := int(np.sum(~sks.is_mean))) < _FEW_TO_DRAW_FROM:
-        found.append(
-            f"A bootstrap over only {counted(waves, 'SKS event')} understates their uncertainty."
-        )
+        found.append(f"A bootstrap over only {counted(waves, 'SKS event')} understates their uncertainty.")
     for name, scale in inversion.sweep.scales.items():
         asked = getattr(inversion.settings, f"{name}_level")
         if inversion.sweep.reduced and asked and asked > scale.levels[-1]:

@@ -44,7 +44,9 @@ def station_page(inversion: Inversion, summary: dict[str, Any]) -> Page:
     if observations.rf:
         drawings |= {"rf-fit": rf_fit, "rf-sections": rf_sections, "rf-harmonics": harmonics_figure}
     if observations.sks:
-        drawings |= ({"sks-fit": sks_fit} if observations.sks.is_recorded.any() else {}) | {"splitting": splitting_figure}
+        drawings |= ({"sks-fit": sks_fit} if observations.sks.is_recorded.any() else {}) | {
+            "splitting": splitting_figure
+        }
     if observations.crust:
         drawings["crust"] = crust_figure
     if inversion.answer.posterior and inversion.answer.posterior.by_depth:

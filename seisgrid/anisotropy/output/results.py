@@ -147,6 +147,9 @@ def _write_rf(group: h5py.Group, data: RfData, diagnostics: RfDiagnostics, uses:
 def _write_sks(group: h5py.Group, data: SksData, uses: Sequence[EventUse]) -> None:
     _write_rays(group, uses, data.slownesses)
     write_array(group, "weight", data.relative_weights, ("record",), "1", "share of the squared misfit")
+    write_array(
+        group, "is_recorded", data.is_recorded, ("record",), "", "else the spectra are made from a published row"
+    )
     write_axis(group, "frequency", data.frequencies, "Hz")
     spectra = np.stack([data.radial, data.transverse], axis=1)
     for name, part in (("real", spectra.real), ("imag", spectra.imag)):

@@ -1,6 +1,9 @@
-"""splitting.csv: a row for each SKS or SKKS window."""
+"""splitting.csv: a row for each SKS or SKKS window, and for each published measurement."""
 
+from itertools import compress
 from typing import Any
+
+import numpy as np
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
 
@@ -8,7 +11,7 @@ from seisgrid.anisotropy.analysis.inversion import Inversion
 def splitting_rows(inversion: Inversion) -> list[dict[str, Any]]:
     data = inversion.observations.sks
     assert data
-    return [
+    rows: list[dict[str, Any]] = [
         {
             "event": use.event,
             "phase": use.phase,
@@ -30,3 +33,8 @@ def splitting_rows(inversion: Inversion) -> list[dict[str, Any]]:
             inversion.observations.used("sks"), inversion.splitting, data.relative_weights, strict=True
         )
     ]
+    for window in np.flatnonzero(data.is_mean & data.is_listed):
+        weight = round(float(data.relative_weights[window : window + 2].sum()), 4)
+        rows[window] |= {"intensity": None, "intensity_error": None, "weight": weight}
+    sources = np.where(data.is_recorded, "record", "table").tolist()
+    return [row | {"source": source} for row, source in compress(zip(rows, sources, strict=True), data.is_listed)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from itertools import compress
 from typing import Any
 
 from seisgrid.anisotropy.analysis.inversion import Inversion
@@ -80,9 +81,11 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
                 "splitting": profile.splitting and _sums_summary(profile.splitting),
             },
         }
-    if inversion.one_layer:
-        nulls = sum(each.null for each in inversion.splitting)
-        summary["splitting"] = {**asdict(inversion.one_layer), "windows": len(inversion.splitting), "nulls": nulls}
+    if inversion.one_layer and (sks := observations.sks):
+        listed = list(compress(inversion.splitting, sks.is_listed))
+        nulls = sum(each.null for each in listed)
+        summary["splitting"] = {**asdict(inversion.one_layer), "windows": len(listed), "nulls": nulls}
+        summary["splitting"]["published"] = int(sum(sks.is_listed & ~sks.is_recorded))
     if uncertainty := inversion.bootstrap:
         summary["bootstrap"] = {
             "replicates": uncertainty.replicates,

@@ -10,7 +10,7 @@ from seisgrid.anisotropy.medium import Model
 from seisgrid.anisotropy.observations.data.azimuth_filters import harmonic_filter, whitening
 from seisgrid.anisotropy.observations.data.noise import EventNoise
 from seisgrid.anisotropy.response import plane_wave_response
-from seisgrid.arrays import Booleans, Complexes, Floats, Integers
+from seisgrid.arrays import Booleans, Complexes, Floats, Integers, Rows
 
 # Later arrivals wrap around into the window weakened by exp(−_DAMPING_PER_PERIOD).
 _DAMPING_PER_PERIOD = 7.0
@@ -115,7 +115,7 @@ class RfData:
 
 
 @dataclass(frozen=True)
-class PublishedRows:
+class PublishedRows(Rows):
     """What tables say of the windows that were made from their rows. `variances` are NaN for recorded windows.
 
     Those are the noise's energy for each degree of freedom, of which rows from one direction have the `shared` part in
@@ -130,9 +130,6 @@ class PublishedRows:
     layers: Floats
     null: Booleans
     quality: Integers
-
-    def take(self, windows: Integers) -> "PublishedRows":
-        return PublishedRows(*(each[windows] for each in vars(self).values()))
 
     def after_records(self, count: int) -> "PublishedRows":
         blank = (np.nan, np.nan, False, True, np.nan, False, -1)

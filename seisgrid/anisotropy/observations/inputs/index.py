@@ -66,7 +66,9 @@ def index_stations(document: Document, job: Job, files: Files) -> StationIndex:
         )
         for code in _chosen(document, job, recorded, list(rows))
     ]
-    return StationIndex(stations, catalogue, [*strays, *unreadable, *without_origin], [*notes, *sensors.notes, *remarks])
+    return StationIndex(
+        stations, catalogue, [*strays, *unreadable, *without_origin], [*notes, *sensors.notes, *remarks]
+    )
 
 
 def matches(code: str, pattern: str) -> bool:

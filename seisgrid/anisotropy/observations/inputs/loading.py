@@ -48,4 +48,6 @@ def _tabled_places(rows: Sequence[Measurement]) -> list[tuple[float, float]]:
     """In a table of events, a position that changes from row to row is the event's."""
     places = [(row.latitude, row.longitude) for row in rows]
     is_fixed = len(places) > 1 and len(set(places)) == 1
-    return [place for row, place in zip(rows, places, strict=True) if isfinite(sum(place)) and (row.is_mean or is_fixed)]
+    return [
+        place for row, place in zip(rows, places, strict=True) if isfinite(sum(place)) and (row.is_mean or is_fixed)
+    ]

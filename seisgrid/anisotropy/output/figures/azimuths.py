@@ -121,7 +121,11 @@ def coverage(inversion: Inversion) -> Figure:
     used = {use.event for use in uses if use.used}
     groups = (
         ("set aside", [use for use in uses if use.event not in used], {"marker": "x", "color": GREY, "ms": 3.5}),
-        ("SKS", [u for u in uses if u.used and u.phase not in ("P", "SKKS")], {"marker": "s", "color": TYPE_COLOURS["sks"]}),
+        (
+            "SKS",
+            [u for u in uses if u.used and u.phase not in ("P", "SKKS")],
+            {"marker": "s", "color": TYPE_COLOURS["sks"]},
+        ),
         ("SKKS", [u for u in uses if u.used and u.phase == "SKKS"], {"marker": "D", "color": GREEN, "mfc": "none"}),
         ("P", inversion.observations.used("rf"), {"marker": "o", "color": TYPE_COLOURS["rf"], "ms": 3.5}),
     )
