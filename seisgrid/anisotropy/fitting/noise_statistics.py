@@ -9,7 +9,7 @@ from seisgrid.anisotropy.observations.data.azimuth_filters import filter_design,
 from seisgrid.anisotropy.observations.data.misfit import RfData, SksData, misfit
 from seisgrid.anisotropy.observations.data.noise import EventNoise, back_azimuth_bins, scatter_noise
 from seisgrid.anisotropy.observations.data.prepared import Observations, RfDiagnostics
-from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise
+from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise, window_degrees
 from seisgrid.arrays import Floats
 
 # A first harmonic counts if noise is this unlikely, and it exceeds these fractions of Z and of the second.
@@ -19,6 +19,8 @@ _LAYERED_FRACTION = 0.85
 _MOST_PAIRS = 300
 # The background of an SKS window is measured on two components, over a longer time.
 _BACKGROUND_DEGREES = 2.5
+# The errors of a station's published mean come from several events.
+_MEAN_DEGREES = 50.0
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,8 @@ def _of_split_waves(data: SksData) -> NoiseStatistics:
     # Splitting puts R's derivative on T, whatever the layers.
     derivative = 1j * data.frequencies * data.radial
     along = np.sum(data.transverse * derivative.conj(), axis=1).real ** 2 / np.sum(abs(derivative) ** 2, axis=1)
-    counts, known_to = 1 / noise.redundancy, _BACKGROUND_DEGREES * degrees
+    counts = 1 / noise.redundancy
+    known_to = np.where(data.is_mean, _MEAN_DEGREES, _BACKGROUND_DEGREES * window_degrees(data))
     signal_p = fdtrc(counts.sum(), counts @ known_to, counts @ (along / noise.variances) / counts.sum())
     bins = back_azimuth_bins(data.back_azimuths, data.slownesses)
     return NoiseStatistics(

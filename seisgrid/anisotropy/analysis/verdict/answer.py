@@ -84,6 +84,9 @@ def find_answer(
         )
 
     least = {name: max(each.best.misfits[name], sweep.scales[name].error, 1e-12) for name, each in types.items()}
+    if observations.sks and observations.sks.published:
+        # A few rows can be fitted exactly, which would give them all the weight.
+        least["sks"] = max(least["sks"], float(np.sqrt(statistics["sks"].noise)))
     weights = settings.weights(least)
     joint = tie_break.least(front, weights)
     ideal = tie_break.fit(

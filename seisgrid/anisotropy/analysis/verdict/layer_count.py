@@ -15,7 +15,8 @@ from seisgrid.anisotropy.fitting.exploration import model_misfits
 from seisgrid.anisotropy.fitting.space import ModelSpace
 from seisgrid.anisotropy.grid import Axis, Grid
 from seisgrid.anisotropy.medium import Model
-from seisgrid.anisotropy.observations.data.misfit import Data
+from seisgrid.anisotropy.observations.data.misfit import Data, SksData
+from seisgrid.anisotropy.observations.data.sks_noise import measure_sks_noise
 from seisgrid.anisotropy.sweep.block_summary import BlockSummary
 from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.anisotropy.sweep.selected import ModelSelection
@@ -58,7 +59,8 @@ def count_layers(
     sound = _explained_types(answer)
     types = sound or answer.types
     swept = [sum(axis.layer == index for axis in grid.free_axes) for index in grid.anisotropic]
-    spare = {name: max(each.degrees - len(grid.free_axes) / len(types), 1.0) for name, each in types.items()}
+    degrees = {name: each.degrees / _repetition(data[name]) for name, each in types.items()}
+    spare = {name: max(each - len(grid.free_axes) / len(types), 1.0) for name, each in degrees.items()}
     floors = {name: max(scale.error, 1e-12) for name, scale in sweep.scales.items()}
 
     def deviance(misfits: Mapping[str, Any]) -> Floats:
@@ -121,6 +123,13 @@ def count_chosen_layers(selection: ModelSelection, data: Mapping[str, Data], ans
         if count <= needed
     )
     return LayerCount(needed if _explained_types(answer) or not needed else None, tuple(rows))
+
+
+def _repetition(data: Data) -> float:
+    """A table may hold hundreds of rows from a few source regions, and those repeat one another."""
+    if not isinstance(data, SksData) or data.published is None:
+        return 1.0
+    return float(data.relative_weights @ measure_sks_noise(data).redundancy)
 
 
 def _explained_types(answer: Answer) -> dict[str, TypeAnswer]:
