@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from math import inf, isnan
 
 import numpy as np
@@ -107,7 +108,10 @@ def test_rows_join_the_records_and_their_errors_weigh_them(table):
 @pytest.mark.long
 def test_a_survey_of_means_gives_each_sum_and_never_layers(table):
     path, files = table(MEANS), {}
-    solve({**tables_alone(path), "stations": {}}, files=files)
+    solve({"kind": "anisotropy", "sks": {"measurements": path}, "stations": {"codes": "AAA"}}, files=files)
+    chosen = json.loads(files["stations/AAA/summary.json"])
+    assert (chosen["ladder"]["chosen"], chosen["quotable"]) == ("one mantle layer", True)
+    assert not any("sks-fit" in name for name in files)
     (row,) = csv.DictReader(io.StringIO(files["stations/AAA/splitting.csv"].decode()))
     assert (row["back_azimuth"], row["azimuth"], row["delay"], row["source"]) == ("", "138", "1.05", "table")
     one = solve(tables_alone(path, station="AAA"))

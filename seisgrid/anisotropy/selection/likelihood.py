@@ -23,6 +23,8 @@ from seisgrid.arrays import Floats
 _WEAKEST_RAY, _SHARED_RAY_DEGREES = 2e-3, 5.0
 # No layered model explains a real SKS window to better than about this fraction of the signal's amplitude.
 _SKS_MODEL_ERROR = 0.1
+# Published errors are worth this many degrees of freedom, or a few rows' signal would pass for more noise.
+_PUBLISHED_DEGREES = 25.0
 # What a conversion from the mantle usually gathers on its way up.
 _SPLITTING_SECONDS = 0.3
 
@@ -61,13 +63,15 @@ class SksChiSquare:
         noise, degrees = measure_sks_noise(data), window_degrees(data)
         signal = float(data.relative_weights @ np.sum(abs(data.transverse) ** 2, axis=1))
         variances = 1 / (noise.weights * degrees) + _SKS_MODEL_ERROR**2 * signal * noise.redundancy
-        self.count = float(np.sum(noise.degrees / noise.redundancy))
+        self._known = np.full(int(data.published is not None), np.sqrt(_PUBLISHED_DEGREES), np.float32)
+        self.count = float(np.sum(noise.degrees / noise.redundancy) + np.sum(self._known**2))
         self._scales = ((variances * data.relative_weights) ** -0.5).astype(np.float32)
         self._misfit = cache(lambda dips: sks_misfit(data, dips * _WEAKEST_RAY, _SHARED_RAY_DEGREES))
 
     def residuals(self, models: Sequence[Model]) -> Floats:
         by_window = self._misfit(models[0].dips).residuals(models).reshape(len(models), len(self._scales), -1)
-        return (by_window * self._scales[:, None]).reshape(len(models), -1)
+        scaled = (by_window * self._scales[:, None]).reshape(len(models), -1)
+        return np.hstack([scaled, np.tile(self._known, (len(models), 1))])
 
 
 def error_of_unknown_jumps(data: HarmonicData, checks: RfDiagnostics, background: Model) -> Floats:

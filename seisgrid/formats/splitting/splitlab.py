@@ -25,7 +25,8 @@ _LAYOUTS = [
         rf"(?P<station>\S+) \d+ \S+ {_GATHERED} {_BOUNDED} (?:nw|WS|RH)\b",
         rf"(?P<station>\S+?)(?: \d+|\d{{3}}) {_GATHERED} \S+ \S+ \S+ {_BOUNDED}{_JUDGED}",
         # SplitLab's splitresults_*.dat. Its errors are a quarter of the 95% region's extent.
-        r"(?P<date>\S+(?: \d+:[\d:]+(?: [AP]M)?)?) (?P<station>\S+) (?P<latitude>\S+) (?P<longitude>\S+)(?: \S+){4} "
+        r"(?P<date>\S+(?: \w+ \d{4})?(?: \d+:[\d:]+(?: [AP]M)?)?) (?P<station>\S+) "
+        r"(?P<latitude>\S+) (?P<longitude>\S+)(?: \S+){4} "
         r"(?P<distance>\S+)(?: \S+){3} (?P<back_azimuth>\S+) \S+ (?P<phase>[a-z]\S*) \S+ (?P<incidence>\S+)(?: \S+){6} "
         r"(?P<phi>\S+) (?P<phi_std>\S+) (?P<dt>\S+) (?P<dt_std>\S+)(?: \S+){7} (?P<quality>[a-z]+(?: null)?) \S+$",
     )
