@@ -52,8 +52,11 @@ def test_each_station_gets_its_answer_and_a_bad_one_stops_nothing(network, tmp_p
     verdicts = {"XX.007": "consistent", "XX.=1+1": "inconsistent", "XX.BAD": "failed", "XX.NA": "consistent"}
     assert {code: row["verdict"] for code, row in rows.items()} == verdicts
     assert (rows["XX.NA"]["layer3_azimuth"], "coverage" in rows["XX.BAD"]["note"]) == ("100", True)
+    assert float(rows["XX.007"]["crust_min_km"]) <= 28 <= float(rows["XX.007"]["crust_max_km"])
+    assert (rows["XX.BAD"]["rf_events"], float(rows["XX.BAD"]["peak_km"])) == ("3", pytest.approx(40, abs=2))
+    assert (rows["XX.NA"]["sensor_corrected"], float(rows["XX.NA"]["sks_delay"])) == ("0", alone["splitting"]["delay"])
     assert all((run / station["report"]).exists() for station in summary["stations"].values())
-    assert set(view(run / "report.html", tmp_path)["images"]) == {"station-map"}
+    assert set(view(run / "report.html", tmp_path)["images"]) == {"station-map", "moho"}
     with xarray.open_datatree(run / "results.h5", engine="h5netcdf") as results:
         assert results["stations/XX.007"].c_rf.sizes["layer1_vs"] == 2
 

@@ -39,6 +39,14 @@ class UnusableData(InputError):
         self.fault = fault
 
 
+class UnusableStation(InputError):
+    """It cannot be inverted, but its events, sensor and crust were `seen`."""
+
+    def __init__(self, reason: str, seen: Observations) -> None:
+        super().__init__(reason)
+        self.seen = seen
+
+
 def observe(
     station: StationInput, strays: Sequence[SetAside], job: Job, remarks: Sequence[str] = (), is_automatic: bool = False
 ) -> Observations:
@@ -54,12 +62,7 @@ def observe(
 
     grid, reports, faults = job.grid(), [], []
     uses, notes = list(files), [*remarks, *records.notes, *choice]
-    rf = diagnostics = sks = crust = None
-
-    def leave_out(error: UnusableData) -> None:
-        if not is_automatic:
-            raise error
-        faults.append(error.fault)
+    rf = diagnostics = sks = crust = seen_by_p = None
 
     if job.rf:
         if job.rf.files:
@@ -71,27 +74,29 @@ def observe(
             grid = grid if crust.factors is None else grid.with_crust_scaled(*crust.factors)
             rf, diagnostics = _rf_data(functions, job.rf, grid, own_rays=grid.dips or is_automatic)
         except UnusableData as error:
-            leave_out(error)
+            faults.append(error)
+            seen_by_p = list(functions.uses)
             functions.set_all_aside("too few directions give receiver functions")
         uses += functions.uses
         notes += [note for each in functions.kept for note in each.orientation.notes]
-    if job.sks:
+    if job.sks and (is_automatic or not faults):
         windows = _split_waves(records.recordings if job.sks.use_records else (), job.sks, files)
         _orient(windows, inspection, inspection.learn_from_sks)
         rows = select_rows(station, windows, job.sks)
         try:
             sks = _sks_data(windows, rows, job.sks, grid)
         except UnusableData as error:
-            leave_out(error)
+            faults.append(error)
             windows.set_all_aside("too few directions for the azimuthal filter")
         uses += windows.uses
         notes += [note for each in windows.kept for note in each.orientation.notes]
-    if rf is None and sks is None:
-        raise InputError(" ".join(faults))
-    sensor = _joined([*reports, inspection.report], notes + [f"One data type is left out. {each}" for each in faults])
-    return Observations(
-        records.code, records.latitude, records.longitude, tuple(uses), rf, diagnostics, sks, sensor, crust
-    )
+    notes += [f"One data type is left out. {each.fault}" for each in faults]
+    sensor = _joined([*reports, inspection.report], notes)
+    place = records.code, records.latitude, records.longitude
+    if (faults and not is_automatic) or (rf is None and sks is None):
+        reason = " ".join(each.fault if is_automatic else str(each) for each in faults)
+        raise UnusableStation(reason, Observations(*place, tuple(seen_by_p or uses), None, None, None, sensor, crust))
+    return Observations(*place, tuple(uses), rf, diagnostics, sks, sensor, crust)
 
 
 def _signal_to_noise(job: Job, recording: Recording) -> tuple[float, SensorOrientation]:

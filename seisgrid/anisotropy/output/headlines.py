@@ -4,6 +4,7 @@ from typing import Any
 
 from seisgrid.anisotropy.medium import UncheckedLayer
 from seisgrid.anisotropy.output.findings import findings
+from seisgrid.formats.text.quantities import counted
 
 _FIT_NAMES = {"rf": "RF", "sks": "SKS", "joint": "Joint"}
 _RANGES = {
@@ -91,16 +92,26 @@ def station_headline(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def station_model(station: dict[str, Any]) -> str:
-    """Of a survey's station, or why it has none."""
-    return (
-        described(station["model"]["layers"]) if station["quotable"] else f"no model, as {station['not_quotable_as']}"
-    )
+def survey_findings(summary: dict[str, Any]) -> str:
+    """At how many stations each thing is known."""
+    stations = [*summary["stations"].values(), *summary["not_inverted"].values()]
+    counts = {
+        "a resolved crust": sum(bool(each["crust"] and each["crust"]["resolved"]) for each in stations),
+        "a jump in anisotropy": sum(bool(each.get("interfaces")) for each in stations),
+        "SKS splitting": sum(bool(each.get("splitting")) for each in stations),
+    }
+    found = [f"{what} at {count}" for what, count in counts.items() if count]
+    quotable = sum(bool(each.get("quotable")) for each in stations)
+    found.append(f"a quotable model at {quotable or 'none'}")
+    return f"{counted(len(stations), 'station')}: {', '.join(found)}."
 
 
 def survey_headline(summary: dict[str, Any]) -> list[str]:
     lines = []
     for code, station in summary["stations"].items():
-        lines.append(f"{code}: {station['verdict'] or 'one data type'}, {station_model(station)}")
+        model = station["model"]["layers"]
+        found = described(model) if station["quotable"] else f"no model, as {station['not_quotable_as']}"
+        lines.append(f"{code}: {station['verdict'] or 'one data type'}, {found}")
+        lines += [f"  {subject}: {text}" for subject, text in findings({"crust": station["crust"]})]
         lines += [f"  Warning: {warning}" for warning in station["warnings"]]
-    return [*lines, summary["explanation"]]
+    return [*lines, survey_findings(summary), summary["explanation"]]

@@ -60,8 +60,8 @@ def report_or_fail(
     try:
         return report_station(prepared, station, settings, results, outputs, folder)
     except Exception as error:
-        reason, seen = reason_for(error, "its analysis"), prepared.observations(station)
-        return Failure(seen.station, reason, True, seen.latitude, seen.longitude)
+        reason = reason_for(error, "its analysis")
+        return Failure.of(prepared.observations(station), reason)
 
 
 def folders_for(codes: Sequence[str]) -> list[str]:

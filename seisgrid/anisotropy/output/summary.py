@@ -24,12 +24,9 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
     best = {name: each.best for name, each in answer.types.items()} | {"joint": answer.joint, "ideal": answer.ideal}
     used = {use.event for use in observations.uses if use.used}
     summary = {
-        "station": observations.station,
-        "latitude": observations.latitude,
-        "longitude": observations.longitude,
+        **observed_summary(observations),
         "models": grid.models,
         "storage": "reduced" if inversion.sweep.reduced else "full",
-        "events": {name: len({use.event for use in observations.used(name)}) for name in ("rf", "sks")},
         "verdict": answer.verdict,
         "reason": answer.reason,
         "explanation": " ".join(verdict_sentences(inversion)),
@@ -42,9 +39,7 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
         "not_quotable_as": inversion.objection,
         "ranges": answer.posterior and _listed(answer.posterior.ranges),
         "fixed": answer.posterior and _listed(fixed_values(answer.posterior.grid)),
-        "crust": observations.crust and _crust_summary(observations.crust),
         "in_both_regions": answer.in_both and fit_summary(grid, answer.in_both),
-        "sensor": [asdict(epoch) for epoch in observations.sensor.epochs] if observations.sensor else [],
         "weights": answer.weights,
         "confidence": inversion.settings.confidence,
         "regions": {name: _region_summary(inversion, name, each) for name, each in answer.types.items()},
@@ -107,6 +102,18 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
             "sks_gaps": diagnosis.sks_gaps,
         }
     return summary
+
+
+def observed_summary(observations: Observations) -> dict[str, Any]:
+    """What needs no inversion."""
+    return {
+        "station": observations.station,
+        "latitude": observations.latitude,
+        "longitude": observations.longitude,
+        "events": {name: len({use.event for use in observations.used(name)}) for name in ("rf", "sks")},
+        "crust": observations.crust and _crust_summary(observations.crust),
+        "sensor": [asdict(epoch) for epoch in observations.sensor.epochs] if observations.sensor else [],
+    }
 
 
 def _misorientation(observations: Observations, remaining: float) -> float:

@@ -1,4 +1,4 @@
-"""A job of many stations: their table, their map, and the page that links to each one's report."""
+"""A job of many stations: their summary, and the page that links to each one's report."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 from seisgrid.anisotropy.observations.data.prepared import Failure
+from seisgrid.anisotropy.output.figures.moho import moho_figure
 from seisgrid.anisotropy.output.figures.station_map import station_map
-from seisgrid.anisotropy.output.headlines import layers_of, shown_fit, station_model
+from seisgrid.anisotropy.output.headlines import shown_fit, survey_findings
+from seisgrid.anisotropy.output.survey_table import page_row, stations_csv
 from seisgrid.batch.kinds import Outputs
-from seisgrid.formats.text.columns import csv_text
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.report.page import Page
 
@@ -40,6 +41,7 @@ class Survey:
         self._stations[summary["station"]] = {
             **{key: summary[key] for key in _STATION_KEYS},
             **{key: summary.get(key) for key in ("interfaces", "mantle_limit")},
+            "splitting": _splitting(summary),
             "rung": summary["ladder"]["chosen"] if "ladder" in summary else None,
             "resolved": summary["quotable"] if "ladder" in summary else _is_explained(summary),
             "layers": shown_fit(summary)["layers"],
@@ -64,47 +66,36 @@ class Survey:
             "verdicts": dict(verdicts),
             "stations": self._stations,
             "failed": {failure.name: failure.reason for failure in failed},
+            "not_inverted": {failure.name: _not_inverted(failure) for failure in failed},
             "pending": pending,
             "set_aside": [{"file": each.name, "reason": each.reason} for each in self._failures if not each.is_station],
         }
-        self._outputs.add_file("stations.csv", self._table(failed))
-        placed = any(station["latitude"] is not None for station in self._stations.values())
+        every = dict(sorted((self._stations | summary["not_inverted"]).items()))
+        self._outputs.add_file("stations.csv", stations_csv(every))
+        placed = {code: station for code, station in every.items() if station["latitude"] is not None}
         figures = {"station-map": partial(station_map, self._stations, failed)} if placed else {}
-        models = {code: station_model(station) for code, station in self._stations.items()}
-        page = Page("anisotropy-survey.html.j2", {"summary": summary, "models": models}, figures)
-        self._outputs.add_page("report.html", page)
+        if crusts := {code: each for code, each in placed.items() if each["crust"]}:
+            figures["moho"] = partial(moho_figure, crusts)
+        rows = {code: page_row(station) for code, station in every.items()}
+        context = {"summary": summary, "findings": survey_findings(summary), "rows": rows}
+        self._outputs.add_page("report.html", Page("anisotropy-survey.html.j2", context, figures))
         return summary
 
-    def _table(self, failed: Sequence[Failure]) -> str:
-        layers = {
-            code: {layer["layer"]: layer for layer in layers_of(shown_fit(station))}
-            for code, station in self._stations.items()
-        }
 
-        def layer_columns(*keys: str) -> list[str]:
-            """Of the layers that have the first key at any station."""
-            numbers = {number for own in layers.values() for number, layer in own.items() if keys[0] in layer}
-            return [f"layer{number}_{key}" for number in sorted(numbers) for key in keys]
+def _not_inverted(failure: Failure) -> dict[str, Any]:
+    """What is known of it all the same."""
+    known = {"latitude": failure.latitude, "longitude": failure.longitude, "events": {}, "crust": None, "sensor": []}
+    if failure.seen:
+        # This loads the analysis, which the head node otherwise does without.
+        from seisgrid.anisotropy.output.summary import observed_summary
 
-        # Later columns go last, so that a script which counts them keeps working.
-        headings = ["station", "lat", "lon", "verdict", "resolved", "rf_events", "sks_events", "layers_needed"]
-        headings += [*layer_columns("azimuth", "anisotropy", "thickness", "delay"), "note", "reason"]
-        headings += ["rf_explained", "sks_explained", "crust_km", "vp_vs", *layer_columns("plunge")]
-        headings += ["rung"] * any(station["rung"] for station in self._stations.values())
-        headings += [*layer_columns("strike", "dip"), "quotable", "interface_depths", "mantle_limit"]
-        rows = [_row(code, station, layers[code]) for code, station in self._stations.items()]
-        rows += [
-            {
-                "station": each.name,
-                "lat": each.latitude,
-                "lon": each.longitude,
-                "verdict": "failed",
-                "note": each.reason,
-            }
-            for each in failed
-        ]
-        rows.sort(key=lambda row: str(row["station"]))
-        return csv_text(headings, [[row.get(heading) for heading in headings] for row in rows])
+        known = observed_summary(failure.seen)
+    return known | {"verdict": "failed", "warnings": [failure.reason]}
+
+
+def _splitting(summary: dict[str, Any]) -> dict[str, Any] | None:
+    """SKS as one layer, where it shows a signal."""
+    return summary.get("splitting") if summary["fit"].get("sks", {}).get("status") != "no signal" else None
 
 
 def _is_explained(summary: dict[str, Any]) -> bool:
@@ -112,20 +103,3 @@ def _is_explained(summary: dict[str, Any]) -> bool:
     fits = summary["fit"].values()
     may_be_dip = summary["verdict"] is None and any(fit.get("may_be_dip") for fit in fits)
     return not may_be_dip and all(fit["status"] == "explained" for fit in fits)
-
-
-def _row(code: str, station: dict[str, Any], layers: dict[int, dict[str, Any]]) -> dict[str, Any]:
-    crust = station["crust"] if station["crust"] and station["crust"]["resolved"] else {}
-    return {
-        **station,
-        "station": code,
-        "lat": station["latitude"],
-        "lon": station["longitude"],
-        "note": " ".join(station["warnings"]),
-        "interface_depths": " ".join(f"{each['depth']:g}" for each in station["interfaces"] or ()),
-        "crust_km": crust.get("thickness"),
-        "vp_vs": crust.get("vp_vs"),
-        **{f"{name}_events": count for name, count in station["events"].items()},
-        **{f"{name}_explained": fit.get("explained") for name, fit in station["fit"].items()},
-        **{f"layer{number}_{key}": value for number, layer in layers.items() for key, value in layer.items()},
-    }

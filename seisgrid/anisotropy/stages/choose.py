@@ -67,8 +67,7 @@ def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
             try:
                 choose(seen, stated, unit, block)
             except Exception as error:
-                reason = reason_for(error, "choosing its model")
-                failure = Failure(seen.station, reason, True, seen.latitude, seen.longitude)
+                failure = Failure.of(seen, reason_for(error, "choosing its model"))
                 store(block.require_group("failures"), str(unit), failure)
 
     return compute

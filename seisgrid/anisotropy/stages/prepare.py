@@ -18,7 +18,7 @@ from seisgrid.anisotropy.observations.inputs.manifests import (
     write_catalogue,
     write_manifest,
 )
-from seisgrid.anisotropy.observations.station import observe
+from seisgrid.anisotropy.observations.station import UnusableStation, observe
 from seisgrid.anisotropy.profile.backgrounds import stated_background
 from seisgrid.anisotropy.selection.start import preparing_document
 from seisgrid.anisotropy.stages.stations import PREPARED_BYTES, station_workload
@@ -101,7 +101,8 @@ def open_computer(inputs: h5py.Group, chain: Chain) -> Computer:
             observations = observe(station, strays, job, remarks, is_automatic)
             sweep = None if is_automatic else plan_station(job, observations, bool(inputs.attrs["reduced"]))
         except Exception as error:
-            failure = Failure(files.code, reason_for(error, "preparing it"), True, latitude, longitude)
+            seen = error.seen if isinstance(error, UnusableStation) else None
+            failure = Failure(files.code, reason_for(error, "preparing it"), True, latitude, longitude, seen)
             store(block.require_group("failures"), str(unit), failure)
         else:
             write_prepared(block, unit, sweep, observations)

@@ -1,6 +1,6 @@
 """What preparation leaves of one station's records. The merge reads it without loading ObsPy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
@@ -29,17 +29,6 @@ class EventUse:
     back_azimuth: float = nan
     distance: float = nan
     snr: float = nan
-
-
-@dataclass(frozen=True)
-class Failure:
-    """In a job of many stations: a station that cannot be inverted, or a file that belongs to none."""
-
-    name: str
-    reason: str
-    is_station: bool = False
-    latitude: float | None = None
-    longitude: float | None = None
 
 
 def reason_for(error: Exception, step: str) -> str:
@@ -193,3 +182,23 @@ class Observations:
 
     def used(self, data_type: str) -> list[EventUse]:
         return [use for use in self.uses if use.used and (use.phase == "P") == (data_type == "rf")]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """In a job of many stations: a station that cannot be inverted, or a file that belongs to none.
+
+    What was `seen` of a station has no data, but may have its events, sensor and crust.
+    """
+
+    name: str
+    reason: str
+    is_station: bool = False
+    latitude: float | None = None
+    longitude: float | None = None
+    seen: Observations | None = None
+
+    @classmethod
+    def of(cls, seen: Observations, reason: str) -> "Failure":
+        without_data = replace(seen, rf=None, rf_diagnostics=None, sks=None)
+        return cls(seen.station, reason, True, seen.latitude, seen.longitude, without_data)

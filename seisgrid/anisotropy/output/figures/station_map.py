@@ -97,11 +97,12 @@ def station_map(stations: Mapping[str, dict[str, Any]], failed: Sequence[Failure
 
 def _site(code: str, station: dict[str, Any]) -> _Site:
     position = code, station["latitude"], station["longitude"]
+    splitting = {"SKS as one layer": station["splitting"]} if station.get("splitting") else {}
     if not station["quotable"]:
-        return _Site(*position, "inconsistent" if station["verdict"] == "inconsistent" else "undetermined")
+        return _Site(*position, "inconsistent" if station["verdict"] == "inconsistent" else "undetermined", splitting)
     verdict = station["verdict"] or "one data type"
     strikes = [layer["strike"] for layer in station.get("model", {}).get("layers", ()) if layer.get("dip")]
-    return _Site(*position, verdict, _by_panel(station), strikes)
+    return _Site(*position, verdict, _by_panel(station) | splitting, strikes)
 
 
 def _by_panel(station: dict[str, Any]) -> dict[str, dict[str, Any]]:
