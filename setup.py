@@ -41,13 +41,13 @@ kernels = [
     kernel("traveltime", "_rays"),
     # C99's complex product checks for infinities; Cython's own does not.
     kernel("anisotropy/rays", "_tracer", "-DCYTHON_CCOMPLEX=0", "-fno-strict-aliasing"),
-    kernel("anisotropy/sweep", "_portable"),
+    kernel("anisotropy/sweep", "_portable", "-fno-trapping-math"),
     kernel("anisotropy/sweep", "_support"),
     kernel("network", "_placement"),
 ]
 # AVX2 is a second build of the same source, chosen at run time: workers differ from the head node.
 if platform.machine().lower() in ("x86_64", "amd64") and "universal" not in sysconfig.get_platform():
-    kernels.append(kernel("anisotropy/sweep", "_avx2", "-mavx2", "-mfma"))
+    kernels.append(kernel("anisotropy/sweep", "_avx2", "-fno-trapping-math", "-mavx2", "-mfma"))
 
 # Cython's worker processes may import this file.
 if __name__ == "__main__":

@@ -49,7 +49,8 @@ def _csv_row(code: str, station: dict[str, Any], layers: dict[int, dict[str, Any
         **{f"layer{number}_{key}": value for number, layer in layers.items() for key, value in layer.items()},
     }
     if crust := station["crust"]:
-        values = (crust["resolved"], crust["thickness"], *crust["thickness_range"], crust["vp_vs"], *crust["vp_vs_range"])
+        thickness, ratio = ([crust[key], *crust[f"{key}_range"]] for key in ("thickness", "vp_vs"))
+        values = crust["resolved"], *thickness, *ratio
         row |= dict(zip(_CRUST_COLUMNS, values, strict=True))
         row |= {"crust_km": crust["thickness"], "vp_vs": crust["vp_vs"]} if crust["resolved"] else {}
     return row
@@ -62,7 +63,9 @@ def page_row(station: dict[str, Any]) -> dict[str, Any]:
     if crust:
         thickness = "{:.1f} ({:.0f}–{:.0f})".format(crust["thickness"], *crust["thickness_range"])
         ratio = "{:.2f} ({:.2f}–{:.2f})".format(crust["vp_vs"], *crust["vp_vs_range"])
-    epochs = ("{azimuth:.0f}° ± {error:.0f}°".format(**each) + "*" * each["applied"] for each in station["sensor"] or ())
+    epochs = (
+        "{azimuth:.0f}° ± {error:.0f}°".format(**each) + "*" * each["applied"] for each in station["sensor"] or ()
+    )
     depths = dict.fromkeys(f"{each['depth']:.0f}" for each in station.get("interfaces") or ())
     as_one_layer = "{azimuth:.0f}° ± {azimuth_error:.0f}°, {delay:.2f} ± {delay_error:.2f} s"
     return {

@@ -13,10 +13,9 @@ from seisgrid.anisotropy.sweep.inputs import Piece, PreparedStations
 from seisgrid.anisotropy.sweep.kernels.sweeper import Sweeper, sweeper_for
 from seisgrid.formats.hdf5 import store
 
-# Models swept at a time: few enough to stay in the cache while they are summarised.
-_CHUNK_MODELS = 100_000
-# With dip, the models of a chunk that differ only in thickness share their rays.
-_DIPPING_CHUNK_MODELS = 1_000_000
+# Models swept at a time. Histograms gain most from rows that are still in the cache. Stored misfits gain from fewer
+# writes, and dipping models from the rays that they share.
+_COUNTED_CHUNK_MODELS, _CHUNK_MODELS = 200_000, 1_000_000
 
 
 class SweepComputer:
@@ -53,8 +52,9 @@ class SweepComputer:
 
     def _chunks(self, piece: Piece) -> Chunks:
         sweepers = self._sweepers(piece.station, piece.sweep_pass)
-        grid = self._sweep(piece.station).grid
-        for chunk in grid.chunks(piece.structures, _DIPPING_CHUNK_MODELS if grid.dips else _CHUNK_MODELS):
+        sweep = self._sweep(piece.station)
+        size = _COUNTED_CHUNK_MODELS if sweep.reduced and not sweep.dipping else _CHUNK_MODELS
+        for chunk in sweep.grid.chunks(piece.structures, size):
             yield chunk, {name: sweeper.misfits(chunk) for name, sweeper in sweepers.items()}
 
     def _sweep_data(self, piece: Piece, group: h5py.Group) -> None:

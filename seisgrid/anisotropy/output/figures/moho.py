@@ -57,7 +57,9 @@ def _draw_plan(axes: Axes, longitudes: Floats, latitudes: Floats, depths: Floats
     axes.set_xlim(longitudes.min() - margin, longitudes.max() + margin)
     axes.set_ylim(max(latitudes.min() - margin, -90), min(latitudes.max() + margin, 90))
     dress_map(axes, float(np.mean(latitudes)))
-    axes.figure.colorbar(marks, ax=axes, label="Moho below the station (km)", location="bottom", extend="both", pad=0.03)
+    axes.figure.colorbar(
+        marks, ax=axes, label="Moho below the station (km)", location="bottom", extend="both", pad=0.03
+    )
 
 
 def _draw_section(
@@ -67,7 +69,11 @@ def _draw_section(
     for own, label, colour, face in ((resolved, "Moho", BLUE, BLUE), (~resolved, "not resolved", GREY, "white")):
         if own.any():
             axes.errorbar(along[own], depths[own], spans[:, own], fmt="o", ms=4, color=colour, mfc=face, label=label)
-    jumps = [(x, jump["depth"]) for x, each in zip(along, stations.values(), strict=True) for jump in each.get("interfaces") or ()]
+    jumps = [
+        (x, jump["depth"])
+        for x, each in zip(along, stations.values(), strict=True)
+        for jump in each.get("interfaces") or ()
+    ]
     if jumps:
         axes.plot(*np.transpose(jumps), "_", ms=7, mew=1.5, color=VERMILION, label="jump in anisotropy")
     if len(stations) <= MOST_LABELS:

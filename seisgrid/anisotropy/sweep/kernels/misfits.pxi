@@ -2,7 +2,6 @@
 # azimuths, and that is interpolated to all. `sampling.py` explains the samples, and `plans.py` builds the operators.
 
 from libc.math cimport sqrtf
-from libc.string cimport memset
 
 cdef enum:
     # Pivot azimuths filtered at a time, to fill the register tiles of `multiply`.
@@ -135,69 +134,76 @@ cdef class RfKernel(Kernel):
 
 
 cdef class SksKernel(Kernel):
+    """The *features* are |H_T|²/N, which a mirror keeps, and the parts of H_R H_T*/N, which it negates.
+
+    The events' weights on them are mixtures of a few `terms`: no more than there are events, or rotations.
+    """
+
     cdef list propagators
     # The list cannot be indexed without the GIL; it keeps the objects at these addresses alive.
     cdef size_t[::1] addresses
-    cdef index band, sums_width
+    cdef index band, terms, width
     cdef float isotropic_square
-    cdef float[::1] event_weights, features, products, sums
+    cdef float[::1] even_terms, odd_terms, mixtures, even, odd, products, halves
 
     def __init__(self, plan):
         self.propagators = [Propagator(tables, plan.sampling) for tables in plan.tables]
         self.addresses = np.array([<size_t> <void*> each for each in self.propagators], np.uintp)
         self.set_sampling(plan.sampling)
-        self.band, self.isotropic_square = plan.tables[0].frequency_count, plan.isotropic_square
-        weights = plan.event_weights
-        if plan.to_pivots is not None:
-            weights = np.einsum("pt,trksf->prksf", plan.to_pivots, weights)
-        # A mirror keeps the first feature and negates the others. A rotation that is computed needs no image.
-        images = weights[:, ::-1] * np.array([1, -1, -1])[:, None, None]
+        self.band, self.isotropic_square = len(plan.tables) * plan.tables[0].frequency_count, plan.isotropic_square
+        mixtures, terms = plan.factored_weights()
+        self.terms, self.even_terms, self.odd_terms = len(terms), aligned_copy(terms[:, 0]), aligned_copy(terms[:, 1:])
+        own, images = mixtures[:, :self.computed_rotations], mixtures[:, ::-1][:, :self.computed_rotations].copy()
+        # A rotation that is computed needs no image.
         images[:, self.rotations - self.computed_rotations:] = 0
-        self.event_weights = aligned_copy(np.concatenate([weights, images]).transpose(3, 1, 0, 2, 4))
-        self.sums_width = rounded_up(2 * self.pivots, LANES)
-        self.features = aligned_zeros(self.split_nodes * 3 * self.band)
-        self.products = aligned_zeros(self.split_nodes * self.sums_width)
-        self.sums = aligned_zeros(self.nodes * self.sums_width)
+        self.mixtures = aligned_copy(np.block([[[own, own]], [[images, -images]]]))
+        # `dot_products` writes a little past the last node.
+        self.width = rounded_up(self.nodes + 3, 4)
+        self.even = aligned_zeros(self.split_nodes * self.band)
+        self.odd = aligned_zeros(self.split_nodes * 2 * self.band)
+        self.products = aligned_zeros(self.computed_rotations * 2 * self.terms * self.width)
+        self.halves = aligned_zeros(2 * self.pivots * self.width)
 
     cdef void square_at_nodes(self, index structure) noexcept nogil:
-        cdef index slowness, node, pivot, width = self.sums_width
-        cdef float* sums = &self.sums[0]
-        memset(sums, 0, self.nodes * width * sizeof(float))
+        """`products` is (rotation, even and odd, term, node); `halves` (computed and mirrored, pivot azimuth, node)."""
+        cdef index paths_per_rotation = self.nodes // self.split_nodes, width = self.width
+        cdef index inner = self.computed_rotations * 2 * self.terms, slowness, path, rotation, node, pivot
+        cdef float* products
         for slowness in range(self.addresses.shape[0]):
-            self.add_events(<Propagator> <void*> self.addresses[slowness], structure, slowness)
+            (<Propagator> <void*> self.addresses[slowness]).select(structure)
+        for path in range(self.computed_rotations * paths_per_rotation):
+            rotation, node = path // paths_per_rotation, path % paths_per_rotation * self.split_nodes
+            for slowness in range(self.addresses.shape[0]):
+                self.sample_features(<Propagator> <void*> self.addresses[slowness], slowness, path, rotation)
+            products = &self.products[rotation * 2 * self.terms * width + node]
+            dot_products(&self.even_terms[0], self.terms, &self.even[0], self.split_nodes, self.band, products, width)
+            dot_products(&self.odd_terms[0], self.terms, &self.odd[0], self.split_nodes, 2 * self.band,
+                         products + self.terms * width, width)
+        multiply(&self.mixtures[0], inner, 2 * self.pivots, inner, &self.products[0], width, &self.halves[0], width)
         for pivot in range(self.pivots):
             for node in range(self.nodes):
                 self.at_nodes[pivot * self.nodes + node] = (
-                    sums[node * width + pivot] + sums[self.mirror[node] * width + self.pivots + pivot]
+                    self.halves[pivot * width + node] + self.halves[(self.pivots + pivot) * width + self.mirror[node]]
                 ) + self.isotropic_square
 
-    cdef void add_events(self, Propagator propagator, index structure, index slowness) noexcept nogil:
-        """Adds the weighted features, |H_T|²/N and H_R H_T*/N, to `sums` (node, itself or its image, pivot azimuth)."""
-        cdef index vectors = propagator.vectors, paths_per_rotation = self.nodes // self.split_nodes
-        cdef index length = 3 * self.band, path, rotation, j, v
+    cdef void sample_features(self, Propagator propagator, index slowness, index path, index rotation) noexcept nogil:
+        """Fills one slowness of `even` and `odd` (the deepest axis's node, feature, slowness, frequency)."""
+        cdef index vectors = propagator.vectors, band = self.band, j, v
+        cdef const cvec* upper = propagator.upper + path * vectors * 18
         cdef const cvec* lower
-        cdef const cvec* upper
+        cdef bint is_real = propagator.upper_is_real
         cdef cvec motion[3]
         cdef vec transverse, scale
-        cdef float* place
-        propagator.select(structure)
-        for path in range(propagator.paths):
-            rotation = path // paths_per_rotation
-            upper = propagator.upper + path * vectors * 18
-            for j in range(self.split_nodes):
-                lower = propagator.lower + self.split_angles[rotation, j] * vectors * 12
-                for v in range(vectors):
-                    surface_motion(lower + 12 * v, upper + 18 * v, propagator.upper_is_real, motion)
-                    transverse = motion[1].re * motion[1].re + motion[1].im * motion[1].im
-                    scale = splat(1) / (transverse + motion[0].re * motion[0].re + motion[0].im * motion[0].im)
-                    place = &self.features[j * length + v * LANES]
-                    store(place, transverse * scale)
-                    store(place + self.band, (motion[0].re * motion[1].re + motion[0].im * motion[1].im) * scale)
-                    store(place + 2 * self.band,
-                          (motion[0].im * motion[1].re - motion[0].re * motion[1].im) * scale)
-            dot_products(&self.features[0], self.split_nodes,
-                         &self.event_weights[(slowness * self.rotations + rotation) * 2 * self.pivots * length],
-                         2 * self.pivots, length, &self.products[0], self.sums_width)
-            place = &self.sums[path % paths_per_rotation * self.split_nodes * self.sums_width]
-            for v in range(self.split_nodes * self.sums_width // LANES):
-                store(place + v * LANES, load(place + v * LANES) + load(&self.products[v * LANES]))
+        cdef float *even
+        cdef float *odd
+        for j in range(self.split_nodes):
+            lower = propagator.lower + self.split_angles[rotation, j] * vectors * 12
+            even = &self.even[j * band + slowness * vectors * LANES]
+            odd = &self.odd[j * 2 * band + slowness * vectors * LANES]
+            for v in range(vectors):
+                surface_motion(lower + 12 * v, upper + 18 * v, is_real, motion)
+                transverse = motion[1].re * motion[1].re + motion[1].im * motion[1].im
+                scale = splat(1) / (transverse + (motion[0].re * motion[0].re + motion[0].im * motion[0].im))
+                store(even + v * LANES, transverse * scale)
+                store(odd + v * LANES, (motion[0].re * motion[1].re + motion[0].im * motion[1].im) * scale)
+                store(odd + band + v * LANES, (motion[0].im * motion[1].re - motion[0].re * motion[1].im) * scale)

@@ -81,6 +81,21 @@ class SksPlan:
     isotropic_square: float
     to_pivots: Floats | None = None
 
+    def factored_weights(self) -> tuple[Floats, Floats]:
+        """Mixtures (pivot azimuth, rotation, term) and terms (term, feature, slowness, frequency).
+
+        By Gram–Schmidt, which unlike LAPACK gives every worker the same bits.
+        """
+        rest = self.event_weights.reshape(*self.event_weights.shape[:2], -1).copy()
+        negligible, mixtures, terms = 1e-16 * np.sum(rest**2), list[Floats](), []
+        while (squares := np.sum(rest**2, axis=2)).max() > negligible or not terms:
+            terms.append(rest.reshape(squares.size, -1)[squares.argmax()] / (np.sqrt(squares.max()) or 1))
+            mixtures.append(np.sum(rest * terms[-1], axis=2))
+            rest -= mixtures[-1][..., None] * terms[-1]
+        stored = np.stack(mixtures, axis=2)
+        at_pivots = stored if self.to_pivots is None else np.einsum("pt,trk->prk", self.to_pivots, stored)
+        return at_pivots, np.reshape(terms, (-1, *self.event_weights.shape[2:]))
+
 
 Plan = RfPlan | SksPlan
 

@@ -14,6 +14,8 @@ POINT = np.dtype([("first", np.float32), ("second", np.float32), ("number", np.i
 cdef enum:
     # Cells that are sifted at a time, before those within the levels are counted.
     SIFTED_CELLS = 1024
+    # Counts whose places are read before any is raised. Many virtual machines let no load pass an earlier store.
+    BATCH = 8
 
 # For each result of `lanes_below`, the lanes that it names, and how many they are.
 cdef int32_t[256][8] LANES_NAMED = [sorted(range(8), key=lambda lane: ~bits >> lane & 1) for bits in range(256)]
@@ -163,54 +165,78 @@ cdef class Least(Kept):
 cdef class LevelCounter:
     """Counts each model at its cell's `points` (cell, view), and at the first of the `levels` that it is within.
 
-    The levels rise nearly evenly. Models above the last are not counted.
+    The levels rise nearly evenly, to within a `margin` of steps. Models above the last are not counted.
     """
 
-    cdef const float[::1] bounds
+    cdef index cells, last
+    cdef float per_step, margin
+    cdef const float[::1] levels
     cdef const int32_t[:, ::1] starts
     # A count's lowest byte lies apart, so that all of those fit in the cache.
     cdef uint8_t[:, ::1] ones
     cdef uint32_t[:, ::1] carries
+    cdef int32_t[SIFTED_CELLS + BATCH] within, steps
 
     def __init__(self, levels, points):
-        self.bounds = np.array([-INFINITY, *levels], np.float32)
-        self.starts = np.ascontiguousarray(points.T * len(levels), np.int32)
-        shape = (points.max() + 1, len(levels))
-        self.ones, self.carries = np.zeros(shape, np.uint8), np.zeros(shape, np.uint32)
+        self.levels, self.cells, self.last = levels, len(points), len(levels) - 1
+        self.per_step = self.last / np.ptp(levels) if np.ptp(levels) else 0
+        self.margin = abs((levels - levels[0]) * self.per_step - np.arange(len(levels))).max() + 1e-4
+        # A spare cell, with a spare point, fills the last batch.
+        spare = points.max() + 1
+        self.starts = np.pad(points.T, ((0, 0), (0, 1)), constant_values=spare).astype(np.int32, "C") * len(levels)
+        self.ones = np.zeros((spare + 1, len(levels)), np.uint8)
+        self.carries = np.zeros((spare + 1, len(levels)), np.uint32)
 
     def counts(self):
         """(point, level), in the smallest type that holds them."""
-        carries = np.asarray(self.carries)
-        return carries.astype(np.min_scalar_type(256 * int(carries.max()) + 255)) << 8 | np.asarray(self.ones)
+        cdef index points = self.ones.shape[0] - 1
+        ones, carries = np.asarray(self.ones[:points]), np.asarray(self.carries[:points])
+        return carries.astype(np.min_scalar_type(256 * int(carries.max()) + 255)) << 8 | ones
 
     def add(self, const float[:, ::1] misfits):
-        cdef index cells = misfits.shape[1], last = self.bounds.shape[0] - 2, row, part, found, each, view, k
-        if cells != self.starts.shape[1]:
-            raise ValueError(f"a structure has {self.starts.shape[1]} cells, not {cells}")
-        cdef const float* levels = &self.bounds[1]
-        cdef const float* values
-        cdef const int32_t* starts
+        cdef index row, part, stop, found, view
+        cdef float above_last = nextafterf(self.levels[self.last], INFINITY)
+        if misfits.shape[1] != self.cells:
+            raise ValueError(f"a structure has {self.cells} cells, not {misfits.shape[1]}")
+        for row in range(misfits.shape[0]):
+            for part in range(rounded_up(self.cells, SIFTED_CELLS) // SIFTED_CELLS):
+                stop = min((part + 1) * SIFTED_CELLS, self.cells)
+                found = sift(&misfits[row, 0], part * SIFTED_CELLS, stop, above_last, self.within)
+                self.find_steps(&misfits[row, 0], found)
+                for view in range(self.starts.shape[0]):
+                    self.count(&self.starts[view, 0], found)
+
+    cdef void find_steps(self, const float* row, index found) noexcept:
+        """By arithmetic, in vectors. Only if a misfit lies on the margin of a level are they compared."""
+        cdef float[SIFTED_CELLS] values
+        cdef int32_t* steps = self.steps
+        cdef float first = self.levels[0], per_step = self.per_step, margin = self.margin, one = 1, place
+        cdef int32_t are_near = margin > 0.25, last = self.last
+        cdef index each
+        for each in range(found):
+            values[each] = row[self.within[each]]
+        for each in range(found):
+            place = max((values[each] - first) * per_step + one, one / 2)
+            steps[each] = min(<int32_t> (place - margin), last)
+            are_near |= steps[each] != <int32_t> (place + margin)
+        for each in range(found if are_near else 0):
+            steps[each] = max(steps[each], 0)
+            while values[each] > self.levels[steps[each]]:
+                steps[each] += 1
+            while steps[each] and values[each] <= self.levels[steps[each] - 1]:
+                steps[each] -= 1
+        for each in range(found, found + BATCH):
+            self.within[each], steps[each] = self.cells, 0
+
+    cdef void count(self, const int32_t* starts, index found) noexcept:
         cdef uint8_t* ones = &self.ones[0, 0]
         cdef uint32_t* carries = &self.carries[0, 0]
-        cdef float value, first = levels[0], top = levels[last], above_top = nextafterf(top, INFINITY)
-        cdef float per_step = last / (top - first) if top > first else 0
-        cdef int32_t[SIFTED_CELLS] within, steps
-        for row in range(misfits.shape[0]):
-            values = &misfits[row, 0]
-            for part in range(rounded_up(cells, SIFTED_CELLS) // SIFTED_CELLS):
-                found = sift(values, part * SIFTED_CELLS, min((part + 1) * SIFTED_CELLS, cells), above_top, within)
-                for each in range(found):
-                    value = values[within[each]]
-                    k = 0 if value <= first else min(<index> ((value - first) * per_step) + 1, last)
-                    while value > levels[k]:
-                        k += 1
-                    while value <= levels[k - 1]:
-                        k -= 1
-                    steps[each] = k
-                for view in range(self.starts.shape[0]):
-                    starts = &self.starts[view, 0]
-                    for each in range(found):
-                        k = starts[within[each]] + steps[each]
-                        ones[k] += 1
-                        if ones[k] == 0:
-                            carries[k] += 1
+        cdef int32_t[BATCH] places
+        cdef index batch, k
+        for batch in range(rounded_up(found, BATCH) // BATCH):
+            for k in range(BATCH):
+                places[k] = starts[self.within[batch * BATCH + k]] + self.steps[batch * BATCH + k]
+            for k in range(BATCH):
+                ones[places[k]] += 1
+                if ones[places[k]] == 0:
+                    carries[places[k]] += 1
