@@ -1,12 +1,18 @@
 """Stations as they really are: bunched events, uneven noise, and sensors that are not as their files say."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from seisgrid.anisotropy.job import Job
+from seisgrid.anisotropy.job import Job, RfSection, SensorSection, SksSection
 from seisgrid.anisotropy.observations.inputs.index import index_stations
 from seisgrid.anisotropy.observations.inputs.loading import load_station
+from seisgrid.anisotropy.observations.receiver_functions.deconvolution import receiver_function
+from seisgrid.anisotropy.observations.sensor.inspection import SensorInspection
+from seisgrid.anisotropy.observations.sks_windows import split_window
 from seisgrid.anisotropy.observations.station import observe
 from seisgrid.batch.kinds import load_kind
+from seisgrid.formats.waveforms.recordings import UnusableRecord
 from tests.support.jobs import document_of
 
 
@@ -56,3 +62,32 @@ def bent_by_dip(stream, back_azimuth, slowness, strike, dip, vp=(6.4, 8.1), vs=3
     change = sizes[0] / sizes[1] * np.exp(1j * (np.arctan2(east, north) - outwards))
     motion = (stream[1].data + 1j * stream[2].data) * change
     stream[1].data, stream[2].data = motion.real.astype(np.float32), motion.imag.astype(np.float32)
+
+
+def waves_of(source):
+    """Each station's receiver functions and SKS windows, before its sensor is inspected."""
+    document, found = document_of(source), {}
+    job = document.checked(Job)
+    index = index_stations(document, job, load_kind("anisotropy").identify(document).files)
+    for station in index.stations:
+        records, functions, windows = load_station(station, index.catalogue, job).records, [], []
+        for recording in records.recordings:
+            with suppress(UnusableRecord):
+                functions.append(receiver_function(recording, RfSection()))
+            with suppress(UnusableRecord):
+                windows.append(split_window(recording, "SKS", SksSection()))
+        found[records.code] = functions, windows
+    return found
+
+
+def inspected(functions, windows=()):
+    """The report on a sensor, and whether that changes any of its records."""
+    inspection = SensorInspection(SensorSection())
+    functions, windows = inspection.as_given(functions), inspection.as_given(windows)
+    inspection.learn_from_p(functions, RfSection().window, windows)
+    inspection.learn_from_sks(windows)
+    try:
+        is_changed = any((inspection.corrected(each).traces != each.traces).any() for each in (*functions, *windows))
+    except UnusableRecord:
+        is_changed = True
+    return inspection.report, is_changed

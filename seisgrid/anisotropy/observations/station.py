@@ -58,7 +58,10 @@ def observe(
     inspection, functions = SensorInspection(job.sensor), EventSelection[ReceiverFunction](files)
     for recording in records.recordings:
         functions.attempt(_use_of(recording, "P"), partial(receiver_function, recording, own_rf))
-    _orient(functions, inspection, partial(inspection.learn_from_p, window=own_rf.window))
+    windows = EventSelection[SplitWindow](files)
+    if job.sks and job.sks.use_records:
+        windows = _split_waves(records.recordings, job.sks, files)
+    _orient(functions, inspection, partial(inspection.learn_from_p, window=own_rf.window, split_waves=windows.kept))
 
     grid, reports, faults = job.grid(), [], []
     uses, notes = list(files), [*remarks, *records.notes, *choice]
@@ -80,7 +83,6 @@ def observe(
         uses += functions.uses
         notes += [note for each in functions.kept for note in each.orientation.notes]
     if job.sks and (is_automatic or not faults):
-        windows = _split_waves(records.recordings if job.sks.use_records else (), job.sks, files)
         _orient(windows, inspection, inspection.learn_from_sks)
         rows = select_rows(station, windows, job.sks)
         try:

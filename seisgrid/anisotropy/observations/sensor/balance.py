@@ -13,13 +13,17 @@ from seisgrid.arrays import Floats
 _LEAST_SECTORS = 5
 _SECTOR_DEGREES = 20
 _LONGEST_LAG = 2.5
+_LATER_LAGS = (2.5, 25.0)
+# By about this much the ground alone changes the logarithm of the later waves' ratio.
+_LATER_SCATTER = 0.1
 
 
 @dataclass(frozen=True)
 class Balance:
     """The `times`, in seconds after Z's, and the `sizes` of direct P on the two channels.
 
-    The errors are of the times' difference and mean, and of the logarithm of the sizes' ratio.
+    The errors are of the times' difference and mean, and of the logarithm of the sizes' ratio. `later_ratio` is
+    the logarithm of the second channel's size over the first's, in the conversions and multiples that follow.
     """
 
     times: Floats
@@ -27,6 +31,15 @@ class Balance:
     lag_error: float
     time_error: float
     ratio_error: float
+    later_ratio: float
+    later_error: float
+
+    @property
+    def gain_explains_later_waves(self) -> bool:
+        """Clearly better than none does. A gain scales every wave, and anisotropy below the station does not."""
+        direct = np.log(self.sizes[1] / self.sizes[0])
+        improvement = self.later_ratio**2 - (self.later_ratio - direct) ** 2
+        return bool(improvement > 4 * (self.later_error**2 + _LATER_SCATTER**2))
 
 
 def balance_of(functions: Sequence[ReceiverFunction]) -> Balance | None:
@@ -35,8 +48,8 @@ def balance_of(functions: Sequence[ReceiverFunction]) -> Balance | None:
     if len(np.unique(sectors)) < _LEAST_SECTORS:
         return None
     lags = functions[0].lags
-    near = abs(lags) <= _LONGEST_LAG
-    channels = np.array([channels_of(each)[:, near] for each in functions])
+    near, later = abs(lags) <= _LONGEST_LAG, (lags > _LATER_LAGS[0]) & (lags < _LATER_LAGS[1])
+    channels = np.array([channels_of(each) for each in functions])
     outwards = np.radians([each.back_azimuth + 180 - each.orientation.azimuth for each in functions])
     gains = [each.slowness / REFERENCE_SLOWNESS for each in functions]
     projections = np.array([np.cos(outwards), np.sin(outwards)]) * gains
@@ -44,19 +57,22 @@ def balance_of(functions: Sequence[ReceiverFunction]) -> Balance | None:
     weights = 1 / np.hypot(noise, np.median(noise) + 1e-3)
 
     def peaks(kept: Floats) -> Floats:
-        """(time and size, channel). The constant takes up dip, and any leak of Z."""
+        """(time, size and later size; channel). The constant takes up dip, and any leak of Z."""
         found = []
         for channel, projection in enumerate(projections):
             design = np.column_stack([projection, np.ones_like(projection)]) * (weights * kept)[:, None]
-            found.append(_peak(lags[near], np.linalg.pinv(design)[0] * weights * kept @ channels[:, channel]))
+            stack = np.linalg.pinv(design)[0] * weights * kept @ channels[:, channel]
+            found.append((*_peak(lags[near], stack[near]), np.linalg.norm(stack[later])))
         return np.array(found).T
 
-    times, sizes = peaks(np.ones(len(functions)))
+    times, sizes, later_sizes = peaks(np.ones(len(functions)))
     without = np.array([peaks((sectors != sector).astype(float)) for sector in np.unique(sectors)])
-    if without[:, 1].min() <= 0:
+    if without[:, 1:].min() <= 0:
         return None
-    spreads = (np.diff(without[:, 0]), without[:, 0].mean(axis=1), np.diff(np.log(without[:, 1])))
-    return Balance(times, sizes, *(float(np.std(each) * np.sqrt(len(without) - 1)) for each in spreads))
+    spreads = (np.diff(without[:, 0]), without[:, 0].mean(axis=1), *np.diff(np.log(without[:, 1:])).swapaxes(0, 1))
+    lag_error, time_error, ratio_error, later_error = (float(np.std(each) * np.sqrt(len(each) - 1)) for each in spreads)
+    later_ratio = float(np.log(later_sizes[1] / later_sizes[0]))
+    return Balance(times, sizes, lag_error, time_error, ratio_error, later_ratio, later_error)
 
 
 def _peak(times: Floats, trace: Floats) -> tuple[float, float]:

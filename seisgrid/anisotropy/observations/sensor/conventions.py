@@ -8,8 +8,7 @@ import numpy as np
 from seisgrid.anisotropy.observations.data import azimuth_filters
 from seisgrid.anisotropy.observations.horizontals import Record
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
-from seisgrid.anisotropy.observations.sensor.epochs import wrapped
-from seisgrid.anisotropy.observations.sensor.polarisation import direct_motions
+from seisgrid.anisotropy.observations.sensor.epochs import Epoch, shared_size, wrapped
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
 
@@ -34,13 +33,12 @@ def with_rotation_recognised(records: Sequence[Record]) -> list[Record]:
     return recognised
 
 
-def follows_the_ray(functions: Sequence[ReceiverFunction]) -> bool:
+def follows_the_ray(functions: Sequence[ReceiverFunction], epochs: list[Epoch]) -> bool:
     """Whether rotated records are in LQT or P-SV-SH, where direct P is on neither horizontal."""
     if any(each.orientation.rotated == "LQT" for each in functions):
         return True
-    motions = direct_motions(functions)
-    # A sensor that is misoriented, or mirrored, still gives every event a large motion.
-    return bool(np.median(abs(motions)) < _WEAKEST_DIRECT_P)
+    # A sensor that is misoriented, or mirrored, still gives its events a large motion in common.
+    return shared_size(epochs) < _WEAKEST_DIRECT_P
 
 
 def conversions_are_negative(times: Floats, stack: Floats) -> bool:

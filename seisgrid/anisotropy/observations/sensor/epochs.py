@@ -14,6 +14,10 @@ import numpy as np
 from seisgrid.arrays import Booleans, Complexes, Floats, Integers
 
 LEAST_EVENTS = 3
+# An angle is clear if it is this many errors large.
+CLEAR_ERRORS = 3.3
+# As a fraction of Z.
+DIRECT_P_ON_ROCK = 0.45
 # Log-likelihoods: the price of a new epoch and of a reversed channel, and what tells an epoch from random directions.
 _CHANGE_COST, _REFLECTION_COST, _LEAST_GAIN, _HANDEDNESS_GAIN = 7.0, 3.0, 5.0, 3.0
 _OUTLIER_FRACTION = 0.08
@@ -27,7 +31,8 @@ _LEAST_CHANGE = 4.0
 class Phase:
     """In degrees: the `period` of its direction, and how far the ground usually bends it, in all and by harmonic.
 
-    A misorientation below `tolerance` degrees may be the ground's, however many events show it.
+    A misorientation below `tolerance` degrees may be the ground's, however many events show it. Far from the
+    station each `path` is bent too, by so much that a few source regions cannot be trusted to show it in their scatter.
     """
 
     name: str
@@ -36,9 +41,10 @@ class Phase:
     first_harmonic: float
     second_harmonic: float
     tolerance: float
+    path: float = 0.0
 
 
-P_WAVE, SKS_WAVE = Phase("P", 360, 12.0, 7.0, 3.0, 3.0), Phase("SKS", 180, 8.0, 3.0, 2.0, 8.0)
+P_WAVE, SKS_WAVE = Phase("P", 360, 12.0, 7.0, 3.0, 3.0, 4.0), Phase("SKS", 180, 8.0, 3.0, 2.0, 8.0)
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,8 @@ class Epoch:
     """The first channel lies `misorientation` ± `error` degrees clockwise of its stated azimuth, for these `events`.
 
     If `reflected`, the second lies anticlockwise of the first. That `is_handed` if the other sense fits clearly worse.
-    An epoch that is not `is_measured` has too few events, or they point every way.
+    An epoch that is not `is_measured` has too few events, or they point every way. `size` is the motion that its events
+    share, once they are corrected: unlike each one's own, noise does not lift it. SKS has a say if it `is_refined`.
     """
 
     events: Integers
@@ -76,6 +83,8 @@ class Epoch:
     reflected: bool
     is_handed: bool
     is_measured: bool
+    size: float
+    is_refined: bool = False
 
 
 @dataclass(frozen=True)
@@ -116,8 +125,17 @@ def find_epochs(readings: Polarisations) -> list[Epoch]:
         gains = (-_costs(readings, events, fit.bends, scatter).sum(axis=0).min(axis=1)).tolist()
         gain, mirrored = gains[::-1] if reflected else gains
         is_measured = len(events) >= LEAST_EVENTS and gain > _LEAST_GAIN
-        epochs.append(Epoch(events, angle, error, reflected, gain - mirrored > _HANDEDNESS_GAIN, is_measured))
+        paths = len(np.unique(readings.back_azimuths[events] // _SECTOR))
+        error = float(np.hypot(error, readings.phase.path / np.sqrt(paths)))
+        along = abs(readings.motions) * np.cos(np.radians(readings.misorientations(reflected) - angle))
+        is_handed, size = gain - mirrored > _HANDEDNESS_GAIN, float(np.median(along[events]))
+        epochs.append(Epoch(events, angle, error, reflected, is_handed, is_measured, size))
     return epochs
+
+
+def shared_size(epochs: list[Epoch]) -> float:
+    """The size of direct P that the likeliest history of the sensor explains, over all its events."""
+    return float(np.average([epoch.size for epoch in epochs], weights=[len(epoch.events) for epoch in epochs]))
 
 
 def _costs(readings: Polarisations, events: Integers, bends: Floats, scatter: float) -> Floats:
@@ -180,7 +198,9 @@ def _fit(readings: Polarisations, segments: list[_Segment]) -> _JointFit:
     observed = np.r_[wrapped(readings.misorientations(reflected) - starts, phase.period), sizes - np.median(sizes)]
     angles = np.radians(readings.back_azimuths)[:, None]
     harmonics = ((1, phase.first_harmonic), (2, phase.second_harmonic))
-    ground = np.hstack([size * np.exp(-1j * n * angles) * [1, 1j] for n, size in harmonics])
+    # The ground adds about as much motion to a weak P as to a strong one, and so bends it further.
+    weakness = DIRECT_P_ON_ROCK / np.clip(np.median(abs(readings.motions)), 0.05, DIRECT_P_ON_ROCK)
+    ground = weakness * np.hstack([size * np.exp(-1j * n * angles) * [1, 1j] for n, size in harmonics])
     bumps = np.exp(-((wrapped(readings.back_azimuths[:, None] - np.arange(0, 360, _SECTOR), 360) / _SECTOR) ** 2))
     bumps /= np.linalg.norm(bumps, axis=1, keepdims=True)
     trust = np.repeat([1.0, float(phase is P_WAVE)], count)

@@ -14,20 +14,31 @@ from seisgrid.anisotropy.observations.receiver_functions.deconvolution import Re
 from seisgrid.anisotropy.observations.sensor import conventions, wording
 from seisgrid.anisotropy.observations.sensor.balance import balance_of
 from seisgrid.anisotropy.observations.sensor.corrections import Correction, with_signs
-from seisgrid.anisotropy.observations.sensor.epochs import SKS_WAVE, Epoch, Phase, Polarisations, find_epochs, wrapped
+from seisgrid.anisotropy.observations.sensor.epochs import (
+    CLEAR_ERRORS,
+    DIRECT_P_ON_ROCK,
+    P_WAVE,
+    SKS_WAVE,
+    Epoch,
+    Phase,
+    find_epochs,
+    shared_size,
+    wrapped,
+)
 from seisgrid.anisotropy.observations.sensor.polarisation import group_of, p_polarisations, sks_polarisations
+from seisgrid.anisotropy.observations.sensor.refinement import refined_by_sks
 from seisgrid.anisotropy.observations.sks_windows import SplitWindow
 from seisgrid.formats.text.times import time_label
 from seisgrid.formats.waveforms.recordings import UnusableRecord
 
 # A fault is clear if it is this many errors large, and above what the ground itself often makes.
-_CLEAR_ANGLE, _CLEAR_BALANCE = 3.3, 5.0
+_CLEAR_BALANCE = 5.0
 _LEAST_LAG, _LEAST_VERTICAL_LAG = 0.04, 0.15
 _DOUBTFUL_GAIN, _WRONG_GAIN = 1.12, 1.3
 _LARGEST_ERROR = 15.0
 _LONE_SKS_DEGREES = 15.0
-# As fractions of Z.
-_WEAKEST_USEFUL_P, _DIRECT_P_ON_ROCK = 0.1, 0.45
+# As a fraction of Z.
+_WEAKEST_USEFUL_P = 0.1
 
 
 @dataclass(frozen=True)
@@ -64,18 +75,28 @@ class SensorInspection:
             given.append(Correction(misorientation).applied_to(record))
         return given
 
-    def learn_from_p(self, functions: Sequence[ReceiverFunction], window: tuple[float, float]) -> None:
+    def learn_from_p(
+        self,
+        functions: Sequence[ReceiverFunction],
+        window: tuple[float, float],
+        split_waves: Sequence[SplitWindow] = (),
+    ) -> None:
+        """`split_waves` are as they were read, and refine a rough azimuth."""
         if not functions:
             return
+        epochs = find_epochs(p_polarisations(functions))
         if all(each.orientation.rotated for each in functions):
-            functions = self._learn_signs(functions, window)
+            self._learn_signs(functions, window, conventions.follows_the_ray(functions, epochs))
         if self._follows_the_ray:
             return
-        readings = p_polarisations(functions)
-        if np.median(abs(readings.motions)) < _WEAKEST_USEFUL_P:
+        if self._signs != (1, 1):
+            functions = [with_signs(each, self._signs) for each in functions]
+            epochs = find_epochs(p_polarisations(functions))
+        if shared_size(epochs) < _WEAKEST_USEFUL_P:
             self._note(wording.WEAK_P)
             return
-        self._learn(functions, readings)
+        windows = [with_signs(each, self._signs) for each in self.as_given(split_waves)]
+        self._learn(P_WAVE, functions, [refined_by_sks(epoch, functions, windows) for epoch in epochs])
 
     def learn_from_sks(self, windows: Sequence[SplitWindow]) -> None:
         """For sensors that P has not measured. A few windows can only warn."""
@@ -83,7 +104,7 @@ class SensorInspection:
             self._note(wording.Q_ASSUMED)
         unknown = [with_signs(each, self._signs) for each in windows if group_of(each.orientation) not in self._spans]
         if unknown:
-            self._learn(unknown, sks_polarisations(unknown))
+            self._learn(SKS_WAVE, unknown, find_epochs(sks_polarisations(unknown)))
         corrected = []
         for window in windows:
             with suppress(UnusableRecord):
@@ -92,7 +113,7 @@ class SensorInspection:
             readings = sks_polarisations(corrected)
             angles = abs(wrapped(readings.misorientations(False), 180))
             clear = readings.errors < _LONE_SKS_DEGREES
-            off = clear & (angles > np.maximum(_LONE_SKS_DEGREES, _CLEAR_ANGLE * readings.errors))
+            off = clear & (angles > np.maximum(_LONE_SKS_DEGREES, CLEAR_ERRORS * readings.errors))
             if off.sum() > clear.sum() / 2:
                 self._note(wording.sks_off_its_path(float(np.median(angles[off])), int(off.sum())), is_settled=False)
 
@@ -113,10 +134,10 @@ class SensorInspection:
         return next(iter(candidates), Correction()).applied_to(with_signs(record, self._signs))
 
     def _learn_signs(
-        self, functions: Sequence[ReceiverFunction], window: tuple[float, float]
-    ) -> list[ReceiverFunction]:
+        self, functions: Sequence[ReceiverFunction], window: tuple[float, float], follows_the_ray: bool
+    ) -> None:
         radial = transverse = 1
-        if conventions.follows_the_ray(functions):
+        if follows_the_ray:
             self._follows_the_ray = True
             self._note(wording.RAY_FRAME)
             stack = np.median([each.traces[0] for each in functions], axis=0)
@@ -130,16 +151,15 @@ class SensorInspection:
         elif correlation < conventions.DOUBTFUL_CORRELATION:
             self._note(wording.t_reversed(correlation, False), is_settled=False)
         self._signs = (radial, transverse)
-        return [with_signs(each, self._signs) for each in functions]
 
-    def _learn(self, records: Sequence[Horizontals], readings: Polarisations) -> None:
-        epochs = [epoch for epoch in find_epochs(readings) if epoch.is_measured and epoch.error < _LARGEST_ERROR]
+    def _learn(self, phase: Phase, records: Sequence[Horizontals], trials: Sequence[Epoch]) -> None:
+        epochs = [epoch for epoch in trials if epoch.is_measured and epoch.error < _LARGEST_ERROR]
         for epoch in epochs:
             own = [records[index] for index in epoch.events.tolist()]
             orientation, times = own[0].orientation, [record.time for record in own if record.time is not None]
             start, end = (time_label(each) for each in (min(times), max(times))) if times else (None, None)
             during = f", from {start[:10]} to {end[:10]}" if start and end and len(epochs) > 1 else ""
-            correction = self._orientation(readings.phase, epoch, own[0], during)
+            correction = self._orientation(phase, epoch, own[0], during)
             is_reoriented = correction != Correction()
             if functions := [each for each in own if isinstance(each, ReceiverFunction)]:
                 oriented = [Correction(epoch.misorientation, epoch.reflected).applied_to(each) for each in functions]
@@ -155,7 +175,7 @@ class SensorInspection:
                 stated=round(orientation.azimuth, 1) if orientation.is_stated else None,
                 applied=is_reoriented,
                 events=len(own),
-                phase=readings.phase.name,
+                phase=phase.name,
                 instrument=orientation.instrument.strip("."),
                 reflected=epoch.reflected,
                 lag=correction.lags[1] - correction.lags[0],
@@ -163,7 +183,7 @@ class SensorInspection:
             self._epochs.append(found)
 
     def _orientation(self, phase: Phase, epoch: Epoch, record: Horizontals, during: str) -> Correction:
-        is_clear = epoch.reflected or abs(epoch.misorientation) > max(phase.tolerance, _CLEAR_ANGLE * epoch.error)
+        is_clear = epoch.reflected or abs(epoch.misorientation) > max(phase.tolerance, CLEAR_ERRORS * epoch.error)
         if record.orientation.is_stated and not is_clear:
             return Correction()
         may_correct = self._settings.correct and self._settings.azimuth_at(record.time) is None
@@ -191,9 +211,9 @@ class SensorInspection:
                 self._note(wording.late_horizontals(common, during))
         (weak, strong), ratio = np.argsort(balance.sizes), float(balance.sizes.max() / balance.sizes.min())
         if np.log(ratio) > max(np.log(_DOUBTFUL_GAIN), _CLEAR_BALANCE * balance.ratio_error):
-            applies = corrects and ratio > _WRONG_GAIN
+            applies = corrects and ratio > _WRONG_GAIN and balance.gain_explains_later_waves
             if applies:
-                gains = balance.sizes / balance.sizes[np.argmin(abs(np.log(balance.sizes / _DIRECT_P_ON_ROCK)))]
+                gains = balance.sizes / balance.sizes[np.argmin(abs(np.log(balance.sizes / DIRECT_P_ON_ROCK)))]
             self._note(wording.gain(names[strong], names[weak], ratio, during, applies), is_settled=applies)
         if not corrects:
             return correction

@@ -43,7 +43,8 @@ def misorientation(phase: Phase, epoch: Epoch, orientation: SensorOrientation, d
         sense = "clockwise" if angle > 0 else "anticlockwise"
         found = f"the sensor misoriented by {abs(angle):.0f}° {sense}, with {first} at {measured}"
     done = "The records are corrected for that" if applied else "That is not corrected, and may spoil the answer"
-    return f"{'SKS' if phase is SKS_WAVE else 'Direct P'} finds {found}{during}. {done}."
+    wave = "SKS" if phase is SKS_WAVE else "Direct P, refined by SKS," if epoch.is_refined else "Direct P"
+    return f"{wave} finds {found}{during}. {done}."
 
 
 def sks_off_its_path(degrees: float, events: int) -> str:
