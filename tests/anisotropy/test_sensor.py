@@ -1,5 +1,7 @@
 """Sensors that are not as their files say. A corrected station must give what the sound one gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import obspy
 import pytest
@@ -9,8 +11,8 @@ from hypothesis import strategies as st
 from seisgrid import InputError
 from seisgrid.anisotropy.observations.sensor.epochs import P_WAVE, Polarisations, find_epochs, wrapped
 from seisgrid.formats.text.settings import Document
-from tests.support.faults import copied, mixed, observed, turned
-from tests.support.jobs import job
+from tests.support.faults import copied, inspected, misoriented, mixed, observed, turned, waves_of
+from tests.support.jobs import CRUST, job
 from tests.support.records import FIRST_ORIGIN, events_and_streams, write_sac
 
 SKS = [15, 70, 130, 200, 245, 320]
@@ -25,6 +27,11 @@ def sound():
 @pytest.fixture(scope="module")
 def truth(sound, tmp_path_factory):
     return observed(job(records=write_sac(tmp_path_factory.mktemp("sound"), sound)))
+
+
+@pytest.fixture(scope="module")
+def waves(sound, tmp_path_factory):
+    return waves_of(job(records=write_sac(tmp_path_factory.mktemp("waves"), sound)))["XX.SYN"]
 
 
 def assert_as_sound(found, truth, words, share=0.03):
@@ -147,6 +154,51 @@ def test_lqt_is_recognised_and_never_turned(sound, truth, tmp_path):
     assert np.corrcoef(found.rf.harmonics.ravel(), truth.rf.harmonics.ravel())[0, 1] > 0.98
 
 
+def with_direct_p(functions, motions):
+    """As rotated files, whose direct P is R + iT of these `motions`."""
+    rotated = replace(functions[0].orientation, rotated="ZRT")
+    return [
+        replace(each, traces=each.traces + np.outer([new.real, new.imag] - old, each.pulse), orientation=rotated)
+        for each, new in zip(functions, motions, strict=True)
+        for old in [each.traces[:, np.argmax(each.pulse)]]
+    ]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_in_a_ray_frame_is_no_turn_but_a_shared_motion_is(waves, seed):
+    noise = np.random.default_rng(seed).normal(0, 0.12, (18, 2)) @ [1, 1j]
+    report, is_changed = inspected(with_direct_p(waves[0], -0.14 + 1.5 * noise))
+    assert (report.follows_the_ray, report.epochs, is_changed) == (True, (), False)
+    (epoch,) = inspected(with_direct_p(waves[0], -0.45 + noise / 2))[0].epochs
+    assert (epoch.azimuth, epoch.applied) == (pytest.approx(180, abs=6), True)
+
+
+def test_q_is_reversed_only_on_clear_evidence(waves):
+    reversed_q = [each.mapped(lambda traces: traces * [[-1], [1]]) for each in with_direct_p(waves[0], np.zeros(18))]
+    assert "Its sign is reversed" in " ".join(inspected(reversed_q)[0].notes)
+    noise = np.random.default_rng(0).normal(0, 0.15, (18, *reversed_q[0].traces.shape))
+    noisy = [replace(each, traces=each.traces + own) for each, own in zip(reversed_q, noise, strict=True)]
+    assert not inspected(noisy)[1]
+
+
+def test_sks_refines_what_p_from_one_side_finds(waves):
+    """The ground bends P by 9° there. SKS that is far off is not believed."""
+    functions = misoriented(waves[0][:1] * 5, 139)
+    (rough,), (refined,), (kept,) = (
+        inspected(functions, windows)[0].epochs for windows in ([], *(misoriented(waves[1], n) for n in (130, 70)))
+    )
+    assert (rough.azimuth, refined.azimuth) == (pytest.approx(139, abs=1), pytest.approx(130, abs=3))
+    assert (refined.error < 0.7 * rough.error, refined.applied, kept) == (True, True, rough)
+
+
+def test_strong_shallow_anisotropy_is_not_evened_out(tmp_path):
+    layers = [CRUST | {"thickness": 18, "anisotropy": 0.25, "azimuth": 0}, CRUST | {"thickness": 22}]
+    pairs = events_and_streams(layers, p_back_azimuths=list(range(0, 360, 30)))[:12]
+    report, _ = inspected(*waves_of(job(records=write_sac(tmp_path, pairs)))["XX.SYN"])
+    (note,) = (each for each in report.notes if "times as strong" in each)
+    assert (float(note.split()[4]) > 1.3, "unless it is anisotropy" in note, report.is_doubtful) == (True, True, True)
+
+
 @settings(max_examples=15)
 @given(st.integers(0, 1000), st.floats(-180, 180), st.floats(25, 180))
 def test_a_change_is_dated_through_dip_and_wild_events(seed, turn, change):
@@ -172,3 +224,11 @@ def test_bbsr_is_oriented_from_its_records(shared_data, tmp_path):
 def test_ants_is_left_as_it_came(shared_data):
     sensor = observed(shared_data / "ants" / "paper.toml").sensor
     assert (sensor.follows_the_ray, sensor.epochs, len(sensor.notes)) == (True, (), 1)
+
+
+@pytest.mark.long
+def test_puyo_and_its_halves_are_left_as_they_came(shared_data):
+    ((functions, windows),) = waves_of(shared_data / "puyo" / "job.toml").values()
+    for part in (functions, functions[::2], functions[1::2]):
+        report, is_changed = inspected(part, windows)
+        assert (report.follows_the_ray, is_changed) == (True, False)

@@ -15,6 +15,9 @@ from seisgrid.batch.kinds import load_kind
 from seisgrid.formats.waveforms.recordings import UnusableRecord
 from tests.support.jobs import document_of
 
+# As in an automatic job.
+_RF = RfSection(window=(-1, 25))
+
 
 def observed(source):
     """The observations of a job of one station, with no sweep."""
@@ -73,7 +76,7 @@ def waves_of(source):
         records, functions, windows = load_station(station, index.catalogue, job).records, [], []
         for recording in records.recordings:
             with suppress(UnusableRecord):
-                functions.append(receiver_function(recording, RfSection()))
+                functions.append(receiver_function(recording, _RF))
             with suppress(UnusableRecord):
                 windows.append(split_window(recording, "SKS", SksSection()))
         found[records.code] = functions, windows
@@ -84,10 +87,16 @@ def inspected(functions, windows=()):
     """The report on a sensor, and whether that changes any of its records."""
     inspection = SensorInspection(SensorSection())
     functions, windows = inspection.as_given(functions), inspection.as_given(windows)
-    inspection.learn_from_p(functions, RfSection().window, windows)
+    inspection.learn_from_p(functions, _RF.window, windows)
     inspection.learn_from_sks(windows)
     try:
         is_changed = any((inspection.corrected(each).traces != each.traces).any() for each in (*functions, *windows))
     except UnusableRecord:
         is_changed = True
     return inspection.report, is_changed
+
+
+def misoriented(records, degrees):
+    """Receiver functions or SKS windows, as a sensor that far clockwise of its stated azimuth would give them."""
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return [each.mapped(np.array([[cos, sin], [-sin, cos]]).dot) for each in records]

@@ -8,7 +8,8 @@ import numpy as np
 from seisgrid.anisotropy.observations.data import azimuth_filters
 from seisgrid.anisotropy.observations.horizontals import Record
 from seisgrid.anisotropy.observations.receiver_functions.deconvolution import ReceiverFunction
-from seisgrid.anisotropy.observations.sensor.epochs import Epoch, shared_size, wrapped
+from seisgrid.anisotropy.observations.sensor.epochs import CLEAR_ERRORS, Epoch, shared_size, wrapped
+from seisgrid.anisotropy.observations.sensor.polarisation import direct_motions
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.receiver_functions import ReadyTrace
 
@@ -17,6 +18,8 @@ _WEAKEST_DIRECT_P = 0.2
 _CONVERSIONS = (1.5, 9.0)
 # Noise alone gives a correlation of 0 ± 0.2.
 REVERSED_CORRELATION, DOUBTFUL_CORRELATION = -0.6, -0.45
+# In errors.
+DOUBTFUL_REVERSAL = 2.0
 
 
 def with_rotation_recognised(records: Sequence[Record]) -> list[Record]:
@@ -37,25 +40,32 @@ def follows_the_ray(functions: Sequence[ReceiverFunction], epochs: list[Epoch]) 
     """Whether rotated records are in LQT or P-SV-SH, where direct P is on neither horizontal."""
     if any(each.orientation.rotated == "LQT" for each in functions):
         return True
-    # A sensor that is misoriented, or mirrored, still gives its events a large motion in common.
-    return shared_size(epochs) < _WEAKEST_DIRECT_P
+    # Noise and dip move each event too. Only a misoriented or mirrored sensor gives them a large motion in common.
+    as_stated = float(np.median(direct_motions(functions).real))
+    return max(as_stated, shared_size(epochs, CLEAR_ERRORS)) < _WEAKEST_DIRECT_P
 
 
-def conversions_are_negative(times: Floats, stack: Floats) -> bool:
-    """Velocity rises at the Moho, so the largest conversion is positive in the direction away from the source."""
-    conversions = stack[(times >= _CONVERSIONS[0]) & (times <= _CONVERSIONS[1])]
-    return bool(len(conversions) and -conversions.min() > 1.5 * max(conversions.max(), 0.0))
+def q_reversal(times: Floats, radials: Floats) -> float:
+    """By how many errors the deepest trough of the stack of (event, time) `radials` outdoes 1.5 times its highest peak.
+
+    Velocity rises at the Moho, so the largest conversion is positive in the direction away from the source.
+    """
+    conversions = radials[:, (times >= _CONVERSIONS[0]) & (times <= _CONVERSIONS[1])]
+    stack = np.median(conversions, axis=0)
+    # Of a median of normal samples, from their median deviation.
+    error = 1.86 * np.median(abs(conversions - stack)) / np.sqrt(len(radials)) * np.hypot(1, 1.5)
+    return float((-stack.min() - 1.5 * max(stack.max(), 0.0)) / max(error, 1e-12))
 
 
 def q_is_reversed(traces: Sequence[ReadyTrace]) -> bool:
-    """Whether the Q of receiver functions made elsewhere points towards the source."""
+    """Whether the Q of receiver functions made elsewhere points towards the source. Both signs are common."""
     times = np.arange(0, 10, 0.05)
     radials = [
         np.interp(times, each.start + each.delta * np.arange(len(each.samples)), np.nan_to_num(each.samples))
         for each in traces
         if each.component == "Q"
     ]
-    return bool(radials) and conversions_are_negative(times, np.median(radials, axis=0))
+    return bool(radials) and q_reversal(times, np.array(radials)) > 0
 
 
 def transverse_correlation(functions: Sequence[ReceiverFunction], window: tuple[float, float]) -> float:

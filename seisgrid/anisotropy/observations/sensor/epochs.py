@@ -133,9 +133,10 @@ def find_epochs(readings: Polarisations) -> list[Epoch]:
     return epochs
 
 
-def shared_size(epochs: list[Epoch]) -> float:
-    """The size of direct P that the likeliest history of the sensor explains, over all its events."""
-    return float(np.average([epoch.size for epoch in epochs], weights=[len(epoch.events) for epoch in epochs]))
+def shared_size(epochs: list[Epoch], errors: float = 0.0) -> float:
+    """The size of direct P that the sensor's likeliest history explains, less so many of its `errors`."""
+    sizes = [epoch.size * max(1 - errors * np.radians(epoch.error), 0) for epoch in epochs]
+    return float(np.average(sizes, weights=[len(epoch.events) for epoch in epochs]))
 
 
 def _costs(readings: Polarisations, events: Integers, bends: Floats, scatter: float) -> Floats:

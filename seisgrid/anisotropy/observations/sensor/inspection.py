@@ -140,10 +140,12 @@ class SensorInspection:
         if follows_the_ray:
             self._follows_the_ray = True
             self._note(wording.RAY_FRAME)
-            stack = np.median([each.traces[0] for each in functions], axis=0)
-            if self._settings.correct and conventions.conversions_are_negative(functions[0].lags, stack):
+            reversal = conventions.q_reversal(functions[0].lags, np.array([each.traces[0] for each in functions]))
+            if reversal > CLEAR_ERRORS and self._settings.correct:
                 radial = -1
                 self._note(wording.Q_REVERSED)
+            elif reversal > conventions.DOUBTFUL_REVERSAL:
+                self._note(wording.Q_DOUBTFUL, is_settled=False)
         correlation = radial * conventions.transverse_correlation(functions, window)
         if correlation < conventions.REVERSED_CORRELATION and self._settings.correct:
             transverse = -1

@@ -9,6 +9,10 @@ RAY_FRAME = (
 )
 WEAK_P = "Direct P is nearly absent from the horizontals, as on thick sediment, so it cannot check the sensor."
 Q_REVERSED = "The largest conversion on Q is negative, so Q points towards the source. Its sign is reversed."
+Q_DOUBTFUL = (
+    "The largest conversion on Q is negative, so Q may point towards the source. It is left as it is. If it does, the "
+    "fast axes are wrong: check how the files were made."
+)
 Q_ASSUMED = (
     "Q is taken to point towards the source and T to lie clockwise of R, as in ObsPy. No P wave could check that."
 )
