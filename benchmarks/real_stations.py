@@ -67,7 +67,7 @@ def against_splitlab(data: Path) -> np.ndarray:
     """For each event that both call split, the differences from SplitLab's minimum-energy axis and delay."""
     files, differences = {}, []
     solve(data / "aseaf" / "sks.toml", files=files)
-    ours = [row for row in csv.DictReader(io.StringIO(files["splitting.csv"])) if row["null"] == "0"]
+    ours = [row for row in csv.DictReader(io.StringIO(files["splitting.csv"])) if row["result"] == "split"]
     for cells in (
         line.split("\t") for line in (data / "aseaf" / "splitresults_ASEAF_SKS.dat").read_text().splitlines()
     ):

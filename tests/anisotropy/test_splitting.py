@@ -55,6 +55,13 @@ def test_waves_along_an_axis_are_nulls_and_errors_hold_the_truth():
     assert np.median([each.layer.azimuth_error for each in found]) < 20
 
 
+@pytest.mark.parametrize("noise", [0.3, 3])
+def test_a_wave_too_weak_to_show_its_splitting_is_unresolved_and_not_null(noise):
+    found, _ = measure_splitting(split([85, 175] * 15, 40, 1.2, noise))
+    assert not any(each.null for each in found)
+    assert np.mean([each.unresolved and each.quality == "poor" for each in found]) > 0.6
+
+
 def test_one_layer_predicts_its_own_axis_and_delay():
     model = model_of([CRUST, mantle(140, 0.04, 40)])
     azimuths, delays, _ = predicted_splitting(split([75], 40, 1.2), model)[

@@ -24,6 +24,8 @@ _GOOD, _FAIR = (15.0, 0.5), (30.0, 1.0)
 # The largest errors of the intensity, in seconds, of a good and of a fair null.
 _GOOD_NULL, _FAIR_NULL = 0.3, 0.6
 _NULL_INTENSITY = 0.35
+# A null must rule out this delay, in seconds, which is usual under continents, with the fast axis 45° off its path.
+_USUAL_DELAY = 1.0
 PREDICTED_BACK_AZIMUTHS = np.arange(0.0, 360.1, 3)
 
 
@@ -42,7 +44,8 @@ class Splitting:
     """`intensity` is delay × sin 2(back azimuth − fast axis), in seconds, with its 95% error.
 
     `agreement` of the minimum-energy and the rotation-correlation method runs from −1, a clear null, to 1, clear
-    splitting (Wüstefeld and others, 2010). A `null`'s azimuth and delay mean nothing.
+    splitting (Wüstefeld and others, 2010). A `null`'s azimuth and delay mean nothing. Nor do those of a window that
+    is `unresolved`: it shows no splitting, but has too little signal to rule it out.
     """
 
     layer: OneLayer
@@ -51,6 +54,7 @@ class Splitting:
     agreement: float
     null: bool
     quality: str
+    unresolved: bool = False
 
 
 def measure_splitting(data: SksData) -> tuple[list[Splitting], OneLayer]:
@@ -67,15 +71,19 @@ def measure_splitting(data: SksData) -> tuple[list[Splitting], OneLayer]:
         width = region_width(2 * degrees[window], 2, _CONFIDENCE) * variances[window]
         layer = _one_layer(surface, width)
         agreement = _agreement(layer, *_by_correlation(data, window))
-        null = bool(surface[0, 0] <= surface.min() + width or (agreement < 0 and abs(intensity) < _NULL_INTENSITY))
-        grades = [error <= limit for limit in (_GOOD_NULL, _FAIR_NULL)]
-        if not null:
+        fits = surface <= surface.min() + width
+        unsplit = bool(fits[0, 0] or (agreement < 0 and abs(intensity) < _NULL_INTENSITY))
+        oblique = (round(data.back_azimuths[window]) + np.array([45, 135])) % 180
+        null = unsplit and error <= _FAIR_NULL and not fits[oblique, np.searchsorted(DELAYS, _USUAL_DELAY) :].any()
+        grades = [null and error <= _GOOD_NULL, null]
+        if not unsplit:
             grades = [
                 layer.azimuth_error <= most[0] and layer.delay_error <= most[1] and agreement > least
                 for most, least in ((_GOOD, 0.3), (_FAIR, -0.5))
             ]
         quality = "good" if grades[0] else "fair" if grades[1] else "poor"
-        found.append(Splitting(layer, round(float(intensity), 3), round(error, 3), round(agreement, 2), null, quality))
+        figures = round(float(intensity), 3), round(error, 3), round(agreement, 2)
+        found.append(Splitting(layer, *figures, null, quality, unsplit and not null))
     stack, weights = np.tensordot(data.relative_weights, surfaces, 1), data.relative_weights
     variance = max(
         np.sum(weights**2 * variances * noise.redundancy),

@@ -28,6 +28,7 @@ def splitting_rows(inversion: Inversion) -> list[dict[str, Any]]:
             "distance": round(use.distance, 2),
             "snr": round(use.snr, 1) if use.snr == use.snr else None,
             "weight": round(float(weight), 4),
+            "result": "null" if each.null else "unresolved" if each.unresolved else "split",
         }
         for use, each, weight in zip(
             inversion.observations.used("sks"), inversion.splitting, data.relative_weights, strict=True

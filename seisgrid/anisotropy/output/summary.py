@@ -81,6 +81,7 @@ def station_summary(inversion: Inversion) -> dict[str, Any]:
         nulls = sum(each.null for each in listed)
         summary["splitting"] = {**asdict(inversion.one_layer), "windows": len(listed), "nulls": nulls}
         summary["splitting"]["published"] = int(sum(sks.is_listed & ~sks.is_recorded))
+        summary["splitting"]["unresolved"] = sum(each.unresolved for each in listed)
     if uncertainty := inversion.bootstrap:
         summary["bootstrap"] = {
             "replicates": uncertainty.replicates,

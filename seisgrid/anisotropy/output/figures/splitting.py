@@ -23,7 +23,8 @@ def splitting_figure(inversion: Inversion) -> Figure:
     panels = figure.subplots(3, 1, sharex=True, gridspec_kw=margins)
     values = np.array([(each.layer.azimuth, each.layer.delay, each.intensity) for each in found]).T
     errors = np.array([(each.layer.azimuth_error, each.layer.delay_error, each.intensity_error) for each in found]).T
-    null, poor = np.array([(each.null, each.quality == "poor") for each in found]).T
+    null, poor, unresolved = np.array([(each.null, each.quality == "poor", each.unresolved) for each in found]).T
+    values[:2, unresolved] = np.nan
     angles, predicted = PREDICTED_BACK_AZIMUTHS, predicted_splitting(data, inversion.answer.preferred.model)
     predicted[:2, abs(predicted[2]) < _PREDICTED_NULL] = np.nan
     predicted[0, 1:][abs(np.diff(predicted[0])) > 45] = np.nan
