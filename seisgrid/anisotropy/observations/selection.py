@@ -29,7 +29,8 @@ class EventSelection(Generic[Record]):
         self.uses.append(replace(use, snr=record.snr))
 
     def refuse(self, use: EventUse, reason: str) -> None:
-        self.uses.append(replace(use, used=False, note=reason))
+        """What was assumed of the event stays in its note, since that may be the true cause."""
+        self.uses.append(replace(use, used=False, note="; ".join(filter(None, (reason, use.note)))))
 
     def attempt(self, use: EventUse, make: Callable[[], Record]) -> None:
         try:

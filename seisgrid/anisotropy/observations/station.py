@@ -138,7 +138,8 @@ def _drop_outliers(functions: EventSelection[ReceiverFunction], settings: RfSect
     functions.set_aside(outliers(functions.kept, settings) if functions.kept else {})
     if not functions.kept:
         reasons = functions.commonest_reasons("P")
-        raise UnusableData(f"rf: no event gives a receiver function.{reasons}", "Remove [rf] to invert SKS alone")
+        advice = "Remove [rf] to invert SKS alone" if functions.uses else ""
+        raise UnusableData(f"rf: no event gives a receiver function.{reasons}", advice)
 
 
 def _rf_data(
@@ -156,7 +157,7 @@ def _sks_data(
 ) -> SksData:
     if not windows.kept and not rows:
         fault = f"sks: no event gives a usable window.{windows.commonest_reasons(settings.phases[0])}"
-        raise UnusableData(fault, "Remove [sks] to invert receiver functions alone")
+        raise UnusableData(fault, "Remove [sks] to invert receiver functions alone" if windows.uses else "")
     try:
         two_way_time = sum(2 * layer.thickness[-1] / layer.vs[0] for layer in grid.layers)
         return sks_data(windows.kept, settings, two_way_time, rows)

@@ -59,12 +59,13 @@ def shown(name: str) -> str:
 
 def inferred_code(file_name: str, azimuth: float | None, inclination: float | None) -> str:
     """For a trace that has none: from SAC's `cmpaz` and `cmpinc`, or else from the end of its file's name."""
-    if inclination is not None and (inclination in (0, 180) and not azimuth):
-        return "Z"
+    words = re.split(r"[._\- ]", file_name.upper())[:0:-1]
+    pattern = r"([A-Z][HLNP])?[ZNERT]|[A-Z][HLNP][12]"
+    ending = next((word for word in words if word in _LETTER_OF or re.fullmatch(pattern, word)), "")
+    if inclination in (0, 180) and not azimuth:
+        # Programs that do not know a direction write zeros, on the horizontals too.
+        return component_of(f".{ending}") if ending and not inclination else "Z"
     if azimuth is not None and inclination is not None:
         # Of two horizontals at right angles, one always falls in each half of this.
         return {0: "N", 90: "E"}.get(round(azimuth), "1" if round(azimuth) % 180 < 90 else "2")
-    for word in re.split(r"[._\- ]", file_name.upper())[:0:-1]:
-        if word in _LETTER_OF or re.fullmatch(r"([A-Z][HLNP])?[ZNERT]|[A-Z][HLNP][12]", word):
-            return word
-    return ""
+    return ending

@@ -110,6 +110,9 @@ def _direction(
     if azimuth is None and north is not None and component in "N1E2":
         azimuth = (north + 90 * (component in "E2")) % 360
     header_azimuth, header_dip = segment.headers.number("cmpaz"), _header_dip(segment, component, notes)
+    if component == "E" and header_azimuth == 0 == segment.headers.number("cmpinc"):
+        notes.append(f"`cmpaz` and `cmpinc` are both 0 on {name}. They are taken as not set.")
+        header_azimuth = None
     dip = _settled(dip, header_dip, nominal[1], f"the dip of {name}", notes)
     dip = nominal[1] if dip is None else dip
     if dip is not None and abs(dip) == 90:

@@ -8,10 +8,11 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.stations.channels import ROTATED, component_of, shown
-from seisgrid.formats.waveforms.cutting import ChannelDefect, Window, cut_channels
+from seisgrid.formats.waveforms.cutting import Window, cut_channels
 from seisgrid.formats.waveforms.filters import detrended, resampled
 from seisgrid.formats.waveforms.instruments import direction_in_zrt, equalised, instruments_of, trio_of
 from seisgrid.formats.waveforms.recordings import Recording, Segment, UnusableRecord
+from seisgrid.formats.waveforms.soundness import check_clipping, check_together
 
 _EDGE_SECONDS = 2.0
 _LOWEST_FREQUENCY = 0.02
@@ -78,7 +79,7 @@ def cut_components(recording: Recording, request: CutRequest) -> Cut:
 
 
 def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth: float, request: CutRequest) -> Cut:
-    window = Window(request.wanted, request.needed, request.highest_frequency)
+    window = Window(request.wanted, request.needed, request.highest_frequency, may_be_still=True, may_step=False)
     segments = cut_channels([channels[code] for code in _trio(channels)], window)
     start = max(request.wanted[0], *(segment.start for segment in segments))
     end = min(request.wanted[1], *(segment.end for segment in segments))
@@ -88,7 +89,6 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
         [resampled(detrended(each.samples), each.start, each.delta, times, _EDGE_SECONDS) for each in segments]
     )
     traces, assumed = equalised(segments, traces, request.delta, band)
-    _check_alive(segments, traces, times)
 
     # Horizontals of unknown direction get a placeholder, which direct P may then correct.
     first, second = (segment.azimuth for segment in segments[1:])
@@ -97,9 +97,13 @@ def _cut_instrument(name: str, channels: dict[str, list[Segment]], back_azimuth:
     dips = [each.dip or 0.0 for each in segments]
     directions = direction_in_zrt(np.array(azimuths, float), np.array(dips), back_azimuth)
     if abs(np.linalg.det(directions)) <= 1e-6:
-        raise UnusableRecord("its three channels do not point in three different directions")
+        raise UnusableRecord(
+            "its three channels do not point in three different directions, by their headers or epochs"
+        )
     letters = "".join(component_of(segment.channel) for segment in segments)
     rotated = "" if letters[1] not in ROTATED else "LQT" if {"L", "Q", "P"} & set(letters) else "ZRT"
+    check_together(segments, traces, times, directions)
+    check_clipping(segments, bool(rotated))
     orientation = SensorOrientation(
         name,
         0.0 if rotated else azimuth % 360,
@@ -115,6 +119,8 @@ def _trio(channels: dict[str, list[Segment]]) -> list[str]:
     """The most nearly vertical channel, then the first and the second horizontal."""
     if len(channels) < 3:
         present = " and ".join(shown(code) for code in sorted(channels))
+        if any(len(parts) > 1 and parts[0].headers.is_unnamed for parts in channels.values()):
+            present += ". Its files name no channel, and `cmpaz` and `cmpinc` point several the same way: set `kcmpnm`"
         raise UnusableRecord(f"a component is missing at the phase: there is only {present}")
     dips = {code: abs(parts[0].dip) for code, parts in channels.items() if parts[0].dip is not None}
     trio = trio_of(list(channels))
@@ -125,12 +131,3 @@ def _trio(channels: dict[str, list[Segment]]) -> list[str]:
         unknown = shown(min(set(channels) - set(oriented)))
         raise UnusableRecord(f"the orientation of {unknown} is unknown; give `cmpaz` and `cmpinc`, or its epoch")
     return sorted(oriented[:3], key=lambda code: -round(dips[code]))
-
-
-def _check_alive(segments: Sequence[Segment], traces: Floats, times: Floats) -> None:
-    """A dead channel may still rattle, but it is far weaker than the rest and does not feel the arrival."""
-    strengths = np.std(traces, axis=1)
-    for row in np.flatnonzero(strengths < 0.01 * strengths.max()).tolist():
-        before, after = traces[row, times < -5], traces[row, times >= -5]
-        if len(before) >= 2 and np.std(after) <= 2 * np.std(before):
-            raise ChannelDefect(segments[row], "is dead")

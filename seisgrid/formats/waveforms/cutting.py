@@ -1,11 +1,11 @@
-"""The one window cutter: from a channel's pieces to a sound stretch, with no gap, spike or clipping."""
+"""The one window cutter: from a channel's pieces to a sound stretch, with no gap, step, spike or clipping."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisgrid.formats.waveforms.defects import filled_gaps, is_clipped, runs_of, spikes_in, without_spikes
+from seisgrid.formats.waveforms.defects import filled_gaps, is_clipped, runs_of, spikes_in, steps_in, without_spikes
 from seisgrid.formats.waveforms.recordings import Segment, UnusableRecord
 
 
@@ -31,6 +31,10 @@ class Window:
     splices: bool = True
     # A live channel is never still for so many seconds.
     live_seconds: float = 2.0
+    # The caller may judge a channel that is still throughout, by the others.
+    may_be_still: bool = False
+    # Near a source the ground may stay displaced.
+    may_step: bool = True
 
 
 class ChannelDefect(UnusableRecord):
@@ -68,8 +72,12 @@ def _covering(pieces: Sequence[Segment], window: Window) -> Segment:
     stretches = [each.between(opens - each.delta, closes + each.delta) for each in stretches]
     stretches = [each.part(*run) for each in stretches for run in runs_of(np.isfinite(each.samples), 2)]
     stretches = covering(stretches, f"has a gap, of samples that are not numbers, {within}")
-    stretches = [part for each in stretches for part in _between_fills(each, window.live_seconds)]
+    fills = [filled_gaps(each.samples, each.delta, window.live_seconds) for each in stretches]
+    stretches = [part for each, own in zip(stretches, fills, strict=True) for part in _without(each, own)]
     stretches = covering(stretches, f"has a gap, filled with a constant or a line, {within}")
+    if not window.may_step:
+        stretches = [part for each in stretches for part in _without(each, steps_in(each.samples, each.delta))]
+        stretches = covering(stretches, f"has a step {within}")
     longest = max(stretches, key=lambda each: min(each.end, closes) - max(each.start, opens))
     if len(stretches) > 1:
         return longest.with_note(f"Some records of {longest.name} overlap and differ. The longest is used.")
@@ -98,9 +106,9 @@ def _joined(pieces: Sequence[Segment], window: Window) -> list[Segment]:
     return joined
 
 
-def _between_fills(segment: Segment, live_seconds: float) -> Iterator[Segment]:
+def _without(segment: Segment, faults: Sequence[tuple[int, int]]) -> Iterator[Segment]:
     is_live = np.ones(len(segment.samples), bool)
-    for first, end in filled_gaps(segment.samples, segment.delta, live_seconds):
+    for first, end in faults:
         is_live[first:end] = False
     return (segment.part(*run) for run in runs_of(is_live, 2))
 
@@ -112,7 +120,7 @@ def _checked(segment: Segment, window: Window) -> Segment:
         highest = rate / window.least_samples
         defect = f"is sampled too slowly for this band, at {rate:g} Hz, which serves up to {highest:.3g} Hz"
         raise ChannelDefect(segment, defect)
-    if np.ptp(segment.between(*judged).samples) == 0:
+    if not window.may_be_still and np.ptp(segment.between(*judged).samples) == 0:
         raise ChannelDefect(segment, "is dead")
     if spikes := spikes_in(segment.samples):
         times = [segment.start + first * segment.delta for first, _ in spikes]

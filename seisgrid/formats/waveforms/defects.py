@@ -1,4 +1,6 @@
-"""Defects in a channel's samples: gaps that were filled in, spikes and clipping."""
+"""Defects in a channel's samples: gaps that were filled in, spikes, steps and clipping."""
+
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
@@ -11,6 +13,8 @@ _WIDEST_SPIKE = 3
 _SPIKE_NEIGHBOURS = 25
 # A spike's edges are this many times steeper than anything near. No wave that passed an anti-alias filter is.
 _SPIKE_CONTRAST = 6.0
+# A slow step rises in so many seconds, between levels that last so long and are this far apart for their scatter.
+_STEP_RISE, _STEP_LEVEL, _STEP_CONTRAST = 2.0, 10.0, 20.0
 
 
 def filled_gaps(samples: Floats, delta: float, live_seconds: float = 2.0) -> list[tuple[int, int]]:
@@ -68,6 +72,41 @@ def without_spikes(samples: Floats, spikes: list[tuple[int, int]]) -> Floats:
     for first, end in spikes:
         sound[first:end] = False
     return np.interp(np.arange(len(samples)), np.flatnonzero(sound), samples[sound])
+
+
+def steps_in(samples: Floats, delta: float) -> list[tuple[int, int]]:
+    """Stretches (first, end) in which the level jumps and stays, far enough to matter."""
+    samples = without_spikes(samples, spikes) if (spikes := spikes_in(samples)) else samples
+    least, width, rise = 0.5 * np.std(samples), max(10, int(_STEP_LEVEL / delta)), max(2, int(_STEP_RISE / delta))
+    if len(samples) <= 2 * width + rise:
+        return []
+    # A sudden step is a spike in the differences, and shows even within a wave.
+    found = []
+    for first, last in spikes_in(np.diff(samples)):
+        jump = samples[last] - samples[first]
+        lasting = np.mean(samples[last : last + width]) - np.mean(samples[max(0, first - width) : first + 1])
+        if abs(jump) > least and lasting / jump > 0.5:
+            found.append((first, last + 1))
+    sums = np.cumsum(np.r_[0, samples - samples.mean()] ** np.array([[1], [2]]), axis=1)
+    levels, squares = (sums[:, width:] - sums[:, :-width]) / width
+    scatter, apart = np.sqrt(np.maximum(squares - levels**2, 0)), width + rise
+    limits = np.maximum(_STEP_CONTRAST * np.maximum(scatter[apart:], scatter[:-apart]), least)
+    slow = runs_of(abs(levels[apart:] - levels[:-apart]) > limits, 1)
+    return found + [(first + width, end + apart) for first, end in slow]
+
+
+def has_flat_peaks(samples: Floats) -> bool:
+    """Clipping that a filter, a trend or noise has blurred. A wave is longer on its flanks than at its peak."""
+    centred = samples - np.median(samples)
+    for side, blur in product((centred, -centred), (0.002, 0.006, 0.02)):
+        # A rounded peak has a third as many samples within `blur` of its top as within nine times that.
+        top, near = (np.count_nonzero(side > (1 - depth) * side.max()) for depth in (blur, 9 * blur))
+        if top >= max(2 * _CLIPPED_SAMPLES, 0.85 * near) and side.max() > 0.2 * np.ptp(samples):
+            # A weak signal has too few levels to tell.
+            levels = np.unique(side)
+            if np.diff(levels).min() < blur * side.max() and len(levels) > 100:
+                return True
+    return False
 
 
 def is_clipped(samples: Floats) -> bool:

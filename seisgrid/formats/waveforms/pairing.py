@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from obspy.geodetics import locations2degrees
 
@@ -22,6 +23,10 @@ _EVENT_SPAN = 2400
 # Components' headers round the origin differently, by up to so many seconds and degrees.
 _SAME_HEADERS = (2.0, 0.1)
 _MOST_LISTED = 100
+# From any depth, P takes longer than so many seconds a degree, up to 100°.
+_FASTEST_P = 7.0
+_NO_ORIGIN = "no header `o` gives its origin"
+_ASK_FOR_ORIGIN = "give [records] an `events` catalogue"
 
 
 def station_records(
@@ -35,7 +40,8 @@ def station_records(
     for event, members in groups:
         near = events[bisect_left(times, event.time - _EVENT_SPAN) : bisect_left(times, event.time + _EVENT_SPAN)]
         try:
-            recordings.append(_recording(event, members, epochs, [other for other in near if other is not event]))
+            recording = _recording(event, members, epochs, [other for other in near if other is not event])
+            recordings.append(_with_origin_checked(recording, members) if catalogue is None else recording)
         except UnusableRecord as reason:
             set_aside.append(SetAside(event.name, str(reason)))
     position = position_at(epochs, entries[-1].start) or header_position(entries)
@@ -43,6 +49,18 @@ def station_records(
     notes = (*_position_notes(position, header_position(entries[::-1])), *_scale_notes(entries, epochs))
     latitude, longitude = position or (None, None)
     return StationRecords(code, latitude, longitude, tuple(recordings), tuple(set_aside), whole, notes)
+
+
+def _with_origin_checked(recording: Recording, entries: Sequence[TraceEntry]) -> Recording:
+    """Without `o` the reference time stands for the origin, but many programs put it at the record's start or at P."""
+    if any(entry.headers.has("o") for entry in entries):
+        return recording
+    if max(entry.end - entry.reference_time for entry in entries) < _FASTEST_P * min(recording.distance, 100):
+        raise UnusableRecord(f"{_NO_ORIGIN}, and the reference time is too late to be it; {_ASK_FOR_ORIGIN}")
+    if any(abs(entry.start - entry.reference_time) > 1 for entry in entries):
+        return recording
+    remark = f"{_NO_ORIGIN}, so the record's start is taken for it; if that is wrong, {_ASK_FOR_ORIGIN}"
+    return replace(recording, remarks=(*recording.remarks, remark))
 
 
 def _position_notes(position: tuple[float, float] | None, header: tuple[float, float] | None) -> list[str]:
@@ -98,7 +116,7 @@ def _by_header(entries: Sequence[TraceEntry]) -> _Groups:
             time = entry.reference_time + (entry.headers.number("o") or 0.0)
             described.append((Event(time, latitude, longitude, depth, magnitude), entry))
         else:
-            reason = "it has no event headers; give [records] an `events` catalogue"
+            reason = f"it has no event headers; {_ASK_FOR_ORIGIN}"
             strays[entry.path] = SetAside(entry.path.name, reason)
     groups: list[tuple[Event, list[TraceEntry]]] = []
     for event, entry in sorted(described, key=lambda pair: pair[0].time):

@@ -27,6 +27,10 @@ class Headers:
     def has(self, *keys: str) -> bool:
         return all(self.number(key) is not None for key in keys)
 
+    @property
+    def is_unnamed(self) -> bool:
+        return bool(self.sac) and not self.sac.get("kcmpnm", "").strip()
+
 
 @dataclass(frozen=True)
 class Segment:
