@@ -124,7 +124,7 @@ def test_unnamed_files_that_all_claim_to_be_vertical(pairs, tmp_path):
     assert observed(job(records=records, rf=None)).sks.transverse == pytest.approx(truth.transverse)
     for number, path in enumerate(sorted(tmp_path.iterdir())):
         path.rename(tmp_path / f"{number}.sac")
-    with pytest.raises(InputError, match="only Z.*`cmpinc`"):
+    with pytest.raises(InputError, match=r"only Z.*`cmpinc`"):
         observed(job(records=records, rf=None))
 
 

@@ -24,8 +24,9 @@ _GOOD, _FAIR = (15.0, 0.5), (30.0, 1.0)
 # The largest errors of the intensity, in seconds, of a good and of a fair null.
 _GOOD_NULL, _FAIR_NULL = 0.3, 0.6
 _NULL_INTENSITY = 0.35
-# A null must rule out this delay, in seconds, which is usual under continents, with the fast axis 45° off its path.
-_USUAL_DELAY = 1.0
+# A null must rule out the intensity, in seconds, that is usual under continents. Intensity misses a delay that is
+# long for the band, so the energy on T must rule out those, with the fast axis 45° off the path.
+_USUAL_INTENSITY, _LONG_DELAY = 1.0, 1.5
 PREDICTED_BACK_AZIMUTHS = np.arange(0.0, 360.1, 3)
 
 
@@ -74,8 +75,9 @@ def measure_splitting(data: SksData) -> tuple[list[Splitting], OneLayer]:
         fits = surface <= surface.min() + width
         unsplit = bool(fits[0, 0] or (agreement < 0 and abs(intensity) < _NULL_INTENSITY))
         oblique = (round(data.back_azimuths[window]) + np.array([45, 135])) % 180
-        null = unsplit and error <= _FAIR_NULL and not fits[oblique, np.searchsorted(DELAYS, _USUAL_DELAY) :].any()
-        grades = [null and error <= _GOOD_NULL, null]
+        may_hide = abs(intensity) + error >= _USUAL_INTENSITY or fits[oblique][:, DELAYS >= _LONG_DELAY].any()
+        null = unsplit and not may_hide
+        grades = [null and error <= limit for limit in (_GOOD_NULL, _FAIR_NULL)]
         if not unsplit:
             grades = [
                 layer.azimuth_error <= most[0] and layer.delay_error <= most[1] and agreement > least

@@ -1,7 +1,6 @@
 """Cuts a recording to Z, R and T on one time base, whatever its channels' starts, rates and directions."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np

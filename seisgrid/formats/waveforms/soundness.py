@@ -98,7 +98,8 @@ def _check_digitiser_noise(segments: Sequence[Segment]) -> None:
     for segment, noise in zip(segments, before, strict=True):
         wave = segment.between(-5, 30).samples
         if min(_roughness(noise), _roughness(wave)) > 1.25 and np.std(wave) < 1.3 * np.std(noise):
-            raise ChannelDefect(segment, "is dead: it holds only the digitiser's noise")
+            ratio = f"a signal-to-noise ratio of {np.std(wave) / np.std(noise):.1f}"
+            raise ChannelDefect(segment, f"is dead: it holds only the digitiser's noise, with {ratio}")
 
 
 def _roughness(samples: Floats) -> float:
