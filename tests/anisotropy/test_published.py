@@ -30,7 +30,8 @@ STACKSPLIT = """ sta nsurf ndf  minbaz  maxbaz  meanbaz  mindis  maxdis  meandis
 """
 ONE_LAYER = [CRUST, mantle({"from": 20, "to": 240, "step": 20}, 0.04, ALL_AZIMUTHS)]
 MEANS = "id|Station|Latitude|Longitude|phi|dt|refID|Phase|pmax|pmin|dtmax|dtmin|remark\n"
-MEANS += "1|AAA|-30.9|23.9|318.0|1.05|58|SKS|8.0||0.12||\n2|BBB|-29.9|20.9|332.0|0.0|58|SKS|20.0||0.1||\n"
+# SKS, being oblique, measures 1.15 s in 120 km of 4%.
+MEANS += "1|AAA|-30.9|23.9|318.0|1.15|58|SKS|8.0||0.12||\n2|BBB|-29.9|20.9|332.0|0.0|58|SKS|20.0||0.1||\n"
 
 
 @pytest.fixture
@@ -113,11 +114,11 @@ def test_a_survey_of_means_gives_each_sum_and_never_layers(table):
     assert (chosen["ladder"]["chosen"], chosen["quotable"]) == ("one mantle layer", True)
     assert not any("sks-fit" in name for name in files)
     (row,) = csv.DictReader(io.StringIO(files["stations/AAA/splitting.csv"].decode()))
-    assert (row["back_azimuth"], row["azimuth"], row["delay"], row["source"]) == ("", "138", "1.05", "table")
+    assert (row["back_azimuth"], row["azimuth"], row["delay"], row["source"]) == ("", "138", "1.15", "table")
     one = solve(tables_alone(path, station="AAA"))
     (layer,) = one["best"]["sks"]["layers"]
     assert (one["latitude"], one["quotable"]) == (-30.9, True)
-    assert (layer["azimuth"], layer["delay"]) == (pytest.approx(138, abs=3), pytest.approx(1.05, abs=0.15))
+    assert (layer["azimuth"], layer["thickness"]) == (140, 120)
     assert solve(tables_alone(path, station="BBB"))["fit"]["sks"]["status"] == "no signal"
     two = solve(tables_alone(path, [CRUST, *[mantle(90, 0.04, ALL_AZIMUTHS)] * 2], station="AAA"))
     assert (two["layers_needed"], two["quotable"]) == (1, False)
@@ -128,9 +129,9 @@ def test_model_1s_table_gives_model_1_unless_it_is_turned(table):
     found, _ = measure_splitting(observed(job(rf=None, synthetic={"p_back_azimuths": 0})).sks)
 
     def beside_receiver_functions(turn):
-        lines = ["back_azimuth,azimuth,azimuth_error,delay,delay_error,null"]
+        lines = ["back_azimuth,azimuth,azimuth_error,delay,delay_error"]
         for baz, each in zip((15, 70, 130), found, strict=True):
-            lines.append(f"{baz},{each.layer.azimuth + turn},5,{each.layer.delay},0.1,{int(each.null)}")
+            lines.append(f"{baz},{each.layer.azimuth + turn},5,{each.layer.delay},0.1")
         return solve(job(sks={"measurements": table("\n".join(lines)), "use_records": False}))
 
     summary = beside_receiver_functions(0)

@@ -16,7 +16,7 @@ from seisgrid.anisotropy.fitting.sampling import Objective, Samples
 from seisgrid.anisotropy.fitting.space import LayerValues
 from seisgrid.anisotropy.grid import STRUCTURE_PARAMETERS, Grid
 from seisgrid.anisotropy.observations.data.misfit import Data, SksData
-from seisgrid.anisotropy.observations.data.sks_noise import layering_error
+from seisgrid.anisotropy.observations.data.sks_noise import layering_error, measure_sks_noise
 from seisgrid.anisotropy.sweep.block_summary import BlockSummary, Minima
 from seisgrid.anisotropy.sweep.inputs import Sweep
 from seisgrid.arrays import Floats
@@ -124,8 +124,12 @@ def answer_of(
     # The noise is known from many events, but the unexplained signal only from this one residual.
     noise_fraction = statistics.variance / variance(least)
     known_to = 1 / (noise_fraction**2 / statistics.noise_degrees + (1 - noise_fraction) ** 2 / max(degrees - fitted, 2))
-    width = region_width(known_to, fitted, confidence) * variance(least) + _MODEL_ERROR[name] ** 2 * statistics.total
-    if isinstance(own := data[name], SksData) and len(sweep.grid.anisotropic) > 1:
+    # A table of a few rows holds fewer numbers than the grid has values.
+    own, fixed = data[name], fitted
+    if isinstance(own, SksData) and own.published:
+        fixed = min(fitted, round(measure_sks_noise(own).degrees.sum()))
+    width = region_width(known_to, fixed, confidence) * variance(least) + _MODEL_ERROR[name] ** 2 * statistics.total
+    if isinstance(own, SksData) and len(sweep.grid.anisotropic) > 1:
         width += layering_error(own)
     level = float(np.sqrt(least**2 + width))
     ranges = ranges_of(sweep.grid, _in_region(sweep.grid, block_summary.minima[name], samples, name, level), 1.0)
