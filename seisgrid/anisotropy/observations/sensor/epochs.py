@@ -74,7 +74,7 @@ class Epoch:
 
     If `reflected`, the second lies anticlockwise of the first. That `is_handed` if the other sense fits clearly worse.
     An epoch that is not `is_measured` has too few events, or they point every way. `size` is the motion that its events
-    share, once they are corrected: unlike each one's own, noise does not lift it. SKS has a say if it `is_refined`.
+    share, once they are corrected: unlike each one's own, noise does not lift it. SKS refined it by `sks_weight`.
     """
 
     events: Integers
@@ -84,7 +84,7 @@ class Epoch:
     is_handed: bool
     is_measured: bool
     size: float
-    is_refined: bool = False
+    sks_weight: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -185,7 +185,8 @@ class SensorInspection:
             self._epochs.append(found)
 
     def _orientation(self, phase: Phase, epoch: Epoch, record: Horizontals, during: str) -> Correction:
-        is_clear = epoch.reflected or abs(epoch.misorientation) > max(phase.tolerance, CLEAR_ERRORS * epoch.error)
+        tolerance = phase.tolerance + epoch.sks_weight * (SKS_WAVE.tolerance - phase.tolerance)
+        is_clear = epoch.reflected or abs(epoch.misorientation) > max(tolerance, CLEAR_ERRORS * epoch.error)
         if record.orientation.is_stated and not is_clear:
             return Correction()
         may_correct = self._settings.correct and self._settings.azimuth_at(record.time) is None

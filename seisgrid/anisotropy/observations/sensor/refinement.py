@@ -26,8 +26,13 @@ def refined_by_sks(epoch: Epoch, functions: Sequence[Horizontals], windows: Sequ
     apart = float(np.hypot(error, epoch.error))
     if others or rest.reflected or not rest.is_measured or abs(rest.misorientation) > CLEAR_ERRORS * apart:
         return epoch
-    misorientation = (epoch.misorientation + rest.misorientation * (epoch.error / apart) ** 2 + 180) % 360 - 180
-    return replace(epoch, misorientation=misorientation, error=epoch.error * error / apart, is_refined=True)
+    weight = (epoch.error / apart) ** 2
+    return replace(
+        epoch,
+        misorientation=(epoch.misorientation + weight * rest.misorientation + 180) % 360 - 180,
+        error=float(np.hypot((1 - weight) * epoch.error, weight * rest.error)),
+        sks_weight=weight,
+    )
 
 
 def _during(epoch: Epoch, functions: Sequence[Horizontals], windows: Sequence[SplitWindow]) -> list[SplitWindow]:

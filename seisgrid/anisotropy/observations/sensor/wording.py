@@ -47,7 +47,7 @@ def misorientation(phase: Phase, epoch: Epoch, orientation: SensorOrientation, d
         sense = "clockwise" if angle > 0 else "anticlockwise"
         found = f"the sensor misoriented by {abs(angle):.0f}° {sense}, with {first} at {measured}"
     done = "The records are corrected for that" if applied else "That is not corrected, and may spoil the answer"
-    wave = "SKS" if phase is SKS_WAVE else "Direct P, refined by SKS," if epoch.is_refined else "Direct P"
+    wave = "SKS" if phase is SKS_WAVE else "Direct P, refined by SKS," if epoch.sks_weight else "Direct P"
     return f"{wave} finds {found}{during}. {done}."
 
 
