@@ -94,7 +94,10 @@ def merge_station(
         count = count_chosen_layers(sweep.ladder, observations.data, answer)
     else:
         count = count_layers(sweep, observations.data, block_summary, answer, settings.confidence)
-    if count.needed and rests_on_a_mean(answer, observations):
+    # The test of layers takes the noise from the residual, of which a table of few rows has hardly any.
+    is_split = observations.sks and observations.sks.published and answer.types["sks"].status == "explained"
+    is_missed = is_split and count.needed == 0 and not (sweep.ladder or grid.dips)
+    if is_missed or (count.needed and rests_on_a_mean(answer, observations)):
         count = replace(count, needed=1)
     return Inversion(
         sweep,
