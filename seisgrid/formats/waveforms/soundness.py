@@ -104,7 +104,7 @@ def _check_digitiser_noise(segments: Sequence[Segment]) -> None:
 
 def _roughness(samples: Floats) -> float:
     """√2 for white noise."""
-    return float(np.std(np.diff(samples)) / max(np.std(detrended(samples)), 1e-300))
+    return float(np.std(np.diff(samples)) / (np.std(detrended(samples)) + 1e-300))
 
 
 def _thinness(parts: Sequence[Floats]) -> float:
