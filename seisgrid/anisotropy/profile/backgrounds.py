@@ -20,7 +20,7 @@ DELAY_SLOWNESS = 0.06
 UNRESOLVED_ERRORS = np.array([8.0, 0.07])
 _CRUSTS = 6
 # The stack's height counts as a log-likelihood in units of this fraction of its span, if it is resolved and if not.
-_RESOLVED_DROP, _UNRESOLVED_DROP = 0.03, 0.1
+_RESOLVED_DROP, _UNRESOLVED_DROP = 0.07, 0.1
 # With a small thickness and vp/vs, the stack climbs the flank of direct P. No Moho's Ps comes sooner, in seconds.
 _EARLIEST_PS = 2.0
 # A numeric η belongs to layers of about this strength.
