@@ -59,7 +59,7 @@ class Survey:
         if codes := [code for code in self._without_crust if code in self._stations]:
             warnings.append(f"The table has no crust for {listed(codes)}, so the job's first layer is taken.")
         to_come = f" {len(pending)} more to come." if pending else ""
-        summary = {
+        summary: dict[str, Any] = {
             "explanation": f"{counted(len(self._stations), 'station')} inverted{': ' * bool(tally)}{tally}.{to_come}",
             "warnings": warnings,
             "models": sum(station["models"] for station in self._stations.values()),
@@ -84,7 +84,8 @@ class Survey:
 
 def _not_inverted(failure: Failure) -> dict[str, Any]:
     """What is known of it all the same."""
-    known = {"latitude": failure.latitude, "longitude": failure.longitude, "events": {}, "crust": None, "sensor": []}
+    known: dict[str, Any] = {"latitude": failure.latitude, "longitude": failure.longitude}
+    known |= {"events": {}, "crust": None, "sensor": []}
     if failure.seen:
         # This loads the analysis, which the head node otherwise does without.
         from seisgrid.anisotropy.output.summary import observed_summary

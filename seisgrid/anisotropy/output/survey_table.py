@@ -64,7 +64,8 @@ def page_row(station: dict[str, Any]) -> dict[str, Any]:
         thickness = "{:.1f} ({:.0f}–{:.0f})".format(crust["thickness"], *crust["thickness_range"])
         ratio = "{:.2f} ({:.2f}–{:.2f})".format(crust["vp_vs"], *crust["vp_vs_range"])
     epochs = (
-        "{azimuth:.0f}° ± {error:.0f}°".format(**each) + "*" * each["applied"] for each in station["sensor"] or ()
+        f"{round(each['azimuth']) % 360}° ± {each['error']:.0f}°{'*' * each['applied']}"
+        for each in station["sensor"] or ()
     )
     depths = dict.fromkeys(f"{each['depth']:.0f}" for each in station.get("interfaces") or ())
     as_one_layer = "{azimuth:.0f}° ± {azimuth_error:.0f}°, {delay:.2f} ± {delay_error:.2f} s"

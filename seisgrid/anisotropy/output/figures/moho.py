@@ -15,6 +15,7 @@ from seisgrid.report.maps import MOST_LABELS, dress_map
 from seisgrid.report.style import BLUE, GREY, INK, TWO_COLUMNS, VERMILION
 
 _LEAST_SPAN_KM, _LEAST_SPAN_DEGREES = 10.0, 0.3
+_MOST_NAMES = 18
 
 
 def moho_figure(stations: Mapping[str, dict[str, Any]]) -> Figure:
@@ -32,7 +33,7 @@ def moho_figure(stations: Mapping[str, dict[str, Any]]) -> Figure:
     line = around(end_longitudes, frame.longitude), end_latitudes
     plan.plot(*line, color=INK, lw=0.7, zorder=1)
     for name, *end in zip("AB", *line, strict=True):
-        plan.annotate(name, tuple(end), (-9, 4), textcoords="offset points", weight="bold")
+        plan.annotate(name, tuple(end), (0, 4), textcoords="offset points", weight="bold", ha="center")
     _draw_plan(plan, around(given, frame.longitude), latitudes, depths, resolved)
     _draw_section(section, stations, along, depths, resolved)
     return figure
@@ -48,10 +49,11 @@ def _along_the_array(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _draw_plan(axes: Axes, longitudes: Floats, latitudes: Floats, depths: Floats, resolved: Booleans) -> None:
-    trusted = depths[resolved] if resolved.any() else depths
+    # A few wild peaks must not flatten the rest.
+    trusted = np.r_[depths[resolved], np.quantile(depths, [0.1, 0.9])]
     margin = max(_LEAST_SPAN_KM - np.ptp(trusted), 0) / 2
     norm = Normalize(trusted.min() - margin, trusted.max() + margin)
-    sizes, edges = np.where(resolved, 60, 14), np.where(resolved, INK, "none")
+    sizes, edges = np.where(resolved, 60, 14), np.where(resolved, INK, "none").tolist()
     marks = axes.scatter(longitudes, latitudes, sizes, depths, cmap="viridis_r", norm=norm, edgecolors=edges, lw=0.6)
     margin = 0.12 * max(np.ptp(longitudes), np.ptp(latitudes), _LEAST_SPAN_DEGREES)
     axes.set_xlim(longitudes.min() - margin, longitudes.max() + margin)
@@ -78,9 +80,9 @@ def _draw_section(
         axes.plot(*np.transpose(jumps), "_", ms=7, mew=1.5, color=VERMILION, label="jump in anisotropy")
     if len(stations) <= MOST_LABELS:
         names = axes.secondary_xaxis("top")
-        order = np.argsort(along)
+        order = np.argsort(~resolved, kind="stable")
         # Stations that lie side by side across the line would hide each other's names.
-        apart = order[np.unique((45 * along[order] / (along.max() or 1)).round() // 2, return_index=True)[1]]
+        apart = order[np.unique((_MOST_NAMES * along[order] / (along.max() or 1)).round(), return_index=True)[1]]
         codes = [code.rpartition(".")[2][:14] for code in stations]
         names.set_xticks(along[apart], [codes[each] for each in apart], rotation=90, size=6)
     axes.set(xlabel="From A to B (km)", ylabel="Depth (km)", ylim=(axes.get_ylim()[1], 0))

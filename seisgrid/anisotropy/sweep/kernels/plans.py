@@ -87,7 +87,7 @@ class SksPlan:
         By Gram–Schmidt, which unlike LAPACK gives every worker the same bits.
         """
         rest = self.event_weights.reshape(*self.event_weights.shape[:2], -1).copy()
-        negligible, mixtures, terms = 1e-16 * np.sum(rest**2), list[Floats](), []
+        negligible, mixtures, terms = 1e-16 * np.sum(rest**2), list[Floats](), list[Floats]()
         while (squares := np.sum(rest**2, axis=2)).max() > negligible or not terms:
             terms.append(rest.reshape(squares.size, -1)[squares.argmax()] / (np.sqrt(squares.max()) or 1))
             mixtures.append(np.sum(rest * terms[-1], axis=2))
