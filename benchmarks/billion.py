@@ -14,7 +14,9 @@ TRUTH = [(30, 0.04, 60), (100, 0.02, 100), (60, 0.03, 30)]
 if __name__ == "__main__":
     targets = Targets()
     with tempfile.TemporaryDirectory() as scratch:
-        path = write(Path(scratch, "job.toml"), job(MODEL_2, [*REFERENCE_GRID, mantle(20), REFERENCE_LAYER]))
+        # SKS fixes only the deepest layer's delay, so the window must hold its Ps.
+        table = job(MODEL_2, [*REFERENCE_GRID, mantle(20), REFERENCE_LAYER], rf={"window": [0, 30]})
+        path = write(Path(scratch, "job.toml"), table)
         run, started = Path(scratch, "run"), time.perf_counter()
         split = timed("-m", "seisgrid", "split", path, "--out", run, "--site", "pool")
         summary = seisgrid.run(path, run)

@@ -71,6 +71,15 @@ def test_each_fault_is_named_for_both_phases(noisy, words, change):
             measure(recording, change)
 
 
+@pytest.mark.parametrize(
+    "change", [lambda z, n, e: (z, 4e4 * z, e), lambda *zne: np.round(1e7 * np.take(zne, [0, 1, 1], 0))]
+)
+def test_a_copy_is_found_however_strong_the_wave(change):
+    for recording in p_and_sks(MODEL_1, 65, 1e-4):
+        with pytest.raises(UnusableRecord, match="is a copy"):
+            measure(recording, change)
+
+
 def test_clipping_is_found_after_rotation(noisy):
     vertical, north, east = noisy[1].read(0, 1e5)
     motion = (north.samples + 1j * east.samples.clip(-0.1, 0.1)) * np.exp(-1j * np.radians(245))

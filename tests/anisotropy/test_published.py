@@ -73,12 +73,19 @@ def test_a_stack_has_a_back_azimuth_only_if_its_events_share_one(table):
         ("baz,phi,dt\n10,20,1200\n", "line 2: `dt` is 1200"),
         ("baz,phi,dt,null\n10,20,1,perhaps\n", "Write yes for a null"),
         ("evt_backaz,phi,dt\n10,20,1\n", "name it `back_azimuth`"),
+        ("baz,phi,dt,null_flag\n10,20,1,1\n", "name it `null`"),
         (MEANS, 'Choose one with station = "AAA" in .sks.'),
     ],
 )
 def test_a_faulty_table_is_refused_with_its_cause(table, text, cause):
     with pytest.raises(InputError, match=cause):
         solve(tables_alone(table(text)))
+
+
+def test_an_error_of_0_is_none_and_an_unresolved_window_is_set_aside(table):
+    path = table("baz,phi,phi_err,dt,dt_err,result\n200,65,0,1,0,split\n290,20,90,3,4,unresolved\n")
+    assert isnan(read_measurements(path)[0][0].delay_error)
+    assert [use.used for use in observed(tables_alone(path)).uses] == [True, False]
 
 
 def test_a_row_gives_back_the_intensity_and_the_noise_of_the_record_that_it_was_measured_on():
@@ -126,13 +133,13 @@ def test_a_survey_of_means_gives_each_sum_and_never_layers(table):
 
 @pytest.mark.long
 def test_model_1s_table_gives_model_1_unless_it_is_turned(table):
-    found, _ = measure_splitting(observed(job(rf=None, synthetic={"p_back_azimuths": 0})).sks)
+    solve(job(rf=None, synthetic={"p_back_azimuths": 0}), files=(files := {}))
+    rows = list(csv.DictReader(io.StringIO(files["splitting.csv"])))
 
     def beside_receiver_functions(turn):
-        lines = ["back_azimuth,azimuth,azimuth_error,delay,delay_error"]
-        for baz, each in zip((15, 70, 130), found, strict=True):
-            lines.append(f"{baz},{each.layer.azimuth + turn},5,{each.layer.delay},0.1")
-        return solve(job(sks={"measurements": table("\n".join(lines)), "use_records": False}))
+        turned = [{**row, "azimuth": str(float(row["azimuth"]) + turn)} for row in rows]
+        text = "\n".join(map(",".join, [rows[0], *(row.values() for row in turned)]))
+        return solve(job(sks={"measurements": table(text), "use_records": False}))
 
     summary = beside_receiver_functions(0)
     assert (summary["verdict"], azimuth_error(summary["best"]["joint"], (30, 100))) == ("consistent", 0)

@@ -56,6 +56,8 @@ def _fault(row: Measurement, station: StationInput, windows: Sequence[Horizontal
         return "it is no core phase, so its polarisation is not known"
     if row.phase in ("SKS", "SKKS") and row.phase not in settings.phases:
         return "its phase is not among `phases`"
+    if row.unresolved:
+        return "it had too little signal to show splitting"
     if not row.null and isnan(row.azimuth + row.delay):
         return "it is no null, but lacks its fast axis or its delay"
     if row.is_mean and row.null and isfinite(row.time):
@@ -132,7 +134,9 @@ def _intensity_error(row: Measurement, is_first: bool, surface: Floats, energy: 
     if row.null:
         return float(np.fmax(_NULL_ERRORS[row.quality], abs(row.intensity)))
     if in_azimuth >= 45 or in_delay >= DELAYS[-1] / 2:
-        return float(max(_NULL_ERRORS["poor"], np.sqrt(surface[0, 0] / energy) / 2))
+        return float(max(_NULL_ERRORS["poor"], np.sqrt(surface[0, 0] / energy)))
+    if isfinite(row.intensity_error):
+        return row.intensity_error / 1.96
     sides = np.array([-1, 1])
     rises = (
         np.interp(row.azimuth + sides * in_azimuth, AZIMUTHS, surface.min(axis=1), period=180),

@@ -65,7 +65,7 @@ def observe(
 
     grid, reports, faults = job.grid(), [], []
     uses, notes = list(files), [*remarks, *records.notes, *choice]
-    rf = diagnostics = sks = crust = seen_by_p = None
+    rf = diagnostics = sks = crust = usable = None
 
     if job.rf:
         if job.rf.files:
@@ -78,7 +78,7 @@ def observe(
             rf, diagnostics = _rf_data(functions, job.rf, grid, own_rays=grid.dips or is_automatic)
         except UnusableData as error:
             faults.append(error)
-            seen_by_p = list(functions.uses)
+            usable = [*functions.uses, *windows.uses]
             functions.set_all_aside("too few directions give receiver functions")
         uses += functions.uses
         notes += [note for each in functions.kept for note in each.orientation.notes]
@@ -97,7 +97,7 @@ def observe(
     place = records.code, records.latitude, records.longitude
     if (faults and not is_automatic) or (rf is None and sks is None):
         reason = " ".join(each.fault if is_automatic else str(each) for each in faults)
-        raise UnusableStation(reason, Observations(*place, tuple(seen_by_p or uses), None, None, None, sensor, crust))
+        raise UnusableStation(reason, Observations(*place, tuple(usable or uses), None, None, None, sensor, crust))
     return Observations(*place, tuple(uses), rf, diagnostics, sks, sensor, crust)
 
 

@@ -15,7 +15,7 @@ from seisgrid.formats.hdf5 import store
 
 # Models swept at a time. Histograms gain most from rows that are still in the cache. Stored misfits gain from fewer
 # writes, and dipping models from the rays that they share.
-_COUNTED_CHUNK_MODELS, _CHUNK_MODELS = 200_000, 1_000_000
+_COUNTED_CHUNK_MODELS, _CHUNK_MODELS = 200_000, 500_000
 
 
 class SweepComputer:

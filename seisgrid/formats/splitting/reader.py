@@ -57,7 +57,9 @@ _COLUMNS = {
     "pmin": (),
     "pmax": (),
     "intensity": ("si", "splitting_intensity"),
+    "intensity_error": (),
     "null": ("is_null", "observation"),
+    "result": (),
     "quality": ("qual",),
     "latitude": ("lat", "stla", "station_latitude"),
     "longitude": ("lon", "long", "stlo", "station_longitude"),
@@ -93,6 +95,8 @@ class Measurement:
     incidence: float = nan
     latitude: float = nan
     longitude: float = nan
+    unresolved: bool = False
+    intensity_error: float = nan
 
     @property
     def is_mean(self) -> bool:
@@ -104,10 +108,12 @@ def read_measurements(path: Path) -> tuple[list[Measurement], list[str]]:
     text = read_text(path)
     log = as_plain_table(path, split_lines(path, text))
     table = read_table(path, _COLUMNS, (("phi", "azimuth"), "dt"), log or text, HEADINGS if log else None)
-    if "back_azimuth" not in table.headings:
-        for heading in table.unread:
-            if re.search(r"baz|back|(?<![a-z])az", heading, re.IGNORECASE):
-                raise InputError(f"{path}: if {heading!r} is the back azimuth, name it `back_azimuth`; else remove it.")
+    # Without these, a row would pass for a station's mean, or a null for a split.
+    for column, likeness in (("back_azimuth", r"baz|back|(?<![a-z])az"), ("null", "null")):
+        for heading in table.unread if column not in table.headings else ():
+            if re.search(likeness, heading, re.IGNORECASE):
+                what = column.replace("_", " ")
+                raise InputError(f"{path}: if {heading!r} is the {what}, name it `{column}`; else remove it.")
     has_errors = table.first_of(("dt_error", "dt_std", "dt_max"))
     remark = f"{path.name} has no column `delay_error`, so its rows are given usual errors."
     return [_measurement(row) for row in table], [] if has_errors else [remark]
@@ -131,23 +137,29 @@ def _measurement(row: Row) -> Measurement:
     when, time = f"{date} {text('time')}".strip(), nan
     with suppress(ValueError):
         time = parse_date_or_time(when or text("event"))
+    result, errors = row.cells.get("result", "").lower(), (_error(row, "phi") or nan, _error(row, "dt") or nan)
+    null = _IS_NULL.get(said, False) or bool(re.search(r"(?<!non-)(?<!non)null", f"{grade} {result}")) or delay == 0
+    # A run's own table calls weak splitting null even where the errors bound it, and then its axis is worth keeping.
+    is_weak_split = bool(result) and errors[0] < 45 and errors[1] < delay
     return Measurement(
         station=split_code(row.cells.get("station", ""), text("network"))[0],
         event=text("event") or when or f"{row.table.path.name}, line {row.line}",
         phase=text("phase"),
         back_azimuth=back_azimuth,
         azimuth=value("phi" if "phi" in row.table.headings else "azimuth", -360, 360) % 180,
-        azimuth_error=_error(row, "phi"),
+        azimuth_error=errors[0],
         delay=delay,
-        delay_error=_error(row, "dt"),
-        null=_IS_NULL.get(said, False) or bool(re.search(r"(?<!non-)(?<!non)null", grade)) or delay == 0,
+        delay_error=errors[1],
+        null=null and not is_weak_split,
         quality=next((each for each in QUALITIES if each in grade), ""),
         intensity=value("intensity"),
+        intensity_error=value("intensity_error", 0) or nan,
         time=time,
         distance=value("distance"),
         incidence=value("incidence"),
         latitude=value("latitude", -90, 90),
         longitude=value("longitude", -360, 360),
+        unresolved=result == "unresolved",
     )
 
 

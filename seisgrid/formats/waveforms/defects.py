@@ -19,7 +19,7 @@ _STEP_RISE, _STEP_LEVEL, _STEP_CONTRAST = 2.0, 10.0, 20.0
 
 def filled_gaps(samples: Floats, delta: float, live_seconds: float = 2.0) -> list[tuple[int, int]]:
     """Stretches (first, end) that hold zeros, a constant or a straight line where the channel around them is live."""
-    is_whole = _in_whole_steps(samples)
+    is_whole = in_whole_steps(samples)
     bends = abs(np.diff(samples, 2))
     straight = bends <= (1.01 if is_whole else 4e-7 * abs(samples[1:-1]))
     if np.count_nonzero(straight) < _SHORTEST_FILL - 2:
@@ -114,7 +114,7 @@ def is_clipped(samples: Floats) -> bool:
         if np.count_nonzero(samples == limit) < _CLIPPED_SAMPLES:
             continue
         # A weak signal in whole counts also rests at its peak, but then has few levels, or creeps up to it.
-        least_step = max(1e-5 * np.ptp(samples), 2.5 * _in_whole_steps(samples))
+        least_step = max(1e-5 * np.ptp(samples), 2.5 * in_whole_steps(samples))
         rests = runs_of(samples == limit, 2)
         steps = [abs(samples[index] - limit) for a, b in rests for index in (a - 1, b) if 0 <= index < len(samples)]
         if sum(end - first for first, end in rests) >= _CLIPPED_SAMPLES and max(steps, default=0) > least_step:
@@ -122,7 +122,7 @@ def is_clipped(samples: Floats) -> bool:
     return False
 
 
-def _in_whole_steps(samples: Floats) -> bool:
+def in_whole_steps(samples: Floats) -> bool:
     """Counts are, also once their mean is removed."""
     steps = np.diff(samples)
     return bool(np.any(steps.round()) and np.all(abs(steps - steps.round()) < 0.005))

@@ -10,14 +10,14 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.cutting import ChannelDefect
-from seisgrid.formats.waveforms.defects import has_flat_peaks
+from seisgrid.formats.waveforms.defects import has_flat_peaks, in_whole_steps
 from seisgrid.formats.waveforms.filters import detrended
 from seisgrid.formats.waveforms.recordings import Segment, UnusableRecord
 
 # Pieces this long are detrended apart, which leaves out tilt and, unlike a filter, spreads no wave into the noise.
 _PIECE_SECONDS = 10.0
 # A record is free of noise if its quietest piece is under this fraction of its loudest.
-_NOISE_FREE = 3e-3
+_NOISE_FREE, _DWARFED = 3e-3, 1e-3
 # The least ratios of amplitude in a sound record. Sediment amplifies the horizontals, so Z may be weaker.
 _INDEPENDENT, _WEAKEST, _WEAKEST_VERTICAL = 0.02, 0.1, 0.02
 
@@ -30,6 +30,9 @@ def check_together(segments: Sequence[Segment], traces: Floats, times: Floats, d
     # The first and the last piece are tapered.
     quietest = 1 + np.argsort(loudness[1:-1])[: max(1, len(loudness) // 4)]
     has_noise = loudness[quietest[0]] > _NOISE_FREE * loudness.max()
+    # However strong its wave, a real record is not still in whole counts, and has no channel that dwarfs both others.
+    _, middle, strongest = np.sort(np.std(traces, axis=1))
+    has_noise |= 0 < middle < _DWARFED * strongest or any(map(_has_noise_in_counts, segments))
     for row, segment in enumerate(segments):
         # Without noise, a channel that the wave's path leaves out may well be still.
         is_excused = not has_noise and abs(directions[row, 2]) > 0.999
@@ -52,6 +55,11 @@ def check_clipping(segments: Sequence[Segment], is_rotated: bool) -> None:
         motion = sum(each.samples * np.exp(1j * np.radians(each.azimuth or 0.0)) for each in (first, second))
         if has_flat_peaks(np.real(motion)) or has_flat_peaks(np.imag(motion)):
             raise UnusableRecord(f"{first.name} and {second.name} were rotated from a channel that is clipped")
+
+
+def _has_noise_in_counts(segment: Segment) -> bool:
+    before = segment.between(segment.start, -5).samples
+    return len(before) >= 50 and in_whole_steps(segment.samples) and bool(np.median(abs(np.diff(before, 2))) > 2)
 
 
 def _misses_arrival(traces: Floats, row: int, times: Floats) -> bool:

@@ -30,7 +30,7 @@ def refined_by_sks(epoch: Epoch, functions: Sequence[Horizontals], windows: Sequ
     return replace(
         epoch,
         misorientation=(epoch.misorientation + weight * rest.misorientation + 180) % 360 - 180,
-        error=float(np.hypot((1 - weight) * epoch.error, weight * rest.error)),
+        error=float(np.hypot((1 - weight) * epoch.error, weight * error)),
         sks_weight=weight,
     )
 
