@@ -43,7 +43,7 @@ LAYOUT = {
     ),
     "location": ({"job", "kind", "compute"}, ["hypocentres", "relocation", "preparation", "output"]),
     "formats": (
-        {"archives", "earth", "hdf5", "metadata", "set_aside"},
+        {"archives", "attenuation", "earth", "hdf5", "metadata", "set_aside"},
         ["text", "models", "stations", "catalogues", "waveforms", "splitting"],
     ),
 }

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from seisgrid.formats.attenuation import STANDARD_COEFFICIENTS
 from seisgrid.formats.models import coordinates
 from seisgrid.formats.models.frames import FrameSection, Pair
 from seisgrid.formats.text.headings import KM_PER_UNIT
@@ -82,9 +83,9 @@ class SourcesSection(FrameSection):
 
 
 class CalibrationSection(Section):
-    a: float = 1.11
-    b: float = 0.00189
-    c: float = -2.09
+    a: float = STANDARD_COEFFICIENTS[0]
+    b: float = STANDARD_COEFFICIENTS[1]
+    c: float = STANDARD_COEFFICIENTS[2]
     file: str | None = None
 
     @model_validator(mode="after")

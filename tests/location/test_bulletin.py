@@ -1,14 +1,18 @@
 """catalog.xml passes the QuakeML schema, and keeps what the input knew."""
 
 import io
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from markupsafe import Markup
 from obspy import UTCDateTime, read_events
 from obspy.core.event import Catalog, Event, Pick, WaveformStreamID
 from obspy.io.quakeml.core import _validate
 
 from seisgrid.formats.catalogues.quakeml import Identifiers, StationCodes, quakeml
+from seisgrid.formats.catalogues.schema import Mender
+from seisgrid.location.hypocentres.inputs import ListedPick
 from tests.support.jobs import solve
 from tests.support.networks import locate_job, pick_rows, write_stations
 
@@ -46,29 +50,18 @@ def test_identifiers_and_channels_come_back(tmp_path):
     )
 )
 def test_any_text_gives_a_valid_file(texts):
-    identifiers, codes = Identifiers(), StationCodes()
-    used = [
-        (
-            identifiers.kept(text, "smi:local/own"),
-            "2020-01-01T00:00:00Z",
-            0.1,
-            codes.element(text, text, text),
-            "P",
-            0,
-            1,
-            0,
-        )
+    identifiers, codes, element = Identifiers(), StationCodes(), Element("event", publicID=texts[0])
+    for text in texts:
+        SubElement(element, "type").text = SubElement(element, "preferredOriginID").text = text
+    Mender(codes).mend(element, "smi:local/1")
+    start, _, rest = tostring(element, encoding="unicode", short_empty_elements=False).partition(">")
+    listed = [
+        (identifiers.kept(text, "smi:local/own"), "2020-01-01T00:00:00Z", codes.element(text, text, text), pick)
         for text in texts
+        for pick in [ListedPick(text, text, 0, 0.1, text)]
     ]
-    event = {
-        "own": "smi:local/1",
-        "identifier": Identifiers().kept(texts[0], ""),
-        "event_id": texts[0],
-        "status": "",
-        "note": "",
-        "grid": "",
-        "used": used,
-    }
+    event = {"own": "smi:local/1", "event_id": texts[0], "status": "", "note": "", "grid": "", "is_named": False}
+    event |= {"held": {"start": Markup(f"{start}>"), "rest": Markup(rest)}, "listed": listed, "readings": []}
     assert _validate(io.BytesIO(quakeml("locations.xml.j2", events=[event], is_fixed=False).encode()))
 
 

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seisgrid
+from seisgrid.formats.attenuation import AttenuationFunction
 from seisgrid.formats.earth import EARTH_RADIUS, local_axes
 from seisgrid.network.evaluation import evaluate
-from seisgrid.network.problem import Assumptions, AttenuationFunction, Sources, StationArrays
+from seisgrid.network.problem import Assumptions, Sources, StationArrays
 from tests.support.jobs import solve, write
 from tests.support.networks import table_of, write_rows
 

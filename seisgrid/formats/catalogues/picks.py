@@ -1,4 +1,4 @@
-"""Arrival times from pick files, each recognised by its content. Hypocentres in them are not read."""
+"""Arrival times from pick files, each recognised by its content."""
 
 from collections.abc import Sequence
 from contextlib import suppress

@@ -32,6 +32,10 @@ def _as_path(text: str) -> str:
     return quote(text, safe="/=", errors="replace").replace("%", "~").lstrip("/=") or "_"
 
 
+def valid_identifier(given: str) -> str:
+    return given if _IDENTIFIER.fullmatch(given) else f"smi:local/{_as_path(given)}"
+
+
 class Identifiers:
     """Keeps the input's identifiers, each once, and in a form that the schema allows."""
 
@@ -42,7 +46,7 @@ class Identifiers:
         if not given or given in self._taken:
             return otherwise
         self._taken.add(given)
-        return given if _IDENTIFIER.fullmatch(given) else f"smi:local/{_as_path(given)}"
+        return valid_identifier(given)
 
 
 class StationCodes:

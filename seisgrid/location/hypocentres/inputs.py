@@ -130,6 +130,8 @@ class ListedPick(NamedTuple):
     location: str = ""
     channel: str = ""
     identifier: str = ""
+    polarity: str = ""
+    onset: str = ""
 
 
 class Failure(IntEnum):

@@ -15,6 +15,8 @@ from seisgrid.formats.text.quantities import length_text, residual_text
 from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels
 from seisgrid.location.hypocentres.outcomes import Setup, read_outcomes
 from seisgrid.location.output import figures, tables
+from seisgrid.location.output.bulletin import catalogue_xml
+from seisgrid.location.output.magnitudes import local_magnitudes, magnitude_columns
 from seisgrid.location.output.relocation import Relocation, final_outcomes
 from seisgrid.location.output.relocation_figures import relocation_figures
 from seisgrid.location.output.summary import summary_of
@@ -42,13 +44,16 @@ def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
         "ray_paths": tables.sample_table(outcomes, frame, ("ray",)),
         "station_terms": term_columns(relocation.terms, setup.codes, frame) if relocation.terms else {},
     }
+    magnitudes, on_magnitudes = local_magnitudes(setup, events)
+    in_km["catalog"] |= magnitude_columns(setup, events, magnitudes)
     shown = {name: tables.in_unit(columns, frame) for name, columns in in_km.items()}
     write_tables(shown, outputs.results, outputs.add_file)
     del in_km["residuals"], shown["residuals"]
     if events:
-        outputs.add_file("catalog.xml", tables.catalogue_xml(setup, events, in_km["catalog"]))
+        outputs.add_file("catalog.xml", catalogue_xml(setup, events, in_km["catalog"], magnitudes))
 
     summary = summary_of(setup, outcomes, in_km, relocation)
+    summary["warnings"] += on_magnitudes
     drawings: dict[str, Callable[[], Figure]] = {"overview": partial(figures.overview, setup, outcomes)}
     tested = [each for each in outcomes if each.type in ("event", "reverse") and len(each.samples)]
     tested.sort(key=lambda each: each.type != "reverse")

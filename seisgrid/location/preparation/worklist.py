@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from seisgrid.formats.stations.matching import UNKNOWN_STATION
 from seisgrid.formats.text.settings import Document
 from seisgrid.location.hypocentres.inputs import MODELS, TASK_TYPES, WAVES, ListedPick, Work
 from seisgrid.location.job import Job
+from seisgrid.location.preparation.particulars import particulars_of
 from seisgrid.location.preparation.screening import Screen, ScreenedPick, seconds_after
 from seisgrid.location.preparation.tasks import Task
 from seisgrid.location.relocation.inputs import Correlations
@@ -21,6 +23,7 @@ from seisgrid.location.relocation.inputs import Correlations
 class ScreenedTask:
     task: Task
     picks: Sequence[ScreenedPick]
+    particulars: dict[str, Any] = field(default_factory=dict)
 
     @property
     def reference(self) -> float:
@@ -37,7 +40,8 @@ def screened_tasks(document: Document, job: Job, tasks: Iterable[Task], screen: 
         else:
             has_times = task.type == "event"
             has_dates = has_times and not (task.origin and task.origin.relative)
-            entries.append(ScreenedTask(task, [] if task.type == "ray" else screen(task.picks, has_times, has_dates)))
+            screened = [] if task.type == "ray" else screen(task.picks, has_times, has_dates)
+            entries.append(ScreenedTask(task, screened, particulars_of(task.origin, screen)))
     picks = [pick for entry in entries if entry.task.type != "map" for pick in entry.picks]
     if picks and all(pick.reason for pick in picks):
         first = next((pick for pick in picks if pick.reason == UNKNOWN_STATION), picks[0])
@@ -106,13 +110,15 @@ def labels_text(
         pick = each.pick
         # Less than a tenth of a nanosecond is only the rounding of a float.
         others = (round(pick.fine, 10) if frame.unit else 0, each.delay, pick.location, pick.channel, pick.identifier)
-        more = {key: value for key, value in zip(ListedPick._fields[5:], others, strict=True) if value}
+        named = zip(ListedPick._fields[5:], (*others, pick.polarity, pick.onset), strict=True)
+        more = {key: value for key, value in named if value}
         return (pick.station, pick.phase, pick.time, each.error, each.reason, *([more] if more else []))
 
     def task(entry: ScreenedTask) -> str:
         event, picks = entry.task.origin, [] if entry.task.type == "map" else list(map(row, entry.picks))
         more = {"identifier": event.identifier} if event and event.identifier else {}
-        return json.dumps({"name": entry.task.name, "picks": picks, **more})
+        held = {"particulars": entry.particulars} if entry.particulars else {}
+        return json.dumps({"name": entry.task.name, "picks": picks, **more, **held})
 
     events = [entry.task.origin for entry in entries if entry.task.type == "event"]
     heading = {

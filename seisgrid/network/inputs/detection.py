@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from seisgrid.errors import InputError
+from seisgrid.formats.attenuation import AttenuationFunction
 from seisgrid.formats.earth import KM_PER_DEGREE, unit_vectors
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.station import Station
@@ -14,7 +15,7 @@ from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.tables import read_table
 from seisgrid.network.inputs.positions import listed_stations, sphere_degrees
 from seisgrid.network.job import CalibrationSection, DetectionSection
-from seisgrid.network.problem import AttenuationFunction, StationArrays
+from seisgrid.network.problem import StationArrays
 
 STATION_COLUMNS = {
     "noise_nm": ("noise",),

@@ -4,7 +4,14 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, origin_time
+from seisgrid.formats.catalogues.pick_forms.pick import (
+    Bulletin,
+    Pick,
+    PickedEvent,
+    hypocentre_of,
+    origin_time,
+    without_filler_magnitudes,
+)
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import numbers, refusing
@@ -14,7 +21,7 @@ MARK = re.compile(r"^[ \t]*#[ \t]*\d{2,4}([ \t]+\d{1,2}){4}[ \t]+[-\d.]+[ \t]+\S
 
 
 def read(path: Path, text: str) -> Bulletin:
-    """The header's origin serves only as the time that the picks count from."""
+    """The picks count from the header's origin time."""
     events: list[PickedEvent] = []
     start = second = 0.0
     with refusing(path, "a line of a hypoDD phase file") as cursor:
@@ -22,7 +29,9 @@ def read(path: Path, text: str) -> Bulletin:
             words = line.replace("#", "# ", 1).split()
             if words[:1] == ["#"] and (events or MARK.match(line)) and words[1:2] and words[1].isdecimal():
                 start, second = origin_time(words[1:7])
-                events.append(PickedEvent(words[14] if len(words) > 14 else "", [], start + second))
+                name, place = words[14] if len(words) > 14 else "", hypocentre_of(*map(parse_number, words[7:10]))
+                events.append(PickedEvent(name, [], start + second, hypocentre=place))
+                events[-1].particulars.add_magnitude(parse_number("".join(words[10:11])))
             elif len(words) > 8 and not words[3].isalpha() and _mostly_numbers(words):
                 # Taken for a comment or a pick, it would hand its picks to the event before.
                 raise ValueError("an event starts with #, year, month, day, hour, minute and second")
@@ -31,7 +40,7 @@ def read(path: Path, text: str) -> Bulletin:
                 if len(words) < 4 or parse_number(words[3]) is not None or abs(seconds) > 86400:
                     raise ValueError("a pick is station, travel time, weight and phase")
                 events[-1].picks.append(Pick.at(split_code(words[0]), words[3], start, second + seconds, weight))
-    return Bulletin(events)
+    return Bulletin(without_filler_magnitudes(events))
 
 
 def _mostly_numbers(words: Sequence[str]) -> bool:

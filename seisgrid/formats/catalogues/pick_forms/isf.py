@@ -1,10 +1,19 @@
 """Picks from a bulletin in ISF 2, or from the blocks of IMS1.0 with no DATA_TYPE line. ObsPy reads neither."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, left_out
+from seisgrid.formats.catalogues.pick_forms.pick import (
+    Amplitude,
+    Bulletin,
+    Particulars,
+    Pick,
+    PickedEvent,
+    hypocentre_of,
+    left_out,
+    optional_number,
+)
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import refusing
@@ -15,15 +24,23 @@ MARK = re.compile(rf"^DATA_TYPE +BULLETIN +ISF|{_PHASE_HEADER.pattern}", re.MULT
 _CLOCK = r"(\d\d):(\d\d):([ \d]\d(?:\.\d*)?)"
 _ORIGIN = re.compile(rf"(\d{{4}})/(\d\d)/(\d\d) {_CLOCK}")
 _DAY = 86400
+# The second letter of an origin's event type. The first says whether it is known or suspected.
+_TYPES = {
+    "e": "earthquake", "r": "rock burst", "i": "induced or triggered event", "m": "mining explosion",
+    "h": "chemical explosion", "x": "experimental explosion", "n": "nuclear explosion", "s": "landslide",
+}  # fmt: skip
 
 
 @dataclass
 class _Event:
-    """`origins` are each a midnight in POSIX seconds and the seconds after it, with the prime one first."""
+    """`origins` are each a midnight in POSIX seconds and the seconds after it, with the prime one first.
+    `lines` are theirs."""
 
     name: str
     origins: list[tuple[float, float]] = field(default_factory=list)
     picks: list[tuple[Pick, bool]] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+    particulars: Particulars = field(default_factory=Particulars)
 
     def finished(self) -> PickedEvent:
         has_defining = any(defines for _, defines in self.picks)
@@ -31,7 +48,11 @@ class _Event:
             pick if defines or not has_defining else left_out(pick, "it has no weight in the preferred origin")
             for pick, defines in self.picks
         ]
-        return PickedEvent(self.name, picks, sum(self.origins[0]) if self.origins else None)
+        prime = self.lines[0] if self.lines else ""
+        place = hypocentre_of(*map(optional_number, (prime[36:44], prime[45:54], prime[71:76])))
+        self.particulars.type = _TYPES.get(prime[116:117], "")
+        reference = sum(self.origins[0]) if self.origins else None
+        return PickedEvent(self.name, picks, reference, hypocentre=place, particulars=self.particulars)
 
 
 def read(path: Path, text: str) -> Bulletin:
@@ -45,15 +66,30 @@ def read(path: Path, text: str) -> Bulletin:
             elif origin := _ORIGIN.match(line):
                 year, month, day = map(int, origin.groups()[:3])
                 events[-1].origins.append((start_of_minute(year, month, day, 0, 0), _seconds(*origin.groups()[3:])))
+                events[-1].lines.append(line)
             elif line.startswith(" (#PRIME)") and events[-1].origins:
+                events[-1].lines.insert(0, events[-1].lines.pop())
                 events[-1].origins.insert(0, events[-1].origins.pop())
-            elif _PHASE_HEADER.match(line):
+            elif _PHASE_HEADER.match(line) or line.startswith("Magnitude "):
                 header = line
-            elif re.match(r"Net +Chan|Year +Volume|Magnitude |Effects |STOP *$|DATA_TYPE| +Date +Time", line):
+            elif re.match(r"Net +Chan|Year +Volume|Effects |STOP *$|DATA_TYPE| +Date +Time", line):
                 header = ""
-            elif header and line[28:40].strip() and not line.lstrip().startswith(("(", "#", "<")):
-                events[-1].picks.append((_pick(line, header, events[-1]), line[73:74] == "T"))
+            elif not header or line.lstrip().startswith(("(", "#", "<")):
+                continue
+            elif header.startswith("Magnitude "):
+                events[-1].particulars.add_magnitude(optional_number(line[6:10]), line[:5].strip(), line[20:29].strip())
+            else:
+                if line[28:40].strip():
+                    events[-1].picks.append((_pick(line, header, events[-1]), line[73:74] == "T"))
+                events[-1].particulars.amplitudes += _amplitudes(line)
     return Bulletin([event.finished() for event in events if event.name or event.picks])
+
+
+def _amplitudes(line: str) -> list[Amplitude]:
+    """In nm, or for IASPEI's velocities in nm/s."""
+    size, phase = optional_number(line[83:92]), line[19:27].strip()
+    unit, period = "nm/s" if phase.startswith("IV") else "nm", optional_number(line[93:98])
+    return [Amplitude(*split_code(line[:5].strip()), size, unit, phase, period)] if size else []
 
 
 def _seconds(hour: str, minute: str, second: str) -> float:
@@ -75,4 +111,5 @@ def _pick(line: str, header: str, event: _Event) -> Pick:
     )
     # The deployment is left out, as it is seldom the network's code.
     codes = split_code(line[:5].strip(), "", location, channel)
-    return Pick.at(codes, line[19:27].strip() or "?", midnight, seconds, 1.0)
+    pick = Pick.at(codes, line[19:27].strip() or "?", midnight, seconds, 1.0).marked(line[100:101], line[101:102])
+    return replace(pick, identifier="".join(line[114:125].split()[:1]))

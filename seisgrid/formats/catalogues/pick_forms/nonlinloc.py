@@ -4,7 +4,18 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, origin_time, stated
+from seisgrid.formats.catalogues.pick_forms.pick import (
+    Amplitude,
+    Bulletin,
+    Particulars,
+    Pick,
+    PickedEvent,
+    coded_weight,
+    hypocentre_of,
+    optional_number,
+    origin_time,
+    stated,
+)
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import numbers, refusing
@@ -22,22 +33,30 @@ def read(path: Path, text: str) -> Bulletin:
     events: list[PickedEvent] = []
     picks: list[Pick] = []
     name, reference, in_phases = "", None, not is_hyp
+    place, held = None, Particulars()
     with refusing(path, "a line of NLLOC_OBS") as cursor:
         for cursor.line, line in enumerate([*split_lines(path, text), "!"], 1):
             key, *rest = line.partition(">")[0].split() or ["#" if is_hyp else ""]
             if key in ("", "NLLOC", "END_NLLOC", "PUBLIC_ID") or key[0] == "!":
                 if picks:
-                    events.append(PickedEvent(name, picks, reference))
+                    events.append(PickedEvent(name, picks, reference, hypocentre=place, particulars=held))
                 if picks or key == "NLLOC":
-                    name, picks, reference = "", [], None
+                    name, picks, reference, place, held = "", [], None, None, Particulars()
                 if key == "PUBLIC_ID" and rest != ["None"]:
                     name = " ".join(rest)
             elif key in ("PHASE", "END_PHASE"):
                 in_phases = key == "PHASE" or not is_hyp
             elif key == "GEOGRAPHIC":
                 reference = sum(origin_time(rest[1:7]))
+                place = hypocentre_of(*map(optional_number, rest[8:13:2]))
+            elif key == "QUALITY" and is_hyp:
+                for label, value in re.findall(r"(Mamp|Mdur) +(\S+) +[1-9]", line):
+                    held.add_magnitude(optional_number(value), "ML" if label == "Mamp" else "Md")
             elif in_phases and key[0] != "#":
-                picks.append(_pick([key, *rest]))
+                picks.append(pick := _pick([key, *rest]))
+                size, period = (stated(optional_number("".join(rest[n : n + 1]))) for n in (11, 12))
+                if size:
+                    held.amplitudes.append(Amplitude(pick.station, pick.location, pick.channel, size, period=period))
     remark = f"{path.name}: the QUAL classes 0 to 3 are read as the weights 1, 0.75, 0.5 and 0.25."
     return Bulletin(events, remarks=[remark] if re.search(r"\d[ \t]+QUAL[ \t]", text) else [])
 
@@ -55,4 +74,5 @@ def _pick(words: Sequence[str]) -> Pick:
         error, weight = 0, weight * factor
     station, location, channel = split_code(words[0], channel=words[2].strip("?"))
     time, fine = exact_sum(start, second)
-    return Pick(station, words[4], time, stated(error), weight, fine, location, channel, excluded=excluded)
+    pick = Pick(station, words[4], time, stated(error), weight, fine, location, channel, excluded=excluded)
+    return pick.marked(words[5], words[3])

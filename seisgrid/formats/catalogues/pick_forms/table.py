@@ -1,12 +1,20 @@
 """Picks from a table: a user's own, or that of GaMMA, PyOcto or SeisBench."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, stated
+from seisgrid.formats.catalogues.pick_forms.pick import (
+    Amplitude,
+    Bulletin,
+    Particulars,
+    Pick,
+    PickedEvent,
+    optional_number,
+    stated,
+)
 from seisgrid.formats.stations.codes import split_code
 from seisgrid.formats.text.headings import SECONDS_PER_UNIT, scale_of, with_units
 from seisgrid.formats.text.tables import Row, Table, parse_number, read_table
@@ -40,6 +48,14 @@ _COLUMNS = {
     "date": ("дата",),
     "error": (*_ERROR_NAMES, *with_units(_ERROR_NAMES, SECONDS_PER_UNIT)),
     "weight": ("wt",),
+    "polarity": ("first_motion", "phase_polarity"),
+    "amplitude": ("amp", "phase_amplitude"),
+    "amplitude_unit": (),
+    "amplitude_type": (),
+    "period": ("period_s",),
+    "magnitude": ("mag",),
+    "magnitude_type": ("mag_type", "magtype"),
+    "event_type": (),
 }
 _NO_EVENT = ("-1", "-1.0")
 # A count of more seconds than these three years is POSIX time.
@@ -62,15 +78,31 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     error_scale = scale_of(table.headings.get("error", ""), _ERROR_NAMES, SECONDS_PER_UNIT) or 1.0
     beside = [column for column in ("network", "location", "channel") if column != station]
     events: dict[str, list[Pick]] = {}
+    held: dict[str, Particulars] = defaultdict(Particulars)
     for row, (time, fine) in zip(rows, times, strict=True):
         code, location, channel = split_code(row.text(station), *[row.cells.get(column, "") for column in beside])
         error, weight = stated(error_scale * (row.optional("error") or 0)), row.optional("weight")
         pick = Pick(code, row.text("phase"), time, error, 1.0 if weight is None else weight, fine, location, channel)
-        events.setdefault(row.text(event), []).append(pick)
+        events.setdefault(row.text(event), []).append(pick.marked(row.cells.get("polarity", "")))
+        _add_particulars(held[row.text(event)], row.cells, pick)
     # With a gap in its column, pandas writes the index 3 as 3.0.
     ending = ".0" if event == "event_index" else ""
-    found = [PickedEvent(name.removesuffix(ending), picks, relative=relative) for name, picks in events.items()]
+    found = [
+        PickedEvent(name.removesuffix(ending), picks, relative=relative, particulars=held[name])
+        for name, picks in events.items()
+    ]
     return Bulletin(found, len(table) - len(rows), remarks + _doubts_of_weights(table, events))
+
+
+def _add_particulars(held: Particulars, cells: Mapping[str, str], pick: Pick) -> None:
+    def number(column: str) -> float | None:
+        return optional_number(text.replace(",", ".")) if (text := cells.get(column)) else None
+
+    held.type = held.type or cells.get("event_type", "")
+    held.add_magnitude(number("magnitude"), cells.get("magnitude_type", ""))
+    if size := number("amplitude"):
+        unit, kind = cells.get("amplitude_unit", ""), cells.get("amplitude_type", "")
+        held.amplitudes.append(Amplitude(pick.station, pick.location, pick.channel, size, unit, kind, number("period")))
 
 
 def _is_associated(row: Row) -> bool:

@@ -4,13 +4,23 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent, coded_weight, minute_of
+from seisgrid.formats.catalogues.pick_forms.pick import (
+    Bulletin,
+    Pick,
+    PickedEvent,
+    coded_weight,
+    hypocentre_of,
+    minute_of,
+    optional_number,
+    without_filler_magnitudes,
+)
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import refusing
 
 MARK = re.compile(
     r"^((?:\d\d)?[ \d]{5}\d) ([ \d]{3}\d) *(-?\d{0,2}\.\d+) +\d*\.\d+ ?[NS] *\d*\.\d+ ?[EW]", re.MULTILINE
 )
+_PLACE = re.compile(r"(\d*\.\d+) ?([NS]) *(\d*\.\d+) ?([EW]) *(-?\d*\.\d+)? *(-?\d*\.\d+)?")
 _ALONE = re.compile(r"\s*(\S+)\s+([PSMpsm-])\s+(\d)\s+(-?\d{0,4}\.\d+)\s*$")
 # Versions of the program give the station four, five or six columns.
 _PACKED = re.compile(r" *(\S.{0,7}?)([PSMpsm-])(\d)([ \d-]{3}\.\d\d|[ \d-]{2}\.\d{3}) *")
@@ -28,7 +38,7 @@ def read(path: Path, text: str) -> Bulletin:
             if header := MARK.match(line):
                 start, second = minute_of(header[1] + header[2]), float(header[3])
                 name = re.search(r"EVID: *(\S+)", line)
-                events.append(PickedEvent(name[1] if name else "", [], start + second))
+                events.append(_event(name[1] if name else "", start + second, line[header.end(3) :]))
             elif line.strip() not in ("", "9999") and not line.startswith("#"):
                 readings = list(_readings(line))
                 if not events:
@@ -37,7 +47,16 @@ def read(path: Path, text: str) -> Bulletin:
                     codes, phase = (station.strip(), "", ""), _PHASES.get(letter.upper(), letter.upper())
                     pick = Pick.at(codes, phase, start, second + float(seconds), *coded_weight(code, _WEIGHTS))
                     events[-1].picks.append(pick)
-    return Bulletin(events)
+    return Bulletin(without_filler_magnitudes(events))
+
+
+def _event(name: str, time: float, rest: str) -> PickedEvent:
+    """`rest` is the first line after its time: the place, the depth and the magnitude."""
+    ((latitude, north, longitude, east, depth, magnitude), *_) = _PLACE.findall(rest)
+    degrees = float(latitude) * (1 if north == "N" else -1), float(longitude) * (1 if east == "E" else -1)
+    event = PickedEvent(name, [], time, hypocentre=hypocentre_of(*degrees, optional_number(depth)))
+    event.particulars.add_magnitude(optional_number(magnitude))
+    return event
 
 
 def _readings(line: str) -> Iterator[tuple[str, ...]]:
