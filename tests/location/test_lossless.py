@@ -34,6 +34,7 @@ def catalogue(magnitude=2.3):
     ]
     picks[3].evaluation_status = "rejected"
     arrivals = [q.Arrival(pick_id=each.resource_id, phase=each.phase_hint) for each in picks]
+    arrivals[1].time_weight = 0.5
     origin = q.Origin(time=UTCDateTime(ORIGIN), latitude=67.6, longitude=33.9, depth=5000, arrivals=arrivals)
     event = q.Event(picks=picks, origins=[origin], event_type="quarry blast", preferred_origin_id=origin.resource_id)
     event.amplitudes = [
@@ -81,6 +82,7 @@ def test_quakeml_comes_out_whole_even_twice_over(tmp_path):
         assert event.preferred_origin().depth == pytest.approx(8000, abs=5)
         assert (row["magnitude"], row["magnitude_type"], row["event_type"]) == ("2.3", "Mw", "quarry blast")
         assert (float(row["ml"]), row["ml_stations"], event.preferred_magnitude().mag) == (2, "10", 2.3)
+        assert [each.time_weight for each in event.preferred_origin().arrivals[:2]] == [1, 0.5]
         text = written
     found = np.array([(each.azimuth, each.distance, each.takeoff_angle) for each in event.preferred_origin().arrivals])
     east, north, down = np.delete(RAYS.repeat(2, axis=0), 3, axis=0).T

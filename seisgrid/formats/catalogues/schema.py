@@ -89,6 +89,7 @@ class Mender:
             elif child.attrib or len(child) or (child.text or "").strip():
                 own.append(tostring(child, encoding="unicode"))
         if kind.required - seen:
+            unfit += own
             return False
         if own and "comment" in kind.children:
             kept.append(comment := Element("comment"))

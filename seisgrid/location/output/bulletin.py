@@ -127,9 +127,12 @@ class _Writer:
             np.c_[east, north, down].any(axis=1), np.degrees(np.arctan2(np.hypot(east, north), -down)), np.nan
         )
         terms = np.array([pick.delay for pick in event.used_picks]) + (0 if event.terms is None else event.terms)
+        # A pick that passes through keeps its uncertainty, so its weight in the file must go into the arrival's.
+        given = zip(particulars(self._setup, event).get("weights", ()), event.picks, strict=False)
+        weights = event.weights * ([weight for weight, pick in given if not pick.reason] or 1)
         columns = (
             terms.round(9), azimuths.round(2) % 360, (metres / 1000 / KM_PER_DEGREE).round(8), angles.round(2),
-            event.residuals.round(9), event.weights.round(3),
+            event.residuals.round(9), weights.round(3),
         )  # fmt: skip
         return zip(
             names, (pick.phase[:32] for pick in event.used_picks), *(each.tolist() for each in columns), strict=True

@@ -93,7 +93,7 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     store(group, "study", inputs)
     store(group, "ledger", RunLabels(inputs.vertices[: len(used)], text))
     workload = locating_workload(work, "locate", "tasks" if work.types.any() else "events")
-    result_bytes = 3e6 + workload.units * workload.bytes_per_unit + 900 * int(work.pick_counts.sum())
+    result_bytes = 3e6 + workload.units * workload.bytes_per_unit + 900 * int(work.pick_counts.sum()) + len(text)
     return replace(workload, result_bytes=result_bytes)
 
 

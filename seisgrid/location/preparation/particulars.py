@@ -7,12 +7,17 @@ from seisgrid.location.preparation.screening import Screen
 
 
 def particulars_of(event: PickedEvent | None, screen: Screen) -> dict[str, Any]:
-    """The fields of `Particulars` that hold something, with the file's own origin and the amplitudes' `sensors`."""
+    """The fields of `Particulars` that hold something, with the amplitudes' `sensors`.
+
+    Of QuakeML it has the picks' `weights` too, and of other forms the file's own `origin`.
+    """
     if event is None:
         return {}
     found = {name: value for name, value in vars(event.particulars).items() if value}
     if event.hypocentre and event.reference is not None and not event.particulars.quakeml:
         found["origin"] = (event.reference, *event.hypocentre)
+    if event.particulars.quakeml and any(0 < pick.weight < 1 for pick in event.picks):
+        found["weights"] = [pick.weight for pick in event.picks]
     if amplitudes := event.particulars.amplitudes:
         found["sensors"] = [_sensor(each, event, screen) for each in amplitudes]
     return found
