@@ -33,7 +33,7 @@ def catalogue(magnitude=2.3):
         for _, code, phase, time in pick_rows([SOURCE])
     ]
     picks[3].evaluation_status = "rejected"
-    arrivals = [q.Arrival(pick_id=each.resource_id, phase=each.phase_hint) for each in picks]
+    arrivals = [q.Arrival(pick_id=each.resource_id, phase=each.phase_hint, time_weight=1) for each in picks]
     arrivals[1].time_weight = 0.5
     origin = q.Origin(time=UTCDateTime(ORIGIN), latitude=67.6, longitude=33.9, depth=5000, arrivals=arrivals)
     event = q.Event(picks=picks, origins=[origin], event_type="quarry blast", preferred_origin_id=origin.resource_id)
