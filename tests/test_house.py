@@ -41,7 +41,7 @@ LAYOUT = {
         {"job", "kind", "compute", "grid", "medium", "response"},
         ["rays", "observations", "sweep", "fitting", "profile", "selection", "analysis", "output", "stages"],
     ),
-    "location": ({"job", "kind", "compute"}, ["hypocentres", "relocation", "preparation", "output"]),
+    "location": ({"job", "kind", "compute"}, ["hypocentres", "relocation", "velocity", "preparation", "output"]),
     "formats": (
         {"archives", "attenuation", "earth", "hdf5", "metadata", "set_aside"},
         ["text", "models", "stations", "catalogues", "waveforms", "splitting"],

@@ -2,6 +2,7 @@
 
 STAGES = {
     "locate": "seisgrid.location.hypocentres.locating",
+    "velocity fit": "seisgrid.location.velocity.fit_stage",
     "station terms": "seisgrid.location.relocation.terms_stage",
     "relocate": "seisgrid.location.relocation.relocate_stage",
 }

@@ -122,6 +122,10 @@ class ErrorMapSection(Axes):
         return self
 
 
+class VelocityFitSection(Section):
+    pass
+
+
 class StationTermsSection(Section):
     vary: bool = False
     rounds: int = Field(3, ge=1, le=20)
@@ -178,6 +182,7 @@ class Job(Section):
     reverse: list[ReverseSection] = Field(default=[])
     ray: list[RaySection] = Field(default=[])
     error_map: ErrorMapSection | None = None
+    velocity_fit: VelocityFitSection | None = None
     station_terms: StationTermsSection | None = None
     relocate: RelocateSection | None = None
 
@@ -203,6 +208,26 @@ class Job(Section):
                 with _naming(f"{key}[{number}].{end}"):
                     Frame(unit=self.region.unit or "").checked(getattr(task, end))
         return self
+
+    @model_validator(mode="after")
+    def _check_velocity_fit(self) -> Self:
+        if not self.velocity_fit:
+            return self
+        if not self.picks:
+            raise ValueError("[velocity_fit] needs a catalogue of `picks`")
+        if self.velocity.grid or any(body.vp is not None and body.model != "true" for body in self.body):
+            other = "is a grid" if self.velocity.grid else "has a [[body]]"
+            raise ValueError(f"[velocity_fit] fits layers, but the model {other}. Start from `vp`, `layer` or `layers`")
+        if self.has_two_models and self.model == "true":
+            raise ValueError('[velocity_fit] works in the assumed model. Leave out model = "true"')
+        if self.station_terms and self.station_terms.file:
+            raise ValueError("[velocity_fit] finds its own station terms. Leave out the `file` of [station_terms]")
+        return self
+
+    @property
+    def goes_on(self) -> bool:
+        """Whether stages follow the first locations."""
+        return bool(self.velocity_fit or self.station_terms or self.relocate)
 
     @property
     def has_two_models(self) -> bool:

@@ -33,7 +33,7 @@ def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
     from seisgrid.location.output.merging import merge_run
 
     job = document.checked(Job)
-    return merge_run(chain, outputs, bool(job.station_terms or job.relocate))
+    return merge_run(chain, outputs, job.goes_on)
 
 
 def headline(summary: dict[str, Any]) -> list[str]:

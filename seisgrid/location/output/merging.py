@@ -20,6 +20,8 @@ from seisgrid.location.output.magnitudes import local_magnitudes, magnitude_colu
 from seisgrid.location.output.relocation import Relocation, final_outcomes
 from seisgrid.location.output.relocation_figures import relocation_figures
 from seisgrid.location.output.summary import summary_of
+from seisgrid.location.output.velocity_fit import add_velocity_fit
+from seisgrid.location.relocation.inputs import VELOCITY_FIT, in_latest_model
 from seisgrid.location.relocation.term_tables import term_columns
 from seisgrid.report.page import Page
 
@@ -29,7 +31,7 @@ _MOST_SCATTER_PLOTS = 6
 def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
     """A job that `goes_on` has stages after its first locations, though a partial merge may have none of them."""
     with chain.inputs() as first:
-        setup = Setup(restore(first, "study", LocatorInput), restore(first, "ledger", RunLabels))
+        setup = Setup(in_latest_model(restore(first, "study", LocatorInput), chain), restore(first, "ledger", RunLabels))
     outcomes, frame = list(read_outcomes(setup, chain.blocks("locate"), setup.inputs.work)), setup.frame
     outcomes, relocation = final_outcomes(setup, chain, outcomes) if goes_on else (outcomes, Relocation())
     events = tables.first_of_each_task(outcomes, "event")
@@ -62,6 +64,8 @@ def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
     if summary["error_map"]:
         drawings["error-map"] = partial(figures.error_map, setup, shown["error_map"])
     drawings |= relocation_figures(setup, events, relocation)
+    if VELOCITY_FIT in chain.names:
+        drawings |= add_velocity_fit(chain, outputs, summary, outcomes, frame)
     rows = {name: list(records(shown[name])) for name in ("catalog", "reverse", "rays")}
     context = {"summary": summary, "frame": frame, "length_text": length_text, "residual_text": residual_text, **rows}
     outputs.add_page("report.html", Page("locate.html.j2", context, drawings))

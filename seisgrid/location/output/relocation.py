@@ -12,7 +12,7 @@ from seisgrid.location.hypocentres.ellipses import Ellipse, resampled_ellipse
 from seisgrid.location.hypocentres.inputs import Work
 from seisgrid.location.hypocentres.outcomes import LOCATED, NOT_LOCATED, Outcome, Setup, flag_at_bounds, read_outcomes
 from seisgrid.location.output.tables import Columns, decimals, median
-from seisgrid.location.relocation.inputs import CLASSES, CORRELATED, Clusters, Terms
+from seisgrid.location.relocation.inputs import CLASSES, CORRELATED, VELOCITY_FIT, Clusters, Terms
 from seisgrid.location.relocation.stitching import DifferentialFit, StitchedBlocks, stitch
 
 _WORRYING_FRACTION = 0.2
@@ -51,7 +51,7 @@ def final_outcomes(setup: Setup, chain: Chain, outcomes: list[Outcome]) -> tuple
     """`outcomes` are the first stage's. In a partial merge an event has the last outcome that is at hand."""
     firsts = {each.task: each for each in outcomes if each.type == "event" and each.model == "assumed"}
     relocation, work = Relocation(firsts, dict(firsts)), setup.inputs.work.events()
-    if rounds := [name for name in chain.names if name.startswith("station terms")]:
+    if rounds := [name for name in chain.names if name.startswith((VELOCITY_FIT, "station terms"))]:
         work = _add_station_terms(relocation, setup, chain, rounds)
     if "relocate" in chain.names:
         _add_double_differences(relocation, setup, chain, work)
@@ -72,9 +72,11 @@ def _add_station_terms(relocation: Relocation, setup: Setup, chain: Chain, round
     moves = moves[np.isfinite(moves[:, 0])]
     shift = float(np.linalg.norm(np.median(moves[:, :2], axis=0))) if len(moves) else None
     relocation.terms = terms
-    relocation.warnings += [] if are_given else _term_warnings(terms) + _shift_warnings(shift, latest)
+    if not are_given:
+        # A fitted model is meant to move the catalogue.
+        relocation.warnings += _term_warnings(terms) + _shift_warnings(None if VELOCITY_FIT in rounds else shift, latest)
     relocation.summary["station_terms"] = {
-        "rounds": len(rounds),
+        "rounds": len(rounds) - (VELOCITY_FIT in rounds),
         "terms": seconds.shape[1],
         "nodes": len(seconds),
         "largest_s": float(abs(seconds).max(initial=0)),

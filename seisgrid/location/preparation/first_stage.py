@@ -26,6 +26,7 @@ from seisgrid.location.preparation.tasks import gather_tasks
 from seisgrid.location.preparation.worklist import labels_text, screened_tasks, stations_in_use, wanted_tables, work_of
 from seisgrid.location.relocation.inputs import Correlations
 from seisgrid.location.relocation.term_tables import read_terms
+from seisgrid.location.velocity.inputs import StartingModel
 from seisgrid.traveltime.backgrounds import Background, read_background
 from seisgrid.traveltime.bodies import bodies_in, solids_of
 from seisgrid.traveltime.graph import build_graph, travel_time_tables
@@ -82,7 +83,7 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     points = np.vstack([sensor_points, frame.to_points([ray.points[0] for ray in rays])])
     work = work_of(job, entries, {station: index for index, station in enumerate(used)}, frame)
     setting = _Setting(document, job, files, frame, backgrounds, points, names, len(used))
-    inputs, remarks = _locator_input(setting, work, correlations)
+    inputs, remarks = _locator_input(group, setting, work, correlations)
     if job.relocate:
         store(group, "references", np.array([entries[task].reference for task in work.events().tasks]))
     on_later += _store_later_inputs(group, setting, work, correlations, counts)
@@ -122,8 +123,10 @@ def _frame(document: Document, job: Job) -> Frame:
     return frame
 
 
-def _locator_input(setting: _Setting, work: Work, correlations: Correlations) -> tuple[LocatorInput, list[str]]:
-    """With remarks on what had to be assumed or moved."""
+def _locator_input(
+    group: h5py.Group, setting: _Setting, work: Work, correlations: Correlations
+) -> tuple[LocatorInput, list[str]]:
+    """With remarks on what had to be assumed or moved. A model that is to be fitted is stored with its graph."""
     document, job, frame, points = setting.document, setting.job, setting.frame, setting.points
     solids, remarks = solids_of(document, job.body, frame, frame.to_flat(job.region.middle))
     mesh = geometry.region_mesh(job.region, frame)
@@ -144,6 +147,9 @@ def _locator_input(setting: _Setting, work: Work, correlations: Correlations) ->
         key: travel_time_tables(graph, field, np.array(sorted(wanted[key]), int), len(starts))
         for key, field in fields.items()
     }
+    if job.velocity_fit:
+        start = StartingModel.of(setting.backgrounds["assumed"], frame, _ray_depths(domain.outer), graph)
+        store(group, "starting_model", start)
     inputs = LocatorInput(graph.vertices, fields, tables, region, work, truth, job.misfit == "robust", job.seed)
     return inputs, remarks + on_ground + moved
 
@@ -185,11 +191,14 @@ def _ground(setting: _Setting, mesh: Floats, inner: Floats, outer: Floats) -> tu
     return flat_ground(level), []
 
 
+def _ray_depths(box: Floats) -> tuple[float, float]:
+    return box[0, 2] - 0.01, box[1, 2] + 0.5 * np.ptp(box[:, :2], axis=0).max()
+
+
 def _field(setting: _Setting, key: str, box: Floats, solids: Sequence[Solid], ground: Ground | None) -> Field:
     job, frame, (model, phase) = setting.job, setting.frame, key.split("-")
     name = "true_velocity" if model == "true" and job.true_velocity else "velocity"
-    depths = (box[0, 2] - 0.01, box[1, 2] + 0.5 * np.ptp(box[:, :2], axis=0).max())
     with setting.document.blaming(name):
-        field = setting.backgrounds[model].field(phase, frame, depths)
+        field = setting.backgrounds[model].field(phase, frame, _ray_depths(box))
     bodies = bodies_in(model, phase[0] == "S", job.body, solids, getattr(job, name).vp_vs, frame)
     return replace(field, bodies=bodies, ground=ground)

@@ -9,6 +9,7 @@ from seisgrid.batch.chain import Chain
 from seisgrid.formats.hdf5 import restore
 from seisgrid.location.hypocentres.inputs import WAVES, LocatorInput, Solutions, Work, is_at_side
 
+VELOCITY_FIT = "velocity fit"
 # A row's class is its wave, 0 or 1, plus this if it comes from cross-correlation.
 CORRELATED = 2
 CLASSES = ("picks_p", "picks_s", "correlation_p", "correlation_s")
@@ -113,9 +114,10 @@ class LocatedEvents:
 
 
 def latest_locations(chain: Chain) -> tuple[LocatorInput, LocatedEvents]:
-    """The first stage's input, for the events alone, and where they now are."""
+    """The first stage's input, for the events alone and in the fitted model if there is one, and where they now are."""
     with chain.inputs() as first, chain.inputs(chain.names[-1]) as last:
         inputs, work = restore(first, "study", LocatorInput), restore(last["study"], "work", Work)
+    inputs = in_latest_model(inputs, chain)
     found = Solutions.joined([restore(block.content, "rows", Solutions) for block in chain.blocks(chain.names[-1])])
     events, in_either_model = work.event_rows, np.flatnonzero(work.is_type("event"))
     picks, owners = work.picks_of(events)
@@ -124,6 +126,14 @@ def latest_locations(chain: Chain) -> tuple[LocatorInput, LocatedEvents]:
     by_event = (found.points[events], found.origins[events], found.information[events], is_inside[events])
     by_pick = (found.residuals[own], found.gradients[own], (inputs.work.times - work.times)[picks])
     return replace(inputs, work=inputs.work.events()), LocatedEvents(*by_event, picks, owners, *by_pick)
+
+
+def in_latest_model(inputs: LocatorInput, chain: Chain) -> LocatorInput:
+    if VELOCITY_FIT not in chain.names:
+        return inputs
+    with chain.inputs(VELOCITY_FIT) as stage:
+        fitted = restore(stage, "study", LocatorInput)
+    return replace(inputs, fields=fitted.fields, tables=fitted.tables)
 
 
 def for_rays_alone(inputs: LocatorInput) -> LocatorInput:

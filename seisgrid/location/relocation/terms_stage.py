@@ -26,7 +26,7 @@ open_computer = locating.open_computer
 
 def forecast(document: "Document", first: h5py.Group) -> list[Workload]:
     work = restore(first["study"], "work", Work).events()
-    return [_workload(work, number) for number in range(1, _rounds(document, first) + 1)]
+    return [relocating_workload(work, f"station terms {number}") for number in range(1, _rounds(document, first) + 1)]
 
 
 def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
@@ -48,7 +48,7 @@ def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
     inputs = replace(inputs, work=work, refines=not is_last)
     store(group, "study", inputs if is_last else for_rays_alone(inputs))
     store(group, "terms", terms)
-    return _workload(work, number)
+    return relocating_workload(work, f"station terms {number}")
 
 
 def _rounds(document: "Document", first: h5py.Group) -> int:
@@ -60,6 +60,6 @@ def _rounds(document: "Document", first: h5py.Group) -> int:
     return settings.rounds if (settings := document.checked(Job).station_terms) else 0
 
 
-def _workload(work: Work, number: int) -> Workload:
+def relocating_workload(work: Work, name: str) -> Workload:
     seconds = _SECONDS_A_PICK * float(work.pick_counts.mean() * (1 + work.tests.mean()))
-    return replace(locating.locating_workload(work, f"station terms {number}", "relocations"), unit_seconds=seconds)
+    return replace(locating.locating_workload(work, name, "relocations"), unit_seconds=seconds)

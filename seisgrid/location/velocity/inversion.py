@@ -1,0 +1,166 @@
+"""The minimum 1-D model: damped Gauss–Newton steps in the velocities and terms, with the hypocentres eliminated."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg, ndimage, sparse
+from scipy.special import ndtri, stdtrit
+
+from seisgrid.arrays import Floats, Integers
+from seisgrid.formats.models.velocity import FASTEST
+from seisgrid.location.hypocentres.ellipses import CONFIDENCE
+from seisgrid.location.hypocentres.inputs import LocatorInput
+from seisgrid.location.relocation.inputs import LocatedEvents, Terms, term_keys
+from seisgrid.location.relocation.statistics import cauchy_weights, robust_sigma
+from seisgrid.location.velocity.inputs import FittedModel, StartingModel
+from seisgrid.location.velocity.layering import prior_covariance, sampled_depths, uniform_layers
+from seisgrid.location.velocity.rays import Sample, Trial
+
+_MOST_PICKS = 30_000
+# Beyond those that the hypocentres and the terms use up.
+_LEAST_SPARE_PICKS = 20
+_MOST_ITERATIONS = 30
+# In the logarithm of a velocity: the longest step, and one too short to matter.
+_LONGEST_STEP, _SHORTEST_STEP = 0.1, 0.001
+_LEAST_SCALE = 0.01
+_LEAST_VP_VS = 1.16
+_JACKKNIFE_GROUPS = 16
+
+
+def fit_model(inputs: LocatorInput, start: StartingModel, located: LocatedEvents) -> tuple[FittedModel, Terms]:
+    """Too few picks leave the layers as they start, with no terms."""
+    work, count, events = inputs.work, 2 * inputs.station_count, _chosen_events(inputs, located)
+    picks, owners = work.picks_of(events)
+    counts = np.bincount(term_keys(work, picks), minlength=count)
+    spare = len(picks) - inputs.unknowns * len(events) - np.count_nonzero(counts)
+    can_fit, span = spare >= _LEAST_SPARE_PICKS, np.array(start.depths)
+    if can_fit:
+        ends = inputs.vertices[work.stations[picks]], located.points[events[owners]]
+        span = start.frame.to_depths(sampled_depths(*ends))
+    tops, starts = uniform_layers(start, *span)
+    nowhere = np.zeros(starts.shape, int)
+    model = FittedModel(tops, starts, starts, nowhere + np.inf, nowhere, moho=start.moho, conrad=start.conrad)
+    if not can_fit:
+        return model, Terms(np.zeros((1, 3)), np.zeros((1, count)), np.zeros(count, int))
+
+    sample = Sample(inputs, start, tops, events, located.points[events])
+    inversion = _Inversion(sample, starts, np.linalg.inv(prior_covariance(tops, np.ptp(span))), spare)
+    trial = sample.trial(starts, np.zeros(count), np.c_[located.points, located.origins][events])
+    # A station with a wild delay would else have all its picks disowned, and never get its term.
+    trial.terms[counts > 0] = ndimage.median(trial.residuals, sample.keys, np.flatnonzero(counts))
+    trial = sample.trial(starts, trial.terms, trial.hypocentres)
+    trial, iterations, has_converged = inversion.minimum(trial, start.frame.from_depths(span))
+    rays = (sample.derivatives(trial)[:, : starts.size] != 0).sum(axis=0).reshape(starts.shape)
+    velocities = trial.velocities
+    if len(start.waves[0].tops) > 1:
+        # A given layer that no ray enters has only followed its neighbours. It goes back, unless that would draw rays.
+        restored = np.where(rays.any(axis=0), velocities, starts)
+        if np.allclose(sample.trial(restored, trial.terms, trial.hypocentres).times, trial.times, 1e-6, 0):
+            velocities = restored
+    margins = inversion.margins(trial).reshape(starts.shape)
+    model = replace(model, velocities=velocities.round(5), margins=margins, rays=rays, events=len(events))
+    model = replace(model, iterations=iterations, has_converged=has_converged)
+    return model, Terms(np.zeros((1, 3)), trial.terms[None], counts)
+
+
+def _chosen_events(inputs: LocatorInput, located: LocatedEvents) -> Integers:
+    """Of a large catalogue, an even sample of the better recorded half."""
+    counts = inputs.work.pick_counts
+    events = np.flatnonzero(located.is_inside & (counts > inputs.unknowns))
+    if counts[events].sum() > 2 * _MOST_PICKS:
+        events = events[counts[events] >= np.median(counts[events])]
+    if (total := counts[events].sum()) > _MOST_PICKS:
+        events = events[np.linspace(0, len(events) - 1, math.ceil(len(events) * _MOST_PICKS / total)).astype(int)]
+    return events
+
+
+@dataclass(frozen=True)
+class _Inversion:
+    """The unknowns are the logarithms of the velocities over their `starts`, whose prior has this `precision`, and
+    then the terms. `spare` picks are left over for them."""
+
+    sample: Sample
+    starts: Floats
+    precision: Floats
+    spare: int
+
+    def minimum(self, trial: Trial, span: Floats) -> tuple[Trial, int, bool]:
+        """With the iterations that it took, and whether they were enough. Most sources lie within the `span` of z."""
+        sample, longest, searches = self.sample, _LONGEST_STEP, 0
+        for iteration in range(1, _MOST_ITERATIONS + 1):
+            errors, prior = self._errors(trial), self._prior(trial)
+            stepped = sample.located(self._stepped(trial, errors, prior, longest), errors, 2)
+            length = float(abs(np.log(stepped.velocities / trial.velocities)).max())
+            if (gain := self._cost(trial, errors, prior) - self._cost(stepped, errors, prior)) > 0:
+                trial = stepped
+            else:
+                longest = length / 3
+            is_settled = length < _SHORTEST_STEP or 0 < gain < 1e-3 * self.spare
+            if is_settled and searches >= 2:
+                return trial, iteration, True
+            if is_settled or iteration == 3:
+                # A wrong model leaves events in false minima: at the surface, or on the wrong side of an interface.
+                for depth in span[0] + np.ptp(span) * np.array([0.25, 0.7]):
+                    trial = sample.better(trial, sample.located(sample.at_depth(trial, depth), errors, 4), errors)
+                longest, searches = _LONGEST_STEP, searches + 1
+        return trial, _MOST_ITERATIONS, False
+
+    def margins(self, trial: Trial) -> Floats:
+        """Half the 95% ranges. Picks at one station err together, so groups of stations are left out in turn."""
+        sample, size, errors, prior = self.sample, self.starts.size, self._errors(trial), self._prior(trial)
+        weights, derivatives = cauchy_weights(trial.residuals / errors) / errors**2, sample.derivatives(trial)
+        formal = np.diag(np.linalg.inv(self._equations(trial, derivatives, weights, prior)[0]))[:size]
+        counts = np.bincount(sample.stations)
+        count = min(_JACKKNIFE_GROUPS, np.count_nonzero(counts))
+        groups = (np.argsort(np.argsort(-counts, kind="stable")) % count)[sample.stations]
+        steps = [
+            np.linalg.solve(*self._equations(trial, derivatives, weights * (groups != group), prior))[:size]
+            for group in range(count)
+        ]
+        level = (1 + CONFIDENCE) / 2
+        jackknife = stdtrit(count - 1, level) * np.sqrt((count - 1) * np.var(steps, axis=0))
+        return np.maximum(ndtri(level) * np.sqrt(formal), jackknife)
+
+    def _errors(self, trial: Trial) -> Floats:
+        """The stated ones, scaled for each wave to what its residuals show."""
+        errors, waves = self.sample.errors, self.sample.keys % 2
+        misfits = trial.residuals / errors * math.sqrt(len(errors) / self.spare)
+        own = (misfits[waves == wave] for wave in (0, 1))
+        scales = [robust_sigma(each if len(each) >= _LEAST_SPARE_PICKS else misfits) for each in own]
+        return errors * np.maximum(scales, _LEAST_SCALE)[waves]
+
+    def _prior(self, trial: Trial) -> Floats:
+        """The unknowns' precision. Terms scatter about zero, so the layers take what all stations share."""
+        size = max(robust_sigma(trial.terms[np.unique(self.sample.keys)]), float(np.median(self._errors(trial))))
+        return linalg.block_diag(self.precision, np.diag(cauchy_weights(trial.terms / size) / size**2))
+
+    def _unknowns(self, trial: Trial) -> Floats:
+        return np.r_[np.log(trial.velocities / self.starts).ravel(), trial.terms]
+
+    def _cost(self, trial: Trial, errors: Floats, prior: Floats) -> float:
+        return float(self.sample.costs(trial, errors).sum() + self._unknowns(trial) @ prior @ self._unknowns(trial))
+
+    def _equations(
+        self, trial: Trial, derivatives: sparse.csr_array, weights: Floats, prior: Floats
+    ) -> tuple[Floats, Floats]:
+        """The normal equations of a step, less what the hypocentres can absorb."""
+        whitening = self.sample.elimination(trial, weights)[1].tocsr()
+        absorbed, weighted = (whitening @ derivatives).toarray(), derivatives.T @ sparse.diags_array(weights)
+        matrix = (weighted @ derivatives).toarray() - absorbed.T @ absorbed + prior
+        right = weighted @ trial.residuals - absorbed.T @ (whitening @ trial.residuals) - prior @ self._unknowns(trial)
+        return matrix, right
+
+    def _stepped(self, trial: Trial, errors: Floats, prior: Floats, longest: float) -> Trial:
+        """Damped until no velocity's logarithm changes by more than `longest`."""
+        sample, size = self.sample, self.starts.size
+        weights, derivatives = cauchy_weights(trial.residuals / errors) / errors**2, sample.derivatives(trial)
+        matrix, right = self._equations(trial, derivatives, weights, prior)
+        damping = 1.0
+        while abs((step := np.linalg.solve(matrix, right))[:size]).max() > longest:
+            matrix[:size, :size] += damping * self.precision
+            damping *= 2
+        vp, vs = np.minimum(trial.velocities * np.exp(step[:size].reshape(2, -1)), FASTEST)
+        shifts = sample.shifts(trial, weights, trial.residuals - derivatives @ step)
+        velocities = np.array([vp, np.minimum(vs, vp / _LEAST_VP_VS)])
+        return sample.trial(velocities, trial.terms + step[size:], trial.hypocentres + shifts)
