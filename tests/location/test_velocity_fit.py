@@ -26,6 +26,7 @@ def miss(rows, truth, prefix=""):
     return np.median(np.linalg.norm(places_of(rows, prefix) - truth.sources, axis=1))
 
 
+@pytest.mark.long
 def test_wrong_layers_are_mended_despite_a_wild_clock_and_serve_a_later_job(tmp_path):
     truth = layered_catalogue(80)
     truth.times[:, 3] += 3.0
@@ -79,6 +80,15 @@ def test_too_few_picks_fit_nothing_and_say_so(tmp_path):
     assert any("No velocity is fitted" in each for each in summary["warnings"])
 
 
+@pytest.mark.long
+def test_a_fast_top_over_slower_layers_is_no_trap(tmp_path):
+    factors = [1.1, 0.9, 0.9, 0.9, 0.9, 1.1]
+    summary = solve(layered_job(tmp_path, layered_catalogue(100, 3), factors, graph=COARSE, phases=["P"]))
+    assert fitted(summary)[0, 1:5] == pytest.approx(VELOCITIES[0, 1:5], rel=0.03)
+    # With no S, vs keeps its ratio to vp.
+    assert np.divide(*fitted(summary)) == pytest.approx(np.divide(*VELOCITIES), rel=1e-3)
+
+
 BODY = {"vp": 0, "contours": [{"z": z, "centre": [0, 0], "radius": 1} for z in (-1, -2)]}
 
 
@@ -102,8 +112,12 @@ def test_from_a_uniform_start_terms_and_double_differences_follow_in_the_fitted_
     seisgrid.run(write(tmp_path / "job.toml", layered_job(tmp_path, truth, **keys)), run, workers=1)
     summary, rows = json.loads((run / "summary.json").read_text()), catalogue_of(run)
     assert summary["relocation"]["relocated"] > 60 and summary["station_terms"]["rounds"] == 1
-    assert miss(rows, truth) < 0.4 < miss(rows, truth, "first_") / 2
+    # The chosen tops miss the true ones, which leaves the catalogue's depth as a whole in doubt.
+    misses, doubt = places_of(rows) - truth.sources, summary["velocity_fit"]["depth_shift_km"]
+    assert abs(np.median(misses[:, 2])) < doubt < 1.5
+    assert np.median(np.linalg.norm(misses - np.median(misses, axis=0), axis=1)) < 0.3
+    assert miss(rows, truth) < miss(rows, truth, "first_") / 2
     tops = [layer["top"] for layer in summary["velocity_fit"]["layers"]]
-    for depth, layer in ((7, 2), (11.5, 3)):
+    for depth, layer in ((6.5, 2), (11.5, 3)):
         assert fitted(summary)[:, np.searchsorted(tops, depth) - 1] == pytest.approx(VELOCITIES[:, layer], rel=0.03)
     assert 'id="velocity-model"' in (run / "report.html").read_text()

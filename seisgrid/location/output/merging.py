@@ -31,7 +31,9 @@ _MOST_SCATTER_PLOTS = 6
 def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
     """A job that `goes_on` has stages after its first locations, though a partial merge may have none of them."""
     with chain.inputs() as first:
-        setup = Setup(in_latest_model(restore(first, "study", LocatorInput), chain), restore(first, "ledger", RunLabels))
+        setup = Setup(
+            in_latest_model(restore(first, "study", LocatorInput), chain), restore(first, "ledger", RunLabels)
+        )
     outcomes, frame = list(read_outcomes(setup, chain.blocks("locate"), setup.inputs.work)), setup.frame
     outcomes, relocation = final_outcomes(setup, chain, outcomes) if goes_on else (outcomes, Relocation())
     events = tables.first_of_each_task(outcomes, "event")

@@ -74,7 +74,9 @@ def _add_station_terms(relocation: Relocation, setup: Setup, chain: Chain, round
     relocation.terms = terms
     if not are_given:
         # A fitted model is meant to move the catalogue.
-        relocation.warnings += _term_warnings(terms) + _shift_warnings(None if VELOCITY_FIT in rounds else shift, latest)
+        relocation.warnings += _term_warnings(terms) + _shift_warnings(
+            None if VELOCITY_FIT in rounds else shift, latest
+        )
     relocation.summary["station_terms"] = {
         "rounds": len(rounds) - (VELOCITY_FIT in rounds),
         "terms": seconds.shape[1],

@@ -13,7 +13,7 @@ from seisgrid.batch.kinds import Outputs
 from seisgrid.formats.hdf5 import restore
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.columns import csv_text
-from seisgrid.formats.text.quantities import counted, listed
+from seisgrid.formats.text.quantities import counted, length_text, listed
 from seisgrid.location.hypocentres.outcomes import Outcome
 from seisgrid.location.output.tables import first_of_each_task
 from seisgrid.location.relocation.inputs import VELOCITY_FIT
@@ -61,7 +61,8 @@ def _summary(model: FittedModel) -> dict[str, Any]:
             row[f"{name}_start"] = round(float(model.starts[wave, layer]), 5)
             row[f"{name}_rays"], row[f"{name}_resolved"] = rays, bool(model.is_resolved[wave, layer])
         layers.append(row | {"resolved": bool(_resolved_layers(model)[layer])})
-    return {"layers": layers, "events": model.events, "iterations": model.iterations, "converged": model.has_converged}
+    progress = {"events": model.events, "iterations": model.iterations, "converged": model.has_converged}
+    return {"layers": layers, **progress, "depth_shift_km": model.depth_shift}
 
 
 def _resolved_layers(model: FittedModel) -> Booleans:
@@ -82,6 +83,12 @@ def _warnings(model: FittedModel, outcomes: Sequence[Outcome], frame: Frame) -> 
         found.append(f"No ray resolves {those(~is_crossed)}: velocities there are not measured.")
     if (is_loose := is_crossed & ~_resolved_layers(model)).any():
         found.append(f"The picks do not resolve the velocities to ±{RESOLVED_WITHIN:.0%} in {those(is_loose)}.")
+    errors = [each.ellipse.depth for each in outcomes if each.type == "event" and each.ellipse]
+    if errors and model.depth_shift > np.median(errors) / 2 > 0:
+        found.append(
+            f"Another model fits about as well, and moves the depths as a whole by {length_text(model.depth_shift)}. "
+            "The events' own errors do not include that."
+        )
     if not model.has_converged:
         found.append("The velocity fit was still moving when it stopped. Run it again from velocity-model.csv.")
     if any(each.type != "event" for each in outcomes):

@@ -44,7 +44,8 @@ class StartingModel:
 class FittedModel:
     """All but the `tops` run over (wave, layer). `margins` are half the 95% range of the velocity's logarithm.
 
-    `rays` count those that cross a layer, from the `events` in the fit. With no events, nothing was fitted.
+    `rays` count those that cross a layer, from the `events` in the fit. With no events, nothing was fitted. Other
+    minima that fit about as well move the median event by up to `depth_shift` km.
     """
 
     tops: Floats
@@ -55,6 +56,7 @@ class FittedModel:
     events: int = 0
     iterations: int = 0
     has_converged: bool = True
+    depth_shift: float = 0.0
     moho: float | None = None
     conrad: float | None = None
 

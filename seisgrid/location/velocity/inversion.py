@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage, sparse
@@ -14,10 +15,10 @@ from seisgrid.location.hypocentres.inputs import LocatorInput
 from seisgrid.location.relocation.inputs import LocatedEvents, Terms, term_keys
 from seisgrid.location.relocation.statistics import cauchy_weights, robust_sigma
 from seisgrid.location.velocity.inputs import FittedModel, StartingModel
-from seisgrid.location.velocity.layering import prior_covariance, sampled_depths, uniform_layers
+from seisgrid.location.velocity.layering import prior_covariance, sampled_depths, slower_above, uniform_layers
 from seisgrid.location.velocity.rays import Sample, Trial
 
-_MOST_PICKS = 30_000
+_MOST_PICKS = 20_000
 # Beyond those that the hypocentres and the terms use up.
 _LEAST_SPARE_PICKS = 20
 _MOST_ITERATIONS = 30
@@ -26,6 +27,8 @@ _LONGEST_STEP, _SHORTEST_STEP = 0.1, 0.001
 _LEAST_SCALE = 0.01
 _LEAST_VP_VS = 1.16
 _JACKKNIFE_GROUPS = 16
+_LEVEL = (1 + CONFIDENCE) / 2
+_Z = ndtri(_LEVEL)
 
 
 def fit_model(inputs: LocatorInput, start: StartingModel, located: LocatedEvents) -> tuple[FittedModel, Terms]:
@@ -45,22 +48,24 @@ def fit_model(inputs: LocatorInput, start: StartingModel, located: LocatedEvents
         return model, Terms(np.zeros((1, 3)), np.zeros((1, count)), np.zeros(count, int))
 
     sample = Sample(inputs, start, tops, events, located.points[events])
-    inversion = _Inversion(sample, starts, np.linalg.inv(prior_covariance(tops, np.ptp(span))), spare)
+    precision = np.linalg.inv(prior_covariance(tops, np.ptp(span)))
+    inversion = _Inversion(sample, starts, precision, spare, start.frame.from_depths(span))
     trial = sample.trial(starts, np.zeros(count), np.c_[located.points, located.origins][events])
     # A station with a wild delay would else have all its picks disowned, and never get its term.
     trial.terms[counts > 0] = ndimage.median(trial.residuals, sample.keys, np.flatnonzero(counts))
     trial = sample.trial(starts, trial.terms, trial.hypocentres)
-    trial, iterations, has_converged = inversion.minimum(trial, start.frame.from_depths(span))
-    rays = (sample.derivatives(trial)[:, : starts.size] != 0).sum(axis=0).reshape(starts.shape)
-    velocities = trial.velocities
+    (trial, iterations, has_converged), rivals = inversion.ranked(inversion.minima(trial))
+    rays, velocities = sample.crossings(trial), trial.velocities
     if len(start.waves[0].tops) > 1:
         # A given layer that no ray enters has only followed its neighbours. It goes back, unless that would draw rays.
         restored = np.where(rays.any(axis=0), velocities, starts)
         if np.allclose(sample.trial(restored, trial.terms, trial.hypocentres).times, trial.times, 1e-6, 0):
             velocities = restored
     margins = inversion.margins(trial).reshape(starts.shape)
+    margins = np.hypot(margins, np.max([abs(np.log(each.velocities / trial.velocities)) for each in rivals], axis=0))
     model = replace(model, velocities=velocities.round(5), margins=margins, rays=rays, events=len(events))
-    model = replace(model, iterations=iterations, has_converged=has_converged)
+    shift = max(abs(float(np.median(each.hypocentres[:, 2] - trial.hypocentres[:, 2]))) for each in rivals)
+    model = replace(model, iterations=iterations, has_converged=has_converged, depth_shift=shift)
     return model, Terms(np.zeros((1, 3)), trial.terms[None], counts)
 
 
@@ -75,18 +80,48 @@ def _chosen_events(inputs: LocatorInput, located: LocatedEvents) -> Integers:
     return events
 
 
+class _Minimum(NamedTuple):
+    trial: Trial
+    iterations: int
+    has_converged: bool
+
+
 @dataclass(frozen=True)
 class _Inversion:
     """The unknowns are the logarithms of the velocities over their `starts`, whose prior has this `precision`, and
-    then the terms. `spare` picks are left over for them."""
+    then the terms. `spare` picks are left over for them. Most sources lie within the `span` of z."""
 
     sample: Sample
     starts: Floats
     precision: Floats
     spare: int
+    span: Floats
 
-    def minimum(self, trial: Trial, span: Floats) -> tuple[Trial, int, bool]:
-        """With the iterations that it took, and whether they were enough. Most sources lie within the `span` of z."""
+    def minima(self, trial: Trial) -> list[_Minimum]:
+        """From three starts. A layer that is slower than the one above hides from head waves, so one start has none."""
+        tops, span = self.sample.tops, self.span
+        rising = slower_above(tops, np.sort(self.starts, axis=1), span)
+        found = [self._minimum(trial), self._minimum(self._restarted(trial, rising))]
+        best = self.ranked(found)[0].trial
+        return [*found, self._minimum(self._restarted(best, slower_above(tops, best.velocities, span)))]
+
+    def _restarted(self, trial: Trial, velocities: Floats) -> Trial:
+        """With the hypocentres and terms settled first, or they would only pull the velocities back."""
+        trial = self.sample.moved(trial, velocities, trial.hypocentres[:, 2])
+        for _ in range(2):
+            errors = self._errors(trial)
+            trial = self._searched(self._stepped(trial, errors, self._prior(trial), _SHORTEST_STEP), errors)
+        return trial
+
+    def ranked(self, minima: list[_Minimum]) -> tuple[_Minimum, list[Trial]]:
+        """The best, and all that fit about as well: within the scatter of χ² itself, which other tops would change."""
+        closest = min((each.trial for each in minima), key=lambda trial: self._errors(trial).mean())
+        errors, prior = self._errors(closest), self._prior(closest)
+        costs = np.array([self._cost(each.trial, errors, prior) for each in minima])
+        is_rival = costs - costs.min() <= _Z * math.sqrt(2 * self.spare)
+        return minima[costs.argmin()], [each.trial for each, counts in zip(minima, is_rival, strict=True) if counts]
+
+    def _minimum(self, trial: Trial) -> _Minimum:
         sample, longest, searches = self.sample, _LONGEST_STEP, 0
         for iteration in range(1, _MOST_ITERATIONS + 1):
             errors, prior = self._errors(trial), self._prior(trial)
@@ -98,13 +133,10 @@ class _Inversion:
                 longest = length / 3
             is_settled = length < _SHORTEST_STEP or 0 < gain < 1e-3 * self.spare
             if is_settled and searches >= 2:
-                return trial, iteration, True
+                return _Minimum(trial, iteration, True)
             if is_settled or iteration == 3:
-                # A wrong model leaves events in false minima: at the surface, or on the wrong side of an interface.
-                for depth in span[0] + np.ptp(span) * np.array([0.25, 0.7]):
-                    trial = sample.better(trial, sample.located(sample.at_depth(trial, depth), errors, 4), errors)
-                longest, searches = _LONGEST_STEP, searches + 1
-        return trial, _MOST_ITERATIONS, False
+                trial, longest, searches = self._searched(trial, errors), _LONGEST_STEP, searches + 1
+        return _Minimum(trial, _MOST_ITERATIONS, False)
 
     def margins(self, trial: Trial) -> Floats:
         """Half the 95% ranges. Picks at one station err together, so groups of stations are left out in turn."""
@@ -118,9 +150,16 @@ class _Inversion:
             np.linalg.solve(*self._equations(trial, derivatives, weights * (groups != group), prior))[:size]
             for group in range(count)
         ]
-        level = (1 + CONFIDENCE) / 2
-        jackknife = stdtrit(count - 1, level) * np.sqrt((count - 1) * np.var(steps, axis=0))
-        return np.maximum(ndtri(level) * np.sqrt(formal), jackknife)
+        jackknife = stdtrit(count - 1, _LEVEL) * np.sqrt((count - 1) * np.var(steps, axis=0))
+        return np.maximum(_Z * np.sqrt(formal), jackknife)
+
+    def _searched(self, trial: Trial, errors: Floats) -> Trial:
+        """A wrong model leaves events in false minima: at the surface, or on the wrong side of an interface."""
+        sample = self.sample
+        for shift in np.ptp(self.span) * np.array([0.15, -0.1]):
+            moved = sample.moved(trial, trial.velocities, trial.hypocentres[:, 2] + shift)
+            trial = sample.better(trial, sample.located(moved, errors, 3), errors)
+        return trial
 
     def _errors(self, trial: Trial) -> Floats:
         """The stated ones, scaled for each wave to what its residuals show."""
@@ -159,7 +198,7 @@ class _Inversion:
         damping = 1.0
         while abs((step := np.linalg.solve(matrix, right))[:size]).max() > longest:
             matrix[:size, :size] += damping * self.precision
-            damping *= 2
+            damping *= 3
         vp, vs = np.minimum(trial.velocities * np.exp(step[:size].reshape(2, -1)), FASTEST)
         shifts = sample.shifts(trial, weights, trial.residuals - derivatives @ step)
         velocities = np.array([vp, np.minimum(vs, vp / _LEAST_VP_VS)])

@@ -8,11 +8,13 @@ from seisgrid.arrays import Floats
 from seisgrid.location.velocity.inputs import StartingModel
 from seisgrid.traveltime.profiles import gradients_of, velocities_in
 
-_CHOSEN_LAYERS = 10
+_CHOSEN_LAYERS = 16
 # Rays that dive reach about this fraction of their length.
 _DIVE = 0.15
 # Standard deviations of the logarithms of vp, and of vp/vs, about the start.
 _VP_SPREAD, _RATIO_SPREAD = 0.15, 0.08
+# Fractions of the velocity at the top, and of the depths that the rays sample.
+_SLOWING, _SLOWED = 0.2, 0.15
 
 
 def sampled_depths(stations: Floats, sources: Floats) -> tuple[float, float]:
@@ -26,7 +28,7 @@ def uniform_layers(start: StartingModel, top: float, bottom: float) -> tuple[Flo
     """Tops, and velocities (wave, layer). A half-space or a gradient is cut into layers that thicken downwards."""
     own = start.waves[0].tops
     is_cut = np.any([gradients_of(wave) != 0 for wave in start.waves], axis=0) | (len(own) == 1)
-    chosen = top + (bottom - top) * (np.arange(_CHOSEN_LAYERS) / (_CHOSEN_LAYERS - 1)) ** 1.5
+    chosen = top + (bottom - top) * (np.arange(_CHOSEN_LAYERS) / (_CHOSEN_LAYERS - 1)) ** 1.3
     thinnest = chosen[1] - chosen[0]
     chosen = chosen.round(1 - math.floor(math.log10(2 * thinnest))) + 0.0
     # The deepest gradient goes on, for the few rays that dive farther.
@@ -48,6 +50,11 @@ def prior_covariance(tops: Floats, thickness: float) -> Floats:
     middles = _middles(tops)
     alike = np.exp(-abs(middles[:, None] - middles) / thickness)
     return np.kron(_VP_SPREAD**2 + np.diag([0, _RATIO_SPREAD**2]), alike)
+
+
+def slower_above(tops: Floats, velocities: Floats, span: Floats) -> Floats:
+    """A start away from the commonest false minimum: a fast top, with events too shallow."""
+    return velocities * (1 - _SLOWING * np.exp(-np.maximum(_middles(tops) - span[0], 0) / (_SLOWED * np.ptp(span))))
 
 
 def _middles(tops: Floats) -> Floats:

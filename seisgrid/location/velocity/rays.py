@@ -20,7 +20,7 @@ _LONGEST_STEP = 0.2
 
 @dataclass(frozen=True)
 class Trial:
-    """`hypocentres` are (x, y, z, origin time). Travel `times`, their `gradients` and `residuals` run over the picks."""
+    """`hypocentres` are (x, y, z, origin time). `times`, `gradients` and `residuals` run over the picks."""
 
     velocities: Floats
     terms: Floats
@@ -36,7 +36,7 @@ class Sample:
     def __init__(
         self, inputs: LocatorInput, start: StartingModel, tops: Floats, events: Integers, points: Floats
     ) -> None:
-        self._inputs, self._start, self._tops, work = inputs, start, tops, inputs.work
+        self._inputs, self._start, self.tops, work = inputs, start, tops, inputs.work
         picks, self.owners = work.picks_of(events)
         self.stations, self._waves, self.keys = work.stations[picks], work.waves[picks], term_keys(work, picks)
         self._observed, self.errors = work.times[picks], work.errors[picks]
@@ -54,7 +54,8 @@ class Sample:
 
     def costs(self, trial: Trial, errors: Floats) -> Floats:
         """Each event's χ², in the robust form that `cauchy_weights` minimise."""
-        return np.bincount(self.owners, -np.log(cauchy_weights(trial.residuals / errors))) / (1 / cauchy_weights(1) - 1)
+        squares = -np.log(cauchy_weights(trial.residuals / errors)) / (1 / cauchy_weights(np.ones(1)) - 1)
+        return np.bincount(self.owners, squares)
 
     def better(self, one: Trial, other: Trial, errors: Floats) -> Trial:
         """Of two trials in one model, each event as it fits best."""
@@ -78,11 +79,11 @@ class Sample:
             trial = self.better(trial, moved, errors)
         return trial
 
-    def at_depth(self, trial: Trial, depth: float) -> Trial:
-        """With every event moved there, and its origin time to suit."""
+    def moved(self, trial: Trial, velocities: Floats, depths: Floats) -> Trial:
+        """Into other layers and to other z, with the origin times to suit."""
         hypocentres = trial.hypocentres.copy()
-        hypocentres[:, 2] = depth
-        moved = self.trial(trial.velocities, trial.terms, hypocentres)
+        hypocentres[:, 2] = depths
+        moved = self.trial(velocities, trial.terms, hypocentres)
         late = np.bincount(self.owners, moved.times - trial.times) / np.bincount(self.owners)
         moved.hypocentres[:, 3] -= late
         return replace(moved, residuals=moved.residuals + late[self.owners])
@@ -108,9 +109,13 @@ class Sample:
         columns = np.arange(0, values.size + 1, 4)
         return inverse_roots, sparse.csc_array((values.ravel(), (rows + np.arange(4)).ravel(), columns))
 
+    def crossings(self, trial: Trial) -> Integers:
+        """How many rays pass through each (wave, layer)."""
+        return (self.derivatives(trial)[:, : trial.velocities.size] != 0).sum(axis=0).reshape(2, -1)
+
     def derivatives(self, trial: Trial) -> sparse.csr_array:
         """Of the picks' times, by the logarithms of each layer's vp, then of its vs, and then by the terms."""
-        tops, frame, waves, count = self._tops, self._start.frame, self.keys % 2, len(self.keys)
+        tops, frame, waves, count = self.tops, self._start.frame, self.keys % 2, len(self.keys)
         bounds = np.c_[tops, np.r_[tops[1:], max(tops[-1], self._start.depths[1])]]
         # Rays stay near the top of the half-space.
         bounds[-1, 1] = min(bounds[-1, 1], tops[-1] + _LONGEST_STEP * self._length)
@@ -129,6 +134,6 @@ class Sample:
     def _phases(self, velocities: Floats) -> Phases:
         if self._traced is None or self._traced[0] is not velocities:
             keys = [key for key in self._inputs.fields if key.startswith("assumed-")]
-            fields = {key: self._start.field(key.partition("-")[2], self._tops, velocities) for key in keys}
+            fields = {key: self._start.field(key.partition("-")[2], self.tops, velocities) for key in keys}
             self._traced = velocities, replace(self._inputs, fields=fields).phases("assumed")
         return self._traced[1]
