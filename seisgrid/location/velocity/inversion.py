@@ -36,7 +36,7 @@ def fit_model(inputs: LocatorInput, start: StartingModel, located: LocatedEvents
     work, count, events = inputs.work, 2 * inputs.station_count, _chosen_events(inputs, located)
     picks, owners = work.picks_of(events)
     counts = np.bincount(term_keys(work, picks), minlength=count)
-    spare = len(picks) - inputs.unknowns * len(events) - np.count_nonzero(counts)
+    spare = len(picks) - inputs.unknowns * len(events) - int(np.count_nonzero(counts))
     can_fit, span = spare >= _LEAST_SPARE_PICKS, np.array(start.depths)
     if can_fit:
         ends = inputs.vertices[work.stations[picks]], located.points[events[owners]]
@@ -144,7 +144,7 @@ class _Inversion:
         weights, derivatives = cauchy_weights(trial.residuals / errors) / errors**2, sample.derivatives(trial)
         formal = np.diag(np.linalg.inv(self._equations(trial, derivatives, weights, prior)[0]))[:size]
         counts = np.bincount(sample.stations)
-        count = min(_JACKKNIFE_GROUPS, np.count_nonzero(counts))
+        count = min(_JACKKNIFE_GROUPS, int(np.count_nonzero(counts)))
         groups = (np.argsort(np.argsort(-counts, kind="stable")) % count)[sample.stations]
         steps = [
             np.linalg.solve(*self._equations(trial, derivatives, weights * (groups != group), prior))[:size]
