@@ -1,9 +1,10 @@
 """Turns the blocks' solutions into each task's outcome, with its errors and its status."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from seisgrid.formats.hdf5 import restore
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.quantities import counted, length_text
 from seisgrid.location.hypocentres import ellipses
+from seisgrid.location.hypocentres.error_model import ErrorModel, Rays, hypocentre_covariances, measure, term_covariance
 from seisgrid.location.hypocentres.inputs import (
     FAILURE_NOTES,
     MODELS,
@@ -33,6 +35,7 @@ LOCATED, NOT_LOCATED = "located", "not located"
 _POOR_FIT_FACTOR = 3.0
 # In 95% errors. A nearer alternative minimum is only a wrinkle in the best.
 _DISTINCT_MINIMUM = 1.5
+_PAIRS_AT_ONCE = 100_000
 
 
 @dataclass
@@ -42,6 +45,7 @@ class Outcome:
 
     `residuals`, `weights` and the station `terms` belong to the `used_picks`. `time` is the origin in seconds after
     `epoch`, a POSIX time, or else a ray's travel time. `alternative` is another minimum that fits about as well.
+    An event's `ellipse` is its whole error, by the catalogue's `error_model`, and `picks_ellipse` the picks' part.
     """
 
     task: int
@@ -63,6 +67,8 @@ class Outcome:
     epoch: float = 0.0
     alternative: Floats | None = None
     terms: Floats | None = None
+    picks_ellipse: ellipses.Ellipse | None = None
+    error_model: ErrorModel | None = None
 
     @property
     def used_picks(self) -> list[ListedPick]:
@@ -90,11 +96,25 @@ class Setup:
         self.tasks: list[dict[str, Any]] = text["tasks"]
         self.is_relative: bool = text["is_relative"]
         self.medium, self.width = Medium(inputs.fields["assumed-P"]), inputs.region.width
+        self.height = float(np.ptp(self.frame.to_depths([inputs.region.top, inputs.region.bottom])))
         for task in self.tasks:
             task["picks"] = [ListedPick(*row[:5], **dict(*row[5:])) for row in task["picks"]]
 
 
-def read_outcomes(setup: Setup, blocks: Iterable[Block], work: Work) -> Iterator[Outcome]:
+class _Solved(NamedTuple):
+    """An outcome with a hypocentre, with what its row of the `Solutions` holds besides. `picks` are in the `Work`."""
+
+    outcome: Outcome
+    picks: slice
+    gradients: Floats
+    information: Floats
+    position: Floats
+    alternative: Floats
+
+
+def read_outcomes(setup: Setup, blocks: Iterable[Block], work: Work) -> list[Outcome]:
+    """The errors of the events in each model are measured from those events together."""
+    outcomes, solved, phases = [], [], cache(setup.inputs.phases)
     for block in blocks:
         solutions, start = restore(block.content, "rows", Solutions), 0
         clouds = np.split(solutions.clouds, np.cumsum(solutions.cloud_sizes))
@@ -102,38 +122,97 @@ def read_outcomes(setup: Setup, blocks: Iterable[Block], work: Work) -> Iterator
             number, picks = int(work.tasks[row]), work.pick_slice(row)
             task, kind, model = setup.tasks[number], TASK_TYPES[work.types[row]], MODELS[work.models[row]]
             source, point = work.points[row], solutions.points[index]
-            outcome = Outcome(number, kind, task["name"], model, task["picks"], source, point, clouds[index])
-            if kind == "event":
-                own = slice(start, start := start + picks.stop - picks.start)
-                outcome.residuals, outcome.weights = solutions.residuals[own], solutions.weights[own]
+            outcomes.append(
+                outcome := Outcome(number, kind, task["name"], model, task["picks"], source, point, clouds[index])
+            )
+            own = slice(start, start := start + (picks.stop - picks.start) * (kind == "event"))
+            outcome.residuals, outcome.weights = solutions.residuals[own], solutions.weights[own]
             if failure := Failure(solutions.failures[index]):
                 outcome.flag(NOT_LOCATED, FAILURE_NOTES[failure])
-            elif kind == "ray":
+                continue
+            if kind in ("event", "ray"):
                 outcome.time = float(solutions.origins[index])
-            else:
-                _assess(setup, outcome, picks, solutions, index)
-            yield outcome
+            if kind != "ray":
+                rest = solutions.information[index], solutions.positions[index], solutions.alternatives[index]
+                if np.isnan(gradients := solutions.gradients[own]).any():
+                    # The earliest runs kept none.
+                    points = np.tile(point, (len(gradients), 1))
+                    gradients = phases(model).arrivals(work.stations[picks], work.waves[picks], points)[1]
+                solved.append(_Solved(outcome, picks, gradients, *rest))
+    for model in MODELS:
+        if events := [each for each in solved if (each.outcome.type, each.outcome.model) == ("event", model)]:
+            _give_errors(setup, events, work)
+    for each in solved:
+        if each.outcome.type != "event":
+            linear = ellipses.linear_covariance(each.information, setup.inputs.unknowns - 1)
+            each.outcome.ellipse = _ellipse(setup, each.outcome.samples, linear, linear)
+        _assess(setup, each)
+    return outcomes
 
 
-def _assess(setup: Setup, outcome: Outcome, picks: slice, solutions: Solutions, row: int) -> None:
-    work, factor, unknowns = setup.inputs.work, 1.0, setup.inputs.unknowns
-    east, north, _ = (setup.stations[work.stations[picks]] - outcome.point).T
+def _give_errors(setup: Setup, events: Sequence[_Solved], work: Work) -> None:
+    catalogue = list(_rays(setup, events, work))
+    model = measure(catalogue, setup.width)
+    has_terms = model.is_measured and any(each.terms.any() for each in catalogue)
+    of_terms = term_covariance(catalogue, model) if has_terms else None
+    for rays in catalogue:
+        covariances = hypocentre_covariances(rays, model, of_terms)
+        for number, (whole, of_picks, assumed) in zip(rays.events, covariances, strict=True):
+            outcome = events[number].outcome
+            outcome.error_model, outcome.ellipse = model, _ellipse(setup, outcome.samples, whole, assumed)
+            outcome.picks_ellipse = _ellipse(setup, outcome.samples, of_picks, assumed).within(outcome.ellipse)
+
+
+def _rays(setup: Setup, events: Sequence[_Solved], work: Work) -> Iterator[Rays]:
+    counts, stated = np.array([len(each.gradients) for each in events]), setup.inputs.work
+    for count in np.unique(counts):
+        alike, step = np.flatnonzero(counts == count), max(1, _PAIRS_AT_ONCE // count**2)
+        for numbers in np.split(alike, range(step, len(alike), step)):
+            own = [events[number] for number in numbers]
+            picks = np.array([each.picks.start for each in own])[:, None] + np.arange(count)
+            points, origins, residuals, weights = (
+                np.array([getattr(each.outcome, name) for each in own])
+                for name in ("point", "time", "residuals", "weights")
+            )
+            yield Rays(
+                events=numbers,
+                keys=2 * work.stations[picks] + work.waves[picks] % 2,
+                offsets=setup.stations[work.stations[picks]] - points[:, None],
+                times=work.times[picks] - origins[:, None] - residuals,
+                gradients=np.array([each.gradients[:, : setup.inputs.unknowns - 1] for each in own]),
+                residuals=residuals,
+                errors=work.pick_errors[picks],
+                assumed=work.errors[picks],
+                weights=weights,
+                terms=stated.times[picks] - work.times[picks],
+            )
+
+
+def _ellipse(setup: Setup, samples: Floats, covariance: Floats, assumed: Floats) -> ellipses.Ellipse:
+    """A cloud was drawn with the `assumed` errors. It keeps its shape, and grows as the linear errors do."""
+    if len(samples) < ellipses.LEAST_SAMPLES:
+        return ellipses.bounded_ellipse(covariance, setup.width, setup.height)
+    across, down = np.trace(covariance[:2, :2]) / np.trace(assumed[:2, :2]), covariance[2, 2] / (assumed[2, 2] or 1)
+    cloud = np.cov((samples * np.sqrt([across, across, down])).T)
+    return ellipses.bounded_ellipse(cloud, setup.width, setup.height, len(samples))
+
+
+def _assess(setup: Setup, solved: _Solved) -> None:
+    outcome, picks, work, factor, unknowns = solved.outcome, solved.picks, setup.inputs.work, 1.0, setup.inputs.unknowns
+    east, north, _ = (offsets := setup.stations[work.stations[picks]] - outcome.point).T
     trusted = outcome.weights >= 0.5 if outcome.type == "event" else np.ones(len(east), bool)
     outcome.gap = float(azimuthal_gap(np.where(trusted, np.degrees(np.arctan2(east, north)), np.nan)))
     if outcome.type == "event":
-        outcome.epoch, outcome.time = min(pick.time for pick in outcome.used_picks), float(solutions.origins[row])
+        outcome.epoch = min(pick.time for pick in outcome.used_picks)
         precisions = outcome.weights / work.errors[picks] ** 2
         chi_square = float(precisions @ outcome.residuals**2)
         outcome.rms = float(np.sqrt(chi_square / precisions.sum()))
-        factor = ellipses.variance_factor(chi_square, float(outcome.weights.sum()) - unknowns)
-    if len(outcome.samples) >= ellipses.LEAST_SAMPLES:
-        outcome.ellipse = ellipses.resampled_ellipse(np.cov(outcome.samples.T) * factor, len(outcome.samples))
-    else:
-        outcome.ellipse = ellipses.linear_ellipse(solutions.information[row], factor, unknowns - 1)
+        factor = float(ellipses.variance_factor(chi_square, float(outcome.weights.sum()) - unknowns))
 
-    flag_at_bounds(setup, outcome, bool(is_at_side(solutions.positions[row])))
-    if outcome.ellipse.errors_in(offset := solutions.alternatives[row] - outcome.point) > _DISTINCT_MINIMUM:
-        outcome.alternative, apart = solutions.alternatives[row], length_text(float(np.linalg.norm(offset)))
+    assert outcome.ellipse
+    flag_at_bounds(setup, outcome, bool(is_at_side(solved.position)))
+    if outcome.ellipse.errors_in(offset := solved.alternative - outcome.point) > _DISTINCT_MINIMUM:
+        outcome.alternative, apart = solved.alternative, length_text(float(np.linalg.norm(offset)))
         outcome.flag("ambiguous", f"an alternative minimum, {apart} away, fits its picks about as well")
     if factor > _POOR_FIT_FACTOR**2:
         outcome.flag("poor fit", f"its residuals are {np.sqrt(factor):.1f} times its picks' errors")
@@ -141,6 +220,9 @@ def _assess(setup: Setup, outcome: Outcome, picks: slice, solutions: Solutions, 
         outcome.flag("poorly constrained", "its error ellipse is wider than the region")
     elif outcome.type == "event" and trusted.sum() <= unknowns:
         outcome.flag("poorly constrained", "no pick is left over to check the fit")
+    # In a deep region, the network's own size shows when an error says nothing.
+    if outcome.ellipse.depth > min(setup.height / 2, np.linalg.norm(offsets, axis=1).max()):
+        outcome.flag("poorly constrained", "its picks do not fix its depth")
     if not trusted.all():
         outcome.notes.append(f"it all but ignores {counted(int(np.sum(~trusted)), 'ill-fitting pick')}")
 

@@ -16,6 +16,7 @@ from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels
 from seisgrid.location.hypocentres.outcomes import Setup, read_outcomes
 from seisgrid.location.output import figures, tables
 from seisgrid.location.output.bulletin import catalogue_xml
+from seisgrid.location.output.errors import picks_part_columns
 from seisgrid.location.output.magnitudes import local_magnitudes, magnitude_columns
 from seisgrid.location.output.relocation import Relocation, final_outcomes
 from seisgrid.location.output.relocation_figures import relocation_figures
@@ -39,7 +40,7 @@ def merge_run(chain: Chain, outputs: Outputs, goes_on: bool) -> dict[str, Any]:
     events = tables.first_of_each_task(outcomes, "event")
     moves = relocation.catalogue_columns(events, setup) if goes_on else {}
     in_km = {
-        "catalog": tables.catalogue_table(outcomes, setup) | moves,
+        "catalog": tables.catalogue_table(outcomes, setup) | moves | picks_part_columns(events, frame),
         "residuals": tables.residual_table(events, setup),
         "reverse": tables.synthetic_source_table(outcomes, frame, "reverse"),
         "error_map": tables.synthetic_source_table(outcomes, frame, "map"),

@@ -101,12 +101,12 @@ def _term_warnings(terms: Terms) -> list[str]:
 
 
 def _shift_warnings(shift: float | None, latest: dict[int, Outcome]) -> list[str]:
-    """Terms trade against the position of a whole cluster, which no event's ellipse shows."""
-    reach = median([each.ellipse.major for each in latest.values() if each.ellipse])
+    """Terms trade against the position of a whole cluster, which the picks' errors do not show."""
+    reach = median([each.picks_ellipse.major for each in latest.values() if each.picks_ellipse])
     if shift is None or reach is None or shift <= reach:
         return []
     return [
-        f"The station terms move the epicentres as a whole by {length_text(shift)}, beyond their ellipses of "
+        f"The station terms move the epicentres as a whole by {length_text(shift)}, beyond their picks' errors of "
         f"{length_text(reach)}. In a wrong velocity model that move can be wrong too: trust the catalogue's shape "
         "more than its position."
     ]

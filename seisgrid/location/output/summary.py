@@ -8,6 +8,7 @@ from seisgrid.formats.stations.matching import UNKNOWN_STATION
 from seisgrid.formats.text.columns import records
 from seisgrid.formats.text.quantities import counted, length_text, listed
 from seisgrid.location.hypocentres.outcomes import LOCATED, NOT_LOCATED, Outcome, Setup
+from seisgrid.location.output.errors import errors_summary, offset_warnings
 from seisgrid.location.output.relocation import Relocation
 from seisgrid.location.output.tables import Columns, first_of_each_task, median
 
@@ -18,15 +19,16 @@ def summary_of(
     catalogue, grid = tables["catalog"], tables["error_map"]
     statuses, count = Counter(catalogue["status"]), len(catalogue["status"])
     picks = [pick for each in outcomes if each.type == "reverse" for pick in each.picks]
-    picks += [pick for each in first_of_each_task(outcomes, "event") for pick in each.picks]
+    events = first_of_each_task(outcomes, "event")
+    picks += [pick for each in events for pick in each.picks]
     unknown = dict(Counter(pick.station for pick in picks if pick.reason == UNKNOWN_STATION).most_common())
-    warnings = [*setup.remarks, *relocation.warnings]
+    warnings = [*setup.remarks, *offset_warnings(setup, events), *relocation.warnings]
     if unknown:
         stations, lost = counted(len(unknown), "station"), counted(sum(unknown.values()), "pick")
         warnings.append(f"The list lacks {stations}, with {lost}: {listed(list(unknown))}.")
     notes = zip(catalogue["note"], catalogue["status"], strict=True)
-    for note, events in Counter(note for note, status in notes if status == NOT_LOCATED).items():
-        warnings.append(f"{counted(events, 'event')} not located, as {'' if events == 1 else 'for each, '}{note}.")
+    for note, alike in Counter(note for note, status in notes if status == NOT_LOCATED).items():
+        warnings.append(f"{counted(alike, 'event')} not located, as {'' if alike == 1 else 'for each, '}{note}.")
     medians = {key: median(grid[key]) for key in ("shift_km", "ellipse_major_km", "depth_error_km", "median_error_km")}
 
     sentences, located = [], count - statuses[NOT_LOCATED]
@@ -55,6 +57,7 @@ def summary_of(
         "located": located,
         "statuses": dict(statuses),
         "medians": {key: median(catalogue[key]) for key in ("rms_s", "gap", "ellipse_major_km", "depth_error_km")},
+        "errors": errors_summary(events, setup.frame),
         "picks_set_aside": dict(Counter(pick.reason for pick in picks if pick.reason)),
         "unassociated_picks": setup.unassociated,
         "unknown_stations": unknown,

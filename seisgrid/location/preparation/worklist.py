@@ -116,7 +116,7 @@ def labels_text(
 
     def task(entry: ScreenedTask) -> str:
         event, picks = entry.task.origin, [] if entry.task.type == "map" else list(map(row, entry.picks))
-        more = {"identifier": event.identifier} if event and event.identifier else {}
+        more = {name: value for name in ("identifier", "hypocentre") if (value := getattr(event, name, None))}
         held = {"particulars": entry.particulars} if entry.particulars else {}
         return json.dumps({"name": entry.task.name, "picks": picks, **more, **held})
 
