@@ -43,6 +43,7 @@ def test_errors_hold_the_truth_in_a_wrong_model_where_the_picks_part_does_not(tm
     assert list(summary["errors"]["pick_factor"].values()) == pytest.approx([0.4, 0.4], abs=0.1)
 
 
+@pytest.mark.long
 def test_an_exact_model_adds_nothing_and_overstated_errors_shrink(tmp_path):
     events, _, summary = located(tmp_path, noisy(SOURCES[:100]), model_error=0.1, graph=GRAPH)
     assert all(0.88 <= share <= 0.99 for share in coverage(events, SOURCES[:100]))
