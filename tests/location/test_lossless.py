@@ -102,6 +102,7 @@ def test_invalid_quakeml_comes_out_valid_and_says_what_it_held(tmp_path):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "unit", "sizes", "magnitude", "ml", "words"),
     [
@@ -111,6 +112,7 @@ def test_invalid_quakeml_comes_out_valid_and_says_what_it_held(tmp_path):
         ("AML", "", GROUND_M, "", None, "scale is unknown"),
         ("AML", "counts", GROUND_M, 2.3, None, "scale is unknown"),
         ("AML", "m", TRACE_MM / 1000, 2, None, "by +3.3"),
+        ("AML", "m", GROUND_M, 3.1, "2", "by -1.1, so the network's scale"),
         ("IAmb", "nm", 1e9 * GROUND_M, "", None, ""),
     ],
 )

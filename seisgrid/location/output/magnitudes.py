@@ -26,8 +26,8 @@ _NANOMETRES = {
     ("ML", "mm"): (1e6 / _WOOD_ANDERSON_GAIN, True),
     ("ML", "m"): (1e9 / _WOOD_ANDERSON_GAIN, False),
 }
-# Networks' scales differ by tenths, and a wrong unit or gain by 3 or so.
-_GREATEST_OFFSET = 1.0
+# A wrong unit or gain puts a magnitude out by about 3. Under half of that, the network has a scale of its own.
+_GREATEST_OFFSET, _NOTABLE_OFFSET = 1.5, 0.5
 _FARTHEST_KM = 1000
 _ATTENUATION = AttenuationFunction(np.array(STANDARD_COEFFICIENTS))
 
@@ -67,14 +67,16 @@ def local_magnitudes(setup: Setup, events: Sequence[Outcome]) -> tuple[dict[int,
         for key, reading in _readings(setup, event):
             groups[key][event.task].append(reading)
     given = {each.task: own[0][0] for each in events if (own := particulars(setup, each).get("magnitudes"))}
-    kept, warnings = defaultdict(list), []
+    kept: dict[int, list[StationMagnitude]] = defaultdict(list)
+    warnings = []
     for (kind, unit), group in groups.items():
         count = counted(sum(map(len, group.values())), f"{kind} amplitude")
         subject = f"{count} in {unit}" if unit else f"{count} with no unit"
         offsets = [LocalMagnitude.of(own).value - given[task] for task, own in group.items() if task in given]
+        offset = statistics.median(offsets or [0.0])
         if (kind, unit) not in _NANOMETRES or not (offsets or _NANOMETRES[kind, unit][1]):
             warnings.append(f"No ML is computed from {subject}, as their scale is unknown.")
-        elif offsets and abs(offset := statistics.median(offsets)) > _GREATEST_OFFSET:
+        elif abs(offset) > _GREATEST_OFFSET:
             warnings.append(
                 f"No ML is computed from {subject}: it would differ from the file's own magnitudes by {offset:+.1f}, "
                 "so their unit or gain is not the standard one."
@@ -82,6 +84,11 @@ def local_magnitudes(setup: Setup, events: Sequence[Outcome]) -> tuple[dict[int,
         else:
             if not unit:
                 warnings.append(f"For ML, metres are assumed for {subject}, as the file's own magnitudes bear out.")
+            if abs(offset) > _NOTABLE_OFFSET:
+                warnings.append(
+                    f"The ML from {subject} differs from the file's own magnitudes by {offset:+.1f}, so the network's "
+                    "scale is not the standard one. Do not mix the two."
+                )
             for task, own in group.items():
                 kept[task] += own
     return {task: LocalMagnitude.of(own) for task, own in kept.items()}, warnings

@@ -83,7 +83,8 @@ def _event(lines: Sequence[tuple[int, str]], cursor: Cursor) -> PickedEvent:
     midnight = minute_of(f"{day}0000")
     clock = f"{fixed_number(first, 12, 13):02.0f}{fixed_number(first, 14, 15):02.0f}"
     minute = minute_of(day + clock) - midnight if first[11:15].strip() else None
-    name, second, picks = "", fixed_number(first, 17, 20), []
+    name, second = "", fixed_number(first, 17, 20)
+    picks: list[Pick] = []
     held = Particulars(_TYPES.get(first[22], ""), _magnitudes([first, *(line for _, line in lines if line[79] == "1")]))
     place = hypocentre_of(*map(optional_number, (first[23:30], first[30:38], first[38:43])))
     for cursor.line, line in lines[1:]:
