@@ -5,10 +5,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import chdtri
 
 from benchmarks.measure import Targets
-from tests.support.halves import catalogues, differences, halves, in_errors
+from seisgrid.formats.models.frames import Frame
+from tests.support.halves import ERRORS, catalogues, differences, halves, in_errors
+from tests.support.networks import columns_of, local
 
 STAGES = {"single": {}, "with terms": {"station_terms": {}}}
 
@@ -20,6 +23,20 @@ def check(targets: Targets, name: str, ratios: np.ndarray) -> None:
         targets.check(f"{name}: their median difference, in times the expected", np.median(own) / expected)
 
 
+def relocated(targets: Targets, name: str, jobs: list[dict], **keys) -> None:
+    """Relative errors are about an event's five nearest, taken in each half in turn."""
+    both = [
+        pair for pair in zip(*catalogues(jobs, **keys), strict=True) if all(row["relative_major_km"] for row in pair)
+    ]
+    rows = [list(half) for half in zip(*both, strict=True)]
+    offsets, ratios = differences(rows), []
+    for half in rows:
+        points = local(half, Frame(*columns_of(half[:1], "lat", "lon")[0]))
+        about = offsets - offsets[KDTree(points).query(points, 6)[1][:, 1:]].mean(axis=1)
+        ratios.append(in_errors(about, rows, [f"relative_{each.removeprefix('ellipse_')}" for each in ERRORS]))
+    check(targets, name, np.hstack(ratios))
+
+
 if __name__ == "__main__":
     targets = Targets()
     with tempfile.TemporaryDirectory() as scratch:
@@ -27,4 +44,9 @@ if __name__ == "__main__":
             for stage, keys in STAGES.items() if name in (sys.argv[2:] or [name]) else ():
                 rows = catalogues(jobs, **keys)
                 check(targets, f"{name}, {stage}", in_errors(differences(rows), rows))
+            if name in (sys.argv[2:] or [name]) and "3-D" not in name:
+                relocated(targets, f"{name}, relocated by picks", jobs, relocate={})
+                if (times := jobs[0]["picks"].with_name("dt.cc")).exists():
+                    keys = {"station_terms": {}, "relocate": {"differential_times": times}}
+                    relocated(targets, f"{name}, relocated with terms and correlations", jobs, **keys)
     targets.exit()

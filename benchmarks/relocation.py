@@ -31,7 +31,7 @@ def parkfield(targets: Targets, data: Path, scratch: Path) -> None:
     targets.check(
         "Parkfield: pair error of the first locations (m)", 1e3 * catalogues.parkfield_error(data, rows, "first_")
     )
-    targets.check("Parkfield: pair error (m)", 1e3 * catalogues.parkfield_error(data, rows), most=15)
+    targets.check("Parkfield: pair error (m)", 1e3 * catalogues.parkfield_error(data, rows), most=10)
 
 
 def errors(targets: Targets, scratch: Path) -> None:
@@ -49,7 +49,7 @@ def errors(targets: Targets, scratch: Path) -> None:
             )
             found.append((first / final, *catalogues.coverage(rows, truth.sources)))
         gain, epicentre, depth = np.mean(found, axis=0)
-        limits = {} if has_correlations else {"least": 88, "most": 99}
+        limits = {"least": 85} if has_correlations else {"least": 88, "most": 99}
         targets.check(f"{name}: times smaller pair error", gain, least=3)
         targets.check(f"{name}: relative ellipses that hold the truth (%)", 100 * epicentre, **limits)
         targets.check(f"{name}: relative depth errors that do (%)", 100 * depth, **limits)

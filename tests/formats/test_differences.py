@@ -41,7 +41,7 @@ def test_the_correction_is_subtracted_in_every_form(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("# 1 2\nAB1 3.1 3.2 1.0 P\n", "line 2: is hypoDD's dt.ct"),
+        ("# 1 2\nAB1 3.1 3.2 1.0\n", "line 2: must be a station"),
         (BLOCKS + "AB3 nan 1 P\n", "line 6: must be a station"),
         (BLOCKS + "# 7 14 0,5\nAB3 0.1 1 P\n", "line 6: a pair's header"),
         (BLOCKS + "AB3 0.1", "line 6: must be a station"),
@@ -51,3 +51,11 @@ def test_the_correction_is_subtracted_in_every_form(tmp_path, text, encoding):
 def test_a_bad_line_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_a_dt_ct_gives_picks_unless_its_times_change_from_pair_to_pair(tmp_path):
+    text = "# 1 2\nAB1 3.1 3.2 1.0 P\n# 1 3\nAB1 3.1 3.4 0.5 P\n"
+    found = read(tmp_path, text)
+    assert (len(found.seconds), found.travel_times["3"]) == (0, {("AB1", "P"): (3.4, 0.5)})
+    found = read(tmp_path, text.replace("3.1 3.4", "3.15 3.4"))
+    assert (found.seconds, found.travel_times) == (pytest.approx([-0.1, -0.25]), {})

@@ -119,6 +119,15 @@ def test_a_cluster_cut_into_blocks_has_no_seams(tmp_path):
     assert pair_error(places_of(cut), truth.sources, 0.6) < 1.3 * pair_error(places_of(whole), truth.sources, 0.6)
 
 
+@pytest.mark.parametrize(("is_wrong", "vp"), [(True, 5.6), (False, 5.9)])
+def test_errors_with_correlation_times_include_the_models(tmp_path, is_wrong, vp):
+    """The residuals show a missing gradient, but not a velocity that is too high everywhere."""
+    truth = fault(100, length=4, is_wrong=is_wrong, delays=0.05)
+    keys = {"differential_times": write_dt_cc(tmp_path / "dt.cc", correlation_blocks(truth)), "resamples": 20}
+    rows, _, _ = relocated(tmp_path, truth, velocity={"vp": vp, "vp_vs": 1.73}, relocate=keys)
+    assert min(catalogues.coverage(rows, truth.sources)) >= 0.85
+
+
 def test_blocks_follow_the_correlations_where_first_locations_are_poor():
     truth = fault(600, length=12)
     pairs = np.array([pair for pair, _ in correlation_blocks(truth)])
@@ -140,8 +149,7 @@ def test_shuffled_correlations_win_no_small_errors(tmp_path):
     )
     found, summary, _ = relocated(tmp_path, truth, relocate={"differential_times": path})
     assert summary["relocation"]["relative_major_km"] > 0.04
-    # Short of 95%, as shuffled times are no noise about the truth. Of 60 events, a fraction scatters by 0.05.
-    assert min(catalogues.coverage(found, truth.sources)) > 0.75
+    assert min(catalogues.coverage(found, truth.sources)) >= 0.85
     assert "hardly better than picks" in summary["warnings"][-1]
 
 
@@ -204,14 +212,14 @@ def test_blocks_and_workers_change_no_bit_and_the_report_is_drawn(tmp_path):
 def test_parkfield_matches_hypodd(shared_data):
     files = {}
     solve(shared_data / "parkfield" / "relocate.toml", files=files)
-    assert catalogues.parkfield_error(shared_data, table_of(files)) < 0.015
+    assert catalogues.parkfield_error(shared_data, table_of(files)) < 0.010
 
 
 @pytest.mark.parametrize(("stations", "phases"), [(4, ["P", "S"]), (5, ["P"])])
 def test_few_picks_an_event_are_not_fitted_into_false_precision(tmp_path, stations, phases):
     truth = fault(40, seed=1, stations=stations, delays=0.03)
     rows, summary, _ = relocated(tmp_path, truth, share=1, phases=phases, relocate={"resamples": 20})
-    assert min(catalogues.coverage(rows, truth.sources)) > 0.7
+    assert min(catalogues.coverage(rows, truth.sources)) >= 0.85
     assert all(fit["after_s"] > 0.3 * fit["before_s"] for fit in summary["relocation"]["fit"].values())
 
 

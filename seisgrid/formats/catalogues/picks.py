@@ -6,7 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
-from seisgrid.formats.catalogues.pick_forms import hypodd, hypoinverse, isf, nonlinloc, nordic, quakeml, velest
+from seisgrid.formats.catalogues.pick_forms import (
+    hypocentres,
+    hypodd,
+    hypoinverse,
+    isf,
+    nonlinloc,
+    nordic,
+    quakeml,
+    velest,
+)
 from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, Pick, PickedEvent
 from seisgrid.formats.catalogues.pick_forms.table import from_table
 from seisgrid.formats.text.decoding import is_xml, read_text
@@ -22,7 +31,7 @@ _HEADLESS_FORMS = (velest, hypoinverse)
 _SEARCHED_CHARACTERS = 100_000
 
 
-def read_bulletin(paths: Sequence[Path], order: DateOrder | None = None) -> Bulletin:
+def read_bulletin(paths: Sequence[Path], order: DateOrder | None = None, needs_picks: bool = True) -> Bulletin:
     """Events with no name are numbered from 1. A name that recurs gets a suffix."""
     events: dict[str, PickedEvent] = {}
     bulletins = [_read(path, order) for path in paths]
@@ -36,7 +45,11 @@ def read_bulletin(paths: Sequence[Path], order: DateOrder | None = None) -> Bull
                 name = f"{name} ({len(events) + 1})"
             events[name] = replace(event, name=name)
     if not any(event.picks for event in events.values()):
-        raise InputError(f"{paths[0]}: holds events, but no picks.")
+        if not any(event.hypocentre for event in events.values()):
+            raise InputError(f"{paths[0]}: holds events, but no picks.")
+        if needs_picks:
+            advice = "Relocating it needs `differential_times` under [relocate]"
+            raise InputError(f"{paths[0]}: is a list of hypocentres, with no picks. {advice}.")
     if len({event.relative for event in events.values()}) > 1:
         raise InputError(
             f"{paths[0]}: some of the pick files have dates, and others relative times. Locate them apart."
@@ -58,6 +71,8 @@ def _read(path: Path, order: DateOrder | None) -> Bulletin:
         for form in _HEADLESS_FORMS:
             if form.MARK.search(text, 0, _SEARCHED_CHARACTERS):
                 return form.read(path, text)
+        if listed := hypocentres.read(path, text, order):
+            return listed
         refuse_if_known(path, text, "picks")
         with suppress(InputError):
             bulletin = quakeml.read(path, text)

@@ -12,7 +12,7 @@ from seisgrid.location.hypocentres.ellipses import Ellipse, resampled_ellipse
 from seisgrid.location.hypocentres.inputs import Work
 from seisgrid.location.hypocentres.outcomes import LOCATED, NOT_LOCATED, Outcome, Setup, flag_at_bounds, read_outcomes
 from seisgrid.location.output.tables import Columns, decimals, median
-from seisgrid.location.relocation.inputs import CLASSES, CORRELATED, VELOCITY_FIT, Clusters, Terms
+from seisgrid.location.relocation.inputs import CLASSES, CORRELATED, VELOCITY_FIT, Clusters, Hypocentres, Terms
 from seisgrid.location.relocation.stitching import DifferentialFit, StitchedBlocks, stitch
 
 _WORRYING_FRACTION = 0.2
@@ -50,9 +50,10 @@ class Relocation:
 def final_outcomes(setup: Setup, chain: Chain, outcomes: list[Outcome]) -> tuple[list[Outcome], Relocation]:
     """`outcomes` are the first stage's. In a partial merge an event has the last outcome that is at hand."""
     firsts = {each.task: each for each in outcomes if each.type == "event" and each.model == "assumed"}
-    relocation, work = Relocation(firsts, dict(firsts)), setup.inputs.work.events()
+    relocation, work = Relocation(dict(firsts), dict(firsts)), setup.inputs.work.events()
     if rounds := [name for name in chain.names if name.startswith((VELOCITY_FIT, "station terms"))]:
         work = _add_station_terms(relocation, setup, chain, rounds)
+    _add_given_hypocentres(relocation, setup, chain, work)
     if "relocate" in chain.names:
         _add_double_differences(relocation, setup, chain, work)
     return [relocation.latest[each.task] if each is firsts.get(each.task) else each for each in outcomes], relocation
@@ -112,6 +113,22 @@ def _shift_warnings(shift: float | None, latest: dict[int, Outcome]) -> list[str
     ]
 
 
+def _add_given_hypocentres(relocation: Relocation, setup: Setup, chain: Chain, work: Work) -> None:
+    """An event with no picks has the catalogue's hypocentre for its first location, and no absolute errors."""
+    with chain.inputs() as first:
+        if not (given := restore(first, "hypocentres", Hypocentres)):
+            return
+    for task, point, time in zip(work.tasks.tolist(), given.points, given.times.tolist(), strict=True):
+        if task not in relocation.firsts or (outcome := relocation.firsts[task]).picks:
+            continue
+        if np.isfinite(point[0]):
+            notes = ["it has no picks, and starts from the catalogue's hypocentre"]
+            outcome = replace(outcome, point=point, epoch=time, time=0.0, status=LOCATED, notes=notes)
+        else:
+            outcome = replace(outcome, notes=["it has neither picks nor a hypocentre within the region"])
+        relocation.firsts[task] = relocation.latest[task] = outcome
+
+
 def _add_double_differences(relocation: Relocation, setup: Setup, chain: Chain, work: Work) -> None:
     with chain.inputs() as first, chain.inputs("relocate") as last:
         clusters, fractions = restore(last, "clusters", Clusters), restore(last, "shares", np.ndarray)
@@ -158,9 +175,10 @@ def _move_events(
             reason = "its block is not yet relocated" if result.is_pending[event] else reason
             latest[task] = replace(outcome, notes=[*outcome.notes, f"it keeps its own location, as {reason}"])
             continue
-        precisions = outcome.weights / work.errors[picks] ** 2
-        origin = float(np.average(delays, weights=precisions))
-        rms = float(np.sqrt(np.average((delays - origin) ** 2, weights=precisions)))
+        precisions, origin, rms = outcome.weights / work.errors[picks] ** 2, float(result.clocks[event]), np.nan
+        if len(delays):
+            origin = float(np.average(delays, weights=precisions))
+            rms = float(np.sqrt(np.average((delays - origin) ** 2, weights=precisions)))
         latest[task] = replace(outcome, point=result.points[event], time=origin, residuals=delays - origin, rms=rms)
         if outcome.status == LOCATED:
             flag_at_bounds(setup, latest[task])

@@ -9,7 +9,7 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.batch.identity import Files
 from seisgrid.batch.kinds import Workload
-from seisgrid.formats.catalogues.picks import Bulletin, read_bulletin
+from seisgrid.formats.catalogues.picks import PickedEvent
 from seisgrid.formats.hdf5 import store, write_json
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.reader import SensorList, read_sensors
@@ -19,12 +19,25 @@ from seisgrid.location.hypocentres.inputs import LocatorInput, RunLabels, Work
 from seisgrid.location.hypocentres.locating import locating_workload
 from seisgrid.location.job import Job
 from seisgrid.location.preparation import geometry
-from seisgrid.location.preparation.differential_times import read_correlations, with_their_sign
+from seisgrid.location.preparation.differential_times import (
+    given_hypocentres,
+    read_catalogue,
+    read_correlations,
+    with_their_sign,
+)
+from seisgrid.location.preparation.elevations import checked_elevations
 from seisgrid.location.preparation.remarks import choose_geometry, model_remarks, station_remarks
 from seisgrid.location.preparation.screening import Screen
 from seisgrid.location.preparation.tasks import gather_tasks
-from seisgrid.location.preparation.worklist import labels_text, screened_tasks, stations_in_use, wanted_tables, work_of
-from seisgrid.location.relocation.inputs import Correlations
+from seisgrid.location.preparation.worklist import (
+    ScreenedTask,
+    labels_text,
+    screened_tasks,
+    stations_in_use,
+    wanted_tables,
+    work_of,
+)
+from seisgrid.location.relocation.inputs import Correlations, Hypocentres
 from seisgrid.location.relocation.term_tables import read_terms
 from seisgrid.location.velocity.inputs import StartingModel
 from seisgrid.traveltime.backgrounds import Background, read_background
@@ -62,11 +75,11 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     sensors = SensorList({})
     if job.stations:
         sensors = read_sensors(files["stations"], job.elevation_unit, None, frame.grid_unit)
-    bulletin = read_bulletin(files["picks"], job.date_order) if job.picks else Bulletin([])
+    bulletin, differences = read_catalogue(job, files)
     with document.blaming("stations"):
         screen = Screen(job, sensors, frame, "".join(each.branches for each in backgrounds.values()))
     entries = screened_tasks(document, job, gather_tasks(document, job, files, bulletin.events, screen.codes), screen)
-    correlations, counts, on_later = read_correlations(document, files, bulletin.events, screen)
+    correlations, counts = read_correlations(document, differences, bulletin.events, screen)
     used = sorted({*stations_in_use(entries), *np.unique(correlations.stations).tolist()})
     correlations = replace(correlations, stations=np.searchsorted(used, correlations.stations).astype(np.int32))
     stations = [screen.stations[index] for index in used]
@@ -80,13 +93,14 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     is_sphere, on_geometry = choose_geometry(job, reaches.max(initial=0) * frame.is_on_earth)
     frame = replace(frame, is_flattened=is_sphere)
     sensor_points = geometry.station_points(stations, screen.positions[used], frame, job.region.topography is not None)
-    points = np.vstack([sensor_points, frame.to_points([ray.points[0] for ray in rays])])
     work = work_of(job, entries, {station: index for index, station in enumerate(used)}, frame)
+    if files.get("relocate.differential_times"):
+        sensor_points, on_elevations = checked_elevations(sensor_points, work, bulletin.events, frame)
+        on_geometry += on_elevations
+    points = np.vstack([sensor_points, frame.to_points([ray.points[0] for ray in rays])])
     setting = _Setting(document, job, files, frame, backgrounds, points, names, len(used))
     inputs, remarks = _locator_input(group, setting, work, correlations)
-    if job.relocate:
-        store(group, "references", np.array([entries[task].reference for task in work.events().tasks]))
-    on_later += _store_later_inputs(group, setting, work, correlations, counts)
+    on_later = _store_later_inputs(group, setting, inputs, entries, correlations, counts)
 
     remarks += station_remarks(job, stations, screen.aliases) + model_remarks(job, backgrounds, inputs)
     remarks = [*bulletin.remarks, *sensors.remarks, *on_geometry, *remarks, *on_later]
@@ -99,15 +113,26 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
 
 
 def _store_later_inputs(
-    group: h5py.Group, setting: _Setting, work: Work, correlations: Correlations, counts: dict[str, int]
+    group: h5py.Group,
+    setting: _Setting,
+    inputs: LocatorInput,
+    entries: Sequence[ScreenedTask],
+    correlations: Correlations,
+    counts: dict[str, int],
 ) -> list[str]:
     """What the later stages need of the job's files. Returns remarks."""
     remarks: list[str] = []
     if paths := setting.files.get("station_terms.file"):
         given, remarks = read_terms(paths[0], setting.names[: setting.stations], setting.frame)
         store(group, "given_terms", given)
+    own = [entries[task] for task in inputs.work.events().tasks]
+    if setting.job.relocate:
+        store(group, "references", np.array([entry.reference for entry in own]))
     if setting.job.relocate and counts:
-        correlations, on_sign = with_their_sign(correlations, work, setting.job.relocate.order)
+        events = [entry.task.origin or PickedEvent("") for entry in own]
+        points = given_hypocentres(events, setting.frame, inputs.region)
+        store(group, "hypocentres", Hypocentres(points, np.array([event.reference for event in events], float)))
+        correlations, on_sign = with_their_sign(correlations, inputs, points, setting.job.relocate.order)
         remarks += on_sign
         store(group, "correlations", correlations)
         write_json(group, "counts", counts)

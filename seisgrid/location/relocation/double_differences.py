@@ -1,6 +1,7 @@
 """Relocates one block of events by double differences, and resamples their errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import repeat
 
 import numpy as np
 from scipy import linalg, sparse
@@ -10,7 +11,14 @@ from scipy.spatial import KDTree
 from seisgrid.arrays import Floats, Integers
 from seisgrid.location.hypocentres.inputs import LocatorInput
 from seisgrid.location.relocation.inputs import CORRELATED, Clusters, RelocatedBlock
-from seisgrid.location.relocation.noise import OUTLIER_ERRORS, Noise, estimate_noise, resampled
+from seisgrid.location.relocation.noise import (
+    OUTLIER_ERRORS,
+    Noise,
+    estimate_noise,
+    model_errors,
+    resampled,
+    understatements,
+)
 from seisgrid.location.relocation.statistics import about_group_means, pair_numbers
 from seisgrid.location.relocation.system import block_system
 from seisgrid.traveltime.kernels._rays import Medium, Phases
@@ -21,8 +29,8 @@ _GENTLE_ROUNDS, _LEAST_ROUNDS, _MOST_ROUNDS = 4, 7, 14
 _PRIOR_INFLATION = 10.0
 # Of the way to the station. Over less, a time follows its gradient to 1e-5.
 _RETRACED = 0.004
-# Of an offset: east, north and down.
-_DISTORTIONS = np.array([0.03, 0.03, 0.07])
+# A velocity that is wrong everywhere by this fraction stretches a cluster, and leaves no residual.
+_VELOCITY_ERROR = 0.04
 
 
 class BlockInversion:
@@ -71,6 +79,7 @@ class BlockInversion:
             before=self._without_clocks(before).astype(np.float32),
             after=residuals.astype(np.float32),
             is_outlier=is_outlier.astype(np.int8),
+            clocks=self.state[:, 4].copy(),
         )
 
     def _travel_times(self) -> Floats:
@@ -156,20 +165,32 @@ class BlockInversion:
         self, solve: Callable[[Floats], Floats], derivatives: sparse.csr_array, residuals: Floats, noise: Noise
     ) -> Floats:
         """Of each event about the mean of the nearest in its cluster."""
-        count, seed = self.clusters.resamples, [self.inputs.seed, self.number]
-        draws = resampled(self.system, residuals, noise, count, seed)
-        generator, roots = np.random.default_rng([*seed, 1]), np.linalg.cholesky(self._prior())
-        shifts, nearby = np.zeros((count, len(self.members), 3)), _neighbourhoods(self.state[:, :3], self.labels)
-        for shift, errors in zip(shifts, draws, strict=True):
-            # Where the differences say little, the error is that of the first location.
-            deviates = generator.standard_normal(roots.shape[:2])
-            pull = np.einsum("eij,ej->ei", roots, deviates) / np.sqrt(_PRIOR_INFLATION)
-            step = solve(derivatives.T @ (self.incidence.T @ (noise.precisions * errors)) + pull.ravel())
-            shift[:, : self.coordinates] = (step - nearby @ step)[:, : self.coordinates]
-        # No resampling sees a wrong velocity at the source, which stretches and rotates the offset from the neighbours.
-        offsets = np.sum((self.state - nearby @ self.state)[:, :3] ** 2, axis=1)[:, None, None]
-        distortions = offsets * np.diag(_DISTORTIONS**2 * [1, 1, self.coordinates == 3])
-        return np.einsum("rei,rej->eij", shifts, shifts) / count + distortions
+        system, count, seed = self.system, self.clusters.resamples, [self.inputs.seed, self.number]
+        points, free = self.state[:, :3], self.coordinates
+        nearby, roots = _neighbourhoods(points, self.labels), np.linalg.cholesky(self._prior())
+
+        def scatter(draws: Iterable[Floats], pulls: Iterable[Floats | float]) -> Floats:
+            total = np.zeros((len(points), 3, 3))
+            for errors, pull in zip(draws, pulls, strict=False):
+                step = solve(derivatives.T @ (self.incidence.T @ (noise.precisions * errors)) + pull)
+                shift = (step - nearby @ step)[:, :free]
+                total[:, :free, :free] += shift[:, :, None] * shift[:, None]
+            return total
+
+        # Where the differences say little, the error is that of the first location.
+        deviates = np.random.default_rng([*seed, 1]).standard_normal((count, *roots.shape[:2]))
+        pulls = np.einsum("eij,rej->rei", roots, deviates).reshape(count, -1) / np.sqrt(_PRIOR_INFLATION)
+        of_noise = scatter(resampled(system, residuals, noise, count, seed), pulls) / count
+        # An event may be timed worse than its class. A jackknife over the stations shows that by its own residuals.
+        stations = system.row_stations
+        jackknife = scatter((residuals * (stations == each) for each in np.unique(stations)), repeat(0.0))
+        ratios = np.einsum("eii->ei", jackknife)[:, :free] / (np.einsum("eii->ei", of_noise)[:, :free] + 1e-300)
+        excess = np.maximum(ratios.mean(axis=1) * understatements(system, noise, len(points)) ** 2, 1)
+        offsets = points[self.ends[:, 0]] - points[self.ends[:, 1]]
+        slownesses = np.linalg.norm(self.gradients, axis=1)[system.paths[system.legs[:, 0]]]
+        of_model = scatter(model_errors(system, noise, offsets, slownesses, count, [*seed, 2]), repeat(0.0)) / count
+        stretches = _VELOCITY_ERROR * (points - nearby @ points) * (np.arange(3) < free)
+        return excess[:, None, None] * of_noise + of_model + stretches[:, :, None] * stretches[:, None]
 
 
 def _neighbourhoods(points: Floats, labels: Integers) -> sparse.csr_array:

@@ -38,6 +38,14 @@ class Correlations(Rows):
 
 
 @dataclass(frozen=True)
+class Hypocentres:
+    """The catalogue's own `points` for events that have no picks, else NaN; and its POSIX origin `times`."""
+
+    points: Floats
+    times: Floats
+
+
+@dataclass(frozen=True)
 class Terms:
     """`seconds` (nodes, keys) hold at the `nodes`. A key is twice a station, plus 1 for S. Static terms have one node.
 
@@ -59,6 +67,7 @@ class Clusters:
 
     `pairs` share picks. Differential times count from a time that is `clocks` seconds before each event's origin.
     Block k is the events `members[starts[k]:starts[k + 1]]`. `labels` number the clusters, or are −1.
+    `pick_error` is the job's, for a block with no picks.
     """
 
     points: Floats
@@ -72,6 +81,7 @@ class Clusters:
     starts: Integers
     least_links: int
     resamples: int
+    pick_error: float = 0.1
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,8 @@ class RelocatedBlock:
     stations' phases tie it.
 
     `times` and `gradients` run over the members' picks. The rest run over the differential times: their `classes`,
-    their first events as `owners`, their residuals in seconds, and whether each `is_outlier`.
+    their first events as `owners`, their residuals in seconds, and whether each `is_outlier`. `clocks` are
+    the members' origins, in seconds after the times that the correlations count from.
     """
 
     points: Floats
@@ -93,6 +104,7 @@ class RelocatedBlock:
     before: Floats
     after: Floats
     is_outlier: Integers
+    clocks: Floats | None = None
 
 
 @dataclass(frozen=True)

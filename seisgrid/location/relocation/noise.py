@@ -23,15 +23,24 @@ _STATED_CORRELATION = 0.1
 # An event's picks beyond its unknowns. With the first, its residuals cannot tell the errors of P from those of S, or a
 # bad pick from a good one. With the second they can.
 _SPARE_PICKS = (2, 8)
+# The model's error, in times that which the residuals show: nearby rays share most of it, and the hypocentres absorb
+# that. Halves of real networks set this factor.
+_UNSEEN = 3.0
+# Of the slowness, where it cannot be measured.
+_USUAL_GROWTH = 0.03
 
 
 @dataclass(frozen=True)
 class Noise:
-    """For each row: its standard error, its weight for being no outlier, and its precision in the equations."""
+    """For each row: its standard error, its weight for being no outlier, and its precision in the equations.
+
+    `growths` are how fast the errors grow with the separation, in s/km, or NaN where the rows are too few to tell.
+    """
 
     errors: Floats
     weights: Floats
     precisions: Floats
+    growths: Floats
 
 
 def estimate_noise(
@@ -41,12 +50,13 @@ def estimate_noise(
 
     `spare` is the fraction of the data that the unknowns leave over. Outliers lose weight faster if it `is_strict`.
     """
-    errors = np.empty(len(residuals))
+    errors, growths = np.empty((2, len(residuals)))
     for kind in np.unique(system.classes):
         own = system.classes == kind
         relative = system.errors[own] / np.median(system.errors[own])
         stated = system.pick_error * _STATED_CORRELATION if kind >= CORRELATED else np.median(system.errors[own])
-        variances = _variances(residuals[own] / relative, separations[own]) / spare
+        base, growth = np.divide(_variance_law(residuals[own] / relative, separations[own]), spare)
+        variances, growths[own] = base + np.nan_to_num(growth) * separations[own] ** 2, np.sqrt(growth)
         prior = _STATED_ROWS / (_STATED_ROWS + spare * own.sum()) if spare * own.sum() < _BIN_ROWS else 0
         variances = (1 - prior) * variances + prior * stated**2
         errors[own] = relative * np.sqrt(variances + (_FINEST * system.pick_error) ** 2)
@@ -60,7 +70,8 @@ def estimate_noise(
     weights = 1 / (1 + (residuals / errors / 3) ** 4) if is_strict else cauchy_weights(residuals / errors)
     # A pick that enters many pairs is still one pick.
     uses = np.bincount(system.legs.ravel())[system.legs].mean(axis=1)
-    return Noise(errors, weights, weights / errors**2 * np.where(system.classes < CORRELATED, 2 / (uses + 1), 1))
+    precisions = weights / errors**2 * np.where(system.classes < CORRELATED, 2 / (uses + 1), 1)
+    return Noise(errors, weights, precisions, growths)
 
 
 def _pooled(system: DoubleDifferences, picked: Booleans, residuals: Floats, errors: Floats) -> Floats:
@@ -81,15 +92,16 @@ def _pooled(system: DoubleDifferences, picked: Booleans, residuals: Floats, erro
     return np.sqrt((1 - prior) * errors**2 + prior * (scale * stated) ** 2)
 
 
-def _variances(residuals: Floats, separations: Floats) -> Floats:
+def _variance_law(residuals: Floats, separations: Floats) -> tuple[float, float]:
+    """The variance at no separation, and what each km² adds to it."""
     bins = np.array_split(np.argsort(separations, kind="stable"), min(max(len(residuals) // _BIN_ROWS, 1), _MOST_BINS))
     variances = np.array([robust_sigma(residuals[each]) ** 2 for each in bins])
     squares = np.array([np.median(separations[each]) ** 2 for each in bins])
     if len(bins) < 3 or not (variances.min() > 0 and squares[-1] > 0):
-        return np.full(len(residuals), robust_sigma(residuals) ** 2)
+        return robust_sigma(residuals) ** 2, np.nan
     design = np.column_stack([np.ones(len(bins)), squares / squares[-1]]) * (variances[0] / variances)[:, None]
     base, growth = nnls(design, np.ones(len(bins)))[0] * variances[0]
-    return max(base, variances.min() / 2) + growth * separations**2 / squares[-1]
+    return max(base, variances.min() / 2), growth / squares[-1]
 
 
 def resampled(
@@ -118,6 +130,32 @@ def resampled(
         by_leg = generator.choice(pool, len(system.paths))
         by_row = pool * generator.choice([-1, 1], pairs.max() + 1)[pairs]
         yield noise.errors * (leg_scales * (incidence @ by_leg) + row_scales * by_row)
+
+
+def understatements(system: DoubleDifferences, noise: Noise, events: int) -> Floats:
+    """For each event, how many times its weighted residuals understate their pull on it.
+
+    Its own unknowns absorb part of them, and its outliers' weights hide more.
+    """
+    legs, weights = (
+        np.bincount(system.leg_events[np.unique(system.legs)], minlength=events),
+        np.repeat(noise.weights, 2),
+    )
+    totals, slopes = (np.bincount(system.ends.ravel(), each, events) for each in (weights, weights * (4 * weights - 3)))
+    return legs / np.maximum(legs - system.unknowns, 1) * totals / np.maximum(slopes, 0.3 * totals + 1e-300)
+
+
+def model_errors(
+    system: DoubleDifferences, noise: Noise, offsets: Floats, slownesses: Floats, count: int, seed: list[int]
+) -> Iterator[Floats]:
+    """Sets of errors that a wrong model gives to rows whose events lie `offsets` (rows, 3) apart.
+
+    It misjudges the slowness vector toward each station, and alike for all pairs, so more pairs do not help.
+    """
+    generator, stations = np.random.default_rng(seed), system.row_stations
+    sizes = _UNSEEN * np.where(np.isnan(noise.growths), _USUAL_GROWTH * slownesses, noise.growths)
+    for _ in range(count):
+        yield sizes * np.einsum("ri,ri->r", generator.standard_normal((stations.max() + 1, 3))[stations], offsets)
 
 
 def _shared_variance(incidence: sparse.csr_array, scores: Floats, is_picked: bool) -> tuple[float, float]:

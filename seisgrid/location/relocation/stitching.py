@@ -45,6 +45,7 @@ class StitchedBlocks:
     times: Floats
     fits: dict[str, DifferentialFit]
     is_pending: Booleans
+    clocks: Floats
 
 
 def stitch(
@@ -56,7 +57,7 @@ def stitch(
     homes, order = np.full(count, -1), np.argsort(fractions, kind="stable")
     homes[members[order]] = numbers[order]
     copies, own = np.full((len(members), 3), np.nan), np.full((count, 3), np.nan)
-    covariances, links = np.full((count, 3, 3), np.nan), np.zeros(count, int)
+    covariances, links, clocks = np.full((count, 3, 3), np.nan), np.zeros(count, int), np.zeros(count)
     times, gradients = np.full(len(work.times), np.nan), np.zeros((len(work.times), 3))
     tallies, samples = np.zeros((len(CLASSES), 2), int), [[np.empty((2, 0))] for _ in CLASSES]
     results = ((each, restore(block.content, str(each), RelocatedBlock)) for block in blocks for each in block.units)
@@ -68,6 +69,7 @@ def stitch(
         events = members[span][at_home]
         own[events], links[events] = result.points[at_home], result.links[at_home]
         covariances[events] = result.covariances[at_home]
+        clocks[events] = 0 if result.clocks is None else result.clocks[at_home]
         picks, owners = work.picks_of(members[span])
         kept = at_home[owners]
         times[picks[kept]], gradients[picks[kept]] = result.times[kept], result.gradients[kept]
@@ -90,7 +92,8 @@ def stitch(
         for name, tally, sample in zip(CLASSES, tallies, samples, strict=True)
         if tally[0]
     }
-    return StitchedBlocks(points, covariances, links, times, fits, (clusters.labels >= 0) & np.isnan(points[:, 0]))
+    is_pending = (clusters.labels >= 0) & np.isnan(points[:, 0])
+    return StitchedBlocks(points, covariances, links, times, fits, is_pending, clocks)
 
 
 def _blended(

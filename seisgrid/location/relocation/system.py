@@ -40,6 +40,10 @@ class DoubleDifferences:
     def leg_events(self) -> Integers:
         return self.events[self.paths]
 
+    @property
+    def row_stations(self) -> Integers:
+        return self.stations[self.paths[self.legs[:, 0]]]
+
     @cached_property
     def ends(self) -> Integers:
         """(rows, 2): each row's events."""
@@ -86,6 +90,6 @@ def block_system(clusters: Clusters, inputs: LocatorInput, members: Integers) ->
         classes=np.r_[work.waves[picks][picked[:, 0]] % 2, CORRELATED + rows.waves % 2],
         seconds=np.r_[times[:, 0] - times[:, 1], rows.seconds],
         errors=np.r_[np.hypot(*errors.T), (np.median(rows.weights) if len(rows.weights) else 1) / rows.weights],
-        pick_error=float(np.median(work.pick_errors[picks])),
+        pick_error=float(np.median(work.pick_errors[picks])) if len(picks) else clusters.pick_error,
         unknowns=inputs.unknowns,
     )
