@@ -57,7 +57,7 @@ def errors(targets: Targets, scratch: Path) -> None:
 
 def growth(targets: Targets, scratch: Path, events: int) -> None:
     """The smaller catalogue is the middle tenth of the same fault, under the same stations."""
-    costs, whole = [], catalogues.fault(events, length=events / EVENTS_A_KM)
+    costs, misses, whole = [], [], catalogues.fault(events, length=events / EVENTS_A_KM)
     for count in (events // 10, events):
         kept, folder = np.sort(np.argsort(abs(whole.sources[:, 1]))[:count]), scratch / str(count)
         truth = replace(whole, sources=whole.sources[kept], times=whole.times[kept])
@@ -67,7 +67,9 @@ def growth(targets: Targets, scratch: Path, events: int) -> None:
         costs.append(run(write(folder / "job.toml", table), folder / "run"))
         found = catalogues.places_of(catalogues.catalogue_of(folder / "run"))
         targets.check(f"{count:,} events (s)", costs[-1].seconds)
-        targets.check(f"{count:,} events: pair error (m)", 1e3 * catalogues.pair_error(found, truth.sources))
+        misses.append(catalogues.pair_error(found, truth.sources))
+        targets.check(f"{count:,} events: pair error (m)", 1e3 * misses[-1])
+    targets.check("Ten times the events: times the pair error", misses[1] / misses[0], most=1.5)
     targets.check("Ten times the events: times the time", costs[1].seconds / costs[0].seconds, most=12)
     targets.check(f"{events:,} events: largest process (MB)", costs[1].megabytes, most=2000)
 

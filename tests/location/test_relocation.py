@@ -117,8 +117,13 @@ def test_a_cluster_cut_into_blocks_has_no_seams(tmp_path):
     cut, summary, _ = relocated(tmp_path, truth, relocate=keys | {"largest_block": 65})
     assert (summary["relocation"]["blocks"], summary["relocation"]["clusters"]) == (4, 1)
     assert pair_error(places_of(cut), truth.sources, 0.6) < 1.3 * pair_error(places_of(whole), truth.sources, 0.6)
+    # The parts also find their depth, which the model's missing gradient had put over a kilometre too deep.
+    misses = [np.mean(places_of(cut, prefix) - truth.sources, axis=0)[2] for prefix in ("first_", "")]
+    assert abs(misses[1]) < 0.3 * abs(misses[0])
+    assert min(catalogues.coverage(cut, truth.sources)) >= 0.85
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("is_wrong", "vp"), [(True, 5.6), (False, 5.9)])
 def test_errors_with_correlation_times_include_the_models(tmp_path, is_wrong, vp):
     """The residuals show a missing gradient, but not a velocity that is too high everywhere."""

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.location.hypocentres.inputs import LocatorInput
+from seisgrid.location.relocation.bending import bent_lengths
 from seisgrid.location.relocation.inputs import CORRELATED, Clusters, RelocatedBlock
 from seisgrid.location.relocation.noise import (
     OUTLIER_ERRORS,
@@ -29,14 +30,21 @@ _GENTLE_ROUNDS, _LEAST_ROUNDS, _MOST_ROUNDS = 4, 7, 14
 _PRIOR_INFLATION = 10.0
 # Of the way to the station. Over less, a time follows its gradient to 1e-5.
 _RETRACED = 0.004
+# A gradient of velocity, times the distance to the stations: its likely size, and its longest step.
+_LIKELY_BENDING, _BENDING_STEP = 1.0, 0.2
 # A velocity that is wrong everywhere by this fraction stretches a cluster, and leaves no residual.
 _VELOCITY_ERROR = 0.04
+
+_Solver = Callable[[Floats], Floats]
 
 
 class BlockInversion:
     """An event's unknowns are its x, y and z, its origin time, and the clock of its correlation times.
 
     With a clock of their own, those times may count from any catalogue's origins.
+
+    A part of a large cluster has correlation times enough to fit its mean depth, and with it the `bending` of its rays.
+    A wrong model puts each part at another wrong depth, from which its rays would leave at wrong angles.
     """
 
     def __init__(self, inputs: LocatorInput, phases: Phases, clusters: Clusters, number: int) -> None:
@@ -53,15 +61,26 @@ class BlockInversion:
         self.labels = np.unique(clusters.labels[self.members], return_inverse=True)[1]
         self.traced_at = np.full((len(system.events), 3), np.inf)
         self.times, self.gradients = np.zeros(len(system.events)), np.zeros((len(system.events), 3))
+        is_part = np.sum(clusters.labels == clusters.labels[self.members[0]]) > len(self.members)
+        is_correlated = np.isin(np.arange(len(self.members)), self.ends[system.classes >= CORRELATED])
+        self.may_bend, self.bending = bool(is_part and is_correlated.mean() > 0.5 and self.coordinates == 3), 0.0
+        # First locations share their error in depth, so together they must hold a free block no more than one would.
+        self.information = clusters.information[self.members]
+        self.information[is_correlated & self.may_bend] /= len(self.members)
 
     def relocated(self) -> RelocatedBlock:
         before = residuals = self._residuals()
         for number in range(_MOST_ROUNDS):
             noise = self._noise(residuals, number)
-            solve, derivatives = self._linearised(noise)
+            is_free = self.may_bend and number >= _GENTLE_ROUNDS // 2
+            solve, derivatives = self._linearised(noise, self.coordinates - is_free)
             step = solve(derivatives.T @ (self.incidence.T @ (noise.precisions * residuals)) - self._prior_gradient())
             # Half steps settle an event that swings across an interface.
-            self._move(step * (1 if number < _LEAST_ROUNDS else 0.5))
+            fraction = 1 if number < _LEAST_ROUNDS else 0.5
+            if is_free:
+                change, response = self._bending_step(solve, derivatives, step, residuals, noise)
+                self.bending, step = self.bending + fraction * change, step - change * response
+            self._move(fraction * step)
             previous, residuals = residuals, self._residuals()
             if number + 1 >= _LEAST_ROUNDS and np.quantile(abs(residuals - previous) / noise.errors, 0.9) < 0.1:
                 break
@@ -92,10 +111,41 @@ class BlockInversion:
         self.gradients[~np.isfinite(self.times)] = 0
         return self.times + np.sum(self.gradients * (points - self.traced_at), axis=1)
 
+    def _bent(self, bending: float) -> tuple[Floats, Floats]:
+        """What it adds to each path's time and gradient."""
+        system, is_s = self.system, self.system.waves % 2
+        if not bending:
+            return np.zeros_like(self.times), np.zeros_like(self.gradients)
+        # One slowness a wave, or an event that crosses an interface would jump in time.
+        sums = np.bincount(is_s, np.linalg.norm(self.gradients, axis=1))
+        slownesses = sums[is_s] / np.bincount(is_s)[is_s]
+        lengths, slopes = bent_lengths(self.state[system.events, :3], self.inputs.vertices[system.stations], bending)
+        return slownesses * lengths, slownesses[:, None] * slopes
+
+    def _bending_step(
+        self, solve: _Solver, derivatives: sparse.csr_array, step: Floats, residuals: Floats, noise: Noise
+    ) -> tuple[float, Floats]:
+        """The change that fits what the events' `step` leaves, and the step that a unit of it takes the place of."""
+        system = self.system
+        reach = np.median(np.linalg.norm(self.state[system.events, :3] - self.inputs.vertices[system.stations], axis=1))
+        small, prior = 1e-4 / reach, (reach / _LIKELY_BENDING) ** 2
+        effect = (
+            self.incidence @ (self._bent(self.bending + small)[0] - self._bent(self.bending)[0])[system.paths] / small
+        )
+        weighted = noise.precisions * effect
+        response = solve(derivatives.T @ (self.incidence.T @ weighted))
+        left, own = (
+            rows - self.incidence @ (derivatives @ each.ravel())
+            for rows, each in ((residuals, step), (effect, response))
+        )
+        change = (weighted @ left - prior * self.bending) / (weighted @ own + prior)
+        return float(np.clip(change * reach, -_BENDING_STEP, _BENDING_STEP) / reach), response
+
     def _residuals(self) -> Floats:
         """0 for a row with a leg that no ray can follow."""
         system = self.system
-        legs = self._travel_times()[system.paths] + self.state[system.leg_events, 3 + system.clocks]
+        times = self._travel_times() + self._bent(self.bending)[0]
+        legs = times[system.paths] + self.state[system.leg_events, 3 + system.clocks]
         self.is_blocked = ~np.isfinite(legs[system.legs]).all(axis=1)
         return np.where(self.is_blocked, 0, system.seconds - self.incidence @ np.nan_to_num(legs, posinf=0))
 
@@ -118,17 +168,18 @@ class BlockInversion:
         """For each event, the information that holds its unknowns to where they started."""
         size = self.inputs.region.width
         prior = np.zeros((len(self.members), 5, 5))
-        prior[:, :3, :3] = self.clusters.information[self.members] / _PRIOR_INFLATION + np.eye(3) / (0.1 * size) ** 2
+        prior[:, :3, :3] = self.information / _PRIOR_INFLATION + np.eye(3) / (0.1 * size) ** 2
         prior[:, 3, 3] = prior[:, 4, 4] = (1000 * self.system.pick_error) ** -2
         return prior[:, self.columns][:, :, self.columns]
 
     def _prior_gradient(self) -> Floats:
         return np.einsum("eij,ej->ei", self._prior(), (self.state - self.start)[:, self.columns]).ravel()
 
-    def _linearised(self, noise: Noise) -> tuple[Callable[[Floats], Floats], sparse.csr_array]:
-        """A solver of the normal equations, which keeps each cluster's centroid; and each leg's derivatives."""
+    def _linearised(self, noise: Noise, held: int) -> tuple[_Solver, sparse.csr_array]:
+        """A solver of the normal equations that keeps `held` coordinates of each centroid; and legs' derivatives."""
         system, count, width = self.system, len(self.members), len(self.columns)
-        values = np.column_stack([self.gradients[system.paths], system.clocks == 0, system.clocks == 1])
+        gradients = self.gradients + self._bent(self.bending)[1]
+        values = np.column_stack([gradients[system.paths], system.clocks == 0, system.clocks == 1])
         values = values[:, self.columns]
         derivatives = sparse.bsr_array(
             (values[:, None], system.leg_events, np.arange(len(values) + 1)), shape=(len(values), count * width)
@@ -138,15 +189,15 @@ class BlockInversion:
         unconstrained = _banded_solver(derivatives.T @ (by_legs @ derivatives) + prior, self.order)
         # Differences hardly fix where a whole cluster lies, and a wrong model would drag it. Clusters share no
         # equation, so one Lagrange multiplier a coordinate serves them all.
-        pushes = np.tile(np.eye(width)[:, : self.coordinates], (count, 1))
+        pushes = np.tile(np.eye(width)[:, :held], (count, 1))
         responses = unconstrained(pushes).reshape(count, width, -1)
         totals = sparse.csr_array((np.ones(count), (self.labels, np.arange(count))))
-        by_cluster = totals @ responses[:, : self.coordinates].reshape(count, -1)
-        stiffness = np.linalg.inv(by_cluster.reshape(-1, self.coordinates, self.coordinates))
+        by_cluster = totals @ responses[:, :held].reshape(count, -1)
+        stiffness = np.linalg.inv(by_cluster.reshape(-1, held, held))
 
         def solve(right: Floats) -> Floats:
             step = unconstrained(right).reshape(count, width)
-            forces = np.einsum("cij,cj->ci", stiffness, totals @ step[:, : self.coordinates])
+            forces = np.einsum("cij,cj->ci", stiffness, totals @ step[:, :held])
             return step - np.einsum("eij,ej->ei", responses, forces[self.labels])
 
         return solve, derivatives.tocsr()
@@ -161,9 +212,7 @@ class BlockInversion:
             in_rock = self.medium.velocities_at(trial[:, :3].copy()) > 0
             self.state[pending[in_rock]], pending = trial[in_rock], pending[~in_rock]
 
-    def _covariances(
-        self, solve: Callable[[Floats], Floats], derivatives: sparse.csr_array, residuals: Floats, noise: Noise
-    ) -> Floats:
+    def _covariances(self, solve: _Solver, derivatives: sparse.csr_array, residuals: Floats, noise: Noise) -> Floats:
         """Of each event about the mean of the nearest in its cluster."""
         system, count, seed = self.system, self.clusters.resamples, [self.inputs.seed, self.number]
         points, free = self.state[:, :3], self.coordinates
@@ -211,7 +260,7 @@ def _narrowest_order(ends: Integers, points: Floats) -> Integers:
     return min(orders, key=lambda order: int(np.ptp(np.argsort(order)[ends], axis=1).max()))
 
 
-def _banded_solver(matrix: sparse.bsr_array, order: Integers) -> Callable[[Floats], Floats]:
+def _banded_solver(matrix: sparse.bsr_array, order: Integers) -> _Solver:
     """For positive definite equations, whose blocks go in this `order`. A band is twice as quick as sparse LU."""
     width, entries = matrix.blocksize[0], matrix.tocoo()
     unknowns = (width * order[:, None] + np.arange(width)).ravel()
