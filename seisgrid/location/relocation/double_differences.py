@@ -32,8 +32,9 @@ _PRIOR_INFLATION = 10.0
 _RETRACED = 0.004
 # A gradient of velocity, times the distance to the stations: its likely size, and its longest step.
 _LIKELY_BENDING, _BENDING_STEP = 1.0, 0.2
-# A velocity that is wrong everywhere by this fraction stretches a cluster, and leaves no residual.
-_VELOCITY_ERROR = 0.04
+# A velocity that is wrong everywhere leaves no residual, but stretches a cluster by such fractions: east, north and
+# down, where it also misplaces the cluster and so tilts its rays.
+_STRETCHES = np.array([0.04, 0.04, 0.07])
 
 _Solver = Callable[[Floats], Floats]
 
@@ -238,7 +239,7 @@ class BlockInversion:
         offsets = points[self.ends[:, 0]] - points[self.ends[:, 1]]
         slownesses = np.linalg.norm(self.gradients, axis=1)[system.paths[system.legs[:, 0]]]
         of_model = scatter(model_errors(system, noise, offsets, slownesses, count, [*seed, 2]), repeat(0.0)) / count
-        stretches = _VELOCITY_ERROR * (points - nearby @ points) * (np.arange(3) < free)
+        stretches = _STRETCHES * (points - nearby @ points) * (np.arange(3) < free)
         return excess[:, None, None] * of_noise + of_model + stretches[:, :, None] * stretches[:, None]
 
 
