@@ -9,6 +9,7 @@ import pytest
 import seisgrid
 from seisgrid.errors import InputError
 from seisgrid.formats.hdf5 import restore
+from seisgrid.formats.models.layers.reader import read_layers
 from seisgrid.location.hypocentres.inputs import LocatorInput
 from seisgrid.location.velocity.inputs import StartingModel
 from seisgrid.location.velocity.layering import uniform_layers
@@ -31,6 +32,7 @@ def test_wrong_layers_are_mended_despite_a_wild_clock_and_serve_a_later_job(tmp_
     truth = layered_catalogue(80)
     truth.times[:, 3] += 3.0
     job = layered_job(tmp_path, truth, 1 + 0.1 * (-1) ** np.arange(6), graph=COARSE)
+    job["velocity"]["moho"] = 60
     summary = solve(job, files=(files := {}))
     assert fitted(summary, "_resolved")[:, 1:5].all()
     assert fitted(summary)[:, 1:5] == pytest.approx(VELOCITIES[:, 1:5], rel=0.03)
@@ -42,6 +44,7 @@ def test_wrong_layers_are_mended_despite_a_wild_clock_and_serve_a_later_job(tmp_
 
     for name in ("velocity-model.csv", "station_terms.csv"):
         (tmp_path / name).write_text(files[name])
+    assert read_layers(tmp_path / "velocity-model.csv").moho == 60
     del job["velocity_fit"]
     job["velocity"] = {"layers": tmp_path / "velocity-model.csv"}
     later = solve(job | {"station_terms": {"file": tmp_path / "station_terms.csv"}}, files=files)

@@ -21,6 +21,8 @@ from seisgrid.location.velocity.rays import Sample, Trial
 _MOST_PICKS = 20_000
 # Beyond those that the hypocentres and the terms use up.
 _LEAST_SPARE_PICKS = 20
+# Fewer cannot tell a late station from a wrong pick.
+_LEAST_MEDIAN_PICKS = 3
 _MOST_ITERATIONS = 30
 # In the logarithm of a velocity: the longest step, and one too short to matter.
 _LONGEST_STEP, _SHORTEST_STEP = 0.1, 0.001
@@ -52,15 +54,17 @@ def fit_model(inputs: LocatorInput, start: StartingModel, located: LocatedEvents
     inversion = _Inversion(sample, starts, precision, spare, start.frame.from_depths(span))
     trial = sample.trial(starts, np.zeros(count), np.c_[located.points, located.origins][events])
     # A station with a wild delay would else have all its picks disowned, and never get its term.
-    trial.terms[counts > 0] = ndimage.median(trial.residuals, sample.keys, np.flatnonzero(counts))
-    trial = sample.trial(starts, trial.terms, trial.hypocentres)
+    medians = ndimage.median(trial.residuals, sample.keys, np.arange(count))
+    trial = sample.trial(starts, np.where(counts >= _LEAST_MEDIAN_PICKS, medians, 0), trial.hypocentres)
     (trial, iterations, has_converged), rivals = inversion.ranked(inversion.minima(trial))
     rays, velocities = sample.crossings(trial), trial.velocities
-    if len(start.waves[0].tops) > 1:
-        # A given layer that no ray enters has only followed its neighbours. It goes back, unless that would draw rays.
-        restored = np.where(rays.any(axis=0), velocities, starts)
-        if np.allclose(sample.trial(restored, trial.terms, trial.hypocentres).times, trial.times, 1e-6, 0):
-            velocities = restored
+    # A layer that no ray enters has only followed its neighbours. A given one goes back to its start, and a chosen one
+    # carries the deepest measured velocities on, unless that would draw rays.
+    is_crossed = rays.any(axis=0)
+    defaults = starts if len(start.waves[0].tops) > 1 else velocities[:, is_crossed][:, -1:]
+    restored = np.where(is_crossed, velocities, defaults)
+    if np.allclose(sample.trial(restored, trial.terms, trial.hypocentres).times, trial.times, 1e-6, 0):
+        velocities = restored
     margins = inversion.margins(trial).reshape(starts.shape)
     margins = np.hypot(margins, np.max([abs(np.log(each.velocities / trial.velocities)) for each in rivals], axis=0))
     model = replace(model, velocities=velocities.round(5), margins=margins, rays=rays, events=len(events))
