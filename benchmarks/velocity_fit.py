@@ -52,7 +52,8 @@ def held_out(targets: Targets, data: Path, scratch: Path) -> None:
         for name, own in (("kept", kept), ("marked", marked)):
             (scratch / f"{name}.pha").write_text("\n".join(own) + "\n")
         is_held = [line.split()[2] == HELD_OUT for line in marked if not line.startswith("#")]
-        figures = {}
+        solve(job | {"picks": scratch / "marked.pha"}, files=(files := {}))
+        figures = {"as it is": 1e3 * median_residual(files, is_held)}
         for name, keys in (("published", {"station_terms": {}}), ("fitted", {"velocity": UNIFORM, "velocity_fit": {}})):
             solve(job | {"picks": scratch / "kept.pha"} | keys, files=(files := {}))
             for each in {"station_terms.csv", "velocity-model.csv"} & set(files):
@@ -62,6 +63,7 @@ def held_out(targets: Targets, data: Path, scratch: Path) -> None:
             solve(job | later, files=files)
             figures[name] = 1e3 * median_residual(files, is_held)
         what = f"Amatrice, half {half}: median held-out residual (ms),"
+        targets.check(f"{what} published", figures["as it is"])
         targets.check(f"{what} published, with terms", figures["published"])
         targets.check(f"{what} fitted", figures["fitted"], most=figures["published"])
 
