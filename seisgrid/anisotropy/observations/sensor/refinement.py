@@ -30,7 +30,8 @@ def refined_by_sks(epoch: Epoch, functions: Sequence[Horizontals], windows: Sequ
     return replace(
         epoch,
         misorientation=(epoch.misorientation + weight * rest.misorientation + 180) % 360 - 180,
-        error=float(np.hypot((1 - weight) * epoch.error, weight * error)),
+        # As for SKS alone, its lean is no part of the error: it is the least turn that is corrected.
+        error=float(np.hypot((1 - weight) * epoch.error, weight * rest.error)),
         sks_weight=weight,
     )
 
