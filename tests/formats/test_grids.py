@@ -241,3 +241,11 @@ def test_a_netcdf_file_that_is_cut_short(tmp_path, classic):
     path.write_bytes(path.read_bytes()[:700])
     with pytest.raises(InputError, match="cannot be read as netCDF"):
         read_grid(path)
+
+
+def test_nonlinloc_s_equidistant_map_is_of_a_sphere(tmp_path):
+    def velocity(transform):
+        return sampled(read_grid(nlloc(tmp_path, f"{transform} LatOrig 10 LongOrig 10 RotCW 0")), 11.5, 10, 10)
+
+    north = 6378.137 * np.radians(1.5)
+    assert velocity("AZIMUTHAL_EQUIDIST RefEllipsoid WGS-84") == pytest.approx(cell_velocity(0, north, 10), abs=1e-4)

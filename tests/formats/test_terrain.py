@@ -1,5 +1,6 @@
 import sys
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -187,3 +188,47 @@ def test_tiffs_that_are_refused(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "imagecodecs", None)
     with pytest.raises(InputError, match=r"seisgrid\[mine\]"):
         read_terrain(path)
+
+
+UTM = {33550: (30, 30, 0), 33922: (0, 0, 0, 500000, 4200000, 0)}
+
+
+@pytest.mark.parametrize(
+    ("plane", "vertical", "km"),
+    [(26910, 6360, 1.2 / 3937), (2227, 5703, 1e-3), (26910, 5715, -1e-3), (26910, 5030, 1e-3)],
+)
+def test_a_vertical_system_gives_the_unit_of_heights(tmp_path, plane, vertical, km):
+    terrain = read_terrain(geotiff(tmp_path, placing=UTM, keys=((1024, 1), (3072, plane), (4096, vertical))))
+    np.testing.assert_allclose(terrain.elevations, METRES * km)
+
+
+def test_a_compound_system_beside_a_grid_gives_the_unit_of_heights(tmp_path):
+    saved(tmp_path, CRS("EPSG:26910+6360").to_wkt(), "dem.prj")
+    np.testing.assert_allclose(read_terrain(saved(tmp_path, ESRI, "dem.asc")).elevations, METRES * 1.2 / 3937)
+
+
+def test_masked_and_transparent_cells_have_no_elevation(tmp_path):
+    is_known = METRES[::-1] != 200
+    expected = np.where(METRES == 200, np.nan, METRES / 1000)
+    path = geotiff(tmp_path, METRES[::-1] * is_known, metadata=None)
+    tifffile.imwrite(path, is_known, append=True, subfiletype=4, photometric="mask", metadata=None)
+    np.testing.assert_allclose(read_terrain(path).elevations, expected)
+    bands = np.stack([METRES[::-1], 255 * is_known], axis=-1)
+    path = geotiff(tmp_path, bands, photometric="minisblack", planarconfig="contig", extrasamples=[2])
+    np.testing.assert_allclose(read_terrain(path).elevations, expected)
+
+
+def test_netcdf_4_keeps_its_system_in_a_character(tmp_path):
+    with h5py.File(tmp_path / "dem.nc", "w") as file:
+        file["crs"], file["Band1"], file["x"], file["y"] = (
+            np.bytes_(" "),
+            METRES,
+            6e6 + np.arange(3),
+            2e6 + np.arange(2),
+        )
+        file["crs"].attrs["crs_wkt"], file["Band1"].attrs["grid_mapping"] = CRS(2227).to_wkt(), "crs"
+        for axis, name in enumerate("yx"):
+            file[name].make_scale()
+            file["Band1"].dims[axis].attach_scale(file[name])
+    terrain = read_terrain(tmp_path / "dem.nc")
+    assert terrain.epsg == 2227 and terrain.x[0] == pytest.approx(6e6 * 1.2 / 3937)

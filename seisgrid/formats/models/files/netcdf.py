@@ -21,7 +21,16 @@ _AXES = {
     "y": ("y", "northing", "north"),
     "z": ("z", "depth", "depths", "dep", "elevation", "height", "altitude", "radius"),
 }
-_KM_PER_UNIT = {"km": 1.0, "kilomet": 1.0, "m": 1e-3, "met": 1e-3, "ft": 3.048e-4, "feet": 3.048e-4, "foot": 3.048e-4}
+_KM_PER_UNIT = {
+    "us_survey_f": 1.2 / 3937,
+    "km": 1.0,
+    "kilomet": 1.0,
+    "m": 1e-3,
+    "met": 1e-3,
+    "ft": 3.048e-4,
+    "feet": 3.048e-4,
+    "foot": 3.048e-4,
+}
 
 
 @dataclass(frozen=True)
@@ -76,7 +85,7 @@ def is_netcdf(start: bytes) -> bool:
 
 @contextmanager
 def variables_of(path: Path) -> Iterator[dict[str, Variable]]:
-    """Those that hold numbers."""
+    """Those that hold numbers, and those with no dimension: GDAL keeps a coordinate system in a lone character."""
     import h5py
     from scipy.io import netcdf_file
 
@@ -89,7 +98,8 @@ def variables_of(path: Path) -> Iterator[dict[str, Variable]]:
                 yield {
                     name: Variable(name, _dimensions(name, each), each.attrs, each)
                     for name, each in arrays.items()
-                    if each.dtype.kind in "iuf" and "not a netCDF variable" not in str(each.attrs.get("NAME"))
+                    if (each.dtype.kind in "iuf" or not each.shape)
+                    and "not a netCDF variable" not in str(each.attrs.get("NAME"))
                 }
         else:
             with path.open("rb") as stream, netcdf_file(stream, mmap=False) as file:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from pyproj import Proj
+from pyproj import Geod, Proj
 from pyproj.exceptions import CRSError
 
 from seisgrid.arrays import Floats
@@ -176,7 +176,7 @@ def _transform(path: Path, words: list[str]) -> _Transform:
         settings = f"tmerc +ellps={ellipsoid} +x_0={easting} +k_0={number('ScaleFactor', '1')}"
     elif kind == "AZIMUTHAL_EQUIDIST":
         # NonLinLoc draws this one on a sphere of the equatorial radius.
-        settings = f"aeqd +ellps={ellipsoid} +f=0"
+        settings = f"aeqd +R={Geod(ellps=ellipsoid).a}"
     else:
         raise InputError(f"{path}: TRANSFORM {kind} is not read. Make the grid with TRANS SIMPLE or LAMBERT.")
     try:

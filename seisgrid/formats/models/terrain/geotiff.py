@@ -1,5 +1,6 @@
 """Elevations in a GeoTIFF."""
 
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +15,7 @@ from seisgrid.formats.models.files.binary import decoding, from_mine_extra
 from seisgrid.formats.models.files.companions import world_file_beside
 from seisgrid.formats.models.files.netcdf import MOST_VALUES
 from seisgrid.formats.models.files.number_rows import number_rows
-from seisgrid.formats.models.terrain.rasters import DEGREES, RawTerrain, system_in
+from seisgrid.formats.models.terrain.rasters import DEGREES, RawTerrain, km_per_height_in, system_in
 from seisgrid.formats.text.decoding import read_text
 
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -23,6 +24,8 @@ _USER_DEFINED, _GEOGRAPHIC, _PIXEL_IS_POINT, _PALETTE = 32767, 2, 2, 3
 # None, the two codes of Deflate, and PackBits.
 _BUILT_IN_COMPRESSIONS = (1, 8, 32946, 32773)
 _FLOATING_POINT_PREDICTOR = 3
+# The type of a page that masks the full image, and those of a band of opacity.
+_MASK, _ALPHAS = 4, (1, 2)
 # By EPSG code, or by GDAL's name.
 _KM_PER_UNIT = {
     **dict.fromkeys((9001, "m", "metre", "meter", "metres", "meters"), 1e-3),
@@ -45,17 +48,30 @@ def read_geotiff(path: Path) -> RawTerrain:
             from_mine_extra("imagecodecs", path, "a TIFF with this compression")
         tags, keys = {tag.code: tag.value for tag in page.tags}, page.geotiff_tags or {}
         stored = page.asarray()
+        pages = (each.aspage() for each in file.pages)
+        masks = [
+            each.asarray()
+            for each in pages
+            if each.subfiletype == _MASK and each.shape == (page.imagelength, page.imagewidth)
+        ]
         if "S" in page.axes:
-            stored = stored.take(0, page.axes.index("S"))
+            stored, second = np.moveaxis(stored, page.axes.index("S"), 0)
+            masks += [second] if set(page.extrasamples) & set(_ALPHAS) else []
         items = dict(re.findall(r'(?i)role="(scale|offset|unittype)"[^>]*>([^<]*)<', tags.get(_GDAL_METADATA, "")))
         with np.errstate(all="ignore"):
             z = stored.astype(float) * float(items.get("scale", 1)) + float(items.get("offset", 0))
             if _GDAL_NO_DATA in tags:
                 no_data = np.array(float(tags[_GDAL_NO_DATA].replace(",", ".")))
                 z[stored == (no_data.astype(stored.dtype) if stored.dtype.kind == "f" else no_data)] = np.nan
+        for mask in masks:
+            z[mask == 0] = np.nan
         (a, b, c), (d, e, f) = _affine(path, tags, keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT)
         system, xy_km = _system(path, keys), _KM_PER_UNIT.get(keys.get("ProjLinearUnitsGeoKey"))
         z_km = _KM_PER_UNIT.get(keys.get("VerticalUnitsGeoKey") or items.get("unittype", "").lower())
+        # GeoTIFF 1.0 has vertical codes of its own, which name no unit.
+        code = int(keys.get("VerticalCSTypeGeoKey", 0))
+        vertical = km_per_height_in(system_in(f"EPSG:{code}")) if code else None
+        z_km = math.copysign(z_km, vertical or 1) if z_km else vertical
     columns, rows = np.arange(z.shape[1]), np.arange(z.shape[0])
     if not (b or d):
         return RawTerrain(a * columns + c, e * rows + f, z, system, xy_km, z_km)

@@ -50,6 +50,13 @@ def system_in(text: str) -> CRS | None:
         return None
 
 
+def km_per_height_in(system: CRS | None) -> float | None:
+    """By its vertical axis, if it has one. It is negative for depths."""
+    signs = {"up": 1e-3, "down": -1e-3}
+    axes = [axis for axis in (system.axis_info if system else ()) if axis.direction in signs]
+    return signs[axes[0].direction] * axes[0].unit_conversion_factor if axes else None
+
+
 def read_esri_grid(path: Path, text: str) -> RawTerrain:
     """Its rows run from north to south."""
     header, start = {}, 0
@@ -91,7 +98,11 @@ def read_netcdf_grid(path: Path) -> RawTerrain:
             system = system_in(mapping.text("crs_wkt") or mapping.text("spatial_ref"))
         z = arranged(height, (*y.dimensions, *x.dimensions))
         is_depth = height.text("positive").lower() == "down" or height.name.lower() == "depth"
-        return RawTerrain(x.values(), y.values(), -z if is_depth else z, system, x.km_per_unit, height.km_per_unit)
+        stated = km_per_height_in(system)
+        z_km = height.km_per_unit or (stated and abs(stated))
+        return RawTerrain(
+            x.values(), y.values(), -z if is_depth or (stated or 0) < 0 else z, system, x.km_per_unit, z_km
+        )
 
 
 def read_srtm_tile(path: Path) -> RawTerrain:

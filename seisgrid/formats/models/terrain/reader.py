@@ -73,7 +73,8 @@ def read_terrain(path: Path, elevation_unit: LengthUnit | None = None, grid_unit
     z = np.where(np.isin(raw.z, _NO_DATA) | ~(np.abs(raw.z) < 1e20), np.nan, raw.z.astype(float))
     if np.isnan(z).all():
         raise InputError(f"{path}: has no elevation.")
-    z *= raw.z_km or _km_per_height(z, elevation_unit, None if in_degrees else xy_km, is_on_earth, remarks)
+    z_km = raw.z_km or rasters.km_per_height_in(system)
+    z *= z_km or _km_per_height(z, elevation_unit, None if in_degrees else xy_km, is_on_earth, remarks)
     # A mine's own datum may be any distance below the sea.
     if is_on_earth and (odd := z[(z < LOWEST_KM) | (z > HIGHEST_KM)]).size:
         raise InputError(f"{path}: an elevation of {odd[0]:g} km is impossible. Check the unit and the no-data value.")
