@@ -98,7 +98,7 @@ def read_background(document: Document, key: str, section: VelocitySection, fram
         s = replace(p, velocities=grid.vp / ratio if section.vp_vs or grid.vs is None else grid.vs)
         return Background((p, s), not section.vp_vs and grid.vs is None, grid.remarks, section.moho)
 
-    table = read_layers(document.file(f"{key}.layers", section.layers)) if section.layers else None
+    table = read_layers(document.file(f"{key}.layers", section.layers), section.linear) if section.layers else None
     with document.blaming(f"{key}.layer"):
         rows = _rows(section, table, frame)
     tops, vp, vs, vp_gradients, vs_gradients = rows.T.copy()

@@ -52,6 +52,7 @@ class VelocitySection(Section):
     gradient: float | None = None
     vp_vs: float | None = Field(None, gt=1.15, le=10)
     layers: str | None = None
+    linear: bool | None = None
     layer: list[LayerRow] = Field(default=[], max_length=MOST_LAYERS)
     grid: GridSection | None = None
     moho: Depth | None = None
@@ -64,6 +65,8 @@ class VelocitySection(Section):
             raise ValueError(f"{' and '.join([*forms, 'vp'][:2])} each describe the whole model. Keep one")
         if self.vp is None and forms in ([], ["gradient"]):
             raise ValueError("needs `vp`, `layers`, `layer` or `grid`")
+        if self.linear is not None and not self.layers:
+            raise ValueError("`linear` says how to read a file of `layers`, and there is none")
         if any(upper.downwards >= lower.downwards for upper, lower in zip(self.layer, self.layer[1:], strict=False)):
             raise ValueError("each layer's top must lie below the one before")
         if any(vs and vs >= (vp or 0) for vp, vs in [(self.vp, self.vs), *((row.vp, row.vs) for row in self.layer)]):

@@ -191,3 +191,16 @@ def test_real_models(shared_data, name, depth, vp, vs, moho):
     table = read_layers(shared_data / name)
     found = [at(table, wave, [depth])[0] if wave in table.values else None for wave in ("vp", "vs")]
     assert [*found, table.moho] == pytest.approx([vp, vs, moho])
+
+
+def test_rows_headed_by_depth_may_be_nodes(tmp_path):
+    path = saved(tmp_path, "Depth,Vp,Vs\n-1,3,1.5\n1,5,2.5\n5,6,3.5\n")
+    assert "linear = true" in read_layers(path).remarks[0] and not read_layers(path).gradients
+    assert not read_layers(path, False).remarks and not read_layers(path, False).gradients
+    joined = read_layers(path, True)
+    assert [joined.gradients[wave].tolist() for wave in ("vp", "vs")] == [[1, 0.25, 0], [0.5, 0.25, 0]]
+    assert not read_layers(saved(tmp_path, "top,vp\n0,5\n3,6\n")).remarks
+    assert not read_layers(saved(tmp_path, "0 5 3\n3 6 3.5\n"), False).gradients
+    for text in ("thickness,vp\n1,5\n3,6\n", "LAYER 0 5 0 3 0 2.7 0\n"):
+        with pytest.raises(InputError, match="Leave `linear` out"):
+            read_layers(saved(tmp_path, text), True)

@@ -71,8 +71,8 @@ def read_nlloc_layers(path: Path, text: str) -> LayerStack:
     return LayerStack(path, [_layer(row, row.number("top_km"), given) for row in rows])
 
 
-def read_headed_layers(path: Path, text: str) -> LayerStack:
-    """By their tops, bottoms or thicknesses. A table that lists a depth twice is a profile."""
+def read_headed_layers(path: Path, text: str, linear: bool | None) -> LayerStack:
+    """By their tops, bottoms or thicknesses. Unless `linear` says, a table that lists a depth twice is a profile."""
     table = read_table(path, _COLUMNS, ("vp",), text)
     columns = [name for name in _DEPTH_COLUMNS if name in table.headings]
     if not columns:
@@ -96,10 +96,23 @@ def read_headed_layers(path: Path, text: str) -> LayerStack:
         if name := BOUNDARY_NAMES.get(row.cells.get("interface", "").lower()):
             stack.boundaries.setdefault(name, layer.top)
     is_sloping = any(name.endswith(("_gradient", "_bottom")) for name in table.headings)
-    if column.startswith("top") and not is_sloping and any(a == b for a, b in itertools.pairwise(tops)):
+    may_be_nodes = columns[-1].startswith("top") and not is_sloping
+    if linear and not may_be_nodes:
+        raise InputError(
+            f"{path}: gives thicknesses, bottoms or gradients, so its rows are layers. Leave `linear` out."
+        )
+    has_steps = column.startswith("top") and not is_sloping and any(a == b for a, b in itertools.pairwise(tops))
+    if linear or has_steps:
         stack.join_points()
+        if linear is False:
+            stack.layers = [replace(layer, slopes={}) for layer in stack.layers]
     else:
         _slope_to_bottoms(stack, rows, columns[-1])
+        if linear is None and may_be_nodes and len(rows) > 1 and "top" not in heading.lower():
+            stack.remark(
+                f"each {heading!r} is taken as the top of a constant layer. If the rows are nodes to be joined, as in "
+                "QuakeMigrate, set `linear = true` beside `layers`; `linear = false` confirms the layers"
+            )
     has_own = any(row.has("vs_gradient") or row.has("vs_bottom") for row in rows)
     if is_sloping and "vs" in given and not has_own and any(layer.slopes.get("vp") for layer in stack.layers):
         stack.remark("gives no gradient of vs, so vp/vs is kept within each layer")
