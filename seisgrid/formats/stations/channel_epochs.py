@@ -11,10 +11,11 @@ from seisgrid.errors import InputError
 from seisgrid.formats.archives import ArchiveTooLarge, members_of
 from seisgrid.formats.stations.channels import instrument_of
 from seisgrid.formats.stations.codes import StationMatcher
+from seisgrid.formats.stations.faults import Faults
 from seisgrid.formats.stations.labels import station_code
 from seisgrid.formats.stations.reader import looks_like_metadata, read_for_waveforms
 from seisgrid.formats.stations.responses import Response
-from seisgrid.formats.stations.station import Station
+from seisgrid.formats.stations.station import Fault, Station
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.times import seconds_outside
 
@@ -62,10 +63,11 @@ class StationMetadata:
         self.notes: list[str] = []
         self._by_code: dict[str, list[Station]] = defaultdict(list)
         ignored: list[tuple[str, InputError]] = []
+        faults: list[Fault] = []
         files = [file for path in paths for file in members_of(path)]
         for path in files:
             try:
-                for entry in read_for_waveforms(path, self.notes):
+                for entry in read_for_waveforms(path, self.notes, faults):
                     self._by_code[station_code(entry).lstrip(".")].append(entry)
             except InputError as error:
                 # Beside metadata, a README or the waveforms themselves are no mistake.
@@ -77,12 +79,17 @@ class StationMetadata:
             raise ignored[0][1]
         if names := [name for name, _ in ignored]:
             self.notes.append(f"These files hold no station metadata, and are ignored: {listed(names)}.")
+        self._faults = Faults(faults)
+        self.notes += self._faults.remarks()
         self._codes = list(self._by_code)
         self._matcher = StationMatcher(self._codes)
 
     def of(self, station: str, channels: Collection[str]) -> list[ChannelEpoch]:
         """`station` is NETWORK.STATION, as a trace has it. Responses are kept for instruments like the `channels`."""
-        if (index := self._matcher.find(station.lstrip("."))) is None:
+        index = self._matcher.find(station.lstrip("."))
+        # Its records may be of any sensor and epoch.
+        self._faults.check(station.lstrip("."), is_listed=index is not None)
+        if index is None:
             return []
         # A list without networks may stand beside an inventory with them.
         spellings = (station.partition(".")[2].upper(), station.upper())

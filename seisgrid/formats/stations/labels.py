@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from seisgrid.errors import InputError
 from seisgrid.formats.stations.codes import is_seismic
-from seisgrid.formats.stations.station import SAME_SITE_KM, Station
+from seisgrid.formats.stations.station import SAME_SITE_KM, Fault, Reading, Station
 from seisgrid.formats.text.quantities import listed
 
 MOST_EPOCHS = 1000
@@ -32,7 +31,7 @@ def resolution_of(stations: Sequence[Station]) -> float:
     return _SAME_SENSOR_KM if radius < _SMALL_ARRAY_KM else SAME_SITE_KM
 
 
-def labelled(entries: Sequence[tuple[Path, Station]], within: float, remarks: list[str]) -> dict[str, list[Station]]:
+def labelled(entries: Sequence[tuple[Path, Station]], within: float, reading: Reading) -> dict[str, list[Station]]:
     """Each sensor's epochs, the latest first."""
     by_code: dict[str, list[Station]] = defaultdict(list)
     paths = {}
@@ -42,7 +41,9 @@ def labelled(entries: Sequence[tuple[Path, Station]], within: float, remarks: li
     epochs, blurred = {}, []
     for code, own in by_code.items():
         if len({(each.start, each.end) for each in own}) > MOST_EPOCHS:
-            raise InputError(f"{paths[code]}: has more than the limit of {MOST_EPOCHS:,} epochs for {code!r}.")
+            problem = f"{paths[code]}: has more than the limit of {MOST_EPOCHS:,} epochs for {code!r}."
+            reading.faults.append(Fault(problem, code))
+            continue
         # A barometer may stand far above the seismometer.
         if any(is_seismic(each.channel) for each in own):
             own = [each for each in own if len(each.channel) != 3 or is_seismic(each.channel)]
@@ -54,11 +55,12 @@ def labelled(entries: Sequence[tuple[Path, Station]], within: float, remarks: li
             else:
                 location = channel = ""
             named = [replace(each, code=label, location=location, channel=channel, streams=streams) for each in members]
-            epochs[label] = _epochs(paths[code], named)
-            if not _is_one_sensor(members, within):
+            epochs[label] = _epochs(paths[code], named, faults := list[Fault]())
+            reading.faults.extend(faults)
+            if not faults and not _is_one_sensor(members, within):
                 blurred.append(label)
     if blurred:
-        remarks.append(
+        reading.remarks.append(
             f"The first of several places, less than 20 m apart, is used for {listed(blurred, 5)}. If they are "
             "sensors of their own, give them location codes."
         )
@@ -103,7 +105,7 @@ def _sensors(stations: list[Station], within: float) -> dict[Stream, list[Statio
     return sensors
 
 
-def _epochs(path: Path, stations: Sequence[Station]) -> list[Station]:
+def _epochs(path: Path, stations: Sequence[Station], faults: list[Fault]) -> list[Station]:
     """A sensor may have moved, but is never at two places at once."""
     epochs: list[Station] = []
     for station in stations:
@@ -111,10 +113,14 @@ def _epochs(path: Path, stations: Sequence[Station]) -> list[Station]:
             if not _overlap(station, other):
                 continue
             if not station.is_at(other):
-                raise InputError(
+                problem = (
                     f"{path}: lists {station.code!r} at two places at one time. Keep one, give the two different "
                     "codes or location codes, or give each its `start` and `end`, written as 2020-01-31."
                 )
+                both = max(station.start, other.start), min(station.end, other.end)
+                if (fault := Fault(problem, station_code(station), station.streams, *both)) not in faults:
+                    faults.append(fault)
+                continue
             # Two azimuths at one time are those of two channels, or of epochs whose dates cannot be read.
             if len({each.values["azimuth"] for each in (station, other) if "azimuth" in each.values}) > 1:
                 other, station = _without_azimuth(other), _without_azimuth(station)

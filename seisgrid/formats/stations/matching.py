@@ -13,7 +13,7 @@ SEVERAL_SENSORS = "the station has several sensors, and the pick does not say wh
 UNKNOWN_SENSOR = "the station has no sensor with this location code"
 
 
-def _plain(location: str) -> str:
+def plain_location(location: str) -> str:
     """A spreadsheet makes 1 of 01."""
     return location.upper().zfill(2) if location else ""
 
@@ -28,7 +28,7 @@ class SensorMatcher:
         streams: dict[str, list[tuple[int, str, str]]] = defaultdict(list)
         for index, (sensor, *_) in enumerate(epochs.values()):
             code = station_code(sensor)
-            streams[code] += [(index, _plain(own), name.upper()) for own, name in sensor.streams or [("", "")]]
+            streams[code] += [(index, plain_location(own), name.upper()) for own, name in sensor.streams or [("", "")]]
         self._stations, self._streams = StationMatcher(list(streams)), list(streams.values())
         self._sensor_labels = self._labels.keys() - streams.keys()
 
@@ -43,7 +43,7 @@ class SensorMatcher:
         found = self._stations.candidates(station)
         if len(found) != 1:
             return SEVERAL_NETWORKS if found else UNKNOWN_STATION
-        indices = self._fitting(self._streams[found[0]], _plain(location), channel.upper())
+        indices = self._fitting(self._streams[found[0]], plain_location(location), channel.upper())
         return indices.pop() if len(indices) == 1 else SEVERAL_SENSORS if indices else UNKNOWN_SENSOR
 
     def _fitting(self, streams: Sequence[tuple[int, str, str]], location: str, channel: str) -> set[int]:

@@ -15,7 +15,7 @@ from seisgrid.formats.stations.forms.plain import JSON_MARK, from_json, from_pla
 from seisgrid.formats.stations.forms.sacpz import from_sacpz, is_sacpz
 from seisgrid.formats.stations.forms.table import from_table, station_table
 from seisgrid.formats.stations.labels import labelled, resolution_of
-from seisgrid.formats.stations.station import SAME_SITE_KM, Reading, Station
+from seisgrid.formats.stations.station import SAME_SITE_KM, Fault, Reading, Station
 from seisgrid.formats.text.decoding import is_xml, read_text
 from seisgrid.formats.text.headings import Columns, NoHeader
 from seisgrid.formats.text.known_forms import refuse_if_known
@@ -35,27 +35,36 @@ _ABOUT_A_SENSOR = re.compile(
 class SensorList:
     """The epochs of each sensor, the latest first, by its label. `remarks` say what was assumed or ignored.
 
-    Positions that are within `resolution` km of each other are one, for `Station.is_at`.
+    Positions that are within `resolution` km of each other are one, for `Station.is_at`. `faults` are the rows that
+    cannot be used.
     """
 
     epochs: dict[str, list[Station]]
     remarks: list[str] = field(default_factory=list)
     resolution: float = SAME_SITE_KM
+    faults: list[Fault] = field(default_factory=list)
 
 
 def read_sensors(
-    paths: Sequence[Path], unit: LengthUnit | None = None, extra: Columns | None = None, grid_unit: str | None = None
+    paths: Sequence[Path],
+    unit: LengthUnit | None = None,
+    extra: Columns | None = None,
+    grid_unit: str | None = None,
+    uses_all: bool = True,
 ) -> SensorList:
     """A label is the station's code, with the location code and channel if its sensors stand at different places.
 
     `unit` settles elevations whose heading names none, and `grid_unit` does so for x, y and z. `extra` are further
-    columns of numbers, for `values`.
+    columns of numbers, for `values`. Unless it `uses_all` the rows, the caller checks the `faults` of those it does.
     """
-    return _read_all(paths, Reading(unit, extra or {}, grid_unit))
+    sensors = _read_all(paths, Reading(unit, extra or {}, grid_unit))
+    if uses_all and sensors.faults:
+        raise InputError(sensors.faults[0].message)
+    return sensors
 
 
-def read_for_waveforms(path: Path, notes: list[str]) -> list[Station]:
-    """Every epoch of a station or a channel, with its metadata. What is not used is added to the `notes`."""
+def read_for_waveforms(path: Path, notes: list[str], faults: list[Fault]) -> list[Station]:
+    """Every epoch of a station or a channel, with its metadata. What is not used is added to `notes` or `faults`."""
     from seisgrid.formats.metadata import UnknownToObsPy
 
     # Waveform jobs have no key for the unit. They use no elevation, and a sensor's depth is in metres by custom.
@@ -69,6 +78,7 @@ def read_for_waveforms(path: Path, notes: list[str]) -> list[Station]:
         if _RESP.search(opening):
             raise
     sensors = _read_all([path], reading)
+    faults += sensors.faults
     if unused := [repr(heading) for heading in reading.unused if _ABOUT_A_SENSOR.search(heading)]:
         notes.append(
             f"{path.name} has columns that are not used: {listed(unused)}. Of a sensor, a table gives only `azimuth`, "
@@ -90,15 +100,20 @@ def _read_all(paths: Sequence[Path], reading: Reading) -> SensorList:
     entries: list[tuple[Path, Station]] = []
     delays: list[tuple[str, str, float]] = []
     for path in paths:
-        text = read_text(path)
-        entries += [(path, station) for station in _read(path, text, reading)]
+        text, earlier = read_text(path), len(reading.faults)
+        stations = list(_read(path, text, reading))
+        # A fault in every row is one of the file.
+        if not stations and reading.faults[earlier:]:
+            raise InputError(reading.faults[earlier].message)
+        entries += [(path, station) for station in stations]
         if not reading.for_waveforms and "LOCDELAY" in text:
-            delays += nonlinloc.stated_delays(path, text)
+            delays += nonlinloc.stated_delays(path, text, reading)
     if not entries:
         raise InputError(f"{paths[0]}: lists no station.")
     within = SAME_SITE_KM if reading.for_waveforms else resolution_of([station for _, station in entries])
-    epochs = labelled(entries, within, reading.remarks)
-    return SensorList(nonlinloc.with_delays(epochs, delays, reading) if delays else epochs, reading.remarks, within)
+    epochs = labelled(entries, within, reading)
+    epochs = nonlinloc.with_delays(epochs, delays, reading) if delays else epochs
+    return SensorList(epochs, reading.remarks, within, reading.faults)
 
 
 def _read(path: Path, text: str, reading: Reading) -> Iterable[Station]:
@@ -112,8 +127,9 @@ def _read(path: Path, text: str, reading: Reading) -> Iterable[Station]:
     try:
         table = station_table(path, text, reading)
     except NoHeader:
-        if stations := from_cards(path, text, reading) or from_plain_list(path, text, reading):
-            return stations
+        for read in (from_cards, from_plain_list):
+            if (stations := read(path, text, reading)) is not None:
+                return stations
         refuse_if_known(path, text, "stations")
         raise
     reading.unused.extend([*table.unread, *filter(None, [table.headings.get("channel")])])

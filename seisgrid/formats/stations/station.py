@@ -1,13 +1,17 @@
 """What every reader of stations gives, and what it is told."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from seisgrid.errors import InputError
 from seisgrid.formats.earth import KM_PER_DEGREE
 from seisgrid.formats.models.coordinates import LengthUnit
+from seisgrid.formats.stations.codes import Codes
 from seisgrid.formats.stations.responses import Response
+from seisgrid.formats.text.fields import refusing
 from seisgrid.formats.text.headings import Columns
 
 SAME_SITE_KM = 0.02
@@ -62,8 +66,20 @@ class Station:
 
 
 @dataclass(frozen=True)
+class Fault:
+    """A row that cannot be used, with what can be told of it as in `Station`. With no `code`, it has its `line`."""
+
+    message: str
+    code: str = ""
+    streams: tuple[tuple[str, str], ...] = (("", ""),)
+    start: float = -math.inf
+    end: float = math.inf
+    line: str = ""
+
+
+@dataclass(frozen=True)
 class Reading:
-    """The arguments of `read_sensors`, and so far the `remarks` and the `unused` headings of tables.
+    """The arguments of `read_sensors`, and so far the `remarks`, the `faults` and the `unused` headings of tables.
 
     A reading `for_waveforms` takes each channel's metadata, and no delays.
     """
@@ -74,6 +90,21 @@ class Reading:
     for_waveforms: bool = False
     remarks: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+
+    def note_unreadable(self, line: str, error: InputError) -> None:
+        self.faults.append(Fault(str(error), line=line))
+
+    @contextmanager
+    def one_line(self, path: Path, number: int, line: str, expected: str, codes: Codes | None = None) -> Iterator[None]:
+        """Makes a fault of an error in the line, as `refusing` words it."""
+        try:
+            with refusing(path, expected) as cursor:
+                cursor.line = number
+                yield
+        except InputError as error:
+            code, location, channel = codes or ("", "", "")
+            self.faults.append(Fault(str(error), code, ((location, channel),), line=line))
 
     def remark(self, path: Path, text: str) -> None:
         self.remarks.append(f"{path.name}: {text}.")

@@ -130,13 +130,19 @@ def parse_number(text: str) -> float | None:
 
 
 def read_table(
-    path: Path, columns: Columns, required: Required, text: str | None = None, headings: Sequence[str] | None = None
+    path: Path,
+    columns: Columns,
+    required: Required,
+    text: str | None = None,
+    headings: Sequence[str] | None = None,
+    on_ragged: Callable[[str, InputError], None] | None = None,
 ) -> Table:
     """`columns` maps each column to its other usual headings. Case, spaces and punctuation do not count.
 
     The separator is whichever of tab, semicolon, comma, bar and space makes some line a header.
     Lines above that one, empty rows, repeated headers and lines that start with # are ignored.
     `headings` are for a file that has none, and whose columns are separated by spaces.
+    `on_ragged` is told of each line with too few or too many values, which is then left out, if any line is sound.
     """
     lines = split_lines(path, read_text(path) if text is None else text)
     names = columns_by_heading(columns)
@@ -159,7 +165,7 @@ def read_table(
     indices = dict(sorted(indices.items(), key=lambda each: each[1]))
     last = max(indices.values())
 
-    records = []
+    records, ragged = [], []
     for line, cells in itertools.chain(first, rows):
         if not separator and len(cells) > len(headings):
             cells = with_clocks_joined(cells)
@@ -168,13 +174,22 @@ def read_table(
         if any(cells[len(headings) :]) or len(cells) < least or shifted:
             too_many = separator == "," and len(cells) > len(headings)
             advice = " Decimal commas need semicolons between the columns." if too_many else ""
-            raise InputError(f"{path}, line {line}: has {len(cells)} values under {len(headings)} headings.{advice}")
+            ragged.append(
+                (line, f"{path}, line {line}: has {len(cells)} values under {len(headings)} headings.{advice}")
+            )
+            if on_ragged:
+                continue
+            break
         # Codes and phases recur, and are then kept once.
         wanted = [cells[index] for index in indices.values() if index < len(cells)]
         record = tuple(cell if len(cell) > 6 else sys.intern(cell) for cell in wanted)
         if "\n" in "".join(record):
             raise InputError(f"{path}, line {line}: a quote is not closed on this line.")
         records.append((line, record))
+    for line, problem in ragged:
+        if not (on_ragged and records):
+            raise InputError(problem)
+        on_ragged(lines[line - 1], InputError(problem))
     if not records:
         raise InputError(f"{path}: has a header but no rows.")
     unread = [heading for index, heading in enumerate(headings) if heading and index not in indices.values()]

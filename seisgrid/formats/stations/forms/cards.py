@@ -10,10 +10,10 @@ from functools import partial
 from pathlib import Path
 
 from seisgrid.formats.models.coordinates import HIGHEST_KM, LOWEST_KM
-from seisgrid.formats.stations.codes import split_code
+from seisgrid.formats.stations.codes import Codes, split_code
 from seisgrid.formats.stations.station import Reading, Station, delays
 from seisgrid.formats.text.cells import split_lines
-from seisgrid.formats.text.fields import fixed_number, numbers, refusing
+from seisgrid.formats.text.fields import fixed_number, numbers
 from seisgrid.formats.text.quantities import listed
 
 
@@ -55,22 +55,25 @@ _HAS_HEMISPHERES = re.compile(r"\d[NS][ \d.]+\d[EW]")
 _SEARCHED_LINES = 300
 
 
-def from_cards(path: Path, text: str, reading: Reading) -> list[Station]:
-    """Empty if the text is in none of these forms."""
+def from_cards(path: Path, text: str, reading: Reading) -> list[Station] | None:
+    """None if the text is in none of these forms."""
     lines = split_lines(path, text)
     start = [line for line in lines[:_SEARCHED_LINES] if not line.startswith("#")]
     form = max(_FORMATS, key=lambda each: sum(bool(each.position.match(line)) for line in start))
     cards = [card for line in lines if not line.startswith("#") and (card := form.position.match(line))]
     if not cards:
-        return list(_block(path, lines, "VELEST", _VELEST, _velest)) if any(map(_VELEST.match, start)) else []
+        if not any(map(_VELEST.match, start)):
+            return None
+        found = _block(path, lines, reading, "VELEST", _VELEST, _velest, lambda line: None)
+        return [station for _, station in found]
     if form is _HYPO71 and _is_seisan(path, cards):
         form = _SEISAN
-    stations = list(_block(path, lines, form.name, form.position, partial(_station, form)))
+    read = list(_block(path, lines, reading, form.name, form.position, partial(_station, form), partial(_codes, form)))
+    stations = [station for _, station in read]
     if not all(card[6].strip() for card in cards):
         side = "east" if form is _SEISAN else "west"
         reading.remark(path, f"a longitude with no E or W is {side}, as in {form.name}")
-    marks = (_columns(card.string, form.weight, 1) for card in cards)
-    weighted = {each.code: None for each, mark in zip(stations, marks, strict=True) if mark.isdigit() or mark == "*"}
+    weighted = {each.code: None for line, each in read if re.fullmatch(r"[\d*]", _columns(line, form.weight, 1))}
     if weighted:
         reading.remark(path, f"the station weights of {listed(list(weighted), 5)} are ignored")
     if any("s_delay" in each.values for each in stations):
@@ -89,23 +92,35 @@ def _is_seisan(path: Path, cards: Sequence[re.Match[str]]) -> bool:
 
 
 def _block(
-    path: Path, lines: Sequence[str], name: str, pattern: re.Pattern[str], read: Callable[[re.Match[str]], Station]
-) -> Iterator[Station]:
-    """Settings may come before the stations, and a velocity model after the blank line that ends them."""
+    path: Path,
+    lines: Sequence[str],
+    reading: Reading,
+    name: str,
+    pattern: re.Pattern[str],
+    read: Callable[[re.Match[str]], Station],
+    codes: Callable[[str], Codes | None],
+) -> Iterator[tuple[str, Station]]:
+    """Each with its line. Settings may come before them, and a velocity model after the blank line that ends them."""
     within = False
-    with refusing(path, f"a station line of {name}") as cursor:
-        for cursor.line, line in enumerate(lines, 1):
-            if line.startswith("#"):
-                continue
-            if card := pattern.match(line):
-                yield read(card)
+    for number, line in enumerate(lines, 1):
+        if line.startswith("#"):
+            continue
+        card = pattern.match(line)
+        with reading.one_line(path, number, line, f"a station line of {name}", codes(line) if card else None):
+            if card:
+                yield line, read(card)
             elif (within and line.strip()) or _HAS_HEMISPHERES.search(line):
                 raise ValueError("its latitude and longitude are not in the columns of the other lines")
-            within = bool(card)
+        within = bool(card or (within and line.strip()))
 
 
 def _columns(line: str, first: int, count: int) -> str:
     return line[first - 1 : first - 1 + count].strip() if first else ""
+
+
+def _codes(form: _CardFormat, line: str) -> Codes | None:
+    beside = (_columns(line, form.network, 2), _columns(line, form.location, 2), _columns(line, form.channel, 3))
+    return split_code(name, *beside) if (name := line[form.code[0] - 1 : form.code[1]].strip()) else None
 
 
 def _station(form: _CardFormat, card: re.Match[str]) -> Station:
@@ -115,10 +130,9 @@ def _station(form: _CardFormat, card: re.Match[str]) -> Station:
     metres = _checked_metres(fixed_number(line, card.end() + 1, card.end() + 4))
     # Four columns cannot hold -1000.
     metres = -abs(metres) if _columns(line, form.minus, 1) == "-" else metres
-    if not (name := line[form.code[0] - 1 : form.code[1]].strip()):
+    if (codes := _codes(form, line)) is None:
         raise ValueError("it has no code")
-    beside = (_columns(line, form.network, 2), _columns(line, form.location, 2), _columns(line, form.channel, 3))
-    code, location, channel = split_code(name, *beside)
+    code, location, channel = codes
     position = (-latitude if card[3] in "Ss" else latitude, -longitude if is_west else longitude, metres / 1e3)
     values = delays(fixed_number(line, *form.delay, 2), form.s_delay and fixed_number(line, *form.s_delay, 2))
     return Station(code, *position, values, location=location, channel=channel)

@@ -12,7 +12,7 @@ from seisgrid.formats.stations.forms.table import needs_a_frame
 from seisgrid.formats.stations.matching import SensorMatcher
 from seisgrid.formats.stations.station import Reading, Station
 from seisgrid.formats.text.cells import split_lines
-from seisgrid.formats.text.fields import numbers, refusing
+from seisgrid.formats.text.fields import numbers
 from seisgrid.formats.text.quantities import listed
 
 STATEMENT = re.compile(r"^[ \t]*(GTSRCE|LOCSRCE|LOCDELAY)\s", re.MULTILINE)
@@ -25,11 +25,11 @@ _ANGLES = {
 
 
 def from_statements(path: Path, text: str, reading: Reading) -> Iterator[Station]:
-    with refusing(path, "a GTSRCE statement") as cursor:
-        for cursor.line, line in enumerate(split_lines(path, text), 1):
-            if (words := line.split())[:1] in (["GTSRCE"], ["LOCSRCE"]):
+    for number, line in enumerate(split_lines(path, text), 1):
+        if (words := line.split())[:1] in (["GTSRCE"], ["LOCSRCE"]):
+            with reading.one_line(path, number, line, "a GTSRCE statement", split_code("".join(words[1:2]))):
                 if words[2:3] == ["XYZ"] and not reading.grid_unit:
-                    raise needs_a_frame(f"{path}, line {cursor.line}", reading)
+                    raise needs_a_frame(f"{path}, line {number}", reading)
                 yield _source(words)
 
 
@@ -61,11 +61,11 @@ def _angle(words: Sequence[str], letters: str, most: float) -> float:
     return angle if letter.upper() == letters[0] else -angle
 
 
-def stated_delays(path: Path, text: str) -> Iterator[tuple[str, str, float]]:
+def stated_delays(path: Path, text: str, reading: Reading) -> Iterator[tuple[str, str, float]]:
     """(label, phase, seconds) of each LOCDELAY label phase count delay, which NonLinLoc subtracts from the picks."""
-    with refusing(path, "a LOCDELAY statement") as cursor:
-        for cursor.line, line in enumerate(split_lines(path, text), 1):
-            if (words := line.split())[:1] == ["LOCDELAY"]:
+    for number, line in enumerate(split_lines(path, text), 1):
+        if (words := line.split())[:1] == ["LOCDELAY"]:
+            with reading.one_line(path, number, line, "a LOCDELAY statement", split_code("".join(words[1:2]))):
                 (seconds,) = numbers(words[4:5], 1)
                 yield words[1], words[2], seconds
 

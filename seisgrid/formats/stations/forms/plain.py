@@ -38,7 +38,8 @@ def from_plain_list(path: Path, text: str, reading: Reading) -> Iterable[Station
         )
     else:
         headings = ["station", "lat", "lon", "elevation"][: len(words)]
-    return from_table(read_table(path, dict.fromkeys(headings, ()), ("station", "lat", "lon"), text, headings), reading)
+    columns, required = dict.fromkeys(headings, ()), ("station", "lat", "lon")
+    return from_table(read_table(path, columns, required, text, headings, reading.note_unreadable), reading)
 
 
 def from_json(path: Path, text: str, reading: Reading) -> list[Station]:
@@ -51,12 +52,18 @@ def from_json(path: Path, text: str, reading: Reading) -> list[Station]:
     writer = csv.DictWriter(stream, list({key: None for record in records for key in record}), lineterminator="\n")
     writer.writeheader()
     writer.writerows(records)
+    earlier = len(reading.faults)
     try:
-        return list(from_table(station_table(path, stream.getvalue(), reading), reading))
+        stations = list(from_table(station_table(path, stream.getvalue(), reading), reading))
     except InputError as error:
-        # The lines are those of the table made here.
-        message = re.sub(r", line (\d+):", lambda line: f", entry {max(int(line[1]) - 1, 1)}:", str(error))
-        raise InputError(message) from None
+        raise InputError(_by_entry(str(error))) from None
+    reading.faults[earlier:] = [replace(each, message=_by_entry(each.message)) for each in reading.faults[earlier:]]
+    return stations
+
+
+def _by_entry(message: str) -> str:
+    """Its lines are those of the table that was made of the JSON."""
+    return re.sub(r", line (\d+):", lambda line: f", entry {max(int(line[1]) - 1, 1)}:", message)
 
 
 def _records(document: object) -> list[dict[str, object]]:

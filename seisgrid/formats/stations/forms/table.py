@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
 from seisgrid.formats.models.coordinates import ELEVATION_COLUMNS, POSITION_COLUMNS
 from seisgrid.formats.stations.codes import Codes, split_code
 from seisgrid.formats.stations.forms.heights import DEPTH_COLUMNS, GRID_HEIGHT_COLUMNS, sensor_heights
-from seisgrid.formats.stations.station import Reading, Station
+from seisgrid.formats.stations.station import Fault, Reading, Station
 from seisgrid.formats.text.headings import KM_PER_UNIT, SECONDS_PER_UNIT, NoHeader, scale_of, with_units
 from seisgrid.formats.text.tables import Row, Table, read_table
 from seisgrid.formats.text.times import parse_time
@@ -56,9 +57,9 @@ def station_table(path: Path, text: str, reading: Reading) -> Table:
     columns = {**_COLUMNS, **({} if reading.for_waveforms else _DELAY_COLUMNS), **reading.extra}
     with_grid = {**_GRID_COLUMNS, **GRID_HEIGHT_COLUMNS, **columns}
     if reading.grid_unit:
-        return read_table(path, with_grid, (_NAMES, ("x", "lat"), ("y", "lon")), text)
+        return read_table(path, with_grid, (_NAMES, ("x", "lat"), ("y", "lon")), text, None, reading.note_unreadable)
     try:
-        return read_table(path, columns, (_NAMES, "lat", "lon"), text)
+        return read_table(path, columns, (_NAMES, "lat", "lon"), text, None, reading.note_unreadable)
     except NoHeader as error:
         try:
             read_table(path, with_grid, (_NAMES, "x", "y"), text)
@@ -79,8 +80,34 @@ def from_table(table: Table, reading: Reading) -> Iterator[Station]:
         raise InputError(
             f"{table.path}: has minutes or a hemisphere in the column {parts[0]!r}. Write signed decimal degrees."
         )
+    if not (codes := _codes(table, reading)):
+        return
+    table = table.where(lambda row: row.line in codes)
+    # A faulty row must not sway what the others' units are taken to be.
+    faulty = set(_faulty_lines(table, codes, replace(reading, unit=reading.unit or "m", remarks=[])))
+    if table := table.where(lambda row: row.line not in faulty):
+        yield from _stations(table, codes, reading)
+
+
+def _faulty_lines(table: Table, codes: Mapping[int, Codes], reading: Reading) -> Iterator[int]:
+    """Found by halving, as heights are read a column at a time. Each is added to the reading's faults."""
+    try:
+        list(_stations(table, codes, reading))
+    except InputError as error:
+        first, *_ = rows = list(table)
+        if len(rows) == 1:
+            code, location, channel = codes[first.line]
+            reading.faults.append(Fault(str(error), code, ((location, channel),), *_epoch(first)))
+            yield first.line
+        else:
+            middle = rows[len(rows) // 2].line
+            yield from _faulty_lines(table.where(lambda row: row.line < middle), codes, reading)
+            yield from _faulty_lines(table.where(lambda row: row.line >= middle), codes, reading)
+
+
+def _stations(table: Table, codes_by_line: Mapping[int, Codes], reading: Reading) -> Iterator[Station]:
     scales = _grid_scales(table, reading)
-    codes = _codes(table)
+    codes = [codes_by_line[row.line] for row in table]
     heights = sensor_heights(table, [code for code, _, _ in codes], reading, scales[0] if scales else None)
     delay_scales = _delay_scales(table, reading)
     reading.remarks.extend(table.unread_remarks())
@@ -93,11 +120,15 @@ def from_table(table: Table, reading: Reading) -> Iterator[Station]:
         if not scales or (row.has("lat") and row.has("lon")):
             degrees = (row.number("lat", -90, 90), row.number("lon", -360, 360))
         grid = (scales[0] * row.number("x"), scales[1] * row.number("y")) if scales else None
-        epoch = (_moment(row, "start", -math.inf), _moment(row, "end", math.inf))
-        yield Station(code, *degrees, elevation, values, *epoch, grid, location, channel, depth=depth)
+        yield Station(code, *degrees, elevation, values, *_epoch(row), grid, location, channel, depth=depth)
 
 
-def _codes(table: Table) -> list[Codes]:
+def _epoch(row: Row) -> tuple[float, float]:
+    return _moment(row, "start", -math.inf), _moment(row, "end", math.inf)
+
+
+def _codes(table: Table, reading: Reading) -> dict[int, Codes]:
+    """By line, for the rows that name a station."""
     # `sensor` may head a kind of instrument, and `location` the name of a place.
     distinct = {name: len({row.cells.get(name) for row in table}) for name in _NAMES if name in table.headings}
     name = "station" if "station" in distinct else max(distinct, key=distinct.__getitem__)
@@ -105,9 +136,14 @@ def _codes(table: Table) -> list[Codes]:
     are_codes = all(_LOCATION_CODE.fullmatch(row.cells.get("location", "")) for row in table)
     if "location_code" not in table.headings and (are_codes or distinct[name] < len(table)):
         beside[1] = "location"
-    codes = [split_code(row.text(name), *(row.cells.get(column, "") for column in beside)) for row in table]
-    if codes[-1][0].lower() in ("total", "sum"):
-        raise list(table)[-1].error("is a spreadsheet's row of totals, not a station. Delete it")
+    codes = {}
+    for count, row in enumerate(table, 1):
+        try:
+            if row.text(name).lower() in ("total", "sum") and count == len(table):
+                raise row.error("is a spreadsheet's row of totals, not a station. Delete it")
+            codes[row.line] = split_code(row.text(name), *(row.cells.get(column, "") for column in beside))
+        except InputError as error:
+            reading.faults.append(Fault(str(error)))
     return codes
 
 
