@@ -165,6 +165,7 @@ class Job(Section):
     phases: Annotated[tuple[Phase, ...], ONE_OR_MANY] = ("P", "S")
     first_arrivals: bool = False
     station_delays: bool = True
+    bad_clocks: Texts | None = None
     geometry: Literal["flat", "sphere"] | None = None
     misfit: Literal["robust", "l2"] = "robust"
     pick_error: float = Field(0.1, gt=0)

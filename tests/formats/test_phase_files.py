@@ -180,3 +180,13 @@ def test_isf_2_with_or_without_its_first_line(read, text):
         ("Pg", 2.5, "10", "HHZ", 1),
         ("Sg", 6.5, "", "", 0),
     ]
+
+
+def test_an_archive_from_before_2000_names_its_networks_late_in_the_line(read):
+    line = "ABCDIPU0 9003040506 7.12"
+    lines = ["9003040506 500", line.ljust(94) + "EVHZNC01", line.ljust(95) + "EHZBK"]
+    picks = read("\n".join(lines) + "\n").events[0].picks
+    assert [(pick.station, pick.location, pick.channel) for pick in picks] == [
+        ("NC.ABCDE", "01", "VHZ"),
+        ("BK.ABCD", "", "EHZ"),
+    ]

@@ -122,3 +122,13 @@ def test_a_row_that_fits_the_columns_of_a_phase_card_is_still_a_row(read):
 def test_the_laboratory_table(shared_data):
     events = read_bulletin([shared_data / "laboratory" / "picks_us.csv"]).events
     assert (len(events), events[0].relative, events[0].picks[1].time) == (56, True, -3.35e-6)
+
+
+def test_quakemigrate_has_a_file_for_each_event(tmp_path):
+    head, time = "Station,Phase,ModelledTime,PickTime,PickError,SNR\n", "2020-09-13T12:26:40.5Z"
+    missed = f"B,S,{time},-1,-1,-1\n"
+    first = saved(tmp_path, f"{head}A,P,2020-09-13T12:26:41Z,{time},0.07,9\n{missed}", "0017.picks")
+    bulletin = read_bulletin([first, saved(tmp_path, head + missed, "0018.picks")])
+    assert [(event.name, len(event.picks)) for event in bulletin.events] == [("0017", 1), ("0018", 0)]
+    assert (bulletin.events[0].picks[0].time, bulletin.events[0].picks[0].error) == (1600000000.5, 0.07)
+    assert not bulletin.unassociated and not bulletin.remarks

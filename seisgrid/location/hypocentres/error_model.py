@@ -207,8 +207,11 @@ def term_covariance(catalogue: Sequence[Rays], model: ErrorModel) -> Floats:
     return solved[:, :-1] + np.outer(solved[:, -1], solved[:, -1])
 
 
-def hypocentre_covariances(rays: Rays, model: ErrorModel, of_terms: Floats | None) -> Floats:
-    """(events, 3, 3, 3) in km²: the whole, the picks' part, and that of the errors which the locator assumed."""
+def hypocentre_covariances(rays: Rays, model: ErrorModel, of_terms: Floats | None, pairs: int = 0) -> Floats:
+    """(events, 3, 3, 3) in km²: the whole, the picks' part, and that of the errors which the locator assumed.
+
+    The last rays are `pairs` of P and S, each with a clock of its own.
+    """
     picks, earth = model.covariances(rays, model.parts(rays))
     if not model.is_measured:
         # A job's `model_error` stands where nothing can be measured.
@@ -216,9 +219,15 @@ def hypocentre_covariances(rays: Rays, model: ErrorModel, of_terms: Floats | Non
     factors = model.misfits(rays, picks + earth)[2][:, None, None]
     picks, earth = picks * factors, earth * factors
     if of_terms is not None:
+        of_terms = (
+            np.pad(of_terms, (0, missing)) if (missing := max(rays.keys.max() + 1 - len(of_terms), 0)) else of_terms
+        )
         earth += of_terms[rays.keys[:, :, None], rays.keys[:, None]]
     weights, axes = (rays.weights / rays.assumed**2)[..., None], rays.gradients.shape[2]
-    centred = rays.gradients - np.sum(weights * rays.gradients, axis=1, keepdims=True) / weights.sum(1, keepdims=True)
+    centred = rays.gradients.copy()
+    for clock in np.split(np.arange(weights.shape[1]), weights.shape[1] - 2 * np.arange(pairs, 0, -1)):
+        totals = weights[:, clock].sum(axis=1, keepdims=True)
+        centred[:, clock] -= np.sum((weights * centred)[:, clock], axis=1, keepdims=True) / totals
     information = centred.swapaxes(1, 2) @ (weights * centred)
     # A direction that no pick constrains gets an error far beyond the region.
     loose = (100 * model.width) ** -2 + 1e-13 * np.trace(information, axis1=1, axis2=2)[:, None, None]

@@ -3,7 +3,7 @@
 Fields and tables are keyed by model and wave, as in `assumed-P`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
 from typing import NamedTuple, Self
@@ -18,6 +18,28 @@ TASK_TYPES = ("event", "reverse", "map", "ray")
 MODELS = ("assumed", "true")
 WAVES = ("P", "S", "Pg", "Sg", "Pn", "Sn", "Pb", "Sb")
 LEAST_STATIONS = 3
+# The `reason` of a pick that counts only within one of the `Intervals`.
+IN_INTERVAL = "it counts only in its station's S-P time"
+
+
+@dataclass(frozen=True)
+class Intervals(Rows):
+    """The S-P times of stations with bad clocks, in the order of their `tasks`. The rest are as in `Work`.
+
+    They are kept apart from the picks, so that nothing that takes those for absolute times can meet them.
+    """
+
+    tasks: Integers
+    stations: Integers
+    p_waves: Integers
+    s_waves: Integers
+    seconds: Floats
+    pick_errors: Floats
+    errors: Floats
+
+    def rays_after(self, stations: Integers, waves: Integers) -> tuple[Integers, Integers]:
+        """The stations and waves of some picks, then those of the S rays, then those of the P rays."""
+        return np.r_[stations, self.stations, self.stations], np.r_[waves, self.s_waves, self.p_waves]
 
 
 @dataclass(frozen=True)
@@ -41,6 +63,13 @@ class Work:
     times: Floats
     pick_errors: Floats
     errors: Floats
+    intervals: Intervals | None = None
+
+    def intervals_of(self, row: int) -> Intervals | None:
+        if self.intervals is None:
+            return None
+        first, last = np.searchsorted(self.intervals.tasks, self.tasks[row] + np.arange(2))
+        return self.intervals.take(slice(first, last)) if first < last else None
 
     @property
     def pick_counts(self) -> Integers:
@@ -143,6 +172,7 @@ class Failure(IntEnum):
     NO_RAY = 3
     OUTSIDE_THE_ROCK = 4
     FEWER_THAN_3_PICKS = 5
+    NO_ORIGIN_TIME = 6
 
 
 FAILURE_NOTES = {
@@ -151,6 +181,7 @@ FAILURE_NOTES = {
     Failure.NO_RAY: "no ray joins the region to one of its stations",
     Failure.OUTSIDE_THE_ROCK: "the point lies in a void or in the air",
     Failure.FEWER_THAN_3_PICKS: "it has fewer than 3 usable picks",
+    Failure.NO_ORIGIN_TIME: "it has S-P times alone, and no pick to give its origin time",
 }
 
 
@@ -162,6 +193,7 @@ class Solutions(Rows):
     `information` is JᵀWJ for (x, y, z), with the origin time eliminated. A ray's time is its `origins`.
     `residuals` and `weights` run over the events' picks, and `clouds` over Monte Carlo locations or a ray's points.
     `alternatives` are other minima that fit about as well. `gradients` are those of the events' picks' travel times.
+    `interval_fits` run over the S-P times of the events that were located: the residual, the weight and the gradient.
     """
 
     failures: Integers
@@ -175,6 +207,7 @@ class Solutions(Rows):
     clouds: Floats
     alternatives: Floats
     gradients: Floats
+    interval_fits: Floats = field(default_factory=lambda: np.empty((0, 5)))
 
     @classmethod
     def blank(cls, failure: Failure, picks: int = 0) -> Self:

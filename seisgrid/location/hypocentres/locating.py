@@ -56,6 +56,10 @@ class _BlockLocator:
             return self._trace(f"{MODELS[work.models[row]]}-{WAVES[waves[0]]}", stations[0], work.points[row])
         # Only an event keeps its picks' residuals.
         kept = len(stations) if task == "event" else 0
+        if intervals := work.intervals_of(row):
+            if not kept:
+                return Solutions.blank(Failure.NO_ORIGIN_TIME)
+            stations = np.r_[stations, intervals.stations]
         if len(stations) < unknowns:
             return Solutions.blank(Failure.FEWER_THAN_4_PICKS if unknowns == 4 else Failure.FEWER_THAN_3_PICKS, kept)
         if len(set(stations.tolist())) < LEAST_STATIONS:
@@ -80,12 +84,17 @@ class _BlockLocator:
         inputs, work = self._inputs, self._work
         picks, model = work.pick_slice(row), MODELS[work.models[row]]
         locator = self._locator(model)
-        locator.set_picks(work.stations[picks], work.waves[picks], work.errors[picks])
+        rays, errors, timed = (work.stations[picks], work.waves[picks]), work.errors[picks], slice(len(times))
+        if intervals := work.intervals_of(row):
+            rays, times = intervals.rays_after(*rays), np.r_[times, intervals.seconds]
+            errors, scatter = np.r_[errors, intervals.errors], np.r_[scatter, intervals.errors]
+        locator.set_picks(*rays, errors)
         if (found := locator.locate(times, start=work.points[row] if inputs.refines else None)) is None:
             return Solutions.blank(Failure.NO_RAY, kept)
         point, position, origin, residuals, gradients, weights, alternative = found
-        precisions = weights / work.errors[picks] ** 2
-        centred = gradients - precisions @ gradients / precisions.sum()
+        precisions = weights / errors**2
+        centred = gradients.copy()
+        centred[timed] -= precisions[timed] @ gradients[timed] / precisions[timed].sum()
         information = centred.T @ (precisions[:, None] * centred)
         noise = np.random.default_rng([inputs.seed, work.tasks[row]]).standard_normal((work.tests[row], len(times)))
         # Among bodies a ray costs a hundred times more, so the tests stay in the basin that was found.
@@ -94,5 +103,5 @@ class _BlockLocator:
         return Solutions(
             np.array([Failure.NONE]), point[None], np.array([position]), np.array([origin]), information[None],
             residuals[:kept], weights[:kept], np.array([len(samples)]), np.reshape(samples, (-1, 3)),
-            alternative[None], gradients[:kept],
+            alternative[None], gradients[:kept], np.column_stack([residuals, weights, gradients])[timed.stop :],
         )  # fmt: skip

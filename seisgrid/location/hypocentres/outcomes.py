@@ -28,6 +28,7 @@ from seisgrid.location.hypocentres.inputs import (
     Work,
     is_at_side,
 )
+from seisgrid.location.hypocentres.intervals import FittedIntervals
 from seisgrid.traveltime.ground import air_level
 from seisgrid.traveltime.kernels._rays import Medium
 
@@ -69,6 +70,7 @@ class Outcome:
     terms: Floats | None = None
     picks_ellipse: ellipses.Ellipse | None = None
     error_model: ErrorModel | None = None
+    intervals: FittedIntervals | None = None
 
     @property
     def used_picks(self) -> list[ListedPick]:
@@ -117,6 +119,7 @@ def read_outcomes(setup: Setup, blocks: Iterable[Block], work: Work) -> list[Out
     outcomes, solved, phases = [], [], cache(setup.inputs.phases)
     for block in blocks:
         solutions, start = restore(block.content, "rows", Solutions), 0
+        fits = solutions.interval_fits
         clouds = np.split(solutions.clouds, np.cumsum(solutions.cloud_sizes))
         for index, row in enumerate(block.units):
             number, picks = int(work.tasks[row]), work.pick_slice(row)
@@ -132,6 +135,9 @@ def read_outcomes(setup: Setup, blocks: Iterable[Block], work: Work) -> list[Out
                 continue
             if kind in ("event", "ray"):
                 outcome.time = float(solutions.origins[index])
+            if given := work.intervals_of(row):
+                fit, fits = np.split(fits, [len(given.seconds)])
+                outcome.intervals = FittedIntervals(given, point, fit[:, 0], fit[:, 1], fit[:, 2:])
             if kind != "ray":
                 rest = solutions.information[index], solutions.positions[index], solutions.alternatives[index]
                 if np.isnan(gradients := solutions.gradients[own]).any():
@@ -157,8 +163,12 @@ def _give_errors(setup: Setup, events: Sequence[_Solved], work: Work) -> None:
     of_terms = term_covariance(catalogue, model) if has_terms else None
     for rays in catalogue:
         covariances = hypocentre_covariances(rays, model, of_terms)
-        for number, (whole, of_picks, assumed) in zip(rays.events, covariances, strict=True):
+        for row, number in enumerate(rays.events):
             outcome = events[number].outcome
+            if fitted := outcome.intervals:
+                every_ray = fitted.added_to(rays, row, setup.stations)
+                covariances[row] = hypocentre_covariances(every_ray, model, of_terms, len(fitted.weights))[0]
+            whole, of_picks, assumed = covariances[row]
             outcome.error_model, outcome.ellipse = model, _ellipse(setup, outcome.samples, whole, assumed)
             outcome.picks_ellipse = _ellipse(setup, outcome.samples, of_picks, assumed).within(outcome.ellipse)
 
@@ -199,15 +209,22 @@ def _ellipse(setup: Setup, samples: Floats, covariance: Floats, assumed: Floats)
 
 def _assess(setup: Setup, solved: _Solved) -> None:
     outcome, picks, work, factor, unknowns = solved.outcome, solved.picks, setup.inputs.work, 1.0, setup.inputs.unknowns
-    east, north, _ = (offsets := setup.stations[work.stations[picks]] - outcome.point).T
-    trusted = outcome.weights >= 0.5 if outcome.type == "event" else np.ones(len(east), bool)
+    stations, errors, residuals, weights = work.stations[picks], work.errors[picks], outcome.residuals, outcome.weights
+    if fitted := outcome.intervals:
+        outcome.notes.append(f"it uses {counted(len(fitted.weights), 'S-P time')}")
+        if len(set(stations)) == 1:
+            outcome.notes.append(f"its origin time rests on the clock of {setup.codes[stations[0]]} alone")
+        stations, errors = np.r_[stations, fitted.given.stations], np.r_[errors, fitted.given.errors]
+        residuals, weights = np.r_[residuals, fitted.residuals], np.r_[weights, fitted.weights]
+    east, north, _ = (offsets := setup.stations[stations] - outcome.point).T
+    trusted = weights >= 0.5 if outcome.type == "event" else np.ones(len(east), bool)
     outcome.gap = float(azimuthal_gap(np.where(trusted, np.degrees(np.arctan2(east, north)), np.nan)))
     if outcome.type == "event":
         outcome.epoch = min(pick.time for pick in outcome.used_picks)
-        precisions = outcome.weights / work.errors[picks] ** 2
-        chi_square = float(precisions @ outcome.residuals**2)
+        precisions = weights / errors**2
+        chi_square = float(precisions @ residuals**2)
         outcome.rms = float(np.sqrt(chi_square / precisions.sum()))
-        factor = float(ellipses.variance_factor(chi_square, float(outcome.weights.sum()) - unknowns))
+        factor = float(ellipses.variance_factor(chi_square, float(weights.sum()) - unknowns))
 
     assert outcome.ellipse
     flag_at_bounds(setup, outcome, bool(is_at_side(solved.position)))

@@ -98,6 +98,13 @@ def residual_table(events: Sequence[Outcome], setup: Setup) -> Columns:
             row = (event.name, station, pick.phase, time, pick.error, residual, weight, pick.reason, pick.delay, term)
             for column, value in zip(columns.values(), row, strict=True):
                 column.append(value)
+        if event.intervals:
+            given, residuals = event.intervals.given, event.intervals.residuals_at(event.point).round(digits)
+            fits = np.c_[given.pick_errors, residuals, event.intervals.weights.round(3)].tolist()
+            for index, fit in zip(given.stations, fits, strict=True):
+                cells = (event.name, setup.codes[index], "S-P", np.nan if setup.is_relative else "", *fit, "", 0.0, 0.0)
+                for column, value in zip(columns.values(), cells, strict=True):
+                    column.append(value)
     return {heading: values for heading, values in columns.items() if heading not in optional or any(values)}
 
 

@@ -98,6 +98,7 @@ def match_differences(
         "zero_weight": weights < _LEAST_WEIGHT,
         "same_event": pairs[:, 0] == pairs[:, 1],
     }
+    faults["stations_or_phases_left_out"] |= _by_bad_clocks(pairs, stations, events, screen)
     counts, usable = {"read": len(paths)}, np.ones(len(paths), bool)
     for name, fault in faults.items():
         counts[name], usable = int(np.sum(usable & fault)), usable & ~fault
@@ -113,6 +114,17 @@ def match_differences(
     rows = rows.take(np.lexsort((-rows.weights, rows.waves, rows.stations, *rows.pairs.T[::-1])))
     is_new = np.r_[True, np.any(np.diff(np.column_stack([rows.pairs, rows.stations, rows.waves]), axis=0), axis=1)]
     return rows.take(np.flatnonzero(is_new)), {**counts, "listed_twice": int(np.sum(~is_new))}
+
+
+def _by_bad_clocks(pairs: Integers, stations: Integers, events: Sequence[PickedEvent], screen: Screen) -> Integers:
+    """Which rows are of a station whose clock was bad for either event."""
+    width = len(screen.stations)
+    bad = [
+        n * width + each for n, event in enumerate(events) for each in screen.unclocked(event.picks, not event.relative)
+    ]
+    return (
+        np.isin(pairs.astype(int) * width + stations[:, None], bad).any(axis=1) if bad else np.zeros(len(pairs), bool)
+    )
 
 
 def _pick(code: str, phase: str, time: float) -> Pick:

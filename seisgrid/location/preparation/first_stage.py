@@ -74,7 +74,7 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
         backgrounds["true"] = own or backgrounds["assumed"]
     sensors = SensorList({})
     if job.stations:
-        sensors = read_sensors(files["stations"], job.elevation_unit, None, frame.grid_unit)
+        sensors = read_sensors(files["stations"], job.elevation_unit, None, frame.grid_unit, uses_all=False)
     bulletin, differences = read_catalogue(job, files)
     with document.blaming("stations"):
         screen = Screen(job, sensors, frame, "".join(each.branches for each in backgrounds.values()))
@@ -103,7 +103,7 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     on_later = _store_later_inputs(group, setting, inputs, entries, correlations, counts)
 
     remarks += station_remarks(job, stations, screen.aliases) + model_remarks(job, backgrounds, inputs)
-    remarks = [*bulletin.remarks, *sensors.remarks, *on_geometry, *remarks, *on_later]
+    remarks = [*bulletin.remarks, *sensors.remarks, *screen.faults.remarks(), *on_geometry, *remarks, *on_later]
     text = labels_text(entries, codes, frame, remarks, bulletin.unassociated)
     store(group, "study", inputs)
     store(group, "ledger", RunLabels(inputs.vertices[: len(used)], text))

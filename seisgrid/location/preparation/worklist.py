@@ -11,10 +11,10 @@ from seisgrid.formats.catalogues.picks import Pick
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.matching import UNKNOWN_STATION
 from seisgrid.formats.text.settings import Document
-from seisgrid.location.hypocentres.inputs import MODELS, TASK_TYPES, WAVES, ListedPick, Work
+from seisgrid.location.hypocentres.inputs import IN_INTERVAL, MODELS, TASK_TYPES, WAVES, Intervals, ListedPick, Work
 from seisgrid.location.job import Job
 from seisgrid.location.preparation.particulars import particulars_of
-from seisgrid.location.preparation.screening import Screen, ScreenedPick, seconds_after
+from seisgrid.location.preparation.screening import Screen, ScreenedPick, intervals_of, seconds_after
 from seisgrid.location.preparation.tasks import Task
 from seisgrid.location.relocation.inputs import Correlations
 
@@ -53,7 +53,7 @@ def screened_tasks(document: Document, job: Job, tasks: Iterable[Task], screen: 
 def stations_in_use(entries: Sequence[ScreenedTask]) -> list[int]:
     # The sources of an error map share one list of picks.
     lists = {id(entry.picks): entry.picks for entry in entries}
-    return sorted({pick.station for picks in lists.values() for pick in picks if not pick.reason})
+    return sorted({pick.station for picks in lists.values() for pick in picks if pick.reason in ("", IN_INTERVAL)})
 
 
 def work_of(job: Job, entries: Sequence[ScreenedTask], stations: Mapping[int, int], frame: Frame) -> Work:
@@ -80,7 +80,19 @@ def work_of(job: Job, entries: Sequence[ScreenedTask], stations: Mapping[int, in
     return Work(
         tasks, types, models, tests, frame.to_points(positions), first_pick, last_pick,
         station.astype(int), wave.astype(int), times, errors, np.hypot(errors, job.model_error),
+        intervals=_intervals(job, entries, stations),
     )  # fmt: skip
+
+
+def _intervals(job: Job, entries: Sequence[ScreenedTask], stations: Mapping[int, int]) -> Intervals | None:
+    events = [(number, entry) for number, entry in enumerate(entries) if entry.task.type == "event"]
+    rows = [
+        (number, stations[each.station], *each[1:]) for number, entry in events for each in intervals_of(entry.picks)
+    ]
+    if not rows:
+        return None
+    tasks, station, p_waves, s_waves, seconds, errors = map(np.array, zip(*rows, strict=True))
+    return Intervals(tasks, station, p_waves, s_waves, seconds, errors, np.hypot(errors, job.model_error))
 
 
 def wanted_tables(work: Work, models: Sequence[str], truth: str, correlations: Correlations) -> dict[str, set[int]]:
@@ -93,6 +105,8 @@ def wanted_tables(work: Work, models: Sequence[str], truth: str, correlations: C
         _, distinct = np.unique(np.c_[work.first_pick, work.last_pick][rows], axis=0, return_index=True)
         used = work.picks_of(np.flatnonzero(rows)[distinct])[0]
         stations, waves = work.stations[used], work.waves[used]
+        if work.intervals:
+            stations, waves = work.intervals.rays_after(stations, waves)
         if model == MODELS[0]:
             stations, waves = np.r_[stations, correlations.stations], np.r_[waves, correlations.waves]
         for wave in np.unique(waves):

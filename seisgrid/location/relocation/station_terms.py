@@ -1,7 +1,7 @@
 """Station terms, solved together with the shifts of the hypocentres that they bring."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.earth import azimuthal_gap
-from seisgrid.location.hypocentres.inputs import LocatorInput
+from seisgrid.location.hypocentres.inputs import Intervals, LocatorInput, Work
 from seisgrid.location.relocation.inputs import LocatedEvents, Terms, term_keys
 from seisgrid.location.relocation.statistics import cauchy_weights, compact_groups, robust_sigma
 
@@ -34,6 +34,15 @@ def terms_at(terms: Terms, points: Floats, events: Integers, keys: Integers) -> 
         own = slice(*np.searchsorted(events, [first, first + 4096]))
         found[own] = (weights / weights.sum(axis=1, keepdims=True) @ terms.seconds)[events[own] - first, keys[own]]
     return found
+
+
+def intervals_less(terms: Terms, points: Floats, work: Work) -> Intervals | None:
+    """The events' S-P times, less the terms that their stations have from the events with good clocks."""
+    if (intervals := work.intervals) is None:
+        return None
+    events = np.searchsorted(work.tasks, intervals.tasks).clip(max=len(work.tasks) - 1)
+    p, s = (terms_at(terms, points, events, 2 * intervals.stations + wave) for wave in (0, 1))
+    return replace(intervals, seconds=intervals.seconds - s + p)
 
 
 def solve_terms(inputs: LocatorInput, located: LocatedEvents, vary: bool) -> Terms:

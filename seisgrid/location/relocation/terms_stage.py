@@ -32,7 +32,7 @@ def forecast(document: "Document", first: h5py.Group) -> list[Workload]:
 def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
     """Only the last round searches the whole region again, and runs the tests."""
     from seisgrid.location.job import Job
-    from seisgrid.location.relocation.station_terms import solve_terms, terms_at
+    from seisgrid.location.relocation.station_terms import intervals_less, solve_terms, terms_at
 
     number = 1 + sum(name.startswith("station terms") for name in chain.names)
     with chain.inputs() as first:
@@ -42,6 +42,7 @@ def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
     terms = given or solve_terms(inputs, located, bool(settings and settings.vary))
     work, region, times = inputs.work, inputs.region, inputs.work.times.copy()
     times[located.picks] -= terms_at(terms, located.points, located.owners, term_keys(work, located.picks))
+    work = replace(work, intervals=intervals_less(terms, located.points, work))
     middle = [*region.mesh.mean(axis=(0, 1)), (region.top + region.bottom) / 2]
     points = np.where(np.isfinite(located.points), located.points, middle)
     work = replace(work, times=times, points=points, tests=work.tests * is_last)

@@ -30,6 +30,7 @@ def forecast(document: "Document", first: h5py.Group) -> list[Workload]:
 
 
 def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
+    from seisgrid.location.relocation.station_terms import intervals_less
     from seisgrid.location.velocity.inputs import StartingModel
     from seisgrid.location.velocity.inversion import fit_model
     from seisgrid.traveltime.graph import travel_time_tables
@@ -45,7 +46,7 @@ def plan(document: "Document", chain: Chain, group: h5py.Group) -> Workload:
         tables[key] = travel_time_tables(start.graph, fields[key], np.flatnonzero(rows >= 0), len(rows))
     times = inputs.work.times.copy()
     times[located.picks] -= terms.seconds[0, term_keys(inputs.work, located.picks)]
-    work = replace(inputs.work, times=times)
+    work = replace(inputs.work, times=times, intervals=intervals_less(terms, located.points, inputs.work))
     store(group, "study", replace(inputs, fields=fields, tables=tables, work=work))
     store(group, "terms", terms)
     store(group, "model", model)

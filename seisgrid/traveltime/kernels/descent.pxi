@@ -41,7 +41,11 @@ cdef inline double separation(const Solution* solution, Point point) noexcept no
 
 
 cdef class Descent:
-    """Not re-entrant. A pick names its station and its wave, which is an index into the `phases`."""
+    """Not re-entrant. A pick names its station and its wave, which is an index into the `phases`.
+
+    Of the `count` data, the first `timed` are arrival times. The rest are S-P times, which hold no origin time. Each
+    has its S ray in its own place, and its P ray after all the data.
+    """
 
     cdef Phases phases
     cdef Medium medium
@@ -53,7 +57,7 @@ cdef class Descent:
     cdef double extent[3]
     cdef bint robust
     cdef Detail detail
-    cdef Py_ssize_t count
+    cdef Py_ssize_t count, timed, rays
     cdef Arrival* arrivals
     cdef Neighbourhood near
     cdef double[::1] implied_origins, scratch
@@ -71,24 +75,24 @@ cdef class Descent:
 
     def set_picks(self, stations, waves, errors):
         cdef Py_ssize_t n
-        self.count, self.stations, self.waves, self.errors = 0, stations.astype(np.intp), waves.astype(np.intp), errors
+        self.count, self.rays, self.stations, self.waves, self.errors = 0, 0, stations.astype(np.intp), waves.astype(np.intp), errors
         self.phases.check(self.stations, self.waves)
-        if len(errors) != len(stations):
-            raise ValueError("there must be one error for each pick")
+        if not len(errors) <= len(stations) < 2 * len(errors):
+            raise ValueError("there must be one error for each pick or S-P time, and at least one pick")
         free(self.arrivals)
-        self.arrivals = <Arrival*> malloc(len(errors) * sizeof(Arrival))
+        self.arrivals = <Arrival*> malloc(len(stations) * sizeof(Arrival))
         if not self.arrivals:
             raise MemoryError
-        self.count = len(errors)
-        for n in range(self.count):
-            self.arrivals[n].slack = 0.1 * self.errors[n]
+        self.count, self.rays, self.timed = len(errors), len(stations), 2 * len(errors) - len(stations)
+        for n in range(self.rays):
+            self.arrivals[n].slack = 0.1 * self.errors[n if n < self.count else n - self.count + self.timed]
         self.forget_rays()
         self.implied_origins, self.scratch, self.gradients = np.empty(self.count), np.empty(self.count), np.empty((self.count, 3))
 
     cdef void forget_rays(self) noexcept nogil:
         cdef Py_ssize_t n
         self.near.count = 0
-        for n in range(self.count):
+        for n in range(self.rays):
             self.arrivals[n].background.count = self.arrivals[n].detour.count = 0
 
     cdef void move_to(self, double* position, Point goal) noexcept nogil:
@@ -121,26 +125,34 @@ cdef class Descent:
         return Point(flat[0], flat[1], position[2])
 
     cdef bint trace_all(self, Point p) noexcept nogil:
-        cdef Py_ssize_t n
+        cdef Py_ssize_t n, own
         cdef Arrival* arrival
         if self.medium.slowness(p) == INFINITY:
             return False
-        for n in range(self.count):
+        for n in range(self.rays):
             arrival = &self.arrivals[n]
             self.phases.arrive(self.waves[n], self.stations[n], p, &self.near, arrival, self.detail)
             if not arrival.time < INFINITY:
                 return False
-            self.implied_origins[n] = self.times[n] - arrival.time
-            (<Point*> &self.gradients[n, 0])[0] = arrival.gradient
+            if n < self.count:
+                self.implied_origins[n] = self.times[n] - arrival.time
+                (<Point*> &self.gradients[n, 0])[0] = arrival.gradient
+            else:
+                own = n - self.count + self.timed
+                self.implied_origins[own] += arrival.time
+                (<Point*> &self.gradients[own, 0])[0] = minus(self.arrivals[own].gradient, arrival.gradient)
         return True
 
+    cdef inline double residual(self, Py_ssize_t n, const Solution* solution) noexcept nogil:
+        return self.implied_origins[n] - (solution.origin if n < self.timed else 0)
+
     cdef inline double weight(self, Py_ssize_t n, const Solution* solution) noexcept nogil:
-        cdef double residual = (self.implied_origins[n] - solution.origin) / (self.errors[n] * solution.scale)
+        cdef double residual = self.residual(n, solution) / (self.errors[n] * solution.scale)
         return (robust_weight(residual) if self.robust else 1) / self.errors[n] ** 2
 
-    cdef double median(self) noexcept nogil:
-        qsort(&self.scratch[0], self.count, sizeof(double), by_value)
-        return (self.scratch[(self.count - 1) // 2] + self.scratch[self.count // 2]) / 2
+    cdef double median(self, Py_ssize_t count) noexcept nogil:
+        qsort(&self.scratch[0], count, sizeof(double), by_value)
+        return (self.scratch[(count - 1) // 2] + self.scratch[count // 2]) / 2
 
     cdef void rescale(self, Solution* solution) noexcept nogil:
         """Errors count as larger while most residuals are, so that the robust misfit never rejects the majority."""
@@ -148,10 +160,10 @@ cdef class Descent:
         solution.scale = 1
         if self.robust:
             memcpy(&self.scratch[0], &self.implied_origins[0], self.count * sizeof(double))
-            solution.origin = self.median()
+            solution.origin = self.median(self.timed)
             for n in range(self.count):
-                self.scratch[n] = fabs(self.implied_origins[n] - solution.origin) / self.errors[n]
-            solution.scale = max(1.0, 1.4826 * self.median())
+                self.scratch[n] = fabs(self.residual(n, solution)) / self.errors[n]
+            solution.scale = max(1.0, 1.4826 * self.median(self.count))
 
     cdef double cost_at(self, Solution* solution) noexcept nogil:
         """Settles the origin time for the rays at hand, and returns half the χ² or its robust kin."""
@@ -159,14 +171,14 @@ cdef class Descent:
         cdef double weight, total, weighted, chi2
         for round_ in range(4 if self.robust else 1):
             total = weighted = 0
-            for n in range(self.count):
+            for n in range(self.timed):
                 weight = self.weight(n, solution)
                 total += weight
                 weighted += weight * self.implied_origins[n]
             solution.origin = weighted / total
         solution.cost = solution.worst = 0
         for n in range(self.count):
-            chi2 = ((self.implied_origins[n] - solution.origin) / (self.errors[n] * solution.scale)) ** 2
+            chi2 = (self.residual(n, solution) / (self.errors[n] * solution.scale)) ** 2
             solution.worst = max(solution.worst, chi2)
             solution.cost += HALF_WEIGHT_AT ** 2 * atan(chi2 / HALF_WEIGHT_AT ** 2) / 2 if self.robust else chi2 / 2
         return solution.cost
@@ -183,12 +195,12 @@ cdef class Descent:
         memset(mean, 0, 3 * sizeof(double))
         for n in range(self.count):
             weight = self.weight(n, solution) / solution.scale ** 2
-            total += weight
+            total += weight * (n < self.timed)
             for j in range(3):
                 row[j] = dot((<Point*> slopes[j])[0], (<Point*> &self.gradients[n, 0])[0])
             for j in range(3):
-                mean[j] += weight * row[j]
-                right[j] += weight * row[j] * (self.implied_origins[n] - solution.origin)
+                mean[j] += weight * row[j] * (n < self.timed)
+                right[j] += weight * row[j] * self.residual(n, solution)
                 for k in range(3):
                     matrix[j][k] += weight * row[j] * row[k]
         for j in range(3):

@@ -58,7 +58,7 @@ cdef class Locator(Descent):
             if not self.trace_all(best.point):
                 return None
         self.cost_at(&best)
-        residuals = np.asarray(self.implied_origins) - best.origin
+        residuals = np.array([self.residual(n, &best) for n in range(self.count)])
         weights = np.array([self.weight(n, &best) for n in range(self.count)]) * np.square(self.errors)
         return (np.array([best.point.x, best.point.y, best.point.z]), (best.position[0], best.position[1]), best.origin,
                 residuals, np.array(self.gradients), weights, self.alternative())
@@ -144,7 +144,7 @@ cdef class Locator(Descent):
         memcpy(earlier_minima, self.minima, count * sizeof(Solution))
         self.found = 0
         self.try_afresh(earlier_minima[first])
-        for n in range(self.count if self.found else 0):
+        for n in range(self.rays if self.found else 0):
             has_detour |= self.arrivals[n].is_detour
         for n in range(count):
             if self.is_alternative(&earlier_minima[n], &earlier_minima[first]):
@@ -176,11 +176,12 @@ cdef class Locator(Descent):
         cdef float* weighted = &self.sums[2, 0]
         cdef float* costs = &self.sums[3, 0]
         cdef const float* table
+        cdef const float* p_table
         cdef const float[:, ::1] tables = self.coarse
         cdef const Py_ssize_t[:, ::1] rows = self.coarse_rows
         cdef float time, precision, residual, square, weight, softness
         cdef double span = max(self.times) - min(self.times)
-        if any([rows[self.waves[pick], self.stations[pick]] < 0 for pick in range(self.count)]):
+        if any([rows[self.waves[pick], self.stations[pick]] < 0 for pick in range(self.rays)]):
             raise ValueError("a pick has no table")
         self.sums[:, :] = 0
         with nogil:
@@ -188,7 +189,7 @@ cdef class Locator(Descent):
                 # The first round finds each vertex's origin time; later ones distrust large residuals ever more.
                 softness = 0 if round_ == 0 or not self.robust else 0.01 if round_ == 1 else 0.1
                 memset(weights, 0, 3 * vertices * sizeof(float))
-                for pick in range(self.count):
+                for pick in range(self.timed):
                     table = &tables[rows[self.waves[pick], self.stations[pick]], 0]
                     # The vertices lie apart, which adds to each pick's error.
                     time, precision = self.times[pick], 1 / (self.errors[pick] ** 2 + (0.02 * span) ** 2)
@@ -201,6 +202,14 @@ cdef class Locator(Descent):
                         costs[n] += weight * square
                 for n in range(vertices):
                     origins[n] += weighted[n] / weights[n]
+            for pick in range(self.timed, self.count):
+                table = &tables[rows[self.waves[pick], self.stations[pick]], 0]
+                p_table = &tables[rows[self.waves[pick - self.timed + self.count], self.stations[pick]], 0]
+                time, precision = self.times[pick], 1 / (self.errors[pick] ** 2 + (0.02 * span) ** 2)
+                for n in range(vertices):
+                    residual = time - table[n] + p_table[n]
+                    square = residual * residual * precision
+                    costs[n] += square / (<float> 1 + softness * square)
         cdef Py_ssize_t best[DEPTH_BANDS]
         cdef double least = INFINITY
         for band in range(DEPTH_BANDS):

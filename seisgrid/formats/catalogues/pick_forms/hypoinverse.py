@@ -12,9 +12,9 @@ from seisgrid.formats.catalogues.pick_forms.pick import (
     PickedEvent,
     coded_weight,
     hypocentre_of,
-    left_out,
     minute_of,
     optional_number,
+    with_bad_clocks,
 )
 from seisgrid.formats.stations.codes import Codes, split_code
 from seisgrid.formats.text.cells import split_lines
@@ -109,16 +109,18 @@ def _archived(line: str) -> Iterator[Pick]:
 
 
 def _punched(line: str, is_input: bool) -> list[Pick]:
-    """An archive from before 2000 has the same first 40 columns as an input card, and results in the rest."""
-    rest = line if is_input else ""
-    codes = split_code((line[:4] + rest[77:78]).strip(), rest[81:83].strip(), rest[83:85].strip(), rest[78:81].strip())
-    start = minute_of(line[9:19]) + fixed_number(rest, 66, 70, 2)
+    """An archive from before 2000 has the same first 40 columns as an input card, and results in the next.
+
+    A station's fifth letter, channel, network and location follow from column 78 of a card, and 95 of an archive.
+    """
+    rest = line[77:85] if is_input else line[94:102]
+    codes = split_code((line[:4] + rest[:1]).strip(), rest[4:6].strip(), rest[6:8].strip(), rest[1:4].strip())
+    start = minute_of(line[9:19]) + (fixed_number(line, 66, 70, 2) if is_input else 0)
     picks = [
         *_reading(codes, "P", line[4:7], line[7:8], start, fixed_number(line, 20, 24, 2)),
         *_reading(codes, "S", line[36:38], line[39:40], start, fixed_number(line, 32, 36, 2)),
     ]
-    # To HYPO71, 9 says that the clock is wrong.
-    return [left_out(pick, "only its S-P time is valid") for pick in picks] if line[7:8] == "9" else picks
+    return with_bad_clocks(picks) if line[7:8] == "9" else picks
 
 
 def _reading(codes: Codes, wave: str, remark: str, code: str, start: float, second: float) -> Iterator[Pick]:

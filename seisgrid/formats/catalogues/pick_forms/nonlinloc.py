@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from seisgrid.formats.catalogues.pick_forms.pick import (
+    BAD_CLOCK,
     Amplitude,
     Bulletin,
     Particulars,
@@ -72,6 +73,9 @@ def _pick(words: Sequence[str]) -> Pick:
     if words[9] == "QUAL":
         factor, excluded = coded_weight(f"{error:g}")
         error, weight = 0, weight * factor
+    # To NonLinLoc, an instrument that starts with * has no absolute timing.
+    if words[1].startswith("*") and not excluded:
+        excluded = BAD_CLOCK
     station, location, channel = split_code(words[0], channel=words[2].strip("?"))
     time, fine = exact_sum(start, second)
     pick = Pick(station, words[4], time, stated(error), weight, fine, location, channel, excluded=excluded)

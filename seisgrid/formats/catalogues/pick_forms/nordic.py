@@ -18,9 +18,9 @@ from seisgrid.formats.catalogues.pick_forms.pick import (
     PickedEvent,
     coded_weight,
     hypocentre_of,
-    left_out,
     minute_of,
     optional_number,
+    with_bad_clocks,
 )
 from seisgrid.formats.stations.codes import Codes, split_code
 from seisgrid.formats.text.cells import split_lines
@@ -97,13 +97,7 @@ def _event(lines: Sequence[tuple[int, str]], cursor: Cursor) -> PickedEvent:
             picks += filter(None, [_pick(line, midnight, minute)])
             held.amplitudes += _amplitudes(line, midnight, minute)
     reference = None if minute is None else midnight + minute + second
-    return PickedEvent(name, with_wrong_clocks(picks), reference, hypocentre=place, particulars=held)
-
-
-def with_wrong_clocks(picks: Sequence[Pick]) -> list[Pick]:
-    """The weight code 9 says that the station's clock is wrong."""
-    unclocked = {pick.station for pick in picks if pick.excluded == coded_weight("9")[1]}
-    return [left_out(pick, "only its S-P time is valid") if pick.station in unclocked else pick for pick in picks]
+    return PickedEvent(name, with_bad_clocks(picks), reference, hypocentre=place, particulars=held)
 
 
 def _magnitudes(origins: Sequence[str]) -> list[Magnitude]:

@@ -18,6 +18,8 @@ _POLARITIES = {
     "undecidable": "undecidable",
 }
 _ONSETS = {"i": "impulsive", "e": "emergent", "q": "questionable"}
+# As a pick's `excluded`, this keeps its weight for the S-P time.
+BAD_CLOCK = "only its S-P time is valid"
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +29,7 @@ class Pick:
     `error`, in seconds, is None if the file has none, or writes it as 0 or −1. `station` is STA or NET.STA.
     `excluded` is why the file itself leaves the pick out. `identifier` is its publicID in QuakeML.
     `polarity` and `onset` are in QuakeML's words.
+    A reading of the phase S-P has its seconds as `interval`.
     """
 
     station: str
@@ -41,6 +44,7 @@ class Pick:
     excluded: str = ""
     polarity: str = ""
     onset: str = ""
+    interval: float = 0.0
 
     @classmethod
     def at(cls, codes: Codes, phase: str, start: float, seconds: float, weight: float, excluded: str = "") -> Self:
@@ -154,6 +158,18 @@ def coded_weight(code: str, weights: Sequence[float] = HYPO71_WEIGHTS) -> tuple[
 def left_out(pick: Pick, reason: str) -> Pick:
     """The first reason stands."""
     return replace(pick, weight=0.0, excluded=pick.excluded or reason)
+
+
+def with_bad_clocks(picks: Sequence[Pick]) -> list[Pick]:
+    """To HYPO71 and SEISAN, the weight code 9 on any of a station's picks says that its clock is wrong."""
+    marked = coded_weight("9")[1]
+    stations = {pick.station for pick in picks if pick.excluded == marked}
+    return [
+        replace(pick, weight=1.0 if pick.excluded else pick.weight, excluded=BAD_CLOCK)
+        if pick.station in stations and pick.excluded in ("", marked)
+        else pick
+        for pick in picks
+    ]
 
 
 @lru_cache(maxsize=4096)

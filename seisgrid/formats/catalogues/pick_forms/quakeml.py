@@ -14,7 +14,6 @@ from xml.etree.ElementTree import Element, ParseError, fromstring, tostring
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.pick_forms import seiscomp
-from seisgrid.formats.catalogues.pick_forms.nordic import with_wrong_clocks
 from seisgrid.formats.catalogues.pick_forms.pick import (
     Amplitude,
     Bulletin,
@@ -26,6 +25,7 @@ from seisgrid.formats.catalogues.pick_forms.pick import (
     left_out,
     optional_number,
     stated,
+    with_bad_clocks,
 )
 from seisgrid.formats.stations.codes import Codes, split_code
 from seisgrid.formats.text.fields import numbers
@@ -255,7 +255,7 @@ def _coded(picks: Sequence[Pick], elements: Sequence[Element]) -> list[Pick]:
             weight, excluded = coded_weight(code)
             pick = pick if pick.excluded and not excluded else replace(pick, weight=weight, excluded=excluded)
         coded.append(pick)
-    return with_wrong_clocks(coded)
+    return with_bad_clocks(coded)
 
 
 def _superseded(picks: Sequence[Pick], elements: Sequence[Element]) -> list[Pick]:

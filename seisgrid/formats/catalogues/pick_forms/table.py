@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
@@ -56,6 +57,8 @@ _COLUMNS = {
     "magnitude": ("mag",),
     "magnitude_type": ("mag_type", "magtype"),
     "event_type": (),
+    # QuakeMigrate's, in a file that is one event's.
+    "modelled_time": ("modeled_time",),
 }
 _NO_EVENT = ("-1", "-1.0")
 # A count of more seconds than these three years is POSIX time.
@@ -67,31 +70,34 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     table = read_table(path, _COLUMNS, (_STATIONS, "phase", ("time", *_TIMES)), text)
     station = table.first_of(_STATIONS) or "station"
     event = table.first_of(column for column in _EVENTS if column != station)
-    if event is None:
+    if event is None and "modelled_time" not in table.headings:
         raise InputError(
             f"{path}: has no column `event_id`, so its picks belong to no event. Add one, or if they are a picker's, "
             "such as SeisBench's, associate them first with GaMMA or PyOcto."
         )
     rows = table.where(_is_associated)
-    remarks = table.unread_remarks()
+    remarks = table.unread_remarks() if event else []
     times, relative = _times(rows, event, order, remarks) if rows else ([], False)
     error_scale = scale_of(table.headings.get("error", ""), _ERROR_NAMES, SECONDS_PER_UNIT) or 1.0
     beside = [column for column in ("network", "location", "channel") if column != station]
-    events: dict[str, list[Pick]] = {}
+    events: dict[str, list[Pick]] = {} if event else {path.stem: []}
     held: dict[str, Particulars] = defaultdict(Particulars)
     for row, (time, fine) in zip(rows, times, strict=True):
         code, location, channel = split_code(row.text(station), *[row.cells.get(column, "") for column in beside])
         error, weight = stated(error_scale * (row.optional("error") or 0)), row.optional("weight")
         pick = Pick(code, row.text("phase"), time, error, 1.0 if weight is None else weight, fine, location, channel)
-        events.setdefault(row.text(event), []).append(pick.marked(row.cells.get("polarity", "")))
-        _add_particulars(held[row.text(event)], row.cells, pick)
+        if relative and pick.phase.upper() == "S-P":
+            pick = replace(pick, interval=time + fine)
+        name = row.text(event) if event else path.stem
+        events.setdefault(name, []).append(pick.marked(row.cells.get("polarity", "")))
+        _add_particulars(held[name], row.cells, pick)
     # With a gap in its column, pandas writes the index 3 as 3.0.
     ending = ".0" if event == "event_index" else ""
     found = [
         PickedEvent(name.removesuffix(ending), picks, relative=relative, particulars=held[name])
         for name, picks in events.items()
     ]
-    return Bulletin(found, len(table) - len(rows), remarks + _doubts_of_weights(table, events))
+    return Bulletin(found, len(table) - len(rows) if event else 0, remarks + _doubts_of_weights(table, events))
 
 
 def _add_particulars(held: Particulars, cells: Mapping[str, str], pick: Pick) -> None:
@@ -108,20 +114,23 @@ def _add_particulars(held: Particulars, cells: Mapping[str, str], pick: Pick) ->
 def _is_associated(row: Row) -> bool:
     """GaMMA gives the others the event -1. After a merge of PyOcto's tables they have none.
 
-    A row with no phase either is no pick, and is kept to be refused.
+    QuakeMigrate gives the time -1 to a phase that it did not pick. A row with no phase either is no pick, and is
+    kept to be refused.
     """
+    if "modelled_time" in row.table.headings and row.cells.get("pick_time") in _NO_EVENT:
+        return False
     if "event_index" in row.table.headings:
         return row.cells["event_index"] not in _NO_EVENT if row.has("event_index") else not row.has("phase")
     return row.cells.get("event_id") not in _NO_EVENT
 
 
 def _times(
-    table: Table, event: str, order: DateOrder | None, remarks: list[str]
+    table: Table, event: str | None, order: DateOrder | None, remarks: list[str]
 ) -> tuple[list[tuple[float, float]], bool]:
     """Each row's `time` and `fine`, and whether they are relative."""
     column, *others = (name for name in _TIMES if name in table.headings)
     heading, name = table.headings[column], table.path.name
-    if others and column == "time" and _is_shared(table, event):
+    if others and event and column == "time" and _is_shared(table, event):
         remarks.append(f"{name}: {table.headings[others[0]]!r} is counted from {heading!r}.")
         pairs = zip(exact_times_in(table, column, order), _counts(table, others[0], remarks), strict=True)
         return [exact_sum(time, fine + sum(count)) for (time, fine), count in pairs], False

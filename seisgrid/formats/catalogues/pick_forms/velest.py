@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from seisgrid.formats.catalogues.pick_forms.pick import (
@@ -46,7 +47,7 @@ def read(path: Path, text: str) -> Bulletin:
                 for station, letter, code, seconds in readings:
                     codes, phase = (station.strip(), "", ""), _PHASES.get(letter.upper(), letter.upper())
                     pick = Pick.at(codes, phase, start, second + float(seconds), *coded_weight(code, _WEIGHTS))
-                    events[-1].picks.append(pick)
+                    events[-1].picks.append(replace(pick, interval=float(seconds)) if phase == "S-P" else pick)
     return Bulletin(without_filler_magnitudes(events))
 
 
