@@ -96,7 +96,7 @@ def _conversions(
     functions: Sequence[ReceiverFunction], weights: Floats, follows_the_ray: bool
 ) -> tuple[Floats, Sediment | None]:
     """Each event's R without direct P, or without the ringing of any sediment; and that sediment."""
-    lags, slowness = functions[0].lags, weights @ [each.slowness for each in functions]
+    lags, slowness = functions[0].lags, float(weights @ [each.slowness for each in functions])
     radials, pulses = np.array([each.traces[0] for each in functions]), np.array([each.pulse for each in functions])
     mean, errors = _weighted_mean(radials, weights)
     sediment = None if follows_the_ray else find_sediment(lags, mean, errors, weights @ pulses, slowness)
