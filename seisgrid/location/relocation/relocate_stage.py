@@ -68,8 +68,8 @@ def plan(document: Document, chain: Chain, group: h5py.Group) -> Workload:
 
     initial = (points, located.origins, located.information, clocks)
     store(group, "study", for_rays_alone(inputs))
-    layout = (pairs, linked, labels, members, starts)
-    store(group, "clusters", Clusters(*initial, *layout, least, settings.resamples, job.pick_error))
+    clusters = Clusters(*initial, pairs, linked, labels, members, starts, least, settings.resamples, job.pick_error)
+    store(group, "clusters", clusters)
     fractions = [linking.fractions_inside(block, strengths) for block in blocks]
     store(group, "shares", np.concatenate([np.empty(0), *fractions]))
     dropped = -np.diff([len(each.seconds) for each in (given, usable, strongest, linked)])
