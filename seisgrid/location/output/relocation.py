@@ -124,6 +124,7 @@ def _add_given_hypocentres(relocation: Relocation, setup: Setup, chain: Chain, w
         if np.isfinite(point[0]):
             notes = ["it has no picks, and starts from the catalogue's hypocentre"]
             outcome = replace(outcome, point=point, epoch=time, time=0.0, status=LOCATED, notes=notes)
+            flag_at_bounds(setup, outcome)
         else:
             outcome = replace(outcome, notes=["it has neither picks nor a hypocentre within the region"])
         relocation.firsts[task] = relocation.latest[task] = outcome

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.pick_forms.pick import Amplitude, Pick, PickedEvent
 from seisgrid.location.preparation.screening import Screen
 
@@ -27,6 +28,11 @@ def _sensor(amplitude: Amplitude, event: PickedEvent, screen: Screen) -> list[fl
     """Its x, y and depth in km, or None if the list lacks it. It may have no pick in use."""
     time = event.picks[0].time if event.picks else event.reference or 0.0
     pick = Pick(amplitude.station, "P", time, location=amplitude.location, channel=amplitude.channel)
-    if (index := screen.one_pick(pick, not event.relative).station) < 0:
+    try:
+        index = screen.one_pick(pick, not event.relative).station
+    except InputError:
+        # A faulty row ends a job only if a pick needs it.
+        return None
+    if index < 0:
         return None
     return [*screen.positions[index].round(7).tolist(), -(screen.stations[index].elevation or 0.0)]

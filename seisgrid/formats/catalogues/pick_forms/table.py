@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.pick_forms.pick import (
@@ -29,7 +30,14 @@ _ERROR_NAMES = ("error", "err", "uncertainty", "sigma", "time_error", "pick_erro
 _EVENTS = ("event_id", "event_index", "id")
 _STATIONS = ("station", "station_id", "sensor", "id", "channel")
 _TIMES = ("pick_time", "time", "counted_time", "relative_time", "travel_time")
-_COLUMNS = {
+_PASSED_ON = {
+    "polarity": ("polarity", "first_motion", "phase_polarity"),
+    "amplitude": ("amplitude", "phase_amplitude", "amp"),
+    "period": ("period", "period_s"),
+    "magnitude": ("magnitude", "mag"),
+    "magnitude_type": ("magnitude_type", "mag_type"),
+}
+_COLUMNS: dict[str, tuple[str, ...]] = {
     "event_id": ("event", "evid", "event_name", "событие"),
     "event_index": ("event_idx", "event_no", "event_number"),
     "id": (),
@@ -49,13 +57,9 @@ _COLUMNS = {
     "date": ("дата",),
     "error": (*_ERROR_NAMES, *with_units(_ERROR_NAMES, SECONDS_PER_UNIT)),
     "weight": ("wt",),
-    "polarity": ("first_motion", "phase_polarity"),
-    "amplitude": ("amp", "phase_amplitude"),
+    **dict.fromkeys((name for names in _PASSED_ON.values() for name in names), ()),
     "amplitude_unit": (),
     "amplitude_type": (),
-    "period": ("period_s",),
-    "magnitude": ("mag",),
-    "magnitude_type": ("mag_type", "magtype"),
     "event_type": (),
     # QuakeMigrate's, in a file that is one event's.
     "modelled_time": ("modeled_time",),
@@ -82,6 +86,8 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     beside = [column for column in ("network", "location", "channel") if column != station]
     events: dict[str, list[Pick]] = {} if event else {path.stem: []}
     held: dict[str, Particulars] = defaultdict(Particulars)
+    magnitudes = defaultdict[tuple[str, str], list[float]](list)
+    passed_on = {key: table.first_of(columns) for key, columns in _PASSED_ON.items()}
     for row, (time, fine) in zip(rows, times, strict=True):
         code, location, channel = split_code(row.text(station), *[row.cells.get(column, "") for column in beside])
         error, weight = stated(error_scale * (row.optional("error") or 0)), row.optional("weight")
@@ -89,8 +95,14 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
         if relative and pick.phase.upper() == "S-P":
             pick = replace(pick, interval=time + fine)
         name = row.text(event) if event else path.stem
-        events.setdefault(name, []).append(pick.marked(row.cells.get("polarity", "")))
-        _add_particulars(held[name], row.cells, pick)
+        cells = row.cells | {key: row.cells.get(column, "") for key, column in passed_on.items() if column}
+        events.setdefault(name, []).append(pick.marked(cells.get("polarity", "")))
+        _add_particulars(held[name], cells, pick)
+        if (size := _number(cells, "magnitude")) is not None:
+            magnitudes[name, cells.get("magnitude_type", "")].append(size)
+    # A magnitude that varies among an event's rows is each station's.
+    for (name, kind), sizes in magnitudes.items():
+        held[name].add_magnitude(median(sizes), kind)
     # With a gap in its column, pandas writes the index 3 as 3.0.
     ending = ".0" if event == "event_index" else ""
     found = [
@@ -100,15 +112,17 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     return Bulletin(found, len(table) - len(rows) if event else 0, remarks + _doubts_of_weights(table, events))
 
 
-def _add_particulars(held: Particulars, cells: Mapping[str, str], pick: Pick) -> None:
-    def number(column: str) -> float | None:
-        return optional_number(text.replace(",", ".")) if (text := cells.get(column)) else None
+def _number(cells: Mapping[str, str], column: str) -> float | None:
+    return optional_number(text.replace(",", ".")) if (text := cells.get(column)) else None
 
+
+def _add_particulars(held: Particulars, cells: Mapping[str, str], pick: Pick) -> None:
     held.type = held.type or cells.get("event_type", "")
-    held.add_magnitude(number("magnitude"), cells.get("magnitude_type", ""))
-    if size := number("amplitude"):
+    if size := _number(cells, "amplitude"):
         unit, kind = cells.get("amplitude_unit", ""), cells.get("amplitude_type", "")
-        held.amplitudes.append(Amplitude(pick.station, pick.location, pick.channel, size, unit, kind, number("period")))
+        held.amplitudes.append(
+            Amplitude(pick.station, pick.location, pick.channel, size, unit, kind, _number(cells, "period"))
+        )
 
 
 def _is_associated(row: Row) -> bool:
