@@ -66,7 +66,7 @@ def _summary(model: FittedModel) -> dict[str, Any]:
 
 
 def _resolved_layers(model: FittedModel) -> Booleans:
-    return model.is_resolved[model.rays.any(axis=1)].all(axis=0) & model.rays.any(axis=0)
+    return np.asarray(model.is_resolved[model.rays.any(axis=1)].all(axis=0) & model.rays.any(axis=0))
 
 
 def _warnings(model: FittedModel, outcomes: Sequence[Outcome], frame: Frame) -> list[str]:
@@ -78,7 +78,7 @@ def _warnings(model: FittedModel, outcomes: Sequence[Outcome], frame: Frame) -> 
         subject = "layer whose top is" if len(tops) == 1 else "layers whose tops are"
         return f"the {subject} at {'z = ' if frame.unit else ''}{listed(tops)} {frame.length_unit}"
 
-    found, is_crossed = [], model.rays.any(axis=0)
+    found, is_crossed = [], np.asarray(model.rays.any(axis=0))
     if not is_crossed.all():
         found.append(f"No ray resolves {those(~is_crossed)}: velocities there are not measured.")
     if (is_loose := is_crossed & ~_resolved_layers(model)).any():

@@ -122,9 +122,9 @@ def _by_bad_clocks(pairs: Integers, stations: Integers, events: Sequence[PickedE
     bad = [
         n * width + each for n, event in enumerate(events) for each in screen.unclocked(event.picks, not event.relative)
     ]
-    return (
-        np.isin(pairs.astype(int) * width + stations[:, None], bad).any(axis=1) if bad else np.zeros(len(pairs), bool)
-    )
+    if not bad:
+        return np.zeros(len(pairs), bool)
+    return np.asarray(np.isin(pairs.astype(int) * width + stations[:, None], bad).any(axis=1))
 
 
 def _pick(code: str, phase: str, time: float) -> Pick:

@@ -95,7 +95,7 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
         if relative and pick.phase.upper() == "S-P":
             pick = replace(pick, interval=time + fine)
         name = row.text(event) if event else path.stem
-        cells = row.cells | {key: row.cells.get(column, "") for key, column in passed_on.items() if column}
+        cells = dict(row.cells) | {key: row.cells.get(column, "") for key, column in passed_on.items() if column}
         events.setdefault(name, []).append(pick.marked(cells.get("polarity", "")))
         _add_particulars(held[name], cells, pick)
         if (size := _number(cells, "magnitude")) is not None:
