@@ -25,8 +25,8 @@ from seisgrid.arrays import Floats
 Verdict = Literal["consistent", "inconsistent", "undetermined"]
 Reason = Literal["no signal", "poor fit"]
 
-# A node is preferred to a model between the nodes whose χ² is better by less than this.
-_NODE_ADVANTAGE = 2.0
+# A node is preferred to a model between the nodes whose χ² is better by less than one more value needs at 95%.
+_NODE_ADVANTAGE = 3.84
 # Beyond this many region widths, no search would find a model in both.
 _HOPELESS = 3.0
 _WITNESS_DRAWS, _POSTERIOR_MODELS = 400, 4000
