@@ -10,13 +10,13 @@ from seisgrid.formats.catalogues.picks import PickedEvent
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.stations.reader import read_sensors
 from seisgrid.location.hypocentres.inputs import Work
+from seisgrid.location.hypocentres.statistics import compact_groups
 from seisgrid.location.job import Job
 from seisgrid.location.output import relocation
 from seisgrid.location.preparation.differential_times import match_differences
 from seisgrid.location.preparation.screening import Screen
 from seisgrid.location.relocation.inputs import Correlations
 from seisgrid.location.relocation.linking import drawn_together, pick_pairs
-from seisgrid.location.relocation.statistics import compact_groups
 from seisgrid.location.relocation.stitching import stitch
 from tests.support import catalogues
 from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, places_of, write_dt_cc

@@ -4,7 +4,7 @@ The covariance of an event's times is a sum of parts, whose sizes are found by r
 allows for what each hypocentre absorbs, which is most of an error that nearby rays share.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.optimize import nnls
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.location.hypocentres.ellipses import DEPTH_FACTOR, variance_factor
+from seisgrid.location.hypocentres.statistics import robust_sigma
 
 # The parts are the stated errors of P and of S picks; the ground beneath a station; the rock along the rays, as it
 # delays P alone, S alone, and both; and the layers, likewise. The picks' sizes are factors of variance, and the model's
@@ -132,17 +133,17 @@ class ErrorModel:
 
 def measure(catalogue: Sequence[Rays], width: float) -> ErrorModel:
     """A catalogue too small to tell has the stated errors of its picks, and the default for its model."""
-    length = float(np.median(np.concatenate([each.lengths.ravel() for each in catalogue])))
-    waves = np.unique(np.concatenate([each.keys.ravel() % 2 for each in catalogue])).tolist()
+    length = float(np.median(_flat(each.lengths for each in catalogue)))
+    waves = np.unique(_flat(each.keys % 2 for each in catalogue)).tolist()
     model, checked = ErrorModel(_DEFAULT, length, width, waves), [each for each in catalogue if each.spare > 0]
     events = sum(len(each.events) for each in checked)
-    if events > 1 and _scale([(each.residuals + each.terms) / each.errors for each in checked]) < _EXACT:
+    if events > 1 and robust_sigma(_flat((a.residuals + a.terms) / a.errors for a in checked)) < _EXACT:
         return replace(model, sizes=np.r_[_DEFAULT[_PICKS], 0 * _DEFAULT[_MODEL]])
     if events < _LEAST_EVENTS or sum(each.spare * len(each.events) for each in checked) < _LEAST_SPARE_PICKS:
         return model
     step = -(-events // _SAMPLED_EVENTS)
     sample = [rays for each in checked if len((rays := each.sample(step)).events)] or checked
-    scale = max(_scale([each.residuals / each.errors for each in sample]), _EXACT)
+    scale = max(robust_sigma(_flat(each.residuals / each.errors for each in sample)), _EXACT)
     parts, sizes = [model.parts(each) for each in sample], np.r_[scale**2, scale**2, 0 * _DEFAULT[_MODEL]]
     # What no residual shows keeps its default, as with three stations the error that P and S share does.
     spreads = np.r_[[10 * max(scale, 1) ** 2] * 2, [20 * _DEFAULT[-1]] * len(_DEFAULT[_MODEL])]
@@ -176,11 +177,11 @@ def term_covariance(catalogue: Sequence[Rays], model: ErrorModel) -> Floats:
     stays in the hypocentres. So the true terms are taken to be as large as the errors without terms, and to be known
     only as far as the events' differing rays tell them from a shift.
     """
-    keys = np.concatenate([each.keys.ravel() for each in catalogue])
+    keys = _flat(each.keys for each in catalogue)
     count, events = keys.max() + 1, sum(len(each.events) for each in catalogue)
 
     def by_key(values: Sequence[Floats]) -> Floats:
-        sums = np.bincount(keys, np.concatenate([each.ravel() for each in values]))
+        sums = np.bincount(keys, _flat(values))
         return (sums / np.maximum(np.bincount(keys), 1))[None]
 
     totals = [each.residuals + each.terms for each in catalogue]
@@ -254,8 +255,8 @@ def _stretch(reach: Floats) -> Floats:
     return np.where(reach < 0.5, 2 / (1 + np.sqrt(abs(1 - 2 * reach))), 1 / np.clip(reach, 0.5, 1))
 
 
-def _scale(values: Sequence[Floats]) -> float:
-    return 1.4826 * float(np.median(abs(np.concatenate([each.ravel() for each in values]))))
+def _flat(arrays: Iterable[Floats]) -> Floats:
+    return np.concatenate([each.ravel() for each in arrays])
 
 
 def _excess(residuals: Floats, variances: Floats) -> Floats:

@@ -62,7 +62,7 @@ def _summary(model: FittedModel) -> dict[str, Any]:
             row[f"{name}_rays"], row[f"{name}_resolved"] = rays, bool(model.is_resolved[wave, layer])
         layers.append(row | {"resolved": bool(_resolved_layers(model)[layer])})
     progress = {"events": model.events, "iterations": model.iterations, "converged": model.has_converged}
-    return {"layers": layers, **progress, "depth_shift_km": model.depth_shift}
+    return {"layers": layers, "resolved_within": RESOLVED_WITHIN, **progress, "depth_shift_km": model.depth_shift}
 
 
 def _resolved_layers(model: FittedModel) -> Booleans:

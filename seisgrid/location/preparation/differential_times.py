@@ -19,10 +19,10 @@ from seisgrid.formats.stations.matching import UNKNOWN_STATION
 from seisgrid.formats.text.quantities import counted
 from seisgrid.formats.text.settings import Document
 from seisgrid.location.hypocentres.inputs import WAVES, LocatorInput, Work
+from seisgrid.location.hypocentres.statistics import about_group_means, pair_numbers, robust_sigma
 from seisgrid.location.job import Job
 from seisgrid.location.preparation.screening import Screen
 from seisgrid.location.relocation.inputs import Correlations
-from seisgrid.location.relocation.statistics import about_group_means, pair_numbers, robust_sigma
 from seisgrid.traveltime.kernels._rays import Medium
 from seisgrid.traveltime.model import SearchVolume, box_around
 

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.location.hypocentres.inputs import LocatorInput
+from seisgrid.location.hypocentres.statistics import about_group_means, pair_numbers
 from seisgrid.location.relocation.bending import bent_lengths
 from seisgrid.location.relocation.inputs import CORRELATED, Clusters, RelocatedBlock
 from seisgrid.location.relocation.noise import (
@@ -20,7 +21,6 @@ from seisgrid.location.relocation.noise import (
     resampled,
     understatements,
 )
-from seisgrid.location.relocation.statistics import about_group_means, pair_numbers
 from seisgrid.location.relocation.system import block_system
 from seisgrid.traveltime.kernels._rays import Medium, Phases
 

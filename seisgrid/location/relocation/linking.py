@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.location.hypocentres.inputs import WAVES, Work
+from seisgrid.location.hypocentres.statistics import compact_groups
 from seisgrid.location.relocation.inputs import Correlations
-from seisgrid.location.relocation.statistics import compact_groups
 
 # Of the nearest events, this many times the wanted number are tried.
 _CANDIDATES = 4

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.optimize import nnls
 
 from seisgrid.arrays import Booleans, Floats, Integers
+from seisgrid.location.hypocentres.statistics import cauchy_weights, pair_numbers, robust_sigma
 from seisgrid.location.relocation.inputs import CLASSES, CORRELATED
-from seisgrid.location.relocation.statistics import cauchy_weights, pair_numbers, robust_sigma
 from seisgrid.location.relocation.system import DoubleDifferences
 
 OUTLIER_ERRORS = 4.0

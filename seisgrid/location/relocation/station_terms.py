@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.earth import azimuthal_gap
 from seisgrid.location.hypocentres.inputs import Intervals, LocatorInput, Work
+from seisgrid.location.hypocentres.statistics import cauchy_weights, compact_groups, robust_sigma
 from seisgrid.location.relocation.inputs import LocatedEvents, Terms, term_keys
-from seisgrid.location.relocation.statistics import cauchy_weights, compact_groups, robust_sigma
 
 # Terms can trade a compact cluster's depth for the model's errors, which moves it by kilometres. So its mean depth is
 # free only once its radius is this fraction of the distance to the stations.

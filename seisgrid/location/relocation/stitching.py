@@ -11,8 +11,8 @@ from seisgrid.arrays import Booleans, Floats, Integers
 from seisgrid.batch.chain import Block
 from seisgrid.formats.hdf5 import restore
 from seisgrid.location.hypocentres.inputs import Work
+from seisgrid.location.hypocentres.statistics import cauchy_weights, robust_sigma
 from seisgrid.location.relocation.inputs import CLASSES, Clusters, RelocatedBlock
-from seisgrid.location.relocation.statistics import cauchy_weights, robust_sigma
 from seisgrid.traveltime.kernels._rays import Medium
 
 _KEPT_RESIDUALS = 200_000

@@ -12,8 +12,8 @@ from seisgrid.arrays import Floats, Integers
 from seisgrid.formats.models.velocity import FASTEST
 from seisgrid.location.hypocentres.ellipses import CONFIDENCE
 from seisgrid.location.hypocentres.inputs import LocatorInput
+from seisgrid.location.hypocentres.statistics import cauchy_weights, robust_sigma
 from seisgrid.location.relocation.inputs import LocatedEvents, Terms, term_keys
-from seisgrid.location.relocation.statistics import cauchy_weights, robust_sigma
 from seisgrid.location.velocity.inputs import FittedModel, StartingModel
 from seisgrid.location.velocity.layering import prior_covariance, sampled_depths, slower_above, uniform_layers
 from seisgrid.location.velocity.rays import Sample, Trial

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from seisgrid.arrays import Floats, Integers
 from seisgrid.location.hypocentres.inputs import LocatorInput
+from seisgrid.location.hypocentres.statistics import cauchy_weights
 from seisgrid.location.relocation.inputs import term_keys
-from seisgrid.location.relocation.statistics import cauchy_weights
 from seisgrid.location.velocity.inputs import StartingModel
 from seisgrid.location.velocity.layering import layer_times
 from seisgrid.traveltime.kernels._rays import Medium, Phases
