@@ -55,7 +55,8 @@ class Faults:
         if not self._all:
             return
         wanted, name = _Wanted(location, channel, time), re.escape(code.rpartition(".")[2])
-        for fault in (each for index in self._matcher.candidates(code) for each in self._by_code[self.codes[index]]):
+        own = (each for index in self._matcher.candidates(code) for each in self._by_code[self.codes[index]])
+        for fault in sorted(own, key=lambda each: wanted.remoteness(each.start, each.end)):
             if sound is None or (
                 wanted.likeness(fault.streams) >= wanted.likeness(sound.streams)
                 and wanted.remoteness(fault.start, fault.end) <= wanted.remoteness(sound.start, sound.end)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from seisgrid.errors import InputError
@@ -73,7 +73,7 @@ def read_for_waveforms(path: Path, notes: list[str], faults: list[Fault]) -> lis
         return list(from_sacpz(path, notes))
     try:
         # ObsPy comes first, as it also finds the responses in RESP, SEED and the FDSN's text.
-        return list(from_inventory(path, reading, has_geometry=not _RESP.search(opening)))
+        return list(from_inventory(path, replace(reading, faults=faults), has_geometry=not _RESP.search(opening)))
     except UnknownToObsPy:
         if _RESP.search(opening):
             raise

@@ -27,7 +27,7 @@ Spacing = TypeVar("Spacing", bound=VertexSpacing)
 
 
 def station_positions(stations: Sequence[Station], frame: Frame) -> Floats:
-    """x and y, from the list's own grid where the job has one, and else from its degrees."""
+    """x and y, from the list's own grid where the job has one, and else from its degrees. NaN if neither serves."""
     positions = np.full((len(stations), 2), np.nan)
     if frame.is_on_earth:
         positions = frame.from_degrees([each.latitude for each in stations], [each.longitude for each in stations])
@@ -39,14 +39,16 @@ def station_positions(stations: Sequence[Station], frame: Frame) -> Floats:
         positions[gridded[agrees]] = own[agrees]
         if frame.epsg and (alone := [each.grid for each in stations if each.grid and np.isnan(each.latitude)]):
             check_in_projection(frame.epsg, np.median(alone, axis=0))
-    if not np.isfinite(positions).all():
-        station = stations[int(np.argmin(np.isfinite(positions).all(axis=1)))]
-        given, region = ("x and y", "degrees") if station.grid else ("degrees", "a local frame")
-        raise InputError(
-            f"{station.code} is given in {given}, but the region in {region}. Give the projection as `region.epsg`, or "
-            "both in one frame"
-        )
-    return positions
+    return np.where(np.isfinite(positions), positions, np.nan)
+
+
+def frame_fault(station: Station) -> str:
+    """Why `station_positions` has no place for it."""
+    given, region = ("x and y", "degrees") if station.grid else ("degrees", "a local frame")
+    return (
+        f"The station {station.code} is given in {given}, but the region in {region}. Give the projection as "
+        "`region.epsg`, or both in one frame."
+    )
 
 
 def station_points(stations: Sequence[Station], positions: Floats, frame: Frame, has_ground: bool) -> Floats:

@@ -17,11 +17,11 @@ from seisgrid.formats.stations.faults import Faults
 from seisgrid.formats.stations.labels import station_code
 from seisgrid.formats.stations.matching import UNKNOWN_STATION, SensorMatcher
 from seisgrid.formats.stations.reader import SensorList
-from seisgrid.formats.stations.station import Station
+from seisgrid.formats.stations.station import Fault, Station
 from seisgrid.formats.text.times import seconds_outside
 from seisgrid.location.hypocentres.inputs import IN_INTERVAL, WAVES
 from seisgrid.location.job import Job
-from seisgrid.location.preparation.geometry import station_positions
+from seisgrid.location.preparation.geometry import frame_fault, station_positions
 
 _BRANCHES = {"": "", "1": "", "G": "g", "N": "n", "B": "b", "*": "b"}
 _PHASES = {wave + label: wave + branch for wave in "PS" for label, branch in _BRANCHES.items()}
@@ -90,9 +90,6 @@ class Screen:
         `branches` are those that the model tells from the first arrival.
         """
         epochs, self._resolution = sensors.epochs, sensors.resolution
-        self.faults = Faults(sensors.faults)
-        listed = {station_code(own[0]) for own in epochs.values()}
-        self._job, self.codes = job, [*epochs, *(code for code in self.faults.codes if code not in listed)]
         self._has_s_delays = any("s_delay" in each.values for own in epochs.values() for each in own)
         self._find = cache(SensorMatcher(epochs).find)
         self._branches = "" if job.first_arrivals else branches
@@ -100,6 +97,11 @@ class Screen:
         self.aliases: dict[str, str] = {}
         self._epochs = [self._numbered(own) for own in epochs.values()]
         self.positions = station_positions(self.stations, frame)
+        unplaced = np.flatnonzero(np.isnan(self.positions).any(axis=1)).tolist()
+        self._unplaced = {index: frame_fault(self.stations[index]) for index in unplaced}
+        self.faults = Faults([*sensors.faults, *map(Fault, self._unplaced.values())])
+        listed = {station_code(own[0]) for own in epochs.values()}
+        self._job, self.codes = job, [*epochs, *(code for code in self.faults.codes if code not in listed)]
         self.distances = np.hypot(*(self.positions - frame.to_flat(job.region.middle)).T)
         self._too_far = (self.distances > (job.max_distance or np.inf) * frame.km_per_unit).tolist()
         self._bad_clocks = {index for code in job.bad_clocks or () for index in self._named(code)}
@@ -195,10 +197,12 @@ class Screen:
             reason = excluded
         # A faulty row leaves its station unlisted, or its place in doubt.
         if phase and phase[0] in self._job.phases and excluded in ("", BAD_CLOCK):
+            time = pick.time if has_date else None
             if isinstance(sensor, str):
-                self.faults.check(pick.station, is_listed=sensor != UNKNOWN_STATION)
+                self.faults.check(pick.station, time=time, is_listed=sensor != UNKNOWN_STATION)
+            elif station in self._unplaced:
+                raise InputError(self._unplaced[station])
             elif not self._too_far[station]:
-                time = pick.time if has_date else None
                 self.faults.check(station_code(sensor[0]), pick.location, pick.channel, time, sensor[0])
         # hypoDD marks a pick that must be kept by a negative weight.
         error = (pick.error or self._job.default_error(phase[:1])) / min(max(abs(pick.weight), 1e-3), 1e3)

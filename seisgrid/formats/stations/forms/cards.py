@@ -52,6 +52,7 @@ _FORMATS = (
 )
 _VELEST = re.compile(r"(\S.{0,8}?| .{1,8}?)([ \d]\d\.\d{3,})([NS]) *(\d{1,3}\.\d{3,})([EW])(.*)")
 _HAS_HEMISPHERES = re.compile(r"\d[NS][ \d.]+\d[EW]")
+_IN_DEGREES = re.compile(r"\s*\S*[A-Za-z]\S*\s+[+-]?\d\d?\.\d+\s+[+-]?\d{1,3}\.\d+(\s+[-+.\d]+)?\s*")
 _SEARCHED_LINES = 300
 
 
@@ -61,6 +62,10 @@ def from_cards(path: Path, text: str, reading: Reading) -> list[Station] | None:
     start = [line for line in lines[:_SEARCHED_LINES] if not line.startswith("#")]
     form = max(_FORMATS, key=lambda each: sum(bool(each.position.match(line)) for line in start))
     cards = [card for line in lines if not line.startswith("#") and (card := form.position.match(line))]
+    # One such line does not make cards of a list in decimal degrees.
+    others = [line for line in start if not form.position.match(line) and not _VELEST.match(line)]
+    if sum(bool(_IN_DEGREES.fullmatch(line)) for line in others) > len(start) - len(others):
+        return None
     if not cards:
         if not any(map(_VELEST.match, start)):
             return None

@@ -14,7 +14,8 @@ from seisgrid.formats.text.quantities import listed
 
 def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> Iterator[Station]:
     """RESP has neither positions nor directions, and ObsPy makes some up."""
-    from seisgrid.formats.metadata import epoch_of, read_inventory
+    from seisgrid.formats.metadata import epoch_of
+    from seisgrid.formats.stations.forms.sound_inventory import sound_inventory
 
     def position(node: Any) -> tuple[float, float]:
         # Writers that know no position put 0° N, 0° E, and a waveform's headers may know better.
@@ -22,7 +23,7 @@ def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> I
         return (float(node.latitude), float(node.longitude)) if is_known else (math.nan, math.nan)
 
     lowered = []
-    for network in read_inventory(path):
+    for network in sound_inventory(path, reading.faults):
         for station in network:
             code, (opened, closed) = f"{network.code}.{station.code}", epoch_of(station)
             if reading.for_waveforms or not station.channels:

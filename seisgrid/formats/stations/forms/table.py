@@ -119,7 +119,9 @@ def _stations(table: Table, codes_by_line: Mapping[int, Codes], reading: Reading
         degrees = (math.nan, math.nan)
         if not scales or (row.has("lat") and row.has("lon")):
             degrees = (row.number("lat", -90, 90), row.number("lon", -360, 360))
-        grid = (scales[0] * row.number("x"), scales[1] * row.number("y")) if scales else None
+        grid = None
+        if scales and (row.has("x") or row.has("y") or math.isnan(degrees[0])):
+            grid = (scales[0] * row.number("x"), scales[1] * row.number("y"))
         yield Station(code, *degrees, elevation, values, *_epoch(row), grid, location, channel, depth=depth)
 
 
