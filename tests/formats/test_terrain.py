@@ -218,6 +218,21 @@ def test_masked_and_transparent_cells_have_no_elevation(tmp_path):
     np.testing.assert_allclose(read_terrain(path).elevations, expected)
 
 
+def test_what_gdal_keeps_beside_a_raster_is_used_or_named(tmp_path):
+    path, mask = geotiff(tmp_path, METRES[::-1]), tmp_path / "dem.tif.msk"
+    tifffile.imwrite(mask, np.uint8(255 * (METRES[::-1] != 200)), compression="zlib")
+    saved(tmp_path, "<PAMDataset><PAMRasterBand><Scale>2</Scale></PAMRasterBand></PAMDataset>", "dem.tif.aux.xml")
+    terrain = read_terrain(path)
+    np.testing.assert_allclose(terrain.elevations, np.where(METRES == 200, np.nan, METRES / 1000))
+    assert companion_files(path) == [mask] and "is ignored, though it gives Scale" in terrain.remarks[0]
+    tifffile.imwrite(mask, np.ones((5, 5), np.uint8))
+    with pytest.raises(InputError, match="its raster's size"):
+        read_terrain(path)
+    mask.rename(tmp_path / "dem.xyz.msk")
+    with pytest.raises(InputError, match="only beside a GeoTIFF"):
+        read_terrain(saved(tmp_path, "10 45 100\n11 45 100\n10 46 100\n", "dem.xyz"))
+
+
 def test_netcdf_4_keeps_its_system_in_a_character(tmp_path):
     with h5py.File(tmp_path / "dem.nc", "w") as file:
         file["crs"], file["Band1"], file["x"], file["y"] = (

@@ -14,7 +14,7 @@ def companion_files(path: Path) -> list[Path]:
     if path.suffix.lower() in NLLOC_SUFFIXES:
         found = [file for pair in nlloc_files(path).values() for file in pair]
         return [file for file in found if file != path and file.is_file()]
-    return [file for file in (faces_beside(path), projection_beside(path), world_file_beside(path)) if file]
+    return [file for find in (faces_beside, projection_beside, world_file_beside, mask_beside) if (file := find(path))]
 
 
 def nlloc_files(path: Path) -> dict[str, tuple[Path, Path]]:
@@ -41,6 +41,11 @@ def projection_beside(path: Path) -> Path | None:
 def world_file_beside(path: Path) -> Path | None:
     names = [f"{path.stem.lower()}.{suffix}" for suffix in ("tfw", "tifw", "tiffw", "wld")]
     return _beside(path, names) if path.suffix.lower() in (".tif", ".tiff") else None
+
+
+def mask_beside(path: Path) -> Path | None:
+    """GDAL's, for a raster of any form: dem.tif.msk."""
+    return _beside(path, [f"{path.name.lower()}.msk"])
 
 
 def _beside(path: Path, names: Collection[str]) -> Path | None:

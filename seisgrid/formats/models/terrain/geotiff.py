@@ -12,7 +12,7 @@ from pyproj import CRS
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError
 from seisgrid.formats.models.files.binary import decoding, from_mine_extra
-from seisgrid.formats.models.files.companions import world_file_beside
+from seisgrid.formats.models.files.companions import mask_beside, world_file_beside
 from seisgrid.formats.models.files.netcdf import MOST_VALUES
 from seisgrid.formats.models.files.number_rows import number_rows
 from seisgrid.formats.models.terrain.rasters import DEGREES, RawTerrain, km_per_height_in, system_in
@@ -63,6 +63,8 @@ def read_geotiff(path: Path) -> RawTerrain:
             if _GDAL_NO_DATA in tags:
                 no_data = np.array(float(tags[_GDAL_NO_DATA].replace(",", ".")))
                 z[stored == (no_data.astype(stored.dtype) if stored.dtype.kind == "f" else no_data)] = np.nan
+        if beside := mask_beside(path):
+            masks.append(_mask_in(beside, z.shape))
         for mask in masks:
             z[mask == 0] = np.nan
         (a, b, c), (d, e, f) = _affine(path, tags, keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT)
@@ -77,6 +79,15 @@ def read_geotiff(path: Path) -> RawTerrain:
         return RawTerrain(a * columns + c, e * rows + f, z, system, xy_km, z_km)
     i, j = (each.ravel() for each in np.meshgrid(columns, rows))
     return RawTerrain(a * i + b * j + c, d * i + e * j + f, z.ravel(), system, xy_km, z_km)
+
+
+def _mask_in(path: Path, shape: tuple[int, ...]) -> Floats:
+    import tifffile
+
+    with decoding(path, "a mask"), tifffile.TiffFile(path) as file:
+        if (page := file.pages.first).shape != shape:
+            raise InputError(f"{path}: is not one band of its raster's size. Make it anew, or remove it.")
+        return page.asarray()
 
 
 def _affine(path: Path, tags: Mapping[int, Any], is_point: bool) -> Floats:

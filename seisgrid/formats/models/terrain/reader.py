@@ -1,5 +1,6 @@
 """Topography, from a raster or a table of points."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from seisgrid.errors import InputError
 from seisgrid.formats.earth import around, central_longitude
 from seisgrid.formats.models.coordinates import HIGHEST_KM, LOWEST_KM, LengthUnit
 from seisgrid.formats.models.files.binary import first_bytes, refuse_archive
-from seisgrid.formats.models.files.companions import projection_beside
+from seisgrid.formats.models.files.companions import mask_beside, projection_beside
 from seisgrid.formats.models.files.netcdf import is_netcdf
 from seisgrid.formats.models.terrain import rasters
 from seisgrid.formats.models.terrain.geotiff import TIFF_MARKS, read_geotiff
@@ -19,6 +20,7 @@ from seisgrid.formats.models.terrain.points import read_points
 from seisgrid.formats.models.terrain.rasters import RawTerrain
 from seisgrid.formats.text.decoding import read_text
 from seisgrid.formats.text.headings import KM_PER_UNIT
+from seisgrid.formats.text.quantities import listed
 
 _NO_DATA = (-9999, -12345, -32767, -32768, -99999, -999999)
 _UNREAD = {
@@ -52,7 +54,7 @@ class Terrain:
 
 def read_terrain(path: Path, elevation_unit: LengthUnit | None = None, grid_unit: str | None = None) -> Terrain:
     """The units are the job's, for a file that states none. `grid_unit` is km, m or mm."""
-    remarks: list[str] = []
+    remarks = _unread_beside(path)
     raw = _read(path, elevation_unit, grid_unit)
     if not (np.isfinite(raw.x).all() and np.isfinite(raw.y).all()):
         raise InputError(f"{path}: has a coordinate that is not a number.")
@@ -88,6 +90,8 @@ def _read(path: Path, elevation_unit: LengthUnit | None, grid_unit: str | None) 
     start, suffix = first_bytes(path), path.suffix.lower()
     if start.startswith(TIFF_MARKS):
         return read_geotiff(path)
+    if mask := mask_beside(path):
+        raise InputError(f"{mask}: a mask is read only beside a GeoTIFF. Convert {path.name} to one.")
     if is_netcdf(start):
         return rasters.read_netcdf_grid(path)
     if suffix == ".hgt":
@@ -99,6 +103,15 @@ def _read(path: Path, elevation_unit: LengthUnit | None, grid_unit: str | None) 
     if rasters.ESRI_GRID.match(text):
         return rasters.read_esri_grid(path, text)
     return read_points(path, text, elevation_unit, grid_unit)
+
+
+def _unread_beside(path: Path) -> list[str]:
+    """GDAL keeps beside a raster what it could not write into it. Mostly that is statistics, which do not matter."""
+    if not (file := path.with_name(f"{path.name}.aux.xml")).is_file():
+        return []
+    tags = re.findall(r"<(NoDataValue|Scale|Offset|UnitType|GeoTransform|SRS)\b", read_text(file))
+    unread = listed(list(dict.fromkeys(tags))) if tags else ""
+    return [f"{file.name} is ignored, though it gives {unread}. gdal_translate writes that into a copy"] if tags else []
 
 
 def _system_beside(path: Path) -> CRS | None:
