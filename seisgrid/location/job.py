@@ -165,6 +165,7 @@ class Job(Section):
     phases: Annotated[tuple[Phase, ...], ONE_OR_MANY] = ("P", "S")
     first_arrivals: bool = False
     station_delays: bool = True
+    station_elevations: bool | None = None
     bad_clocks: Texts | None = None
     geometry: Literal["flat", "sphere"] | None = None
     misfit: Literal["robust", "l2"] = "robust"

@@ -8,6 +8,7 @@ from seisgrid.formats.catalogues.picks import read_bulletin
 from seisgrid.formats.hdf5 import restore
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.times import parse_exact_time
+from seisgrid.location.hypocentres.inputs import RunLabels
 from seisgrid.location.relocation.inputs import Correlations
 from tests.support.catalogues import correlation_blocks, fault, fault_job, pair_error, write_dt_cc
 from tests.support.jobs import prepare, solve
@@ -97,11 +98,13 @@ def test_a_dt_ct_gives_a_catalogue_its_picks_which_check_the_elevations(tmp_path
         ((a, a + 1), [(f"S{s}", *truth.times[a : a + 2, s, wave].round(4), 1, "PS"[wave]) for s, wave in paths])
         for a in range(5)
     ]
-    summary = solve(
-        job_without_picks(tmp_path, truth, write_dt_cc(tmp_path / "dt.ct", blocks, ""), listed), files=files
-    )
+    job = job_without_picks(tmp_path, truth, write_dt_cc(tmp_path / "dt.ct", blocks, ""), listed)
+    summary = solve(job, files=files)
     assert any("contradict the stations' elevations" in each for each in summary["warnings"]) == (true != listed)
     assert local(table_of(files)[:6], FRAME) == pytest.approx(truth.sources * [1, 1, -1], abs=0.02)
+    # The job overrules the picks, either way.
+    labels = restore(prepare({**job, "station_elevations": not true})[0], "ledger", RunLabels)
+    assert -labels.stations[:, 2].min() == pytest.approx(0 if true else 1.8) and "contradict" not in labels.text
 
 
 @pytest.mark.parametrize(

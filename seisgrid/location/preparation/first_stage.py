@@ -25,7 +25,7 @@ from seisgrid.location.preparation.differential_times import (
     read_correlations,
     with_their_sign,
 )
-from seisgrid.location.preparation.elevations import checked_elevations
+from seisgrid.location.preparation.elevations import with_their_elevations
 from seisgrid.location.preparation.remarks import choose_geometry, model_remarks, station_remarks
 from seisgrid.location.preparation.screening import Screen
 from seisgrid.location.preparation.tasks import gather_tasks
@@ -94,9 +94,8 @@ def prepare_job(document: Document, files: Files, group: h5py.Group) -> Workload
     frame = replace(frame, is_flattened=is_sphere)
     sensor_points = geometry.station_points(stations, screen.positions[used], frame, job.region.topography is not None)
     work = work_of(job, entries, {station: index for index, station in enumerate(used)}, frame)
-    if files.get("relocate.differential_times"):
-        sensor_points, on_elevations = checked_elevations(sensor_points, work, bulletin.events, frame)
-        on_geometry += on_elevations
+    sensor_points, on_elevations = with_their_elevations(sensor_points, job, work, bulletin.events, frame)
+    on_geometry += on_elevations
     points = np.vstack([sensor_points, frame.to_points([ray.points[0] for ray in rays])])
     setting = _Setting(document, job, files, frame, backgrounds, points, names, len(used))
     inputs, remarks = _locator_input(group, setting, work, correlations)

@@ -39,7 +39,8 @@ def station_remarks(job: Job, stations: Sequence[Station], aliases: Mapping[str,
         found.append(f"Some picks spell their station otherwise than the list, and were taken thus: {listed(pairs)}.")
     if moved := [code for code, count in Counter(station.code for station in stations).items() if count > 1]:
         found.append(f"Each pick takes the position that its station had then, since {listed(moved)} moved.")
-    if job.region.topography is None and (level := [each.code for each in stations if each.elevation is None]):
+    level = [each.code for each in stations if each.elevation is None]
+    if level and job.region.topography is None and job.station_elevations is not False:
         found.append(
             f"The list has no elevation for {counted(len(level), 'station')}, taken to be at "
             f"{'z = 0' if job.region.unit else 'sea level'}: "
