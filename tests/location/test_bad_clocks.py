@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from obspy import read_events
+from obspy.io.quakeml.core import _validate
 
 from seisgrid.errors import InputError
 from seisgrid.formats.text.times import iso_time, parse_time
@@ -57,6 +59,20 @@ def test_every_form_that_marks_a_bad_clock_is_located_by_s_minus_p(tmp_path, for
     intervals = [row for row in table_of(files, "residuals.csv") if row["phase"] == "S-P" and not row["set_aside"]]
     assert [row["station"] for row in intervals] == ["S3", "S5", "S7"]
     assert max(abs(float(row["residual_s"])) for row in intervals) < 0.02
+
+    (tmp_path / "catalog.xml").write_text(files["catalog.xml"])
+    assert _validate(str(tmp_path / "catalog.xml"))
+    (written,) = read_events(tmp_path / "catalog.xml")
+    arrivals = {each.pick_id: each for each in written.preferred_origin().arrivals}
+    for pick in written.picks:
+        arrival, number = arrivals[pick.resource_id], int(pick.waveform_id.station_code[1:])
+        east, north, down = RING[number] - SOURCE
+        assert arrival.azimuth == pytest.approx(np.degrees(np.arctan2(east, north)) % 360, abs=1)
+        assert arrival.takeoff_angle == pytest.approx(np.degrees(np.arctan2(np.hypot(east, north), down)), abs=1)
+        assert (arrival.time_weight == 0) == bool(CLOCKS[number]) and abs(arrival.time_residual or 0) < 0.02
+    if form is nordic:
+        solve(locate_job(picks=tmp_path / "catalog.xml", stations=write_stations(tmp_path)), files=files)
+        assert local(table_of(files)) == pytest.approx(local([event]), abs=1e-3)
 
 
 def drifting(rows, stations, seed=0):

@@ -147,7 +147,10 @@ class RunLabels:
 
 
 class ListedPick(NamedTuple):
-    """A pick as the labels give it. An empty `reason` means that it is used. The rest are as in `Pick`."""
+    """A pick as the labels give it. An empty `reason` means that it is used. The rest are as in `Pick`.
+
+    One that counts in an S-P time has its `ray`, from 1, among the S and then the P rays of the event's `Intervals`.
+    """
 
     station: str
     phase: str
@@ -161,6 +164,7 @@ class ListedPick(NamedTuple):
     identifier: str = ""
     polarity: str = ""
     onset: str = ""
+    ray: int = 0
 
 
 class Failure(IntEnum):

@@ -10,7 +10,8 @@ import numpy as np
 from markupsafe import Markup
 from pyproj import Geod
 
-from seisgrid.formats.catalogues.pick_forms.pick import Amplitude, Magnitude
+from seisgrid.arrays import Integers
+from seisgrid.formats.catalogues.pick_forms.pick import BAD_CLOCK, Amplitude, Magnitude
 from seisgrid.formats.catalogues.quakeml import Identifiers, StationCodes, quakeml_pieces, valid_identifier
 from seisgrid.formats.catalogues.schema import Mender
 from seisgrid.formats.earth import KM_PER_DEGREE
@@ -97,7 +98,6 @@ class _Writer:
             for n, each, value in (ml.readings if ml and has_origin else ())
         ]
         grid = [f"{name} = {row[name]}" for name in row if name[:2] in ("x_", "y_", "z_") and row[name] is not None]
-        used = [name for name, pick in zip(names, event.picks, strict=True) if not pick.reason]
         return {
             **row,
             "own": own,
@@ -106,7 +106,7 @@ class _Writer:
             "is_named": element.find("description[type='earthquake name']") is not None,
             "held": self._spliced(element, own),
             "listed": picks,
-            "arrivals": self._arrivals(event, used, row) if has_origin and used else (),
+            "arrivals": self._arrivals(event, names, row) if has_origin and event.used_picks else (),
             "readings": readings,
         }
 
@@ -114,29 +114,39 @@ class _Writer:
         return self._codes.element(reading.station, reading.location, reading.channel)
 
     def _arrivals(self, event: Outcome, names: Sequence[str], row: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
-        """Azimuths are from the source, distances in degrees, and take-off angles from straight down."""
+        """The picks of an S-P time come last, with no weight, lest another program take them for absolute times."""
         work = self._setup.inputs.work
         picks = work.pick_slice(self._rows[event.task, MODELS.index(event.model)])
-        stations, ones = work.stations[picks], np.ones(len(names))
-        azimuths, _, metres = _WGS84.inv(row["lon"] * ones, row["lat"] * ones, *self._degrees[stations].T[::-1])
-        # A ray leaves against the gradient of its time.
-        east, north, down = (
-            self._phases(event.model).arrivals(stations, work.waves[picks], event.point * ones[:, None])[1].T
-        )
-        angles = np.where(
-            np.c_[east, north, down].any(axis=1), np.degrees(np.arctan2(np.hypot(east, north), -down)), np.nan
-        )
+        stations, waves = work.stations[picks], work.waves[picks]
         terms = np.array([pick.delay for pick in event.used_picks]) + (0 if event.terms is None else event.terms)
         # A pick that passes through keeps its uncertainty, so its weight in the file must go into the arrival's.
         given = zip(particulars(self._setup, event).get("weights", ()), event.picks, strict=False)
         weights = event.weights * ([weight for weight, pick in given if not pick.reason] or 1)
-        columns = (
-            terms.round(9), azimuths.round(2) % 360, (metres / 1000 / KM_PER_DEGREE).round(8), angles.round(2),
-            event.residuals.round(9), weights.round(3),
-        )  # fmt: skip
-        return zip(
-            names, (pick.phase[:32] for pick in event.used_picks), *(each.tolist() for each in columns), strict=True
+        fits = zip(terms.round(9).tolist(), event.residuals.round(9).tolist(), weights.round(3).tolist(), strict=True)
+        named = list(zip(names, event.picks, strict=True))
+        used = ((name, pick.phase[:32]) for name, pick in named if not pick.reason)
+        arrivals = [(ray, *pick, *fit, "") for ray, (pick, fit) in enumerate(zip(used, fits, strict=True))]
+        if fitted := event.intervals:
+            residuals = dict(enumerate(fitted.residuals_at(event.point).round(9).tolist(), 1))
+            arrivals += [
+                (len(stations) + pick.ray - 1, name, pick.phase[:32], pick.delay, residuals.get(pick.ray), 0, BAD_CLOCK)
+                for name, pick in named
+                if pick.ray
+            ]
+            stations, waves = fitted.given.rays_after(stations, waves)
+        paths = self._paths(event, row, stations, waves)
+        return ((*paths[ray], *rest) for ray, *rest in arrivals)
+
+    def _paths(self, event: Outcome, row: Mapping[str, Any], stations: Integers, waves: Integers) -> list[list[float]]:
+        """Each ray's azimuth from the source, distance in degrees, and take-off angle from straight down."""
+        ones = np.ones(len(stations))
+        azimuths, _, metres = _WGS84.inv(row["lon"] * ones, row["lat"] * ones, *self._degrees[stations].T[::-1])
+        # A ray leaves against the gradient of its time.
+        east, north, down = self._phases(event.model).arrivals(stations, waves, event.point * ones[:, None])[1].T
+        angles = np.where(
+            np.c_[east, north, down].any(axis=1), np.degrees(np.arctan2(np.hypot(east, north), -down)), np.nan
         )
+        return np.c_[azimuths.round(2) % 360, (metres / 1000 / KM_PER_DEGREE).round(8), angles.round(2)].tolist()
 
     def _spliced(self, element: Element, prefix: str) -> dict[str, Any]:
         """The valid element's `start` tag and its `rest`. New content goes between, as foreign tags must be last."""

@@ -120,16 +120,19 @@ def labels_text(
 ) -> str:
     """A pick is the first five fields of a `ListedPick`, and then whichever others it has, by name."""
 
-    def row(each: ScreenedPick) -> tuple[object, ...]:
+    def row(each: ScreenedPick, paired: Sequence[int]) -> tuple[object, ...]:
         pick = each.pick
         # Less than a tenth of a nanosecond is only the rounding of a float.
         others = (round(pick.fine, 10) if frame.unit else 0, each.delay, pick.location, pick.channel, pick.identifier)
-        named = zip(ListedPick._fields[5:], (*others, pick.polarity, pick.onset), strict=True)
+        ray = each.reason == IN_INTERVAL and 1 + paired.index(each.station) + len(paired) * (1 - each.wave % 2)
+        named = zip(ListedPick._fields[5:], (*others, pick.polarity, pick.onset, ray), strict=True)
         more = {key: value for key, value in named if value}
         return (pick.station, pick.phase, pick.time, each.error, each.reason, *([more] if more else []))
 
     def task(entry: ScreenedTask) -> str:
-        event, picks = entry.task.origin, [] if entry.task.type == "map" else list(map(row, entry.picks))
+        event, own = entry.task.origin, () if entry.task.type == "map" else entry.picks
+        paired = [each.station for each in intervals_of(own)]
+        picks = [row(each, paired) for each in own]
         more = {name: value for name in ("identifier", "hypocentre") if (value := getattr(event, name, None))}
         held = {"particulars": entry.particulars} if entry.particulars else {}
         return json.dumps({"name": entry.task.name, "picks": picks, **more, **held})

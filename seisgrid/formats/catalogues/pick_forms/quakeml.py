@@ -15,6 +15,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring, tostring
 from seisgrid.errors import InputError
 from seisgrid.formats.catalogues.pick_forms import seiscomp
 from seisgrid.formats.catalogues.pick_forms.pick import (
+    BAD_CLOCK,
     Amplitude,
     Bulletin,
     Particulars,
@@ -214,6 +215,9 @@ def _pick(element: Element, arrival: Element | None, phases: Mapping[str, str]) 
     error = _number(element, "time/uncertainty") or sum(sides) / max(len(sides), 1)
     pick = Pick(station, phase or "?", time, stated(error), 1.0, fine, location, channel, name)
     pick = pick.marked(_text(element, "polarity"), _text(element, "onset")[:1])
+    # So catalog.xml marks the picks of an S-P time.
+    if arrival is not None and _text(arrival, "comment/text") == BAD_CLOCK:
+        pick = replace(pick, excluded=BAD_CLOCK)
     return left_out(pick, "it is marked as rejected") if _text(element, "evaluationStatus") == "rejected" else pick
 
 
@@ -239,6 +243,8 @@ def _weighted(picks: list[Pick], weights: Mapping[str, float | None], unweighted
         weight = weights.get(pick.identifier)
         if pick.identifier not in weights:
             pick = left_out(pick, "it is not in the preferred origin")
+        elif pick.excluded == BAD_CLOCK:
+            pass
         elif weight == 0 or (weight is None and greatest and unweighted_is_unused):
             pick = left_out(pick, "it has no weight in the preferred origin")
         elif weight and not pick.excluded and not (errors_differ and pick.error):
