@@ -32,9 +32,11 @@ def from_plain_list(path: Path, text: str, reading: Reading) -> Iterable[Station
     forms = list(map(_headings, rows))
     # Most rows tell the form, as the first may be faulty.
     headings, count = next(iter(Counter(filter(None, forms)).most_common(1)), ((), 0))
-    if not headings or 2 * count < len(rows) or any(map(_may_be_header, rows[: forms.index(headings)])):
+    if not headings:
         return None
     if forms[0] != headings:
+        if 2 * count < len(rows) or any(map(_may_be_header, rows[: forms.index(headings)])):
+            return None
         refuse_if_known(path, text, "stations")
     if headings == _REAL_HEADINGS:
         reading.remarks.append(f"{path.name} is read as REAL's list: longitude first, and elevations in km.")
