@@ -142,3 +142,14 @@ def test_two_columns_of_one_meaning_refuse_nothing_and_stations_magnitudes_give_
     (event,) = read_bulletin([path]).events
     assert [each.value for each in event.particulars.magnitudes] == [2.2]
     assert [each.value for each in event.particulars.amplitudes] == [1e-6, 2e-6, 3e-6]
+
+
+def test_amplitudes_and_magnitudes_are_read_as_other_numbers_or_else_named(tmp_path):
+    text = (
+        "event_id,station,phase,time_s,amplitude,magnitude\n"
+        '1,A,P,1.25,"1,250.5",−0.4\n1,B,P,1.5,"1,250",−0.4\n1,C,P,1.75,clipped,\n'
+    )
+    bulletin = read_bulletin([saved(tmp_path, text)])
+    held = bulletin.events[0].particulars
+    assert ([each.value for each in held.amplitudes], held.magnitudes[0].value) == ([1250.5], -0.4)
+    assert len(bulletin.events[0].picks) == 3 and "line 3: `amplitude` is '1,250'" in bulletin.remarks[0]

@@ -111,16 +111,17 @@ def test_a_dt_ct_gives_a_catalogue_its_picks_which_check_the_elevations(tmp_path
     "text",
     [
         "20121013   5530392   39.6633  -119.6880      7.500  2.0    0.00    0.00   0.00         64\n",
-        "2012 10 13  5 53  3.920  39.6633 -119.68800   7.500    0.01  0.000  0.000  0.000    64 \n",
-        "2012 10 13 5 53 3.92 64 39.6633 -119.688 7.5 0.01 1 1 717 3 15 10 0.00 0.01 -1.0 -1.0 -1.0 39.6 -119.6 7.1\n",
+        "2012 10 13  5 53  3.920  39.6633 -119.68800   7.500    2.00  0.000  0.000  0.000    64 \n",
+        "2012 10 13 5 53 3.92 64 39.6633 -119.688 7.5 2.00 1 1 717 3 15 10 0.00 0.01 -1.0 -1.0 -1.0 39.6 -119.6 7.1\n",
         "64 39.6633 -119.688 7.5 -297.8 400.5 105.3 0.2 0.2 0.4 2012 10 13 5 53 3.92 2.0 0 0 720 720 -9.0 0.0 1\n",
-        "event_id,time,lat,lon,depth_km\n64,2012-10-13T05:53:03.92,39.6633,-119.688,7.5\n65,,,,\n",
+        "event_id,time,lat,lon,depth_km,mag\n64,2012-10-13T05:53:03.92,39.6633,-119.688,7.5,2\n65,,,,,\n",
     ],
 )
 def test_lists_of_hypocentres_are_read_only_for_differential_times(tmp_path, text):
     (path := tmp_path / "events").write_text(text)
     (event,) = read_bulletin([path], needs_picks=False).events
     assert (event.name, event.hypocentre) == ("64", (39.6633, -119.688, 7.5))
+    assert [each.value for each in event.particulars.magnitudes] == [2]
     assert event.reference == pytest.approx(parse_exact_time("2012-10-13T05:53:03.92")[0], abs=1e-4)
     with pytest.raises(seisgrid.InputError, match="needs `differential_times`"):
         read_bulletin([path])

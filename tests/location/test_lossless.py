@@ -12,6 +12,7 @@ from obspy import UTCDateTime, read_events
 from obspy.core import event as q
 from obspy.io.quakeml.core import _validate
 
+from seisgrid.formats.catalogues.pick_forms.pick import BAD_CLOCK
 from seisgrid.formats.catalogues.picks import read_bulletin
 from tests.formats.saving import saved
 from tests.support.jobs import solve
@@ -144,3 +145,13 @@ def test_seiscomp_origins_need_no_event(tmp_path, has_event):
     assert (len(event.origins), len(event.picks), len(event.amplitudes)) == (3, 20, 10)
     assert (float(row["depth_km"]), event.preferred_magnitude().mag) == pytest.approx((8, 2), abs=0.01)
     assert len(read_bulletin([tmp_path / "in.xml"]).events) == 1
+
+
+def test_nordic_weight_codes_count_in_the_quakeml_that_obspy_made(tmp_path):
+    given = catalogue()
+    for pick, code in zip(given[0].picks, "24009", strict=False):
+        pick.extra = {"nordic_pick_weight": {"value": code, "namespace": "https://seis.geus.net/software/seisan"}}
+    given.write(tmp_path / "picks.xml", "QUAKEML")
+    picks = read_bulletin([tmp_path / "picks.xml"]).events[0].picks
+    assert [pick.weight for pick in picks[:4]] == [0.5, 0, 1, 0]
+    assert [pick.excluded for pick in picks[4:7]] == [BAD_CLOCK, BAD_CLOCK, ""]

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from seisgrid.formats.catalogues.pick_forms.pick import Bulletin, PickedEvent, origin_time
+from seisgrid.formats.catalogues.pick_forms.pick import (
+    Bulletin,
+    Particulars,
+    PickedEvent,
+    optional_number,
+    origin_time,
+    without_filler_magnitudes,
+)
+from seisgrid.formats.catalogues.pick_forms.table import passed_number
 from seisgrid.formats.models.coordinates import POSITION_COLUMNS
 from seisgrid.formats.text.cells import split_lines
 from seisgrid.formats.text.fields import numbers, refusing
@@ -14,7 +22,7 @@ from seisgrid.formats.text.tables import read_table
 from seisgrid.formats.text.times import DateOrder, exact_times_in
 
 _DATE, _NUMBER = r"\d{4}( +\d\d?){4} +-?[\d.]+", r"( +[-+]?[\d.]+([eE][-+]?\d+)?)"
-# Each form's line, and the words that hold its time, its position and its name.
+# Each form's line, and the words that hold its time, its position and its name. The magnitude follows the first two.
 _LISTS = (
     # hypoDD's event.dat and event.sel.
     (rf"\d{{6}}(\d\d)? +\d{{1,8}}{_NUMBER}{{7}} +\w+( +\d)?", slice(0, 2), slice(2, 5), 9),
@@ -24,13 +32,14 @@ _LISTS = (
     # hypoDD.loc and hypoDD.reloc.
     (rf"\w+{_NUMBER}{{9}} +{_DATE}{_NUMBER}{{2,8}}", slice(10, 16), slice(1, 4), 0),
 )
-_COLUMNS = {
+_COLUMNS: dict[str, tuple[str, ...]] = {
     "event_id": ("id", "event", "evid", "event_index", "event_idx", "event_name"),
     "time": ("origin", "origin_time", "datetime", "time_utc"),
     "date": (),
     **POSITION_COLUMNS,
     "depth_km": ("depth", "dep"),
     "depth_m": (),
+    **dict.fromkeys(("magnitude", "mag", "magnitude_type", "mag_type", "event_type"), ()),
 }
 
 
@@ -50,7 +59,9 @@ def read(path: Path, text: str, order: DateOrder | None) -> Bulletin | None:
                 if abs(latitude) > 90 or abs(longitude) > 360:
                     raise ValueError("its latitude or longitude is out of range")
                 events.append(PickedEvent(words[name], [], _time(words[time]), hypocentre=(latitude, longitude, depth)))
-        return Bulletin(events)
+                magnitude = words[max(time.stop, position.stop) :][:1]
+                events[-1].particulars.add_magnitude(optional_number("".join(magnitude)))
+        return Bulletin(without_filler_magnitudes(events))
     try:
         return _from_table(path, text, order)
     except NoHeader:
@@ -74,8 +85,12 @@ def _from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     """A row with no latitude is an event that was not located."""
     table = read_table(path, _COLUMNS, ("event_id", "time", "lat", "lon", ("depth_km", "depth_m")), text)
     rows, is_km, events = table.where(lambda row: row.has("lat")), "depth_km" in table.headings, []
+    size, scale = table.first_of(("magnitude", "mag")), table.first_of(("magnitude_type", "mag_type")) or ""
+    remarks: list[str] = []
     for row, (time, _) in zip(rows, exact_times_in(rows, "time", order), strict=True):
         depth = row.number("depth_km", -10, 800) if is_km else row.number("depth_m", -1e4, 8e5) / 1000
         position = row.number("lat", -90, 90), row.number("lon", -360, 360), depth
-        events.append(PickedEvent(row.text("event_id"), [], time, hypocentre=position))
-    return Bulletin(events)
+        held = Particulars(row.cells.get("event_type", ""))
+        held.add_magnitude(passed_number(row, size, remarks), row.cells.get(scale, ""))
+        events.append(PickedEvent(row.text("event_id"), [], time, hypocentre=position, particulars=held))
+    return Bulletin(events, remarks=remarks)

@@ -14,7 +14,6 @@ from seisgrid.formats.catalogues.pick_forms.pick import (
     Particulars,
     Pick,
     PickedEvent,
-    optional_number,
     stated,
 )
 from seisgrid.formats.stations.codes import split_code
@@ -88,6 +87,7 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     held: dict[str, Particulars] = defaultdict(Particulars)
     magnitudes = defaultdict[tuple[str, str], list[float]](list)
     passed_on = {key: table.first_of(columns) for key, columns in _PASSED_ON.items()}
+    unreadable: list[str] = []
     for row, (time, fine) in zip(rows, times, strict=True):
         code, location, channel = split_code(row.text(station), *[row.cells.get(column, "") for column in beside])
         error, weight = stated(error_scale * (row.optional("error") or 0)), row.optional("weight")
@@ -96,9 +96,15 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
             pick = replace(pick, interval=time + fine)
         name = row.text(event) if event else path.stem
         cells = dict(row.cells) | {key: row.cells.get(column, "") for key, column in passed_on.items() if column}
-        events.setdefault(name, []).append(pick.marked(cells.get("polarity", "")))
-        _add_particulars(held[name], cells, pick)
-        if (size := _number(cells, "magnitude")) is not None:
+        events.setdefault(name, []).append(pick.marked(cells.get("polarity", "").replace("−", "-")))
+        size, amplitude, period = (
+            passed_number(row, passed_on[key], unreadable) for key in ("magnitude", "amplitude", "period")
+        )
+        held[name].type = held[name].type or cells.get("event_type", "")
+        if amplitude:
+            unit, kind = cells.get("amplitude_unit", ""), cells.get("amplitude_type", "")
+            held[name].amplitudes.append(Amplitude(code, location, channel, amplitude, unit, kind, period))
+        if size is not None:
             magnitudes[name, cells.get("magnitude_type", "")].append(size)
     # A magnitude that varies among an event's rows is each station's.
     for (name, kind), sizes in magnitudes.items():
@@ -109,20 +115,19 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
         PickedEvent(name.removesuffix(ending), picks, relative=relative, particulars=held[name])
         for name, picks in events.items()
     ]
-    return Bulletin(found, len(table) - len(rows) if event else 0, remarks + _doubts_of_weights(table, events))
+    remarks += unreadable + _doubts_of_weights(table, events)
+    return Bulletin(found, len(table) - len(rows) if event else 0, remarks)
 
 
-def _number(cells: Mapping[str, str], column: str) -> float | None:
-    return optional_number(text.replace(",", ".")) if (text := cells.get(column)) else None
-
-
-def _add_particulars(held: Particulars, cells: Mapping[str, str], pick: Pick) -> None:
-    held.type = held.type or cells.get("event_type", "")
-    if size := _number(cells, "amplitude"):
-        unit, kind = cells.get("amplitude_unit", ""), cells.get("amplitude_type", "")
-        held.amplitudes.append(
-            Amplitude(pick.station, pick.location, pick.channel, size, unit, kind, _number(cells, "period"))
-        )
+def passed_number(row: Row, column: str | None, remarks: list[str]) -> float | None:
+    """Of a column that no location needs, so that a fault in it refuses nothing. The first makes a remark."""
+    try:
+        return row.optional(column) if column else None
+    except InputError as error:
+        if not remarks:
+            fault = str(error).replace(str(row.table.path), row.table.path.name, 1)
+            remarks.append(f"{fault} Such values are left out of the catalogue.")
+        return None
 
 
 def _is_associated(row: Row) -> bool:
