@@ -1,5 +1,6 @@
 """Whether errors are true on real picks: `python -m benchmarks.halves DATA_FOLDER [NAME...]`."""
 
+import csv
 import sys
 import tempfile
 from pathlib import Path
@@ -11,7 +12,8 @@ from scipy.special import chdtri
 from benchmarks.measure import Targets
 from seisgrid.formats.models.frames import Frame
 from tests.support.halves import ERRORS, catalogues, differences, halves, in_errors
-from tests.support.networks import columns_of, local
+from tests.support.jobs import solve
+from tests.support.networks import columns_of, local, table_of
 
 STAGES = {"single": {}, "with terms": {"station_terms": {}}}
 
@@ -37,6 +39,17 @@ def relocated(targets: Targets, name: str, jobs: list[dict], **keys) -> None:
     check(targets, name, np.hstack(ratios))
 
 
+def surveyed(targets: Targets, folder: Path, unit: str) -> None:
+    """The survey's own error counts as a miss, so there is no target."""
+    solve(folder / "job.toml", files=(files := {}))
+    known = {row["event_id"]: row for row in csv.DictReader((folder / "truth_xyz.csv").read_text().splitlines())}
+    rows, axes = table_of(files), [f"{axis}_{unit}" for axis in "xyz"]
+    misses = columns_of(rows, *axes) - columns_of([known[row["event_id"]] for row in rows], *axes)
+    ratios = in_errors(misses, [rows], [each.replace("_km", f"_{unit}") for each in ERRORS])
+    for what, own in zip(("ellipses", "depth errors"), ratios, strict=True):
+        targets.check(f"{folder.name}: {what} that hold the surveyed point (%)", 100 * np.mean(own <= 1))
+
+
 if __name__ == "__main__":
     targets = Targets()
     with tempfile.TemporaryDirectory() as scratch:
@@ -49,4 +62,6 @@ if __name__ == "__main__":
                 if (times := jobs[0]["picks"].with_name("dt.cc")).exists():
                     keys = {"station_terms": {}, "relocate": {"differential_times": times}}
                     relocated(targets, f"{name}, relocated with terms and correlations", jobs, **keys)
+    for name, unit in (("shots", "m"), ("laboratory", "mm")):
+        surveyed(targets, Path(sys.argv[1]) / name, unit)
     targets.exit()

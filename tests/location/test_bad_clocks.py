@@ -95,8 +95,10 @@ def test_with_no_good_clock_the_place_is_still_found(tmp_path):
 
 
 @pytest.mark.long
-def test_errors_from_s_minus_p_hold_the_truth(tmp_path):
-    generator, bad = np.random.default_rng(1), [f"S{n}" for n in range(6, len(RING))]
+@pytest.mark.parametrize("good", [6, 2])
+def test_errors_from_s_minus_p_hold_the_truth(tmp_path, good):
+    """Two good clocks leave no pick to spare, so the S-P times alone measure the errors."""
+    generator, bad = np.random.default_rng(1), [f"S{n}" for n in range(good, len(RING))]
     rows = drifting(pick_rows(SOURCES[:300], delay=lambda: generator.normal(0, 0.03)), bad)
     events, _, _ = located(tmp_path, rows, bad_clocks=bad, pick_error=0.03)
     assert all(0.88 <= share <= 0.99 for share in coverage(events, SOURCES[:300]))

@@ -6,8 +6,20 @@ import pytest
 from seisgrid.formats.text.times import iso_time
 from tests.location.test_events import SOURCES, coverage, located
 from tests.support import halves
+from tests.support.catalogues import fault, fault_job, in_rough_earth, places_of
 from tests.support.jobs import solve
-from tests.support.networks import ORIGIN, RING, VP, VS, columns_of, locate_job, pick_rows, place, write_stations
+from tests.support.networks import (
+    ORIGIN,
+    RING,
+    VP,
+    VS,
+    columns_of,
+    locate_job,
+    pick_rows,
+    place,
+    table_of,
+    write_stations,
+)
 
 GRAPH = {"density": 0.03}
 WHOLE = ("ellipse_major_km", "ellipse_minor_km", "depth_error_km")
@@ -49,6 +61,19 @@ def test_an_exact_model_adds_nothing_and_overstated_errors_shrink(tmp_path):
     assert all(0.88 <= share <= 0.99 for share in coverage(events, SOURCES[:100]))
     assert summary["errors"]["measured"]
     assert max(summary["errors"]["model_percent"].values()) < 0.4
+
+
+@pytest.mark.long
+def test_many_events_at_one_place_do_not_rule_out_the_models_error(tmp_path):
+    """Their residuals repeat, so they measure it once. Taken as independent, they hold the truth for only half."""
+    held = []
+    for seed in range(16):
+        truth = in_rough_earth(fault(12, seed, 2, stations=12, delays=0.05, is_wrong=False), seed)
+        summary = solve(fault_job(tmp_path, truth, 0.005, 1, seed, graph=GRAPH), files=(files := {}))
+        rows = table_of(files)
+        held.append(halves.in_errors(places_of(rows) - truth.sources, [rows]) <= 1)
+        assert summary["errors"]["measured"]
+    assert np.hstack(held).mean(axis=1).min() >= 0.88
 
 
 @pytest.mark.parametrize("tests", [0, 40])

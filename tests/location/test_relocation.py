@@ -133,6 +133,15 @@ def test_errors_with_correlation_times_include_the_models(tmp_path, is_wrong, vp
     assert min(catalogues.coverage(rows, truth.sources)) >= 0.85
 
 
+@pytest.mark.long
+def test_a_model_that_the_picks_show_to_be_right_stretches_no_cluster(tmp_path):
+    truth = fault(150, seed=3, is_wrong=False, delays=0)
+    keys = {"differential_times": write_dt_cc(tmp_path / "dt.cc", correlation_blocks(truth))}
+    rows, summary, _ = relocated(tmp_path, truth, relocate=keys)
+    assert all(0.88 <= share <= 0.99 for share in catalogues.coverage(rows, truth.sources))
+    assert summary["relocation"]["relative_depth_error_km"] < 0.005
+
+
 def test_blocks_follow_the_correlations_where_first_locations_are_poor():
     truth = fault(600, length=12)
     pairs = np.array([pair for pair, _ in correlation_blocks(truth)])

@@ -1,7 +1,7 @@
 """A synthetic fault in an Earth that the job's model does not describe, and the measures of a relocated catalogue."""
 
 import csv
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -37,6 +37,15 @@ def fault(events, seed=0, length=6.0, stations=20, delays=0.1, is_wrong=True):
     terms = generator.normal(0, delays, (stations, 2)) * [1, 1.7]
     p += is_wrong * 0.02 * np.sin(along[:, None] / 5 + generator.uniform(0, 6, stations))
     return Fault(sources, sites, p[..., None] * [1, 1.78 if is_wrong else 1.73] + terms, terms)
+
+
+def in_rough_earth(truth, seed=0, roughness=0.03):
+    """With a slowness that varies by that fraction, in waves of 10 to 300 km. Rays stay straight."""
+    generator = np.random.default_rng([seed, 3])
+    waves = generator.normal(size=(3, 30)) * np.geomspace(0.012, 0.36, 30)
+    along = np.linspace(truth.sources[:, None], truth.stations, 20)
+    slower = np.cos(along @ waves + generator.uniform(0, 7, 30)).sum(axis=-1).mean(axis=0) / np.sqrt(15)
+    return replace(truth, times=truth.times * (1 + roughness * slower[..., None]))
 
 
 def fault_job(folder, truth, noise=0.01, share=0.7, seed=0, **keys):

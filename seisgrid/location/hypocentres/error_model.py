@@ -6,6 +6,7 @@ allows for what each hypocentre absorbs, which is most of an error that nearby r
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -26,6 +27,8 @@ _EXACT = 0.02
 _BLUNDER = 3.0
 # Neighbours share the model's errors, so a catalogue of any size averages them down as only this many events would.
 _INDEPENDENT_EVENTS = 2
+# In standard errors: the mean of a size that cannot be negative, and whose likeliest value is zero.
+_UNSEEN = np.sqrt(2 / np.pi)
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Rays:
 
     `events` are their numbers, and `keys` are twice the station, plus 1 for S. `offsets` lead from the event to the
     station. `errors` are the picks' own, and `assumed` have the job's `model_error` too. `weights` are the robust
-    misfit's. `terms` were taken off the picks. A fixed depth is left out of the `gradients`.
+    misfit's. `terms` were taken off the picks. A fixed depth is left out of the `gradients`. The last rays are `pairs`
+    of P and S, each with a clock of its own.
     """
 
     events: Integers
@@ -47,6 +51,17 @@ class Rays:
     assumed: Floats
     weights: Floats
     terms: Floats
+    pairs: int = 0
+
+    @property
+    def arrays(self) -> list[Floats]:
+        """Those that run over the picks."""
+        return [getattr(self, each.name) for each in fields(self)[1:-1]]
+
+    @property
+    def clocks(self) -> Floats:
+        """(picks, 1 + pairs): 1 where a pick counts from that clock."""
+        return np.repeat(np.eye(1 + self.pairs), [self.keys.shape[1] - 2 * self.pairs, *[2] * self.pairs], axis=0)
 
     @property
     def lengths(self) -> Floats:
@@ -55,14 +70,17 @@ class Rays:
     @property
     def spare(self) -> int:
         """Picks of each event beyond its unknowns."""
-        return self.keys.shape[1] - self.gradients.shape[2] - 1
+        return self.keys.shape[1] - self.gradients.shape[2] - 1 - self.pairs
 
     def sample(self, step: int) -> "Rays":
         """Every so many events, each with the picks of a few stations, which differ from event to event."""
-        rows = np.flatnonzero(self.events % step == 0)
-        shuffled = np.sin((self.keys[rows] // 2 + 1.0) * (self.events[rows, None] + 1000))
+        rows, timed = np.flatnonzero(self.events % step == 0), self.keys.shape[1] - 2 * self.pairs
+        shuffled = np.sin((self.keys[rows, :timed] // 2 + 1.0) * (self.events[rows, None] + 1000))
+        pairs = min(self.pairs, _SAMPLED_PICKS // 2)
         picks = np.argsort(shuffled, axis=1, kind="stable")[:, :_SAMPLED_PICKS]
-        return Rays(self.events[rows], *(getattr(self, each.name)[rows[:, None], picks] for each in fields(self)[1:]))
+        picks = np.hstack([picks, np.tile(timed + np.arange(2 * pairs), (len(rows), 1))])
+        values: list[Any] = [self.events[rows], *(each[rows[:, None], picks] for each in self.arrays), pairs]
+        return Rays(*values)
 
 
 @dataclass(frozen=True)
@@ -88,6 +106,12 @@ class ErrorModel:
         """The model's error in the P and the S time of a typical ray, as fractions of those."""
         p, s, both = self.sizes[_PATHS].reshape(-1, 3).sum(axis=0)
         return np.sqrt(self.sizes[_MODEL][0] + both + np.array([p, s])).tolist()
+
+    @property
+    def doubt(self) -> float:
+        """The model's error as a share of its default, up to 1."""
+        usual = replace(self, sizes=_DEFAULT).fractions
+        return min(1.0, max(self.fractions[wave] / usual[wave] for wave in self.waves))
 
     def parts(self, rays: Rays) -> Floats:
         """(parts, events, picks, picks).
@@ -121,11 +145,12 @@ class ErrorModel:
     def misfits(self, rays: Rays, covariances: Floats) -> tuple[Floats, Floats, Floats]:
         """The inverse covariances with the hypocentre eliminated, those times the residuals, and the factors by which
         events' variances exceed the catalogue's."""
-        derivatives = np.concatenate([rays.gradients, np.ones_like(rays.times)[..., None]], axis=2)
+        derivatives = np.concatenate([rays.gradients, np.tile(rays.clocks, (len(rays.events), 1, 1))], axis=2)
         inverse = np.linalg.inv(covariances + 1e-9 * covariances * np.eye(covariances.shape[1]))
         weighted = inverse @ derivatives
         normal = derivatives.swapaxes(1, 2) @ weighted
-        loose = np.diag([*[self.width**-2] * rays.gradients.shape[2], 0]) + 1e-10 * normal * np.eye(normal.shape[1])
+        is_place = np.arange(normal.shape[1]) < rays.gradients.shape[2]
+        loose = np.diag(is_place / self.width**2) + 1e-10 * normal * np.eye(normal.shape[1])
         inverse -= weighted @ np.linalg.solve(normal + loose, weighted.swapaxes(1, 2))
         pulls = np.einsum("eij,ej->ei", inverse, rays.residuals)
         return inverse, pulls, variance_factor(np.sum(pulls * rays.residuals, axis=1), rays.spare)
@@ -150,7 +175,9 @@ def measure(catalogue: Sequence[Rays], width: float) -> ErrorModel:
     least = np.r_[0.01 * sizes[_PICKS], sizes[_MODEL]]
     for _ in range(12):
         model = replace(model, sizes=sizes, is_measured=True)
-        information, slope = map(sum, zip(*map(_scores, [model] * len(sample), sample, parts), strict=True))
+        informations, slopes, scores = zip(*map(_scores, [model] * len(sample), sample, parts), strict=True)
+        information, slope = np.sum(informations, axis=0), np.sum(slopes, axis=0)
+        least[_MODEL] = _floor(information, _repeats(_flat(each.keys for each in sample), _flat(scores)))
         matrix = information + np.diag(spreads**-2)
         right = information @ sizes + slope + _DEFAULT / spreads**2 - matrix @ least
         units = np.sqrt(np.diag(matrix))
@@ -162,12 +189,33 @@ def measure(catalogue: Sequence[Rays], width: float) -> ErrorModel:
     return replace(model, sizes=sizes)
 
 
-def _scores(model: ErrorModel, rays: Rays, parts: Floats) -> tuple[Floats, Floats]:
-    """Fisher's information on the sizes, and the slope of the log likelihood."""
+def _scores(model: ErrorModel, rays: Rays, parts: Floats) -> tuple[Floats, Floats, Floats]:
+    """Fisher's information on the sizes, the slope of the log likelihood, and the residuals in standard errors."""
     inverse, pulls, factors = model.misfits(rays, np.add(*model.covariances(rays, parts)))
     products = inverse @ parts
     information = products.reshape(len(parts), -1) @ products.swapaxes(2, 3).reshape(len(parts), -1).T
-    return information / 2, np.tensordot(parts, _outer(pulls) / factors[:, None, None] - inverse, 3) / 2
+    slope = np.tensordot(parts, _outer(pulls) / factors[:, None, None] - inverse, 3)
+    variances = np.maximum(np.diagonal(inverse, axis1=1, axis2=2), 1e-9 / rays.errors**2) * factors[:, None]
+    return information / 2, slope / 2, pulls / np.sqrt(variances)
+
+
+def _repeats(keys: Integers, scores: Floats) -> float:
+    """How many of a station's other residuals say what one of them says. Events at one place are one measurement."""
+    counts, squares = np.bincount(keys), scores @ scores
+    others = counts @ (counts - 1) / len(keys)
+    correlation = (np.sum(np.bincount(keys, scores) ** 2) - squares) / (others * squares + 1e-300)
+    return float(others * np.clip(correlation, 0, 1) ** 2)
+
+
+def _floor(information: Floats, repeats: float) -> Floats:
+    """As much of the model's default as may lie unseen, since residuals that repeat are no new evidence.
+
+    Hypocentres absorb most of what nearby rays share, so its likeliest size is often zero where it is not small.
+    """
+    default, coupling = _DEFAULT[_MODEL], information[_PICKS, _MODEL]
+    # What the picks' errors could pass for tells nothing.
+    own = information[_MODEL, _MODEL] - coupling.T @ np.linalg.pinv(information[_PICKS, _PICKS]) @ coupling
+    return default * min(1, _UNSEEN * np.sqrt(repeats / max(default @ own @ default, 1e-300)))
 
 
 def term_covariance(catalogue: Sequence[Rays], model: ErrorModel) -> Floats:
@@ -208,11 +256,8 @@ def term_covariance(catalogue: Sequence[Rays], model: ErrorModel) -> Floats:
     return solved[:, :-1] + np.outer(solved[:, -1], solved[:, -1])
 
 
-def hypocentre_covariances(rays: Rays, model: ErrorModel, of_terms: Floats | None, pairs: int = 0) -> Floats:
-    """(events, 3, 3, 3) in km²: the whole, the picks' part, and that of the errors which the locator assumed.
-
-    The last rays are `pairs` of P and S, each with a clock of its own.
-    """
+def hypocentre_covariances(rays: Rays, model: ErrorModel, of_terms: Floats | None) -> Floats:
+    """(events, 3, 3, 3) in km²: the whole, the picks' part, and that of the errors which the locator assumed."""
     picks, earth = model.covariances(rays, model.parts(rays))
     if not model.is_measured:
         # A job's `model_error` stands where nothing can be measured.
@@ -220,15 +265,10 @@ def hypocentre_covariances(rays: Rays, model: ErrorModel, of_terms: Floats | Non
     factors = model.misfits(rays, picks + earth)[2][:, None, None]
     picks, earth = picks * factors, earth * factors
     if of_terms is not None:
-        of_terms = (
-            np.pad(of_terms, (0, missing)) if (missing := max(rays.keys.max() + 1 - len(of_terms), 0)) else of_terms
-        )
         earth += of_terms[rays.keys[:, :, None], rays.keys[:, None]]
     weights, axes = (rays.weights / rays.assumed**2)[..., None], rays.gradients.shape[2]
-    centred = rays.gradients.copy()
-    for clock in np.split(np.arange(weights.shape[1]), weights.shape[1] - 2 * np.arange(pairs, 0, -1)):
-        totals = weights[:, clock].sum(axis=1, keepdims=True)
-        centred[:, clock] -= np.sum((weights * centred)[:, clock], axis=1, keepdims=True) / totals
+    clocks = rays.clocks
+    centred = rays.gradients - clocks @ (clocks.T @ (weights * rays.gradients) / (clocks.T @ weights))
     information = centred.swapaxes(1, 2) @ (weights * centred)
     # A direction that no pick constrains gets an error far beyond the region.
     loose = (100 * model.width) ** -2 + 1e-13 * np.trace(information, axis1=1, axis2=2)[:, None, None]

@@ -1,6 +1,8 @@
 """How an event's S-P times fit, and the rays that stand for them in its errors."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,22 +26,28 @@ class FittedIntervals:
         """To first order, for an event that was moved a little."""
         return self.residuals - self.gradients @ (point - self.point)
 
-    def added_to(self, rays: Rays, row: int, stations: Floats) -> Rays:
-        """That event alone, with a P and then an S ray for each interval. `stations` are their positions.
+    def as_rays(self, stations: Floats, axes: int) -> tuple[Floats, ...]:
+        """The arrays of `Rays`, with a P and then an S ray for each interval. `stations` are their positions.
 
         The two share its error evenly. How its time parts between them only sizes the model's error, so a usual
         vp/vs serves.
         """
         given, shares = self.given, np.array([1, DEFAULT_VP_VS]) / (DEFAULT_VP_VS - 1)
-        added = (
+        return (
             np.ravel(2 * given.stations[:, None] + [0, 1]),
             np.repeat(stations[given.stations] - self.point, 2, axis=0),
             np.outer(given.seconds - self.residuals, shares).ravel(),
-            (self.gradients[:, None] * shares[:, None]).reshape(-1, 3)[:, : rays.gradients.shape[2]],
+            (self.gradients[:, None] * shares[:, None]).reshape(-1, 3)[:, :axes],
             np.outer(self.residuals, [-0.5, 0.5]).ravel(),
             *(np.repeat(errors, 2) / np.sqrt(2) for errors in (given.pick_errors, given.errors)),
             np.repeat(self.weights, 2),
             np.zeros(2 * len(self.weights)),
         )
-        own = (getattr(rays, each.name)[row] for each in fields(rays)[1:])
-        return Rays(rays.events[[row]], *(np.concatenate(parts)[None] for parts in zip(own, added, strict=True)))
+
+
+def with_intervals(rays: Rays, fits: Sequence[FittedIntervals], stations: Floats) -> Rays:
+    """Each event has one of the `fits`, and all those have equally many intervals."""
+    added = zip(*(fit.as_rays(stations, rays.gradients.shape[2]) for fit in fits), strict=True)
+    arrays = (np.concatenate([own, more], axis=1) for own, more in zip(rays.arrays, added, strict=True))
+    values: list[Any] = [rays.events, *arrays, len(fits[0].weights)]
+    return Rays(*values)

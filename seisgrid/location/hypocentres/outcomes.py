@@ -28,7 +28,7 @@ from seisgrid.location.hypocentres.inputs import (
     Work,
     is_at_side,
 )
-from seisgrid.location.hypocentres.intervals import FittedIntervals
+from seisgrid.location.hypocentres.intervals import FittedIntervals, with_intervals
 from seisgrid.traveltime.ground import air_level
 from seisgrid.traveltime.kernels._rays import Medium
 
@@ -163,20 +163,18 @@ def _give_errors(setup: Setup, events: Sequence[_Solved], work: Work) -> None:
     of_terms = term_covariance(catalogue, model) if has_terms else None
     for rays in catalogue:
         covariances = hypocentre_covariances(rays, model, of_terms)
-        for row, number in enumerate(rays.events):
+        for number, (whole, of_picks, assumed) in zip(rays.events, covariances, strict=True):
             outcome = events[number].outcome
-            if fitted := outcome.intervals:
-                every_ray = fitted.added_to(rays, row, setup.stations)
-                covariances[row] = hypocentre_covariances(every_ray, model, of_terms, len(fitted.weights))[0]
-            whole, of_picks, assumed = covariances[row]
             outcome.error_model, outcome.ellipse = model, _ellipse(setup, outcome.samples, whole, assumed)
             outcome.picks_ellipse = _ellipse(setup, outcome.samples, of_picks, assumed).within(outcome.ellipse)
 
 
 def _rays(setup: Setup, events: Sequence[_Solved], work: Work) -> Iterator[Rays]:
-    counts, stated = np.array([len(each.gradients) for each in events]), setup.inputs.work
-    for count in np.unique(counts):
-        alike, step = np.flatnonzero(counts == count), max(1, _PAIRS_AT_ONCE // count**2)
+    intervals = [len(fit.weights) if (fit := each.outcome.intervals) else 0 for each in events]
+    counts, stated = np.column_stack([[len(each.gradients) for each in events], intervals]), setup.inputs.work
+    for count, pairs in np.unique(counts, axis=0):
+        alike = np.flatnonzero(np.all(counts == (count, pairs), axis=1))
+        step = max(1, _PAIRS_AT_ONCE // (count + 2 * pairs) ** 2)
         for numbers in np.split(alike, range(step, len(alike), step)):
             own = [events[number] for number in numbers]
             picks = np.array([each.picks.start for each in own])[:, None] + np.arange(count)
@@ -184,7 +182,7 @@ def _rays(setup: Setup, events: Sequence[_Solved], work: Work) -> Iterator[Rays]
                 np.array([getattr(each.outcome, name) for each in own])
                 for name in ("point", "time", "residuals", "weights")
             )
-            yield Rays(
+            rays = Rays(
                 events=numbers,
                 keys=2 * work.stations[picks] + work.waves[picks] % 2,
                 offsets=setup.stations[work.stations[picks]] - points[:, None],
@@ -196,6 +194,8 @@ def _rays(setup: Setup, events: Sequence[_Solved], work: Work) -> Iterator[Rays]
                 weights=weights,
                 terms=stated.times[picks] - work.times[picks],
             )
+            fits = [each.outcome.intervals for each in own if each.outcome.intervals]
+            yield with_intervals(rays, fits, setup.stations) if fits else rays
 
 
 def _ellipse(setup: Setup, samples: Floats, covariance: Floats, assumed: Floats) -> ellipses.Ellipse:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from seisgrid.arrays import Floats
 from seisgrid.batch.chain import Chain
 from seisgrid.formats.hdf5 import read_json, restore
 from seisgrid.formats.text.quantities import counted, length_text
@@ -12,11 +13,15 @@ from seisgrid.location.hypocentres.ellipses import Ellipse, resampled_ellipse
 from seisgrid.location.hypocentres.inputs import Work
 from seisgrid.location.hypocentres.outcomes import LOCATED, NOT_LOCATED, Outcome, Setup, flag_at_bounds, read_outcomes
 from seisgrid.location.output.tables import Columns, decimals, median
+from seisgrid.location.relocation.double_differences import neighbourhoods
 from seisgrid.location.relocation.inputs import CLASSES, CORRELATED, VELOCITY_FIT, Clusters, Hypocentres, Terms
 from seisgrid.location.relocation.stitching import DifferentialFit, StitchedBlocks, stitch
 
 _WORRYING_FRACTION = 0.2
 _LEAST_TERM_PICKS = 5
+# A velocity that is wrong everywhere leaves no differential residual, but stretches a cluster by such fractions: east,
+# north and down, where it also misplaces the cluster and so tilts its rays.
+_STRETCHES = np.array([0.04, 0.04, 0.07])
 _ELLIPSE_COLUMNS = ("relative_major_km", "relative_minor_km", "relative_azimuth", "relative_depth_error_km")
 # With their values for an event that keeps its own location.
 _RELOCATION_COLUMNS = {"relocated": False, "cluster": 0, "links": 0, **dict.fromkeys(_ELLIPSE_COLUMNS, np.nan)}
@@ -165,6 +170,7 @@ def _move_events(
 ) -> list[Ellipse]:
     """Updates the latest outcomes and the catalogue's columns. Returns the relative errors of the events that moved."""
     latest, digits, errors = relocation.latest, decimals(setup.frame), []
+    covariances = result.covariances + _stretching(relocation, setup, result.points, clusters)
     for event, task in enumerate(work.tasks.tolist()):
         if task not in latest or (outcome := latest[task]).status == NOT_LOCATED:
             continue
@@ -183,11 +189,21 @@ def _move_events(
         latest[task] = replace(outcome, point=result.points[event], time=origin, residuals=delays - origin, rms=rms)
         if outcome.status == LOCATED:
             flag_at_bounds(setup, latest[task])
-        errors.append(ellipse := resampled_ellipse(result.covariances[event], clusters.resamples))
+        errors.append(ellipse := resampled_ellipse(covariances[event], clusters.resamples))
         lengths = (round(each, digits + 1) for each in astuple(ellipse))
         values = (True, int(clusters.labels[event]) + 1, int(result.links[event]), *lengths)
         relocation.columns[task] = dict(zip(_RELOCATION_COLUMNS, values, strict=True))
     return errors
+
+
+def _stretching(relocation: Relocation, setup: Setup, points: Floats, clusters: Clusters) -> Floats:
+    """Its covariances (events, 3, 3). They are less where the picks, with no terms, show the model to be good."""
+    doubt = next((each.error_model.doubt for each in relocation.firsts.values() if each.error_model), 1.0)
+    offsets, moved = np.zeros_like(points), np.isfinite(points[:, 0])
+    if moved.any():
+        offsets[moved] = points[moved] - neighbourhoods(points[moved], clusters.labels[moved]) @ points[moved]
+    shifts = doubt * _STRETCHES * offsets * (np.arange(3) < setup.inputs.unknowns - 1)
+    return shifts[:, :, None] * shifts[:, None]
 
 
 def _correlation_warnings(counts: dict[str, int], fits: dict[str, DifferentialFit]) -> list[str]:

@@ -13,7 +13,7 @@ from seisgrid.batch.kinds import Outputs
 from seisgrid.formats.hdf5 import restore
 from seisgrid.formats.models.frames import Frame
 from seisgrid.formats.text.columns import csv_text
-from seisgrid.formats.text.quantities import counted, length_text, listed
+from seisgrid.formats.text.quantities import counted, length_text
 from seisgrid.location.hypocentres.outcomes import Outcome
 from seisgrid.location.output.tables import first_of_each_task
 from seisgrid.location.relocation.inputs import VELOCITY_FIT
@@ -34,8 +34,8 @@ def add_velocity_fit(
     summary["warnings"] += _warnings(model, outcomes, frame)
     if not model.events:
         return {}
-    resolved, layers = _resolved_layers(model).sum(), counted(len(model.tops), "layer")
-    summary["explanation"] += f" The fitted model is resolved in {resolved} of {layers}."
+    resolved, layers = _resolved_layers(model).sum(), counted(int(model.rays.any(axis=0).sum()), "layer")
+    summary["explanation"] += f" The fitted model is resolved in {resolved} of the {layers} that rays cross."
     points = np.array([each.point for each in first_of_each_task(outcomes, "event")])
     return {"velocity-model": partial(_model_figure, model, frame, points)}
 
@@ -75,8 +75,10 @@ def _warnings(model: FittedModel, outcomes: Sequence[Outcome], frame: Frame) -> 
 
     def those(chosen: Booleans) -> str:
         tops = [f"{top / -frame.km_per_unit + 0 if frame.unit else top:g}" for top in model.tops[chosen]]
-        subject = "layer whose top is" if len(tops) == 1 else "layers whose tops are"
-        return f"the {subject} at {'z = ' if frame.unit else ''}{listed(tops)} {frame.length_unit}"
+        subject = "layer whose top is" if len(tops) == 1 else f"{len(tops)} layers whose tops are"
+        runs = np.split(np.array(tops), 1 + np.flatnonzero(np.diff(np.flatnonzero(chosen)) > 1))
+        spans = ", ".join(run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)
+        return f"the {subject} at {'z = ' if frame.unit else ''}{spans} {frame.length_unit}"
 
     found, is_crossed = [], np.asarray(model.rays.any(axis=0))
     if not is_crossed.all():

@@ -32,9 +32,6 @@ _PRIOR_INFLATION = 10.0
 _RETRACED = 0.004
 # A gradient of velocity, times the distance to the stations: its likely size, and its longest step.
 _LIKELY_BENDING, _BENDING_STEP = 1.0, 0.2
-# A velocity that is wrong everywhere leaves no residual, but stretches a cluster by such fractions: east, north and
-# down, where it also misplaces the cluster and so tilts its rays.
-_STRETCHES = np.array([0.04, 0.04, 0.07])
 
 _Solver = Callable[[Floats], Floats]
 
@@ -217,7 +214,7 @@ class BlockInversion:
         """Of each event about the mean of the nearest in its cluster."""
         system, count, seed = self.system, self.clusters.resamples, [self.inputs.seed, self.number]
         points, free = self.state[:, :3], self.coordinates
-        nearby, roots = _neighbourhoods(points, self.labels), np.linalg.cholesky(self._prior())
+        nearby, roots = neighbourhoods(points, self.labels), np.linalg.cholesky(self._prior())
 
         def scatter(draws: Iterable[Floats], pulls: Iterable[Floats | float]) -> Floats:
             total = np.zeros((len(points), 3, 3))
@@ -239,11 +236,10 @@ class BlockInversion:
         offsets = points[self.ends[:, 0]] - points[self.ends[:, 1]]
         slownesses = np.linalg.norm(self.gradients, axis=1)[system.paths[system.legs[:, 0]]]
         of_model = scatter(model_errors(system, noise, offsets, slownesses, count, [*seed, 2]), repeat(0.0)) / count
-        stretches = _STRETCHES * (points - nearby @ points) * (np.arange(3) < free)
-        return excess[:, None, None] * of_noise + of_model + stretches[:, :, None] * stretches[:, None]
+        return excess[:, None, None] * of_noise + of_model
 
 
-def _neighbourhoods(points: Floats, labels: Integers) -> sparse.csr_array:
+def neighbourhoods(points: Floats, labels: Integers) -> sparse.csr_array:
     """(events, events): the mean over each one's nearest others of its cluster."""
     apart = 10 * np.ptp(points, axis=0).sum() + 1
     tree = KDTree(np.column_stack([points, apart * labels]))
