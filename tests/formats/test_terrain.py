@@ -225,6 +225,8 @@ def test_what_gdal_keeps_beside_a_raster_is_used_or_named(tmp_path):
     terrain = read_terrain(path)
     np.testing.assert_allclose(terrain.elevations, np.where(METRES == 200, np.nan, METRES / 1000))
     assert companion_files(path) == [mask] and "is ignored, though it gives Scale" in terrain.remarks[0]
+    (tmp_path / "dem.tif.aux.xml").write_bytes(bytes(50))
+    assert read_terrain(path).remarks == terrain.remarks[1:]
     tifffile.imwrite(mask, np.ones((5, 5), np.uint8))
     with pytest.raises(InputError, match="its raster's size"):
         read_terrain(path)

@@ -109,9 +109,12 @@ def _unread_beside(path: Path) -> list[str]:
     """GDAL keeps beside a raster what it could not write into it. Mostly that is statistics, which do not matter."""
     if not (file := path.with_name(f"{path.name}.aux.xml")).is_file():
         return []
-    tags = re.findall(r"<(NoDataValue|Scale|Offset|UnitType|GeoTransform|SRS)\b", read_text(file))
-    unread = listed(list(dict.fromkeys(tags))) if tags else ""
-    return [f"{file.name} is ignored, though it gives {unread}. gdal_translate writes that into a copy"] if tags else []
+    text = first_bytes(file, 2**24).decode("latin-1")
+    tags = re.findall(r"<(NoDataValue|Scale|Offset|UnitType|GeoTransform|SRS)\b", text)
+    if not tags:
+        return []
+    unread = listed(list(dict.fromkeys(tags)))
+    return [f"{file.name} is ignored, though it gives {unread}. gdal_translate writes that into a copy"]
 
 
 def _system_beside(path: Path) -> CRS | None:
