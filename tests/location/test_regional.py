@@ -161,6 +161,18 @@ def test_pg_beyond_the_crossover_is_not_taken_for_pn(tmp_path):
     assert "the Earth is taken as flat" in summary["warnings"][0]
 
 
+def test_far_pg_and_sg_alone_do_not_fix_a_depth(tmp_path):
+    """The times are exact, but within their errors a source at the surface fits them too."""
+
+    def times_at(km):
+        return {"Pg": np.hypot(km, 8) / 6, "Sg": np.hypot(km, 8) / 3.5}
+
+    keys = {"velocity": CRUST, "pick_error": 0.4, "s_pick_error": 0.7}
+    event, _ = regional_job(tmp_path, [90, 150, 180, 200, 220, 240], times_at, **keys)
+    assert float(event["depth_km"]) == pytest.approx(8, abs=0.2)
+    assert (event["status"], event["note"]) == ("poorly constrained", "its picks do not fix its depth")
+
+
 def test_a_source_in_the_mantle_takes_pg_as_its_first_arrival(tmp_path):
     def times_at(km):
         return {f"{wave}g": arrivals(field_of(CRUST, wave), (0, 0, 0), [(km, 0, 55)])[0][0] for wave in "PS"}
