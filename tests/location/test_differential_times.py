@@ -115,6 +115,8 @@ def test_a_dt_ct_gives_a_catalogue_its_picks_which_check_the_elevations(tmp_path
         "2012 10 13 5 53 3.92 64 39.6633 -119.688 7.5 2.00 1 1 717 3 15 10 0.00 0.01 -1.0 -1.0 -1.0 39.6 -119.6 7.1\n",
         "64 39.6633 -119.688 7.5 -297.8 400.5 105.3 0.2 0.2 0.4 2012 10 13 5 53 3.92 2.0 0 0 720 720 -9.0 0.0 1\n",
         "event_id,time,lat,lon,depth_km,mag\n64,2012-10-13T05:53:03.92,39.6633,-119.688,7.5,2\n65,,,,,\n",
+        "time,latitude,longitude,depth,mag,magType,net,id,type\n"
+        "2012-10-13T05:53:03.920Z,39.6633,-119.688,7.5,2,ml,nn,64,quarry blast\n",
     ],
 )
 def test_lists_of_hypocentres_are_read_only_for_differential_times(tmp_path, text):
@@ -122,6 +124,7 @@ def test_lists_of_hypocentres_are_read_only_for_differential_times(tmp_path, tex
     (event,) = read_bulletin([path], needs_picks=False).events
     assert (event.name, event.hypocentre) == ("64", (39.6633, -119.688, 7.5))
     assert [each.value for each in event.particulars.magnitudes] == [2]
+    assert event.particulars.type == ("quarry blast" if "blast" in text else "")
     assert event.reference == pytest.approx(parse_exact_time("2012-10-13T05:53:03.92")[0], abs=1e-4)
     with pytest.raises(seisgrid.InputError, match="needs `differential_times`"):
         read_bulletin([path])

@@ -39,7 +39,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     **POSITION_COLUMNS,
     "depth_km": ("depth", "dep"),
     "depth_m": (),
-    **dict.fromkeys(("magnitude", "mag", "magnitude_type", "mag_type", "event_type"), ()),
+    **dict.fromkeys(("magnitude", "mag", "magnitude_type", "mag_type", "event_type", "type"), ()),
 }
 
 
@@ -86,11 +86,12 @@ def _from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     table = read_table(path, _COLUMNS, ("event_id", "time", "lat", "lon", ("depth_km", "depth_m")), text)
     rows, is_km, events = table.where(lambda row: row.has("lat")), "depth_km" in table.headings, []
     size, scale = table.first_of(("magnitude", "mag")), table.first_of(("magnitude_type", "mag_type")) or ""
+    kind = table.first_of(("event_type", "type")) or ""
     remarks: list[str] = []
     for row, (time, _) in zip(rows, exact_times_in(rows, "time", order), strict=True):
         depth = row.number("depth_km", -10, 800) if is_km else row.number("depth_m", -1e4, 8e5) / 1000
         position = row.number("lat", -90, 90), row.number("lon", -360, 360), depth
-        held = Particulars(row.cells.get("event_type", ""))
+        held = Particulars(row.cells.get(kind, ""))
         held.add_magnitude(passed_number(row, size, remarks), row.cells.get(scale, ""))
         events.append(PickedEvent(row.text("event_id"), [], time, hypocentre=position, particulars=held))
     return Bulletin(events, remarks=remarks)

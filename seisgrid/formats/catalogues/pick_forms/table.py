@@ -17,7 +17,7 @@ from seisgrid.formats.catalogues.pick_forms.pick import (
     stated,
 )
 from seisgrid.formats.stations.codes import split_code
-from seisgrid.formats.text.headings import SECONDS_PER_UNIT, scale_of, with_units
+from seisgrid.formats.text.headings import SECONDS_PER_UNIT, NoHeader, scale_of, with_units
 from seisgrid.formats.text.tables import Row, Table, parse_number, read_table
 from seisgrid.formats.text.times import LATEST_TIME, DateOrder, exact_sum, exact_times_in
 
@@ -74,7 +74,9 @@ def from_table(path: Path, text: str, order: DateOrder | None) -> Bulletin:
     station = table.first_of(_STATIONS) or "station"
     event = table.first_of(column for column in _EVENTS if column != station)
     if event is None and "modelled_time" not in table.headings:
-        raise InputError(
+        # ComCat's list of events has an `id`, a `type` and a `time`, as PhaseNet's picks do.
+        has_phases = any(row.cells.get("phase", "").upper() in ("P", "S") for row in table)
+        raise (InputError if has_phases or station != "id" else NoHeader)(
             f"{path}: has no column `event_id`, so its picks belong to no event. Add one, or if they are a picker's, "
             "such as SeisBench's, associate them first with GaMMA or PyOcto."
         )
