@@ -31,7 +31,7 @@ LAYOUT = {
     ),
     "tensor": (
         {"job", "kind", "compute", "problem", "preparation"},
-        ["forward", "observations", "analysis", "output"],
+        ["forward", "observations", "analysis", "output", "stages"],
     ),
     "network": (
         {"job", "kind", "compute", "problem", "evaluation", "preparation"},

@@ -8,14 +8,18 @@ from pydantic import Field, model_validator
 from seisgrid.formats.models.velocity import FASTEST
 from seisgrid.formats.text.settings import ONE_OR_MANY, Interval, Section, Swept, Texts
 
+FILE_KEYS = ("records.files", "records.stations", "model.file", "synthetic.model.file", "near_surface.gather")
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 UNITS = (*METRES, *(f"{length}/s" for length in METRES))
+# A window or band that the job leaves to be chosen.
+UNSTATED = (0.0, 0.0)
+FEWEST_MODELS = 8
 Positive = Annotated[float, Field(gt=0)]
 Bounded = Annotated[float, Field(gt=0, le=FASTEST)]
 
 
 class SourceSection(Section):
-    depth: Swept
+    depth: Swept = ()
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=360)
     time: str | datetime | None = None
@@ -26,7 +30,7 @@ class SourceSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 0 < self.depth[0] <= self.depth[-1] <= 800:
+        if self.depth and not 0 < self.depth[0] <= self.depth[-1] <= 800:
             raise ValueError("depth is in km below the model's surface, and must be above 0 and at most 800")
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both `latitude` and `longitude`, or neither")
@@ -106,29 +110,52 @@ class SyntheticSection(Section):
 
 
 class InversionSection(Section):
-    window: Interval
-    band: Interval
+    window: Interval = UNSTATED
+    windows: dict[str, Interval] | None = None
+    band: Interval = UNSTATED
     corners: int = Field(3, ge=1, le=10)
     zero_phase: bool = True
-    tensor: Literal["full", "deviatoric"] = "full"
-    shifts: Literal["station", "trace", "none"] = "station"
+    tensor: Literal["full", "deviatoric", "simplest"] = "full"
+    shifts: Literal["station", "wave", "trace", "none"] = "station"
     max_shift: Positive | None = None
     weights: Literal["distance", "equal"] = "distance"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.band[0] < 0 or self.window[1] <= 0:
+        windows = [each for each in (self.window, *(self.windows or {}).values()) if each != UNSTATED]
+        if self.band[0] < 0 or any(closes <= 0 for _, closes in windows):
             raise ValueError("`band` is in Hz from 0 up, and `window` in seconds that must reach past the origin")
-        if (self.window[1] - self.window[0]) * self.band[1] < 1:
+        if self.band != UNSTATED and any((closes - opens) * self.band[1] < 1 for opens, closes in windows):
             raise ValueError("`window` is shorter than the band's shortest period. Is `band` in Hz?")
         if (self.max_shift or 0) * self.band[1] > 5:
             raise ValueError("`max_shift` is over five of the band's shortest periods, and would fit any wiggle")
         return self
 
     @property
+    def is_automatic(self) -> bool:
+        return UNSTATED in (self.window, self.band)
+
+    @property
+    def automatic_defaults(self) -> dict[str, str]:
+        """For the keys that an automatic job does not state."""
+        defaults = {"tensor": "simplest", "shifts": "wave"} if self.is_automatic else {}
+        return {key: value for key, value in defaults.items() if key not in self.model_fields_set}
+
+    @property
     def shift_bound(self) -> float:
         """By default under half of the shortest period, so that no wiggle can stand in for its neighbour."""
         return 0.0 if self.shifts == "none" else self.max_shift or 0.25 / self.band[1]
+
+
+class UncertaintySection(Section):
+    model_error: float = Field(0.05, gt=0, le=0.2)
+    models: int = Field(12, ge=0, le=200)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if 0 < self.models < FEWEST_MODELS:
+            raise ValueError(f"a 95% range takes at least {FEWEST_MODELS} `models`. Give 0 for no ranges")
+        return self
 
 
 class RobustnessSection(Section):
@@ -159,8 +186,9 @@ class NearSurfaceSection(Section):
 
 class Job(Section):
     kind: Literal["moment-tensor"]
-    source: SourceSection
-    inversion: InversionSection
+    source: SourceSection = Field(default_factory=SourceSection)
+    inversion: InversionSection = Field(default_factory=InversionSection)
+    uncertainty: UncertaintySection = Field(default_factory=UncertaintySection)
     model: Annotated[tuple[ModelSection, ...], ONE_OR_MANY]
     records: RecordsSection | None = None
     synthetic: SyntheticSection | None = None
@@ -171,9 +199,15 @@ class Job(Section):
     def _check(self) -> Self:
         if (self.records is None) == (self.synthetic is None):
             raise ValueError("give either [records] or [synthetic]")
-        if self.source.pulse == "step" and self.inversion.band[0] == 0:
+        if self.source.pulse == "step" and self.inversion.band[0] == 0 and self.inversion.band != UNSTATED:
             raise ValueError("a step leaves a lasting offset, so inversion.band must start above 0 Hz")
         near = self.near_surface
         if near and not near.gather and not (self.synthetic and near.offsets_m):
             raise ValueError("[near_surface] needs a `gather`, or in a synthetic job `offsets_m` to make one")
         return self
+
+    @property
+    def left_open(self) -> tuple[str, ...]:
+        """The keys that are to be chosen."""
+        values = {"band": self.inversion.band, "window": self.inversion.window, "depth": self.source.depth}
+        return tuple(key for key, value in values.items() if value in (UNSTATED, ()))

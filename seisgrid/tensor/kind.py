@@ -1,5 +1,6 @@
 """The head node's side of the kind: see `seisgrid.batch.kinds.JobKind`."""
 
+from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -10,14 +11,13 @@ from seisgrid.batch.kinds import Outputs, Workload
 from seisgrid.formats.text.settings import Document
 from seisgrid.formats.waveforms.sample_files import with_sample_files
 from seisgrid.tensor.forward.greens import find_program
-from seisgrid.tensor.job import Job
-
-_FILE_KEYS = ("records.files", "records.stations", "model.file", "synthetic.model.file", "near_surface.gather")
+from seisgrid.tensor.job import FILE_KEYS, Job
 
 
 def identify(document: Document) -> Identity:
-    deep = ("records.files", "records.stations")
-    return Identity.of(document, document.checked(Job), _FILE_KEYS, with_sample_files, deep=deep)
+    job, deep = document.checked(Job), ("records.files", "records.stations")
+    identity = Identity.of(document, job, FILE_KEYS, with_sample_files, deep=deep)
+    return replace(identity, implied=job.inversion.automatic_defaults or None)
 
 
 def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workload:
@@ -30,11 +30,11 @@ def prepare(document: Document, identity: Identity, inputs: h5py.Group) -> Workl
 def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
     from seisgrid.tensor.output.merging import merge_blocks
 
-    with chain.inputs() as inputs:
-        return merge_blocks(inputs, chain.blocks("compute"), outputs)
+    return merge_blocks(chain, outputs)
 
 
 def headline(summary: dict[str, Any]) -> list[str]:
     components = ", ".join(f"{name} {value:.3g}" for name, value in (summary["tensor"] or {}).items())
     tensor = [f"  N m, north-east-down: {components}"] if components else []
-    return [summary["explanation"], *tensor]
+    chosen = [summary["chosen"]["explanation"]] if summary.get("chosen") else []
+    return [summary["explanation"], *tensor, *chosen]

@@ -1,5 +1,6 @@
 """From a job to the stored problem: records, models, and one trial for each model and depth."""
 
+import json
 from dataclasses import replace
 
 import h5py
@@ -10,63 +11,130 @@ from seisgrid.batch.identity import Files
 from seisgrid.batch.kinds import Workload
 from seisgrid.formats.hdf5 import store
 from seisgrid.formats.text.quantities import counted
-from seisgrid.formats.text.settings import Document
-from seisgrid.tensor.analysis.inversion import windows
-from seisgrid.tensor.forward.band import samples_needed, sampling_of
-from seisgrid.tensor.forward.greens import FUNDAMENTALS, estimated_seconds, fundamentals, oversampled, radiation
+from seisgrid.formats.text.settings import Document, with_full_paths
+from seisgrid.tensor.forward.arrivals import felt_velocity, shift_bounds
+from seisgrid.tensor.forward.band import samples_needed, sampling_of, window_tapers
+from seisgrid.tensor.forward.greens import FUNDAMENTALS, fundamentals, radiation, synthetic_records
 from seisgrid.tensor.forward.layers import layers_of, perturbed
-from seisgrid.tensor.forward.mechanism import basis
-from seisgrid.tensor.job import Job, SyntheticSection
-from seisgrid.tensor.problem import COMPONENTS, EventRecords, Origin, StationLayout, TensorProblem, VelocityModel
+from seisgrid.tensor.forward.mechanism import basis, scalar_moment
+from seisgrid.tensor.job import FILE_KEYS, UNSTATED, Job, SyntheticSection
+from seisgrid.tensor.observations import bands, choices
+from seisgrid.tensor.observations.event import Event, open_event
+from seisgrid.tensor.observations.records import fitted_records, station_spectra, usable_stations
+from seisgrid.tensor.observations.windows import body_waves, station_windows
+from seisgrid.tensor.problem import (
+    COMPONENTS,
+    EventRecords,
+    Origin,
+    StationLayout,
+    TensorProblem,
+    VelocityModel,
+)
+from seisgrid.tensor.stages.fitting import trials_workload
 
 MOST_SAMPLES = 16_384
 MOST_TRIALS = 10_000
 
 
 def prepare_job(document: Document, files: Files, inputs: h5py.Group) -> Workload:
-    job = document.checked(Job)
+    stated = document.checked(Job)
+    models, truth, dispersion = _candidates(document, stated, files), None, None
+    layers = models[0].layers
+    event = open_event(document, stated, stated.records, files) if stated.records else None
+    job, event = _completed(document, stated, event, layers)
     _check_size(document, job)
-    models, truth, dispersion = _candidates(document, job, files), None, None
     if job.synthetic:
         path = files.get("synthetic.model.file", [None])[0]
         truth = layers_of(document, "synthetic.model", job.synthetic.model, path)
         records = _synthetic_records(document, job, job.synthetic, truth)
     else:
-        from seisgrid.tensor.observations.records import read_records
-
-        assert job.records
-        records = read_records(document, job, job.records, files)
-        _check_layout(document, job, records.layout, records.weights > 0, records.notes)
+        assert event
+        records = _measured_records(document, job, event, layers)
     if job.near_surface:
         from seisgrid.tensor.observations.near_surface import recover_layers
 
         gather = files.get("near_surface.gather")
-        layers, dispersion = recover_layers(document, job.near_surface, gather, models[0].layers, truth)
-        models.append(VelocityModel(f"{models[0].name} with near-surface layers", layers))
-    models, trials = _trials(job, models, models[0].layers if truth is None else truth)
-    # Surface waves lose their energy as 1/r.
-    reach = np.hypot(records.layout.distances, np.median(job.source.depth))
-    if job.inversion.weights == "distance":
-        records = replace(records, weights=records.weights * (reach / reach.min())[:, None])
+        recovered, dispersion = recover_layers(document, job.near_surface, gather, layers, truth)
+        models.append(VelocityModel(f"{models[0].name} with near-surface layers", recovered))
+    models, trials = _trials(job, models, layers if truth is None else truth)
+    settings = job.inversion
     problem = TensorProblem(
-        **vars(records),
+        **vars(_weighted(job, records)),
         units="m/s" if job.records and job.records.is_velocity else "m",
-        deviatoric=job.inversion.tensor == "deviatoric",
-        shifts=job.inversion.shifts,
+        deviatoric=settings.tensor == "deviatoric",
+        shifts=settings.shifts,
         models=tuple(models),
         trial_models=np.array([number for number, _ in trials]),
         trial_depths=np.array([depth for _, depth in trials]),
         true_tensor=_true_tensor(job.synthetic) if job.synthetic else None,
         true_layers=truth,
         dispersion=dispersion,
-        band=tuple(job.inversion.band),
+        band=tuple(settings.band),
         duration=1 / job.source.frequency if job.source.frequency else job.source.duration,
+        simplest=settings.tensor == "simplest",
+        chosen=stated.left_open,
+        chosen_job=_as_ordinary(document, job, records.layout) if stated.left_open else "",
     )
+    if settings.max_shift is None and settings.shifts != "none":
+        seconds = records.layout.distances / felt_velocity(layers, settings.band[1])
+        bounds = shift_bounds(seconds, settings.band[1], job.uncertainty.model_error)
+        problem = replace(problem, body_waves=body_waves(problem, layers, job.uncertainty.model_error))
+        is_wanted = settings.shifts == "wave"
+        problem = problem.with_shifts("wave", bounds) if is_wanted else replace(problem, path_bounds=bounds)
     store(inputs, "problem", problem)
-    seconds = float(np.mean([estimated_seconds(model.layers, problem.layout, problem.sampling) for model in models]))
-    size = records.records.nbytes
-    kept = 4 * len(problem.sensors) * len(FUNDAMENTALS) * problem.sampling.count
-    return Workload(len(trials), len(trials), "trials", size + kept, 20e3, 2 * size + 3e6, 1, seconds)
+    return trials_workload(problem, "compute")
+
+
+def _completed(document: Document, job: Job, event: Event | None, layers: Floats) -> tuple[Job, Event | None]:
+    """The job with all that it leaves open chosen, and the event with the stations that suit it."""
+    job = choices.changed(job, "inversion", **job.inversion.automatic_defaults)
+    if job.inversion.band == UNSTATED and event:
+        job, event = choices.with_clear_band(document, job, event, layers)
+    layout = event.layout if event else _receivers(job)
+    if job.inversion.band == UNSTATED and job.synthetic:
+        job = choices.with_band(job, layout, layers, scalar_moment(_true_tensor(job.synthetic)))
+    if not job.source.depth:
+        job = choices.with_depths(job, layout, layers, event.origin.depth if event else None)
+    return choices.with_windows(job, layout, layers), event
+
+
+def _as_ordinary(document: Document, job: Job, layout: StationLayout) -> str:
+    """The completed job's table as JSON, with paths that hold from any folder."""
+    table = job.model_dump(mode="json", exclude_unset=True)
+    if job.records:
+        table["records"]["use"] = list(layout.codes)
+    return json.dumps(with_full_paths(table, FILE_KEYS, document.path.parent.absolute()))
+
+
+def _measured_records(document: Document, job: Job, event: Event, layers: Floats) -> EventRecords:
+    stations = usable_stations(document, job, event, layers)
+    records, spectra = fitted_records(job, event, stations), station_spectra(job, stations)
+    _check_layout(document, job, records.layout, records.weights > 0, records.notes)
+    layout, slowest = records.layout, max(each.segment.delta for own in stations for each in own.instrument.channels)
+    candidates = bands.candidate_bands(layers, layout.distances, job.source.duration, 1 / slowest)
+    return replace(
+        records,
+        layout=replace(layout, signal_to_noise=spectra.signal_to_noise(job.inversion.band)),
+        clear_band=bands.clear_band(candidates, spectra, layers, layout.distances) or (),
+    )
+
+
+def _weighted(job: Job, records: EventRecords) -> EventRecords:
+    """By distance, and in time by the stations' windows."""
+    layout, weights = records.layout, records.weights
+    assert layout.windows is not None
+    if job.inversion.weights == "distance":
+        # Surface waves lose their energy as 1/r.
+        reach = np.hypot(layout.distances, np.median(job.source.depth))
+        weights = weights * (reach / reach.min())[:, None]
+    tapers = window_tapers(records.sampling.times, layout.windows, job.inversion.band[1])
+    return replace(records, records=records.records * tapers[:, None], weights=weights, tapers=tapers)
+
+
+def _receivers(job: Job) -> StationLayout:
+    assert job.synthetic
+    distances, azimuths = np.array([(each.distance, each.azimuth % 360) for each in job.synthetic.receivers], float).T
+    return StationLayout(tuple(f"R{number:02d}" for number in range(1, len(distances) + 1)), distances, azimuths)
 
 
 def _candidates(document: Document, job: Job, files: Files) -> list[VelocityModel]:
@@ -102,16 +170,19 @@ def _synthetic_records(document: Document, job: Job, section: SyntheticSection, 
     tensor, sampling = _true_tensor(section), sampling_of(job)
     if not tensor.any():
         raise document.error("synthetic.tensor", "is zero. Give at least one component, in N m")
-    distances, azimuths = np.array([(each.distance, each.azimuth % 360) for each in section.receivers], float).T
-    layout = StationLayout(tuple(f"R{number:02d}" for number in range(1, len(distances) + 1)), distances, azimuths)
-    _check_layout(document, job, layout, np.ones((len(distances), 3), bool), ())
-    responses = fundamentals(layers, section.depth, layout, sampling)
-    greens = (oversampled(own, azimuth, sampling) for own, azimuth in zip(responses, azimuths, strict=True))
-    clean = np.array([windows(tensor @ each, sampling)[:, sampling.most_lag] for each in greens])
+    layout = _receivers(job)
+    layout = replace(
+        layout, windows=np.array([(own.opens, own.closes) for own in station_windows(job, layout, layers)])
+    )
+    _check_layout(document, job, layout, np.ones((len(layout.codes), 3), bool), ())
+    clean = synthetic_records(fundamentals(layers, section.depth, layout, sampling), tensor, layout.azimuths, sampling)
     origin = Origin(job.source.latitude, job.source.longitude)
     noise = np.random.default_rng(section.seed).standard_normal(clean.shape)
     traces = clean + section.noise * abs(clean).max(axis=(1, 2), keepdims=True) * noise
-    return EventRecords(sampling, layout, origin, traces, np.ones(traces.shape[:2]))
+    ratios = np.linalg.norm(traces, axis=(1, 2)) / (
+        np.linalg.norm(traces - clean, axis=(1, 2)) + 1e-6 * abs(clean).max()
+    )
+    return EventRecords(sampling, replace(layout, signal_to_noise=ratios), origin, traces, np.ones(traces.shape[:2]))
 
 
 def _check_size(document: Document, job: Job) -> None:

@@ -4,7 +4,6 @@ import numpy as np
 import obspy
 
 from seisgrid.formats.hdf5 import restore
-from seisgrid.tensor.forward.band import fitted_times
 from seisgrid.tensor.problem import TensorProblem
 from tests.support.jobs import prepare
 
@@ -23,6 +22,7 @@ def tensor_job(receivers=RECEIVERS, inversion=None, **tables):
         "source": {"depth": 10},
         "inversion": {**INVERSION, **(inversion or {})},
         "model": [{"layers": LAYERS}],
+        "uncertainty": {"models": 0},
         **({} if "records" in tables else {"synthetic": synthetic}),
         **tables,
     }
@@ -33,7 +33,26 @@ def broadband_records(receivers=RECEIVERS):
     problem = restore(
         prepare(tensor_job(receivers, {"window": [-40, 130], "band": [0.004, 0.3]}))[0], "problem", TensorProblem
     )
-    return fitted_times(problem.sampling), problem.records
+    return problem.sampling.times, problem.records
+
+
+def remembering(fundamentals, computed):
+    """Jobs that differ only in their records share their Green's functions."""
+
+    def remembered(layers, depth, layout, sampling):
+        key = (
+            layers.tobytes(),
+            depth,
+            layout.distances.round(3).tobytes(),
+            sampling.start,
+            sampling.delta,
+            sampling.count,
+        )
+        if key not in computed:
+            computed[key] = fundamentals(layers, depth, layout, sampling)
+        return computed[key]
+
+    return remembered
 
 
 def write_trace(path, samples, start, delta, station, channel, **sac):

@@ -1,7 +1,7 @@
 import pytest
 
-from seisgrid.tensor import compute
-from tests.support.sources import NETWORK, broadband_records
+from seisgrid.tensor.stages import fitting
+from tests.support.sources import NETWORK, broadband_records, remembering
 
 
 @pytest.fixture(scope="session")
@@ -16,13 +16,4 @@ def computed():
 
 @pytest.fixture
 def remembered_greens(monkeypatch, computed):
-    """Tests that only spoil the records share their Green's functions."""
-    original = compute.fundamentals
-
-    def fundamentals(layers, depth, layout, sampling):
-        key = (layers.tobytes(), depth, layout.distances.round(3).tobytes(), sampling.start, sampling.count)
-        if key not in computed:
-            computed[key] = original(layers, depth, layout, sampling)
-        return computed[key]
-
-    monkeypatch.setattr(compute, "fundamentals", fundamentals)
+    monkeypatch.setattr(fitting, "fundamentals", remembering(fitting.fundamentals, computed))

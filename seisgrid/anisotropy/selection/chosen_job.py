@@ -10,6 +10,7 @@ import tomli_w
 
 from seisgrid.anisotropy.job import FILE_KEYS
 from seisgrid.anisotropy.medium import Model, UncheckedLayer
+from seisgrid.formats.text.settings import with_full_paths
 
 Table = dict[str, Any]
 
@@ -92,14 +93,7 @@ def chosen_table(prepared: Table, layers: list[Table], model: Model, types: list
             if "records" in table
             else {"stations": {"codes": [code]}}
         )
-    for section, name in (key.split(".") for key in FILE_KEYS):
-        if given := table.get(section, {}).get(name):
-            paths = [
-                each if each.startswith("~") else str(Path(folder, each))
-                for each in ([given] if isinstance(given, str) else given)
-            ]
-            table[section][name] = paths[0] if len(paths) == 1 else paths
-    return table | {"half_space": asdict(model.half_space), "layer": layers}
+    return with_full_paths(table, FILE_KEYS, Path(folder)) | {"half_space": asdict(model.half_space), "layer": layers}
 
 
 def job_text(table: Table, name: str, has_layers: bool) -> str:

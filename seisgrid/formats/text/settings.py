@@ -117,6 +117,21 @@ class Document:
         return sorted(found)
 
 
+def with_full_paths(table: dict[str, Any], keys: Iterable[str], folder: Path) -> dict[str, Any]:
+    """A copy of a job's table that holds anywhere: the paths of these dotted `keys` are taken from its `folder`."""
+
+    def changed(value: Any, path: Sequence[str]) -> Any:
+        if isinstance(value, list | tuple):
+            return [changed(each, path) for each in value]
+        if path:
+            return {key: changed(each, path[1:]) if key == path[0] else each for key, each in value.items()}
+        return value if value.startswith("~") else str(folder / value)
+
+    for key in keys:
+        table = changed(table, key.split("."))
+    return table
+
+
 def _check_size(value: Any, depth: int) -> None:
     if isinstance(value, dict | list):
         if depth > DEEPEST_NESTING:

@@ -3,9 +3,8 @@
 It is made at the merge, from the Green's functions that the blocks keep, so that one decision holds for all trials.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
@@ -13,75 +12,91 @@ from seisgrid.arrays import Floats
 from seisgrid.formats.stations.channels import component_of
 from seisgrid.formats.text.quantities import listed
 from seisgrid.tensor.analysis.inversion import Inversion
-from seisgrid.tensor.analysis.judgement import is_resolved
 from seisgrid.tensor.analysis.screening import StationDefect, balancing_factors, faulty_stations
+from seisgrid.tensor.analysis.symptoms import (
+    cut_short,
+    holds_no_signal,
+    is_at_bound,
+    is_clearly_better,
+    is_poor,
+    is_too_short,
+)
+from seisgrid.tensor.analysis.trials import Trials
 from seisgrid.tensor.forward.mechanism import moment_magnitude, scalar_moment
 from seisgrid.tensor.observations.notes import StationNotes
-from seisgrid.tensor.problem import FIT_STRIDE, SensorAxes, TensorFit, TensorProblem, VelocityModel
+from seisgrid.tensor.problem import SensorAxes, TensorProblem
 
 _QUANTITIES = {"m": "displacement", "m/s": "velocity", "m/s²": "acceleration"}
 _LEAST_STATIONS = 3
 # Beyond this fraction of the stations, those left out may be the sound ones.
 _MOST_LEFT_OUT = 1 / 3
-# Another reading is taken if it leaves under this fraction of the residual. To count, it must explain so much.
-_CLEARLY_BETTER, _LEAST_EXPLAINED = 0.9, 0.5
+# To count, another reading must explain this fraction of the records.
+_LEAST_EXPLAINED = 0.5
 _TRIALS_COMPARED = 5
 
 
-@dataclass(frozen=True)
-class Trial:
-    """`number` counts the problem's trials, and `depth` is in km."""
-
-    number: int
-    model: VelocityModel
-    depth: float
-    shifted: TensorFit
-    unshifted: TensorFit
-
-
-# Gives the Green's functions that a trial's block kept.
-Responses = Callable[[int], Floats]
-# Those of the few trials that are compared, by their numbers.
+# The Green's functions of the few trials that are compared, by their numbers.
 _Sample = dict[int, Floats]
 
 
-def candidate_trials(trials: Sequence[Trial]) -> list[Trial]:
-    """Those that may be the answer, as the robustness study's may not."""
-    return [trial for trial in trials if trial.model.error is None]
-
-
-def best_trial(trials: Sequence[Trial]) -> Trial:
-    return max(candidate_trials(trials), key=lambda each: (is_resolved(each.shifted), each.shifted.variance_reduction))
-
-
-def reviewed(problem: TensorProblem, trials: list[Trial], responses: Responses) -> tuple[TensorProblem, list[Trial]]:
-    """The problem with only its sound stations and with the findings in words, and all its trials fitted to those."""
-    first = best_trial(trials)
-    if not is_resolved(first.shifted) and len(problem.layout.codes) <= _LEAST_STATIONS:
-        return problem, trials
+def reviewed(trials: Trials) -> Trials:
+    """With only the sound stations, the shifts that their paths need, and the findings in words."""
+    if not trials.have_responses or (
+        not trials.best.shifted.is_resolved and len(trials.problem.weights) <= _LEAST_STATIONS
+    ):
+        return trials
     # A faulty station may have chosen the best trial, so a spread of the others is compared, with balanced weights.
-    candidates = candidate_trials(trials)
+    candidates = trials.candidates
     indices = np.linspace(0, len(candidates) - 1, _TRIALS_COMPARED).round().astype(int)
-    sample = {trial: responses(trial) for trial in (first.number, *(candidates[index].number for index in indices))}
+    sample = {
+        each.number: trials.responses(each.number) for each in (trials.best, *(candidates[index] for index in indices))
+    }
+    # Noise, or a window that holds no S wave, would pass for faults of every kind.
+    if holds_no_signal(trials.problem, trials.best.shifted) or is_too_short(trials.problem, trials.best):
+        return trials
+    trials = _with_path_shifts(trials, sample)
+    if not (problem := trials.problem).sensors:
+        return trials
 
     reading, defects = _best_quantity(problem, sample)
     if corrected := _shared_reversal(reading, sample, defects):
         reading, defects = corrected, _screened(corrected, sample)
+    is_judged = ~cut_short(problem, trials.best)
+    defects = [each for each in defects if each.correction is None or is_judged[each.station]]
 
     kept = _kept(problem, defects)
     if defects and kept.sum() >= max(_LEAST_STATIONS, len(kept) // 2 + 1):
-        smaller = _without(reading, defects)
-        again = _refitted(smaller, kept, trials, responses)
-        if is_resolved(best_trial(again).shifted):
-            return smaller, again
+        again = trials.refitted(_without(reading, defects), kept)
+        if again.best.shifted.is_resolved:
+            return again
     named = [
         f"{problem.layout.codes[defect.station]} seems faulty, unless the others are, and too few stations would "
         f"remain without it: {defect.reason}."
         for defect in defects
     ]
     if corrected or reading.units != problem.units:
-        trials = _refitted(reading, _kept(problem, ()), trials, responses)
-    return replace(reading, doubts=(*reading.doubts, *named)), trials
+        trials = trials.refitted(reading)
+    return replace(trials, problem=replace(reading, doubts=(*reading.doubts, *named)))
+
+
+def _with_path_shifts(trials: Trials, sample: _Sample) -> Trials:
+    """If the job names no bound on the shifts, and the usual one spoils the fit."""
+    problem, fit = trials.problem, trials.best.shifted
+    if problem.path_bounds is None:
+        return trials
+    if not is_at_bound(problem, fit):
+        if not is_poor(fit):
+            return trials
+        readings = (problem.with_shifts(problem.shifts, problem.path_bounds), problem)
+        if not is_clearly_better(*(_balanced_fit(each, _kept(problem, ()), sample).explained for each in readings)):
+            return trials
+    wider = problem.with_shifts("wave" if problem.shifts == "station" else problem.shifts, problem.path_bounds)
+    note = (
+        f"Shifts of {problem.sampling.most_lag * problem.sampling.lag_seconds:.2g} s are too small for these paths. They "
+        f"may grow with distance, to {problem.path_bounds.max():.2g} s, and differ between Love and Rayleigh waves. "
+        "`max_shift` sets one bound for all."
+    )
+    return trials.refitted(replace(wider, notes=(note, *problem.notes)))
 
 
 @dataclass(frozen=True)
@@ -118,13 +133,13 @@ def _best_quantity(problem: TensorProblem, sample: _Sample) -> tuple[TensorProbl
         kept, fits = common, [_balanced_fit(each, common, sample) for each in readings]
     index = int(np.argmax([each.explained for each in fits]))
     stated, better = fits[0], fits[index]
-    if index == 0 or better.explained < _LEAST_EXPLAINED:
+    if better.explained < _LEAST_EXPLAINED or not is_clearly_better(better.explained, stated.explained):
         return problem, found[0]
     # A derivative shifts the phase by 90°, and so does a delay that the job's shifts cannot reach.
-    is_clear = len(kept) > _LEAST_STATIONS and _is_clearly_better(better, stated)
-    if is_clear:
-        delayed = (_balanced_fit(each, kept, sample) for each in _delayed_readings(problem, kept))
-        is_clear = all(each.explained < better.explained for each in delayed)
+    delayed, still = (_balanced_fit(each.with_loose_shifts(), kept, sample) for each in (problem, readings[index]))
+    if still.explained <= delayed.explained:
+        return problem, found[0]
+    is_clear = len(kept) > _LEAST_STATIONS and better.explained > delayed.explained
     doubts = (*problem.doubts, _misread(problem, readings[index], stated, better, is_clear))
     return replace(readings[index * is_clear], doubts=doubts), found[index * is_clear]
 
@@ -142,7 +157,7 @@ def _shared_reversal(problem: TensorProblem, sample: _Sample, defects: Sequence[
             fit = _balanced_fit(corrected, kept, {stated.trial: sample[stated.trial]})
             options.append((fit, letters[0], corrected))
     better, letter, corrected = max(options, key=lambda each: each[0].explained, default=(stated, "", problem))
-    if better.explained < _LEAST_EXPLAINED or not _is_clearly_better(better, stated):
+    if better.explained < _LEAST_EXPLAINED or not is_clearly_better(better.explained, stated.explained):
         return None
     # It must also beat the account in which only some stations are at fault.
     records = problem.records.copy()
@@ -165,10 +180,6 @@ def _reversal(sensor: SensorAxes, letters: str) -> Floats:
     return sensor.acting_on_zrt(np.diag(signs))
 
 
-def _is_clearly_better(better: _BalancedFit, stated: _BalancedFit) -> bool:
-    return 1 - better.explained < _CLEARLY_BETTER * (1 - stated.explained)
-
-
 def _kept(problem: TensorProblem, defects: Sequence[StationDefect]) -> Floats:
     return ~np.isin(np.arange(len(problem.layout.codes)), [defect.station for defect in defects])
 
@@ -182,18 +193,6 @@ def _other_readings(problem: TensorProblem) -> list[TensorProblem]:
         replace(problem, units=units, sampling=replace(sampling, response=response))
         for units, response in zip(_QUANTITIES, responses, strict=True)
         if units != problem.units
-    ]
-
-
-def _delayed_readings(problem: TensorProblem, kept: Floats) -> list[TensorProblem]:
-    """The problem with all its synthetics early or late, by up to three eighths of the records' usual period."""
-    sampling, records = problem.sampling, problem.records[kept]
-    slopes = np.diff(records) / (FIT_STRIDE * sampling.lag_seconds)
-    period = 2 * np.pi * np.median(np.sqrt(np.sum(records**2, axis=(1, 2)) / np.sum(slopes**2, axis=(1, 2))))
-    phases = 2j * np.pi * sampling.frequencies * period / 8
-    return [
-        replace(problem, sampling=replace(sampling, response=sampling.response * np.exp(eighths * phases)))
-        for eighths in (-3, -2, -1, 1, 2, 3)
     ]
 
 
@@ -223,17 +222,8 @@ def _without(problem: TensorProblem, defects: Sequence[StationDefect]) -> Tensor
         names = listed([each.station for each in notes.left_out])
         notes.doubts.append(f"So many stations contradict the others that the fault may lie with either: {names}.")
     return replace(
-        problem,
-        layout=layout.only(kept),
-        records=problem.records[kept],
-        weights=problem.weights[kept],
-        sensors=tuple(compress(problem.sensors, kept)),
+        problem.only(kept),
         notes=(*notes.lines(), *problem.notes),
         doubts=(*problem.doubts, *notes.doubts),
         left_out=(*problem.left_out, *notes.left_out),
     )
-
-
-def _refitted(problem: TensorProblem, kept: Floats, trials: Sequence[Trial], responses: Responses) -> list[Trial]:
-    fits = (Inversion(problem, responses(each.number)[kept]).fits() for each in trials)
-    return [Trial(each.number, each.model, each.depth, **own) for each, own in zip(trials, fits, strict=True)]

@@ -12,7 +12,7 @@ from scipy import signal
 
 from seisgrid.arrays import Floats
 from seisgrid.tensor.analysis.inversion import Inversion
-from seisgrid.tensor.problem import TensorProblem
+from seisgrid.tensor.problem import GROUPS, TensorProblem
 
 # A station has little pull on a fit of more than this many, so only the worst fitted need one without them.
 _MOST_SUSPECTS = 12
@@ -20,8 +20,8 @@ _MOST_SUSPECTS = 12
 _GAIN_DEVIATIONS, _GAIN_LIMITS = 4, (2.5, 5.0)
 # Corrected, a station must correlate so well, keep at most this fraction of its misfit, and gain this much of itself.
 _LEAST_CORRELATION, _MISFIT_KEPT, _LEAST_GAIN = 0.65, 0.65, 0.08
-# The others can convict a station of a wrong polarity only if they explain this fraction of themselves.
-_LEAST_AGREEMENT = 0.5
+# The others can convict a station only if they explain this fraction of themselves, or if its gain is off so many times.
+_LEAST_AGREEMENT, _GROSS_GAIN = 0.5, 10
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ def faulty_stations(problem: TensorProblem, responses: Floats) -> list[StationDe
 class _Screen:
     def __init__(self, problem: TensorProblem, responses: Floats) -> None:
         self._problem, self._inversion = problem, Inversion(problem, responses)
+        self._period = problem.usual_period
         self._factors, self._energies = balancing_factors(problem), np.maximum(problem.energies(), 1e-300)
 
     def suspects(self, kept: Floats) -> list[StationDefect]:
@@ -79,13 +80,19 @@ class _Screen:
         gains, _ = self._inversion.agreement(tensor)
         defects = [self._defect(int(station), tensor, gains[kept]) for station in np.flatnonzero(~kept)]
         found, can_convict = [each for each in defects if each], explained > _LEAST_AGREEMENT
-        return [each for each in found if each.correction is None or (can_convict and self._helps(each, kept, tensor))]
+        gross = [each for each in found if each.correction is None and each.severity > 1 + np.log(_GROSS_GAIN)]
+        return (
+            [each for each in found if each.correction is None or self._helps(each, kept, tensor)]
+            if can_convict
+            else gross
+        )
 
     def _helps(self, defect: StationDefect, kept: Floats, tensor: Floats) -> bool:
         """If a tensor that suits the others as well fits the station as it is, they only failed to predict it."""
         factors = self._factors * (kept | (np.arange(len(kept)) == defect.station))
-        record = defect.correction @ self._problem.records[defect.station]
-        corrected = self._inversion.with_record(defect.station, record)
+        records = self._problem.records.copy()
+        records[defect.station] = defect.correction @ records[defect.station]
+        (corrected,) = self._inversion.with_records(records[None])
         before, after = (each.reweighted(factors).best(tensor)[1] for each in (self._inversion, corrected))
         energies = factors * self._energies
         return bool((after - before) * energies.sum() > _LEAST_GAIN / 2 * energies[defect.station])
@@ -123,15 +130,19 @@ class _Screen:
             is_weak = own < min(others, 1) / (3 * limit) and due[channel] > 0.1 * due.sum()
             is_loud = own > max(others, 1) * 1.5 * limit and seen[channel] > 0.7 * seen.sum() and loudness > 1.5
             if is_weak or is_loud:
-                return defect(name, own, 1)
+                return defect(name, own, 1 + abs(np.log(own)) / 2)
         return None
 
     def _polarity_defect(self, station: int, synthetics: Floats) -> StationDefect | None:
-        record, plain = self._problem.records[station], synthetics[:, self._problem.sampling.most_lag]
+        middle, most = self._problem.sampling.most_lag, self._problem.most_lags[station]
+        record, plain = self._problem.records[station], synthetics[:, middle]
         size = np.linalg.norm(plain)
+        # Where a path may delay the waves by half a period, their sign cannot be told.
+        if most * self._problem.sampling.lag_seconds > self._period / 2:
+            return None
 
         def correlation(traces: Floats) -> float:
-            products = np.einsum("clt,ct->cl", synthetics, traces)
+            products = np.einsum("clt,ct->cl", synthetics[:, middle - most : middle + most + 1], traces)
             return max(0.0, self._best_sum(products) / float(size * np.linalg.norm(traces)))
 
         stated = correlation(record)
@@ -150,7 +161,8 @@ class _Screen:
 
     def _best_sum(self, products: Floats) -> float:
         """Of (channel, lag), with the channels shifted together or apart as the job has it."""
-        return float(products.max(axis=1).sum() if self._problem.shifts == "trace" else products.sum(axis=0).max())
+        groups = np.array(GROUPS["station" if self._problem.shifts == "none" else self._problem.shifts])
+        return float(sum(products[groups == group].sum(axis=0).max() for group in set(groups)))
 
     def _corrections(self, station: int) -> Iterator[tuple[str, Floats]]:
         """On the channels as they were recorded: a reversed N spoils both R and T."""

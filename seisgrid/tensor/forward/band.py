@@ -49,9 +49,10 @@ def sampling_of(job: Job, slowest_rate: float = math.inf, from_counts: bool = Fa
     return Sampling(start, delta, count, response, lead, fitted, most_lag)
 
 
-def fitted_times(sampling: Sampling) -> Floats:
-    """Seconds after the origin."""
-    return sampling.start + (sampling.first + FIT_STRIDE * np.arange(sampling.fitted)) * sampling.lag_seconds
+def window_tapers(times: Floats, windows: Floats, highest: float) -> Floats:
+    """(station, time): 1 in each window, and 0 from half a period of the `highest` frequency outside it."""
+    outside = np.maximum(windows[:, :1] - times, times - windows[:, 1:])
+    return cosine_ramp(1 - 2 * highest * outside)
 
 
 def pulse_spectrum(source: SourceSection, frequencies: Floats) -> Complexes:
@@ -83,6 +84,10 @@ def reach_of(settings: InversionSection) -> float:
     return min(3 / (settings.band[0] or settings.band[1] / 4), 4 * (settings.window[1] - settings.window[0]))
 
 
+def lowest_frequency(job: Job) -> float:
+    """In Hz. A low-pass has no lower corner, but its pulse holds little below this."""
+    return job.inversion.band[0] or min(job.source.frequency or math.inf, job.inversion.band[1]) / 4
+
+
 def low_fade(job: Job, frequencies: Floats) -> Floats:
-    lowest = job.inversion.band[0] or min(job.source.frequency or math.inf, job.inversion.band[1]) / 4
-    return cosine_ramp((frequencies / lowest - _LOW_FADE[0]) / np.ptp(_LOW_FADE))
+    return cosine_ramp((frequencies / lowest_frequency(job) - _LOW_FADE[0]) / np.ptp(_LOW_FADE))

@@ -6,14 +6,16 @@ The program is run directly: pygrt's Python wrapper would load ObsPy and Matplot
 import subprocess
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from seisgrid.arrays import Floats
 from seisgrid.errors import InputError, RunError
-from seisgrid.tensor.problem import FADED_SAMPLES, OVERSAMPLING, Sampling, StationLayout
+from seisgrid.tensor.problem import FADED_SAMPLES, FIT_STRIDE, OVERSAMPLING, Sampling, StationLayout
 
 INSTALL_HINT = "Install the extra `tensor`: pip install 'seisgrid[tensor]', or pip install '.[tensor]' in a checkout."
 PROGRAM = "pygrt/C_extension/bin/grt"
@@ -23,6 +25,10 @@ METRES_PER_NEWTON_METRE = 1e-15
 # What comes after the last sample wraps around, times exp(−π damping): 0.7% here, and 8% at grt's default.
 _DAMPING = 1.6
 _SAC_HEADER_WORDS, _SAC_DISTANCE = 158, 50
+# grt integrates to about so many radians over the source's depth, which it takes as no less than this many km.
+_DECAYED, _LEAST_DEPTH = 9.0, 0.1
+# Beyond half of the longest wavelength, cutting off at so many radians over the distance errs by under 1% of the peak.
+_CUT_OFF = 60.0
 
 
 def find_program() -> Path:
@@ -42,10 +48,12 @@ def impulse_responses(
     count: int,
     names: Sequence[str],
     damping: float = _DAMPING,
+    cutoff: float | None = None,
 ) -> Floats:
     """(distance, name, time), at the surface, in grt's units. Lengths are in km and times in seconds.
 
-    grt rounds `start` to a multiple of `delta`. With Q, the model's velocities are those at 1 Hz.
+    grt rounds `start` to a multiple of `delta`. With Q, the model's velocities are those at 1 Hz. Beyond a `cutoff`
+    wavenumber in 1/km, the integral is taken in closed form, as if its kernel were constant.
     """
     # grt wants its distances ascending, and names a folder after each.
     distinct, indices = np.unique([float(f"{distance:.6g}") for distance in distances.round(6)], return_inverse=True)
@@ -60,6 +68,8 @@ def impulse_responses(
         np.savetxt(Path(folder, "model"), rows, "%.9f")
         np.savetxt(Path(folder, "distances"), distinct, "%.6f")
         options = [f"-D{depth:.6f}/0", f"-N{count}/{delta:.12g}+w{damping}+a", f"-E{start:.12g}", f"-G{sources}"]
+        if cutoff:
+            options += [f"-K+k{cutoff * max(depth, _LEAST_DEPTH) / np.pi:.6g}+f", "-Cd"]
         _run(["greenfn", "-Mmodel", "-Rdistances", "-Oout", "-P1", "-s", *options], folder)
         traces = [
             [np.fromfile(each / f"{name}.sac", np.float32) for name in names]
@@ -103,23 +113,67 @@ def radiation(azimuth: float) -> Floats:
 
 def fundamentals(layers: Floats, depth: float, layout: StationLayout, sampling: Sampling) -> Floats:
     """(station, fundamental, time), in grt's units and its single precision."""
-    times = (sampling.start, sampling.delta, sampling.count)
-    return impulse_responses(layers, depth, layout.distances, *times, FUNDAMENTALS).astype(np.float32)
+    found = np.zeros((len(layout.distances), len(FUNDAMENTALS), sampling.count), np.float32)
+    for stations, cutoff in _integrals(layers, depth, layout.distances, sampling):
+        times = (sampling.start, sampling.delta, sampling.count)
+        found[stations] = impulse_responses(
+            layers, depth, layout.distances[stations], *times, FUNDAMENTALS, cutoff=cutoff
+        )
+    return found
+
+
+def _integrals(
+    layers: Floats, depth: float, distances: Floats, sampling: Sampling
+) -> list[tuple[Floats, float | None]]:
+    """Stations that are computed together, and their cutoff. A shallow source's short waves reach only near ones."""
+    strongest = sampling.frequencies[abs(sampling.response).argmax()]
+    is_far = 2 * strongest * distances > np.median(layers[:, 2])
+    cutoff = max(_CUT_OFF / distances[is_far].min(), _travelling(layers, sampling)) if is_far.any() else np.inf
+    if _DECAYED / max(depth, _LEAST_DEPTH) < 3 * cutoff:
+        return [(distances >= 0, None)]
+    return [(stations, own) for stations, own in ((is_far, cutoff), (~is_far, None)) if stations.any()]
+
+
+def _travelling(layers: Floats, sampling: Sampling) -> float:
+    """The largest wavenumber of a wave that travels, in 1/km."""
+    return np.pi / (sampling.delta * layers[:, 2].min())
 
 
 def oversampled(responses: Floats, azimuth: float, sampling: Sampling) -> Floats:
     """From one station's `fundamentals`, the six unit tensors' records in m or m/s per N m.
 
-    They are (channel, component, time), every `lag_seconds` from the sampling's start.
+    They are (channel, component, time), every `lag_seconds` over the fitted times and the largest shift either side.
     """
     length = 2 * (len(sampling.response) - 1)
     spectra = np.fft.rfft(faded(responses) * METRES_PER_NEWTON_METRE, length) * sampling.response
-    traces = np.fft.irfft(spectra, length * OVERSAMPLING)[:, : sampling.count * OVERSAMPLING] * OVERSAMPLING
+    wanted = np.arange(-sampling.most_lag, FIT_STRIDE * (sampling.fitted - 1) + sampling.most_lag + 1) + sampling.first
+    # What the filter spreads to before the first sample lies at the transform's end.
+    traces = np.fft.irfft(spectra, length * OVERSAMPLING).take(wanted, axis=-1, mode="wrap") * OVERSAMPLING
     return radiation(azimuth) @ traces
 
 
-def estimated_seconds(layers: Floats, layout: StationLayout, sampling: Sampling) -> float:
-    """Frequencies times wavenumbers times the work on each. It is good to a factor of about three."""
-    reach = layers[:, 1].max() * sampling.count * sampling.delta + layout.distances.max()
-    wavenumbers = 200 + reach / (layers[:, 2].min() * sampling.delta)
-    return 0.05 + 5e-7 * sampling.count * wavenumbers * (len(layers) + 0.2 * len(layout.distances))
+def at_each_lag(traces: Floats, sampling: Sampling) -> Floats:
+    """A view of `oversampled` traces as (..., lag, fitted time), delayed by −most_lag to +most_lag."""
+    return sliding_window_view(traces, FIT_STRIDE * (sampling.fitted - 1) + 1, axis=-1)[..., ::-1, ::FIT_STRIDE]
+
+
+def synthetic_records(responses: Floats, tensor: Floats, azimuths: Floats, sampling: Sampling) -> Floats:
+    """(station, channel, fitted time) from `fundamentals`, with no shift."""
+    unshifted = replace(sampling, most_lag=0)
+    traces = [tensor @ oversampled(own, azimuth, unshifted) for own, azimuth in zip(responses, azimuths, strict=True)]
+    return np.array(traces)[..., ::FIT_STRIDE]
+
+
+def estimated_seconds(layers: Floats, depth: float, layout: StationLayout, sampling: Sampling) -> float:
+    """Frequencies times wavenumbers times the work on each. It is good to a factor of about two."""
+    seconds, travelling = 0.05, _travelling(layers, sampling)
+    for stations, cutoff in _integrals(layers, depth, layout.distances, sampling):
+        farthest = layout.distances[stations].max()
+        # The wavenumbers' spacing stands for a ring of sources, whose waves must come too late to be seen.
+        ring = max(15 * farthest, layers[:, 1].max() * (sampling.start + sampling.count * sampling.delta) + farthest)
+        largest = (
+            np.hypot(cutoff, travelling) if cutoff else np.hypot(_DECAYED / max(depth, _LEAST_DEPTH), travelling / 2)
+        )
+        wavenumbers = max(largest * ring / (2 * np.pi), 500)
+        seconds += sampling.count / 2 * wavenumbers * (1.3e-6 * (len(layers) + 2) + 0.6e-6 * stations.sum())
+    return float(seconds)

@@ -15,6 +15,8 @@ MOST_LAYERS = 500
 # A velocity or the density changes by this much across a step of a gradient, unless a layer would need too many.
 _STEP_FRACTION = 0.01
 _MOST_STEPS = 100
+# Few rocks fall below this ratio.
+_LEAST_VP_VS = 1.45
 
 
 def layers_of(document: Document, key: str, section: LayersSection, path: Path | None) -> Floats:
@@ -79,6 +81,19 @@ def resliced(layers: Floats, cuts: Floats) -> Floats:
     rows = layers[np.searchsorted(old, tops, side="right") - 1]
     rows[:, 0] = np.append(np.diff(tops), 0)
     return rows
+
+
+def random_models(layers: Floats, error: float, count: int) -> list[Floats]:
+    """Always the same ones, in which each layer's vp and vs are off by the fraction `error` in the root mean square."""
+    middles = np.log(tops_of(layers) + np.append(layers[:-1, 0], tops_of(layers)[-1] + 1e-9) / 2)
+    # Thin layers err with their neighbours, or the steps of a gradient would cancel one another.
+    together = np.linalg.cholesky(np.exp(-abs(middles - middles[:, None])) + 1e-9 * np.eye(len(layers)))
+    changes = together @ np.random.default_rng(0).standard_normal((count, len(layers), 2))
+    changes -= changes.mean(axis=0)
+    models = np.repeat(layers[None], count, axis=0)
+    models[..., 1:3] *= np.exp(error * changes / changes.std(axis=0))
+    models[..., 1] = np.maximum(models[..., 1], models[..., 2] * np.minimum(layers[:, 1] / layers[:, 2], _LEAST_VP_VS))
+    return list(models)
 
 
 def perturbed(layers: Floats, error: float, above: float | None) -> Floats:

@@ -6,7 +6,12 @@ from seisgrid.arrays import Floats
 
 
 def matrix_of(tensor: Floats) -> Floats:
-    return np.asarray(tensor)[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+    """Of one tensor, or of each row of many."""
+    return np.asarray(tensor)[..., [[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+
+
+def norm_of(tensors: Floats) -> Floats:
+    return np.linalg.norm(matrix_of(tensors), axis=(-2, -1))
 
 
 def basis(deviatoric: bool) -> Floats:
@@ -38,6 +43,32 @@ def decomposition(tensor: Floats) -> dict[str, float]:
     values = np.linalg.eigvalsh(matrix_of(tensor)) / scalar_moment(tensor)
     isotropic, clvd = float(values.mean()), float(-2 * (values[1] - values.mean()))
     return {"iso": 100 * isotropic, "clvd": 100 * clvd, "dc": 100 * max(1 - abs(isotropic) - abs(clvd), 0.0)}
+
+
+def lune_position(tensors: Floats) -> tuple[Floats, Floats]:
+    """Longitude and latitude in degrees on the lune of Tape and Tape (2012). An explosion is at the north pole."""
+    low, middle, high = np.moveaxis(np.linalg.eigvalsh(matrix_of(tensors)), -1, 0)
+    latitude = np.arcsin(np.clip((low + middle + high) / (np.sqrt(3) * norm_of(tensors)), -1, 1))
+    return np.degrees(np.arctan2(2 * middle - low - high, np.sqrt(3) * (high - low))), np.degrees(latitude)
+
+
+def double_couple(tensor: Floats) -> Floats:
+    """The one of 1 N m with this tensor's axes."""
+    pressure, _, tension = np.linalg.eigh(matrix_of(tensor))[1].T
+    return (np.outer(tension, tension) - np.outer(pressure, pressure))[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+
+
+def kagan_angles(tensor: Floats, others: Floats) -> Floats:
+    """The least rotation in degrees that brings a tensor's axes onto another's, or each of many (Kagan, 1991)."""
+    axes, turned = (np.linalg.eigh(matrix_of(each))[1] for each in (tensor, others))
+    cosines = np.sum(axes * turned, axis=-2) * (np.linalg.det(axes) * np.linalg.det(turned))[..., None]
+    traces = cosines @ np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]).T
+    return np.degrees(np.arccos(np.clip((traces.max(axis=-1) - 1) / 2, -1, 1)))
+
+
+def usual_duration(moment: float) -> float:
+    """Seconds that an ordinary earthquake of this many N m lasts."""
+    return 4.5e-6 * moment ** (1 / 3)
 
 
 def fault_planes(tensor: Floats) -> list[dict[str, float]]:

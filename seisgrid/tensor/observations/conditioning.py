@@ -16,10 +16,14 @@ from seisgrid.tensor.job import Job
 
 @dataclass(frozen=True)
 class Conditioner:
-    """Filters records as the Green's functions are, and gives them at `times`. The rest is as in `sampling_of`."""
+    """Filters records as the Green's functions are, and gives them at `times`, to be fitted in the `window`.
+
+    The rest is as in `sampling_of`.
+    """
 
     job: Job
     times: Floats
+    window: Floats
     slowest_rate: float
     from_counts: bool
 
@@ -37,7 +41,9 @@ class Conditioner:
             before = samples[: max(0, round(-start / delta))]
             level = before.mean() if len(before) else samples.mean() if settings.band[0] else 0
             padded = np.pad(samples - level, extra, mode="edge")
-        count = fft.next_fast_len(math.ceil((len(padded) * delta + reach) / step), real=True)
+        count = fft.next_fast_len(
+            math.ceil((max(len(padded) * delta, np.ptp(times) + reach) + reach) / step), real=True
+        )
         frequencies = fft.rfftfreq(count, step)
         spectrum = spectrum_of(padded, start - extra * delta - times[0], delta, frequencies, reach)
         spectrum *= filter_response(settings, frequencies, self.slowest_rate, not section.filtered)
@@ -50,7 +56,7 @@ class Conditioner:
 
     def _levelled(self, counts: Floats, times: Floats) -> Floats:
         """Without offset and drift, and tapered outside the window. A held end would be integrated into a ramp."""
-        edges = (times[0], self.times[0], self.times[-1], times[-1])
+        edges = (times[0], *np.clip(self.window, self.times[0], self.times[-1]), times[-1])
         rise = (times - edges[0]) / (edges[1] - edges[0]) if edges[1] > edges[0] else 1
         fall = (edges[3] - times) / (edges[3] - edges[2]) if edges[3] > edges[2] else 1
         taper = cosine_ramp(np.minimum(rise, fall) * np.ones(len(times)))

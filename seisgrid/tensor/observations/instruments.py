@@ -16,12 +16,11 @@ from seisgrid.tensor.forward.band import reach_of
 from seisgrid.tensor.job import Job
 from seisgrid.tensor.observations.conditioning import Conditioner
 from seisgrid.tensor.observations.scaling import Scaling, scaling_of, shared_response
+from seisgrid.tensor.observations.windows import StationWindow
 from seisgrid.tensor.problem import CHANNELS, SensorAxes
 
 # Each channel's pieces.
 Channels = Mapping[str, Sequence[Segment]]
-# In km/s: faster than any first arrival within 2,000 km.
-_FIRST_ARRIVAL = 9.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,11 @@ class Instrument:
         return np.diag(np.linalg.pinv(self.directions, rcond=0.05) @ self.directions) > 0.999
 
     @property
+    def span(self) -> tuple[float, float]:
+        """The seconds after the origin that all channels hold."""
+        return max(each.segment.start for each in self.channels), min(each.segment.end for each in self.channels)
+
+    @property
     def depth(self) -> float:
         """In km below the ground, or NaN if no file gives it."""
         return next((each.segment.depth for each in self.channels if each.segment.depth is not None), np.nan)
@@ -71,12 +75,12 @@ class Instrument:
 
 @dataclass(frozen=True)
 class InstrumentChooser:
-    """For a station `distance` km away. `origin` is in POSIX seconds, and `back_azimuth` in degrees."""
+    """For one station. `origin` is in POSIX seconds, and `back_azimuth` in degrees."""
 
     job: Job
     origin: float
     epochs: Sequence[ChannelEpoch]
-    distance: float
+    window: StationWindow
     back_azimuth: float
 
     def choose(self, channels: Channels) -> tuple[Instrument, list[str]]:
@@ -117,22 +121,23 @@ class InstrumentChooser:
     def _channel(self, pieces: Sequence[Segment]) -> Channel:
         section, (low, high) = self.job.records, self.job.inversion.band
         assert section
-        (segment,) = cut_channels([pieces], self._window(pieces[0].delta))
+        (segment,) = cut_channels([pieces], self._cut(pieces))
         segment = calibrated(segment, self.epochs, self.origin, self.back_azimuth)
         segment = replace(segment, response=segment.response or shared_response(segment, self.epochs, self.origin))
         return Channel(segment, self._direction(segment), scaling_of(segment, section, low or high / 4))
 
-    def _window(self, delta: float) -> Window:
-        settings = self.job.inversion
-        (opens, closes), period = settings.window, 1 / settings.band[1]
+    def _cut(self, pieces: Sequence[Segment]) -> Window:
+        settings, window, delta = self.job.inversion, self.window, pieces[0].delta
         # To the nearest sample.
         reach = reach_of(settings) - delta / 2
-        # A gap before the first wave does no harm, unless a filter that was run both ways has spread it there.
-        quiet = -np.inf if self.job.records and self.job.records.filtered else self.distance / _FIRST_ARRIVAL
-        last = closes - period / 8 - delta
+        start, end = min(piece.start for piece in pieces), max(piece.end for piece in pieces)
+        first, last = window.needed(start, end)
+        if self.job.records and self.job.records.filtered:
+            # A filter that was run both ways has spread a gap before the first wave into the others.
+            first = min(first, max(start, window.opens))
         return Window(
-            wanted=(opens - reach, closes + reach),
-            needed=(min(max(opens, quiet), last - 2 * delta), last),
+            wanted=(window.opens - reach, window.closes + reach),
+            needed=(min(first, last - 3 * delta), last - delta),
             highest_frequency=settings.band[1],
             least_samples=3,
             samples_to_bridge=10,
@@ -140,7 +145,7 @@ class InstrumentChooser:
             judges_margins=False,
             largest_tear=0.5,
             splices=False,
-            live_seconds=min(2.0, period),
+            live_seconds=min(2.0, window.period),
         )
 
     def _direction(self, segment: Segment) -> Floats:

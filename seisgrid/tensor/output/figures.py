@@ -5,51 +5,138 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from seisgrid.arrays import Floats
 from seisgrid.report.style import BLUE, GREEN, GREY, INK, TWO_COLUMNS, VERMILION
-from seisgrid.tensor.forward.band import fitted_times
+from seisgrid.tensor.analysis.ranges import Solution
 from seisgrid.tensor.forward.layers import tops_of
-from seisgrid.tensor.forward.mechanism import matrix_of
+from seisgrid.tensor.forward.mechanism import lune_position, matrix_of, norm_of
 from seisgrid.tensor.problem import Dispersion, TensorFit, TensorProblem
 
 MOST_STATIONS_DRAWN = 24
+# By their eigenvalues.
+_SOURCE_TYPES = {
+    "explosion": (1, 1, 1),
+    "implosion": (-1, -1, -1),
+    "double couple": (1, 0, -1),
+    "+CLVD": (2, -1, -1),
+    "−CLVD": (1, 1, -2),
+    "opening crack": (3, 1, 1),
+    "closing crack": (-1, -1, -3),
+}
 _Rows = Sequence[Mapping[str, Any]]
 _COLOURS = (BLUE, VERMILION, GREEN, INK, GREY)
 
 
-def draw_beachball(axes: Axes, tensor: Floats) -> None:
-    """The lower hemisphere in equal area, north up, filled where P starts outwards."""
-    radius, angle = np.meshgrid(np.linspace(0, 1, 60), np.linspace(0, 2 * np.pi, 181))
+def _first_motions(tensors: Floats, radius: Floats, angle: Floats) -> Floats:
+    """(tensor, ...): P's amplitude outwards, at points of the lower hemisphere in equal area."""
     incidence = 2 * np.arcsin(radius / np.sqrt(2))
     rays = np.stack([np.sin(incidence) * np.cos(angle), np.sin(incidence) * np.sin(angle), np.cos(incidence)], axis=-1)
-    motion = np.sum(rays @ matrix_of(tensor / abs(tensor).max()) * rays, axis=-1)
-    axes.contourf(radius * np.sin(angle), radius * np.cos(angle), motion, [-9, 0, 9], colors=["white", BLUE])
-    axes.plot(np.sin(angle[:, 0]), np.cos(angle[:, 0]), color=INK)
-    axes.set(aspect="equal", xlim=(-1.4, 1.4), ylim=(-1.3, 1.3))
+    return np.einsum("...i,tij,...j->t...", rays, matrix_of(tensors / norm_of(tensors)[:, None]), rays, optimize=True)
+
+
+def draw_beachball(axes: Axes, tensor: Floats, samples: Floats | None = None) -> None:
+    """North is up. It is filled where P starts outwards, and with `samples` as darkly as they agree on that."""
+    radius, angle = np.meshgrid(np.linspace(0, 1, 60), np.linspace(0, 2 * np.pi, 181))
+    east, north, (motion,) = radius * np.sin(angle), radius * np.cos(angle), _first_motions(tensor[None], radius, angle)
+    outwards = motion if samples is None else np.mean(_first_motions(samples, radius, angle) > 0, axis=0)
+    levels = [-9, 0, 9] if samples is None else [-1, 0.025, 0.16, 0.5, 0.84, 0.975, 2]
+    shades = LinearSegmentedColormap.from_list("", ["white", BLUE])(np.linspace(0, 1, len(levels) - 1))
+    axes.contourf(east, north, outwards, levels, colors=shades)
+    if motion.min() < 0 < motion.max():
+        axes.contour(east, north, motion, [0], colors=INK, linewidths=0.9)
+    axes.plot(east[:, -1], north[:, -1], color=INK)
+    axes.set(aspect="equal", xlim=(-1.25, 1.25), ylim=(-1.25, 1.35))
     axes.set_axis_off()
 
 
-def mechanism(problem: TensorProblem, tensor: Floats, trials: _Rows) -> Figure:
-    figure = Figure(figsize=(TWO_COLUMNS, 2.9), layout="constrained")
-    ball, fits = figure.subplots(1, 2, width_ratios=(1, 1.3))
-    draw_beachball(ball, tensor)
+def _hammer(longitude: ArrayLike, latitude: ArrayLike) -> tuple[Floats, Floats]:
+    """Equal areas, from degrees."""
+    east, north = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
+    scale = np.sqrt(1 + np.cos(north) * np.cos(east / 2))
+    return 2 * np.cos(north) * np.sin(east / 2) / scale, np.sin(north) / scale
+
+
+def draw_lune(axes: Axes) -> None:
+    sweep = np.linspace(-1, 1, 61)
+    for longitude in range(-30, 31, 10):
+        axes.plot(
+            *_hammer(longitude, 90 * sweep), color=INK if abs(longitude) == 30 else "#dddddd", linewidth=0.6, zorder=0
+        )
+    for latitude in range(-75, 76, 15):
+        axes.plot(*_hammer(30 * sweep, latitude), color="#dddddd" if latitude else GREY, linewidth=0.6, zorder=0)
+    for name, values in _SOURCE_TYPES.items():
+        x, y = _hammer(*lune_position(np.array([*values, 0, 0, 0], float)))
+        side = round(float(np.sign(x.round(6))))
+        axes.plot(x, y, "o", color=INK, markersize=2.5)
+        offset = (4 * side, 0 if side else 7 * (np.sign(y.round(6)) or -1))
+        axes.annotate(
+            name,
+            (x, y),
+            offset,
+            textcoords="offset points",
+            ha=("center", "left", "right")[side],
+            va="center",
+            fontsize=7,
+        )
+    axes.set(aspect="equal", xlim=(-0.8, 0.8), ylim=(-1.12, 1.12))
+    axes.set_axis_off()
+
+
+def mechanism(problem: TensorProblem, general: Solution, simplest: Solution) -> Figure:
+    figure = Figure(figsize=(TWO_COLUMNS, 3.3), layout="constrained")
+    ball, lune = figure.subplots(1, 2)
+    draw_beachball(ball, simplest.trial.shifted.tensor, simplest.samples)
     angles = np.radians(problem.layout.azimuths)
     ball.plot(1.1 * np.sin(angles), 1.1 * np.cos(angles), "v", color=VERMILION, markersize=4)
     ball.text(0, 1.2, "N", ha="center")
+    draw_lune(lune)
+    if general.samples is not None:
+        lune.plot(
+            *_hammer(*lune_position(general.samples)),
+            ".",
+            color=BLUE,
+            markersize=3,
+            alpha=0.4,
+            markeredgewidth=0,
+            label="samples",
+        )
+    best = _hammer(*lune_position(general.trial.shifted.tensor))
+    lune.plot(*best, "*", color=VERMILION, markersize=8, label=f"best {general.form}\ntensor")
+    lune.legend(loc="lower right", bbox_to_anchor=(1.25, 0), handletextpad=0)
+    return figure
+
+
+def depth(problem: TensorProblem, trials: _Rows, span: Sequence[float] | None) -> Figure:
+    """`span` is the depth's range, in km."""
+    figure = Figure(figsize=(TWO_COLUMNS, 2.5), layout="constrained")
+    fits, sizes = figure.subplots(1, 2, sharex=True)
     for index, name in enumerate(dict.fromkeys(trial["model"] for trial in trials)):
         rows, colour = [trial for trial in trials if trial["model"] == name], _COLOURS[index % len(_COLOURS)]
-        depths = [row["depth_km"] for row in rows]
-        fits.plot(depths, [row["variance_reduction"] for row in rows], "o-", color=colour, markersize=4, label=name)
+        keys = ("depth_km", "variance_reduction", "unshifted_variance_reduction", "mw")
+        depths, shifted, unshifted, magnitudes = np.array([[row[key] for row in rows] for key in keys], float)
+        fits.plot(depths, shifted, "o-", color=colour, markersize=3.5, label=name)
+        sizes.plot(depths, magnitudes, "o-", color=colour, markersize=3.5)
         if problem.sampling.most_lag:
-            unshifted = [row["unshifted_variance_reduction"] for row in rows]
-            fits.plot(depths, unshifted, "o--", color=colour, markersize=4, markerfacecolor="none")
+            fits.plot(depths, unshifted, "o--", color=colour, markersize=3.5, markerfacecolor="none", linewidth=0.6)
     if problem.sampling.most_lag:
-        fits.plot([], [], "o--", color=GREY, markersize=4, markerfacecolor="none", label="without shifts")
-    fits.set(xlabel="Source depth (km)", ylabel="Variance reduction (%)", ylim=(0, 103))
-    if len(tried := {trial["depth_km"] for trial in trials}) <= 8:
-        fits.set_xticks(sorted(tried))
+        fits.plot([], [], "o--", color=GREY, markersize=3.5, markerfacecolor="none", label="without shifts")
+    tried = sorted({trial["depth_km"] for trial in trials})
+    for axes in (fits, sizes):
+        if span and len(tried) > 1:
+            axes.axvspan(*span, color="#e8e8e8", zorder=0, label="95% range")
+        axes.set_xlabel("Source depth (km)")
+    if tried[-1] > 30 * tried[0]:
+        fits.set_xscale("log")
+        fits.xaxis.set_major_formatter("{x:g}")
+    elif len(tried) <= 8:
+        fits.set_xticks(tried)
+    fits.set(ylabel="Variance reduction (%)", ylim=(0, 103))
+    sizes.set_ylabel("Mw")
+    sizes.yaxis.set_major_formatter("{x:.2f}")
     fits.legend()
     return figure
 
@@ -57,18 +144,19 @@ def mechanism(problem: TensorProblem, tensor: Floats, trials: _Rows) -> Figure:
 def waveforms(problem: TensorProblem, fit: TensorFit, stations: _Rows) -> Figure:
     shown = np.unique(np.linspace(0, len(stations) - 1, MOST_STATIONS_DRAWN).round().astype(int))
     figure = Figure(figsize=(TWO_COLUMNS, 0.8 + 0.45 * len(shown)), layout="constrained")
-    panels, times = figure.subplots(1, 3, sharey=True), fitted_times(problem.sampling)
+    panels, times = figure.subplots(1, 3, sharey=True), problem.sampling.times
     labels = []
     for row, station in enumerate(shown):
         peak = max(abs(problem.records[station]).max(), 1e-300)
         position = "{station}\n{distance_km:.3g} km, {azimuth:.0f}°\n".format_map(stations[station])
         labels.append(f"{position}{peak:.1e} {problem.units}")
+        outside = np.where(True if problem.tapers is None else problem.tapers[station] > 0, 0, np.nan)
         for channel in np.flatnonzero(problem.weights[station]):
             axes = panels[channel]
-            axes.plot(times, 0.48 * problem.records[station, channel] / peak - row, color=INK, linewidth=0.7)
-            axes.plot(times, 0.48 * fit.synthetics[station, channel] / peak - row, color=VERMILION, linewidth=0.7)
+            for traces, colour in ((problem.records, INK), (fit.synthetics, VERMILION)):
+                axes.plot(times, 0.48 * traces[station, channel] / peak - row + outside, color=colour, linewidth=0.7)
             if problem.sampling.most_lag:
-                axes.text(times[0], 0.2 - row, f"{fit.shifts[station, channel]:+.2g} s", fontsize=6)
+                axes.text(times[0], 0.2 - row, f"{fit.shifts[station, channel]:+z.2g} s", fontsize=6)
     for axes, title in zip(panels, ("Vertical", "Radial", "Transverse"), strict=True):
         axes.set(title=title, xlabel="Time after the origin (s)", xlim=times[[0, -1]], ylim=(0.4 - len(shown), 0.6))
         axes.spines["left"].set_visible(False)

@@ -1,0 +1,82 @@
+"""Why a fit is poor, as far as the evidence tells."""
+
+import numpy as np
+
+from seisgrid.formats.text.quantities import listed
+from seisgrid.tensor.analysis.inversion import Inversion
+from seisgrid.tensor.analysis.symptoms import cut_short, is_clearly_better, noise_fraction
+from seisgrid.tensor.analysis.trials import Trial, Trials
+from seisgrid.tensor.forward.arrivals import VP, felt_velocity, first_arrivals, surface_wave_times
+from seisgrid.tensor.observations.bands import USUAL_WAVELENGTHS
+from seisgrid.tensor.problem import TensorProblem
+
+# A pattern accounts for the shifts if it leaves under this fraction of their squares.
+_PATTERN_LEAVES = 1 / 3
+
+
+def no_signal(problem: TensorProblem) -> str:
+    low, high = problem.band
+    count = int(np.sum(problem.noise_fractions > 0.5))
+    found = (
+        f"The band {low:g}–{high:g} Hz holds no signal: at {count} of {len(problem.weights)} stations the ground moved "
+        "about as much before the first wave as after it."
+    )
+    if problem.clear_band:
+        return found + " The signal stands above the noise at {:g}–{:g} Hz: try that, or leave `band` out.".format(
+            *problem.clear_band
+        )
+    return f"{found} No other band holds any, at enough stations that are near enough to be modelled."
+
+
+def short_window(problem: TensorProblem, trial: Trial) -> str:
+    layers, layout, is_short = trial.model.layers, problem.layout, cut_short(problem, trial)
+    codes, before_p = (
+        np.array(layout.codes),
+        problem.windows[:, 1] < first_arrivals(layers, trial.depth, layout.distances, VP),
+    )
+    where = "every station" if is_short.all() else listed(codes[is_short].tolist())
+    where += f", and before P at {listed(codes[before_p].tolist())}" * bool(before_p.any())
+    highest = problem.band[1]
+    needed = np.max(surface_wave_times(layers, np.hypot(layout.distances, trial.depth), highest)) + 2 / highest
+    return f"The window ends before the S waves at {where}. Lengthen it to about {float(f'{needed:.2g}'):g} s, or leave `window` out."
+
+
+def poor_fit(trials: Trials) -> str:
+    problem, best = trials.problem, trials.best
+    noise = noise_fraction(problem)
+    if noise > (1 - best.shifted.variance_reduction / 100) / 2:
+        return f"About {noise:.0%} of them is noise. Leave `band` out, to have one chosen where the signal is clear."
+    if found := timing(trials):
+        return found
+    highest = problem.band[1] if problem.band else 0
+    waves = highest and np.median(problem.layout.distances) * highest / felt_velocity(best.model.layers, highest)
+    if waves > USUAL_WAVELENGTHS:
+        return f"The paths are about {waves:.0f} of the shortest waves long, which few models fit. Try a lower band."
+    return "No cause is known: the evidence points to neither noise, timing nor the band."
+
+
+def timing(trials: Trials) -> str | None:
+    """What larger shifts show, if they fit clearly better."""
+    problem, best = trials.problem, trials.best
+    if not trials.have_responses or not problem.band:
+        return None
+    fit = Inversion(problem.with_loose_shifts(), trials.responses(best.number)).fits()["shifted"]
+    if not is_clearly_better(fit.variance_reduction / 100, best.shifted.variance_reduction / 100):
+        return None
+    energies = problem.weights * np.sum(fit.synthetics.astype(float) ** 2, axis=2)
+    shifts = np.sum(energies * fit.shifts, axis=1) / np.maximum(energies.sum(axis=1), 1e-300)
+    seconds = np.hypot(problem.layout.distances, best.depth) / felt_velocity(
+        best.model.layers, 1 / problem.usual_period
+    )
+    late, slow = float(np.median(shifts)), float(np.median(shifts / seconds))
+    patterns = {
+        f"all records come about {abs(late):.2g} s {'late' if late > 0 else 'early'}, as with a wrong origin time": late,
+        f"they grow with distance, as if the model were {abs(slow):.0%} too {'fast' if slow > 0 else 'slow'}": slow
+        * seconds,
+    }
+    left = {words: np.sum((shifts - pattern) ** 2) for words, pattern in patterns.items()}
+    likely = [
+        words for words, own in left.items() if own <= min(_PATTERN_LEAVES * shifts @ shifts, 2 * min(left.values()))
+    ]
+    cause = "; or ".join(likely) or "they follow no pattern, so no one cause is known"
+    return f"Larger shifts would explain {fit.variance_reduction:.0f}%: {cause}."

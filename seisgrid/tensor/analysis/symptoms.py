@@ -1,0 +1,51 @@
+"""Signs that a fit is not sound, on which both the review and the judgement act."""
+
+import numpy as np
+
+from seisgrid.arrays import Floats
+from seisgrid.tensor.analysis.trials import Trial
+from seisgrid.tensor.forward.arrivals import VS, first_arrivals
+from seisgrid.tensor.problem import TensorFit, TensorProblem
+
+LEAST_VARIANCE_REDUCTION = 50
+# One account is clearly better than another if it leaves under this fraction of its residual.
+_CLEARLY_BETTER = 0.9
+# With less, over half of a record's energy is noise.
+_BARE_SIGNAL = 2**0.5
+
+
+def is_poor(fit: TensorFit) -> bool:
+    return fit.variance_reduction < LEAST_VARIANCE_REDUCTION
+
+
+def is_clearly_better(explained: float, other: float) -> bool:
+    """Both are fractions of the records' energy."""
+    return 1 - explained < _CLEARLY_BETTER * (1 - other)
+
+
+def is_at_bound(problem: TensorProblem, fit: TensorFit) -> bool:
+    """Whether over a quarter of the signal is shifted as far as it may be."""
+    bounds = problem.most_lags[:, None] * problem.sampling.lag_seconds
+    energies = problem.weights * np.sum(problem.records**2, axis=2)
+    return bool(bounds.any() and energies[abs(fit.shifts) > 0.999 * bounds].sum() > 0.25 * energies.sum())
+
+
+def noise_fraction(problem: TensorProblem) -> float:
+    """Of all the records' weighted energy, as far as it is known."""
+    energies = problem.energies()
+    return float(np.nan_to_num(problem.noise_fractions) @ energies / energies.sum())
+
+
+def holds_no_signal(problem: TensorProblem, fit: TensorFit) -> bool:
+    """The noise is measured too roughly to overrule a fit that explains the records."""
+    return is_poor(fit) and bool(np.mean(problem.noise_fractions > _BARE_SIGNAL**-2) > 0.5)
+
+
+def cut_short(problem: TensorProblem, trial: Trial) -> Floats:
+    """Which stations' windows close before the S wave comes."""
+    return problem.windows[:, 1] < first_arrivals(trial.model.layers, trial.depth, problem.layout.distances, VS)
+
+
+def is_too_short(problem: TensorProblem, trial: Trial) -> bool:
+    """Whether most stations' windows do. A synthetic job may fit what it likes."""
+    return bool(problem.sensors) and bool(cut_short(problem, trial).mean() > 0.5)
