@@ -11,6 +11,10 @@ import obspy
 
 from seisgrid.errors import InputError
 from seisgrid.formats.archives import ArchiveTooLarge, unpacked
+from seisgrid.formats.text.tables import parse_number
+
+# The key in the `extra` of a channel whose depth of 0 is only a placeholder.
+NO_DEPTH = "has_no_depth"
 
 
 class UnknownToObsPy(InputError):
@@ -42,7 +46,34 @@ def as_quakeml(path: Path, **options: Any) -> str:
 
 
 def read_inventory(path: Path) -> obspy.Inventory:
-    return _read(obspy.read_inventory, path, "a station inventory, such as StationXML")
+    return _read(_whole_inventory, path, "a station inventory, such as StationXML")
+
+
+def _whole_inventory(name: str, **options: Any) -> obspy.Inventory:
+    """ObsPy drops a channel of StationXML that lacks a coordinate or its depth. Here it stands at its station."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        inventory = obspy.read_inventory(name, **options)
+    if not any("complete set of coordinates" in str(each.message) for each in caught or ()):
+        return inventory
+    from lxml import etree
+
+    (file,) = glob.glob(name)  # noqa: PTH207 The name comes escaped for ObsPy.
+    tree = etree.parse(file, etree.XMLParser(resolve_entities=False))
+    unstated = []
+    for channel in (each for each in tree.iterfind(".//{*}Station/{*}Channel") if each.attrib):
+        for key in ("Latitude", "Longitude", "Elevation", "Depth"):
+            tag = channel.tag.removesuffix("Channel") + key
+            element = next(channel.iterfind(tag), None)
+            element = etree.SubElement(channel, tag) if element is None else element
+            is_missing = parse_number((element.text or "").strip()) is None
+            if is_missing:
+                element.text = channel.getparent().findtext(tag) or "0"
+        unstated.append(is_missing)
+    inventory = obspy.read_inventory(io.BytesIO(etree.tostring(tree)), "STATIONXML")
+    channels = (channel for network in inventory for station in network for channel in station)
+    for channel, has_no_depth in zip(channels, unstated, strict=True):
+        channel.extra = {NO_DEPTH: has_no_depth}
+    return inventory
 
 
 def epoch_of(node: Any) -> tuple[float, float]:

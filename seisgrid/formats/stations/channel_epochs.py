@@ -9,7 +9,7 @@ from typing import Any
 
 from seisgrid.errors import InputError
 from seisgrid.formats.archives import ArchiveTooLarge, members_of
-from seisgrid.formats.stations.channels import instrument_of
+from seisgrid.formats.stations.channels import instrument_of, shown
 from seisgrid.formats.stations.codes import StationMatcher
 from seisgrid.formats.stations.faults import Faults
 from seisgrid.formats.stations.labels import station_code
@@ -95,7 +95,19 @@ class StationMetadata:
         spellings = (station.partition(".")[2].upper(), station.upper())
         codes = [code for code in self._codes if code == self._codes[index] or code.upper() in spellings]
         wanted = {instrument_of(channel).partition(".")[2] for channel in channels}
-        return [_epoch(entry, wanted) for code in codes for entry in self._by_code[code]]
+        return [_epoch(self._as_recorded(entry, wanted), wanted) for code in codes for entry in self._by_code[code]]
+
+    def _as_recorded(self, entry: Station, instruments: Collection[str]) -> Station:
+        """ISOLA's BH stands for a station's only instrument, unless another file is named for that."""
+        if not entry.metadata or not entry.metadata.fits_any_band or len(instruments) != 1:
+            return entry
+        (band,) = instruments
+        others = self._by_code[station_code(entry).lstrip(".")]
+        if any(other.metadata and other.channel[:-1] == band for other in others):
+            return entry
+        if (note := f"ISOLA's files that are named for BH are taken as those of {shown(band)}.") not in self.notes:
+            self.notes.append(note)
+        return replace(entry, channel=band + entry.channel[-1])
 
     def lacks(self, station: str) -> str | None:
         """A warning, if there are metadata and none is this station's."""

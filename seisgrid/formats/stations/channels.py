@@ -65,6 +65,9 @@ def inferred_code(file_name: str, azimuth: float | None, inclination: float | No
     if inclination in (0, 180) and not azimuth:
         # Programs that do not know a direction write zeros, on the horizontals too.
         return component_of(f".{ending}") if ending and not inclination else "Z"
+    # CAP's endings. A rotation may have left the header's azimuth as it was.
+    if ending in ("R", "T") and ending == next(word for word in words if word != "SAC"):
+        return ending
     if azimuth is not None and inclination is not None:
         # Of two horizontals at right angles, one always falls in each half of this.
         return {0: "N", 90: "E"}.get(round(azimuth), "1" if round(azimuth) % 180 < 90 else "2")

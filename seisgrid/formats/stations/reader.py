@@ -11,6 +11,7 @@ from seisgrid.formats.models.files.binary import first_bytes
 from seisgrid.formats.stations.forms import nonlinloc
 from seisgrid.formats.stations.forms.cards import from_cards
 from seisgrid.formats.stations.forms.inventory import from_inventory
+from seisgrid.formats.stations.forms.isola import from_isola, is_isola
 from seisgrid.formats.stations.forms.plain import JSON_MARK, from_json, from_plain_list
 from seisgrid.formats.stations.forms.sacpz import from_sacpz, is_sacpz
 from seisgrid.formats.stations.forms.table import from_table, station_table
@@ -71,6 +72,8 @@ def read_for_waveforms(path: Path, notes: list[str], faults: list[Fault]) -> lis
     reading, opening = Reading("m", _AZIMUTH_COLUMN, for_waveforms=True), _opening(path)
     if is_sacpz(opening):
         return list(from_sacpz(path, notes))
+    if is_isola(opening):
+        return [from_isola(path, notes)]
     try:
         # ObsPy comes first, as it also finds the responses in RESP, SEED and the FDSN's text.
         return list(from_inventory(path, replace(reading, faults=faults), has_geometry=not _RESP.search(opening)))
@@ -89,11 +92,23 @@ def read_for_waveforms(path: Path, notes: list[str], faults: list[Fault]) -> lis
 
 def looks_like_metadata(path: Path) -> bool:
     text = _opening(path)
-    return "FDSNStationXML" in text or bool(_RESP.search(text)) or is_sacpz(text)
+    return "FDSNStationXML" in text or bool(_RESP.search(text)) or is_sacpz(text) or is_isola(text) or is_seed(path)
+
+
+def is_seed(path: Path) -> bool:
+    """A full or a dataless volume. miniSEED has no such header."""
+    return bool(re.match(rb"\d{6}V[ *]", first_bytes(path, 8)))
 
 
 def _opening(path: Path) -> str:
-    return first_bytes(path, _SNIFFED_BYTES).decode("latin-1")
+    """Enough to tell a form by its words, also in UTF-16."""
+    return (
+        first_bytes(path, _SNIFFED_BYTES)
+        .replace(b"\0", b"")
+        .lstrip(b"\xef\xbb\xbf\xff\xfe")
+        .decode("latin-1")
+        .replace("\r", "\n")
+    )
 
 
 def _read_all(paths: Sequence[Path], reading: Reading) -> SensorList:

@@ -20,12 +20,16 @@ SAME_SITE_KM = 0.02
 @dataclass(frozen=True)
 class ChannelMetadata:
     """`azimuth` is in degrees clockwise from north, and `dip` in degrees down from the horizontal. `gain` is counts
-    per unit of ground motion. `response` is a call, as it is slow to evaluate and few of an inventory's are needed."""
+    per unit of ground motion. `response` is a call, as it is slow to evaluate and few of an inventory's are needed.
+
+    It `fits_any_band` if its file calls every sensor BH.
+    """
 
     azimuth: float | None
     dip: float | None
     gain: float | None
     response: Callable[[], Response | None]
+    fits_any_band: bool = False
 
 
 @dataclass(frozen=True)

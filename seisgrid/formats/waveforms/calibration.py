@@ -3,6 +3,7 @@
 Whatever is assumed, overruled or not found is put in words, the same for every event that it touches.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -11,14 +12,17 @@ import numpy as np
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch
 from seisgrid.formats.stations.channels import NOMINAL_DIRECTIONS, ROTATED, component_of, instrument_of, shown
 from seisgrid.formats.text.quantities import listed
+from seisgrid.formats.waveforms.instruments import direction_in_zrt
 from seisgrid.formats.waveforms.recordings import Headers, Segment
 
-_SAME_DEGREES = 2.0
+_SAME_DEGREES, _SAME_NUMBER = 2.0, 0.1
 # SAC's `idep` for displacement, velocity and acceleration.
 _GROUND_MOTIONS = (6, 7, 8)
 # No record in counts is this small, and none in m, m/s or m/s² at teleseismic or regional distance is larger.
 _LEAST_COUNTS = 0.05
 LEAST_SENSITIVITY = 1e3
+# No sensor has axes that lie within some 10° of one line or plane.
+_LEAST_SPREAD = 0.12
 
 
 def calibrated(segment: Segment, epochs: Sequence[ChannelEpoch], time: float, back_azimuth: float) -> Segment:
@@ -53,6 +57,28 @@ def calibrated(segment: Segment, epochs: Sequence[ChannelEpoch], time: float, ba
     depths = [each.depth for each in (*current, *siblings, *whole) if each.depth is not None]
     depth = depths[0] if depths else (metres := segment.headers.number("stdp")) and metres / 1e3
     return replace(segment, azimuth=azimuth, dip=dip, gain=gain, response=response, depth=depth, notes=tuple(notes))
+
+
+def with_possible_directions(segments: Sequence[Segment]) -> list[Segment]:
+    """Of calibrated segments. Where an instrument's directions do not span space they are void, and the names count."""
+    by_instrument: dict[str, dict[str, Segment]] = defaultdict(dict)
+    for each in segments:
+        if each.azimuth is not None and each.dip is not None:
+            by_instrument[instrument_of(each.channel)][component_of(each.channel)] = each
+    void = {}
+    for name, own in by_instrument.items():
+        trio = max(([own[letter] for letter in letters if letter in own] for letters in ("ZNE", "Z12")), key=len)
+        directions = [direction_in_zrt(each.azimuth or 0, each.dip or 0, 0) for each in trio]
+        if len(trio) > 1 and np.linalg.svd(directions, compute_uv=False)[-1] < _LEAST_SPREAD:
+            stated = ", ".join(f"{each.name} {each.azimuth:g}°/{each.dip:g}°" for each in trio)
+            note = f"The azimuths and dips of {shown(name)} do not span space ({stated}), so only the names count."
+            void.update({each.channel: note for each in trio})
+
+    def by_name(segment: Segment) -> Segment:
+        azimuth, dip = NOMINAL_DIRECTIONS.get(component_of(segment.channel), (None, 0.0))
+        return replace(segment, azimuth=azimuth, dip=dip).with_note(void[segment.channel])
+
+    return [by_name(each) if each.channel in void else each for each in segments]
 
 
 def is_in_counts(segment: Segment) -> bool:
@@ -110,6 +136,9 @@ def _direction(
     if azimuth is None and north is not None and component in "N1E2":
         azimuth = (north + 90 * (component in "E2")) % 360
     header_azimuth, header_dip = segment.headers.number("cmpaz"), _header_dip(segment, component, notes)
+    if header_azimuth is not None and abs(header_azimuth) > 720:
+        notes.append(f"`cmpaz` is {header_azimuth:g} on {name}, which is no azimuth. It is taken as not set.")
+        header_azimuth = None
     if component == "E" and header_azimuth == 0 == segment.headers.number("cmpinc"):
         notes.append(f"`cmpaz` and `cmpinc` are both 0 on {name}. They are taken as not set.")
         header_azimuth = None
@@ -145,6 +174,9 @@ def _header_dip(segment: Segment, component: str, notes: list[str]) -> float | N
         return -90.0
     if (component == "Z" and inclination == -90) or (component in "NE12" and inclination == 0):
         return inclination
+    if not 0 <= inclination <= 180:
+        notes.append(f"`cmpinc` is {inclination:g} on {segment.name}, which is impossible. It is taken as not set.")
+        return None
     return inclination - 90
 
 
@@ -154,17 +186,28 @@ def _rotated_direction(segment: Segment, back_azimuth: float, notes: list[str]) 
     stated, header = segment.headers.number("cmpaz"), segment.headers.number("baz")
     if component == "L":
         return 0.0, -90.0
-    # The records were rotated by the header's back azimuth, right or wrong.
-    by_name = ((back_azimuth if header is None else header) + {"R": 180, "T": 270, "Q": 0}[component]) % 360
+    turn, azimuth = {"R": 180, "T": 270, "Q": 0}[component], segment.headers.number("az")
+    # The records were rotated by the header's back azimuth, right or wrong, unless that is only filled with zeros.
+    by_name = ((back_azimuth if header is None or header == 0 == azimuth else header) + turn) % 360
     if stated is None:
         return by_name, 0.0
-    along = min(_apart(stated, by_name), _apart(stated, by_name + 180)) <= _SAME_DEGREES
-    if along and (stated not in (0, 90) or _apart(stated, by_name) <= _SAME_DEGREES):
-        return stated, 0.0
+    for expected in (by_name, back_azimuth + turn):
+        if _sign_along(stated, expected, _SAME_DEGREES):
+            return stated, 0.0
+    # Some programs rotate by the back azimuth, but write the azimuth at the source.
+    if azimuth is not None and (sign := _sign_along(stated, azimuth + 180 + turn, _SAME_NUMBER)):
+        return (by_name + 180 * (sign < 0)) % 360, 0.0
     notes.append(
         "`cmpaz` of the rotated channels does not follow the back azimuth. It is stale, and their names count."
     )
     return by_name, 0.0
+
+
+def _sign_along(stated: float, expected: float, within: float) -> int:
+    """1 along the `expected` azimuth, -1 against it, and else 0. North and east may be left from before a rotation."""
+    if _apart(stated, expected) <= within:
+        return 1
+    return -1 if stated not in (0, 90) and _apart(stated, expected + 180) <= within else 0
 
 
 def _header_gain(headers: Headers) -> float | None:

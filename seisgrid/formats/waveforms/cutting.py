@@ -70,6 +70,8 @@ def _covering(pieces: Sequence[Segment], window: Window) -> Segment:
         stretches, f"does not cover {first:.4g} s to {last:.4g} s" if is_short else f"has a gap {within}"
     )
     stretches = [each.between(opens - each.delta, closes + each.delta) for each in stretches]
+    if not any(np.isfinite(each.samples).any() for each in stretches):
+        raise ChannelDefect(pieces[0], "holds only samples that are not numbers (NaN)")
     stretches = [each.part(*run) for each in stretches for run in runs_of(np.isfinite(each.samples), 2)]
     stretches = covering(stretches, f"has a gap, of samples that are not numbers, {within}")
     fills = [filled_gaps(each.samples, each.delta, window.live_seconds) for each in stretches]

@@ -13,7 +13,8 @@ from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch, position_at
 from seisgrid.formats.stations.channels import instrument_of
 from seisgrid.formats.text.times import time_label
-from seisgrid.formats.waveforms.calibration import calibrated
+from seisgrid.formats.waveforms.agreement import place_split, place_vote
+from seisgrid.formats.waveforms.calibration import calibrated, with_possible_directions
 from seisgrid.formats.waveforms.instruments import instruments_of
 from seisgrid.formats.waveforms.recordings import InterferingEvent, Recording, Segment, StationRecords, UnusableRecord
 from seisgrid.formats.waveforms.traces import TraceEntry, header_position, read_segments
@@ -40,15 +41,28 @@ def station_records(
     for event, members in groups:
         near = events[bisect_left(times, event.time - _EVENT_SPAN) : bisect_left(times, event.time + _EVENT_SPAN)]
         try:
+            remarks = _disagreements(members, catalogue is None, position_at(epochs, event.time) is None)
             recording = _recording(event, members, epochs, [other for other in near if other is not event])
+            recording = replace(recording, remarks=(*remarks, *recording.remarks))
             recordings.append(_with_origin_checked(recording, members) if catalogue is None else recording)
         except UnusableRecord as reason:
             set_aside.append(SetAside(event.name, str(reason)))
     position = position_at(epochs, entries[-1].start) or header_position(entries)
     whole = tuple(name for name, own in instruments_of({entry.channel for entry in entries}).items() if len(own) > 2)
-    notes = (*_position_notes(position, header_position(entries[::-1])), *_scale_notes(entries, epochs))
+    notes = (*_position_notes(position, header_position(entries)), *_scale_notes(entries, epochs))
     latitude, longitude = position or (None, None)
     return StationRecords(code, latitude, longitude, tuple(recordings), tuple(set_aside), whole, notes)
+
+
+def _disagreements(entries: Sequence[TraceEntry], on_epicentre: bool, on_station: bool) -> list[str]:
+    """Among one event's files, on what only their headers tell."""
+    remarks, harmless = [], KM_PER_DEGREE * _SAME_HEADERS[1]
+    for prefix, what, counts in (("ev", "the epicentre", on_epicentre), ("st", "the station's place", on_station)):
+        if counts and (found := place_vote(entries, prefix, harmless)) and found.spread > harmless:
+            if not found.is_carried:
+                raise UnusableRecord(f"the {place_split(found, what)}")
+            remarks.append(f"the {place_split(found, what)}; the commonest is taken")
+    return remarks
 
 
 def _with_origin_checked(recording: Recording, entries: Sequence[TraceEntry]) -> Recording:
@@ -125,7 +139,20 @@ def _by_header(entries: Sequence[TraceEntry]) -> _Groups:
             groups.append((event, [entry]))
         else:
             members.append(entry)
-    return groups, list(strays.values())
+    return _with_parts_joined(groups), list(strays.values())
+
+
+def _with_parts_joined(groups: Sequence[tuple[Event, list[TraceEntry]]]) -> list[tuple[Event, list[TraceEntry]]]:
+    """Files of one origin time that only together make an instrument are one event, at the epicentre of most."""
+    joined = list(groups[:1])
+    for event, members in groups[1:]:
+        other, earlier = joined[-1]
+        channels = [entry.channel for entry in (*earlier, *members)]
+        if event.time - other.time <= _SAME_HEADERS[0] and len(set(channels)) == len(channels) <= 3:
+            joined[-1] = (event, members + earlier) if len(members) > len(earlier) else (other, earlier + members)
+        else:
+            joined.append((event, members))
+    return joined
 
 
 def _recording(
@@ -165,7 +192,9 @@ def _recording(
 
     def read(start: float, end: float) -> list[Segment]:
         found = read_segments(entries, event.time, start, end)
-        return [calibrated(segment, epochs, event.time + start, back_azimuth) for _, segment in found]
+        return with_possible_directions(
+            [calibrated(each, epochs, event.time + start, back_azimuth) for _, each in found]
+        )
 
     return Recording(
         event.name, distance, back_azimuth % 360, depth, read, tuple(remarks), event.time, event.magnitude, interfering

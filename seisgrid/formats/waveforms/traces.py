@@ -2,18 +2,19 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import obspy
 
+from seisgrid.arrays import Floats
 from seisgrid.formats.archives import ArchiveTooLarge, DamagedArchive, members_of, unpacked
 from seisgrid.formats.metadata import read_with_obspy
 from seisgrid.formats.set_aside import SetAside
-from seisgrid.formats.stations.channels import inferred_code
+from seisgrid.formats.stations.channels import component_of, inferred_code, instrument_of, shown
 from seisgrid.formats.waveforms.recordings import Headers, Segment, UnusableRecord
 from seisgrid.formats.waveforms.sac import code_bytes, read_sac, restore_rate, sac_header, sac_samples
 
@@ -23,7 +24,10 @@ Codes = set[tuple[str, str]]
 
 @dataclass(frozen=True)
 class TraceEntry:
-    """`station` is NETWORK.STATION and `channel` LOCATION.CODE; times are POSIX seconds, `delta` apart."""
+    """`station` is NETWORK.STATION and `channel` LOCATION.CODE; times are POSIX seconds, `delta` apart.
+
+    The two codes are `filed_as` its file has them, which may be less. `notes` tell how they were completed.
+    """
 
     path: Path
     format: str
@@ -33,6 +37,8 @@ class TraceEntry:
     end: float
     delta: float
     headers: Headers
+    filed_as: tuple[str, str]
+    notes: tuple[str, ...] = ()
 
     @property
     def reference_time(self) -> float:
@@ -58,7 +64,42 @@ def index_traces(paths: Sequence[Path], station: str | None = None) -> tuple[lis
                 entries += [_entry(path, trace) for trace in read_stream(path, headonly=True)]
             except UnusableRecord as reason:
                 unreadable.append(SetAside(path.name, str(reason)))
-    return [entry for entry in entries if station in (None, entry.station)], unreadable
+    return with_instruments([entry for entry in entries if station in (None, entry.station)]), unreadable
+
+
+def with_instruments(entries: Sequence[TraceEntry]) -> list[TraceEntry]:
+    """Channels that name no instrument belong to the only one that lacks just them, at that station and time."""
+    completed = list(entries)
+    for indices in _simultaneous(entries):
+        letters = defaultdict(set)
+        for entry in (entries[index] for index in indices):
+            letters[instrument_of(entry.channel)].add(component_of(entry.channel))
+        for bare in (name for name, own in letters.items() if name.endswith(".") and all(own)):
+            hosts = [
+                name
+                for name, own in letters.items()
+                if name[-1].isalpha()
+                and (bare == "." or name.startswith(bare))
+                and len(own | letters[bare]) == len(own) + len(letters[bare]) <= 3
+            ]
+            for index in indices if len(hosts) == 1 else ():
+                if instrument_of((entry := entries[index]).channel) == bare:
+                    note = f"The channels that name no instrument are taken as those of {shown(hosts[0])}."
+                    completed[index] = replace(entry, channel=hosts[0] + component_of(entry.channel), notes=(note,))
+    return completed
+
+
+def _simultaneous(entries: Sequence[TraceEntry]) -> list[list[int]]:
+    """The indices of each station's traces that overlap in time."""
+    groups: list[list[int]] = []
+    station, end = None, -math.inf
+    for index, entry in sorted(enumerate(entries), key=lambda pair: (pair[1].station, pair[1].start)):
+        if entry.station != station or entry.start > end:
+            groups.append([])
+            station, end = entry.station, entry.end
+        groups[-1].append(index)
+        end = max(end, entry.end)
+    return groups
 
 
 def scan_codes(paths: Iterable[Path]) -> Iterator[tuple[Path, Path, Codes | SetAside]]:
@@ -88,7 +129,8 @@ def _entry(path: Path, trace: obspy.Trace) -> TraceEntry:
     stats = trace.stats
     headers = Headers(dict(stats.get("sac", {})), float(stats.calib) if math.isfinite(stats.calib) else None)
     span = (stats.starttime.timestamp, stats.endtime.timestamp)
-    return TraceEntry(path, stats.get("_format", "SAC"), *trace_codes(trace, path), *span, stats.delta, headers)
+    codes = trace_codes(trace, path)
+    return TraceEntry(path, stats.get("_format", "SAC"), *codes, *span, stats.delta, headers, codes)
 
 
 def read_segments(
@@ -99,12 +141,11 @@ def read_segments(
     files: dict[tuple[Path, str], dict[tuple[str, str], TraceEntry]] = defaultdict(dict)
     for entry in entries:
         if entry.start < end and entry.end > start:
-            files[entry.path, entry.format][entry.station, entry.channel] = entry
+            files[entry.path, entry.format][entry.filed_as] = entry
     for (path, form), wanted in files.items():
         if form == "SAC" and sac_header(path):
             (own,) = wanted.values()
-            segment = Segment(own.channel, own.start - origin, own.delta, sac_samples(path), headers=own.headers)
-            yield own.station, segment
+            yield own.station, _segment(own, own.start - origin, own.delta, sac_samples(path))
             continue
         # Only miniSEED is read in part: ObsPy would read any other format whole and then trim it.
         span = {"starttime": obspy.UTCDateTime(start - 1), "endtime": obspy.UTCDateTime(end + 1)}
@@ -115,7 +156,11 @@ def read_segments(
         for trace in stream:
             if (codes := trace_codes(trace, path)) in wanted and trace.stats.npts > 1:
                 own, first = wanted[codes], trace.stats.starttime.timestamp - origin
-                yield own.station, Segment(own.channel, first, trace.stats.delta, trace.data, headers=own.headers)
+                yield own.station, _segment(own, first, trace.stats.delta, trace.data)
+
+
+def _segment(entry: TraceEntry, start: float, delta: float, samples: Floats) -> Segment:
+    return Segment(entry.channel, start, delta, samples, notes=entry.notes, headers=entry.headers)
 
 
 def read_stream(path: Path, form: str | None = None, **options: Any) -> obspy.Stream:
@@ -155,6 +200,10 @@ def trace_codes(trace: obspy.Trace, path: Path) -> tuple[str, str]:
 
 
 def header_position(entries: Sequence[TraceEntry]) -> tuple[float, float] | None:
-    """The station's latitude and longitude, from the first SAC file that has them."""
-    sac = next((entry.headers.sac for entry in entries if entry.headers.has("stla", "stlo")), None)
-    return None if sac is None else (float(sac["stla"]), float(sac["stlo"]))
+    """The station's latitude and longitude that most SAC files have."""
+    places = Counter(
+        (float(each.headers.sac["stla"]), float(each.headers.sac["stlo"]))
+        for each in entries
+        if each.headers.has("stla", "stlo")
+    )
+    return max(places, key=lambda place: (any(place), places[place]), default=None)

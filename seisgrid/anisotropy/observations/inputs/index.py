@@ -13,7 +13,7 @@ from seisgrid.formats.catalogues.events import Event, read_events
 from seisgrid.formats.set_aside import SetAside
 from seisgrid.formats.splitting.reader import Measurement
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch, StationMetadata
-from seisgrid.formats.stations.reader import looks_like_metadata
+from seisgrid.formats.stations.reader import is_seed, looks_like_metadata
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.settings import Document, nearest_hint
 from seisgrid.formats.waveforms.receiver_functions import ReadyFile, index_receiver_functions
@@ -54,7 +54,9 @@ def index_stations(document: Document, job: Job, files: Files) -> StationIndex:
     recorded = sorted({*raw, *ready})
     rows, remarks = rows_by_station(document, job, tables, recorded)
     catalogue, without_origin = read_events(files["records.events"]) if "records.events" in files else (None, [])
-    sensors = StationMetadata(files.get("records.stations", []))
+    # Full SEED brings its own metadata.
+    volumes = (path for path in files.get("records.waveforms", ()) if is_seed(path))
+    sensors = StationMetadata(files.get("records.stations") or list(volumes))
     stations = [
         StationFiles(
             code,
@@ -90,7 +92,7 @@ def _raw_files(
         if isinstance(codes, SetAside):
             if path not in named:
                 unreadable.append(codes)
-                if looks_like_metadata(member):
+                if looks_like_metadata(member) and ("records.stations" in files or not is_seed(path)):
                     metadata.append(member.name)
             continue
         any_read = True

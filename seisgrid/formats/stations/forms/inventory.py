@@ -14,7 +14,7 @@ from seisgrid.formats.text.quantities import listed
 
 def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> Iterator[Station]:
     """RESP has neither positions nor directions, and ObsPy makes some up."""
-    from seisgrid.formats.metadata import epoch_of
+    from seisgrid.formats.metadata import NO_DEPTH, epoch_of
     from seisgrid.formats.stations.forms.sound_inventory import sound_inventory
 
     def position(node: Any) -> tuple[float, float]:
@@ -39,6 +39,7 @@ def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> I
                 if not reading.for_waveforms and max(start, opened) < min(end, closed):
                     start, end = max(start, opened), min(end, closed)
                 _, location, name = split_code("", "", channel.location_code.strip(), channel.code)
+                has_depth = channel.depth is not None and not getattr(channel, "extra", {}).get(NO_DEPTH)
                 yield Station(
                     code,
                     *position(site),
@@ -47,7 +48,7 @@ def from_inventory(path: Path, reading: Reading, has_geometry: bool = True) -> I
                     end=end,
                     location=location,
                     channel=name,
-                    depth=depth / 1e3 if has_geometry and channel.depth is not None else None,
+                    depth=depth / 1e3 if has_geometry and has_depth else None,
                     metadata=_metadata(channel, has_geometry) if reading.for_waveforms else None,
                 )
     if lowered:

@@ -13,12 +13,13 @@ from seisgrid.formats.stations.responses import Response, from_poles, ground_uni
 from seisgrid.formats.stations.station import ChannelMetadata, Station
 from seisgrid.formats.text.tables import parse_number
 
-_MOST_ROOTS = 100
-# rdseed's names, then those of the web service and of ObsPy.
+MOST_ROOTS = 100
+# rdseed's names, then those of the web service and of ObsPy, then ISOLA's.
 _FILE_NAMES = (
     r"SAC_PZs?_(?P<NETWORK>[^_]*)_(?P<STATION>[^_]+)_(?P<CHANNEL>[^_.]{3})(?:_(?P<LOCATION>[^_.]{0,2})(?![^_.]))?"
     r"(?:_+(?P<START>\d{4}\.\d{3})[\d.]*_(?P<END>\d{4}\.\d{3}))?",
     r"(?:SAC_?PZ\.)?(?P<NETWORK>\w{0,2})\.(?P<STATION>\w+)\.(?P<LOCATION>[\w-]{0,2})\.(?P<CHANNEL>\w{3})\b",
+    r"^(?:(?P<NETWORK>[A-Z\d]{1,2})[._])?(?P<STATION>[A-Z\d]+)[._-]?(?P<CHANNEL>[A-Z][HLNPG][ZNE123])(?:\.\w+)?$",
 )
 
 
@@ -40,12 +41,16 @@ def is_sacpz(text: str) -> bool:
     return bool(re.search(r"(?im)^\s*(POLES|ZEROS)\s+\d+\s*$", text) and re.search(r"(?im)^\s*CONSTANT\s", text))
 
 
+def codes_in_name(name: str) -> dict[str, str]:
+    """By the keys of the comments: STATION and CHANNEL, and perhaps NETWORK, LOCATION, START and END."""
+    named = next(filter(None, (re.search(pattern, name, re.IGNORECASE) for pattern in _FILE_NAMES)), None)
+    return {key: value for key, value in (named.groupdict() if named else {}).items() if value}
+
+
 def from_sacpz(path: Path, notes: list[str]) -> Iterator[Station]:
     """Unless a comment says otherwise, the input is displacement in metres."""
-    named = next(filter(None, (re.search(pattern, path.name, re.IGNORECASE) for pattern in _FILE_NAMES)), None)
-    from_name = {key: value for key, value in (named.groupdict() if named else {}).items() if value}
     for epoch in _epochs(path, path.read_text("latin-1")):
-        fields = from_name | epoch.comments
+        fields = codes_in_name(path.name) | epoch.comments
         if not fields.get("STATION") or not fields.get("CHANNEL"):
             raise InputError(
                 f"{path}: says neither in comments nor by name whose response it is. Name it SACPZ.NET.STA.LOC.CHA."
@@ -83,7 +88,7 @@ def _epochs(path: Path, text: str) -> Iterator[_Epoch]:
         if is_comment:
             key, _, stated = line.lstrip("*# \t").partition(":")
             epoch.comments[re.sub(r"\(.*", "", key).strip().upper()] = stated.strip()
-        elif words[0] in epoch.roots and len(values) == 1 and 0 <= values[0] <= _MOST_ROOTS:
+        elif words[0] in epoch.roots and len(values) == 1 and 0 <= values[0] <= MOST_ROOTS:
             epoch.counts[listing := words[0]] = int(values[0])
         elif words[0] == "CONSTANT" and len(values) == 1:
             epoch.constant = values[0]
