@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +11,18 @@ import numpy as np
 from seisgrid.batch.identity import Files
 from seisgrid.errors import InputError
 from seisgrid.formats.archives import DamagedArchive, members_of
-from seisgrid.formats.earth import geodesic
 from seisgrid.formats.metadata import read_catalogue
 from seisgrid.formats.set_aside import SetAside
-from seisgrid.formats.stations.channel_epochs import ChannelEpoch, StationMetadata, position_at
+from seisgrid.formats.stations.channel_epochs import ChannelEpoch, StationMetadata
 from seisgrid.formats.stations.codes import StationMatcher
-from seisgrid.formats.stations.reader import looks_like_metadata
+from seisgrid.formats.stations.reader import is_seed, looks_like_metadata
 from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.text.settings import Document
-from seisgrid.formats.text.times import parse_time
 from seisgrid.formats.waveforms.recordings import UnusableRecord
-from seisgrid.formats.waveforms.traces import TraceEntry, header_position, index_traces
+from seisgrid.formats.waveforms.traces import TraceEntry, index_traces, with_instruments
 from seisgrid.tensor.job import Job, RecordsSection
 from seisgrid.tensor.observations.notes import StationNotes
+from seisgrid.tensor.observations.origin import event_origin, harmless_seconds, station_path
 from seisgrid.tensor.problem import Origin, StationLayout
 
 # Agencies time one earthquake up to about so many seconds apart.
@@ -60,6 +58,7 @@ class Event:
 
 def open_event(document: Document, job: Job, section: RecordsSection, files: Files) -> Event:
     entries, unreadable = index_traces(files["records.files"])
+    entries = with_instruments(_with_stations(entries))
     notes = StationNotes()
     strays = {each.name for each in unreadable}
     catalogues = [path for path in files["records.files"] if path.name in strays and is_quakeml(path)]
@@ -67,10 +66,10 @@ def open_event(document: Document, job: Job, section: RecordsSection, files: Fil
     metadata = _metadata(files, entries, unreadable, notes)
     by_station = _chosen(document, section, job.inversion.windows or (), entries, notes.lines())
     entries = [entry for members in by_station.values() for entry in members]
-    origin = _origin(document, job, entries)
+    origin = event_origin(document, job, entries, notes.general)
     time = origin.time or 0.0
     origin = replace(origin, identifier=event_identifier(catalogues, entries, time))
-    codes, stations = list(by_station), []
+    codes, stations, harmless = list(by_station), [], harmless_seconds(job, entries)
     delays = {
         matching_code(document, "records.delays", code, codes): late for code, late in (section.delays or {}).items()
     }
@@ -79,11 +78,14 @@ def open_event(document: Document, job: Job, section: RecordsSection, files: Fil
         if lack := metadata.lacks(code):
             notes.of(name, lack)
         try:
-            stations.append(
-                EventStation(name, *_geometry(origin, members, epochs), delays.get(code, 0.0), members, epochs)
-            )
+            path = station_path(origin, members, epochs, harmless, remarks := list[str]())
         except UnusableRecord as reason:
             notes.leave_out(name, str(reason))
+            continue
+        for remark in remarks:
+            notes.of(name, remark)
+        stations.append(EventStation(name, *path, delays.get(code, 0.0), members, epochs))
+    notes.general += metadata.notes
     if not stations:
         raise nothing_usable(document, section, notes)
     return Event(origin, sorted(stations, key=lambda each: (each.distance, each.azimuth, each.name)), notes)
@@ -92,11 +94,13 @@ def open_event(document: Document, job: Job, section: RecordsSection, files: Fil
 def _metadata(
     files: Files, entries: Sequence[TraceEntry], unreadable: Sequence[SetAside], notes: StationNotes
 ) -> StationMetadata:
-    """From `stations`, and from metadata among the records, where data centres put them."""
+    """From `stations`, and from metadata among the records, where data centres put them. Full SEED holds both."""
     waveforms, found = {entry.path for entry in entries}, list[Path]()
-    for path in files["records.files"] if unreadable else ():
+    for path in files["records.files"]:
         with suppress(DamagedArchive):
-            found += [each for each in members_of(path) if each not in waveforms and looks_like_metadata(each)]
+            found += [
+                each for each in members_of(path) if (is_seed if each in waveforms else looks_like_metadata)(each)
+            ]
     given = files.get("records.stations", [])
     try:
         metadata = StationMetadata([*given, *(path for path in found if path not in given)])
@@ -109,8 +113,23 @@ def _metadata(
             strays[each.reason].append(each.name)
     for reason, own in strays.items():
         notes.general.append(f"{listed(own)} {'is' if len(own) == 1 else 'are'} left out: {reason}.")
-    notes.general += metadata.notes
     return metadata
+
+
+def _with_stations(entries: Sequence[TraceEntry]) -> list[TraceEntry]:
+    """CAP's files may tell their station by name alone, and only some of a station's files may have its network."""
+    entries = [
+        replace(each, station=f".{each.path.stem}")
+        if each.station.endswith(".") and each.path.suffix.lower() in (".z", ".r", ".t")
+        else each
+        for each in entries
+    ]
+    whole = sorted({each.station for each in entries if not each.station.startswith(".")})
+    matcher = StationMatcher(whole)
+    owners = (matcher.find(each.station[1:]) if each.station.startswith(".") else None for each in entries)
+    return [
+        each if own is None else replace(each, station=whole[own]) for each, own in zip(entries, owners, strict=True)
+    ]
 
 
 def nothing_usable(document: Document, section: RecordsSection, notes: StationNotes) -> InputError:
@@ -135,7 +154,7 @@ def _chosen(
     for entry in entries:
         by_station[entry.station].append(entry)
     if not by_station:
-        raise document.error("records.files", f"no file is a waveform. {notes[0]}")
+        raise document.error("records.files", " ".join(["no file is a waveform.", *notes[:1]]))
     for code in windows:
         matching_code(document, "inversion.windows", code, list(by_station))
     chosen = [matching_code(document, "records.use", code, list(by_station)) for code in section.use or ()]
@@ -147,49 +166,6 @@ def matching_code(document: Document, key: str, wanted: str, codes: Sequence[str
     if (index := StationMatcher([code.lstrip(".") for code in codes]).find(wanted)) is None:
         raise document.error(key, f"no record in use is from {wanted!r}. They are from {', '.join(codes[:20])}")
     return codes[index]
-
-
-def _origin(document: Document, job: Job, entries: Sequence[TraceEntry]) -> Origin:
-    source = job.source
-    first = next((entry for entry in entries if entry.headers.has("evla", "evlo")), entries[0])
-    if isinstance(source.time, datetime):
-        time = source.time.replace(tzinfo=source.time.tzinfo or UTC).timestamp()
-    elif source.time:
-        try:
-            time = parse_time(source.time)
-        except ValueError as error:
-            raise document.error("source.time", str(error)) from None
-    else:
-        times = [entry.reference_time + o for entry in entries if (o := entry.headers.number("o")) is not None]
-        tolerance = 0.1 / job.inversion.band[1] if job.inversion.band[1] else max(entry.delta for entry in entries)
-        if not times or np.ptp(times) > max(tolerance, 1.1e-3):
-            problem = "the records' headers `o` give several origin times" if times else "no SAC header `o` gives it"
-            raise document.error("source.time", f"is needed, as {problem}")
-        time = float(np.median(times))
-    in_headers = first.headers.number("evla"), first.headers.number("evlo")
-    position = in_headers if source.latitude is None else (source.latitude, source.longitude)
-    depth = first.headers.number("evdp")
-    # SAC once counted it in metres.
-    return Origin(*position, time, first.headers.number("mag"), depth=depth and depth / (1000 if depth > 800 else 1))
-
-
-def _geometry(
-    origin: Origin, entries: Sequence[TraceEntry], epochs: Sequence[ChannelEpoch]
-) -> tuple[float, float, float]:
-    """Distance in km, azimuth at the source, and back azimuth at the station, in degrees."""
-    position = position_at(epochs, origin.time or 0.0) or header_position(entries)
-    placed = next((entry for entry in entries if entry.headers.has("dist", "az")), entries[0])
-    distance, azimuth, back = (placed.headers.number(key) for key in ("dist", "az", "baz"))
-    if position and origin.latitude is not None and origin.longitude is not None:
-        found = geodesic((origin.latitude, origin.longitude), position)
-        # SAC's coordinates are good to a metre, which matters in a mine: its `dist` counts where it agrees.
-        if distance is None or azimuth is None or epochs or abs(found[0] - distance) > 0.002:
-            distance, azimuth, back = found
-    if distance is None or azimuth is None or not np.isfinite(distance):
-        raise UnusableRecord("its position or the source's is unknown; give `stations`, `latitude` and `longitude`")
-    if not 0 <= distance <= 2000:
-        raise UnusableRecord(f"it is {distance:.0f} km away, and flat layers serve to 2000 km")
-    return distance, azimuth % 360, azimuth - 180 if back is None else back
 
 
 def is_quakeml(path: Path) -> bool:

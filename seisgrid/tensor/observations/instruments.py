@@ -8,14 +8,14 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch
 from seisgrid.formats.stations.channels import component_of, instrument_of, shown, type_of
-from seisgrid.formats.waveforms.calibration import calibrated
+from seisgrid.formats.waveforms.calibration import calibrated, with_possible_directions
 from seisgrid.formats.waveforms.cutting import ChannelDefect, Window, cut_channels
 from seisgrid.formats.waveforms.instruments import direction_in_zrt, instruments_of, trio_of
 from seisgrid.formats.waveforms.recordings import Segment, UnusableRecord
 from seisgrid.tensor.forward.band import reach_of
 from seisgrid.tensor.job import Job
 from seisgrid.tensor.observations.conditioning import Conditioner
-from seisgrid.tensor.observations.scaling import Scaling, scaling_of, shared_response
+from seisgrid.tensor.observations.scaling import Scaling, scaling_of, shared_response, why_no_response
 from seisgrid.tensor.observations.windows import StationWindow
 from seisgrid.tensor.problem import CHANNELS, SensorAxes
 
@@ -85,18 +85,20 @@ class InstrumentChooser:
 
     def choose(self, channels: Channels) -> tuple[Instrument, list[str]]:
         """The best type among the instruments that give most components, and what is to be said of the choice."""
+        if not channels:
+            raise UnusableRecord("no record covers the window")
         groups, tried = instruments_of(channels), []
         has_seismometer = any("seismometer" in type_of(instrument_of(code)) for code in channels)
         for name, codes in groups.items():
-            tried.append(self._instrument(name, {code: channels[code] for code in trio_of(codes) or codes}))
+            trios = (self._instrument(name, {code: channels[code] for code in trio}) for trio in _trios(codes))
+            tried.append(max(trios, key=lambda own: own.spanned.sum()))
             tried[-1] = _if_confirmed(tried[-1]) if has_seismometer else tried[-1]
             if tried[-1].spanned.all() and not any(each.scaling.unlikely for each in tried[-1].channels):
                 break
         best = max(tried, key=lambda own: (own.spanned.sum(), not any(each.scaling.unlikely for each in own.channels)))
         passed = "; ".join(dict.fromkeys(defect for each in tried if each is not best for defect in each.defects))
         if not best.spanned.any():
-            lack = "its other components are missing" if channels else "no record covers the window"
-            raise UnusableRecord("; ".join(filter(None, (*best.defects, passed))) or lack)
+            raise UnusableRecord("; ".join(filter(None, (*best.defects, passed))))
         notes = [note for channel in best.channels for note in (*channel.segment.notes, *channel.scaling.notes)]
         if "?" in best.name:
             names = ", ".join(channel.segment.name for channel in best.channels)
@@ -107,24 +109,30 @@ class InstrumentChooser:
         return best, notes
 
     def _instrument(self, name: str, channels: Channels) -> Instrument:
-        sound, errors = [], []
+        segments, sound, errors = [], [], []
         for pieces in channels.values():
             try:
-                sound.append(self._channel(pieces))
+                (segment,) = cut_channels([pieces], self._cut(pieces))
+                segments.append(calibrated(segment, self.epochs, self.origin, self.back_azimuth))
+            except ChannelDefect as error:
+                errors.append(error)
+        for segment in with_possible_directions(segments):
+            try:
+                sound.append(self._channel(segment))
             except ChannelDefect as error:
                 errors.append(error)
         defects = [str(error) for error in errors]
         if len(errors) > 1 and not sound and len({error.defect for error in errors}) == 1:
             defects = [f"each channel of {shown(name)} {errors[0].defect}"]
-        return Instrument(name, type_of(instrument_of(next(iter(channels)))), tuple(sound), tuple(defects))
+        found = Instrument(name, type_of(instrument_of(next(iter(channels)))), tuple(sound), tuple(defects))
+        return replace(found, defects=(*defects, *_lacks(found, list(channels))))
 
-    def _channel(self, pieces: Sequence[Segment]) -> Channel:
+    def _channel(self, segment: Segment) -> Channel:
         section, (low, high) = self.job.records, self.job.inversion.band
         assert section
-        (segment,) = cut_channels([pieces], self._cut(pieces))
-        segment = calibrated(segment, self.epochs, self.origin, self.back_azimuth)
         segment = replace(segment, response=segment.response or shared_response(segment, self.epochs, self.origin))
-        return Channel(segment, self._direction(segment), scaling_of(segment, section, low or high / 4))
+        lack = why_no_response(segment, self.epochs, self.origin)
+        return Channel(segment, self._direction(segment), scaling_of(segment, section, low or high / 4, lack))
 
     def _cut(self, pieces: Sequence[Segment]) -> Window:
         settings, window, delta = self.job.inversion, self.window, pieces[0].delta
@@ -155,8 +163,35 @@ class InstrumentChooser:
             azimuth, inclination = segment.headers.number("cmpaz"), segment.headers.number("cmpinc")
             dip = None if inclination in (None, 0, 90) else (inclination or 0) - 90
         if azimuth is None or dip is None:
-            raise ChannelDefect(segment, "has no known orientation")
+            raise ChannelDefect(segment, f"has no known orientation ({_why_unoriented(segment)})")
         return direction_in_zrt(azimuth, dip, self.back_azimuth)
+
+
+def _trios(codes: Sequence[str]) -> list[Sequence[str]]:
+    """Files may hold a sensor's horizontals both as they were recorded and rotated."""
+    first = trio_of(codes)
+    second = first and trio_of([code for code in codes if code not in first[1:]])
+    return [trio for trio in (first, second) if trio] or [codes]
+
+
+def _lacks(instrument: Instrument, codes: Sequence[str]) -> list[str]:
+    """Why Z, R or T is not spanned, beyond the defects of the channels that there are."""
+    lacks = []
+    if len(codes) < 3:
+        lacks.append(f"the files hold only {' and '.join(map(shown, codes))} of this instrument at that time")
+    if np.linalg.matrix_rank(instrument.directions.T @ instrument.directions, 0.05**2) < min(
+        3, len(instrument.channels)
+    ):
+        names = ", ".join(channel.segment.name for channel in instrument.channels)
+        lacks.append(f"{names} do not point in different directions, by their headers or epochs")
+    elif len(instrument.channels) > instrument.spanned.sum() < 3:
+        lacks.append("a channel that does not point along Z, R or T cannot be rotated without the others")
+    return lacks
+
+
+def _why_unoriented(segment: Segment) -> str:
+    causes = [note for note in segment.notes if "no epoch" in note or "span space" in note or "not set" in note]
+    return causes[0][0].lower() + causes[0][1:].rstrip(".") if causes else "give `cmpaz` and `cmpinc`, or StationXML"
 
 
 def _if_confirmed(instrument: Instrument) -> Instrument:

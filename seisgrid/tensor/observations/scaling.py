@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisgrid.formats.stations.channel_epochs import ChannelEpoch
-from seisgrid.formats.stations.channels import ROTATED, component_of, instrument_of, type_of
+from seisgrid.formats.stations.channels import ROTATED, component_of, instrument_of, shown, type_of
 from seisgrid.formats.stations.responses import Response, from_poles
+from seisgrid.formats.text.quantities import listed
 from seisgrid.formats.waveforms.calibration import LEAST_SENSITIVITY, calibrated, is_in_counts
 from seisgrid.formats.waveforms.cutting import ChannelDefect
 from seisgrid.formats.waveforms.recordings import Segment
@@ -36,8 +37,8 @@ class Scaling:
     notes: tuple[str, ...] = ()
 
 
-def scaling_of(segment: Segment, section: RecordsSection, lowest: float) -> Scaling:
-    """Of a calibrated segment. `lowest` is the band's lower corner, in Hz."""
+def scaling_of(segment: Segment, section: RecordsSection, lowest: float, lack: str = "") -> Scaling:
+    """Of a calibrated segment. `lowest` is the band's lower corner, in Hz. `lack` is why it may have no response."""
     is_whole, scale = segment.is_whole, None if segment.headers.scale in (0, 1) else segment.headers.scale
     header = _SAC_QUANTITIES.get(int(segment.headers.number("idep") or 0))
     response = segment.response or _from_scale(segment)
@@ -45,7 +46,7 @@ def scaling_of(segment: Segment, section: RecordsSection, lowest: float) -> Scal
         if not is_in_counts(segment):
             raise ChannelDefect(segment, "is not in counts, so state the records' `units`")
         if not response:
-            raise ChannelDefect(segment, "is in counts, and the metadata have no response for it")
+            raise ChannelDefect(segment, f"is in counts, and the metadata have no response for it{lack}")
         unsure = not is_whole and not section.units
         notes = ["The samples are not whole numbers, but are taken as counts. If they are corrected, state `units`."]
         return _removing(segment, response, lowest, notes * unsure)
@@ -84,6 +85,22 @@ def shared_response(segment: Segment, epochs: Sequence[ChannelEpoch], time: floa
         if one and other and np.allclose(one.at(probes), other.at(probes), rtol=0.05, atol=0):
             return one
     return None
+
+
+def why_no_response(segment: Segment, epochs: Sequence[ChannelEpoch], time: float) -> str:
+    """The end of a sentence, where there is more to say than that the metadata lack it."""
+    instrument, named = instrument_of(segment.channel), [each for each in epochs if each.channel]
+    own = [each for each in named if instrument_of(each.channel or "") == instrument]
+    if component_of(segment.channel) not in ROTATED:
+        own = [each for each in own if component_of(each.channel or "") == component_of(segment.channel)]
+    current = [each for each in own if each.start <= time <= each.end]
+    if not own:
+        return f", as they list only {listed(sorted({shown(each.channel or '') for each in named}))}" * bool(named)
+    if not current:
+        return ", as none of its epochs holds the origin time"
+    if component_of(segment.channel) in ROTATED:
+        return ", as it was rotated, and they have no two horizontals that respond alike"
+    return ", as its epoch has none that starts from ground motion"
 
 
 def _from_scale(segment: Segment) -> Response | None:
