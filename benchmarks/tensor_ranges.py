@@ -9,7 +9,7 @@ import sys
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from benchmarks.measure import Targets
+from benchmarks.measure import Targets, in_parallel
 from seisgrid.tensor.forward.mechanism import decomposition, kagan_angles, moment_magnitude, scalar_moment
 from seisgrid.tensor.problem import COMPONENTS
 from seisgrid.tensor.stages import fitting
@@ -61,7 +61,8 @@ def event(number: int, tables: dict) -> dict[str, float]:
 
 if __name__ == "__main__":
     fitting.fundamentals = remembering(fitting.fundamentals, {})
-    found = [event(number, STATED if "stated" in sys.argv else {}) for number in range(int([*sys.argv, 200][1]))]
+    tables = STATED if "stated" in sys.argv else {}
+    found = in_parallel(event, [(number, tables) for number in range(int([*sys.argv, 200][1]))])
     columns, targets = {key: np.array([row[key] for row in found], float) for key in found[0]}, Targets()
     for key in ("mw", "depth_km", "iso", "clvd", "kagan"):
         targets.check(f"{key}: ranges that hold the truth (%)", 100 * columns[f"holds {key}"].mean(), least=88)

@@ -186,9 +186,9 @@ class NearSurfaceSection(Section):
 
 class Job(Section):
     kind: Literal["moment-tensor"]
-    source: SourceSection = Field(default_factory=SourceSection)
-    inversion: InversionSection = Field(default_factory=InversionSection)
-    uncertainty: UncertaintySection = Field(default_factory=UncertaintySection)
+    source: SourceSection = Field(default_factory=SourceSection.model_construct)
+    inversion: InversionSection = Field(default_factory=InversionSection.model_construct)
+    uncertainty: UncertaintySection = Field(default_factory=UncertaintySection.model_construct)
     model: Annotated[tuple[ModelSection, ...], ONE_OR_MANY]
     records: RecordsSection | None = None
     synthetic: SyntheticSection | None = None

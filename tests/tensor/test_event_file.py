@@ -21,6 +21,8 @@ SCHEMAS = Path(obspy.__file__).parent / "io" / "quakeml" / "data"
 XSD, RNG = etree.XMLSchema(file=SCHEMAS / "QuakeML-1.2.xsd"), etree.RelaxNG(file=str(SCHEMAS / "QuakeML-1.2.rng"))
 ODD = "aZ9_.-/#%:?&<\"' \t\x01é北"
 SUMMARY = {
+    "form": "full",
+    "ranges": None,
     "explanation": "Mw 4 <or so> & \udcff\x01",
     "warnings": [],
     "tensor": TENSOR,

@@ -61,7 +61,7 @@ def test_without_pygrt_the_message_says_what_to_install(monkeypatch):
 def test_the_four_cases_of_the_paper():
     job = Document.read(JOBS / "tensor-near-surface.toml").table
     job["model"].append({"name": "exact", **job["synthetic"]["model"]})
-    wrong, exact, recovered = solve(job)["trials"]
+    wrong, exact, recovered = solve(job | {"uncertainty": {"models": 0}})["trials"]
     assert [exact[name] for name in TENSOR] == pytest.approx([0, 0, 0, 1, 0, 0], abs=1e-3)
     assert wrong["unshifted_cosine"] < 0
     assert wrong["cosine"] > 0.95
@@ -107,5 +107,5 @@ def test_a_run_in_blocks_gives_the_same_answer_and_a_report(tmp_path):
     assert json.loads((tmp_path / "run" / "summary.json").read_text())["tensor"] == pytest.approx(solve(job)["tensor"])
     assert len(list((tmp_path / "run" / "blocks").glob("*.h5"))) == 4
     page = (tmp_path / "run" / "report.html").read_text()
-    assert page.count("<figure") == 3
+    assert page.count("<figure") == 4
     assert "<b>$x$" not in page

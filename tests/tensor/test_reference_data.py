@@ -14,6 +14,7 @@ from seisgrid.tensor.problem import COMPONENTS
 from tests.support.jobs import solve
 from tests.support.sources import write_trace
 
+NO_RANGES = {"uncertainty": {"models": 0}}
 SOURCE = {"depth": 0.195, "pulse": "ricker", "frequency": 100.0, "delay": 0.015}
 
 
@@ -46,7 +47,7 @@ def test_the_reference_records_give_their_tensor(reference, tmp_path):
             path, station = tmp_path / f"{distance}{channel}.sac", f"R{distance:.0f}"
             write_trace(path, trace, 0, 0.001, station, f"DP{channel}", dist=distance / 1000, az=30)
     layers = [dict(zip(("thickness", "vp", "vs", "density"), row, strict=True)) for row in reference["model"].tolist()]
-    job = {"kind": "moment-tensor", "source": SOURCE, "records": {"files": tmp_path, "units": "m"}}
+    job = {"kind": "moment-tensor", "source": SOURCE, "records": {"files": tmp_path, "units": "m"}, **NO_RANGES}
     summary = solve({**job, "inversion": {"window": [0, 0.3], "band": [0, 100]}, "model": [{"layers": layers}]})
     assert [summary["tensor"][name] for name in COMPONENTS] == pytest.approx(reference["tensor"], abs=1e-2)
     assert summary["variance_reduction"] > 99.9
@@ -59,6 +60,7 @@ def byron_job(shared_data, **records):
         "records": {"files": shared_data / "byron" / "data", "units": "cm", "filtered": True, **records},
         "inversion": {"window": [0, 149], "band": [0.02, 0.05], "max_shift": 2},  # mttime shifts by 1 or 2 s.
         "model": [{"file": shared_data / "byron" / "gil7.d"}],
+        **NO_RANGES,
     }
 
 

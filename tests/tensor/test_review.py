@@ -108,7 +108,8 @@ def test_the_wrong_quantity_is_doubted_and_the_right_one_fitted(tmp_path, networ
 def test_an_error_of_timing_does_not_change_the_quantity(tmp_path, network):
     summary = solve(job_of(tmp_path, (network[0] - 3.5, network[1]), inversion={"shifts": "none"}))
     assert summary["status"] == "doubtful"
-    assert "The records may be velocity" in summary["warnings"][0]
+    assert "s early, as with a wrong origin time" in summary["warnings"][0]
+    assert "velocity" not in " ".join(summary["warnings"])
 
 
 @pytest.mark.parametrize(

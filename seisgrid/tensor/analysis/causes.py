@@ -7,7 +7,7 @@ from seisgrid.tensor.analysis.inversion import Inversion
 from seisgrid.tensor.analysis.symptoms import cut_short, is_clearly_better, noise_fraction
 from seisgrid.tensor.analysis.trials import Trial, Trials
 from seisgrid.tensor.forward.arrivals import VP, felt_velocity, first_arrivals, surface_wave_times
-from seisgrid.tensor.observations.bands import USUAL_WAVELENGTHS
+from seisgrid.tensor.observations.bands import USUAL_WAVELENGTHS, rounded
 from seisgrid.tensor.problem import TensorProblem
 
 # A pattern accounts for the shifts if it leaves under this fraction of their squares.
@@ -38,7 +38,8 @@ def short_window(problem: TensorProblem, trial: Trial) -> str:
     where += f", and before P at {listed(codes[before_p].tolist())}" * bool(before_p.any())
     highest = problem.band[1]
     needed = np.max(surface_wave_times(layers, np.hypot(layout.distances, trial.depth), highest)) + 2 / highest
-    return f"The window ends before the S waves at {where}. Lengthen it to about {float(f'{needed:.2g}'):g} s, or leave `window` out."
+    advice = f"Lengthen it to about {rounded(needed):g} s, or leave `window` out."
+    return f"The window ends before the S waves at {where}. {advice}"
 
 
 def poor_fit(trials: Trials) -> str:
@@ -69,10 +70,11 @@ def timing(trials: Trials) -> str | None:
         best.model.layers, 1 / problem.usual_period
     )
     late, slow = float(np.median(shifts)), float(np.median(shifts / seconds))
+    by_clock = f"all records come about {abs(late):.2g} s {'late' if late > 0 else 'early'}"
+    by_model = f"the model were {abs(slow):.0%} too {'fast' if slow > 0 else 'slow'}"
     patterns = {
-        f"all records come about {abs(late):.2g} s {'late' if late > 0 else 'early'}, as with a wrong origin time": late,
-        f"they grow with distance, as if the model were {abs(slow):.0%} too {'fast' if slow > 0 else 'slow'}": slow
-        * seconds,
+        f"{by_clock}, as with a wrong origin time": late,
+        f"they grow with distance, as if {by_model}": slow * seconds,
     }
     left = {words: np.sum((shifts - pattern) ** 2) for words, pattern in patterns.items()}
     likely = [

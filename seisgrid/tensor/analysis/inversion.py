@@ -82,7 +82,7 @@ class Inversion:
             for shifted, weights, used in self._kernels(station)
         ]
         others = [copy.copy(self) for _ in records]
-        for other, own, traces in zip(others, np.moveaxis(vectors, -1, 0).copy(), records, strict=True):
+        for other, own, traces in zip(others, np.moveaxis(np.array(vectors), -1, 0).copy(), records, strict=True):
             other._vectors, other._energies = own, np.sum(self._problem.sample_weights * traces**2, axis=(1, 2))
         return others
 

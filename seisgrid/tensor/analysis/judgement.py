@@ -127,9 +127,7 @@ def doubts_from_ranges(problem: TensorProblem, solution: Solution) -> list[str]:
     cosines = [cosine(tensor, each) for each in solution.samples]
     angle = ranges.kagan if is_shear else np.degrees(np.arccos(min(np.percentile(cosines, 5), 1)))
     if angle > _LOOSE_MECHANISM:
-        return [
-            f"The mechanism is uncertain by {angle:.0f}°. A known depth, or stations at other azimuths, would narrow that."
-        ]
+        return [f"The mechanism is uncertain by {angle:.0f}°. A known depth, or more stations, would narrow that."]
     wavelength = felt_velocity(solution.trial.model.layers, problem.band[1]) / problem.band[1]
     if not is_shear and ranges.depth_km[0] < _SHALLOW * wavelength and solution.understated > _POOR_MODEL:
         return [

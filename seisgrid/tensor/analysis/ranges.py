@@ -4,10 +4,12 @@ Each sample adds two errors. Weighting the stations at random shows what noise a
 synthetics of a perturbed model as if they were records shows what a wrong model does to all stations together.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from seisgrid.arrays import Floats
@@ -126,7 +128,7 @@ def _solution(trials: Trials) -> Solution:
     iso = (0.0, 0.0) if trials.problem.deviatoric else spans["iso"]
     kagan = float(np.percentile(kagan_angles(tensor, tensors), 95))
     return Solution(
-        form, best, Ranges(mw, _span(edges[[first, last + 1]]), iso, spans["clvd"], kagan), tensors, understated
+        form, best, Ranges(mw, _span([edges[first], edges[last + 1]]), iso, spans["clvd"], kagan), tensors, understated
     )
 
 
@@ -156,7 +158,7 @@ def _samples(trials: Trials) -> tuple[Floats, Floats, float]:
         )
     depths = np.array([each.depth for each in tried])
 
-    def at_best_depths(fits: list, noise: Floats | float) -> tuple[Floats, Floats]:
+    def at_best_depths(fits: Sequence[tuple[ArrayLike, ...]], noise: Floats | float) -> tuple[Floats, Floats]:
         tensors, explained = (np.array(each) for each in zip(*fits, strict=True))
         likelihoods = -problem.measurements / 2 * np.log(np.maximum(1 - explained, 1e-12))
         chosen = np.argmax(likelihoods + noise, axis=0)

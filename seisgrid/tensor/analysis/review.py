@@ -92,8 +92,9 @@ def _with_path_shifts(trials: Trials, sample: _Sample) -> Trials:
             return trials
     wider = problem.with_shifts("wave" if problem.shifts == "station" else problem.shifts, problem.path_bounds)
     note = (
-        f"Shifts of {problem.sampling.most_lag * problem.sampling.lag_seconds:.2g} s are too small for these paths. They "
-        f"may grow with distance, to {problem.path_bounds.max():.2g} s, and differ between Love and Rayleigh waves. "
+        f"Shifts of {problem.sampling.most_lag * problem.sampling.lag_seconds:.2g} s are too small for these paths, "
+        f"so they may grow with distance, to {problem.path_bounds.max():.2g} s"
+        f"{', and differ between waves' * (wider.shifts == 'wave')}. "
         "`max_shift` sets one bound for all."
     )
     return trials.refitted(replace(wider, notes=(note, *problem.notes)))

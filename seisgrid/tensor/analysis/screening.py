@@ -20,7 +20,7 @@ _MOST_SUSPECTS = 12
 _GAIN_DEVIATIONS, _GAIN_LIMITS = 4, (2.5, 5.0)
 # Corrected, a station must correlate so well, keep at most this fraction of its misfit, and gain this much of itself.
 _LEAST_CORRELATION, _MISFIT_KEPT, _LEAST_GAIN = 0.65, 0.65, 0.08
-# The others can convict a station only if they explain this fraction of themselves, or if its gain is off so many times.
+# The others convict a station only if they explain this fraction of themselves, or its gain is off so many times.
 _LEAST_AGREEMENT, _GROSS_GAIN = 0.5, 10
 
 

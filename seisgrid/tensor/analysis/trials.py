@@ -74,7 +74,7 @@ def finished_trials(chain: Chain) -> Iterator[Trials]:
         for stage in chain.names:
             with chain.inputs(stage) as inputs:
                 problems.append(problem := restore(inputs, "problem", TensorProblem))
-            own = []
+            own: list[Trial] = []
             for block in chain.blocks(stage):
                 for unit in block.units:
                     content, number = block.content[str(unit)], len(found) + len(perturbed) + len(own)

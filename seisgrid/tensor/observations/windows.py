@@ -80,7 +80,7 @@ def station_windows(job: Job, layout: StationLayout, layers: Floats) -> list[Sta
 
 
 def body_waves(problem: TensorProblem, layers: Floats, error: float) -> BodyWaves | None:
-    """Where P comes a period before S. It is weak, but tells the source's sign and Mzz, which surface waves leave open."""
+    """Where P comes a period before S. It is weak, but tells the sign and Mzz, which surface waves leave open."""
     period, layout = 1 / problem.band[1], problem.layout
     first, shear = (first_arrivals(layers, problem.trial_depths.min(), layout.distances, wave) for wave in (VP, VS))
     is_apart = shear - first > period

@@ -9,7 +9,7 @@ from seisgrid.arrays import Floats
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.formats.text.times import iso_time
 from seisgrid.tensor.analysis import judgement
-from seisgrid.tensor.analysis.ranges import DEVIATORIC, DOUBLE_COUPLE, Solution, holds_zero, is_depth_resolved
+from seisgrid.tensor.analysis.ranges import DEVIATORIC, DOUBLE_COUPLE, Ranges, Solution, holds_zero, is_depth_resolved
 from seisgrid.tensor.analysis.symptoms import is_poor
 from seisgrid.tensor.analysis.trials import Trials
 from seisgrid.tensor.forward.mechanism import cosine, decomposition, fault_planes, moment_magnitude, scalar_moment
@@ -92,44 +92,49 @@ def _source(solution: Solution) -> dict[str, Any]:
 
 
 def _in_words(problem: TensorProblem, solution: Solution, depth_resolved: bool | None) -> str:
-    trial, ranges = solution.trial, solution.ranges
-    parts = decomposition(trial.shifted.tensor)
-    size, depth, form = f"Mw {moment_magnitude(scalar_moment(trial.shifted.tensor)):.2f}", f"{trial.depth:g} km", ""
-    if ranges and not is_poor(trial.shifted):
+    trial, ranges = solution.trial, None if is_poor(solution.trial.shifted) else solution.ranges
+    size, depth = f"Mw {moment_magnitude(scalar_moment(trial.shifted.tensor)):.2f}", f"{trial.depth:g} km"
+    if ranges:
         size += " ({:.2f}–{:.2f})".format(*ranges.mw)
-        span = "{:g}–{:g}".format(
-            *(
-                float(f"{each:.2g}") if ranges.depth_km[1] > 1.5 * ranges.depth_km[0] else round(each, 6)
-                for each in ranges.depth_km
-            )
-        )
-        depth += {True: f" ({span})", False: f" (unresolved: {span})", None: ""}[depth_resolved]
-        shown = [
-            f"{parts[key]:+.0f}% {name} ({span[0]:+.0f} to {span[1]:+.0f})"
-            for key, name, span in (("iso", "isotropic", ranges.iso), ("clvd", "CLVD", ranges.clvd))
-            if not holds_zero(span)
-        ]
-        plain = (
-            "A double couple fits within the errors"
-            if solution.form == DOUBLE_COUPLE
-            else "No isotropic part is resolved, but a double couple alone does not fit"
-        )
-        form = f" The source is {' and '.join(shown)}." if shown else f" {plain}."
-    words = f"{size} at {depth} in the model “{trial.model.name}”, with a variance reduction of {trial.shifted.variance_reduction:.1f}%.{form}"
-    return words + f" Left out: {listed([each.station for each in problem.left_out], 5)}." * bool(problem.left_out)
+        depth += "" if depth_resolved is None else f" ({'unresolved: ' * (not depth_resolved)}{_depths(ranges)})"
+    sentences = [
+        f"{size} at {depth} in the model “{trial.model.name}”, with a variance reduction of "
+        f"{trial.shifted.variance_reduction:.1f}%.",
+        _source_type(solution, ranges) if ranges else "",
+        f"Left out: {listed([each.station for each in problem.left_out], 5)}." if problem.left_out else "",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _depths(ranges: Ranges) -> str:
+    digits = 2 if ranges.depth_km[1] > 1.5 * ranges.depth_km[0] else 4
+    return "–".join(f"{float(f'{each:.{digits}g}'):g}" for each in ranges.depth_km)
+
+
+def _source_type(solution: Solution, ranges: Ranges) -> str:
+    parts = decomposition(solution.trial.shifted.tensor)
+    shown = [
+        f"{parts[key]:+.0f}% {name} ({span[0]:+.0f} to {span[1]:+.0f})"
+        for key, name, span in (("iso", "isotropic", ranges.iso), ("clvd", "CLVD", ranges.clvd))
+        if not holds_zero(span)
+    ]
+    if shown:
+        return f"The source is {' and '.join(shown)}."
+    if solution.form == DOUBLE_COUPLE:
+        return "A double couple fits within the errors."
+    return "A double couple alone does not fit, but the records do not say what else there is."
 
 
 def _of_depth(trials: Trials, solution: Solution, is_resolved: bool | None) -> list[str]:
     tried, found = trials.by_depth, []
-    if solution.ranges and is_resolved is False:
-        first, last = solution.ranges.depth_km
+    if (ranges := solution.ranges) and is_resolved is False:
+        first, last = ranges.depth_km
         fits = [each.shifted for each in tried if first <= each.depth <= last and each.shifted.is_resolved]
-        reductions, sizes = zip(
-            *((fit.variance_reduction, moment_magnitude(scalar_moment(fit.tensor))) for fit in fits), strict=True
-        )
+        reductions = [fit.variance_reduction for fit in fits]
+        sizes = [moment_magnitude(scalar_moment(fit.tensor)) for fit in fits]
         found.append(
-            f"The depth is unresolved. From {first:.3g} to {last:.3g} km the variance reduction is {min(reductions):.1f}"
-            f"–{max(reductions):.1f}%, while Mw runs from {min(sizes):.2f} to {max(sizes):.2f}. A known `depth` would narrow it."
+            f"The depth is unresolved. Over {_depths(ranges)} km the variance reduction is {min(reductions):.1f}–"
+            f"{max(reductions):.1f}%, while Mw runs from {min(sizes):.2f} to {max(sizes):.2f}."
         )
     ends = (tried[-1].depth,) if "depth" in trials.problem.chosen else (tried[0].depth, tried[-1].depth)
     if len(tried) > 2 and solution.trial.depth in ends:
@@ -144,9 +149,10 @@ def _chosen(trials: Trials) -> dict[str, Any]:
         "window": "each station's window, from the model's P to after its surface waves",
         "depth": f"{counted(len(depths), 'depth')} from {depths[0]:g} to {depths[-1]:g} km",
     }
+    chosen = "; ".join(words[key] for key in problem.chosen)
     return {
         "keys": list(problem.chosen),
         "band": list(problem.band),
         "depths": depths,
-        "explanation": f"The job chose {'; '.join(words[key] for key in problem.chosen)}. chosen.toml holds all this as an ordinary job.",
+        "explanation": f"Chosen for this job: {chosen}. chosen.toml holds that as an ordinary job.",
     }

@@ -53,7 +53,9 @@ def merge_blocks(chain: Chain, outputs: Outputs) -> dict[str, Any]:
     if found:
         lead = found[-1]
         drawings["mechanism"] = partial(figures.mechanism, problem, found[0], lead)
-        drawings["depth"] = partial(figures.depth, problem, rows["trials"], lead.ranges and lead.ranges.depth_km)
+        drawings["depth"] = partial(
+            figures.depth, problem, rows["trials"], lead.ranges.depth_km if lead.ranges else None
+        )
     drawings["waveforms"] = partial(figures.waveforms, problem, given.shifted, stations)
     if errors:
         drawings["robustness"] = partial(figures.robustness, rows["robustness"], problem.true_tensor is not None)
