@@ -4,9 +4,9 @@ import tempfile
 import time
 from pathlib import Path
 
-import h5py
-
 from benchmarks.measure import Targets, timed
+from seisgrid.batch.chain import Chain
+from seisgrid.batch.folder import RunFolder
 from seisgrid.formats.hdf5 import restore
 from seisgrid.tensor.forward.greens import FUNDAMENTALS, impulse_responses
 from seisgrid.tensor.problem import TensorProblem
@@ -17,13 +17,13 @@ JOB = Path(__file__).parents[1] / "jobs" / "tensor-microseismic.toml"
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         run = timed("-m", "seisgrid", "run", JOB, "--out", folder)
-        with h5py.File(Path(folder, "input.h5")) as frozen:
-            problem = restore(frozen, "problem", TensorProblem)
+        chain, sets = Chain(RunFolder.open(Path(folder))), []
+        for stage in reversed(chain.names):
+            with chain.inputs(stage) as inputs:
+                problem = restore(inputs, "problem", TensorProblem)
+            trials = zip(problem.trial_models, problem.trial_depths, strict=True)
+            sets += [(problem.models[model].layers, depth) for model, depth in trials]
     # The job's records are one more set of Green's functions.
-    sets = [
-        (problem.models[model].layers, depth)
-        for model, depth in zip(problem.trial_models, problem.trial_depths, strict=True)
-    ]
     sets.append((problem.true_layers, problem.trial_depths[0]))
     sampling, started = problem.sampling, time.perf_counter()
     for layers, depth in sets:

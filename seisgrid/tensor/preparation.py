@@ -18,7 +18,7 @@ from seisgrid.tensor.forward.greens import FUNDAMENTALS, fundamentals, radiation
 from seisgrid.tensor.forward.layers import layers_of, perturbed
 from seisgrid.tensor.forward.mechanism import basis, scalar_moment
 from seisgrid.tensor.job import FILE_KEYS, UNSTATED, Job, SyntheticSection
-from seisgrid.tensor.observations import bands, choices
+from seisgrid.tensor.observations import choices
 from seisgrid.tensor.observations.event import Event, open_event
 from seisgrid.tensor.observations.records import fitted_records, station_spectra, usable_stations
 from seisgrid.tensor.observations.windows import body_waves, station_windows
@@ -110,13 +110,7 @@ def _measured_records(document: Document, job: Job, event: Event, layers: Floats
     stations = usable_stations(document, job, event, layers)
     records, spectra = fitted_records(job, event, stations), station_spectra(job, stations)
     _check_layout(document, job, records.layout, records.weights > 0, records.notes)
-    layout, slowest = records.layout, max(each.segment.delta for own in stations for each in own.instrument.channels)
-    candidates = bands.candidate_bands(layers, layout.distances, job.source.duration, 1 / slowest)
-    return replace(
-        records,
-        layout=replace(layout, signal_to_noise=spectra.signal_to_noise(job.inversion.band)),
-        clear_band=bands.clear_band(candidates, spectra, layers, layout.distances) or (),
-    )
+    return replace(records, layout=replace(records.layout, signal_to_noise=spectra.signal_to_noise(job.inversion.band)))
 
 
 def _weighted(job: Job, records: EventRecords) -> EventRecords:

@@ -127,7 +127,7 @@ class EventRecords:
     (station, channel). Both are zero for a channel that is absent.
 
     Only records from files have `sensors`, and only they are reviewed. `tapers` (station, time) fade the records,
-    and their synthetics alike, outside the stations' windows. `clear_band` is the lowest that holds signal, in Hz.
+    and their synthetics alike, outside the stations' windows.
     """
 
     sampling: Sampling
@@ -140,7 +140,6 @@ class EventRecords:
     doubts: tuple[str, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
     tapers: Floats | None = None
-    clear_band: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

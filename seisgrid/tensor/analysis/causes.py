@@ -21,11 +21,9 @@ def no_signal(problem: TensorProblem) -> str:
         f"The band {low:g}–{high:g} Hz holds no signal: at {count} of {len(problem.weights)} stations the ground moved "
         "about as much before the first wave as after it."
     )
-    if problem.clear_band:
-        return found + " The signal stands above the noise at {:g}–{:g} Hz: try that, or leave `band` out.".format(
-            *problem.clear_band
-        )
-    return f"{found} No other band holds any, at enough stations that are near enough to be modelled."
+    if "band" in problem.chosen:
+        return f"{found} Nor does any other, at enough stations that are near enough to be modelled."
+    return f"{found} Leave `[inversion]` out, to have a band sought that does."
 
 
 def short_window(problem: TensorProblem, trial: Trial) -> str:
@@ -46,13 +44,15 @@ def poor_fit(trials: Trials) -> str:
     problem, best = trials.problem, trials.best
     noise = noise_fraction(problem)
     if noise > (1 - best.shifted.variance_reduction / 100) / 2:
-        return f"About {noise:.0%} of them is noise. Leave `band` out, to have one chosen where the signal is clear."
+        advice = " Leave `[inversion]` out, to have a clearer band sought." * ("band" not in problem.chosen)
+        return f"About {noise:.0%} of them is noise.{advice}"
     if found := timing(trials):
         return found
     highest = problem.band[1] if problem.band else 0
     waves = highest and np.median(problem.layout.distances) * highest / felt_velocity(best.model.layers, highest)
     if waves > USUAL_WAVELENGTHS:
-        return f"The paths are about {waves:.0f} of the shortest waves long, which few models fit. Try a lower band."
+        advice = "No lower band holds signal." if "band" in problem.chosen else "Try a lower band."
+        return f"The paths are about {waves:.0f} of the shortest waves long, which few models fit. {advice}"
     return "No cause is known: the evidence points to neither noise, timing nor the band."
 
 

@@ -110,7 +110,7 @@ def doubts(trials: Trials) -> list[str]:
     if polarity_in_doubt(fit):
         found.append(
             f"The polarity is in doubt: with other shifts, a reversed source explains {fit.opposite:.1f}%. "
-            "Lower `max_shift` or the band, or check a first motion."
+            "A smaller `max_shift`, a lower band or a first motion may settle it."
         )
     magnitude = moment_magnitude(scalar_moment(fit.tensor))
     if problem.origin.magnitude and abs(magnitude - problem.origin.magnitude) > 1:

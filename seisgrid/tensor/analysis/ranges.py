@@ -34,6 +34,8 @@ _UNRESOLVED_DEPTHS = (8, 3, 1)
 _SIMPLER_KEEPS = 0.95
 # Beyond this factor, a misfit is of a kind that no change of the layers mimics, and the stations' scatter must show it.
 _MOST_UNDERSTATED = 2.5
+# Noise is measured only roughly, so no more than this fraction of a misfit is put down to it.
+_MOST_NOISE = 0.75
 Range = tuple[float, float]
 
 
@@ -182,6 +184,6 @@ def _samples(trials: Trials) -> tuple[Floats, Floats, float]:
 
 def _understatement(trials: Trials, misfits: Floats) -> float:
     """How many times more wrong the model is than the perturbed ones, which leave these fractions of their records."""
-    problem = trials.problem
-    left = 1 - trials.best.shifted.score / 100 - noise_fraction(problem)
+    left = 1 - trials.best.shifted.score / 100
+    left -= min(noise_fraction(trials.problem), _MOST_NOISE * left)
     return float(np.sqrt(np.clip(left / max(misfits.mean(), 1e-12), 1, _MOST_UNDERSTATED**2)))

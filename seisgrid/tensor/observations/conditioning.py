@@ -13,6 +13,9 @@ from seisgrid.formats.waveforms.recordings import Segment
 from seisgrid.tensor.forward.band import filter_response, low_fade, reach_of
 from seisgrid.tensor.job import Job
 
+# A record is rough where its usual frequency is so many times the band's highest.
+_ROUGH = 2
+
 
 @dataclass(frozen=True)
 class Conditioner:
@@ -40,7 +43,9 @@ class Conditioner:
             # Held at its end values and faded out beyond them, a record keeps every sample of its own untapered.
             before = samples[: max(0, round(-start / delta))]
             level = before.mean() if len(before) else samples.mean() if settings.band[0] else 0
-            padded = np.pad(samples - level, extra, mode="edge")
+            period = max(round(1 / (settings.band[1] * delta)), 1)
+            ends = [_end_value(each[:period]) - level for each in (samples, samples[::-1])]
+            padded = np.pad(samples - level, extra, constant_values=ends)
         count = fft.next_fast_len(
             math.ceil((max(len(padded) * delta, np.ptp(times) + reach) + reach) / step), real=True
         )
@@ -62,3 +67,9 @@ class Conditioner:
         taper = cosine_ramp(np.minimum(rise, fall) * np.ones(len(times)))
         line = np.polynomial.Polynomial.fit(times, counts, 1, w=np.sqrt(taper))
         return (counts - line(times)) * taper
+
+
+def _end_value(inwards: Floats) -> float:
+    """Of a period's samples, from a record's end. Among waves above the band, the last sample alone would be a step."""
+    is_rough = len(inwards) > 16 and np.std(np.diff(inwards)) > _ROUGH * 2 * np.pi / len(inwards) * np.std(inwards)
+    return float(inwards.mean() if is_rough else inwards[0])

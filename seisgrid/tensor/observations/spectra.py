@@ -9,6 +9,8 @@ from scipy import fft
 from seisgrid.arrays import Floats
 from seisgrid.formats.waveforms.filters import detrended, tukey
 from seisgrid.formats.waveforms.recordings import Segment
+from seisgrid.tensor.forward.band import filter_response
+from seisgrid.tensor.job import InversionSection
 from seisgrid.tensor.observations.instruments import Instrument
 from seisgrid.tensor.observations.windows import StationWindow
 
@@ -29,13 +31,17 @@ class Spectra:
 
     signal: Floats
     noise: Floats
+    fits_velocity: bool
 
     def signal_to_noise(self, band: tuple[float, float]) -> Floats:
-        """Each station's ratio of amplitudes, or NaN."""
-        half_step = np.sqrt(_EDGES[1] / _EDGES[0])
-        counts = (band[0] < FREQUENCIES * half_step) & (band[1] > FREQUENCIES / half_step) & np.isfinite(self.noise)
-        signal, noise = (np.where(counts, each, 0) @ FREQUENCIES for each in (self.signal, self.noise))
-        return np.where(counts.any(axis=1), np.sqrt(signal / np.maximum(noise, 1e-12 * signal + 1e-300)), np.nan)
+        """Each station's ratio of amplitudes through the usual filter, or NaN if no noise is known in the band."""
+        settings, is_known = InversionSection.model_construct(band=band), np.isfinite(self.noise)
+        weights = abs(filter_response(settings, FREQUENCIES, np.inf) * FREQUENCIES**self.fits_velocity) ** 2
+        signal, noise = (
+            np.where(is_known, each, 0) @ (weights * np.diff(_EDGES)) for each in (self.signal, self.noise)
+        )
+        ratios = np.sqrt(signal / np.maximum(noise, 1e-12 * signal + 1e-300))
+        return np.where(is_known[:, band[1] > FREQUENCIES].any(axis=1), ratios, np.nan)
 
 
 def spectra_of(instruments: Sequence[Instrument], windows: Sequence[StationWindow], is_velocity: bool) -> Spectra:
@@ -55,7 +61,7 @@ def spectra_of(instruments: Sequence[Instrument], windows: Sequence[StationWindo
             is_known = FREQUENCIES * (noise.end - noise.start) >= _LEAST_PERIODS
             factors = np.where(is_known, len(signal.samples) / max(len(noise.samples), 1), np.nan)
             powers[:, station] += np.array([_power(signal), factors * _power(noise)]) / np.maximum(gains, 1e-100) ** 2
-    return Spectra(*powers)
+    return Spectra(powers[0], powers[1], is_velocity)
 
 
 def _power(segment: Segment) -> Floats:
