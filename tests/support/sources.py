@@ -28,6 +28,16 @@ def tensor_job(receivers=RECEIVERS, inversion=None, **tables):
     }
 
 
+def shear_tensor(strike, dip, rake):
+    """Box 4.4 of Aki and Richards."""
+    s, d, r = np.radians([strike, dip, rake])
+    a, b = np.sin(d) * np.cos(r), np.sin(2 * d) * np.sin(r)
+    c, e = np.cos(d) * np.cos(r), np.cos(2 * d) * np.sin(r)
+    xx, yy = -a * np.sin(2 * s) - b * np.sin(s) ** 2, a * np.sin(2 * s) - b * np.cos(s) ** 2
+    xy = a * np.cos(2 * s) + b * np.sin(2 * s) / 2
+    return np.array([xx, yy, b, xy, -c * np.cos(s) - e * np.sin(s), -c * np.sin(s) + e * np.cos(s)])
+
+
 def broadband_records(receivers=RECEIVERS):
     """Times, and Z, R, T in metres, over a far wider band and window than the jobs fit."""
     problem = restore(

@@ -36,6 +36,8 @@ _SIMPLER_KEEPS = 0.95
 _MOST_UNDERSTATED = 2.5
 # Noise is measured only roughly, so no more than this fraction of a misfit is put down to it.
 _MOST_NOISE = 0.75
+# A depth is rejected if it leaves so many times the best one's misfit, and a percent more.
+_REJECTED = 2
 Range = tuple[float, float]
 
 
@@ -125,6 +127,11 @@ def _solution(trials: Trials) -> Solution:
     # A trial stands for the depths that are nearer to it than to another.
     edges = np.concatenate([tried[:1], (tried[1:] + tried[:-1]) / 2, tried[-1:]])
     first, last = np.searchsorted(edges[1:-1], _span([best.depth, *np.percentile(depths, [2.5, 97.5])]))
+    # A perturbed model's error may carry a sample to a depth that the records themselves reject.
+    allowed = np.flatnonzero(
+        [100 - each.shifted.score <= _REJECTED * (100 - best.shifted.score) + 1 for each in trials.by_depth]
+    )
+    first, last = max(first, allowed[0]), min(last, allowed[-1])
     within = [each.shifted for each in trials.by_depth[first : last + 1] if each.shifted.is_resolved]
     mw = _span([*spans["mw"], *(moment_magnitude(scalar_moment(fit.tensor)) for fit in within)])
     iso = (0.0, 0.0) if trials.problem.deviatoric else spans["iso"]

@@ -37,9 +37,8 @@ class Spectra:
         """Each station's ratio of amplitudes through the usual filter, or NaN if no noise is known in the band."""
         settings, is_known = InversionSection.model_construct(band=band), np.isfinite(self.noise)
         weights = abs(filter_response(settings, FREQUENCIES, np.inf) * FREQUENCIES**self.fits_velocity) ** 2
-        signal, noise = (
-            np.where(is_known, each, 0) @ (weights * np.diff(_EDGES)) for each in (self.signal, self.noise)
-        )
+        weights *= np.diff(_EDGES)
+        signal, noise = (np.where(is_known, each, 0) @ weights for each in (self.signal, self.noise))
         ratios = np.sqrt(signal / np.maximum(noise, 1e-12 * signal + 1e-300))
         return np.where(is_known[:, band[1] > FREQUENCIES].any(axis=1), ratios, np.nan)
 
