@@ -127,6 +127,11 @@ class InversionSection(Section):
             raise ValueError("`band` is in Hz from 0 up, and `window` in seconds that must reach past the origin")
         if self.band != UNSTATED and any((closes - opens) * self.band[1] < 1 for opens, closes in windows):
             raise ValueError("`window` is shorter than the band's shortest period. Is `band` in Hz?")
+        for code, (opens, closes) in (self.windows or {}).items():
+            if self.window != UNSTATED and not self.window[0] <= opens < closes <= self.window[1]:
+                raise ValueError(
+                    f"the one of {code} in `windows` reaches outside `window`. Widen that, or leave it out"
+                )
         if (self.max_shift or 0) * self.band[1] > 5:
             raise ValueError("`max_shift` is over five of the band's shortest periods, and would fit any wiggle")
         return self
@@ -201,6 +206,8 @@ class Job(Section):
             raise ValueError("give either [records] or [synthetic]")
         if self.source.pulse == "step" and self.inversion.band[0] == 0 and self.inversion.band != UNSTATED:
             raise ValueError("a step leaves a lasting offset, so inversion.band must start above 0 Hz")
+        if self.robustness and self.records and not (self.robustness.depth or self.source.depth):
+            raise ValueError("[robustness] needs a `depth`, if [source] gives none")
         near = self.near_surface
         if near and not near.gather and not (self.synthetic and near.offsets_m):
             raise ValueError("[near_surface] needs a `gather`, or in a synthetic job `offsets_m` to make one")

@@ -35,6 +35,6 @@ def merge(document: Document, chain: Chain, outputs: Outputs) -> dict[str, Any]:
 
 def headline(summary: dict[str, Any]) -> list[str]:
     components = ", ".join(f"{name} {value:.3g}" for name, value in (summary["tensor"] or {}).items())
-    tensor = [f"  N m, north-east-down: {components}"] if components else []
+    tensor = [f"  The {summary.get('form', 'best')} tensor in N m, north-east-down: {components}"] if components else []
     chosen = [summary["chosen"]["explanation"]] if summary.get("chosen") else []
     return [summary["explanation"], *tensor, *chosen]

@@ -19,7 +19,7 @@ from seisgrid.tensor.forward.layers import layers_of, perturbed
 from seisgrid.tensor.forward.mechanism import basis, scalar_moment
 from seisgrid.tensor.job import FILE_KEYS, UNSTATED, Job, SyntheticSection
 from seisgrid.tensor.observations import choices
-from seisgrid.tensor.observations.event import Event, open_event
+from seisgrid.tensor.observations.event import Event, matching_code, open_event
 from seisgrid.tensor.observations.records import fitted_records, station_spectra, usable_stations
 from seisgrid.tensor.observations.windows import body_waves, station_windows
 from seisgrid.tensor.problem import (
@@ -95,7 +95,11 @@ def _completed(document: Document, job: Job, event: Event | None, layers: Floats
         job = choices.with_band(job, layout, layers, scalar_moment(_true_tensor(job.synthetic)))
     if not job.source.depth:
         job = choices.with_depths(job, layout, layers, event.origin.depth if event else None)
-    return choices.with_windows(job, layout, layers), event
+    for code in job.inversion.windows or () if job.synthetic else ():
+        matching_code(document, "inversion.windows", code, layout.codes)
+    # What the job states must also suit what was chosen.
+    table = choices.with_windows(job, layout, layers).model_dump(exclude_unset=True)
+    return replace(document, table=table).checked(Job), event
 
 
 def _as_ordinary(document: Document, job: Job, layout: StationLayout) -> str:

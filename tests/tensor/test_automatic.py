@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from seisgrid import InputError
 from seisgrid.formats.hdf5 import restore
 from seisgrid.tensor.forward.arrivals import VP, first_arrivals
 from seisgrid.tensor.forward.band import sampling_of
@@ -79,6 +80,28 @@ def test_noise_alone_gives_no_tensor_and_blames_nothing_else(tmp_path, network, 
     summary = solve(automatic(job) if is_automatic else job)
     assert (summary["status"], summary["tensor"], summary["left_out"]) == ("unresolved", None, [])
     assert "holds no signal" in summary["explanation"]
+
+
+def test_one_noisy_station_of_three_is_left_out_and_its_delay_does_no_harm(tmp_path, network):
+    times, traces = with_noise(network, 0.001, (0.02, 0.3))
+    traces[2] = with_noise(network, 3, (0.01, 0.8))[1][2]
+    job, files = automatic(job_of(tmp_path, times, traces[:3])), {}
+    job["records"]["delays"] = {"S2": 0.5}
+    assert [each["station"] for each in solve(job, files=files)["left_out"]] == ["S2"]
+    assert prepare(tomllib.loads(files["chosen.toml"]))[1].units == 1
+
+
+@pytest.mark.parametrize(
+    ("inversion", "words"),
+    [
+        ({"window": [0, 30], "band": [0.03, 0.1], "windows": {"R01": [0, 60]}}, "R01 in `windows` reaches outside"),
+        ({"windows": {"R99": [0, 60]}}, "no record in use is from 'R99'"),
+        ({"max_shift": 2000}, "over five of the band's shortest periods"),
+    ],
+)
+def test_what_is_stated_must_suit_the_rest(inversion, words):
+    with pytest.raises(InputError, match=words):
+        prepare(tensor_job() | {"inversion": inversion})
 
 
 def test_a_short_window_is_named_and_convicts_no_station(tmp_path, network):

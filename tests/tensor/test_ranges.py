@@ -64,6 +64,14 @@ def test_depths_that_the_band_cannot_tell_apart_are_unresolved():
     assert "Mw runs from" in summary["warnings"][0]
 
 
+def test_a_source_beyond_the_depths_that_are_tried_is_doubted():
+    job = tensor_job(NETWORK, source={"depth": [6, 10, 14]}, uncertainty={"models": 8})
+    job["synthetic"]["depth"] = 26
+    summary = solve(job)
+    assert (summary["status"], summary["depth_resolved"]) == ("doubtful", False)
+    assert "at the end of those tried" in " ".join(summary["warnings"])
+
+
 def test_quakeml_has_the_ranges():
     job, files = tensor_job(uncertainty={"models": 8}), {}
     mw = solve(job, files=files)["ranges"]["mw"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from seisgrid.formats.text.quantities import listed
 from seisgrid.tensor.analysis.inversion import Inversion
-from seisgrid.tensor.analysis.symptoms import cut_short, is_clearly_better, noise_fraction
+from seisgrid.tensor.analysis.symptoms import cut_short, is_at_end, is_clearly_better, is_poor, noise_fraction
 from seisgrid.tensor.analysis.trials import Trial, Trials
 from seisgrid.tensor.forward.arrivals import VP, felt_velocity, first_arrivals, surface_wave_times
 from seisgrid.tensor.observations.bands import USUAL_WAVELENGTHS, rounded
@@ -21,6 +21,8 @@ def no_signal(problem: TensorProblem) -> str:
         f"The band {low:g}–{high:g} Hz holds no signal: at {count} of {len(problem.weights)} stations the ground moved "
         "about as much before the first wave as after it."
     )
+    if not problem.sensors or not low:
+        return found
     if "band" in problem.chosen:
         return f"{found} Nor does any other, at enough stations that are near enough to be modelled."
     return f"{found} Leave `[inversion]` out, to have a band sought that does."
@@ -40,18 +42,27 @@ def short_window(problem: TensorProblem, trial: Trial) -> str:
     return f"The window ends before the S waves at {where}. {advice}"
 
 
+def depth_beyond(trials: Trials) -> str:
+    return (
+        f"The best depth, {trials.best.depth:g} km, is at the end of those tried, and the answer holds only if the "
+        "source is among them. Give a `depth` that goes beyond it."
+    )
+
+
 def poor_fit(trials: Trials) -> str:
     problem, best = trials.problem, trials.best
     noise = noise_fraction(problem)
-    if noise > (1 - best.shifted.variance_reduction / 100) / 2:
-        advice = " Leave `[inversion]` out, to have a clearer band sought." * ("band" not in problem.chosen)
-        return f"About {noise:.0%} of them is noise.{advice}"
+    is_sought = "band" in problem.chosen and bool(problem.sensors)
+    if noise > (1 - best.shifted.variance_reduction / 100) / 3:
+        names = listed(np.array(problem.layout.codes)[problem.noise_fractions >= noise / 2].tolist())
+        advice = "" if is_sought else " Leave `[inversion]` out, to have a clearer band sought."
+        return f"About {noise:.0%} of them is noise, above all at {names}.{advice}"
     if found := timing(trials):
         return found
     highest = problem.band[1] if problem.band else 0
     waves = highest and np.median(problem.layout.distances) * highest / felt_velocity(best.model.layers, highest)
     if waves > USUAL_WAVELENGTHS:
-        advice = "No lower band holds signal." if "band" in problem.chosen else "Try a lower band."
+        advice = "The band is the lowest that serves." if is_sought else "Try a lower band."
         return f"The paths are about {waves:.0f} of the shortest waves long, which few models fit. {advice}"
     return "No cause is known: the evidence points to neither noise, timing nor the band."
 
@@ -62,7 +73,7 @@ def timing(trials: Trials) -> str | None:
     if not trials.have_responses or not problem.band:
         return None
     fit = Inversion(problem.with_loose_shifts(), trials.responses(best.number)).fits()["shifted"]
-    if not is_clearly_better(fit.variance_reduction / 100, best.shifted.variance_reduction / 100):
+    if is_poor(fit) or not is_clearly_better(fit.variance_reduction / 100, best.shifted.variance_reduction / 100):
         return None
     energies = problem.weights * np.sum(fit.synthetics.astype(float) ** 2, axis=2)
     shifts = np.sum(energies * fit.shifts, axis=1) / np.maximum(energies.sum(axis=1), 1e-300)
@@ -80,5 +91,7 @@ def timing(trials: Trials) -> str | None:
     likely = [
         words for words, own in left.items() if own <= min(_PATTERN_LEAVES * shifts @ shifts, 2 * min(left.values()))
     ]
+    if likely and is_at_end(trials):
+        likely.append("the source lies beyond the depths that were tried")
     cause = "; or ".join(likely) or "they follow no pattern, so no one cause is known"
     return f"Larger shifts would explain {fit.variance_reduction:.0f}%: {cause}."

@@ -11,12 +11,20 @@ from seisgrid.tensor.analysis.symptoms import (
     cut_short,
     holds_no_signal,
     is_at_bound,
+    is_at_end,
     is_poor,
     is_too_short,
 )
 from seisgrid.tensor.analysis.trials import Trials
 from seisgrid.tensor.forward.arrivals import felt_velocity
-from seisgrid.tensor.forward.mechanism import cosine, decomposition, moment_magnitude, scalar_moment, usual_duration
+from seisgrid.tensor.forward.mechanism import (
+    LARGEST_MAGNITUDE,
+    cosine,
+    decomposition,
+    moment_magnitude,
+    scalar_moment,
+    usual_duration,
+)
 from seisgrid.tensor.problem import COMPONENTS, DOUBTFUL_CONDITION, TensorFit, TensorProblem
 
 _BARELY_FITTED = 20
@@ -28,7 +36,6 @@ _SHALLOW, _POOR_MODEL = 0.1, 1.5
 _REVERSED_RESIDUAL = 1.5
 # As fractions of all records' weighted energy.
 _RULING_FRACTION, _TELLING_RESIDUAL = 0.8, 0.05
-_LARGEST_MAGNITUDE = 9.6
 # In km/s.
 _RUPTURE_SPEED = 2.5
 # The quietest ground, in m/s² per root of a hertz, and the frequency up to which that is known.
@@ -118,9 +125,14 @@ def doubts(trials: Trials) -> list[str]:
     return found + _impossible_size(problem, fit)
 
 
-def doubts_from_ranges(problem: TensorProblem, solution: Solution) -> list[str]:
-    ranges, tensor = solution.ranges, solution.trial.shifted.tensor
-    if not problem.sensors or not ranges or solution.samples is None:
+def doubts_from_ranges(trials: Trials, solution: Solution) -> list[str]:
+    problem, ranges, tensor = trials.problem, solution.ranges, solution.trial.shifted.tensor
+    if not ranges or solution.samples is None:
+        return []
+    is_rising = sum(ranges.depth_km[0] <= each.depth <= ranges.depth_km[1] for each in trials.by_depth) == 1
+    if is_at_end(trials) and ("depth" in problem.chosen or (is_rising and solution.understated > _POOR_MODEL)):
+        return [causes.depth_beyond(trials)]
+    if not problem.sensors:
         return []
     # The axes of a source that is mostly no double couple may turn freely, so the whole tensors are compared.
     is_shear = decomposition(tensor)["dc"] >= 50
@@ -157,7 +169,7 @@ def _impossible_size(problem: TensorProblem, fit: TensorFit) -> list[str]:
     reach = np.hypot(np.median(problem.layout.distances), problem.trial_depths.max())
     integrations = 2 - ("m", "m/s", "m/s²").index(problem.units)
     noise = _QUIETEST * np.sqrt(high - low) / (2 * np.pi * high) ** integrations
-    if magnitude > _LARGEST_MAGNITUDE:
+    if magnitude > LARGEST_MAGNITUDE:
         reason = "no earthquake is so large"
     elif seconds > 1.5 * max(1 / high, 2 * problem.duration):
         reason = f"such a source lasts about {seconds:.2g} s, and would not look like a point at {high:g} Hz"

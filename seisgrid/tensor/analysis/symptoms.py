@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisgrid.arrays import Floats
-from seisgrid.tensor.analysis.trials import Trial
+from seisgrid.tensor.analysis.trials import Trial, Trials
 from seisgrid.tensor.forward.arrivals import VS, first_arrivals
 from seisgrid.tensor.problem import TensorFit, TensorProblem
 
@@ -28,6 +28,12 @@ def is_at_bound(problem: TensorProblem, fit: TensorFit) -> bool:
     bounds = problem.most_lags[:, None] * problem.sampling.lag_seconds
     energies = problem.weights * np.sum(problem.records**2, axis=2)
     return bool(bounds.any() and energies[abs(fit.shifts) > 0.999 * bounds].sum() > 0.25 * energies.sum())
+
+
+def is_at_end(trials: Trials) -> bool:
+    """Whether the best of several depths is the first or the last. Above the first that is chosen, all look alike."""
+    tried, depth = [each.depth for each in trials.by_depth], trials.best.depth
+    return len(tried) > 2 and (depth == tried[-1] or (depth == tried[0] and "depth" not in trials.problem.chosen))
 
 
 def noise_fraction(problem: TensorProblem) -> float:

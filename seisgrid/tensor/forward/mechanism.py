@@ -4,6 +4,8 @@ import numpy as np
 
 from seisgrid.arrays import Floats
 
+LARGEST_MAGNITUDE = 9.6
+
 
 def matrix_of(tensor: Floats) -> Floats:
     """Of one tensor, or of each row of many."""
@@ -36,6 +38,10 @@ def scalar_moment(tensor: Floats) -> float:
 def moment_magnitude(moment: float) -> float:
     """The IASPEI standard, for N m."""
     return float(np.log10(moment) - 9.1) / 1.5
+
+
+def moment_of(magnitude: float) -> float:
+    return 10 ** (1.5 * (magnitude - moment_magnitude(1)))
 
 
 def decomposition(tensor: Floats) -> dict[str, float]:

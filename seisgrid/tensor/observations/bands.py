@@ -54,9 +54,9 @@ def is_clear(spectra: Spectra, band: Band, least: float = CLEAR_SIGNAL) -> Float
 
 
 def clear_band(bands: list[Band], spectra: Spectra, layers: Floats, distances: Floats) -> Band | None:
-    """The lowest in which at least half as many stations stand above their noise as in the best, and three."""
+    """The lowest in which at least half as many stations stand above their noise as in the best, and three of many."""
     counts = np.array([np.sum(is_clear(spectra, band) & is_within_reach(layers, distances, band)) for band in bands])
-    enough = counts >= max(counts.max() / 2, min(3, len(distances)))
+    enough = counts >= max(counts.max() / 2, np.clip(len(distances) - 1, 1, 3))
     return bands[int(enough.argmax())] if enough.any() else None
 
 

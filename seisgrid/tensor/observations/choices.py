@@ -10,7 +10,7 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.formats.text.settings import Document
 from seisgrid.tensor.forward.arrivals import felt_velocity
-from seisgrid.tensor.forward.mechanism import usual_duration
+from seisgrid.tensor.forward.mechanism import LARGEST_MAGNITUDE, moment_of, usual_duration
 from seisgrid.tensor.job import UNSTATED, Job
 from seisgrid.tensor.observations import bands
 from seisgrid.tensor.observations.bands import Band, rounded
@@ -42,8 +42,9 @@ def with_band(job: Job, layout: StationLayout, layers: Floats, moment: float = 0
 def with_clear_band(document: Document, job: Job, event: Event, layers: Floats) -> tuple[Job, Event]:
     """With the band that the records call for, and the event with the stations that hold signal in it."""
     rate = 1 / float(np.median([entry.delta for station in event.stations for entry in station.entries]))
-    # A filter that is not described cannot be given to the synthetics alone.
-    job = changed(job, "records", filtered=False)
+    if job.records and job.records.filtered:
+        event.notes.general.append("No `band` describes the records' filter, so the chosen one is applied to them too.")
+        job = changed(job, "records", filtered=False)
     first = with_band(job, event.layout, layers, rate=rate)
     if job.source.frequency:
         return first, event
@@ -52,7 +53,7 @@ def with_clear_band(document: Document, job: Job, event: Event, layers: Floats) 
     spectra, distances = station_spectra(first, stations), np.array([each.station.distance for each in stations])
     moment = bands.rough_moment(spectra, first.inversion.band, layers, distances)
     if event.origin.magnitude:
-        moment = 10 ** (1.5 * min(event.origin.magnitude, 9.5) + 9.1)
+        moment = moment_of(min(event.origin.magnitude, LARGEST_MAGNITUDE))
     duration = job.source.duration or usual_duration(moment)
     candidates = bands.candidate_bands(layers, distances, duration, rate)
     band = bands.clear_band(candidates, spectra, layers, distances)

@@ -1,7 +1,7 @@
 """One event's files: its origin, and where the stations are that recorded it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -64,12 +64,16 @@ def open_event(document: Document, job: Job, section: RecordsSection, files: Fil
     catalogues = [path for path in files["records.files"] if path.name in strays and is_quakeml(path)]
     unreadable = [each for each in unreadable if each.name not in {path.name for path in catalogues}]
     metadata = _metadata(files, entries, unreadable, notes)
-    by_station = _chosen(document, section, job.inversion.windows or (), entries, notes.lines())
+    by_station = _chosen(document, section, entries, notes.lines())
+    # What is said of a station may outlast its place in `use`.
+    codes = list(dict.fromkeys(entry.station for entry in entries))
+    for code in job.inversion.windows or ():
+        matching_code(document, "inversion.windows", code, codes)
     entries = [entry for members in by_station.values() for entry in members]
     origin = event_origin(document, job, entries, notes.general)
     time = origin.time or 0.0
     origin = replace(origin, identifier=event_identifier(catalogues, entries, time))
-    codes, stations, harmless = list(by_station), [], harmless_seconds(job, entries)
+    stations, harmless = [], harmless_seconds(job, entries)
     delays = {
         matching_code(document, "records.delays", code, codes): late for code, late in (section.delays or {}).items()
     }
@@ -144,19 +148,13 @@ def nothing_usable(document: Document, section: RecordsSection, notes: StationNo
 
 
 def _chosen(
-    document: Document,
-    section: RecordsSection,
-    windows: Iterable[str],
-    entries: Sequence[TraceEntry],
-    notes: Sequence[str],
+    document: Document, section: RecordsSection, entries: Sequence[TraceEntry], notes: Sequence[str]
 ) -> dict[str, list[TraceEntry]]:
     by_station = defaultdict(list)
     for entry in entries:
         by_station[entry.station].append(entry)
     if not by_station:
         raise document.error("records.files", " ".join(["no file is a waveform.", *notes[:1]]))
-    for code in windows:
-        matching_code(document, "inversion.windows", code, list(by_station))
     chosen = [matching_code(document, "records.use", code, list(by_station)) for code in section.use or ()]
     return {code: by_station[code] for code in chosen or by_station}
 

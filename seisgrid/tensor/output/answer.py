@@ -8,9 +8,9 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.formats.text.quantities import counted, listed
 from seisgrid.formats.text.times import iso_time
-from seisgrid.tensor.analysis import judgement
+from seisgrid.tensor.analysis import causes, judgement
 from seisgrid.tensor.analysis.ranges import DEVIATORIC, DOUBLE_COUPLE, Ranges, Solution, holds_zero, is_depth_resolved
-from seisgrid.tensor.analysis.symptoms import is_poor
+from seisgrid.tensor.analysis.symptoms import is_at_end, is_poor
 from seisgrid.tensor.analysis.trials import Trials
 from seisgrid.tensor.forward.mechanism import cosine, decomposition, fault_planes, moment_magnitude, scalar_moment
 from seisgrid.tensor.problem import COMPONENTS, TensorProblem
@@ -39,8 +39,10 @@ def answer_of(trials: Trials, found: list[Solution]) -> dict[str, Any]:
         simplest, tried = found[-1], [each.depth for each in trials.by_depth]
         source |= {**_source(reported(problem, found)), "simplest": _source(simplest), "general": _source(found[0])}
         if ranges := simplest.ranges:
-            source["depth_resolved"] = is_depth_resolved(ranges, tried) if len(tried) > 1 else None
-            doubts = doubts or judgement.doubts_from_ranges(problem, simplest)
+            source["depth_resolved"] = (
+                is_depth_resolved(ranges, tried) and not is_at_end(trials) if len(tried) > 1 else None
+            )
+            doubts = doubts or judgement.doubts_from_ranges(trials, simplest)
         status = "doubtful" if doubts else "resolved"
         explanation = "Doubtful: " * bool(doubts) + _in_words(problem, simplest, source["depth_resolved"])
         remarks = [*_of_depth(trials, simplest, source["depth_resolved"]), *remarks, *judgement.remarks(trials)]
@@ -70,7 +72,7 @@ def answer_of(trials: Trials, found: list[Solution]) -> dict[str, Any]:
         "near_surface": near_surface,
         "chosen": _chosen(trials) if problem.chosen else None,
         "left_out": [asdict(each) for each in problem.left_out],
-        "warnings": [*(doubts if found else ()), *remarks],
+        "warnings": list(dict.fromkeys([*(doubts if found else ()), *remarks])),
     }
 
 
@@ -95,8 +97,10 @@ def _in_words(problem: TensorProblem, solution: Solution, depth_resolved: bool |
     trial, ranges = solution.trial, None if is_poor(solution.trial.shifted) else solution.ranges
     size, depth = f"Mw {moment_magnitude(scalar_moment(trial.shifted.tensor)):.2f}", f"{trial.depth:g} km"
     if ranges:
-        size += " ({:.2f}–{:.2f})".format(*ranges.mw)
-        depth += "" if depth_resolved is None else f" ({'unresolved: ' * (not depth_resolved)}{_depths(ranges)})"
+        size += " ({:.2f} to {:.2f})".format(*ranges.mw)
+        depth += (
+            " (as given)" if depth_resolved is None else f" ({'unresolved: ' * (not depth_resolved)}{_depths(ranges)})"
+        )
     sentences = [
         f"{size} at {depth} in the model “{trial.model.name}”, with a variance reduction of "
         f"{trial.shifted.variance_reduction:.1f}%.",
@@ -108,7 +112,7 @@ def _in_words(problem: TensorProblem, solution: Solution, depth_resolved: bool |
 
 def _depths(ranges: Ranges) -> str:
     digits = 2 if ranges.depth_km[1] > 1.5 * ranges.depth_km[0] else 4
-    return "–".join(f"{float(f'{each:.{digits}g}'):g}" for each in ranges.depth_km)
+    return " to ".join(f"{float(f'{each:.{digits}g}'):g}" for each in ranges.depth_km)
 
 
 def _source_type(solution: Solution, ranges: Ranges) -> str:
@@ -122,23 +126,26 @@ def _source_type(solution: Solution, ranges: Ranges) -> str:
         return f"The source is {' and '.join(shown)}."
     if solution.form == DOUBLE_COUPLE:
         return "A double couple fits within the errors."
-    return "A double couple alone does not fit, but the records do not say what else there is."
+    return "Neither an isotropic part nor a CLVD is resolved by itself, but together they may be needed."
 
 
 def _of_depth(trials: Trials, solution: Solution, is_resolved: bool | None) -> list[str]:
     tried, found = trials.by_depth, []
-    if (ranges := solution.ranges) and is_resolved is False:
+    if (
+        (ranges := solution.ranges)
+        and is_resolved is False
+        and not is_depth_resolved(ranges, [each.depth for each in tried])
+    ):
         first, last = ranges.depth_km
         fits = [each.shifted for each in tried if first <= each.depth <= last and each.shifted.is_resolved]
         reductions = [fit.variance_reduction for fit in fits]
         sizes = [moment_magnitude(scalar_moment(fit.tensor)) for fit in fits]
         found.append(
-            f"The depth is unresolved. Over {_depths(ranges)} km the variance reduction is {min(reductions):.1f}–"
+            f"The depth is unresolved. From {_depths(ranges)} km the variance reduction is {min(reductions):.1f}–"
             f"{max(reductions):.1f}%, while Mw runs from {min(sizes):.2f} to {max(sizes):.2f}."
         )
-    ends = (tried[-1].depth,) if "depth" in trials.problem.chosen else (tried[0].depth, tried[-1].depth)
-    if len(tried) > 2 and solution.trial.depth in ends:
-        found.append("The best depth is at the end of those tried. Try more beyond it.")
+    if is_at_end(trials):
+        found.append(causes.depth_beyond(trials))
     return found
 
 
