@@ -98,6 +98,7 @@ class TensorSection(Section):
 class ReceiverSection(Section):
     distance: float = Field(ge=0, le=2000)
     azimuth: float
+    depth: float = Field(0, ge=0, le=800)
 
 
 class SyntheticSection(Section):

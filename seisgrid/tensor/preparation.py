@@ -131,8 +131,8 @@ def _weighted(job: Job, records: EventRecords) -> EventRecords:
 
 def _receivers(job: Job) -> StationLayout:
     assert job.synthetic
-    distances, azimuths = np.array([(each.distance, each.azimuth % 360) for each in job.synthetic.receivers], float).T
-    return StationLayout(tuple(f"R{number:02d}" for number in range(1, len(distances) + 1)), distances, azimuths)
+    places = np.array([(each.distance, each.azimuth % 360, each.depth) for each in job.synthetic.receivers], float)
+    return StationLayout(tuple(f"R{number:02d}" for number in range(1, len(places) + 1)), *places.T)
 
 
 def _candidates(document: Document, job: Job, files: Files) -> list[VelocityModel]:

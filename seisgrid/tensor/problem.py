@@ -65,8 +65,7 @@ class Sampling:
 class StationLayout:
     """Stations' codes, `distances` in km, and `azimuths` from the source in degrees clockwise from north.
 
-    Records from files have their sensors' `depths`, in km below the ground, with NaN where no file gives one. The
-    Green's functions are those at the surface, whatever the depth.
+    The sensors' `depths` are in km below the ground, with NaN where no file gives one.
 
     `windows` (station, opens and closes) are in seconds after the origin, `shift_bounds` in seconds, and
     `signal_to_noise` is a ratio of amplitudes in the band, or NaN. Without the first two, the sampling's hold for all.
@@ -79,6 +78,11 @@ class StationLayout:
     windows: Floats | None = None
     shift_bounds: Floats | None = None
     signal_to_noise: Floats | None = None
+
+    @property
+    def burials(self) -> Floats:
+        """The `depths` below the model's surface, on which those lie that are unknown or above the ground."""
+        return np.zeros(len(self.codes)) if self.depths is None else np.fmax(self.depths, 0)
 
     def only(self, kept: Floats) -> Self:
         """The stations where `kept` is true."""

@@ -58,6 +58,7 @@ def remembering(fundamentals, computed):
             sampling.delta,
             sampling.count,
         )
+        key += (layout.burials.tobytes(),)
         if key not in computed:
             computed[key] = fundamentals(layers, depth, layout, sampling)
         return computed[key]

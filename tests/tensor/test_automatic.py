@@ -43,9 +43,10 @@ def likeness(summary):
 
 
 def test_first_arrivals_are_the_direct_and_the_head_wave():
-    distances = np.array([0, 30, 300.0])
+    layout = StationLayout(tuple("ABCD"), np.array([0, 30, 300, 4.0]), np.zeros(4), np.array([0, np.nan, 0, 13]))
     head = 300 / 7.9 + 30 * np.sqrt(6.0**-2 - 7.9**-2)
-    assert first_arrivals(ROWS, 10, distances, VP) == pytest.approx([10 / 6, np.hypot(10, 30) / 6, head], rel=1e-4)
+    expected = [10 / 6, np.hypot(10, 30) / 6, head, 5 / 6]
+    assert first_arrivals(ROWS, 10, layout, VP) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.long

@@ -32,7 +32,7 @@ def short_window(problem: TensorProblem, trial: Trial) -> str:
     layers, layout, is_short = trial.model.layers, problem.layout, cut_short(problem, trial)
     codes, before_p = (
         np.array(layout.codes),
-        problem.windows[:, 1] < first_arrivals(layers, trial.depth, layout.distances, VP),
+        problem.windows[:, 1] < first_arrivals(layers, trial.depth, layout, VP),
     )
     where = "every station" if is_short.all() else listed(codes[is_short].tolist())
     where += f", and before P at {listed(codes[before_p].tolist())}" * bool(before_p.any())

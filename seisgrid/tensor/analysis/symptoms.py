@@ -49,7 +49,7 @@ def holds_no_signal(problem: TensorProblem, fit: TensorFit) -> bool:
 
 def cut_short(problem: TensorProblem, trial: Trial) -> Floats:
     """Which stations' windows close before the S wave comes."""
-    return problem.windows[:, 1] < first_arrivals(trial.model.layers, trial.depth, problem.layout.distances, VS)
+    return problem.windows[:, 1] < first_arrivals(trial.model.layers, trial.depth, problem.layout, VS)
 
 
 def is_too_short(problem: TensorProblem, trial: Trial) -> bool:

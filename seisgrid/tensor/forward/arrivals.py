@@ -1,10 +1,10 @@
-"""When waves reach the surface of flat layers, and how far a wrong model may move them."""
+"""When waves reach sensors in flat layers, and how far a wrong model may move them."""
 
 import numpy as np
 
 from seisgrid.arrays import Floats
 from seisgrid.tensor.forward.layers import resliced, tops_of
-from seisgrid.tensor.problem import BOUND_IN_DEVIATIONS
+from seisgrid.tensor.problem import BOUND_IN_DEVIATIONS, StationLayout
 
 VP, VS = 1, 2
 # A wave averages over layers, and keeps about this fraction of their errors.
@@ -13,17 +13,21 @@ _PATH_ERROR = 0.7
 _GROUP_VELOCITY = 0.85
 
 
-def first_arrivals(layers: Floats, depth: float, distances: Floats, column: int) -> Floats:
-    """Seconds from a source `depth` km down, of the direct wave or a head wave. `column` is VP or VS."""
-    rows = resliced(layers, np.array([depth]))
-    above, slownesses = int(np.sum(tops_of(rows) < depth - 1e-7)), 1 / rows[:, column]
-    paths, times = rows[:, 0] * np.where(np.arange(len(rows)) < above, 1, 2), []
-    for last in range(above, len(rows)):
-        # Along the top of the last layer, the time is the largest that any ray parameter gives.
-        rays = slownesses[: last + 1].min() * np.sin(np.linspace(0, np.pi / 2, 90))[:, None]
-        delays = np.sqrt(np.maximum(slownesses[:last] ** 2 - rays**2, 0)) @ paths[:last]
-        times.append(np.max(rays * distances + delays[:, None], axis=0))
-    return np.min(times, axis=0)
+def first_arrivals(layers: Floats, depth: float, layout: StationLayout, column: int) -> Floats:
+    """Seconds from a source `depth` km down, of the direct wave or a head wave below. `column` is VP or VS."""
+    times = np.full(len(layout.codes), np.inf)
+    for burial in np.unique(layout.burials):
+        rows, stations = resliced(layers, np.array([depth, burial])), layout.burials == burial
+        first, beneath = np.searchsorted(tops_of(rows), np.sort([depth, burial]) - 1e-7)
+        paths, slownesses = rows[:, 0] * np.where(np.arange(len(rows)) < beneath, 1, 2), 1 / rows[:, column]
+        for last in range(beneath, len(rows)):
+            # Along the top of the last layer, the time is the largest that any ray parameter gives.
+            rays = slownesses[first : last + 1].min() * np.sin(np.linspace(0, np.pi / 2, 90))[:, None]
+            delays = np.sqrt(np.maximum(slownesses[first:last] ** 2 - rays**2, 0)) @ paths[first:last]
+            times[stations] = np.minimum(
+                times[stations], np.max(rays * layout.distances[stations] + delays[:, None], 0)
+            )
+    return times
 
 
 def felt_velocity(layers: Floats, frequency: float) -> float:

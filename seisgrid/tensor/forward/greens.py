@@ -29,6 +29,8 @@ _SAC_HEADER_WORDS, _SAC_DISTANCE = 158, 50
 _DECAYED, _LEAST_DEPTH = 9.0, 0.1
 # Beyond half of the longest wavelength, cutting off at so many radians over the distance errs by under 1% of the peak.
 _CUT_OFF = 60.0
+# Sensors share a depth, or are on the surface, within half of so many radians of the shortest wave that is computed.
+_SAME_LEVEL = 0.08
 
 
 def find_program() -> Path:
@@ -49,8 +51,9 @@ def impulse_responses(
     names: Sequence[str],
     damping: float = _DAMPING,
     cutoff: float | None = None,
+    sensor_depth: float = 0.0,
 ) -> Floats:
-    """(distance, name, time), at the surface, in grt's units. Lengths are in km and times in seconds.
+    """(distance, name, time), in grt's units. Lengths are in km and times in seconds.
 
     grt rounds `start` to a multiple of `delta`. With Q, the model's velocities are those at 1 Hz. Beyond a `cutoff`
     wavenumber in 1/km, the integral is taken in closed form, as if its kernel were constant.
@@ -67,7 +70,8 @@ def impulse_responses(
     with tempfile.TemporaryDirectory(prefix="seisgrid-greens-") as folder:
         np.savetxt(Path(folder, "model"), rows, "%.9f")
         np.savetxt(Path(folder, "distances"), distinct, "%.6f")
-        options = [f"-D{depth:.6f}/0", f"-N{count}/{delta:.12g}+w{damping}+a", f"-E{start:.12g}", f"-G{sources}"]
+        options = [f"-D{depth:.6f}/{sensor_depth:.6f}", f"-N{count}/{delta:.12g}+w{damping}+a"]
+        options += [f"-E{start:.12g}", f"-G{sources}"]
         if cutoff:
             options += [f"-K+k{cutoff * max(depth, _LEAST_DEPTH) / np.pi:.6g}+f", "-Cd"]
         _run(["greenfn", "-Mmodel", "-Rdistances", "-Oout", "-P1", "-s", *options], folder)
@@ -114,24 +118,33 @@ def radiation(azimuth: float) -> Floats:
 def fundamentals(layers: Floats, depth: float, layout: StationLayout, sampling: Sampling) -> Floats:
     """(station, fundamental, time), in grt's units and its single precision."""
     found = np.zeros((len(layout.distances), len(FUNDAMENTALS), sampling.count), np.float32)
-    for stations, cutoff in _integrals(layers, depth, layout.distances, sampling):
-        times = (sampling.start, sampling.delta, sampling.count)
+    times = (sampling.start, sampling.delta, sampling.count)
+    for stations, sensor_depth, cutoff in _integrals(layers, depth, layout, sampling):
+        distances = layout.distances[stations]
         found[stations] = impulse_responses(
-            layers, depth, layout.distances[stations], *times, FUNDAMENTALS, cutoff=cutoff
+            layers, depth, distances, *times, FUNDAMENTALS, cutoff=cutoff, sensor_depth=sensor_depth
         )
     return found
 
 
 def _integrals(
-    layers: Floats, depth: float, distances: Floats, sampling: Sampling
-) -> list[tuple[Floats, float | None]]:
-    """Stations that are computed together, and their cutoff. A shallow source's short waves reach only near ones."""
+    layers: Floats, depth: float, layout: StationLayout, sampling: Sampling
+) -> list[tuple[Floats, float, float | None]]:
+    """Stations that are computed together, their depth in km, and their cutoff."""
+    step = _SAME_LEVEL / _travelling(layers, sampling)
+    levels = step * np.round(layout.burials / step)
+    # A shallow source's short waves reach only near stations.
     strongest = sampling.frequencies[abs(sampling.response).argmax()]
-    is_far = 2 * strongest * distances > np.median(layers[:, 2])
-    cutoff = max(_CUT_OFF / distances[is_far].min(), _travelling(layers, sampling)) if is_far.any() else np.inf
-    if _DECAYED / max(depth, _LEAST_DEPTH) < 3 * cutoff:
-        return [(distances >= 0, None)]
-    return [(stations, own) for stations, own in ((is_far, cutoff), (~is_far, None)) if stations.any()]
+    is_far = (levels == 0) & (2 * strongest * layout.distances > np.median(layers[:, 2]))
+    cutoff = max(_CUT_OFF / layout.distances[is_far].min(initial=np.inf), _travelling(layers, sampling))
+    is_far &= _largest_wavenumber(depth) > 3 * cutoff
+    whole = [(~is_far & (levels == level), level, None) for level in np.unique(levels[~is_far]).tolist()]
+    return [(is_far, 0.0, cutoff), *whole] if is_far.any() else [*whole]
+
+
+def _largest_wavenumber(height: float) -> float:
+    """To which grt integrates, in 1/km, for a sensor so many km above or below the source."""
+    return min(_DECAYED / max(height, 1e-9), 50 * np.pi / _LEAST_DEPTH)
 
 
 def _travelling(layers: Floats, sampling: Sampling) -> float:
@@ -167,13 +180,12 @@ def synthetic_records(responses: Floats, tensor: Floats, azimuths: Floats, sampl
 def estimated_seconds(layers: Floats, depth: float, layout: StationLayout, sampling: Sampling) -> float:
     """Frequencies times wavenumbers times the work on each. It is good to a factor of about two."""
     seconds, travelling = 0.05, _travelling(layers, sampling)
-    for stations, cutoff in _integrals(layers, depth, layout.distances, sampling):
+    for stations, sensor_depth, cutoff in _integrals(layers, depth, layout, sampling):
         farthest = layout.distances[stations].max()
         # The wavenumbers' spacing stands for a ring of sources, whose waves must come too late to be seen.
         ring = max(15 * farthest, layers[:, 1].max() * (sampling.start + sampling.count * sampling.delta) + farthest)
-        largest = (
-            np.hypot(cutoff, travelling) if cutoff else np.hypot(_DECAYED / max(depth, _LEAST_DEPTH), travelling / 2)
-        )
+        whole = np.hypot(_largest_wavenumber(abs(depth - sensor_depth)), travelling / 2)
+        largest = np.hypot(cutoff, travelling) if cutoff else whole
         wavenumbers = max(largest * ring / (2 * np.pi), 500)
         seconds += sampling.count / 2 * wavenumbers * (1.3e-6 * (len(layers) + 2) + 0.6e-6 * stations.sum())
     return float(seconds)

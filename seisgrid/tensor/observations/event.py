@@ -41,6 +41,12 @@ class EventStation:
     entries: Sequence[TraceEntry]
     epochs: Sequence[ChannelEpoch]
 
+    @property
+    def depth(self) -> float:
+        """That of its deepest sensor, in km, which serves until an instrument is chosen."""
+        stated = [epoch.depth for epoch in self.epochs if epoch.depth is not None]
+        return max(stated or [(entry.headers.number("stdp") or 0) / 1e3 for entry in self.entries])
+
 
 @dataclass(frozen=True)
 class Event:
@@ -53,7 +59,8 @@ class Event:
     @property
     def layout(self) -> StationLayout:
         distances, azimuths = np.transpose([(each.distance, each.azimuth) for each in self.stations])
-        return StationLayout(tuple(each.name for each in self.stations), distances, azimuths)
+        depths = np.array([each.depth for each in self.stations])
+        return StationLayout(tuple(each.name for each in self.stations), distances, azimuths, depths)
 
 
 def open_event(document: Document, job: Job, section: RecordsSection, files: Files) -> Event:

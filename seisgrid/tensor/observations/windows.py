@@ -54,15 +54,15 @@ def station_windows(job: Job, layout: StationLayout, layers: Floats) -> list[Sta
     settings, period = job.inversion, 1 / job.inversion.band[1]
     depths = job.source.depth or (0.0,)
     earliest = _EARLIEST * np.min(
-        [first_arrivals(layers, each, layout.distances, VP) for each in depths[:: len(depths) // 9 + 1]], 0
+        [first_arrivals(layers, each, layout, VP) for each in depths[:: len(depths) // 9 + 1]], 0
     )
-    shear = first_arrivals(layers, depths[0], layout.distances, VS)
+    shear = first_arrivals(layers, depths[0], layout, VS)
     passed = (
         job.source.delay
         + job.source.duration
         + np.maximum(
             surface_wave_times(layers, layout.distances, settings.band[1]),
-            first_arrivals(layers, depths[-1], layout.distances, VS),
+            first_arrivals(layers, depths[-1], layout, VS),
         )
     )
     if settings.window == UNSTATED:
@@ -82,7 +82,7 @@ def station_windows(job: Job, layout: StationLayout, layers: Floats) -> list[Sta
 def body_waves(problem: TensorProblem, layers: Floats, error: float) -> BodyWaves | None:
     """Where P comes a period before S. It is weak, but tells the sign and Mzz, which surface waves leave open."""
     period, layout = 1 / problem.band[1], problem.layout
-    first, shear = (first_arrivals(layers, problem.trial_depths.min(), layout.distances, wave) for wave in (VP, VS))
+    first, shear = (first_arrivals(layers, problem.trial_depths.min(), layout, wave) for wave in (VP, VS))
     is_apart = shear - first > period
     spans = np.column_stack([problem.windows[:, 0] - period, shear - period / 2])
     parts = is_apart[:, None] * window_tapers(problem.sampling.times, spans, 1 / period)
