@@ -93,12 +93,10 @@ def _completed(document: Document, job: Job, event: Event | None, layers: Floats
     layout = event.layout if event else _receivers(job)
     if job.inversion.band == UNSTATED and job.synthetic:
         job = choices.with_band(job, layout, layers, scalar_moment(_true_tensor(job.synthetic)))
-    if not job.source.depth:
-        job = choices.with_depths(job, layout, layers, event.origin.depth if event else None)
     for code in job.inversion.windows or () if job.synthetic else ():
         matching_code(document, "inversion.windows", code, layout.codes)
     # What the job states must also suit what was chosen.
-    table = choices.with_windows(job, layout, layers).model_dump(exclude_unset=True)
+    table = choices.with_depths_and_windows(job, layout, layers, event).model_dump(exclude_unset=True)
     return replace(document, table=table).checked(Job), event
 
 

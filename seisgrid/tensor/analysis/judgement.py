@@ -127,21 +127,21 @@ def doubts(trials: Trials) -> list[str]:
 
 def doubts_from_ranges(trials: Trials, solution: Solution) -> list[str]:
     problem, ranges, tensor = trials.problem, solution.ranges, solution.trial.shifted.tensor
-    if not ranges or solution.samples is None:
+    if not ranges or not (samples := solution.samples):
         return []
     is_rising = sum(ranges.depth_km[0] <= each.depth <= ranges.depth_km[1] for each in trials.by_depth) == 1
-    if is_at_end(trials) and ("depth" in problem.chosen or (is_rising and solution.understated > _POOR_MODEL)):
+    if is_at_end(trials) and ("depth" in problem.chosen or (is_rising and samples.understated > _POOR_MODEL)):
         return [causes.depth_beyond(trials)]
     if not problem.sensors:
         return []
     # The axes of a source that is mostly no double couple may turn freely, so the whole tensors are compared.
     is_shear = decomposition(tensor)["dc"] >= 50
-    cosines = [cosine(tensor, each) for each in solution.samples]
+    cosines = [cosine(tensor, each) for each in samples.tensors]
     angle = ranges.kagan if is_shear else np.degrees(np.arccos(min(np.percentile(cosines, 5), 1)))
     if angle > _LOOSE_MECHANISM:
         return [f"The mechanism is uncertain by {angle:.0f}°. A known depth, or more stations, would narrow that."]
     wavelength = felt_velocity(solution.trial.model.layers, problem.band[1]) / problem.band[1]
-    if not is_shear and ranges.depth_km[0] < _SHALLOW * wavelength and solution.understated > _POOR_MODEL:
+    if not is_shear and ranges.depth_km[0] < _SHALLOW * wavelength and samples.understated > _POOR_MODEL:
         return [
             "The source may be shallow, where long waves hardly tell Mzz from Mxx + Myy, and the misfit is more than "
             "`model_error` accounts for. Its CLVD and Mw may be further off than their ranges say."

@@ -21,7 +21,8 @@ from seisgrid.tensor.problem import StationLayout
 
 # The first depths are this factor apart, from a fraction of the shortest wavelength, above which all look alike.
 _DEPTH_FACTOR, _SHALLOWEST = 1.8, 1 / 50
-_DEEPEST_KM = 700
+# Few earthquakes lie below the first of these, and none below the second.
+_DEEP_KM, _DEEPEST_KM = 250, 700
 # A station is kept while noise is no more than a third of its energy.
 _LEAST_SIGNAL = 3**0.5
 _TRIED_IN_NOISE = 8
@@ -49,7 +50,7 @@ def with_clear_band(document: Document, job: Job, event: Event, layers: Floats) 
     if job.source.frequency:
         return first, event
     looked_at = replace(event, notes=deepcopy(event.notes))
-    stations = usable_stations(document, with_windows(first, event.layout, layers), looked_at, layers)
+    stations = usable_stations(document, with_depths_and_windows(first, event.layout, layers, event), looked_at, layers)
     spectra, distances = station_spectra(first, stations), np.array([each.station.distance for each in stations])
     moment = bands.rough_moment(spectra, first.inversion.band, layers, distances)
     if event.origin.magnitude:
@@ -83,17 +84,22 @@ def _without(event: Event, names: list[str], reasons: list[str]) -> Event:
     return replace(event, stations=[each for each in event.stations if each.name not in dropped])
 
 
-def with_depths(job: Job, layout: StationLayout, layers: Floats, stated: float | None) -> Job:
-    """Coarse ones, as deep as these stations can see, and beyond the depth in km that the files have `stated`."""
+def with_depths_and_windows(job: Job, layout: StationLayout, layers: Floats, event: Event | None) -> Job:
+    """The depths are coarse, and reach beyond any that the event's files state."""
+    if job.source.depth:
+        return _with_windows(job, layout, layers)
     wavelength = felt_velocity(layers, job.inversion.band[1]) / job.inversion.band[1]
-    distance = float(np.median(layout.distances))
-    deepest = min(max(distance, wavelength, _DEPTH_FACTOR * (stated or 0)), _DEEPEST_KM)
-    shallowest = min(_SHALLOWEST * wavelength, deepest / 20)
-    count = math.ceil(math.log(deepest / shallowest, _DEPTH_FACTOR)) + 1
-    return changed(job, "source", depth=tuple(rounded(each) for each in np.geomspace(shallowest, deepest, count)))
+    known = max((event and event.origin.depth) or 0, *layout.burials)
+    likely = min(max(float(np.median(layout.distances)), wavelength, _DEPTH_FACTOR * known), _DEEPEST_KM)
+    shallowest = min(_SHALLOWEST * wavelength, likely / 20)
+    depths = np.geomspace(shallowest, likely, math.ceil(math.log(likely / shallowest, _DEPTH_FACTOR)) + 1)
+    job = _with_windows(changed(job, "source", depth=tuple(map(rounded, depths))), layout, layers)
+    # A source may lie far below a small network. To lengthen every window for that would let in noise.
+    deeper = [rounded(each) for each in likely * _DEPTH_FACTOR ** np.arange(1, 3) if each < _DEEP_KM]
+    return changed(job, "source", depth=(*job.source.depth, *deeper))
 
 
-def with_windows(job: Job, layout: StationLayout, layers: Floats) -> Job:
+def _with_windows(job: Job, layout: StationLayout, layers: Floats) -> Job:
     if job.inversion.window != UNSTATED:
         return job
     digits = 1 - math.floor(math.log10(1 / job.inversion.band[1]))

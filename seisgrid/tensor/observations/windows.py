@@ -21,9 +21,8 @@ _MODELLED_WRONGLY = 0.2
 
 @dataclass(frozen=True)
 class StationWindow:
-    """In seconds after the origin. All is quiet `until` a time; a record must hold the `main_waves`, from S on.
-
-    `period` is the band's shortest.
+    """In seconds after the origin. The first wave comes after `quiet_until`. A record must hold the `main_waves`,
+    from S on. `period` is the band's shortest.
     """
 
     opens: float
@@ -35,9 +34,8 @@ class StationWindow:
     def needed(self, start: float, end: float) -> tuple[float, float]:
         """Of a channel that runs from `start` to `end`."""
         first, last = self._whole
-        return min(max(first, start), max(first, self.main_waves[0])), max(
-            min(last, end), min(last, self.main_waves[1])
-        )
+        arrives, passed = self.main_waves
+        return max(first, min(start, arrives)), min(last, max(end, passed))
 
     def within(self, start: float, end: float) -> "StationWindow":
         """For records that run from `start` to `end`. An end that cuts into the waves spoils half a period."""
@@ -53,21 +51,14 @@ class StationWindow:
 def station_windows(job: Job, layout: StationLayout, layers: Floats) -> list[StationWindow]:
     settings, period = job.inversion, 1 / job.inversion.band[1]
     depths = job.source.depth or (0.0,)
-    earliest = _EARLIEST * np.min(
-        [first_arrivals(layers, each, layout, VP) for each in depths[:: len(depths) // 9 + 1]], 0
-    )
-    shear = first_arrivals(layers, depths[0], layout, VS)
-    passed = (
-        job.source.delay
-        + job.source.duration
-        + np.maximum(
-            surface_wave_times(layers, layout.distances, settings.band[1]),
-            first_arrivals(layers, depths[-1], layout, VS),
-        )
-    )
+    some = depths[:: len(depths) // 9 + 1]
+    earliest = _EARLIEST * np.min([first_arrivals(layers, each, layout, VP) for each in some], axis=0)
+    shear, deep_shear = (first_arrivals(layers, each, layout, VS) for each in (depths[0], depths[-1]))
+    passed = surface_wave_times(layers, layout.distances, settings.band[1])
     if settings.window == UNSTATED:
         # The filter draws a pulse out, and with zero phase both ways.
-        spans = np.transpose([np.maximum(earliest - period, 0), passed + period + 0.5 / lowest_frequency(job)])
+        drawn_out = job.source.delay + job.source.duration + period + 0.5 / lowest_frequency(job)
+        spans = np.transpose([np.maximum(earliest - period, 0), np.maximum(passed, deep_shear) + drawn_out])
     else:
         spans = np.tile(settings.window, (len(earliest), 1))
     for code, span in (settings.windows or {}).items():

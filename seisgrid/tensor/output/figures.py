@@ -89,14 +89,14 @@ def draw_lune(axes: Axes) -> None:
 def mechanism(problem: TensorProblem, general: Solution, simplest: Solution) -> Figure:
     figure = Figure(figsize=(TWO_COLUMNS, 3.3), layout="constrained")
     ball, lune = figure.subplots(1, 2)
-    draw_beachball(ball, simplest.trial.shifted.tensor, simplest.samples)
+    draw_beachball(ball, simplest.trial.shifted.tensor, simplest.samples.tensors if simplest.samples else None)
     angles = np.radians(problem.layout.azimuths)
     ball.plot(1.1 * np.sin(angles), 1.1 * np.cos(angles), "v", color=VERMILION, markersize=4)
     ball.text(0, 1.2, "N", ha="center")
     draw_lune(lune)
-    if general.samples is not None:
+    if general.samples:
         lune.plot(
-            *_hammer(*lune_position(general.samples)),
+            *_hammer(*lune_position(general.samples.tensors)),
             ".",
             color=BLUE,
             markersize=3,

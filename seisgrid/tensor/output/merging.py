@@ -19,6 +19,7 @@ from seisgrid.report.page import Page
 from seisgrid.tensor.analysis import judgement
 from seisgrid.tensor.analysis.ranges import solutions
 from seisgrid.tensor.analysis.review import reviewed
+from seisgrid.tensor.analysis.samples import Samples
 from seisgrid.tensor.analysis.trials import Trial, Trials, finished_trials
 from seisgrid.tensor.forward.mechanism import cosine, moment_magnitude, scalar_moment
 from seisgrid.tensor.output import figures
@@ -105,7 +106,7 @@ def _station_columns(problem: TensorProblem, fit: TensorFit) -> dict[str, list[A
 
 
 def _write(
-    problem: TensorProblem, fit: TensorFit, samples: Floats | None, summary: Mapping[str, Any], outputs: Outputs
+    problem: TensorProblem, fit: TensorFit, samples: Samples | None, summary: Mapping[str, Any], outputs: Outputs
 ) -> None:
     tables = {
         name: {key: [np.nan if row[key] is None else row[key] for row in rows] for key in rows[0]}
@@ -122,10 +123,15 @@ def _write(
     if summary["tensor"]:
         write_axis(outputs.results, "component", COMPONENTS)
         write_array(outputs.results, "tensor", fit.tensor, ("component",), "N m", "moment tensor, north-east-down")
-        if samples is not None:
-            write_axis(outputs.results, "sample", np.arange(len(samples)))
+        if samples:
+            write_axis(outputs.results, "sample", np.arange(len(samples.tensors)))
             write_array(
-                outputs.results, "samples", samples, ("sample", "component"), "N m", "tensors that the records allow"
+                outputs.results,
+                "samples",
+                samples.tensors,
+                ("sample", "component"),
+                "N m",
+                "tensors that the records allow",
             )
         text = tensor_xml(summary, problem.origin.identifier, problem.layout.codes, problem.sensors)
         outputs.add_file("tensor.xml", text)
