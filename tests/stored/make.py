@@ -38,6 +38,8 @@ def staged_jobs():
     yield "automatic", small_automatic()
     fault = Document.read(JOBS / "locate-fault.toml").table
     yield "sharpened", {**fault, "station_terms": {"rounds": 1}, "graph": {"density": 0.05}}
+    ranged = tensor_job(uncertainty={"models": 8})
+    yield "ranged", {key: table for key, table in ranged.items() if key not in ("source", "inversion")}
 
 
 def with_inputs(folder, table):

@@ -15,8 +15,10 @@ from tests.support.automatic import holds
 from tests.support.jobs import write
 from tests.support.runs import flip_a_byte, recomputed, snapshot, summary_of
 
-AUTOMATIC, SHARPENED = (sorted(Path(__file__).parent.glob(f"*-{name}.tar.xz")) for name in ("automatic", "sharpened"))
-ARCHIVES = sorted({*Path(__file__).parent.glob("*.tar.xz")} - {*AUTOMATIC, *SHARPENED})
+AUTOMATIC, SHARPENED, RANGED = (
+    sorted(Path(__file__).parent.glob(f"*-{name}.tar.xz")) for name in ("automatic", "sharpened", "ranged")
+)
+ARCHIVES = sorted({*Path(__file__).parent.glob("*.tar.xz")} - {*AUTOMATIC, *SHARPENED, *RANGED})
 ANSWERS = {
     "anisotropy": lambda summary: [layer["azimuth"] for layer in summary["best"]["joint"]["layers"]],
     "survey": lambda summary: [
@@ -44,6 +46,7 @@ def test_the_present_format_is_stored_for_every_kind():
     assert {f"format{FORMAT_VERSION}-{kind}.tar.xz" for kind in ANSWERS} <= {path.name for path in ARCHIVES}
     assert AUTOMATIC[-1].name == f"format{FORMAT_VERSION}-automatic.tar.xz"
     assert SHARPENED[-1].name == f"format{FORMAT_VERSION}-sharpened.tar.xz"
+    assert RANGED[-1].name == f"format{FORMAT_VERSION}-ranged.tar.xz"
 
 
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
@@ -125,3 +128,15 @@ def test_a_stored_sharpened_catalogue_resumes_from_within_its_stages(archive, tm
     resumed = seisgrid.run(tmp_path / "job.toml", folder.path, workers=1)["relocation"]
     assert resumed["relocated"] == stored["relocation"]["relocated"] == 100
     assert resumed["relative_major_km"] == pytest.approx(stored["relocation"]["relative_major_km"], rel=0.02)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("archive", RANGED, ids=lambda path: path.name)
+def test_a_stored_automatic_tensor_resumes_from_within_its_stages(archive, tmp_path, monkeypatch):
+    folder, stored = unpacked(archive, tmp_path, monkeypatch)
+    stop_within(folder, "refine")
+    assert seisgrid.merge(folder.path, partial=True)["ranges"] is None
+    resumed = seisgrid.run(tmp_path / "job.toml", folder.path, workers=1)
+    assert (resumed["chosen"], resumed["form"]) == (stored["chosen"], stored["form"])
+    assert resumed["tensor"] == pytest.approx(stored["tensor"], rel=1e-3)
+    assert resumed["ranges"]["mw"] == pytest.approx(stored["ranges"]["mw"], abs=0.01)

@@ -148,7 +148,7 @@ def waveforms(problem: TensorProblem, fit: TensorFit, stations: _Rows) -> Figure
     labels = []
     for row, station in enumerate(shown):
         peak = max(abs(problem.records[station]).max(), 1e-300)
-        position = "{station}\n{distance_km:.3g} km, {azimuth:.0f}°\n".format_map(stations[station])
+        position = "{station}\n{distance_km:.4g} km, {azimuth:.0f}°\n".format_map(stations[station])
         labels.append(f"{position}{peak:.1e} {problem.units}")
         outside = np.where(True if problem.tapers is None else problem.tapers[station] > 0, 0, np.nan)
         for channel in np.flatnonzero(problem.weights[station]):

@@ -52,11 +52,10 @@ def merge_blocks(chain: Chain, outputs: Outputs) -> dict[str, Any]:
         outputs.add_file("chosen.toml", _chosen_job(trials))
     drawings: dict[str, Callable[[], Any]] = {}
     if found:
-        lead = found[-1]
-        drawings["mechanism"] = partial(figures.mechanism, problem, found[0], lead)
-        drawings["depth"] = partial(
-            figures.depth, problem, rows["trials"], lead.ranges.depth_km if lead.ranges else None
-        )
+        drawings["mechanism"] = partial(figures.mechanism, problem, found[0], found[-1])
+        if len(rows["trials"]) > 1:
+            ranges = found[-1].ranges
+            drawings["depth"] = partial(figures.depth, problem, rows["trials"], ranges.depth_km if ranges else None)
     drawings["waveforms"] = partial(figures.waveforms, problem, given.shifted, stations)
     if errors:
         drawings["robustness"] = partial(figures.robustness, rows["robustness"], problem.true_tensor is not None)
