@@ -69,7 +69,7 @@ def test_the_same_bits_after_a_cancel_a_killed_job_and_a_time_out(request, finis
     seisgrid.submit(run)
     status = settled(run)
     assert status["state"] == "done", status
-    assert status["stage"]["count"] == {"survey": len(STAGES), "relocated": 3}.get(kind, 1)
+    assert status["stage"]["count"] == {"survey": len(STAGES), "relocated": 3, "moment-tensor": 2}.get(kind, 1)
     assert {"TIMEOUT", "COMPLETED"} <= {state for (state,) in jobs_of(run, "T")}
     assert (tmp_path / "killed").exists()
     assert_same_result(run, local)
