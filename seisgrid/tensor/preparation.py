@@ -120,8 +120,11 @@ def _weighted(job: Job, records: EventRecords) -> EventRecords:
     layout, weights = records.layout, records.weights
     assert layout.windows is not None
     if job.inversion.weights == "distance":
+        depths = job.source.depth
+        # An automatic job, and the one that it writes with more depths between the ends, must weigh alike.
+        usual = np.sqrt(depths[0] * depths[-1]) if job.inversion.windows else np.median(depths)
         # Surface waves lose their energy as 1/r.
-        reach = np.hypot(layout.distances, np.median(job.source.depth))
+        reach = np.maximum(np.hypot(layout.distances, usual - layout.burials), 1e-6)
         weights = weights * (reach / reach.min())[:, None]
     tapers = window_tapers(records.sampling.times, layout.windows, job.inversion.band[1])
     return replace(records, records=records.records * tapers[:, None], weights=weights, tapers=tapers)

@@ -50,8 +50,8 @@ class StationWindow:
 
 def station_windows(job: Job, layout: StationLayout, layers: Floats) -> list[StationWindow]:
     settings, period = job.inversion, 1 / job.inversion.band[1]
-    depths = job.source.depth or (0.0,)
-    some = depths[:: len(depths) // 9 + 1]
+    depths = job.source.depth
+    some = np.unique(np.geomspace(depths[0], depths[-1], 12))
     earliest = _EARLIEST * np.min([first_arrivals(layers, each, layout, VP) for each in some], axis=0)
     shear, deep_shear = (first_arrivals(layers, each, layout, VS) for each in (depths[0], depths[-1]))
     passed = surface_wave_times(layers, layout.distances, settings.band[1])
