@@ -25,8 +25,6 @@ BOUND_IN_DEVIATIONS = 2
 REFINE, PERTURB = "refine", "perturb"
 # Condition numbers of the weighted Green's functions: how much a relative error of the records may grow.
 UNRESOLVED_CONDITION, DOUBTFUL_CONDITION = 1000, 30
-# A record holds signal if its amplitude is so many times that of the noise, which then is a tenth of its energy.
-CLEAR_SIGNAL = 3.0
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,14 @@ import numpy as np
 
 from seisgrid.formats.text.quantities import listed
 from seisgrid.tensor.analysis.inversion import Inversion
-from seisgrid.tensor.analysis.symptoms import cut_short, is_at_end, is_clearly_better, is_poor, noise_fraction
+from seisgrid.tensor.analysis.symptoms import (
+    are_mostly_noise,
+    cut_short,
+    is_at_end,
+    is_clearly_better,
+    is_poor,
+    noise_fraction,
+)
 from seisgrid.tensor.analysis.trials import Trial, Trials
 from seisgrid.tensor.forward.arrivals import VP, felt_velocity, first_arrivals, surface_wave_times
 from seisgrid.tensor.observations.bands import USUAL_WAVELENGTHS, rounded
@@ -16,7 +23,7 @@ _PATTERN_LEAVES = 1 / 3
 
 def no_signal(problem: TensorProblem) -> str:
     low, high = problem.band
-    count = int(np.sum(problem.noise_fractions > 0.5))
+    count = int(np.sum(are_mostly_noise(problem)))
     found = (
         f"The band {low:g}–{high:g} Hz holds no signal: at {count} of {len(problem.weights)} stations the ground moved "
         "about as much before the first wave as after it."

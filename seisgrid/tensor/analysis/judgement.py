@@ -21,6 +21,7 @@ from seisgrid.tensor.forward.mechanism import (
     LARGEST_MAGNITUDE,
     cosine,
     decomposition,
+    magnitude_of,
     moment_magnitude,
     scalar_moment,
     usual_duration,
@@ -119,7 +120,7 @@ def doubts(trials: Trials) -> list[str]:
             f"The polarity is in doubt: with other shifts, a reversed source explains {fit.opposite:.1f}%. "
             "A smaller `max_shift`, a lower band or a first motion may settle it."
         )
-    magnitude = moment_magnitude(scalar_moment(fit.tensor))
+    magnitude = magnitude_of(fit.tensor)
     if problem.origin.magnitude and abs(magnitude - problem.origin.magnitude) > 1:
         found.append(f"Mw is {magnitude:.1f}, but the headers say {problem.origin.magnitude:.1f}. Check `units`.")
     return found + _impossible_size(problem, fit)

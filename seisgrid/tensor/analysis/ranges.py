@@ -14,8 +14,7 @@ from seisgrid.tensor.forward.mechanism import (
     decomposition,
     double_couple,
     kagan_angles,
-    moment_magnitude,
-    scalar_moment,
+    magnitude_of,
 )
 
 FULL, DEVIATORIC, DOUBLE_COUPLE = "full", "deviatoric", "double couple"
@@ -87,7 +86,7 @@ def _within(simpler: Solution, general: Solution) -> Ranges:
     tensor = simpler.trial.shifted.tensor
     return replace(
         other,
-        mw=_span([*own.mw, *other.mw, _magnitude(tensor)]),
+        mw=_span([*own.mw, *other.mw, magnitude_of(tensor)]),
         depth_km=_span([*own.depth_km, *other.depth_km]),
         kagan=max(own.kagan, float(np.percentile(kagan_angles(tensor, general.samples.tensors), 95))),
     )
@@ -102,11 +101,11 @@ def _solution(trials: Trials) -> Solution:
     if not trials.perturbed or not best.shifted.is_resolved:
         return Solution(form, best)
     samples, tensor = samples_of(trials), best.shifted.tensor
-    parts = [{"mw": _magnitude(each), **decomposition(each)} for each in (tensor, *samples.tensors)]
+    parts = [{"mw": magnitude_of(each), **decomposition(each)} for each in (tensor, *samples.tensors)]
     spans = {key: _span([parts[0][key], *_central([each[key] for each in parts])]) for key in parts[0]}
     depths = _depth_range(trials, samples)
     within = [each.shifted for each in trials.by_depth if depths[0] <= each.depth <= depths[1]]
-    mw = _span([*spans["mw"], *(_magnitude(fit.tensor) for fit in within if fit.is_resolved)])
+    mw = _span([*spans["mw"], *(magnitude_of(fit.tensor) for fit in within if fit.is_resolved)])
     iso = (0.0, 0.0) if trials.problem.deviatoric else spans["iso"]
     kagan = float(np.percentile(kagan_angles(tensor, samples.tensors), 95))
     return Solution(form, best, Ranges(mw, depths, iso, spans["clvd"], kagan), samples)
@@ -127,7 +126,3 @@ def _depth_range(trials: Trials, samples: Samples) -> Range:
 
 def _central(values: ArrayLike) -> Floats:
     return np.percentile(np.asarray(values), [2.5, 97.5])
-
-
-def _magnitude(tensor: Floats) -> float:
-    return moment_magnitude(scalar_moment(tensor))

@@ -10,8 +10,6 @@ from seisgrid.tensor.problem import TensorFit, TensorProblem
 LEAST_VARIANCE_REDUCTION = 50
 # One account is clearly better than another if it leaves under this fraction of its residual.
 _CLEARLY_BETTER = 0.9
-# With less, over half of a record's energy is noise.
-_BARE_SIGNAL = 2**0.5
 
 
 def is_poor(fit: TensorFit) -> bool:
@@ -42,9 +40,14 @@ def noise_fraction(problem: TensorProblem) -> float:
     return float(np.nan_to_num(problem.noise_fractions) @ energies / energies.sum())
 
 
+def are_mostly_noise(problem: TensorProblem) -> Floats:
+    """By station."""
+    return problem.noise_fractions > 0.5
+
+
 def holds_no_signal(problem: TensorProblem, fit: TensorFit) -> bool:
     """The noise is measured too roughly to overrule a fit that explains the records."""
-    return is_poor(fit) and bool(np.mean(problem.noise_fractions > _BARE_SIGNAL**-2) > 0.5)
+    return is_poor(fit) and bool(np.mean(are_mostly_noise(problem)) > 0.5)
 
 
 def cut_short(problem: TensorProblem, trial: Trial) -> Floats:

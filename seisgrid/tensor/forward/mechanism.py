@@ -40,6 +40,10 @@ def moment_magnitude(moment: float) -> float:
     return float(np.log10(moment) - 9.1) / 1.5
 
 
+def magnitude_of(tensor: Floats) -> float:
+    return moment_magnitude(scalar_moment(tensor))
+
+
 def moment_of(magnitude: float) -> float:
     return 10 ** (1.5 * (magnitude - moment_magnitude(1)))
 

@@ -5,10 +5,11 @@ import numpy as np
 from seisgrid.arrays import Floats
 from seisgrid.tensor.forward.arrivals import felt_velocity
 from seisgrid.tensor.observations.spectra import FREQUENCIES, Spectra
-from seisgrid.tensor.problem import CLEAR_SIGNAL
 
 Band = tuple[float, float]
 
+# A record holds signal if its amplitude is so many times that of the noise, which then is a tenth of its energy.
+CLEAR_SIGNAL = 3.0
 # In Hz. Periods over 50 s say little of the depth, and serve only far stations. Few sensors record over 100 s well.
 _LOWEST = (0.01, 0.02)
 # The longest wave is at most so many times the usual distance, and the shortest fits into it so many times.

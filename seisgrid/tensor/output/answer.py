@@ -12,7 +12,14 @@ from seisgrid.tensor.analysis import causes, judgement
 from seisgrid.tensor.analysis.ranges import DEVIATORIC, DOUBLE_COUPLE, Ranges, Solution, holds_zero, is_depth_resolved
 from seisgrid.tensor.analysis.symptoms import is_at_end, is_poor
 from seisgrid.tensor.analysis.trials import Trials
-from seisgrid.tensor.forward.mechanism import cosine, decomposition, fault_planes, moment_magnitude, scalar_moment
+from seisgrid.tensor.forward.mechanism import (
+    cosine,
+    decomposition,
+    fault_planes,
+    magnitude_of,
+    moment_magnitude,
+    scalar_moment,
+)
 from seisgrid.tensor.problem import COMPONENTS, TensorProblem
 
 _DISPERSION_MISFIT = 0.05
@@ -95,7 +102,7 @@ def _source(solution: Solution) -> dict[str, Any]:
 
 def _in_words(problem: TensorProblem, solution: Solution, depth_resolved: bool | None) -> str:
     trial, ranges = solution.trial, None if is_poor(solution.trial.shifted) else solution.ranges
-    size, depth = f"Mw {moment_magnitude(scalar_moment(trial.shifted.tensor)):.2f}", f"{trial.depth:g} km"
+    size, depth = f"Mw {magnitude_of(trial.shifted.tensor):.2f}", f"{trial.depth:g} km"
     if ranges:
         size += " ({:.2f} to {:.2f})".format(*ranges.mw)
         depth += (
@@ -139,7 +146,7 @@ def _of_depth(trials: Trials, solution: Solution, is_resolved: bool | None) -> l
         first, last = ranges.depth_km
         fits = [each.shifted for each in tried if first <= each.depth <= last and each.shifted.is_resolved]
         reductions = [fit.variance_reduction for fit in fits]
-        sizes = [moment_magnitude(scalar_moment(fit.tensor)) for fit in fits]
+        sizes = [magnitude_of(fit.tensor) for fit in fits]
         found.append(
             f"The depth is unresolved. From {_depths(ranges)} km the variance reduction is {min(reductions):.1f}–"
             f"{max(reductions):.1f}%, while Mw runs from {min(sizes):.2f} to {max(sizes):.2f}."

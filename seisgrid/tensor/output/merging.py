@@ -21,7 +21,7 @@ from seisgrid.tensor.analysis.ranges import solutions
 from seisgrid.tensor.analysis.review import reviewed
 from seisgrid.tensor.analysis.samples import Samples
 from seisgrid.tensor.analysis.trials import Trial, Trials, finished_trials
-from seisgrid.tensor.forward.mechanism import cosine, moment_magnitude, scalar_moment
+from seisgrid.tensor.forward.mechanism import cosine, magnitude_of
 from seisgrid.tensor.output import figures
 from seisgrid.tensor.output.answer import answer_of, named, reported
 from seisgrid.tensor.problem import CHANNELS, COMPONENTS, SensorAxes, TensorFit, TensorProblem
@@ -77,7 +77,7 @@ def _row(trial: Trial, reference: Floats | None) -> dict[str, Any]:
         resolved = fit.is_resolved
         values = {
             **{name: value if resolved else None for name, value in named(fit.tensor).items()},
-            "mw": moment_magnitude(scalar_moment(fit.tensor)) if resolved else None,
+            "mw": magnitude_of(fit.tensor) if resolved else None,
             "variance_reduction": fit.variance_reduction,
             "cosine": cosine(fit.tensor, reference) if resolved and reference is not None else None,
         }
